@@ -1,0 +1,1 @@
+"""Everything that touches the outside: sources, files, relays and SCADA."""

@@ -1,0 +1,1 @@
+"""The statorwatch application: config, analysis, alarms and the service."""

@@ -1,0 +1,94 @@
+"""Runs a source to its end through the pipeline, and sums up what was found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from drivers.sources.base import Source
+from edge.baseline.book import Baselines
+from edge.detectors.options import Options
+from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
+from edge.machine import Machine
+from edge.pipeline import Pipeline
+
+
+@dataclass
+class Analysis:
+    """The outcome of one recording."""
+
+    sample_rate_hz: float
+    duration_s: float = 0.0
+    gaps: list[tuple[float, float]] = field(default_factory=list)  # (time_s, lost_s)
+    detectors: list[DetectorStatus] = field(default_factory=list)
+    reason: str = ""  # why the verdict is cannot_judge
+    plots: dict[Subject, list[Plot]] = field(default_factory=dict)
+    _found: dict[Subject, Judgement] = field(default_factory=dict)
+    _suspected: dict[Subject, Judgement] = field(default_factory=dict)
+    _judged_by: set[str] = field(default_factory=set)
+
+    @property
+    def findings(self) -> list[Judgement]:
+        """One for each subject, at its worst, timed when first raised; best supported first."""
+        return sorted(self._found.values(), key=lambda finding: -finding.score)
+
+    @property
+    def suspicions(self) -> list[Judgement]:
+        return [j for subject, j in self._suspected.items() if subject not in self._found]
+
+    @property
+    def verdict(self) -> Literal["healthy", "fault", "cannot_judge"]:
+        if self._found:
+            return "fault"
+        return "healthy" if self._judged_by - {"sensors"} else "cannot_judge"
+
+    def add(self, judgements: list[Judgement], pipeline: Pipeline) -> None:
+        for new in judgements:
+            self._judged_by.add(new.detector)
+            if new.suspicion:
+                self._suspected[new.subject] = new
+            if not new.severity:
+                continue
+            old = self._found.get(new.subject)
+            if not old or RANK[new.severity] > RANK[old.severity]:
+                self.plots[new.subject] = pipeline.plots(new)
+            if not old or (RANK[new.severity], new.score) > (RANK[old.severity], old.score):
+                self._found[new.subject] = replace(new, time_s=(old or new).time_s)
+
+    def close(self, pipeline: Pipeline) -> None:
+        condition = pipeline.condition()
+        self.duration_s = condition.time_s
+        finders = {finding.detector for finding in self._found.values()}
+        for status in condition.detectors:
+            if status.name in self._judged_by:
+                state: Literal["fault", "healthy"] = (
+                    "fault" if status.name in finders else "healthy"
+                )
+                status = DetectorStatus(status.name, state)
+            self.detectors.append(status)
+        if self.verdict == "cannot_judge":
+            self.reason = condition.trouble or "the recording is too short"
+
+
+def analyze(
+    source: Source,
+    machine: Machine,
+    options: Options | None = None,
+    baselines: Baselines | None = None,
+    progress: Callable[[float, float | None], None] | None = None,
+) -> Analysis:
+    """`progress` is told the seconds done, and the seconds in all where that is known."""
+    try:
+        rate_hz = source.open()
+        pipeline = Pipeline(machine, rate_hz, options, baselines)
+        analysis = Analysis(rate_hz)
+        while (block := source.read()) is not None:
+            if block.gap:
+                analysis.gaps.append((pipeline.time_s, block.lost_s))
+            analysis.add(pipeline.feed(block), pipeline)
+            if progress:
+                progress(pipeline.time_s, source.duration_s)
+    finally:
+        source.close()
+    analysis.add(pipeline.finish(), pipeline)
+    analysis.close(pipeline)
+    return analysis

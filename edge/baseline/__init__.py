@@ -1,0 +1,1 @@
+"""What is normal for this machine, by operating point. No I/O and no clock."""

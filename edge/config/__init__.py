@@ -1,0 +1,1 @@
+"""The TOML schema, its messages and the presets."""

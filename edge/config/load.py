@@ -1,0 +1,82 @@
+"""Reads a config file, and reports all of its mistakes at once."""
+
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.relays import RELAYS
+from drivers.relays.base import RelaySettings
+from drivers.settings import Problem
+from drivers.sources import SOURCES
+from drivers.sources.base import SourceSettings
+from edge.config import checks
+from edge.config.learning import Learning
+from edge.config.scada import Modbus, Mqtt
+from edge.config.schema import Alarms, Config, Methods
+from edge.config.storage import Storage
+from edge.config.tables import Tables, suggestion
+from edge.config.text import parse, read_text
+from edge.config.turbine import Bearing, Channel, Gear, Turbine
+from edge.config.vibration import Vibration
+
+MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
+_SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "storage")
+_TABLES = (*_SINGLE, "modbus", "mqtt", *MOST)
+
+
+def load_config(path: Path) -> Config:
+    return parse_config(read_text(path), path)
+
+
+def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
+    """Raises InputError with one line for each mistake. Relative paths start beside `path`."""
+    data = parse(path, text)
+    tables = Tables(path, text, data)
+    for name in data.keys() - set(_TABLES):
+        if isinstance(data[name], dict | list):
+            tables.report((), Problem(name, f'unknown table "{name}"; {suggestion(name, _TABLES)}'))
+        else:
+            tables.report((), Problem(name, f'"{name}" stands above every table; move it into one'))
+    if not data.get("channel"):
+        tables.report((), Problem("", "no sensor is described; add a [[channel]] table"))
+
+    turbine = tables.read(Turbine, ("turbine",), data.get("turbine", {}))
+    raw_source = data.get("source", {})
+    if isinstance(raw_source, dict) and raw_source.keys() <= {"sample_rate_hz"}:
+        source = tables.read(SourceSettings, ("source",), raw_source)
+    else:
+        source = tables.read_typed(SourceSettings, SOURCES, ("source",), raw_source)
+    entries = {name: tables.repeated(name, most) for name, most in MOST.items()}
+    channels = [tables.read(Channel, *entry) for entry in entries["channel"]]
+    bearings = [tables.read(Bearing, *entry) for entry in entries["bearing"]]
+    gears = [tables.read(Gear, *entry) for entry in entries["gear"]]
+    relays = [tables.read_typed(RelaySettings, RELAYS, *entry) for entry in entries["relay"]]
+    alarms = tables.read(Alarms, ("alarms",), data.get("alarms", {}))
+    methods = tables.read(Methods, ("methods",), data.get("methods", {}))
+    learning = tables.read(Learning, ("learning",), data.get("learning", {}))
+    vibration = tables.read(Vibration, ("vibration",), data.get("vibration", {}))
+    storage = tables.read(Storage, ("storage",), data.get("storage", {}))
+    modbus = tables.read(Modbus, ("modbus",), data["modbus"]) if "modbus" in data else None
+    mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
+
+    for where, problem in checks.between_tables(turbine, source, channels, bearings, gears, relays):
+        tables.report(where, problem)
+    if tables.mistakes:
+        raise InputError("\n".join(tables.mistakes))
+    assert turbine and source and alarms and methods and learning and vibration and storage
+    return Config(
+        path=path,
+        text=text,
+        turbine=turbine,
+        source=source,
+        channels=tuple(filter(None, channels)),
+        bearings=tuple(filter(None, bearings)),
+        gears=tuple(filter(None, gears)),
+        relays=tuple(filter(None, relays)),
+        alarms=alarms,
+        methods=methods,
+        learning=learning,
+        vibration=vibration,
+        storage=storage,
+        modbus=modbus,
+        mqtt=mqtt,
+    )

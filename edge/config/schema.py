@@ -1,0 +1,65 @@
+"""A whole config, once it has been found sound."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import Field
+
+from drivers.relays.base import RelaySettings
+from drivers.settings import Table
+from drivers.sources.base import SourceSettings
+from edge.config.learning import Learning
+from edge.config.scada import Modbus, Mqtt
+from edge.config.storage import Storage
+from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
+from edge.config.vibration import Vibration
+from edge.detectors.options import Method, Options
+from edge.machine import Machine
+
+
+class Alarms(Table):
+    false_alarms_per_year: float = Field(
+        0.1, ge=1e-6, le=1e6, description="the false alarms that you accept from this turbine"
+    )
+
+
+class Methods(Table):
+    """Each detector's method: ours, or exactly that of its paper."""
+
+    bearing: Method = "default"
+    imbalance: Method = "default"
+    asymmetry: Method = "default"
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    text: str
+    turbine: Turbine
+    source: SourceSettings
+    channels: tuple[Channel, ...]
+    bearings: tuple[Bearing, ...]
+    gears: tuple[Gear, ...]
+    relays: tuple[RelaySettings, ...]
+    alarms: Alarms
+    methods: Methods
+    learning: Learning
+    vibration: Vibration
+    storage: Storage
+    modbus: Modbus | None
+    mqtt: Mqtt | None
+
+    @cached_property
+    def machine(self) -> Machine:
+        return describe(self.turbine, self.channels, self.bearings, self.gears)
+
+    @property
+    def options(self) -> Options:
+        return Options(
+            false_alarms_per_year=self.alarms.false_alarms_per_year,
+            bearing_method=self.methods.bearing,
+            imbalance_method=self.methods.imbalance,
+            asymmetry_method=self.methods.asymmetry,
+            vibration=self.vibration.options(),
+        )

@@ -1,0 +1,16 @@
+"""The [storage] table."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from drivers.settings import ConfigPath, Table
+from edge.config.text import DEFAULT_STATE_DIRECTORY
+
+
+class Storage(Table):
+    directory: ConfigPath = Field(
+        Path(DEFAULT_STATE_DIRECTORY),
+        validate_default=True,
+        description="the folder for the log and the baselines",
+    )

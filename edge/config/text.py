@@ -1,0 +1,111 @@
+"""The config file as text: decoding, parsing, and the line on which each key stands.
+
+Imports nothing heavy, so that `status` and its kin can find the state directory quickly.
+"""
+
+import codecs
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import tomli
+
+from drivers.errors import InputError
+
+MAX_CONFIG_BYTES = 256_000
+DEFAULT_STATE_DIRECTORY = "state"
+
+Location = tuple[str | int, ...]
+
+_HEADER = re.compile(r"\s*(\[\[?)([\w\-.\"' ]+)\]\]?\s*(#.*)?$")
+_KEY = re.compile(r"\s*([\w\-.\"' ]+)=")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, in any of the encodings that Notepad marks, with plain line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the config ({error.strerror}); check the path and its "
+            "permissions, or make a config with `statorwatch init PRESET`"
+        ) from error
+    if len(data) > MAX_CONFIG_BYTES:
+        raise InputError(
+            f"{path}: a config may hold {MAX_CONFIG_BYTES // 1000} kB at most; "
+            "is this a recording given in the config's place?"
+        )
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    data = data if utf16 else data.removeprefix(codecs.BOM_UTF8)
+    text = re.sub(r"\r+\n|\r", "\n", data.decode("utf-16" if utf16 else "utf-8", "replace"))
+    # Notepad's "ANSI" names no code page. In a comment that is harmless; in a value it is not.
+    for number, line in enumerate(text.split("\n"), 1):
+        unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", lambda m: m[0].replace("#", ""), line)
+        if "\ufffd" in unquoted.partition("#")[0] or "\0" in line:
+            raise InputError(f"{path}:{number}: this is not UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomli.loads(text)
+    except tomli.TOMLDecodeError as error:
+        line = text.split("\n")[error.lineno - 1].strip()
+        raise InputError(
+            f"{path}:{error.lineno}: {error.msg} in `{line[:80]}`; {_syntax_remedy(line, error)}"
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path}: a value is too long or nested too deeply; remove it") from error
+
+
+def _syntax_remedy(line: str, error: tomli.TOMLDecodeError) -> str:
+    if re.search("[“”‘’]", line):
+        return 'use straight quotes (")'
+    if "\\" in line:
+        return "put a Windows path in single quotes, or write it with /"
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "write decimals with a point, not a comma"
+    if "overwrite" in error.msg or "twice" in error.msg:
+        return "give each key and table once; repeated tables are written [[like_this]]"
+    return 'write key = value, with text in "quotes" and numbers without units'
+
+
+def key_lines(text: str) -> dict[Location, int]:
+    """The line of each table and key, such as ("bearing", 0, "rollers")."""
+    lines: dict[Location, int] = {}
+    counts: Counter[Location] = Counter()
+    table: Location = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := _HEADER.match(line):
+            *parents, last = _dotted(header[2])
+            table = ()
+            for name in parents:
+                table += (name,)
+                table += (counts[table] - 1,) if counts[table] else ()
+                lines.setdefault(table, number)
+            table += (last,)
+            lines.setdefault(table, number)
+            if header[1] == "[[":
+                counts[table] += 1
+                table += (counts[table] - 1,)
+                lines[table] = number
+        elif key := _KEY.match(line):
+            names = _dotted(key[1])
+            for depth in range(len(names)):
+                lines.setdefault((*table, *names[: depth + 1]), number)
+    return lines
+
+
+def _dotted(key: str) -> list[str]:
+    return [name.strip(" \"'") for name in key.split(".")]
+
+
+def state_directory(path: Path) -> Path:
+    """Where a config keeps its state. A mistake elsewhere in it does not hide the alarms."""
+    storage = parse(path, read_text(path)).get("storage", {})
+    name = storage.get("directory", DEFAULT_STATE_DIRECTORY) if isinstance(storage, dict) else None
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f'{path}: [storage] directory must be a path, such as "state"')
+    return path.parent / name

@@ -1,0 +1,218 @@
+"""The tables that describe the machine, and their translation into a `Machine`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from drivers.settings import Name, Problem, Table
+from drivers.sources.base import Input
+from edge import machine
+
+
+def _as_range(value: Any) -> Any:
+    speeds = value if isinstance(value, list) else [value]
+    numbers = all(type(speed) in (int, float) and 0.1 <= speed <= 100_000 for speed in speeds)
+    if not numbers or len(speeds) not in (1, 2):
+        raise ValueError("must be one speed or two, each from 0.1 to 100000")
+    if speeds[0] > speeds[-1]:
+        raise ValueError("must give the lower speed first")
+    return float(speeds[0]), float(speeds[-1])
+
+
+class Turbine(Table):
+    name: Name = Field(description='the name of this turbine, such as "WT07"')
+    generator: Literal["synchronous", "doubly-fed", "induction"] | None = Field(
+        None, description="the kind of generator"
+    )
+    pole_pairs: int | None = Field(None, ge=1, le=500, description="half the number of poles")
+    speed_rpm: Annotated[tuple[float, float], BeforeValidator(_as_range)] = Field(
+        description="the generator shaft's working range, such as [360, 780], or its one speed"
+    )
+    grid_hz: float | None = Field(None, ge=3, le=400, description="the grid frequency, 50 or 60")
+    rated_current_a: float | None = Field(None, gt=0, description="the nameplate current (RMS)")
+    blades: int = Field(3, ge=1, le=50, description="the number of rotor blades")
+    gear_ratio: float | None = Field(
+        None, ge=0.01, le=1000, description="generator revolutions for one of the rotor's"
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        if self.generator in ("doubly-fed", "induction") and self.grid_hz is None:
+            yield Problem("generator", f'a "{self.generator}" generator needs grid_hz; add it')
+
+
+class Channel(Input):
+    scale: float = Field(1.0, ge=-1e12, le=1e12, description="amperes, m/s2 or rpm per input unit")
+    bearings: list[str] = Field([], description='the bearings near this sensor, such as ["main"]')
+    pulses_per_rev: float | None = Field(
+        None, gt=0, description="pulses for each revolution; leave out for an analogue signal"
+    )
+    shaft: str = Field("generator", description="the shaft that carries the speed sensor")
+
+    def problems(self) -> Iterator[Problem]:
+        yield from super().problems()
+        if self.scale == 0:
+            yield Problem("scale", "scale = 0 would erase the signal; give units per input unit")
+        if isinstance(self.input, int) and self.input < 1:
+            yield Problem("input", f"input = {self.input} does not exist; signals count from 1")
+        kinds = {"bearings": "vibration", "pulses_per_rev": "speed", "shaft": "speed"}
+        for key, kind in kinds.items():
+            if key in self.model_fields_set and self.kind != kind:
+                yield Problem(key, f'{key} belongs to kind = "{kind}" channels; remove it')
+
+
+class Orders(Table):
+    outer: float = Field(ge=0.5, le=500, description="the data sheet's BPFO over shaft speed")
+    inner: float = Field(ge=0.5, le=500, description="the data sheet's BPFI over shaft speed")
+    ball_spin: float = Field(ge=0.2, le=500, description="the data sheet's BSF over shaft speed")
+    cage: float | None = Field(
+        None, ge=0.1, lt=1, description="the data sheet's FTF over shaft speed, about 0.4"
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        if self.outer > self.inner:
+            yield Problem(
+                "outer",
+                f"outer = {self.outer:g} must not exceed inner = {self.inner:g}; are they swapped?",
+            )
+
+
+class Bearing(Table):
+    name: Name = Field(description='a short name such as "main"')
+    shaft: str = Field("generator", description='"generator", "rotor" or a [[gear]] name')
+    rollers: int | None = Field(None, ge=3, le=500, description="the rollers or balls in one row")
+    roller_diameter_mm: float | None = Field(None, ge=0.1, description="one roller's diameter")
+    pitch_diameter_mm: float | None = Field(
+        None, gt=0, le=20_000, description="the diameter of the circle through the roller centres"
+    )
+    contact_angle_deg: float = Field(0.0, ge=0, le=90, description="0 for a radial bearing")
+    orders: Orders | None = Field(
+        None, description="such as { outer = 3.59, inner = 5.41, ball_spin = 2.37 }"
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        geometry = ("rollers", "roller_diameter_mm", "pitch_diameter_mm")
+        missing = [key for key in geometry if getattr(self, key) is None]
+        if self.orders:
+            if len(missing) < len(geometry):
+                yield Problem("orders", "has both orders and dimensions; keep one of the two")
+        elif not (self.rollers and self.roller_diameter_mm and self.pitch_diameter_mm):
+            yield Problem("", f"needs {' and '.join(missing)}, or the data sheet's orders")
+        elif self.roller_diameter_mm >= self.pitch_diameter_mm:
+            yield Problem(
+                "roller_diameter_mm",
+                f"roller_diameter_mm = {self.roller_diameter_mm:g} must be smaller than "
+                f"pitch_diameter_mm = {self.pitch_diameter_mm:g}",
+            )
+        elif self.rollers * self.roller_diameter_mm > math.pi * self.pitch_diameter_mm:
+            yield Problem(
+                "rollers",
+                f"rollers = {self.rollers} of {self.roller_diameter_mm:g} mm do not fit round a "
+                f"pitch diameter of {self.pitch_diameter_mm:g} mm; count one row only",
+            )
+
+    def fault_orders(self) -> machine.BearingOrders:
+        if given := self.orders:
+            # Outer and inner add up to the number of rollers, and cage is outer over that.
+            cage = given.cage or given.outer / (given.outer + given.inner)
+            return machine.BearingOrders(given.outer, given.inner, given.ball_spin, cage)
+        assert self.rollers and self.roller_diameter_mm and self.pitch_diameter_mm
+        return machine.BearingOrders.from_geometry(
+            self.rollers, self.roller_diameter_mm, self.pitch_diameter_mm, self.contact_angle_deg
+        )
+
+
+Teeth = Annotated[int | None, Field(ge=5, le=2000)]
+_GEAR_KEYS = {
+    "parallel": ("input_teeth", "output_teeth"),
+    "planetary": ("sun_teeth", "planet_teeth", "ring_teeth", "planets"),
+}
+
+
+class Gear(Table):
+    """One stage, listed from rotor to generator. Planetary: fixed ring, carrier in, sun out."""
+
+    name: Name = Field(description="the name of the stage, and of its output shaft")
+    type: Literal["parallel", "planetary"] = Field("parallel", description="the kind of stage")
+    input_teeth: Teeth = Field(None, description="teeth of the wheel on the rotor's side")
+    output_teeth: Teeth = Field(None, description="teeth of the pinion on the generator's side")
+    sun_teeth: Teeth = Field(None, description="teeth of the sun wheel")
+    planet_teeth: Teeth = Field(None, description="teeth of one planet")
+    ring_teeth: Teeth = Field(None, description="teeth of the fixed ring")
+    planets: int | None = Field(None, ge=1, le=12, description="the number of planets")
+
+    def problems(self) -> Iterator[Problem]:
+        for kind, keys in _GEAR_KEYS.items():
+            for key in keys:
+                if kind == self.type and getattr(self, key) is None:
+                    yield Problem("", f'a "{kind}" stage needs {key}; add it')
+                elif kind != self.type and getattr(self, key) is not None:
+                    yield Problem(key, f'{key} belongs to type = "{kind}"; remove it or set type')
+        if self.ring_teeth and self.sun_teeth and self.ring_teeth <= self.sun_teeth:
+            yield Problem("ring_teeth", "ring_teeth must exceed sun_teeth; are they swapped?")
+        if self.name in ("rotor", "generator"):
+            yield Problem("name", f'"{self.name}" is the name of a shaft; choose another')
+
+    @property
+    def ratio(self) -> float:
+        if self.input_teeth and self.output_teeth:
+            return self.input_teeth / self.output_teeth
+        assert self.ring_teeth and self.sun_teeth
+        return 1 + self.ring_teeth / self.sun_teeth
+
+    def stage(self, driving: machine.Shaft, driven: machine.Shaft) -> machine.Gear:
+        if self.input_teeth:
+            wheels = {"wheel": 1.0, "pinion": self.ratio}
+            return machine.Gear(self.name, driving, driven, self.input_teeth, wheels)
+        assert self.ring_teeth and self.sun_teeth and self.planet_teeth and self.planets
+        wheels = {
+            "sun": self.planets * self.ring_teeth / self.sun_teeth,
+            "planet": self.ring_teeth / self.planet_teeth,
+            "ring": float(self.planets),
+        }
+        return machine.Gear(self.name, driving, driven, self.ring_teeth, wheels)
+
+
+def shafts(turbine: Turbine, gears: Sequence[Gear]) -> dict[str, machine.Shaft]:
+    """Every shaft by name: "rotor", each stage's output, and "generator"."""
+    named = {"generator": machine.GENERATOR}
+    ratio = 1.0
+    for gear in reversed(gears):
+        named[gear.name] = machine.GENERATOR if ratio == 1 else machine.Shaft(gear.name, ratio)
+        ratio /= gear.ratio
+    if not gears and turbine.gear_ratio:
+        ratio = 1 / turbine.gear_ratio
+    named["rotor"] = machine.GENERATOR if ratio == 1 else machine.Shaft("rotor", ratio)
+    return named
+
+
+def describe(
+    turbine: Turbine,
+    channels: Sequence[Channel],
+    bearings: Sequence[Bearing],
+    gears: Sequence[Gear],
+) -> machine.Machine:
+    shaft = shafts(turbine, gears)
+    driving = ["rotor", *(gear.name for gear in gears)]
+    return machine.Machine(
+        name=turbine.name,
+        speed_rpm=turbine.speed_rpm,
+        channels=tuple(
+            machine.Channel(
+                c.name, c.kind, c.scale, tuple(c.bearings), c.pulses_per_rev, shaft[c.shaft]
+            )
+            for c in channels
+        ),
+        generator=turbine.generator,
+        pole_pairs=turbine.pole_pairs,
+        grid_hz=turbine.grid_hz,
+        rated_current_a=turbine.rated_current_a,
+        blades=turbine.blades,
+        gear_ratio=1 / shaft["rotor"].ratio,
+        bearings=tuple(machine.Bearing(b.name, b.fault_orders(), shaft[b.shaft]) for b in bearings),
+        gears=tuple(
+            gear.stage(shaft[name], shaft[gear.name])
+            for gear, name in zip(gears, driving, strict=False)
+        ),
+    )

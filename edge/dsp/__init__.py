@@ -1,0 +1,1 @@
+"""Streaming signal stages: arrays in, arrays out. No I/O and no clock."""

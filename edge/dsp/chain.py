@@ -1,0 +1,1 @@
+"""The shared stages, in order."""

@@ -1,0 +1,126 @@
+"""The values that pass from the signal stages to the detectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.machine import Shaft
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Quality:
+    """One channel over one hop, in scaled units."""
+
+    mean: float
+    rms: float  # about the mean
+    low: float
+    high: float
+    finite: bool  # False if it held NaN or infinity, which were replaced by zero
+    clipped: bool
+
+    @property
+    def stuck(self) -> bool:
+        return self.low == self.high
+
+
+@dataclass(frozen=True)
+class Track:
+    """The generator current over one hop, demodulated. Sample k is at start_s + k / rate_hz.
+
+    The current is written exp(m), so that m's real part is the logarithm of its amplitude and
+    m's imaginary part its phase. `steps` holds m's change from the sample before. It is not
+    smoothed: it carries every sideband below the decimated Nyquist frequency, the current's
+    harmonics and, with one current, a mirror image of each line round twice the fundamental.
+    """
+
+    start_s: float
+    rate_hz: float
+    follows: bool  # True if it continues the previous hop's track without a break
+    currents: Real  # (currents, n) amperes, decimated
+    phase_rad: Real  # (n,) of the fundamental alone, unwrapped; its origin is arbitrary each hop
+    steps: Complex  # (n,)
+    frequency_hz: float  # mean of the fundamental
+    amplitude_a: float  # mean peak value of the fundamental
+    phases: int  # how many currents went into it: 3, or 1 if there are fewer sound ones
+    reversed_order: bool  # True for phase order A, C, B
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The generator shaft over one hop: `revs` turned at `times_s`, both rising."""
+
+    times_s: Real
+    revs: Real  # its origin is arbitrary each hop
+
+    @property
+    def speed_hz(self) -> float:
+        return float((self.revs[-1] - self.revs[0]) / (self.times_s[-1] - self.times_s[0]))
+
+
+@dataclass(frozen=True)
+class Framing:
+    """A detector's order for frames. Those that agree on all but `top_order` share the work."""
+
+    shaft: Shaft
+    top_order: float
+    frame_revs: int = 100
+    shortest_revs: int = 80  # a stretch too short for one frame still gives one, if this long
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The current's modulation against the order of one shaft; successive frames half overlap.
+
+    Bin k is order k / frame_revs, under a Hann window. A current
+    (1 + a cos(order × angle)) cos(phase + b cos(order × angle)) gives |amplitude| = a and
+    |phase| = b at that order. A speed ripple of share r on a synchronous generator gives
+    b = r × pole pairs / order, with the order counted on the generator shaft.
+    """
+
+    shaft: Shaft
+    frame_revs: int
+    revs: float  # below frame_revs for a short stretch, whose spectrum is zero-padded
+    start_s: float
+    end_s: float
+    speed_hz: float  # of this shaft: the mean, the lowest and the highest
+    slowest_hz: float
+    fastest_hz: float
+    fundamental_hz: float
+    amplitude_a: float
+    phases: int
+    amplitude: Complex
+    phase: Complex
+
+    @property
+    def orders(self) -> Real:
+        return np.arange(len(self.amplitude), dtype=np.float64) / self.frame_revs
+
+    @property
+    def upper(self) -> Complex:
+        """Sidebands above the fundamental, as a share of it."""
+        return (self.amplitude + 1j * self.phase) / 2
+
+    @property
+    def lower(self) -> Complex:
+        return (self.amplitude - 1j * self.phase).conj() / 2
+
+
+@dataclass(frozen=True)
+class Hop:
+    """About a second of signal, and all that the shared stages made of it."""
+
+    start_s: float
+    end_s: float
+    first: bool  # nothing joins it at the front: a recording starts here, or a gap ends
+    last: bool  # nothing will follow, so judge what has been gathered, if it is enough
+    samples: Real  # (channels, n), scaled, at the source's rate; copy what you keep
+    quality: list[Quality]
+    track: Track | None  # None if there is no current that can be followed
+    rotation: Rotation | None  # None if the shaft's speed is unknown, or outside its range
+    frames: list[Frame]  # those completed in this hop, of every framing
+    trouble: str  # why track or rotation is None
+    sensor_faults: frozenset[int]  # rows of the currents that cannot be trusted

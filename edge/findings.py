@@ -1,0 +1,80 @@
+"""What detectors say. Plain values, shared by the alarm book, the log and the report."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+# The order is part of the Modbus register map: add new faults at the end.
+FAULTS = (
+    "bearing_outer",
+    "bearing_inner",
+    "bearing_roller",
+    "bearing_cage",
+    "stator_winding",
+    "rotor_imbalance",
+    "rotor_asymmetry",
+    "eccentricity",
+    "gear",
+    "vibration_level",
+    "sensor",
+)
+
+Severity = Literal["warning", "alarm"]
+RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
+
+
+class Subject(NamedTuple):
+    """What an alarm is about. There is one alarm for each, whichever detector sees it."""
+
+    fault: str
+    component: str
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One detector's answer about one subject, given each time that it can judge.
+
+    With a severity it is a finding, repeated for as long as the fault is seen. With none, the
+    subject was examined and found sound, unless `suspicion` says that there is something short
+    of a warning. A detector that cannot judge gives no judgement at all.
+    """
+
+    fault: str
+    component: str
+    detector: str
+    time_s: float  # signal time
+    score: float  # finite; evidence over what a warning needs, so 1 is the threshold
+    severity: Severity | None = None
+    suspicion: bool = False
+    message: str = ""  # for findings and suspicions: what was seen, and what to do
+    evidence: dict[str, Any] = field(default_factory=dict)  # strict JSON values
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.fault, self.component)
+
+
+@dataclass(frozen=True)
+class DetectorStatus:
+    """`unavailable`: this set-up can never support it. `cannot_judge`: not at present."""
+
+    name: str
+    state: Literal["healthy", "fault", "cannot_judge", "unavailable"]
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A picture of evidence as plain numbers, small enough to store with an alarm.
+
+    A line of `y` against `x`; or, with `z`, a map whose rows follow `y` and columns `x`.
+    """
+
+    title: str
+    x_label: str
+    y_label: str
+    x: list[float]
+    y: list[float]
+    z: list[list[float]] | None = None
+    z_label: str = ""
+    marks: dict[str, float] = field(default_factory=dict)  # named places on the x axis
+    threshold: float | None = None  # a level on the y axis

@@ -1,0 +1,143 @@
+"""Kinematics: where a described machine's faults show, in multiples of a shaft's speed."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+# A speed range this narrow (the slip of a cage machine) is close enough to one speed.
+FIXED_SPEED_SPREAD = 0.04
+# Contact angle and slip move a bearing's true order by up to 2 %.
+ORDER_TOLERANCE = 0.022
+
+
+@dataclass(frozen=True)
+class Shaft:
+    name: str
+    ratio: float  # its revolutions for one of the generator's
+
+
+GENERATOR = Shaft("generator", 1.0)
+
+
+@dataclass(frozen=True)
+class BearingOrders:
+    """Defect frequencies in multiples of the bearing's own shaft speed."""
+
+    outer: float
+    inner: float
+    ball_spin: float
+    cage: float
+
+    @classmethod
+    def from_geometry(
+        cls, rollers: int, roller_mm: float, pitch_mm: float, contact_angle_deg: float = 0.0
+    ) -> "BearingOrders":
+        """For a turning inner ring and a fixed outer ring (Qiao and Lu 2015)."""
+        r = roller_mm / pitch_mm * math.cos(math.radians(contact_angle_deg))
+        return cls(
+            outer=rollers * (1 - r) / 2,
+            inner=rollers * (1 + r) / 2,
+            ball_spin=pitch_mm / (2 * roller_mm) * (1 - r**2),
+            cage=(1 - r) / 2,
+        )
+
+    def by_fault(self) -> dict[str, float]:
+        """A damaged roller strikes both races, so it shows at twice ball spin."""
+        return {
+            "bearing_outer": self.outer,
+            "bearing_inner": self.inner,
+            "bearing_roller": 2 * self.ball_spin,
+            "bearing_cage": self.cage,
+        }
+
+
+@dataclass(frozen=True)
+class Bearing:
+    name: str
+    orders: BearingOrders
+    shaft: Shaft = GENERATOR
+
+
+@dataclass(frozen=True)
+class Gear:
+    """One gearbox stage. Its orders are multiples of its input (rotor-side) shaft's speed."""
+
+    name: str
+    input: Shaft
+    output: Shaft
+    mesh_order: float
+    tooth_orders: dict[str, float]  # how often one damaged tooth meshes, by wheel
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kind: Literal["current", "vibration", "speed"]
+    scale: float = 1.0
+    bearings: tuple[str, ...] = ()  # vibration: the bearings that it hears; empty means all
+    pulses_per_rev: float | None = None  # speed: None for an analogue signal
+    shaft: Shaft = GENERATOR  # speed: the shaft that carries the sensor
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    speed_rpm: tuple[float, float]  # the generator shaft's working range
+    channels: tuple[Channel, ...]
+    generator: Literal["synchronous", "doubly-fed", "induction"] | None = None
+    pole_pairs: int | None = None
+    grid_hz: float | None = None
+    rated_current_a: float | None = None  # RMS
+    blades: int = 3
+    gear_ratio: float = 1.0  # generator revolutions for one of the rotor's
+    bearings: tuple[Bearing, ...] = ()
+    gears: tuple[Gear, ...] = ()
+
+    def rows(self, kind: str) -> list[int]:
+        """Where the channels of one kind lie in a block."""
+        return [row for row, channel in enumerate(self.channels) if channel.kind == kind]
+
+    @property
+    def rotor(self) -> Shaft:
+        return GENERATOR if self.gear_ratio == 1 else Shaft("rotor", 1 / self.gear_ratio)
+
+    @property
+    def shaft_hz(self) -> tuple[float, float]:
+        return self.speed_rpm[0] / 60, self.speed_rpm[1] / 60
+
+    @property
+    def grid_tied(self) -> bool:
+        return self.generator in ("doubly-fed", "induction")
+
+    @property
+    def fundamental_hz(self) -> tuple[float, float]:
+        """The range of the stator current's frequency."""
+        if self.grid_tied:
+            assert self.grid_hz
+            return self.grid_hz, self.grid_hz
+        assert self.pole_pairs
+        return self.shaft_hz[0] * self.pole_pairs, self.shaft_hz[1] * self.pole_pairs
+
+    @property
+    def speed_spread(self) -> float:
+        """The width of the speed range, as a share of its middle."""
+        low, high = self.speed_rpm
+        return 2 * (high - low) / (high + low)
+
+    @property
+    def speed_from(self) -> Literal["current", "channel", "stated"] | None:
+        """Where shaft speed comes from. A grid-tied stator's frequency says nothing of it."""
+        if self.generator == "synchronous" and self.rows("current"):
+            return "current"
+        if self.rows("speed"):
+            return "channel"
+        return "stated" if self.speed_spread <= FIXED_SPEED_SPREAD else None
+
+    @property
+    def speed_tolerance(self) -> float:
+        """How far true speed may lie from the speed in use, as a share."""
+        return self.speed_spread / 2 if self.speed_from == "stated" else 0.0
+
+    def sideband_hz(self, order: float, shaft: Shaft) -> float:
+        """The highest frequency at which a line of this order shows in the current."""
+        return self.fundamental_hz[1] + order * shaft.ratio * self.shaft_hz[1]
