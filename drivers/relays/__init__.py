@@ -1,4 +1,4 @@
-"""Relay outputs. Each module has a `Settings` table whose `build` makes the relay."""
+"""Relay outputs. Each module has a `Settings` table whose `build` makes the relay's board."""
 
 RELAYS = {
     "gpio": "drivers.relays.gpio",

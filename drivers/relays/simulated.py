@@ -1,0 +1,36 @@
+"""A relay with no hardware, for demonstrations and for trying a config."""
+
+import logging
+from collections import deque
+
+from drivers.relays.base import RelaySettings
+
+log = logging.getLogger(__name__)
+
+
+class Settings(RelaySettings):
+    def build(self) -> "SimulatedBoard":
+        return SimulatedBoard()
+
+
+class SimulatedBoard:
+    """`history` holds the latest switches as (name, energised). Every contact starts open."""
+
+    def __init__(self) -> None:
+        self.history: deque[tuple[str, bool]] = deque(maxlen=1000)
+        self._states: dict[str, bool] = {}
+
+    def set(self, relay: Settings, energised: bool) -> None:
+        if self._states.get(relay.name, False) == energised:
+            return
+        self._states[relay.name] = energised
+        self.history.append((relay.name, energised))
+        log.log(
+            logging.DEBUG if relay.when == "heartbeat" else logging.INFO,
+            'simulated relay "%s" %s',
+            relay.name,
+            "closed (energised)" if energised else "opened (released)",
+        )
+
+    def close(self) -> None:
+        pass
