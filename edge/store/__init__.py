@@ -1,0 +1,1 @@
+"""The state directory: the SQLite log, trends, captures and baselines."""

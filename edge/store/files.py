@@ -1,0 +1,44 @@
+"""Files in the state directory, which the service and the users in its group share."""
+
+import os
+import stat
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+
+def make_directory(path: Path) -> None:
+    """Create a folder in which the group may write. One that exists is left as it is."""
+    if not path.is_dir():
+        path.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # FAT has no modes
+            path.chmod(path.stat().st_mode | stat.S_IRWXG | stat.S_ISGID)
+
+
+def share(path: Path) -> None:
+    """Let the folder's group write a file, and whoever may read the folder read it.
+
+    Otherwise a file made by a technician, or through sudo, would lock the service out.
+    """
+    with suppress(OSError):  # it is someone else's, and was shared when it was made
+        folder = path.parent.stat()
+        path.chmod(0o660 | folder.st_mode & stat.S_IROTH)
+        if folder.st_gid != path.stat().st_gid:
+            os.chown(path, folder.st_uid if os.geteuid() == 0 else -1, folder.st_gid)
+        elif os.geteuid() == 0:
+            os.chown(path, folder.st_uid, -1)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace a file so that a power cut leaves either the old one or the new one."""
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.", suffix=".part")
+    part = Path(name)
+    try:
+        with open(descriptor, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        share(part)
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)
