@@ -1,0 +1,265 @@
+"""One named baseline: takes observations through a quarantine, and says what is normal."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge.baseline.memory import HEALTHY, Cell, Drawer, Memory, Moments
+from edge.baseline.spec import Examples, Normal, Point, Spec
+from edge.dsp.signals import Real
+
+BATCH_S = 30.0
+REACH = 1.5  # a cell speaks for points this many radii away, so it has no hard edge
+MOST_CELLS = 200
+MOST_CELL_VALUES = 200_000  # cells × size; each takes 40 bytes
+_UNKNOWN = 1000.0  # the distance between a known and an unknown speed or load
+
+
+@dataclass
+class Policy:
+    """How baselines learn. One is shared by all of a machine's baselines."""
+
+    mode: Literal["fixed", "unattended", "vouched"] = "fixed"
+    label: str = HEALTHY  # vouched: what the recordings are examples of
+    point_s: float = 120.0  # unattended: the least time over which a cell learns
+    quarantine_s: float = 120.0
+    commissioning_s: float = 86400.0
+    paused: str = ""  # why nothing is learned at present
+
+
+@dataclass
+class _Batch:
+    """Observations that are accepted or dropped together."""
+
+    start_s: float
+    cells: dict[Cell, tuple[Moments, Real]] = field(default_factory=dict)
+    raw: list[tuple[Point, Real]] = field(default_factory=list)
+
+
+class Baseline:
+    """Get one from `Baselines.get`, which shows its use."""
+
+    def __init__(self, spec: Spec, memory: Memory, policy: Policy) -> None:
+        self.spec = spec
+        self.memory = memory
+        self.revision = 0  # rises with every change to the memory
+        self.learned = 0  # observations accepted since it was made
+        self._policy = policy
+        self._waiting: deque[_Batch] = deque()
+        self._time_s = 0.0
+        self._offered = False
+        self._found: dict[tuple[int | None, ...], Normal | None] = {}
+        self._normals: dict[tuple[Cell, bool], Normal] = {}
+        self._examples: dict[str, Examples] = {}
+
+    @property
+    def vouched(self) -> bool:
+        """True in `learn`, where lookups give nothing, so that only gross faults are found."""
+        return self._policy.mode == "vouched"
+
+    @property
+    def learning(self) -> bool:
+        """False if offers are ignored, so that there is no need to work them out."""
+        return self._policy.mode != "fixed"
+
+    @property
+    def full(self) -> bool:
+        most = min(MOST_CELLS, max(16, MOST_CELL_VALUES // self.spec.size))
+        return len(self.memory.cells) >= most
+
+    def at(self, point: Point) -> Normal | None:
+        """What is normal here, or None if nothing that may speak for this point is learned."""
+        if self.vouched:
+            return None
+        radii = self.spec.speed_radius, self.spec.load_radius
+        key = tuple(
+            round(8 * math.log(value) / radius) if _known(value) and value else None
+            for value, radius in zip(point, radii, strict=True)
+        )
+        if key not in self._found:
+            if len(self._found) > 4096:
+                self._found.clear()
+            self._found[key] = self._speaker(point, [c for c in self.memory.cells if c.ready])
+        return self._found[key]
+
+    def normals(self) -> list[Normal]:
+        """Every cell in use, for a detector that fits its own law across them."""
+        cells = [] if self.vouched else self.memory.cells
+        return [self._normal(cell, True) for cell in cells if cell.ready]
+
+    def examples(self, label: str = HEALTHY) -> Examples:
+        """The raw vectors kept: healthy ones, or those from `learn --fault LABEL`."""
+        if self.vouched:
+            label = ""
+        if label not in self._examples:
+            drawer = self.memory.drawers.get(label)
+            kept = drawer.examples if drawer else []
+            values = np.array([e.values for e in kept], dtype=float).reshape(-1, self.spec.size)
+            points, held_out = [e.point for e in kept], [e.held_out for e in kept]
+            self._examples[label] = Examples(values, points, held_out)
+        return self._examples[label]
+
+    def why_not(self, point: Point) -> str:
+        """Why `at` gave nothing, for a detector's `blind`."""
+        if self._policy.mode != "unattended":
+            where = f" near {point}" if any(c.ready for c in self.memory.cells) else ""
+            return f"no baseline{where}; give healthy recordings to statorwatch learn"
+        cell = self._home(point)
+        if self._policy.paused:
+            return f"no baseline at {point}, and learning is paused: {self._policy.paused}"
+        if cell and cell.refused:
+            return f"no baseline at {point}: the machine is unlike what was first learned"
+        if not cell and self.full:
+            return f"no baseline at {point}, and no room for more operating points"
+        return f"still learning at {point} ({self.progress(cell) if cell else 0:.0%})"
+
+    def progress(self, cell: Cell) -> float:
+        """From 0 to 1. What waits in quarantine counts as half."""
+        if cell.ready:
+            return 1.0
+        waiting = [batch.cells[cell][0].count for batch in self._waiting if cell in batch.cells]
+        by_count = (cell.count + sum(waiting) / 2) / self.spec.enough
+        by_time = (cell.batches + len(waiting) / 2) * BATCH_S / self._policy.point_s
+        return min(by_count, by_time, 0.99)
+
+    def offer(self, point: Point, values: ArrayLike, *, doubtful: bool = False) -> None:
+        """Offer every observation; this decides whether to learn it. `doubtful` says that it
+        looks abnormal though there is no finding yet, which only `learn` overrules.
+        """
+        policy = self._policy
+        if policy.mode == "fixed" or (not self.vouched and (doubtful or policy.paused)):
+            return
+        if policy.label != HEALTHY and not (self.spec.keep and policy.label in self.spec.faults):
+            return
+        self._offered = True
+        cell = self._home(point)
+        if (cell.ready and not self.vouched) if cell else (self.full and policy.label == HEALTHY):
+            return
+        vector = np.array(values, dtype=np.float64).reshape(self.spec.size)
+        if not np.isfinite(vector).all():
+            return
+        point = Point(*(float(value) if value and _known(value) else None for value in point))
+        if not self._waiting or self._time_s - self._waiting[-1].start_s >= BATCH_S:
+            self._waiting.append(_Batch(self._time_s))
+        batch = self._waiting[-1]
+        if len(batch.raw) < self.spec.keep:
+            batch.raw.append((point, vector))
+        if policy.label != HEALTHY:
+            return
+        if not cell:
+            cell = Cell.empty(point, self.spec.size)
+            self.memory.cells.append(cell)
+        moments, high = batch.cells.setdefault(cell, (Moments.empty(len(vector)), vector.copy()))
+        moments.add(vector)
+        np.maximum(high, vector, out=high)
+
+    def advance(self, elapsed_s: float) -> None:
+        """Let time pass. Unattended, a batch leaves quarantine only on a later observation, so
+        a detector with slow frames always has its say first.
+        """
+        self._time_s += elapsed_s
+        if self.memory.age_s or any(cell.ready for cell in self.memory.cells):
+            self.memory.age_s += elapsed_s
+        offered, self._offered = self._offered, False
+        if offered and self._policy.mode == "unattended":
+            due_s = self._time_s - BATCH_S - self._policy.quarantine_s
+            while self._waiting and self._waiting[0].start_s <= due_s:
+                self._accept(self._waiting.popleft())
+
+    def accept_waiting(self) -> None:
+        while self._waiting:
+            self._accept(self._waiting.popleft())
+
+    def drop_waiting(self) -> None:
+        if self._waiting:
+            self._waiting.clear()
+            self.memory.cells = [cell for cell in self.memory.cells if cell.count or cell.refused]
+
+    def _accept(self, batch: _Batch) -> None:
+        sound = True
+        for cell, (moments, high) in batch.cells.items():
+            if cell.ready and not self.vouched:
+                continue
+            cell.take(moments, high)
+            self.learned += moments.count
+            if self.vouched:
+                cell.ready, cell.founding, cell.refused = True, True, False
+            elif cell.count >= self.spec.enough and cell.batches * BATCH_S >= self._policy.point_s:
+                self._complete(cell)
+            sound &= self.vouched or not self._late
+        # Raw examples are pooled over all points, so late ones could drag the whole model along.
+        if batch.raw and sound:
+            label = self._policy.label
+            self.memory.drawers.setdefault(label, Drawer()).take(batch.raw, self.spec.keep)
+            self.learned += 0 if label == HEALTHY else len(batch.raw)
+        self.revision += 1
+        self._found.clear()
+        self._examples.clear()
+        if self.vouched:
+            self._normals.clear()
+
+    @property
+    def _late(self) -> bool:
+        return self.memory.age_s > self._policy.commissioning_s
+
+    def _complete(self, cell: Cell) -> None:
+        """A late cell is held against founding cells only. Held against other late ones, a
+        slow fault could climb from cell to cell, a tolerance at a time.
+        """
+        if self._late and self.spec.tolerance is not None:
+            founder = self._speaker(cell.point, [c for c in self.memory.cells if c.founding])
+            mine = cell.normal(True)
+            if founder:
+                errors = [n.spread / math.sqrt(n.count) for n in (mine, founder)]
+                allowed = self.spec.tolerance + 4 * np.hypot(*errors)
+                if (np.abs(mine.mean - founder.mean) > allowed).any():
+                    cell.forget()
+                    cell.refused = True
+                    return
+        cell.ready, cell.founding, cell.refused = True, not self._late, False
+
+    def _gaps(self, point: Point, cell: Cell) -> tuple[float, float]:
+        """In radii: along speed, and along load."""
+        return (
+            _gap(point.speed_rpm, cell.point.speed_rpm, self.spec.speed_radius),
+            _gap(point.load_a, cell.point.load_a, self.spec.load_radius),
+        )
+
+    def _home(self, point: Point) -> Cell | None:
+        """The cell that takes in observations at this point."""
+        home, least = None, 1.0
+        for cell in self.memory.cells:
+            if (gap := max(self._gaps(point, cell))) <= least:
+                home, least = cell, gap
+        return home
+
+    def _speaker(self, point: Point, cells: list[Cell]) -> Normal | None:
+        best, least = None, (True, math.inf)
+        for cell in cells:
+            speed, load = self._gaps(point, cell)
+            if (speed > REACH and not self.spec.across_speed) or (
+                load > REACH and not self.spec.across_load
+            ):
+                continue
+            if (rank := (max(speed, load) > REACH, math.hypot(speed, load))) < least:
+                best, least = cell, rank
+        return self._normal(best, not least[0]) if best else None
+
+    def _normal(self, cell: Cell, own: bool) -> Normal:
+        if (cell, own) not in self._normals:
+            self._normals[cell, own] = cell.normal(own)
+        return self._normals[cell, own]
+
+
+def _known(value: float | None) -> bool:
+    return value is not None and 0 < value < math.inf
+
+
+def _gap(value: float | None, anchor: float | None, radius: float) -> float:
+    if value and _known(value):
+        return abs(math.log(value / anchor)) / radius if anchor else _UNKNOWN
+    return _UNKNOWN if anchor else 0.0

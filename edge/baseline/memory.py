@@ -1,0 +1,119 @@
+"""What one baseline holds: running moments for each cell, and raw examples."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.baseline.spec import Normal, Point
+from edge.dsp.signals import Real
+
+HEALTHY = "healthy"
+HOLD_OUT_EVERY = 3
+
+
+@dataclass
+class Moments:
+    count: int
+    mean: Real
+    squares: Real  # the sum of squared deviations from the mean
+
+    @classmethod
+    def empty(cls, size: int) -> "Moments":
+        return cls(0, np.zeros(size), np.zeros(size))
+
+    def add(self, values: Real) -> None:
+        self.count += 1
+        step = values - self.mean
+        self.mean += step / self.count
+        self.squares += step * (values - self.mean)
+
+    def joined(self, other: "Moments") -> "Moments":
+        """The moments of both sets together (Chan, Golub and LeVeque 1979)."""
+        count = self.count + other.count
+        share = other.count / max(count, 1)
+        step = other.mean - self.mean
+        squares = self.squares + other.squares + step**2 * self.count * share
+        return Moments(count, self.mean + step * share, squares)
+
+
+@dataclass(eq=False)
+class Cell:
+    """The neighbourhood of the first point seen there. With no fixed grid, a machine that
+    holds one speed is never split over an edge.
+    """
+
+    point: Point
+    fit: Moments
+    held_out: Moments
+    high: Real
+    batches: int = 0
+    ready: bool = False  # in use, and closed to unattended learning
+    founding: bool = False  # vouched for, or learned while the monitor was new
+    refused: bool = False  # its latest data was thrown away for being unlike the founding cells
+
+    @classmethod
+    def empty(cls, point: Point, size: int) -> "Cell":
+        return cls(point, Moments.empty(size), Moments.empty(size), np.full(size, -np.inf))
+
+    @property
+    def count(self) -> int:
+        return self.fit.count + self.held_out.count
+
+    def take(self, batch: Moments, high: Real) -> None:
+        self.batches += 1
+        if self.batches % HOLD_OUT_EVERY:
+            self.fit = self.fit.joined(batch)
+        else:
+            self.held_out = self.held_out.joined(batch)
+        self.high = np.maximum(self.high, high)
+
+    def forget(self) -> None:
+        size = len(self.high)
+        self.fit, self.held_out = Moments.empty(size), Moments.empty(size)
+        self.high, self.batches = np.full(size, -np.inf), 0
+
+    def normal(self, own: bool) -> Normal:
+        fit, held = self.fit, self.held_out
+        whole = fit.joined(held)
+        variance = whole.squares / max(whole.count - 1, 1)
+        if held.count:
+            error = held.squares / held.count + (held.mean - fit.mean) ** 2
+            variance = np.maximum(variance, error)
+        spread = np.sqrt(variance)
+        return Normal(
+            self.point, own, whole.count, self.batches, held.count, whole.mean, spread, self.high
+        )
+
+
+class Example(NamedTuple):
+    point: Point
+    held_out: bool
+    values: Real
+
+
+@dataclass
+class Drawer:
+    """A bounded, even sample of the raw vectors that were offered under one label."""
+
+    examples: list[Example] = field(default_factory=list)
+    seen: int = 0
+    batches: int = 0
+
+    def take(self, batch: list[tuple[Point, Real]], keep: int) -> None:
+        self.batches += 1
+        held_out = self.batches % HOLD_OUT_EVERY == 0
+        for point, values in batch:
+            self.seen += 1
+            example = Example(point, held_out, values)
+            if len(self.examples) < keep:
+                self.examples.append(example)
+            elif (slot := int(np.random.default_rng(self.seen).integers(self.seen))) < keep:
+                self.examples[slot] = example
+
+
+@dataclass
+class Memory:
+    cells: list[Cell] = field(default_factory=list)
+    drawers: dict[str, Drawer] = field(default_factory=dict)  # by HEALTHY or a fault's name
+    age_s: float = 0.0  # signal time since its first cell became ready
