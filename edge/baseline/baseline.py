@@ -16,6 +16,7 @@ BATCH_S = 30.0
 REACH = 1.5  # a cell speaks for points this many radii away, so it has no hard edge
 MOST_CELLS = 200
 MOST_CELL_VALUES = 200_000  # cells × size; each takes 40 bytes
+COVERAGE_LOOKS = 1000
 _UNKNOWN = 1000.0  # the distance between a known and an unknown speed or load
 
 
@@ -28,7 +29,6 @@ class Policy:
     point_s: float = 120.0  # unattended: the least time over which a cell learns
     quarantine_s: float = 120.0
     commissioning_s: float = 86400.0
-    paused: str = ""  # why nothing is learned at present
 
 
 @dataclass
@@ -48,6 +48,11 @@ class Baseline:
         self.memory = memory
         self.revision = 0  # rises with every change to the memory
         self.learned = 0  # observations accepted since it was made
+        self.completed = 0  # cells completed unattended since then
+        self.first_age_s = memory.age_s
+        self.coverage: float | None = None  # the share of recent observations that had a normal
+        self.paused = ""  # why it learns nothing at present
+        self._looks = 0
         self._policy = policy
         self._waiting: deque[_Batch] = deque()
         self._time_s = 0.0
@@ -105,12 +110,14 @@ class Baseline:
 
     def why_not(self, point: Point) -> str:
         """Why `at` gave nothing, for a detector's `blind`."""
-        if self._policy.mode != "unattended":
+        if self.vouched:
+            return "being learned"
+        if self._policy.mode == "fixed":
             where = f" near {point}" if any(c.ready for c in self.memory.cells) else ""
             return f"no baseline{where}; give healthy recordings to statorwatch learn"
         cell = self._home(point)
-        if self._policy.paused:
-            return f"no baseline at {point}, and learning is paused: {self._policy.paused}"
+        if self.paused:
+            return f"no baseline at {point}, and learning is paused because {self.paused}"
         if cell and cell.refused:
             return f"no baseline at {point}: the machine is unlike what was first learned"
         if not cell and self.full:
@@ -131,7 +138,11 @@ class Baseline:
         looks abnormal though there is no finding yet, which only `learn` overrules.
         """
         policy = self._policy
-        if policy.mode == "fixed" or (not self.vouched and (doubtful or policy.paused)):
+        if not self.vouched:
+            self._looks = min(self._looks + 1, COVERAGE_LOOKS)
+            share = self.coverage or 0.0
+            self.coverage = share + (bool(self.at(point)) - share) / self._looks
+        if policy.mode == "fixed" or (not self.vouched and (doubtful or self.paused)):
             return
         if policy.label != HEALTHY and not (self.spec.keep and policy.label in self.spec.faults):
             return
@@ -221,6 +232,7 @@ class Baseline:
                     cell.refused = True
                     return
         cell.ready, cell.founding, cell.refused = True, not self._late, False
+        self.completed += 1
 
     def _gaps(self, point: Point, cell: Cell) -> tuple[float, float]:
         """In radii: along speed, and along load."""

@@ -41,6 +41,11 @@ class Baselines:
         self._time_s = 0.0
         self._quiet_s: float | None = None  # since the last finding, if there has been one
 
+    @property
+    def paused(self) -> str:
+        """Why some or all of them learn nothing at present."""
+        return next((b.paused for b in self.in_use.values() if b.paused), "")
+
     def get(self, spec: Spec) -> Baseline:
         if spec.fingerprint not in self.in_use:
             memory = self._recall(spec) if self._recall else None
@@ -56,15 +61,10 @@ class Baselines:
             self._quiet_s = 0.0
         elif self._quiet_s is not None:
             self._quiet_s += elapsed_s
-        unattended = self.policy.mode == "unattended"
-        if unattended:
-            recent = self._quiet_s is not None and self._quiet_s < self.policy.quarantine_s
-            self.policy.paused = (
-                "a finding stands" if finding else "a finding has just ended" * recent
-            )
         for baseline in self.in_use.values():
-            # One that is empty must learn even so, or its own alarm could never clear.
-            if unattended and (self.policy.paused or (self.alarm_stands and baseline.memory.age_s)):
+            if self.policy.mode == "unattended":
+                baseline.paused = self._why_pause(baseline, finding)
+            if baseline.paused:
                 baseline.drop_waiting()
             baseline.advance(elapsed_s)
 
@@ -82,3 +82,13 @@ class Baselines:
         for baseline in self.in_use.values():
             baseline.drop_waiting()
         self._time_s, self._quiet_s = 0.0, None
+
+    def _why_pause(self, baseline: Baseline, finding: bool) -> str:
+        if finding:
+            return "a fault of the machine or a sensor is being seen"
+        # An empty baseline must learn even so, or after a reset its own alarm could never clear.
+        if self.alarm_stands and baseline.memory.age_s:
+            return "an alarm stands"
+        if self._quiet_s is not None and self._quiet_s < self.policy.quarantine_s:
+            return "a finding has only just ended"
+        return ""

@@ -1,0 +1,111 @@
+"""One baseline as bytes: a NumPy archive of plain arrays, with a JSON header among them."""
+
+import io
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from edge.baseline.memory import Cell, Drawer, Example, Memory, Moments
+from edge.baseline.spec import Point, Spec
+from edge.dsp.signals import Real
+
+VERSION = 1
+
+
+class UnreadableError(Exception):
+    """The bytes are no baseline that this version can use; the text says why."""
+
+
+def encode(spec: Spec, memory: Memory) -> bytes:
+    cells = [cell for cell in memory.cells if cell.count or cell.refused]
+    header = {
+        "version": VERSION,
+        "name": spec.name,
+        "faults": spec.faults,
+        "depends_on": spec.depends_on,
+        "age_s": memory.age_s,
+        "cells": [
+            {
+                "point": cell.point,
+                "counts": [cell.fit.count, cell.held_out.count],
+                "batches": cell.batches,
+                "ready": cell.ready,
+                "founding": cell.founding,
+                "refused": cell.refused,
+            }
+            for cell in cells
+        ],
+        "drawers": [
+            {
+                "label": label,
+                "seen": drawer.seen,
+                "batches": drawer.batches,
+                "examples": [[e.point, e.held_out] for e in drawer.examples],
+            }
+            for label, drawer in memory.drawers.items()
+        ],
+    }
+    moments = [
+        [c.fit.mean, c.fit.squares, c.held_out.mean, c.held_out.squares, c.high] for c in cells
+    ]
+    examples = [e.values for drawer in memory.drawers.values() for e in drawer.examples]
+    file = io.BytesIO()
+    np.savez(
+        file,
+        header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        cells=np.array(moments).reshape(-1, 5, spec.size),
+        examples=np.array(examples).reshape(-1, spec.size),
+    )
+    return file.getvalue()
+
+
+def decode(data: bytes) -> tuple[tuple[str, ...], Memory]:
+    """The faults that the baseline serves, and what it has learned."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            if header["version"] != VERSION:
+                raise UnreadableError("was written by another version of statorwatch")
+            cells, examples = (archive[key].astype(np.float64) for key in ("cells", "examples"))
+        return tuple(header["faults"]), _memory(header, cells, examples)
+    except UnreadableError:
+        raise
+    except Exception as error:  # zipfile and NumPy raise a dozen kinds for damaged bytes
+        raise UnreadableError("is damaged") from error
+
+
+def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:
+    if not (np.isfinite(cells[:, :4]).all() and np.isfinite(examples).all()):
+        raise ValueError("not finite")
+    memory = Memory(age_s=float(header["age_s"]))
+    for entry, (mean, squares, held_mean, held_squares, high) in zip(
+        header["cells"], cells, strict=True
+    ):
+        fit_count, held_count = map(int, entry["counts"])
+        if entry["ready"] and fit_count < 1:
+            raise ValueError("an empty cell is in use")
+        memory.cells.append(
+            Cell(
+                _point(entry["point"]),
+                Moments(fit_count, mean, squares),
+                Moments(held_count, held_mean, held_squares),
+                high,
+                int(entry["batches"]),
+                bool(entry["ready"]),
+                bool(entry["founding"]),
+                bool(entry["refused"]),
+            )
+        )
+    rows = iter(examples)
+    for entry in header["drawers"]:
+        kept = [Example(_point(point), bool(held), next(rows)) for point, held in entry["examples"]]
+        memory.drawers[entry["label"]] = Drawer(kept, int(entry["seen"]), int(entry["batches"]))
+    return memory
+
+
+def _point(values: list[float | None]) -> Point:
+    if not all(value is None or 0 < value < math.inf for value in values):
+        raise ValueError("no operating point")
+    return Point(*values)

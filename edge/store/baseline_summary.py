@@ -1,0 +1,62 @@
+"""Progress and coverage of the baselines, for `status`, which must start without NumPy."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+FOLDER = "baselines"
+SUMMARY = "summary.json"
+VERSION = 1
+
+
+def read_summary(directory: Path) -> dict[str, Any] | None:
+    """The summary as of the last save in this state directory, if there is a sound one."""
+    try:
+        summary: dict[str, Any] = json.loads((directory / FOLDER / SUMMARY).read_bytes())
+        summary_lines(summary)
+        return summary if summary["version"] == VERSION else None
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+def summary_lines(summary: dict[str, Any] | None) -> list[str]:
+    if not summary:
+        return ["nothing has been learned yet"]
+    lines = [f"{entry['name']}: {describe(entry)}" for entry in summary["baselines"]]
+    if summary["paused"]:
+        lines.append(
+            f"learning is paused because {summary['paused']}; until then, operating points "
+            "that have no baseline stay unwatched"
+        )
+    return lines + list(summary["notices"])
+
+
+def describe(entry: dict[str, Any]) -> str:
+    parts = []
+    if entry["points_ready"]:
+        spans = [_span(entry["speed_rpm"], "rpm"), _span(entry["current_a"], "A")]
+        where = ", ".join(filter(None, spans))
+        parts.append(f"{_points(entry['points_ready'])} learned" + (f" ({where})" if where else ""))
+    if entry["points_learning"]:
+        parts.append(
+            f"learning {_points(entry['points_learning'])} (up to {entry['progress']:.0%})"
+        )
+    if entry["coverage"] is not None:
+        parts.append(f"covers {entry['coverage']:.0%} of recent running")
+    if entry["points_refused"]:
+        parts.append(
+            f"{_points(entry['points_refused'])} refused as unlike what was first learned; "
+            "if the machine is sound, give a recording from there to statorwatch learn"
+        )
+    if entry["full"]:
+        parts.append("no room for more operating points")
+    parts += [f"{count} examples of {fault}" for fault, count in entry["fault_examples"].items()]
+    return "; ".join(parts) or "nothing learned yet"
+
+
+def _points(count: int) -> str:
+    return f"{count} operating point{'s' * (count != 1)}"
+
+
+def _span(ends: list[float] | None, unit: str) -> str:
+    return f"{' to '.join(dict.fromkeys(f'{end:g}' for end in ends))} {unit}" if ends else ""
