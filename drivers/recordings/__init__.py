@@ -1,0 +1,66 @@
+"""Recordings as instruments write them: one reader for each format, chosen by content."""
+
+import importlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from drivers.errors import InputError
+from drivers.recordings.base import Recording, check_signal_count
+
+# (reader module, how the file begins, suffixes that promise the format). The rest is text.
+FORMATS = (
+    ("wav", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", (".wav", ".w64", ".rf64")),
+    ("mat73", rb"MATLAB 7\.3 MAT", ()),
+    ("mat5", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)", (".mat",)),
+    ("tdms", rb"TDS[mh]", (".tdms",)),
+    ("comtrade", rb"(?i).{0,3}--- *file type: *CFG", (".cfg", ".cff")),
+)
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """Puts the file's name before whatever a reader has to say about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror or error}); check the path and permissions"
+        ) from error
+    except MemoryError as error:
+        raise InputError(f"{path}: does not fit in memory; export a shorter part") from error
+
+
+def open_recording(path: Path) -> Recording:
+    """Call this, and read from its result, inside `blamed_on`."""
+    reader = importlib.import_module(f"{__name__}.{_format_of(path)}")
+    recording: Recording = reader.load(path)
+    try:
+        check_signal_count(len(recording.signals))
+        if not any(signal.samples for signal in recording.signals):
+            raise InputError("holds no samples; record or export it again")
+    except InputError:
+        recording.close()
+        raise
+    return recording
+
+
+def _format_of(path: Path) -> str:
+    if path.is_dir():
+        raise InputError("is a directory; name a recording inside it")
+    if path.exists() and not path.is_file():
+        raise InputError("is a pipe or a device; save the recording to a file first")
+    with path.open("rb") as file:
+        start = file.read(128)
+    if not start:
+        raise InputError("is empty; record or copy it again")
+    for name, magic, _ in FORMATS:
+        if re.match(magic, start, re.DOTALL):
+            return name
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and any(path.with_suffix(s).is_file() for s in (".cfg", ".CFG")):
+        return "comtrade"
+    return next((name for name, _, suffixes in FORMATS if suffix in suffixes), "delimited")

@@ -1,0 +1,83 @@
+"""Formats that hold each signal as an array of its own, perhaps beside an array of times."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Floats, Recording, Signal
+from drivers.recordings.clock import Clock, fit_clock, split_at_holes, tidy
+
+FIT_SAMPLES = 200_000
+
+
+@dataclass(frozen=True)
+class Array:
+    """`part(start, stop)` fetches samples, from memory or from the file."""
+
+    length: int
+    part: Callable[[int, int], Floats]
+
+    def head(self) -> Floats:
+        return self.part(0, min(self.length, FIT_SAMPLES))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    times: Array
+    clock: Clock
+    rate_hz: float
+
+    @classmethod
+    def fit(cls, times: Array, unit_s: float) -> "Timeline | None":
+        clock = fit_clock(times.head())
+        return cls(times, clock, tidy(1 / (clock.step * unit_s))) if clock else None
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    values: Array
+    rate_hz: float | None = None
+    timeline: Timeline | None = None
+    unit: str = ""
+    aliases: tuple[str, ...] = ()
+
+    def signal(self) -> Signal:
+        length = self.values.length
+        first = float(self.values.part(0, 1)[0]) if length else float("nan")
+        rate_hz = self.timeline.rate_hz if self.timeline else self.rate_hz
+        if rate_hz and self.rate_hz and abs(rate_hz / self.rate_hz - 1) < 1e-4:
+            rate_hz = self.rate_hz  # the stated figure is exact, and the fitted one is not
+        return Signal(self.name, first, length, rate_hz, self.unit, self.aliases)
+
+
+def recording_of(
+    format: str,
+    series: Sequence[Series],
+    notes: Sequence[str] = (),
+    close: Callable[[], None] = lambda: None,
+) -> Recording:
+    def read(indices: Sequence[int]) -> Iterator[Chunk]:
+        chosen = [series[index] for index in indices]
+        arrays = [one.values for one in chosen]
+        lengths = [array.length for array in arrays]
+        if min(lengths) < 0.99 * max(lengths):
+            listed = ", ".join(f'"{one.name}" has {one.values.length}' for one in chosen)
+            raise InputError(
+                f"the chosen signals differ in length ({listed} samples), so they were not "
+                "recorded together; choose signals of one length"
+            )
+        if timeline := chosen[0].timeline:
+            return split_at_holes(_chunks([timeline.times, *arrays]), timeline.clock)
+        return _chunks(arrays)
+
+    return Recording(format, [one.signal() for one in series], read, list(notes), close=close)
+
+
+def _chunks(arrays: Sequence[Array]) -> Iterator[Chunk]:
+    length = min(array.length for array in arrays)
+    for start in range(0, length, CHUNK_SAMPLES):
+        stop = min(start + CHUNK_SAMPLES, length)
+        yield Chunk(np.stack([array.part(start, stop) for array in arrays]))

@@ -1,0 +1,68 @@
+"""What a reader makes of a file, and the limits that all readers keep."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError
+
+Floats = NDArray[np.float64]
+
+MAX_SIGNALS = 1024
+MAX_LINE_CHARS = 65_536
+MAX_LOADED_BYTES = 1_000_000_000
+CHUNK_SAMPLES = 32_768
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+    first: float
+    samples: int
+    rate_hz: float | None = None
+    unit: str = ""
+    aliases: tuple[str, ...] = ()  # other names that a config may use for it
+
+
+class Chunk(NamedTuple):
+    """Samples of shape (signals, n). `lost` is None when they follow on from the last chunk,
+    and otherwise the number of samples missing before them (0 when that is not known).
+    """
+
+    samples: Floats
+    lost: float | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`read` streams the signals with the given indices from their start."""
+
+    format: str
+    signals: Sequence[Signal]
+    read: Callable[[Sequence[int]], Iterator[Chunk]]
+    notes: list[str] = field(default_factory=list)  # what was assumed or left out
+    streamed: bool = False  # the length, gaps and mistakes are known only once all is read
+    close: Callable[[], None] = lambda: None
+
+
+def check_signal_count(count: int) -> None:
+    if count > MAX_SIGNALS:
+        raise InputError(
+            f"holds {count} signals, and the limit is {MAX_SIGNALS}; "
+            "export only the channels needed, one to a column"
+        )
+
+
+def check_loaded_size(size_bytes: int, what: str, remedy: str) -> None:
+    if size_bytes > MAX_LOADED_BYTES:
+        raise InputError(
+            f"{what} must be loaded whole and comes to {size_bytes / 1e6:.0f} MB or more, "
+            f"over the limit of {MAX_LOADED_BYTES / 1e6:.0f} MB; {remedy}"
+        )
+
+
+def truncated(detail: str) -> InputError:
+    return InputError(f"is truncated: {detail}; copy or export it again")

@@ -1,0 +1,173 @@
+"""The sample interval and the holes in a column of times that may be rounded or jittery.
+
+A row's lateness is its time less its row number times the interval. Rounding and jitter keep
+lateness inside a band, since every long step is paid back by short ones. A hole moves the band.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError
+from drivers.recordings.base import Chunk, Floats
+
+_MIN_CONTEXT_ROWS = 64
+_RATE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Clock:
+    """In the time column's own unit. `slack` is the largest shift that is not a hole."""
+
+    step: float
+    slack: float
+
+    def holes(self, times: Floats) -> NDArray[np.intp]:
+        """The rows that follow a hole, or a restart of the clock."""
+        steps = np.diff(times)
+        rows = np.flatnonzero((steps > self.step + self.slack) | (steps < 0)) + 1
+        if not len(rows):
+            return rows
+        late = times - times[0] - self.step * np.arange(len(times))
+        back = steps[rows - 1] < 0
+        # A jump of n intervals takes n rows to pay back.
+        needed = np.maximum(2 * np.abs(steps[rows - 1]) / self.step, _MIN_CONTEXT_ROWS)
+        forward = _lasting(late, rows[~back], needed[~back], self.slack)
+        backward = _lasting(-late, rows[back], np.full(back.sum(), 8), self.slack)
+        return np.sort(np.concatenate([forward, backward]))
+
+    def keeps_time(self, times: Floats, holes: NDArray[np.intp]) -> bool:
+        """Whether the rows between the holes come at this clock's rate."""
+        steps = np.delete(np.diff(times), holes - 1)
+        if len(holes) > max(2, len(times) // 4):
+            return False
+        if not len(steps):
+            return True
+        drift = np.abs(np.cumsum(steps - self.step)).max()
+        coarseness = max(np.abs(steps - self.step).max(), self.step)
+        return bool(drift <= _RATE_TOLERANCE * self.step * len(steps) + _spread(holes) * coarseness)
+
+
+def _spread(holes: NDArray[np.intp]) -> float:
+    return 2 + len(holes)  # each stretch may begin and end anywhere in the band
+
+
+def _lasting(
+    late: Floats, rows: NDArray[np.intp], needed: NDArray[np.float64 | np.intp], slack: float
+) -> NDArray[np.intp]:
+    """Those rows from which `needed` rows all lie above the `needed` rows before."""
+    low_after, high_before = late.copy(), late.copy()
+    width = 1
+    while len(rows) and width < min(needed.max(), len(late)):
+        low_after[:-width] = np.minimum(low_after[:-width], low_after[width:])
+        high_before[width:] = np.maximum(high_before[width:], high_before[:-width])
+        stays = (needed <= width) | (low_after[rows] - high_before[rows - 1] > slack)
+        rows, needed = rows[stays], needed[stays]
+        width *= 2
+    return rows
+
+
+def fit_clock(times: Floats) -> Clock | None:
+    """None when the times do not advance enough to give an interval."""
+    steps = np.diff(times)
+    if not np.isfinite(times).all() or (steps > 0).sum() <= (steps < 0).sum():
+        return None
+    step, slack = _first_guess(steps)
+    if step <= 0:
+        return None
+    for _ in range(3):
+        step = _slope(times, Clock(step, slack * step).holes(times))
+        if not step > 0:
+            return None
+    return Clock(step, slack * step)
+
+
+def _first_guess(steps: Floats) -> tuple[float, float]:
+    """The interval, and the slack as a share of it."""
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    if usual > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) >= 0.5:
+        if _is_rounding(steps, usual):
+            return float(steps[(steps > 0) & (steps < 2.5 * usual)].mean()), 1.1
+        if np.mean(steps < 0.9 * usual) < 0.01:
+            return usual, 0.6
+    forward = steps[steps > 0]
+    parts = np.array_split(forward, min(8, len(forward)))
+    routine = sorted(part.max() for part in parts)[(len(parts) - 1) // 2]
+    return float(steps[np.abs(steps) <= 1.5 * routine].mean()), 0.6
+
+
+def _is_rounding(steps: Floats, usual: float) -> bool:
+    """900 Hz stamped in milliseconds has a double step every nine rows, and has lost nothing."""
+    decades = np.log10(usual)
+    spacing = np.diff(np.flatnonzero(np.abs(steps - 2 * usual) < 0.05 * usual))
+    if abs(decades - round(decades)) > 0.01 or len(spacing) < 4:
+        return False
+    even = np.abs(spacing - np.median(spacing)) <= 1
+    return bool(even.mean() >= 0.9 and spacing.sum() > len(steps) / 2)
+
+
+def _slope(times: Floats, holes: NDArray[np.intp]) -> float:
+    """Least squares, with one slope and an offset for each stretch between holes."""
+    rows = np.arange(len(times))
+    changes = np.flatnonzero(np.diff(times)) + 1
+    if len(changes) < len(times) / 2:
+        rows = np.setdiff1d(changes, holes)  # a coarse stamp is right only when it has just moved
+    if not len(rows):
+        return 0.0
+    stretch = np.searchsorted(holes, rows, side="right")
+    count = np.maximum(np.bincount(stretch), 1)
+    x, y = rows.astype(float), times[rows] - times[0]
+    x -= (np.bincount(stretch, x) / count)[stretch]
+    y -= (np.bincount(stretch, y) / count)[stretch]
+    return float(x @ y / (x @ x)) if x.any() else 0.0
+
+
+def is_ramp(values: Floats) -> bool:
+    """Whether a column that no name marks as time rises as only a clock does."""
+    if len(values) < 5 or not np.isfinite(values).all() or np.mean(np.diff(values) < 0) > 0.001:
+        return False
+    clock = fit_clock(values)
+    if clock is None or not clock.keeps_time(values, holes := clock.holes(values)):
+        return False
+    steps = np.delete(np.diff(values), holes - 1)
+    if len(values) < 200:  # a short stretch of a slow wave rises too, but not evenly
+        return bool(np.ptp(steps) < 0.05 * clock.step and len(holes) <= len(values) // 10)
+    return bool(np.count_nonzero(steps) >= 20)
+
+
+def tidy(rate_hz: float) -> float:
+    """Drops the digits that come only from rounded times: 9999.99998 Hz is 10 kHz."""
+    short = float(f"{rate_hz:.5g}")
+    return short if abs(short - rate_hz) < 3e-7 * rate_hz else float(f"{rate_hz:.10g}")
+
+
+def split_at_holes(chunks: Iterable[Chunk], clock: Clock) -> Iterator[Chunk]:
+    """Takes chunks whose first row is time, and gives the other rows, cut at each hole."""
+    before = np.empty(0)
+    done = 0
+    for chunk, following in pairwise(chain(chunks, [None])):
+        assert chunk is not None
+        times, samples = chunk.samples[0], chunk.samples[1:]
+        if not np.isfinite(times).all():
+            row = done + int(np.argmin(np.isfinite(times))) + 1
+            raise InputError(f"sample {row} has no time; fill it in or delete its row")
+        after = following.samples[0] if following else np.empty(0)
+        around = np.concatenate([before, times, after[np.isfinite(after)]])
+        holes = clock.holes(around)
+        end = len(before) + len(times)
+        if not clock.keeps_time(around[:end], holes[holes < end]):
+            raise InputError(
+                f"the times between samples {done - len(before) + 1} and {done + len(times)} are "
+                "not evenly spaced; export a part with one fixed sample rate"
+            )
+        start, lost = 0, None
+        for row in holes[(holes >= len(before)) & (holes < end)]:
+            if (stop := row - len(before)) > start:
+                yield Chunk(samples[:, start:stop], lost)
+            start, lost = stop, max(float(around[row] - around[row - 1]) / clock.step - 1, 0.0)
+        yield Chunk(samples[:, start:], lost)
+        before = times
+        done += len(times)

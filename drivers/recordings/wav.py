@@ -1,0 +1,75 @@
+"""WAV, RF64 and Wave64, streamed. Integer samples are scaled so that full scale is 1."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from drivers.errors import InputError
+from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Recording, Signal, truncated
+
+# Recorders that write to a pipe cannot go back to fill in the length, and leave one of these.
+_UNKNOWN_LENGTHS = {0xFFFFFFFF, 0x7FFFFFFF, 0x80000000, 0x7FFFF000}
+_MAX_CHUNKS_BEFORE_DATA = 1000
+
+
+def load(path: Path) -> Recording:
+    _check_length(path)
+    try:
+        with path.open("rb") as raw, soundfile.SoundFile(raw.fileno(), closefd=False) as file:
+            frames, rate_hz = file.frames, float(file.samplerate)
+            first = file.read(1, always_2d=True, fill_value=0)[0]
+    except soundfile.LibsndfileError as error:
+        raise _unreadable(error.error_string) from error
+
+    def read(indices: Sequence[int]) -> Iterator[Chunk]:
+        rows = min(CHUNK_SAMPLES, 16 * CHUNK_SAMPLES // len(first))
+        done = 0
+        try:
+            with path.open("rb") as raw, soundfile.SoundFile(raw.fileno(), closefd=False) as file:
+                while len(block := file.read(rows, always_2d=True)):
+                    done += len(block)
+                    yield Chunk(np.ascontiguousarray(block.T[list(indices)]))
+        except soundfile.LibsndfileError as error:
+            raise _unreadable(error.error_string) from error
+        if done < frames:
+            raise truncated(f"it ends after {done} of {frames} samples")
+
+    signals = [Signal(f"channel {n}", float(x), frames, rate_hz) for n, x in enumerate(first, 1)]
+    return Recording("WAV", signals, read)
+
+
+def _unreadable(cause: str) -> InputError:
+    return InputError(f"is damaged or is not a WAV file ({cause.rstrip('.')}); export it again")
+
+
+def _check_length(path: Path) -> None:
+    """libsndfile quietly reads what there is of a file that was cut short."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        start = file.read(36).ljust(36, b"\0")
+        if start.startswith(b"riff") and struct.unpack_from("<Q", start, 16)[0] > size:
+            raise truncated("its header promises more than is there")
+        if start[:4] not in (b"RIFF", b"RIFX", b"RF64"):
+            return
+        layout = ">4sI" if start.startswith(b"RIFX") else "<4sI"
+        position = 12
+        for _ in range(_MAX_CHUNKS_BEFORE_DATA):
+            file.seek(position)
+            if len(header := file.read(8)) < 8:
+                raise truncated("it ends before its first sample")
+            name, length = struct.unpack(layout, header)
+            position += 8
+            if name == b"data":
+                break
+            position += length + length % 2
+        else:
+            raise _unreadable("no samples found")
+    if start[12:16] == b"ds64":
+        length = struct.unpack_from("<Q", start, 28)[0]
+    if length not in _UNKNOWN_LENGTHS and length > size - position:
+        raise truncated(
+            f"its header promises {length} bytes of samples, and {size - position} are there"
+        )

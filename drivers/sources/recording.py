@@ -1,0 +1,142 @@
+"""A recording, replayed as a source."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from drivers.errors import InputError
+from drivers.recordings import blamed_on, open_recording
+from drivers.recordings.base import Chunk, Recording, Signal
+from drivers.settings import ConfigPath, Problem
+from drivers.sources.base import MAX_RATE_HZ, Block, Input, Source, SourceSettings
+
+BLOCK_S = 4.0
+_MAX_LISTED = 60
+
+
+class Settings(SourceSettings):
+    type: Literal["file"] = "file"
+    path: ConfigPath = Field(description='the recording to replay, such as "capture.wav"')
+
+    def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
+        for index, channel in enumerate(inputs):
+            if isinstance(channel.input, int) and channel.input < 1:
+                yield index, Problem("input", f"input = {channel.input}: signals count from 1")
+
+    def build(self, inputs: Sequence[Input]) -> Source:
+        return RecordingSource(self.path, inputs, self.sample_rate_hz)
+
+
+class RecordingSource:
+    """`sample_rate_hz` is used only where the file states no rate."""
+
+    origin: Literal["replayed"] = "replayed"
+
+    def __init__(
+        self, path: Path, inputs: Sequence[Input], sample_rate_hz: float | None = None
+    ) -> None:
+        self.path = Path(path)
+        self.duration_s: float | None = None  # an estimate, for long text files
+        self.notes: list[str] = []  # what the reader assumed, once open
+        self._inputs = inputs
+        self._fallback_hz = sample_rate_hz
+        self._recording: Recording | None = None
+        self._blocks: Iterator[Block] = iter(())
+
+    def open(self) -> float:
+        self.close()
+        with blamed_on(self.path):
+            self._recording = recording = open_recording(self.path)
+            indices = [_find(channel, recording.signals) for channel in self._inputs]
+            chosen = [recording.signals[index] for index in indices]
+            _check_distinct(self._inputs, indices, chosen)
+            rate_hz = _rate_hz(chosen, self._fallback_hz, recording.notes)
+            self._blocks = _blocks(recording.read(indices), rate_hz)
+        self.duration_s = min(signal.samples for signal in chosen) / rate_hz
+        self.notes = recording.notes
+        return rate_hz
+
+    def read(self) -> Block | None:
+        with blamed_on(self.path):
+            return next(self._blocks, None)
+
+    def close(self) -> None:
+        self._blocks = iter(())  # dropping the reader closes its file
+        if self._recording:
+            self._recording.close()
+            self._recording = None
+
+
+def _blocks(chunks: Iterator[Chunk], rate_hz: float) -> Iterator[Block]:
+    size = max(1, round(BLOCK_S * rate_hz))
+    for samples, lost in chunks:
+        for start in range(0, samples.shape[1], size):
+            part = samples[:, start : start + size]
+            yield Block(part) if start or lost is None else Block(part, True, lost / rate_hz)
+
+
+def _find(channel: Input, signals: Sequence[Signal]) -> int:
+    wanted = channel.input
+    if isinstance(wanted, int):
+        if 1 <= wanted <= len(signals):
+            return wanted - 1
+        problem = f"has no signal number {wanted}"
+    else:
+        matches = _named(wanted, signals)
+        if len(matches) == 1:
+            return matches[0]
+        problem = f'has {len(matches) or "no"} signals named "{wanted}"'
+        if not matches:
+            names = {n.casefold(): n for s in signals for n in (*s.aliases, s.name)}
+            close = difflib.get_close_matches(wanted.casefold(), names, 1, 0.5)
+            hint = f' (did you mean "{names[close[0]]}"?)' if close else ""
+            problem = f'has no signal named "{wanted}"{hint}'
+    listed = ", ".join(f'{n} "{s.name}"' for n, s in enumerate(signals[:_MAX_LISTED], 1))
+    more = ", and more that `statorwatch inspect` lists" if len(signals) > _MAX_LISTED else ""
+    raise InputError(
+        f'{problem} for channel "{channel.name}"; set its input to one of: {listed}{more}'
+    )
+
+
+def _named(wanted: str, signals: Sequence[Signal]) -> list[int]:
+    """A signal's own name comes first, then its other names, then either in any case."""
+    folded = wanted.strip().casefold()
+    numbered = list(enumerate(signals))
+    return (
+        [i for i, s in numbered if wanted == s.name]
+        or [i for i, s in numbered if wanted in s.aliases]
+        or [i for i, s in numbered if folded in map(str.casefold, (s.name, *s.aliases))]
+    )
+
+
+def _check_distinct(inputs: Sequence[Input], indices: list[int], chosen: list[Signal]) -> None:
+    for channel, index, signal in zip(inputs, indices, chosen, strict=True):
+        first = inputs[indices.index(index)]
+        if first.input != channel.input:
+            raise InputError(
+                f'channels "{first.name}" and "{channel.name}" both read "{signal.name}"; '
+                "give each its own input"
+            )
+        if not signal.samples:
+            raise InputError(f'"{signal.name}" holds no samples; choose another input')
+
+
+def _rate_hz(chosen: Sequence[Signal], fallback_hz: float | None, notes: list[str]) -> float:
+    rates = [rate for signal in chosen if (rate := signal.rate_hz or fallback_hz)]
+    if len(rates) < len(chosen):
+        raise InputError(
+            "states no sample rate; give it as sample_rate_hz under [source] in the config"
+            + "".join(f" ({note})" for note in notes)
+        )
+    if max(rates) > 1.000001 * min(rates):
+        listed = ", ".join(f'"{s.name}" {r:g} Hz' for s, r in zip(chosen, rates, strict=True))
+        raise InputError(f"the chosen signals differ in rate ({listed}); choose signals of one rate")
+    if rates[0] > MAX_RATE_HZ:
+        raise InputError(
+            f"its sample rate of {rates[0]:,.0f} Hz is over the limit of {MAX_RATE_HZ:,} Hz; "
+            "record for longer at a lower rate, such as 10,000 Hz"
+        )
+    return rates[0]
