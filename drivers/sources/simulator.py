@@ -1,0 +1,159 @@
+"""The simulator as a source, and its [source] table."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from drivers.errors import InputError
+from drivers.settings import Problem, Table
+from drivers.sources.base import MAX_RATE_HZ, Block, SourceSettings
+from sim import Fault, Line, Scenario, Simulation, comb
+from sim.faults import Modulation, SensorFailure
+
+LONGEST_S = 1e9
+Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
+Pair = Annotated[list[Seconds], Field(min_length=2, max_length=2)]
+FaultName = Literal[
+    "bearing_outer",
+    "bearing_inner",
+    "bearing_roller",
+    "bearing_cage",
+    "stator_winding",
+    "rotor_imbalance",
+    "rotor_asymmetry",
+    "eccentricity",
+    "gear",
+    "vibration_level",
+    "sensor",
+]
+# Beyond these sizes a fault would be more than the whole machine.
+LARGEST_SIZES = {"rotor_asymmetry": 10.0, "vibration_level": 1000.0, "rotor_imbalance": 0.5}
+
+
+def _number(low: float, high: float, meaning: str) -> Any:
+    """An optional key. The simulator itself holds the defaults."""
+    return Field(None, ge=low, le=high, description=meaning)
+
+
+class FaultTable(Table):
+    fault: FaultName = Field(description="the fault to simulate")
+    component: str | None = Field(None, description="the name of a bearing, gear or channel")
+    onset_s: float | None = _number(0, LONGEST_S, "the seconds until it starts")
+    size: float | None = _number(0, 1000, "how bad it gets, such as 0.005 for a bearing")
+    growth_s: float | None = _number(0, LONGEST_S, "the seconds that it takes to reach its size")
+    end_s: float | None = _number(0, LONGEST_S, "the seconds until it is repaired")
+    modulation: Modulation | None = Field(None, description="what it modulates in the current")
+    order_offset: float | None = _number(-0.2, 0.2, "the share off its nominal order, such as 0.01")
+    impact_m_s2: float | None = _number(0, 1e5, "the peak of a bearing's impacts in vibration")
+    resonance_hz: float | None = _number(50, MAX_RATE_HZ, "the resonance that the impacts ring")
+    angle_deg: float | None = _number(-360, 360, "the angle of a winding fault's unbalance")
+    wheel: str | None = Field(None, description='the damaged wheel, such as "pinion" or "sun"')
+    failure: SensorFailure | None = Field(None, description="how the sensor fails")
+
+    def problems(self) -> Iterator[Problem]:
+        largest = LARGEST_SIZES.get(self.fault, 1.0)
+        if self.size and self.size > largest:
+            text = (
+                f"size = {self.size:g} is more than {self.fault} can be; give {largest:g} at most"
+            )
+            yield Problem("size", text + " (0.01 means 1 %)")
+        if self.end_s is not None and self.end_s <= (self.onset_s or 0):
+            yield Problem("end_s", "end_s must be later than onset_s")
+
+    def build(self) -> Fault:
+        return Fault(**self.model_dump(exclude_none=True))
+
+
+class LineTable(Table):
+    """A line that a healthy machine has, or with `count` a comb of its multiples."""
+
+    hz: float = Field(gt=0, le=MAX_RATE_HZ, description="its frequency, which ignores speed")
+    size: float = Field(0.002, ge=0, le=1, description="its depth, such as 0.002")
+    count: int = Field(1, ge=1, le=100, description="how many multiples of it there are")
+    kind: Literal["amplitude", "phase", "tone"] = Field(
+        "amplitude", description="what it modulates, or a tone added to the current"
+    )
+
+    def build(self) -> tuple[Line, ...]:
+        return comb(self.hz, self.size, self.count, self.kind)
+
+
+class Settings(SourceSettings):
+    """The machine itself comes from the other tables, so `edge.sources` builds this source."""
+
+    seed: int | None = _number(0, 2**63, "any whole number; each gives other wind and noise")
+    duration_s: float | None = Field(
+        None, gt=0, le=LONGEST_S, description="the seconds after which the signal ends"
+    )
+    flow: Literal["wind", "tide"] | None = Field(None, description="what drives the rotor")
+    flow_m_s: float | None = _number(0, 100, "the mean wind, or the tide's peak flow")
+    flow_changes: list[Pair] | None = Field(
+        None, description="pairs of a time and a new flow, such as [[600, 12]]"
+    )
+    turbulence: float | None = _number(0, 1, "the flow's scatter over its mean, such as 0.15")
+    weather: float | None = _number(0, 1, "the flow's scatter over hours, such as 0.3")
+    gusts_per_hour: float | None = _number(0, 360, "how often a gust comes")
+    waves: float | None = _number(0, 1, "the flow's swing with each wave, such as 0.05")
+    wave_period_s: float | None = _number(0.5, 60, "the seconds from one wave to the next")
+    stops: list[Pair] | None = Field(
+        None, description="pairs of start and duration in seconds, such as [[600, 120]]"
+    )
+    stops_per_day: float | None = _number(0, 480, "how often it stops at random")
+    hold_rpm: float | None = _number(0.1, 100_000, "a steady generator speed")
+    hold_load: float | None = _number(0, 2, "a steady share of rated load")
+    inertia_s: float | None = _number(0.01, 600, "the seconds that the shaft takes to follow")
+    grid_drift_hz: float | None = _number(0, 1, "the grid frequency's scatter, such as 0.02")
+    unbalance: float | None = _number(0, 1, "healthy negative sequence over rated current")
+    reversed_order: bool | None = Field(None, description="true for phase order A, C, B")
+    noise: float | None = _number(0, 10, "white noise over the rated peak current, such as 0.02")
+    pink_noise: float | None = _number(0, 10, "1/f noise over the rated peak current")
+    adc_bits: int | None = _number(2, 24, "the converter's resolution, such as 12")
+    full_scale: float | None = _number(0.01, 1000, "where currents clip, over their rated peak")
+    background_m_s2: float | None = _number(0, 1000, "the RMS of healthy vibration")
+    shaft_modulation: float | None = _number(0, 1, "how deeply the shaft modulates vibration")
+    line: list[LineTable] = Field([], max_length=32, description="[[source.line]] tables")
+    fault: list[FaultTable] = Field([], max_length=32, description="[[source.fault]] tables")
+
+    def options(self) -> dict[str, Any]:
+        """What the table changes in a scenario."""
+        apart = {"type", "sample_rate_hz", "duration_s", "line", "fault"}
+        return self.model_dump(exclude=apart, exclude_none=True) | {
+            "lines": [line for table in self.line for line in table.build()],
+            "faults": [table.build() for table in self.fault],
+        }
+
+
+class SimulatorSource:
+    """Each `open` starts the same signal again."""
+
+    origin: Literal["simulated"] = "simulated"
+
+    def __init__(
+        self, scenario: Scenario, duration_s: float | None = None, block_s: float = 1.0
+    ) -> None:
+        try:
+            scenario.check()
+        except ValueError as error:
+            raise InputError(f"cannot simulate this: {error}") from error
+        self.scenario = scenario
+        self.duration_s = duration_s
+        self._block = max(1, round(block_s * scenario.rate_hz))
+        self._simulation: Simulation | None = None
+        self._done = 0
+
+    def open(self) -> float:
+        self._simulation = Simulation(self.scenario)
+        self._done = 0
+        return self.scenario.rate_hz
+
+    def read(self) -> Block | None:
+        assert self._simulation, "the source is not open"
+        count = self._block
+        if self.duration_s is not None:
+            count = min(count, round(self.duration_s * self.scenario.rate_hz) - self._done)
+        self._done += count
+        return Block(self._simulation.read(count).samples) if count else None
+
+    def close(self) -> None:
+        self._simulation = None

@@ -1,0 +1,87 @@
+"""Makes the source that a config asks for."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from drivers.errors import InputError
+from drivers.sources import SOURCES
+from drivers.sources.base import Source
+from edge.config.schema import Config
+from edge.machine import Machine
+
+if TYPE_CHECKING:
+    from drivers.sources.simulator import SimulatorSource
+    from sim import Scenario
+
+VIBRATION_RATE_HZ = 25_600.0
+
+
+def build_source(config: Config) -> Source:
+    """The source, not yet open. Touches no hardware."""
+    if config.source.type is None:
+        kinds = ", ".join(f'"{kind}"' for kind in SOURCES)
+        raise InputError(
+            f"{config.path}: [source] does not say where the signal comes from; "
+            f"give it a type: one of {kinds}"
+        )
+    if config.source.type == "simulator":
+        return simulator_for(config)
+    return config.source.build(config.channels)
+
+
+def simulator_for(config: Config, **options: Any) -> "SimulatorSource":
+    """Simulates the described machine. `options` override those of a simulator's [source]."""
+    from drivers.sources.simulator import Settings, SimulatorSource
+
+    settings = config.source if isinstance(config.source, Settings) else Settings()
+    options = {"rate_hz": config.source.sample_rate_hz} | settings.options() | options
+    duration_s = options.pop("duration_s", settings.duration_s)
+    try:
+        return SimulatorSource(scenario_for(config.machine, **options), duration_s)
+    except InputError as error:
+        raise InputError(f"{config.path}: {error}") from error
+
+
+def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any) -> "Scenario":
+    """The machine in the simulator's terms. `options` are those of `Scenario.changed`."""
+    import sim
+
+    bearings = tuple(
+        sim.Bearing(b.name, _on_generator(b.orders.by_fault(), b.shaft.ratio), b.shaft.ratio)
+        for b in machine.bearings
+    )
+    gears = tuple(
+        sim.Gear(g.name, g.mesh_order * g.input.ratio, _on_generator(g.tooth_orders, g.input.ratio))
+        for g in machine.gears
+    )
+    known: dict[str, Any] = {
+        key: getattr(machine, key)
+        for key in ("generator", "pole_pairs", "grid_hz", "rated_current_a", "blades", "gear_ratio")
+        if getattr(machine, key) is not None
+    }
+    turbine = sim.Turbine(machine.speed_rpm, bearings=bearings, gears=gears, **known)
+    sensors = tuple(
+        sim.Sensor(c.name, c.kind, c.scale, c.bearings, c.pulses_per_rev, c.shaft.ratio)
+        for c in machine.channels
+    )
+    return sim.Scenario(turbine, sensors, rate_hz or _ample_rate_hz(machine)).changed(**options)
+
+
+def _on_generator(orders: dict[str, float], shaft_ratio: float) -> dict[str, float]:
+    return {name: order * shaft_ratio for name, order in orders.items()}
+
+
+def _ample_rate_hz(machine: Machine) -> float:
+    """A round sample rate that shows every line of the machine."""
+    if machine.rows("vibration"):
+        return VIBRATION_RATE_HZ
+    needs_hz = [5000.0 if machine.grid_tied else 2000.0]
+    for channel in machine.channels:
+        pulses = (channel.pulses_per_rev or 0) * channel.shaft.ratio
+        needs_hz.append(8 * pulses * machine.shaft_hz[1])
+    if machine.rows("current"):
+        lines = [(max(b.orders.by_fault().values()), b.shaft) for b in machine.bearings]
+        lines += [(gear.mesh_order, gear.input) for gear in machine.gears]
+        needs_hz += [3 * machine.sideband_hz(order, shaft) for order, shaft in lines]
+        needs_hz.append(20 * machine.fundamental_hz[1])
+    return min(1000.0 * math.ceil(max(needs_hz) / 1000), 200_000.0)

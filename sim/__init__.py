@@ -1,0 +1,18 @@
+"""Turbine physics and fault injection: describe a `Scenario`, then read a `Simulation`."""
+
+from sim.faults import Fault
+from sim.scenario import Bearing, Gear, Line, Scenario, Sensor, Turbine, comb
+from sim.simulation import Signal, Simulation
+
+__all__ = [
+    "Bearing",
+    "Fault",
+    "Gear",
+    "Line",
+    "Scenario",
+    "Sensor",
+    "Signal",
+    "Simulation",
+    "Turbine",
+    "comb",
+]

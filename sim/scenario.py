@@ -1,0 +1,229 @@
+"""Everything that decides a simulated signal. All orders count turns of the generator shaft."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, TypeVar
+
+from sim.faults import DEFAULT_SIZES, Fault
+from sim.waves import Real
+
+Schedule = float | Callable[[Real], Real]  # one value, or a function of time in seconds
+
+
+@dataclass(frozen=True)
+class Bearing:
+    name: str
+    orders: Mapping[str, float]  # by fault
+    shaft_order: float = 1.0
+
+
+@dataclass(frozen=True)
+class Gear:
+    name: str
+    mesh_order: float
+    tooth_orders: Mapping[str, float]  # how often one tooth meshes, by wheel
+
+
+@dataclass(frozen=True)
+class Turbine:
+    speed_rpm: tuple[float, float]
+    generator: Literal["synchronous", "doubly-fed", "induction"] = "synchronous"
+    pole_pairs: int = 2
+    grid_hz: float = 50.0
+    rated_current_a: float = 100.0  # RMS
+    blades: int = 3
+    gear_ratio: float = 1.0
+    bearings: tuple[Bearing, ...] = ()
+    gears: tuple[Gear, ...] = ()
+    inertia_s: float = 4.0  # the shaft's time constant
+    least_load: float = 0.35  # share of rated load at the bottom of the speed range
+
+    @property
+    def grid_tied(self) -> bool:
+        return self.generator != "synchronous"
+
+    @property
+    def peak_a(self) -> float:
+        return math.sqrt(2) * self.rated_current_a
+
+
+@dataclass(frozen=True)
+class Sensor:
+    name: str
+    kind: Literal["current", "vibration", "speed"]
+    scale: float = 1.0  # amperes, m/s2 or rpm per unit of output
+    bearings: tuple[str, ...] = ()  # vibration: those that it hears; empty means all
+    pulses_per_rev: float | None = None  # speed: None for an analogue signal
+    shaft_order: float = 1.0  # speed: of the shaft that carries it
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What drives the rotor, and how the turbine is run."""
+
+    flow: Literal["wind", "tide"] = "wind"
+    flow_m_s: float | None = None  # mean wind, or the tide's peak; mid-range if left out
+    flow_changes: Sequence[tuple[float, float]] = ()  # (time_s, new flow_m_s)
+    turbulence: float = 0.15  # standard deviation over the mean
+    weather: float = 0.0  # the same for changes that take hours
+    gusts_per_hour: float = 6.0
+    waves: float | None = None  # the flow's swing over its mean; 0.05 in a tide if left out
+    wave_period_s: float = 8.0
+    stops: Sequence[tuple[float, float]] = ()  # (start_s, duration_s)
+    stops_per_day: float = 0.0  # further stops, at random
+    hold_rpm: Schedule | None = None  # the generator's speed, whatever the flow
+    hold_load: Schedule | None = None  # share of rated load, whatever the speed
+    grid_drift_hz: float = 0.02  # standard deviation
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line in a healthy current, at `order` times the shaft speed plus `hz`.
+
+    `size` is a depth of modulation; for an added "tone", its peak over the rated peak.
+    """
+
+    size: float
+    order: float = 0.0
+    hz: float = 0.0
+    kind: Literal["amplitude", "phase", "tone"] = "amplitude"
+
+
+def comb(
+    every_hz: float = 11.0,
+    size: float = 0.002,
+    count: int = 8,
+    kind: Literal["amplitude", "phase", "tone"] = "amplitude",
+) -> tuple[Line, ...]:
+    """Evenly spaced lines that ignore speed, as a converter makes."""
+    return tuple(Line(size, hz=every_hz * k, kind=kind) for k in range(1, count + 1))
+
+
+@dataclass(frozen=True)
+class Current:
+    """How a healthy machine's current departs from a sinusoid."""
+
+    harmonics: Mapping[int, float] | None = None  # over the fundamental; typical if left out
+    unbalance: float = 0.005  # negative sequence over rated current
+    reversed_order: bool = False  # phases in the order A, C, B
+    shaft_lines: Sequence[float] = (0.003, 0.001, 0.0005)  # modulation at orders 1, 2, 3...
+    rotor_ripple: float = 0.001  # the imbalance that every rotor has, sized as the fault
+    blade_ripple: float = 0.002  # the same at blade passing
+    residual_asymmetry: float = 0.03  # grid-tied rotors, sized as the fault
+    mesh_lines: float = 0.002  # modulation at each gear stage's mesh
+    lines: Sequence[Line] = ()
+
+
+@dataclass(frozen=True)
+class Vibration:
+    """What an accelerometer on a healthy machine feels at top speed."""
+
+    background_m_s2: float = 1.0  # RMS of the broadband noise
+    shaft_modulation: float = 0.3  # how deeply the shaft modulates that noise
+    shaft_mm_s: float = 1.0  # RMS velocity at shaft speed
+    knock_m_s2: float = 0.0  # an impact once a turn, as from a coupling
+    mesh_m_s2: float = 1.0  # peak of each gear stage's mesh tone
+    hum_m_s2: float = 0.02  # mains pick-up, which goes on while the machine stands
+    jitter: float = 0.01  # scatter of bearing impacts, over the time between them
+
+
+@dataclass(frozen=True)
+class Recorder:
+    """The sensors' noise and the converter. Shares are of a current's rated peak."""
+
+    noise: float = 0.005  # RMS, white
+    pink_noise: float = 0.0  # RMS, with equal power in each octave
+    offset: float = 0.0
+    gain_error: float = 0.0  # the second current reads this much high, the third as much low
+    adc_bits: int | None = None
+    full_scale: float = 2.0  # currents clip here
+    full_scale_m_s2: float = 500.0  # and vibration here
+
+
+@dataclass(frozen=True)
+class Scenario:
+    turbine: Turbine
+    sensors: tuple[Sensor, ...]
+    rate_hz: float = 2000.0
+    seed: int = 0  # chooses wind, noise and starting angles; the machine stays the same
+    start_s: float = 0.0  # the time of the first sample
+    faults: Sequence[Fault] = ()
+    drive: Flow = Flow()
+    current: Current = Current()
+    vibration: Vibration = Vibration()
+    recorder: Recorder = Recorder()
+
+    def changed(self, **options: Any) -> "Scenario":
+        """A copy with fields replaced, whether they are its own or those of one of its parts."""
+        for name in ("turbine", "drive", "current", "vibration", "recorder"):
+            part = options.get(name, getattr(self, name))
+            own = {f.name: options.pop(f.name) for f in fields(part) if f.name in options}
+            options[name] = replace(part, **own)
+        return replace(self, **options)
+
+    @property
+    def top_hz(self) -> float:
+        """The highest shaft speed to expect."""
+        held = self.drive.hold_rpm
+        return (held if isinstance(held, int | float) else self.turbine.speed_rpm[1]) / 60
+
+    def faults_named(self, prefix: str) -> list[Fault]:
+        return [fault for fault in self.faults if fault.fault.startswith(prefix)]
+
+    def sensors_of(self, kind: str) -> list[Sensor]:
+        return [sensor for sensor in self.sensors if sensor.kind == kind]
+
+    def bearing(self, fault: Fault) -> Bearing:
+        return _component(fault, self.turbine.bearings, "bearing")
+
+    def bearing_order(self, fault: Fault) -> float:
+        return self.bearing(fault).orders[fault.fault] * (1 + fault.order_offset)
+
+    def gear(self, fault: Fault) -> Gear:
+        return _component(fault, self.turbine.gears, "gear stage")
+
+    def tooth_order(self, fault: Fault) -> float:
+        orders = self.gear(fault).tooth_orders
+        if fault.wheel and fault.wheel not in orders:
+            raise ValueError(f'the stage has no wheel "{fault.wheel}"; choose {_listed(orders)}')
+        return orders[fault.wheel] if fault.wheel else max(orders.values())
+
+    def sensor(self, fault: Fault) -> Sensor:
+        return _component(fault, self.sensors, "channel")
+
+    def check(self) -> None:
+        """Raises ValueError for a fault that this machine cannot have, or its sensors not show."""
+        for fault in self.faults:
+            name = fault.fault
+            if name not in DEFAULT_SIZES:
+                raise ValueError(f'"{name}" is not a fault; choose {_listed(DEFAULT_SIZES)}')
+            if name.startswith("bearing"):
+                self.bearing(fault)
+            elif name == "gear":
+                self.tooth_order(fault)
+            elif name == "sensor":
+                self.sensor(fault)
+            elif name == "rotor_asymmetry" and not self.turbine.grid_tied:
+                raise ValueError(f"{name} needs a doubly-fed or induction generator")
+            elif name == "vibration_level" and not self.sensors_of("vibration"):
+                raise ValueError(f"{name} needs a vibration channel; add one")
+            elif name in ("stator_winding", "rotor_asymmetry") and not self.sensors_of("current"):
+                raise ValueError(f"{name} needs a current channel; add one")
+
+
+Part = TypeVar("Part", Bearing, Gear, Sensor)
+
+
+def _component(fault: Fault, parts: Sequence[Part], what: str) -> Part:
+    if not parts:
+        raise ValueError(f"the fault {fault.fault} needs a {what}; describe one")
+    for part in parts:
+        if fault.component in ("", part.name):
+            return part
+    names = [part.name for part in parts]
+    raise ValueError(f'no {what} is named "{fault.component}"; choose {_listed(names)}')
+
+
+def _listed(names: Sequence[str] | Mapping[str, float]) -> str:
+    return " or ".join(f'"{name}"' for name in names)

@@ -1,0 +1,33 @@
+"""Fast sinusoids. Phase stays in float64 cycles, which are good to a millionth after a year;
+only the fraction of a cycle goes into the much cheaper float32 trigonometry.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
+Level = float | Single  # steady over a chunk, or one value a sample
+
+# A recorder's anti-alias filter passes nothing above this share of the sample rate.
+PASSBAND = 0.47
+
+
+def radians(cycles: Real) -> Single:
+    angle = (cycles - np.rint(cycles)).astype(np.float32)
+    angle *= np.float32(2 * np.pi)
+    return angle
+
+
+def cosine(cycles: Real) -> Single:
+    return np.cos(radians(cycles))
+
+
+def sine(cycles: Real) -> Single:
+    return np.sin(radians(cycles))
+
+
+def present(level: Level) -> bool:
+    return isinstance(level, np.ndarray) or level != 0
