@@ -8,6 +8,8 @@ from typing import Literal
 FIXED_SPEED_SPREAD = 0.04
 # Contact angle and slip move a bearing's true order by up to 2 %.
 ORDER_TOLERANCE = 0.022
+# Analysis goes on this far outside the stated speed range, as a share of its ends.
+RANGE_MARGIN = 0.15
 
 
 @dataclass(frozen=True)

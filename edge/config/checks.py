@@ -92,16 +92,21 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
             text = f'faults: "{fault}" is unknown; {suggestion(fault, FAULTS)}'
             yield where, Problem("faults", text)
         port = getattr(relay, "port", None)
-        if isinstance(port, str | os.PathLike) and adc_port and _same_device(port, adc_port):
+        if _same_device(port, adc_port):
             text = f'port "{port}" is also the [source] ADC\'s port; give each device its own'
             yield where, Problem("port", text)
         for other in filter(None, relays[:index]):
             if relay.contact() is not None and relay.contact() == other.contact():
                 text = f'switches the same contact as "{other.name}"; give each its own'
                 yield where, Problem("", text)
+            elif relay.type != other.type and _same_device(port, getattr(other, "port", None)):
+                text = f'port "{port}" is the {other.type} board of "{other.name}"; correct one'
+                yield where, Problem("port", text)
 
 
-def _same_device(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+def _same_device(one: object, other: object) -> bool:
+    if not isinstance(one, str | os.PathLike) or not isinstance(other, str | os.PathLike):
+        return False
     return "\0" not in f"{one}{other}" and os.path.realpath(one) == os.path.realpath(other)
 
 

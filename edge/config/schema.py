@@ -1,6 +1,6 @@
 """A whole config, once it has been found sound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class Methods(Table):
 @dataclass(frozen=True)
 class Config:
     path: Path
-    text: str
+    text: str = field(repr=False)  # may hold a password
     turbine: Turbine
     source: SourceSettings
     channels: tuple[Channel, ...]

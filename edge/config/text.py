@@ -53,8 +53,9 @@ def parse(path: Path, text: str) -> dict[str, Any]:
         return tomli.loads(text)
     except tomli.TOMLDecodeError as error:
         line = text.split("\n")[error.lineno - 1].strip()
+        shown = re.sub(r"(password\w*).*", r"\1 ...", line, flags=re.IGNORECASE)[:80]
         raise InputError(
-            f"{path}:{error.lineno}: {error.msg} in `{line[:80]}`; {_syntax_remedy(line, error)}"
+            f"{path}:{error.lineno}: {error.msg} in `{shown}`; {_syntax_remedy(line, error)}"
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: a value is too long or nested too deeply; remove it") from error

@@ -1,1 +1,129 @@
-"""The shared stages, in order."""
+"""The shared stages, in order: hops, quality, tracking, shaft angle, frames."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edge.dsp import rotation as shaft
+from edge.dsp.frames import Framer
+from edge.dsp.quality import assess
+from edge.dsp.signals import Framing, Hop, Quality, Real, Rotation, Track
+from edge.dsp.tracker import NoTrackError, Tracker
+from edge.dsp.windows import Window, Windower
+from edge.machine import RANGE_MARGIN, Machine
+
+HOP_S = 1.0
+_LONGEST_PULSE_MARGIN_S = 20.0
+
+
+class Chain:
+    def __init__(self, machine: Machine, rate_hz: float, framings: Sequence[Framing] = ()) -> None:
+        self._machine = machine
+        self._rate_hz = rate_hz
+        self._tracker: Tracker | None = None
+        self._framers: list[Framer] = []
+        margin, factor = math.ceil(self._pulse_margin_s() * rate_hz), 1
+        if machine.rows("current"):
+            tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in framings]
+            self._tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
+            margin, factor = max(margin, self._tracker.margin), self._tracker.factor
+            self._framers = [
+                Framer(framing, self._tracker.rate_hz, machine.shaft_hz[1])
+                for framing in _merged(framings)
+            ]
+        margin = factor * math.ceil(margin / factor)
+        hop = max(factor * math.ceil(HOP_S * rate_hz / factor), 2 * margin, 2)
+        self._windower = Windower(np.array([c.scale for c in machine.channels]), hop, margin)
+        # Whole samples since the last gap, so that time keeps its precision for years.
+        self._origin_s = 0.0
+        self._count = 0
+
+    @property
+    def time_s(self) -> float:
+        return self._origin_s + self._count / self._rate_hz
+
+    def feed(self, samples: Real, gap: bool = False, lost_s: float = 0.0) -> Iterator[Hop]:
+        """Use each hop before asking for the next."""
+        if gap:
+            yield from self.flush()
+            self._origin_s += lost_s
+        self._count += samples.shape[1]
+        yield from map(self._hop, self._windower.feed(samples))
+
+    def flush(self) -> Iterator[Hop]:
+        yield from map(self._hop, self._windower.flush())
+        self._origin_s, self._count = self.time_s, 0
+
+    def _hop(self, window: Window) -> Hop:
+        samples = window.samples[:, window.core]
+        start_s = self._origin_s + window.index / self._rate_hz
+        end_s = start_s + samples.shape[1] / self._rate_hz
+        quality = assess(window.samples, window.core)
+        track, trouble = None, ""
+        if self._tracker:
+            try:
+                track = self._tracker.follow(window, quality, start_s)
+            except NoTrackError as reason:
+                trouble = str(reason)
+        rotation, no_speed = self._rotation(window, quality, track, start_s, end_s)
+        frames = []
+        for framer in self._framers:
+            if track and rotation:
+                frames += framer.feed(track, rotation)
+            if window.last or not (track and rotation):
+                frames += framer.flush()
+        return Hop(
+            start_s=start_s,
+            end_s=end_s,
+            first=window.first,
+            last=window.last,
+            samples=samples,
+            quality=quality,
+            track=track,
+            rotation=rotation,
+            frames=frames,
+            trouble=trouble or no_speed,
+            sensor_faults=self._tracker.faults if self._tracker else {},
+        )
+
+    def _rotation(
+        self,
+        window: Window,
+        quality: list[Quality],
+        track: Track | None,
+        start_s: float,
+        end_s: float,
+    ) -> tuple[Rotation | None, str]:
+        """The shaft's rotation, or why it is not known."""
+        machine = self._machine
+        low_hz, high_hz = machine.shaft_hz
+        if machine.speed_from == "stated":
+            return shaft.steady(start_s, end_s, (low_hz + high_hz) / 2), ""
+        if machine.speed_from == "current" and track and machine.pole_pairs:
+            return shaft.from_track(track, machine.pole_pairs), ""
+        for row in machine.rows("speed"):
+            channel = machine.channels[row]
+            rotation = shaft.from_sensor(channel, row, window, start_s, self._rate_hz)
+            if not rotation or not quality[row].finite:
+                return None, f"{channel.name} shows no steady turning"
+            if (1 - RANGE_MARGIN) * low_hz <= rotation.speed_hz <= (1 + RANGE_MARGIN) * high_hz:
+                return rotation, ""
+            return None, f"{channel.name} shows a speed outside speed_rpm"
+        return None, ""
+
+    def _pulse_margin_s(self) -> float:
+        """Room for a whole pulse period on each side of a hop."""
+        slowest_hz = (1 - RANGE_MARGIN) * self._machine.shaft_hz[0]
+        periods_s = [
+            1 / (channel.pulses_per_rev * channel.shaft.ratio * slowest_hz)
+            for channel in self._machine.channels
+            if channel.pulses_per_rev
+        ]
+        return min(1.1 * max(periods_s, default=0.0), _LONGEST_PULSE_MARGIN_S)
+
+
+def _merged(framings: Sequence[Framing]) -> list[Framing]:
+    """One framing for each shaft and length, reaching the highest order asked of it."""
+    by_top = sorted(framings, key=lambda framing: framing.top_order)
+    return list({(f.shaft, f.frame_revs, f.shortest_revs): f for f in by_top}.values())

@@ -1,6 +1,7 @@
 """The values that pass from the signal stages to the detectors."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from edge.machine import Shaft
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+SensorFault = Literal["open", "stuck", "clipped", "reversed", "invalid"]
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Track:
     amplitude_a: float  # mean peak value of the fundamental
     phases: int  # how many currents went into it: 3, or 1 if there are fewer sound ones
     reversed_order: bool  # True for phase order A, C, B
+    full_load_a: float  # peak value: the rating, or else the largest current seen
+    # (slices, 3): positive, negative and zero sequence in amperes, against the fundamental's own
+    # phase, for equal slices of the hop of about 0.2 s. No slices unless `phases` is 3.
+    sequences: Complex
 
 
 @dataclass(frozen=True)
@@ -86,14 +92,21 @@ class Frame:
     revs: float  # below frame_revs for a short stretch, whose spectrum is zero-padded
     start_s: float
     end_s: float
-    speed_hz: float  # of this shaft: the mean, the lowest and the highest
-    slowest_hz: float
-    fastest_hz: float
+    speed_hz: float  # of this shaft, on average
+    speeds_hz: Real  # at places that each carry an equal share of the window's weight
     fundamental_hz: float
     amplitude_a: float
     phases: int
     amplitude: Complex
     phase: Complex
+
+    @property
+    def slowest_hz(self) -> float:
+        return float(self.speeds_hz.min())
+
+    @property
+    def fastest_hz(self) -> float:
+        return float(self.speeds_hz.max())
 
     @property
     def orders(self) -> Real:
@@ -123,4 +136,4 @@ class Hop:
     rotation: Rotation | None  # None if the shaft's speed is unknown, or outside its range
     frames: list[Frame]  # those completed in this hop, of every framing
     trouble: str  # why track or rotation is None
-    sensor_faults: frozenset[int]  # rows of the currents that cannot be trusted
+    sensor_faults: dict[int, SensorFault]  # the currents that cannot be trusted, by row

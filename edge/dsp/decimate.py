@@ -1,0 +1,64 @@
+"""Anti-aliased decimation by a polyphase FIR filter."""
+
+import numpy as np
+
+from edge.dsp.signals import Real
+
+# Frequencies below output rate / OVERSAMPLING pass unchanged, and whatever would alias onto
+# them is 80 dB down.
+OVERSAMPLING = 3.2
+_TAPS_PER_PHASE = 14
+_KAISER_BETA = 8.0
+
+
+def factor_for(rate_hz: float, top_hz: float) -> int:
+    """The largest factor that keeps everything up to `top_hz`."""
+    return max(1, int(rate_hz / (OVERSAMPLING * top_hz)))
+
+
+class Decimator:
+    """Keeps one sample in `factor` along the last axis of (rows, n) arrays.
+
+    With `increments`, input and output are changes from sample to sample, and it is their
+    running sum that is filtered and decimated.
+    """
+
+    def __init__(self, factor: int, *, increments: bool = False) -> None:
+        self.factor = factor
+        taps = np.ones(1)
+        if factor > 1:
+            lags = np.arange(1, _TAPS_PER_PHASE * factor) - _TAPS_PER_PHASE * factor / 2
+            taps = np.sinc(lags / factor) * np.kaiser(len(lags), _KAISER_BETA)
+            taps = np.concatenate([[0.0], taps / taps.sum()])
+        self.delay = len(taps) // 2 // factor  # in output samples
+        if increments:
+            taps = np.convolve(taps, np.ones(factor))
+        self._phases = np.pad(taps, (0, -len(taps) % factor)).reshape(-1, factor)
+        self._held: Real | None = None
+
+    def apply(self, samples: Real) -> Real:
+        """Outputs whose taps lie wholly inside `samples`; the k-th belongs to output k + delay."""
+        if self.factor == 1:
+            return samples.copy()
+        rows, groups = len(samples), samples.shape[1] // self.factor
+        count = groups - len(self._phases) + 1
+        if count <= 0:
+            return np.empty((rows, 0))
+        grouped = samples[:, : groups * self.factor].reshape(rows, groups, self.factor)
+        parts = self._phases @ grouped.transpose(0, 2, 1)
+        # Output k is the sum of parts[phase, k + phase]: a diagonal.
+        row, phase, group = parts.strides
+        shape, strides = (rows, len(self._phases), count), (row, phase + group, group)
+        output: Real = np.ndarray(shape, parts.dtype, parts, 0, strides).sum(axis=1)
+        return output
+
+    def feed(self, samples: Real) -> Real:
+        """`apply` for a stream that arrives in pieces."""
+        if self._held is not None:
+            samples = np.concatenate([self._held, samples], axis=1)
+        output = self.apply(samples)
+        self._held = samples[:, output.shape[1] * self.factor :].copy()
+        return output
+
+    def reset(self) -> None:
+        self._held = None

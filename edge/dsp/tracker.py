@@ -1,0 +1,136 @@
+"""Decides, hop by hop, whether there is a current to follow, and demodulates it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.dsp.decimate import Decimator, factor_for
+from edge.dsp.demodulate import MIN_CYCLES, SETTLING_CYCLES, Carrier, demodulate
+from edge.dsp.quality import current_faults, usable
+from edge.dsp.signals import Complex, Quality, Real, SensorFault, Track
+from edge.dsp.spectra import hann
+from edge.dsp.windows import Window
+from edge.machine import RANGE_MARGIN, Machine
+
+MIN_POWER_SHARE = 0.35  # of the fundamental in the measured signal; an open phase leaves 0.5
+MIN_SHARE_OF_RATED = 0.05
+MIN_SHARE_OF_LARGEST = 0.03  # stands in for the rating: mains hum at rest is not a current
+SLICE_S = 0.2
+SLICE_CYCLES = 4
+
+_A = np.exp(2j * np.pi / 3)
+_SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]) / 3
+
+
+class NoTrackError(Exception):
+    """There is no current to follow in this hop; the text says why."""
+
+
+class Tracker:
+    def __init__(self, machine: Machine, rate_hz: float, top_hz: float) -> None:
+        self._rows = machine.rows("current")
+        self._names = [machine.channels[row].name for row in self._rows]
+        self._rated_a = math.sqrt(2) * (machine.rated_current_a or 0.0)
+        low_hz, high_hz = machine.fundamental_hz
+        margin = 0.06 if machine.grid_tied else RANGE_MARGIN
+        self._band_hz = (1 - margin) * low_hz, (1 + margin) * high_hz
+        self._decimator = Decimator(factor_for(rate_hz, max(top_hz, 2.5 * self._band_hz[1])))
+        self.factor = self._decimator.factor
+        self.rate_hz = rate_hz / self.factor
+        self._settling = math.ceil(SETTLING_CYCLES * self.rate_hz / low_hz)
+        self.margin = (self._settling + self._decimator.delay) * self.factor
+        self._largest_a = 0.0
+        self._previous: tuple[list[int], bool] | None = None
+        self.faults: dict[int, SensorFault] = {}  # by row, as of the latest hop
+
+    def follow(self, window: Window, quality: Sequence[Quality], start_s: float) -> Track:
+        """Raises NoTrackError."""
+        previous, self._previous = self._previous, None
+        quality = [quality[row] for row in self._rows]
+        currents, core, late = self._decimate(window)
+        self.faults = {}
+        if currents.shape[1] * self._band_hz[1] < MIN_CYCLES * self.rate_hz or not (
+            core.stop - core.start > 1
+        ):
+            raise NoTrackError("the signal is too short")
+        faults = current_faults(currents, quality)
+        # These two are certain whether or not the machine runs; the others only if it does.
+        self.faults = {self._rows[i]: f for i, f in faults.items() if f in ("invalid", "clipped")}
+        sound = [index for index in range(len(quality)) if index not in faults]
+        if not sound:
+            index, fault = next(iter(faults.items()))
+            what = "is clipped" if fault == "clipped" else "holds values that are not numbers"
+            raise NoTrackError(f"{self._names[index]} {what}")
+        used = sound if len(sound) == 3 else sound[:1]
+        band = self._band_hz[0] / self.rate_hz, self._band_hz[1] / self.rate_hz
+        carrier = demodulate(currents[used], core, self._settling, band)
+        if carrier is None or all(quality[index].stuck for index in used):
+            raise NoTrackError("there is no signal: the machine is stopped or a sensor is off")
+        amplitude_a = float(carrier.envelope.mean())
+        turned_rad = carrier.phase_rad[-1] - carrier.phase_rad[0]
+        frequency_hz = float(turned_rad / (2 * np.pi) / len(carrier.steps) * self.rate_hz)
+        power = sum(quality[index].rms ** 2 for index in used) / len(used)
+        self._check_lock(carrier, amplitude_a, frequency_hz, power)
+
+        self.faults = {self._rows[index]: fault for index, fault in faults.items()}
+        # Rises over some hops, so that one surge cannot make normal currents look small.
+        self._largest_a = max(self._largest_a, min(amplitude_a, 1.5 * self._largest_a or math.inf))
+        self._previous = used, carrier.reversed_order
+        return Track(
+            start_s=start_s + late / self.rate_hz,
+            rate_hz=self.rate_hz,
+            follows=previous == self._previous and not window.first,
+            currents=currents[:, core],
+            phase_rad=carrier.phase_rad[1:],
+            steps=carrier.steps,
+            frequency_hz=frequency_hz,
+            amplitude_a=amplitude_a,
+            phases=len(used),
+            reversed_order=carrier.reversed_order,
+            full_load_a=self._rated_a or self._largest_a,
+            sequences=self._sequences(currents[used, core], carrier, frequency_hz),
+        )
+
+    def _decimate(self, window: Window) -> tuple[Real, slice, int]:
+        """The decimated window, its core, and how many samples the core lacks at its front."""
+        rows = self._rows
+        in_order = rows[-1] - rows[0] + 1 == len(rows)  # then a view will do
+        samples = window.samples[slice(rows[0], rows[-1] + 1) if in_order else rows]
+        with np.errstate(over="ignore", invalid="ignore"):
+            currents = self._decimator.apply(samples)
+        if not np.abs(currents).max(initial=0) < 1e12:  # the next hop's trouble, in the margin
+            currents = self._decimator.apply(usable(samples))
+        start = window.core.start // self.factor - self._decimator.delay
+        stop = min(window.core.stop // self.factor - self._decimator.delay, currents.shape[1])
+        return currents, slice(max(start, 0), stop), max(-start, 0)
+
+    def _check_lock(
+        self, carrier: Carrier, amplitude_a: float, frequency_hz: float, power: float
+    ) -> None:
+        low_hz, high_hz = self._band_hz
+        if amplitude_a**2 / 2 < MIN_POWER_SHARE * power or not low_hz <= frequency_hz <= high_hz:
+            raise NoTrackError(
+                f"no clear current between {low_hz:.3g} and {high_hz:.3g} Hz: the machine is "
+                "stopped, unloaded or outside its speed range"
+            )
+        least_a = MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
+        if amplitude_a < least_a:
+            raise NoTrackError(f"too little current (under {least_a / math.sqrt(2):.3g} A)")
+        if carrier.envelope.min() < 0.4 * carrier.envelope.max():
+            raise NoTrackError("the current is starting, stopping or unsteady")
+
+    def _sequences(self, currents: Real, carrier: Carrier, frequency_hz: float) -> Complex:
+        """Positive, negative and zero sequence phasors, for each slice of the hop."""
+        length = currents.shape[1]
+        wanted = max(SLICE_S, SLICE_CYCLES / frequency_hz) * self.rate_hz
+        count = int(length / wanted + 0.3)
+        if len(currents) != 3 or not count:
+            return np.empty((0, 3), dtype=np.complex128)
+        size = length // count
+        weights = carrier.rotor[1 : count * size + 1].reshape(count, size).conj() * hann(size)
+        sliced = currents[:, : count * size].reshape(3, count, size).transpose(1, 0, 2)
+        parts = sliced @ weights.view(np.float64).reshape(count, size, 2)
+        phasors = parts.view(np.complex128)[..., 0] * (4 / size)
+        sequences: Complex = phasors @ _SEQUENCES.T
+        return sequences[:, [1, 0, 2]] if carrier.reversed_order else sequences
