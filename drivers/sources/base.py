@@ -11,6 +11,8 @@ from pydantic import Field
 from drivers.settings import Name, Problem, Table
 
 MAX_RATE_HZ = 1_000_000
+# Hardware that gives no sample for this long has failed. A rebooting board needs up to 8 s.
+PATIENCE_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,27 @@ class Input(Table):
     input: int | str = Field(
         description="a signal number from 1, a column or variable name, or a device channel"
     )
+    # Recordings and the simulator ignore these, so that a site's config also serves `analyze`.
+    range_v: float | None = Field(
+        None, gt=0, le=1000, description="the input's full scale in volts, such as 5 for ±5 V"
+    )
+    terminal: Literal["default", "differential", "pseudo-differential", "rse", "nrse"] = Field(
+        "default", description="how the NI input is wired"
+    )
+    iepe: bool = Field(False, description="true to power an IEPE accelerometer from the input")
+    iepe_ma: float = Field(2.0, gt=0, le=20, description="the IEPE supply; 2 on an NI 9234")
+    sensitivity_mv_per_g: float | None = Field(
+        None, ge=0.01, le=100_000, description="the accelerometer's sensitivity, such as 100"
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        if self.iepe and self.kind != "vibration":
+            yield Problem("iepe", 'iepe belongs to kind = "vibration" channels; remove it')
+        elif self.iepe and self.sensitivity_mv_per_g is None:
+            yield Problem("iepe", "iepe needs sensitivity_mv_per_g; add it from the data sheet")
+        for key in ("iepe_ma", "sensitivity_mv_per_g"):
+            if key in self.model_fields_set and not self.iepe:
+                yield Problem(key, f"{key} needs iepe = true; for other sensors, use scale")
 
 
 class SourceSettings(Table):

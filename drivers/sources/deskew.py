@@ -1,0 +1,56 @@
+"""Undoes the time that a multiplexed converter takes to get from one current to the next.
+
+Left alone, 14 µs between phases at 50 Hz reads as 0.25 % negative sequence, and it changes with
+speed; the 112 µs of an Arduino reads as 2 %, which is the size of a winding fault.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.sources.base import Input
+
+HALF_TAPS = 8
+KAISER_BETA = 8.0  # errors stay near 1e-4 up to a third of the sample rate
+
+
+class Deskew:
+    """Interpolates the currents onto the earliest one's instants. Each row lags by HALF_TAPS.
+
+    `lateness` says how long after the start of a scan each input is converted, in samples.
+    """
+
+    def __init__(self, inputs: Sequence[Input], lateness: Sequence[float]) -> None:
+        late = {row: lateness[row] for row, one in enumerate(inputs) if one.kind == "current"}
+        first = min(late.values(), default=0.0)
+        self._taps = {row: _taps(by - first) for row, by in late.items() if by > first}
+        self._tail = np.empty((len(inputs), 0))
+
+    def apply(self, samples: NDArray[np.float64], gap: bool) -> NDArray[np.float64]:
+        if not self._taps:
+            return samples
+        joined = samples if gap else np.concatenate((self._tail, samples), axis=1)
+        self._tail = joined[:, -2 * HALF_TAPS :].copy()
+        aligned = joined[:, HALF_TAPS:-HALF_TAPS].copy()
+        for row, taps in self._taps.items():
+            # Interpolation would put ripples on flat tops, and so hide clipping from its check.
+            if aligned.size and not _flat_topped(joined[row]):
+                aligned[row] = np.convolve(joined[row], taps, "valid")
+        return aligned
+
+
+def _taps(delay: float) -> NDArray[np.float64]:
+    offsets = np.arange(-HALF_TAPS, HALF_TAPS + 1) - delay
+    shape = np.sqrt(np.clip(1 - (offsets / (HALF_TAPS + 0.5)) ** 2, 0, None))
+    taps: NDArray[np.float64] = np.sinc(offsets) * np.i0(KAISER_BETA * shape)
+    return taps / float(taps.sum())
+
+
+def _flat_topped(signal: NDArray[np.float64]) -> bool:
+    """A sine of 100 converter steps lies on its highest step for 4.5 % of the time."""
+    for rail in (signal.max(), signal.min()):
+        on_rail = signal == rail
+        if np.count_nonzero(on_rail[1:] & on_rail[:-1]) > 0.05 * len(signal):
+            return True
+    return False

@@ -1,0 +1,234 @@
+"""NI-DAQmx analogue inputs: one continuous, hardware-timed task."""
+
+import logging
+import re
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from drivers.errors import InputError, RunError
+from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, nidaq_errors
+from drivers.settings import Name, Problem
+from drivers.sources.base import MAX_RATE_HZ, PATIENCE_S, Block, Input, SourceSettings
+from drivers.sources.deskew import Deskew
+from drivers.sources.sample_clock import SampleClock
+
+log = logging.getLogger(__name__)
+
+BLOCK_S = 0.1
+READ_TIMEOUT_S = 0.4
+BUFFER_S = 20.0  # how long the analysis may stall; the driver's own default is about a second
+MOST_BUFFERED_SAMPLES = 8_000_000
+IEPE_SETTLING_S = 3.0  # a sensor's bias, and the input's AC coupling, after power is applied
+DEFAULT_RANGES_V = (10.0, 5.0)  # the widest that the device accepts
+GRAVITY = 9.80665
+
+_CHANNEL = re.compile(r"/?([^\s/,:]+)/[^\s/,:]+", re.ASCII)
+_TERMINALS = {
+    "default": "DEFAULT",
+    "differential": "DIFF",
+    "pseudo-differential": "PSEUDO_DIFF",
+    "rse": "RSE",
+    "nrse": "NRSE",
+}
+
+
+class Settings(SourceSettings):
+    sample_rate_hz: float = Field(
+        ge=10, le=MAX_RATE_HZ, description="samples a second on each channel, such as 10000"
+    )
+    device: Name | None = Field(
+        None, description='the device that numbered inputs are on, such as "Dev1"; 1 is its ai0'
+    )
+    skew_us: float | None = Field(
+        None, ge=0, description="the time from one input's conversion to the next one's"
+    )
+
+    def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
+        names = [self.channel(one) for one in inputs]
+        for index, (one, name) in enumerate(zip(inputs, names, strict=True)):
+            if isinstance(one.input, int) and not self.device:
+                text = (
+                    f"input = {one.input} names no device; write it as "
+                    f'"Dev1/ai{one.input - 1}", or add device = "Dev1" to [source]'
+                )
+                yield index, Problem("input", text)
+            elif not (name.isascii() and name.isprintable() and _CHANNEL.fullmatch(name)):
+                text = f'input {name!r} is not one NI channel; write it like "cDAQ1Mod1/ai0"'
+                yield index, Problem("input", text)
+            elif any(
+                name.lower() == other.lower() and one.input != earlier.input
+                for other, earlier in zip(names[:index], inputs, strict=False)
+            ):
+                yield index, Problem("input", f"{name} is read twice; give each channel its own")
+        most_us = 1e6 / self.sample_rate_hz / len(inputs)
+        if self.skew_us and self.skew_us > most_us:
+            text = (
+                f"skew_us = {self.skew_us:g} does not fit in one scan; {most_us:.4g} at most does"
+            )
+            yield None, Problem("skew_us", text)
+
+    def channel(self, one: Input) -> str:
+        if isinstance(one.input, int):
+            return f"{self.device}/ai{one.input - 1}"
+        return one.input.removeprefix("/")
+
+    def build(self, inputs: Sequence[Input]) -> "NidaqSource":
+        return NidaqSource(self, inputs)
+
+
+class NidaqSource:
+    origin: Literal["measured"] = "measured"
+    duration_s = None
+
+    def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
+        self._settings = settings
+        self._inputs = inputs
+        self._channels = [settings.channel(one) for one in inputs]
+        self._label = ", ".join(self._channels)
+        self._task: Any = None
+        self._reader: Any = None
+
+    def open(self) -> float:
+        self.close()
+        self._rate_hz = self._start()
+        self._array = np.empty((len(self._inputs), max(1, round(BLOCK_S * self._rate_hz))))
+        self._deskew = Deskew(self._inputs, self._lateness())
+        iepe = any(one.iepe for one in self._inputs)
+        self._unsettled = round(IEPE_SETTLING_S * self._rate_hz) if iepe else 0
+        self._clock = SampleClock(self._rate_hz)
+        self._waiting_since = time.monotonic()
+        self._lost_s: float | None = None
+        return self._rate_hz
+
+    def read(self) -> Block:
+        with nidaq_errors(self._label):
+            samples = self._fetch()
+        now = time.monotonic()
+        if not samples.size:
+            if now - self._waiting_since > PATIENCE_S:
+                raise RunError(
+                    f"{self._label}: no samples for {PATIENCE_S:g} s; "
+                    "check the device's cable and its power"
+                )
+            return Block(samples)
+        self._waiting_since = now
+        self._clock.count(samples.shape[1])
+        skipped = min(self._unsettled, samples.shape[1])
+        self._unsettled -= skipped
+        lost_s, self._lost_s = self._lost_s, None
+        gap = lost_s is not None
+        return Block(self._deskew.apply(samples[:, skipped:], gap), gap, lost_s or 0.0)
+
+    def close(self) -> None:
+        task, self._task, self._reader = self._task, None, None
+        if task is not None:
+            close_task(task)
+
+    def _fetch(self) -> NDArray[np.float64]:
+        from nidaqmx.errors import DaqError
+
+        channels, wanted = self._array.shape
+        try:
+            count = self._reader.read_many_sample(self._array, wanted, READ_TIMEOUT_S)
+        except DaqError as error:
+            if error.error_code == TIMEOUT:
+                count = getattr(error, "samps_per_chan_read", 0)
+            elif error.error_code in OVERFLOWS:
+                self._restart(error.error_code)
+                count = 0
+            else:
+                raise
+        # A short read is packed at the front of the array, so array[:, :count] would mix channels.
+        return self._array.reshape(-1)[: channels * count].reshape(channels, count)
+
+    def _restart(self, code: int) -> None:
+        log.warning("%s: a buffer overflowed (NI-DAQmx error %d); restarting", self._label, code)
+        self.close()
+        if self._start() != self._rate_hz:
+            raise RunError(f"{self._label}: the sample rate changed; was the device exchanged?")
+        if self._lost_s is None:  # the stall was ours, but overflows in a row are the device's
+            self._waiting_since = time.monotonic()
+        self._lost_s = (self._lost_s or 0.0) + self._clock.missing_s()
+        self._clock.reset()
+
+    def _start(self) -> float:
+        """Starts a new task, and returns its true rate."""
+        *wider, narrowest = DEFAULT_RANGES_V
+        for range_v in wider:
+            try:
+                return self._start_task(range_v)
+            except InputError:
+                if all(one.range_v for one in self._inputs):
+                    raise
+        return self._start_task(narrowest)
+
+    def _start_task(self, default_range_v: float) -> float:
+        asked_hz = self._settings.sample_rate_hz
+        block = max(1, round(BLOCK_S * asked_hz))
+        blocks = min(BUFFER_S / BLOCK_S, MOST_BUFFERED_SAMPLES / len(self._inputs) / block)
+        buffer = 2 * block * max(2, int(blocks / 2))  # DMA wants an even size
+        try:
+            with nidaq_errors(self._label):
+                import nidaqmx
+                from nidaqmx.constants import AcquisitionType
+                from nidaqmx.stream_readers import AnalogMultiChannelReader
+
+                self._task = task = nidaqmx.Task()
+            for one, channel in zip(self._inputs, self._channels, strict=True):
+                with nidaq_errors(channel):
+                    _add_channel(task, channel, one, one.range_v or default_range_v)
+            with nidaq_errors(self._label):
+                task.timing.cfg_samp_clk_timing(
+                    asked_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer
+                )
+                task.in_stream.input_buf_size = buffer
+                self._reader = AnalogMultiChannelReader(task.in_stream)
+                task.start()
+                return float(task.timing.samp_clk_rate)
+        except BaseException:
+            self.close()
+            raise
+
+    def _lateness(self) -> list[float]:
+        """Each device converts its own channels one after another, in the task's order."""
+        devices = [channel.split("/")[0].lower() for channel in self._channels]
+        places = [devices[:row].count(device) for row, device in enumerate(devices)]
+        skew_us = self._settings.skew_us
+        step = (self._reported_skew_s() if skew_us is None else skew_us / 1e6) * self._rate_hz
+        fits_a_scan = step * max(places) < 1
+        return [step * place if fits_a_scan else 0.0 for place in places]
+
+    def _reported_skew_s(self) -> float:
+        from nidaqmx.errors import Error
+
+        try:
+            conversions_hz = float(self._task.timing.ai_conv_rate)
+        except Error:  # a device that samples all its inputs at once has no such rate
+            return 0.0
+        return 1 / conversions_hz if conversions_hz > self._rate_hz else 0.0
+
+
+def _add_channel(task: Any, channel: str, one: Input, range_v: float) -> None:
+    from nidaqmx.constants import AccelUnits, TerminalConfiguration
+
+    terminal = TerminalConfiguration[_TERMINALS[one.terminal]]
+    if not (one.iepe and one.sensitivity_mv_per_g):
+        task.ai_channels.add_ai_voltage_chan(
+            channel, terminal_config=terminal, min_val=-range_v, max_val=range_v
+        )
+        return
+    full_scale = range_v / (one.sensitivity_mv_per_g / 1000) * GRAVITY
+    task.ai_channels.add_ai_accel_chan(
+        channel,
+        terminal_config=terminal,
+        min_val=-full_scale,
+        max_val=full_scale,
+        units=AccelUnits.METERS_PER_SECOND_SQUARED,
+        sensitivity=one.sensitivity_mv_per_g,
+        current_excit_val=one.iepe_ma / 1000,
+    )
