@@ -23,7 +23,7 @@ class Lesson:
 
 
 def learn(
-    open_source: Callable[[], Source],
+    source: Source,
     machine: Machine,
     options: Options,
     baselines: Baselines,
@@ -32,7 +32,7 @@ def learn(
     """Add one recording to baselines whose policy is "vouched": all of it, or none."""
     before = {key: baseline.learned for key, baseline in baselines.in_use.items()}
     try:
-        analysis = analyze(open_source(), machine, options, baselines, progress)
+        analysis = analyze(source, machine, options, baselines, progress)
     except (InputError, RunError) as error:
         baselines.abandon_recording()
         return Lesson(problem=str(error), unreadable=True)

@@ -221,18 +221,26 @@ class Baseline:
         """A late cell is held against founding cells only. Held against other late ones, a
         slow fault could climb from cell to cell, a tolerance at a time.
         """
-        if self._late and self.spec.tolerance is not None:
-            founder = self._speaker(cell.point, [c for c in self.memory.cells if c.founding])
-            mine = cell.normal(True)
-            if founder:
-                errors = [n.spread / math.sqrt(n.count) for n in (mine, founder)]
-                allowed = self.spec.tolerance + 4 * np.hypot(*errors)
-                if (np.abs(mine.mean - founder.mean) > allowed).any():
-                    cell.forget()
-                    cell.refused = True
-                    return
+        if self._late and not self._like_founders(cell):
+            cell.forget()
+            cell.refused = True
+            return
         cell.ready, cell.founding, cell.refused = True, not self._late, False
         self.completed += 1
+
+    def _like_founders(self, cell: Cell) -> bool:
+        spec = self.spec
+        founders = [other for other in self.memory.cells if other.founding]
+        if spec.tolerance is None or not founders:
+            return True
+        founder = min(founders, key=lambda other: math.hypot(*self._gaps(cell.point, other)))
+        # Where physics allows no borrowing, healthy values may change with distance.
+        speed, load = self._gaps(cell.point, founder)
+        distance = max(speed * (not spec.across_speed), load * (not spec.across_load), REACH)
+        mine, theirs = cell.normal(True), founder.normal(True)
+        error = np.hypot(*(normal.spread / math.sqrt(normal.count) for normal in (mine, theirs)))
+        allowed = spec.tolerance * distance / REACH + 4 * error
+        return bool((np.abs(mine.mean - theirs.mean) <= allowed).all())
 
     def _gaps(self, point: Point, cell: Cell) -> tuple[float, float]:
         """In radii: along speed, and along load."""

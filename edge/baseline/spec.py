@@ -86,8 +86,8 @@ class Examples:
 
     @property
     def fit(self) -> Real:
-        return self.values[~np.array(self.is_held_out, dtype=bool)]
+        return self.values.compress(np.logical_not(self.is_held_out), axis=0)
 
     @property
     def held_out(self) -> Real:
-        return self.values[np.array(self.is_held_out, dtype=bool)]
+        return self.values.compress(self.is_held_out, axis=0)

@@ -167,6 +167,7 @@ class BaselineKeeper:
         self._learning = config.learning
         self._clock = clock
         self._news: list[str] = []
+        self._told = 0
         self._trouble = ""
         try:
             self._edition = self._shelf.edition

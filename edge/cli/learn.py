@@ -1,0 +1,102 @@
+"""`statorwatch learn`: build baselines from recordings, or reset them."""
+
+from pathlib import Path
+
+import click
+
+from drivers.errors import InputError
+from drivers.sources.recording import RecordingSource
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
+from edge.baseline.memory import HEALTHY
+from edge.baseline.summary import summarise
+from edge.cli.common import config_option, progress_bar
+from edge.config.load import load_config
+from edge.config.schema import Config
+from edge.findings import FAULTS
+from edge.learning import Lesson, learn
+from edge.store.baseline_summary import describe
+from edge.store.baselines import Shelf, summary_of
+
+
+@click.command()
+@config_option
+@click.option(
+    "--fault",
+    type=click.Choice(FAULTS),
+    metavar="NAME",
+    help="The recordings are examples of this fault. With --reset: reset only its baseline.",
+)
+@click.option("--reset", is_flag=True, help="Put away what was learned, as after a repair.")
+@click.option("--force", is_flag=True, help="Learn recordings even if they seem to show a fault.")
+@click.argument("recordings", nargs=-1, type=click.Path(path_type=Path), metavar="RECORDING...")
+def command(
+    config_path: Path, fault: str | None, reset: bool, force: bool, recordings: tuple[Path, ...]
+) -> None:
+    """Learn what is normal from recordings of the healthy machine.
+
+    Each call adds to what is known, and may be made while the service runs.
+    """
+    if reset == bool(recordings):
+        raise click.UsageError(
+            "--reset takes no recordings; reset first, then learn"
+            if reset
+            else "give one or more recordings, or --reset"
+        )
+    config = load_config(config_path)
+    shelf = Shelf(config.storage.directory)
+    with shelf.editing():
+        if reset:
+            _reset(shelf, fault)
+            return
+        baselines = shelf.open(Policy("vouched", fault or HEALTHY))
+        baselines.accept_findings = force or bool(fault)
+        # A recording that is named twice must not seem to confirm itself.
+        paths = {path.resolve(): path for path in recordings}.values()
+        lessons = [_learn(path, config, baselines) for path in paths]
+        if not any(lesson.learned for lesson in lessons):
+            raise InputError("nothing was learned, and the baselines are unchanged")
+        for notice in baselines.notices:
+            click.echo(notice, err=True)
+        baselines.notices.clear()
+        for baseline in baselines.in_use.values():
+            if baseline.learned:
+                shelf.save(baseline)
+        shelf.save_summary(summary_of(baselines))
+    _report(lessons, baselines)
+    if unreadable := sum(lesson.unreadable for lesson in lessons):
+        raise InputError(f"{unreadable} of the recordings could not be read; the rest are saved")
+
+
+def _reset(shelf: Shelf, fault: str | None) -> None:
+    names, folder = shelf.reset(fault)
+    if names:
+        click.echo(f"Reset: {', '.join(names)}. The old data is kept in {folder}")
+    else:
+        click.echo(f"There is no baseline{f' for {fault}' if fault else ''} to reset.")
+
+
+def _learn(path: Path, config: Config, baselines: Baselines) -> Lesson:
+    source = RecordingSource(path, config.channels, config.source.sample_rate_hz)
+    with progress_bar(path.name) as progress:
+        lesson = learn(source, config.machine, config.options, baselines, progress)
+    if lesson.unreadable:
+        click.echo(lesson.problem, err=True)
+    elif lesson.problem:
+        outcome = "learned, though" if lesson.learned else "not learned:"
+        click.echo(f"{path}: {outcome} {lesson.problem}", err=True)
+    return lesson
+
+
+def _report(lessons: list[Lesson], baselines: Baselines) -> None:
+    used = sum(bool(lesson.learned) for lesson in lessons)
+    click.echo(f"Learned from {used} of {len(lessons)} recording{'s' * (len(lessons) > 1)}.")
+    for baseline in baselines.in_use.values():
+        name = baseline.spec.name
+        added = f"{baseline.learned} new observation{'s' * (baseline.learned != 1)}"
+        if not baseline.learned:
+            if baselines.policy.label != HEALTHY:
+                continue
+            idle = (why for x in lessons for who, why in x.idle.items() if name.startswith(who))
+            added = f"nothing new ({next(idle, 'the recordings are too short for it')})"
+        click.echo(f"  {name}: {added}; {describe(summarise(baseline))}")

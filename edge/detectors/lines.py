@@ -1,0 +1,111 @@
+"""Lines at known orders of a shaft: how strong they are, and what else may lie on them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.dsp.signals import Frame, Real
+from edge.machine import ORDER_TOLERANCE, Machine, Shaft
+
+HANN_WIDTH = 1.5  # the window's noise bandwidth, in resolution bins
+FLOOR_BINS = 41  # resolution bins round a line, whose median gives its noise floor
+# A median is worth about half as many bins as a mean, and windowed bins are not independent.
+FREEDOM_PER_BIN = 0.5 / HANN_WIDTH
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    order: float
+    tolerance: float  # how far it may lie from its order, as a share
+
+
+def top_order(lines: list[Line]) -> float:
+    """With room for the noise floor above the highest line, also in a short record."""
+    return max(4.0, 0.4 + max(line.order * (1 + line.tolerance) for line in lines))
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Shape (spectra, lines), as depths of modulation."""
+
+    level: Real  # of all that lies in the line's window, less the noise expected there
+    floor: Real  # RMS noise of one resolution bin
+    bins: Real  # independent bins in each line's window
+    freedom: float  # independent bins behind the floor
+
+    def noise_limit(self, probability: float) -> Real:
+        """What noise adds to a level no more often than this, the floor being an estimate."""
+        ratio = self.freedom * (probability ** (-1 / self.freedom) - 1)
+        limit: Real = self.floor * np.sqrt(ratio + np.sqrt(2 * (self.bins - 1) * ratio))
+        return limit
+
+
+class Windows:
+    """Where some lines lie in frames of one length. Summing the power in a window gives the same
+    level for a short record as for a long one, and for a line that wanders as for a sharp one.
+    """
+
+    def __init__(self, lines: list[Line], frame: Frame) -> None:
+        self.revs = frame.revs
+        self._padding = frame.frame_revs / frame.revs
+        self._orders = np.array([line.order for line in lines])
+        self._half = np.array([line.order * line.tolerance for line in lines]) + 1.4 / frame.revs
+        # Only so much is used, whatever other detectors have asked of the same frames.
+        self.length = min(len(frame.amplitude), math.ceil(top_order(lines) * frame.frame_revs) + 1)
+        top = self.length - 1
+        self._low = np.ceil((self._orders - self._half) * frame.frame_revs).astype(int).clip(1, top)
+        self._end = ((self._orders + self._half) * frame.frame_revs).astype(int).clip(1, top) + 1
+        self._bins = np.maximum((self._end - self._low) / self._padding / HANN_WIDTH, 1.0)
+        # The floor comes from the nearest resolution bins that lie in no line's window.
+        spaced = np.round(np.arange(2, top / self._padding) * self._padding).astype(int)
+        taken = ((spaced >= self._low[:, None]) & (spaced < self._end[:, None])).any(axis=0)
+        free = spaced[~taken] if (~taken).sum() >= FLOOR_BINS / 4 else spaced
+        nearest = np.abs(free - self._orders[:, None] * frame.frame_revs).argsort(axis=1)
+        self._beside = free[nearest[:, :FLOOR_BINS]]
+
+    def measure(self, power: Real) -> Levels:
+        """`power` has a row for each spectrum."""
+        total = power.cumsum(axis=1)
+        inside = (total[:, self._end - 1] - total[:, self._low - 1]) / (HANN_WIDTH * self._padding)
+        count = self._beside.shape[1]
+        floor = np.partition(power[:, self._beside], count // 2)[..., count // 2] / math.log(2)
+        level = np.sqrt(np.maximum(inside - floor * self._bins, 0))
+        return Levels(level, np.sqrt(floor), self._bins, count * FREEDOM_PER_BIN)
+
+    def clear_of(self, rivals: Real) -> Real:
+        """1 for each line whose window takes in none of these (low, high) ranges of order."""
+        reach = self._half + 0.6 / self.revs
+        above = rivals[:, :1] > self._orders + reach
+        below = rivals[:, 1:] < self._orders - reach
+        return np.asarray((above | below).all(axis=0), dtype=np.float64)
+
+
+def around(orders: Iterable[float], tolerance: float = 0.0) -> list[tuple[float, float]]:
+    return [(order * (1 - tolerance), order * (1 + tolerance)) for order in orders]
+
+
+def bearing_rivals(machine: Machine, shaft: Shaft) -> list[tuple[float, float]]:
+    """Where the described bearings' defects, and their second harmonics, show."""
+    orders = (
+        harmonic * order * bearing.shaft.ratio / shaft.ratio
+        for bearing in machine.bearings
+        for order in bearing.orders.by_fault().values()
+        for harmonic in (1, 2)
+    )
+    return around(orders, ORDER_TOLERANCE)
+
+
+def electrical_rivals(machine: Machine, frame: Frame) -> list[tuple[float, float]]:
+    """Where offsets, unbalance, harmonics and rotor asymmetry show during this frame."""
+    assert machine.pole_pairs
+    pairs = machine.pole_pairs / frame.shaft.ratio
+    multiples = (1, 2, 3, 4, 6, 8, 12)
+    if not machine.grid_tied:
+        return around(k * pairs for k in multiples)
+    low, high = frame.fundamental_hz / frame.fastest_hz, frame.fundamental_hz / frame.slowest_hz
+    slips = abs(low - pairs), abs(high - pairs)  # slip frequency, in orders
+    least = 0.0 if low < pairs < high else min(slips)
+    return [(k * low, k * high) for k in multiples] + [(k * least, k * max(slips)) for k in (2, 4)]
