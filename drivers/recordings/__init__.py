@@ -63,4 +63,4 @@ def _format_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix == ".dat" and any(path.with_suffix(s).is_file() for s in (".cfg", ".CFG")):
         return "comtrade"
-    return next((name for name, _, suffixes in FORMATS if suffix in suffixes), "delimited")
+    return next((name for name, _, suffixes in FORMATS if suffix in suffixes), "text")

@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Floats, Recording, Signal
-from drivers.recordings.clock import Clock, fit_clock, split_at_holes, tidy
+from drivers.recordings.clock import Clock, fit_clock, split_at_holes
 
 FIT_SAMPLES = 200_000
 
@@ -32,7 +32,7 @@ class Timeline:
     @classmethod
     def fit(cls, times: Array, unit_s: float) -> "Timeline | None":
         clock = fit_clock(times.head())
-        return cls(times, clock, tidy(1 / (clock.step * unit_s))) if clock else None
+        return cls(times, clock, clock.rate_hz(unit_s)) if clock else None
 
 
 @dataclass(frozen=True)

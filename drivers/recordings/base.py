@@ -44,6 +44,7 @@ class Recording:
     signals: Sequence[Signal]
     read: Callable[[Sequence[int]], Iterator[Chunk]]
     notes: list[str] = field(default_factory=list)  # what was assumed or left out
+    flaw: str = ""  # why it can be listed but not analysed
     streamed: bool = False  # the length, gaps and mistakes are known only once all is read
     close: Callable[[], None] = lambda: None
 

@@ -24,6 +24,13 @@ class Clock:
 
     step: float
     slack: float
+    precision: float = 0.0  # of `step`, as a share of it
+
+    def rate_hz(self, unit_s: float) -> float:
+        """A round figure where the times cannot tell it from the fitted one."""
+        fitted = 1 / (self.step * unit_s)
+        round_hz = (float(f"{fitted:.{digits}g}") for digits in (2, 3, 4, 5))
+        return next((hz for hz in round_hz if abs(hz / fitted - 1) <= self.precision), tidy(fitted))
 
     def holes(self, times: Floats) -> NDArray[np.intp]:
         """The rows that follow a hole, or a restart of the clock."""
@@ -48,11 +55,8 @@ class Clock:
             return True
         drift = np.abs(np.cumsum(steps - self.step)).max()
         coarseness = max(np.abs(steps - self.step).max(), self.step)
-        return bool(drift <= _RATE_TOLERANCE * self.step * len(steps) + _spread(holes) * coarseness)
-
-
-def _spread(holes: NDArray[np.intp]) -> float:
-    return 2 + len(holes)  # each stretch may begin and end anywhere in the band
+        allowance = (2 + len(holes)) * coarseness  # a stretch may end anywhere in the band
+        return bool(drift <= _RATE_TOLERANCE * self.step * len(steps) + allowance)
 
 
 def _lasting(
@@ -79,10 +83,10 @@ def fit_clock(times: Floats) -> Clock | None:
     if step <= 0:
         return None
     for _ in range(3):
-        step = _slope(times, Clock(step, slack * step).holes(times))
+        step, precision = _slope(times, Clock(step, slack * step).holes(times))
         if not step > 0:
             return None
-    return Clock(step, slack * step)
+    return Clock(step, slack * step, max(precision, 1e-7))
 
 
 def _first_guess(steps: Floats) -> tuple[float, float]:
@@ -109,20 +113,25 @@ def _is_rounding(steps: Floats, usual: float) -> bool:
     return bool(even.mean() >= 0.9 and spacing.sum() > len(steps) / 2)
 
 
-def _slope(times: Floats, holes: NDArray[np.intp]) -> float:
-    """Least squares, with one slope and an offset for each stretch between holes."""
+def _slope(times: Floats, holes: NDArray[np.intp]) -> tuple[float, float]:
+    """The least-squares slope, with an offset for each stretch between holes; and its precision."""
     rows = np.arange(len(times))
     changes = np.flatnonzero(np.diff(times)) + 1
     if len(changes) < len(times) / 2:
         rows = np.setdiff1d(changes, holes)  # a coarse stamp is right only when it has just moved
     if not len(rows):
-        return 0.0
+        return 0.0, 0.0
     stretch = np.searchsorted(holes, rows, side="right")
     count = np.maximum(np.bincount(stretch), 1)
     x, y = rows.astype(float), times[rows] - times[0]
     x -= (np.bincount(stretch, x) / count)[stretch]
     y -= (np.bincount(stretch, y) / count)[stretch]
-    return float(x @ y / (x @ x)) if x.any() else 0.0
+    if not x @ y > 0:
+        return 0.0, 0.0
+    slope = float(x @ y / (x @ x))
+    # Rounding errors come in long runs and do not average out, so this takes their whole range.
+    error = np.ptp(y - slope * x) + (slope if len(rows) < len(times) else 0.0)
+    return slope, float(error / (slope * np.ptp(x)))
 
 
 def is_ramp(values: Floats) -> bool:

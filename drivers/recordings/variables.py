@@ -59,7 +59,9 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
         rate_hz = _nearest(path, rates, "sample rates", float, strict=not timeline)
         label = _beside(path, texts, "name|label")
         aliases = (*_endings(name), *([label] if label else []))
-        series.append(Series(name, values, rate_hz, timeline, _beside(path, texts, "units?"), aliases))
+        series.append(
+            Series(name, values, rate_hz, timeline, _beside(path, texts, "units?"), aliases)
+        )
     return series
 
 
@@ -127,7 +129,9 @@ def _timeline(path: str, columns: list[Array], alone: bool) -> Timeline | None:
     return None
 
 
-def _nearest(path: str, choices: Mapping[str, Any], what: str, rate: Any, strict: bool = True) -> Any:
+def _nearest(
+    path: str, choices: Mapping[str, Any], what: str, rate: Any, strict: bool = True
+) -> Any:
     """The choice that shares most of the signal's path, and so lies in the same struct."""
 
     def shared(other: str) -> int:

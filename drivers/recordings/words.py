@@ -45,7 +45,9 @@ def seconds_in(unit: str) -> float | None:
 
 def is_unit(text: str) -> bool:
     bracketed = _BRACKETS.fullmatch(text)
-    return bool((bracketed and not bracketed[1]) or seconds_in(text) or re.fullmatch(_UNIT, plain(text)))
+    return bool(
+        (bracketed and not bracketed[1]) or seconds_in(text) or re.fullmatch(_UNIT, plain(text))
+    )
 
 
 def split_unit(heading: str) -> tuple[str, str]:

@@ -50,6 +50,8 @@ class RecordingSource:
         self.close()
         with blamed_on(self.path):
             self._recording = recording = open_recording(self.path)
+            if recording.flaw:
+                raise InputError(recording.flaw)
             indices = [_find(channel, recording.signals) for channel in self._inputs]
             chosen = [recording.signals[index] for index in indices]
             _check_distinct(self._inputs, indices, chosen)
@@ -133,7 +135,9 @@ def _rate_hz(chosen: Sequence[Signal], fallback_hz: float | None, notes: list[st
         )
     if max(rates) > 1.000001 * min(rates):
         listed = ", ".join(f'"{s.name}" {r:g} Hz' for s, r in zip(chosen, rates, strict=True))
-        raise InputError(f"the chosen signals differ in rate ({listed}); choose signals of one rate")
+        raise InputError(
+            f"the chosen signals differ in rate ({listed}); choose signals of one rate"
+        )
     if rates[0] > MAX_RATE_HZ:
         raise InputError(
             f"its sample rate of {rates[0]:,.0f} Hz is over the limit of {MAX_RATE_HZ:,} Hz; "

@@ -1,0 +1,56 @@
+"""Delimited text, LabVIEW .lvm included, read by its structure and not by its maker."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from drivers.recordings import words
+from drivers.recordings.base import Chunk, Recording, Signal
+from drivers.recordings.clock import split_at_holes
+from drivers.recordings.text.layout import Column, find_layout
+from drivers.recordings.text.lines import LEGACY, batches, encoding_of
+from drivers.recordings.text.rows import RowReader
+from drivers.recordings.text.timing import find_timing, unwrapped
+
+_FIT_BATCHES = 12  # about 6 MB
+
+
+def load(path: Path) -> Recording:
+    encoding = encoding_of(path)
+    first = next(batches(path, encoding), None)
+    layout = find_layout(first.lines if first else [], encoding)
+
+    def rows(signals: Sequence[Column], batch_count: int | None = None) -> Iterator[Chunk]:
+        """With the time as the first row, where there is one."""
+        columns = [c for c in (layout.time, layout.fraction) if c] + list(signals)
+        chunks = RowReader(layout, columns).read(islice(batches(path, encoding), batch_count))
+        return unwrapped(chunks, layout) if layout.time else chunks
+
+    times = None
+    if layout.time:
+        times = np.concatenate([chunk.samples[0] for chunk in rows([], _FIT_BATCHES)])
+    timing = find_timing(layout, times)
+
+    def read(indices: Sequence[int]) -> Iterator[Chunk]:
+        chunks = rows([layout.signals[index] for index in indices])
+        if timing.clock and not timing.flaw:
+            return split_at_holes(chunks, timing.clock)
+        return (Chunk(x[1:], lost) for x, lost in chunks) if layout.time else chunks
+
+    assert first is not None
+    head = [line for line in first.lines[layout.first_line - 1 :] if line]
+    size = len("\n".join(first.lines).encode(encoding, "replace"))
+    samples = max(1, round(len(head) * path.stat().st_size / size))
+    signals = [_signal(column, samples, timing.rate_hz) for column in layout.signals]
+    notes = timing.notes
+    if encoding == LEGACY and not all(signal.name.isascii() for signal in signals):
+        notes.append("the file is not UTF-8, so its names are shown as Western European text")
+    return Recording("delimited text", signals, read, notes, timing.flaw, streamed=True)
+
+
+def _signal(column: Column, samples: int, rate_hz: float | None) -> Signal:
+    aliases = [name for full in column.names for name in (full, words.split_unit(full)[0]) if name]
+    unit = column.unit.encode(errors="replace").decode()
+    return Signal(column.name, float(column.values[0]), samples, rate_hz, unit, tuple(aliases))

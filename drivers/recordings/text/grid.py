@@ -1,0 +1,213 @@
+"""Finds the table in a text file from the shape of its rows: delimiter, columns, first row."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import NamedTuple
+
+from drivers.errors import InputError
+from drivers.recordings import words
+from drivers.recordings.base import MAX_SIGNALS, check_signal_count
+from drivers.recordings.text.cells import SPACES, is_missing, is_value, split
+
+_DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
+_SAMPLE_LINES = 1500
+_SAMPLE_CHARS = 150_000
+_COMMENT_MARKS = ("#", "%", "//")
+
+
+class Row(NamedTuple):
+    line: int
+    text: str
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a row of samples looks like."""
+
+    delimiter: str
+    columns: tuple[int, ...]  # those that hold a value in the typical row
+    blank_first: bool  # only settings have anything in the first column
+
+    def fits(self, row: Row) -> bool:
+        if (self.blank_first and row.cell(0)) or is_comment(row.text):
+            return False
+        cells = [row.cell(column) for column in self.columns]
+        if not is_value(cells[0]) and not is_missing(cells[0]):
+            return False
+        if all(map(is_missing, cells)):
+            return any(cell[-1:].isalnum() for cell in cells)  # "NaN", but not a rule of dashes
+        return any(map(is_value, cells))
+
+
+@dataclass(frozen=True)
+class Grid:
+    shape: Shape
+    above: list[Row]  # titles, settings and headings
+    body: list[Row]  # the first rows of samples
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT_MARKS) and not re.match(r"\s*#[A-Z/0]+[!?A]\b", line)
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"\f\u00a0')
+
+
+def find_grid(lines: list[str]) -> Grid:
+    sample = _sample(lines)
+    if not sample:
+        raise InputError("is empty; record or copy it again")
+    delimiter = max(_DELIMITERS, key=lambda delimiter: _merit(sample, delimiter))
+    grid = _grid(sample, delimiter)
+    if delimiter == "," and _is_one_column(grid):
+        return _grid(sample, ";")
+    return grid
+
+
+def _sample(lines: list[str]) -> list[tuple[int, str]]:
+    """The first lines that hold anything. A quoted heading may run over several."""
+    sample: list[tuple[int, str]] = []
+    index = chars = 0
+    while index < len(lines) and len(sample) < _SAMPLE_LINES and chars < _SAMPLE_CHARS:
+        count = 1
+        if re.search(r'(^|[,;\t])"[^"]*$', lines[index]) and lines[index].count('"') % 2:
+            closed = (n for n in range(2, 40) if "".join(lines[index:][:n]).count('"') % 2 == 0)
+            count = next(closed, 1)
+        if not is_blank(text := " ".join(lines[index : index + count])):
+            sample.append((index + 1, text))
+            chars += min(len(text), _SAMPLE_CHARS // 30)
+        index += count
+    return sample
+
+
+def _merit(sample: list[tuple[int, str]], delimiter: str) -> float:
+    """The share of the cells with digits that come out as values, in the likeliest data lines."""
+    lines = sorted((text for _, text in sample[-200:]), key=_letter_share)
+    lines = lines[: max(1, min(30, len(lines) // 4))]
+    if delimiter != SPACES and 2 * sum(delimiter in line for line in lines) <= len(lines):
+        return -1.0
+    cells = [cell for line in lines for cell in split(line, delimiter)[: MAX_SIGNALS + 1]]
+    values = sum(map(is_value, cells))
+    # What still holds numbers and another delimiter was not split; "OK" and "run 2" are just text.
+    unsplit = sum(
+        not is_value(c) and bool(re.search(r"\d[,;|\t]|[,;|\t]\d|\d +-?\d", c)) for c in cells
+    )
+    if delimiter == SPACES and len(cells) > len(lines):
+        unsplit += sum(not is_value(cell) and not is_missing(cell) for cell in cells) // 2
+    return values / (values + unsplit) if values else 0.0
+
+
+def _letter_share(line: str) -> float:
+    digits = len(re.findall(r"\d", line))
+    letters = len(re.findall(r"[^\W\deE]", line))
+    return letters / (letters + digits) - 1e-6 * min(digits, 50) if digits else 1.0
+
+
+def _grid(sample: list[tuple[int, str]], delimiter: str) -> Grid:
+    rows = [Row(number, text, split(text, delimiter)) for number, text in sample]
+    check_signal_count(max(sum(map(bool, row.cells)) for row in rows[-3:]) - 1)
+    shape = _shape(rows, delimiter)
+    fits = [shape.fits(row) for row in rows]
+    start = _start(rows, fits, shape)
+    body = [row for row, fit in zip(rows[start:], fits[start:], strict=True) if fit]
+    return Grid(shape, rows[:start], body)
+
+
+def _shape(rows: list[Row], delimiter: str) -> Shape:
+    weights: Counter[Shape] = Counter()
+    labelled: set[str] = set()
+    for row in rows:
+        columns = tuple(column for column, cell in enumerate(row.cells) if is_value(cell))
+        if not columns or is_comment(row.text):
+            continue
+        label = " ".join(cell for cell in row.cells[: columns[0]] if not is_missing(cell))
+        shape = Shape(delimiter, columns, columns[0] == 1 and not row.cells[0])
+        # A name that comes once, followed by numbers, is a setting sooner than a sample.
+        setting = label not in labelled and bool(re.search(r"[^\W\d]", label))
+        weights[shape] += 1 if setting else 100 * min(len(columns), 3)
+        labelled.add(label)
+    if max(weights.values(), default=0) < 20:
+        raise InputError(
+            f'holds no rows of numbers (line {rows[-1].line} reads "{rows[-1].text[:60]}"); '
+            "export the samples with one signal to a column"
+        )
+    return weights.most_common(1)[0][0]
+
+
+def _start(rows: list[Row], fits: list[bool], shape: Shape) -> int:
+    """The first row of samples. Numbers may stand above the headings, or be the headings."""
+    start = 0
+    while True:
+        start = fits.index(True, start)
+        run = len(list(takewhile(bool, fits[start:])))
+        rest = rows[start + run :]
+        more = sum(fits[start + run :])
+        headed = any(_may_be_headings(row, shape) for row in rows[:start])
+        text = [
+            row
+            for row, _ in takewhile(lambda x: not x[1], zip(rest, fits[start + run :], strict=True))
+        ]
+        full = all(
+            is_value(row.cell(c)) for row in rows[start : start + run] for c in shape.columns
+        )
+        if (
+            run < 8
+            and more > run
+            and not (headed and full)
+            and any(_may_be_headings(row, shape) for row in text)
+        ):
+            start += run
+        elif run > 1 and _is_preamble(rows[start], rows[start + 1 : start + run], shape, headed):
+            start += 1
+        else:
+            return start
+
+
+def _may_be_headings(row: Row, shape: Shape) -> bool:
+    cells = [row.cell(column) for column in shape.columns]
+    return all(cell and not is_value(cell) for cell in cells)
+
+
+def _is_preamble(row: Row, below: list[Row], shape: Shape, headed: bool) -> bool:
+    """Whether a row that begins as samples do is a title, or numbers the columns."""
+    cells = [row.cell(column) for column in shape.columns]
+    if headed:
+        return False
+    if len(row.cells) <= shape.columns[-1] or (not cells[0] and words.is_unit(cells[-1])):
+        return True
+    labels = cells if cells[0] else cells[1:]
+    counting = any(labels == [str(n + one) for n in range(len(labels))] for one in (0, 1))
+    if not counting or not all(re.search(r"[.,]\d", r.cell(shape.columns[-1])) for r in below[:5]):
+        return False
+    return not cells[0] or len(cells) > 2
+
+
+def _is_one_column(grid: Grid) -> bool:
+    """Whether lines such as 1,5 hold one number with a decimal comma, and not two numbers."""
+    texts = [row.text.strip() for row in grid.body]
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", text) for text in texts):
+        return False
+    if grid.above and len(grid.above[-1].cells) == 2 and not is_value(grid.above[-1].cells[1]):
+        if not any(re.search(r",0\d|^-0,", text) for text in texts):
+            return False
+    firsts = [int(row.cells[0]) for row in grid.body]
+    if any(re.search(r",0\d|^-0,|[eE]", text) or "," not in text for text in texts):
+        return True
+    if firsts == sorted(set(firsts)) and len(firsts) > 2:
+        return False  # a counter, then a value
+    if grid.above and len(grid.above[-1].cells) == 1:
+        return True
+    if grid.above and len(grid.above[-1].cells) == 2:
+        return False
+    row = grid.body[0]
+    raise InputError(
+        f'line {row.line}: "{row.text}" may be one number with a decimal comma, or two numbers; '
+        "add a first line that names each column"
+    )

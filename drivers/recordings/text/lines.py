@@ -1,0 +1,87 @@
+"""A text file as numbered batches of lines, whatever its encoding and line endings."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from drivers.errors import InputError
+from drivers.recordings.base import MAX_LINE_CHARS
+
+LEGACY = "cp1252"
+_OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp850", "mac_roman")
+_BATCH_CHARS = 1 << 19
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+}
+
+
+class Batch(NamedTuple):
+    first_line: int
+    lines: list[str]
+    cut: bool  # the file ends here, with no line ending
+
+
+def encoding_of(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(_BATCH_CHARS)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for magic, what in _PACKED.items():
+        if start.startswith(magic):
+            raise InputError(f"is {what}")
+    probe = start[:4096]
+    even, odd = probe[::2].count(0), probe[1::2].count(0)
+    encoding = "utf-8"
+    if max(even, odd) > 0.4 * len(probe) > 10 * min(even, odd):
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    text = probe.decode(encoding, "replace")
+    if sum(c < " " and c not in "\t\r\n\f\x1a" for c in text) > 0.02 * len(text):
+        raise InputError(
+            "holds binary data in no known format; export it as WAV, CSV, MATLAB, TDMS, "
+            "LabVIEW .lvm or COMTRADE"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return LEGACY if encoding == "utf-8" else encoding
+    return encoding
+
+
+def spellings(text: str, encoding: str) -> list[str]:
+    """A file does not say which code page it is in, so a name may be read in any of them."""
+    found = [text]
+    if encoding == LEGACY and not text.isascii():
+        for code_page in _OTHER_CODE_PAGES:
+            with suppress(UnicodeError):
+                found.append(text.encode(LEGACY, "surrogateescape").decode(code_page))
+    return found
+
+
+def batches(path: Path, encoding: str) -> Iterator[Batch]:
+    errors = "surrogateescape" if encoding == LEGACY else "replace"
+    with path.open(encoding=encoding, errors=errors) as file:
+        number = 1
+        while text := file.read(_BATCH_CHARS):
+            text += file.readline(MAX_LINE_CHARS + 1)
+            lines = text.replace("\ufeff", "").rstrip("\x1a").split("\n")
+            if max(map(len, lines)) > MAX_LINE_CHARS:
+                long = next(n for n, x in enumerate(lines, number) if len(x) > MAX_LINE_CHARS)
+                raise InputError(
+                    f"line {long} is longer than the limit of {MAX_LINE_CHARS} characters; "
+                    "export one sample to a line, with one signal to a column"
+                )
+            cut = bool(lines[-1])
+            yield Batch(number, lines if cut else lines[:-1], cut)
+            number += len(lines) - 1

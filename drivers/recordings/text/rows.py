@@ -1,0 +1,187 @@
+"""Streams the rows of a table: with numpy where they are clean, and cell by cell where not."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.recordings.base import Chunk, Floats, truncated
+from drivers.recordings.text.cells import SPACES, is_missing, number_and_unit, split
+from drivers.recordings.text.grid import Row, is_blank, is_comment
+from drivers.recordings.text.layout import Column, Layout
+from drivers.recordings.text.lines import Batch
+from drivers.recordings.text.segments import Segments
+from drivers.recordings.text.stamps import Stamps
+
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_SMALLEST_SPLIT = 64
+_MAX_TEXT_LINES = 2000
+_OVERRANGE = 9.9e37  # what SCPI instruments write for infinity and for not-a-number
+
+
+class RowReader:
+    """One pass over the file, giving `columns` in that order."""
+
+    def __init__(self, layout: Layout, columns: Sequence[Column]) -> None:
+        self._layout = layout
+        self._columns = columns
+        self._stamps = Stamps()
+        self._segments = Segments(layout)
+        self._text: list[Row] = []  # since the last row of samples
+        self._last_column = max(column.index for column in layout.signals)
+        kinds = ["U1"] * layout.width
+        for column in columns:
+            kinds += ["U1"] * (column.index + 1 - len(kinds))
+            kinds[column.index] = "U48" if column.stamped else "f8"
+        self._dtype = np.dtype([(str(index), kind) for index, kind in enumerate(kinds)])
+
+    def read(self, batches: Iterable[Batch]) -> Iterator[Chunk]:
+        for first_line, lines, cut in batches:
+            if cut:
+                self._check_whole(first_line + len(lines) - 1, lines)
+            skip = max(0, self._layout.first_line - first_line)
+            yield from _joined(self._pieces(first_line + skip, lines[skip:]))
+
+    def _pieces(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
+        """Cuts a batch up, so that one odd line does not slow all the others."""
+        samples = None
+        with suppress(ValueError):
+            samples = self._clean(lines)
+        if samples is not None:
+            yield self._chunk(samples)
+        elif len(lines) > _SMALLEST_SPLIT:
+            size = max(_SMALLEST_SPLIT, len(lines) // 16)
+            for start in range(0, len(lines), size):
+                yield from self._pieces(first_line + start, lines[start : start + size])
+        else:
+            yield from self._one_by_one(first_line, lines)
+
+    def _clean(self, lines: list[str]) -> Floats | None:
+        layout, delimiter = self._layout, self._layout.shape.delimiter
+        text = "\n".join(lines)
+        if not text.strip() or text.count('"') % 2 or layout.notation.grouped:
+            return None
+        if layout.notation.decimal == "," and delimiter == ",":
+            return None
+        if layout.notation.decimal == ",":
+            if "." in text and not any(column.stamped for column in self._columns):
+                lines = text.translate(_SWAP_MARKS).split("\n")  # a stray point must not pass
+            else:
+                lines = text.replace(",", ".").split("\n")
+        table = np.loadtxt(
+            lines,
+            dtype=self._dtype,
+            delimiter=None if delimiter == SPACES else delimiter,
+            comments=None,
+            quotechar='"',
+            ndmin=1,
+        )
+        if self._columns[0].index and not self._all_samples(table):
+            return None
+        fields = [(column, table[str(column.index)]) for column in self._columns]
+        return np.stack([self._stamps.column(x) if c.stamped else x for c, x in fields])
+
+    def _all_samples(self, table: np.typing.NDArray[np.void]) -> bool:
+        """A setting such as "Samples,10,10" parses too when the first column is not wanted."""
+        first = table["0"]
+        if first.dtype.kind != "U" or not self._layout.shape.blank_first:
+            return True
+        return bool(np.isin(first, ("", " ")).all())
+
+    def _one_by_one(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
+        shape = self._layout.shape
+        run: list[list[float]] = []
+        for number, line in enumerate(lines, first_line):
+            if is_blank(line):
+                continue
+            row = Row(number, line, split(line, shape.delimiter))
+            if shape.fits(row):
+                self._check_width(row)
+                run.append([self._value(row, column) for column in self._columns])
+                continue
+            if run:
+                yield self._chunk(np.array(run).T)
+                run = []
+            if "\0" in line:
+                raise truncated(f"line {number} holds zero bytes, as after a power cut")
+            self._text.append(row)
+            if len(self._text) > _MAX_TEXT_LINES:
+                raise _not_samples(self._text[0])
+        if run:
+            yield self._chunk(np.array(run).T)
+
+    def _chunk(self, samples: Floats) -> Chunk:
+        """Text between rows of samples must be remarks, or the headings of a new segment."""
+        text, self._text = self._text, []
+        lost = None
+        if self._segments.begins(text):
+            lost = self._segments.lost_before(text)
+        elif stray := [row for row in text if not is_comment(row.text)]:
+            raise _not_samples(stray[0])
+        self._segments.samples += samples.shape[1]
+        samples[np.abs(samples) >= _OVERRANGE] = np.nan
+        return Chunk(samples, lost)
+
+    def _value(self, row: Row, column: Column) -> float:
+        cell = row.cell(column.index)
+        try:
+            if column.stamped:
+                return self._stamps.seconds(cell)
+            if is_missing(cell) and column is not self._layout.time:
+                return float("nan")
+            if not (parsed := number_and_unit(cell)):
+                raise ValueError("is not a number; correct it or delete its line")
+            if parsed[1] != column.suffix:
+                raise ValueError("has another unit than the rows above; export plain numbers")
+            return self._layout.notation.value(parsed[0])
+        except ValueError as error:
+            raise InputError(f'line {row.line}: "{cell[:40]}" in {column.name} {error}') from error
+
+    def _check_width(self, row: Row) -> None:
+        """With a cell too many or too few, there is no telling which value is whose."""
+        layout = self._layout
+        extra = row.cells[max(layout.width, len(layout.heading.cells), self._last_column + 1) :]
+        short = len(row.cells) <= layout.shape.columns[-1]
+        if short or (extra and number_and_unit(extra[0])):
+            raise InputError(
+                f'line {row.line} ("{row.text[:60]}") has {len(row.cells)} cells where the other '
+                f"rows have {layout.width}; the file is truncated or damaged there, so correct "
+                "or delete that line"
+            )
+
+    def _check_whole(self, number: int, lines: list[str]) -> None:
+        """A last line with no line ending is whole unless its last number is cut short."""
+        if len(lines) < 21:
+            return
+        delimiter = self._layout.shape.delimiter
+        *others, last = (split(line, delimiter) or [""] for line in lines[-21:])
+        forms = {_form(cells[-1]) for cells in others}
+        if len(forms) == 1 and len(last) == len(others[0]) and (form := forms.pop()):
+            got = _form(last[-1])
+            if re.fullmatch(r"[-+\d.,eE]*", last[-1]) and got != form and form.startswith(got):
+                raise truncated(f'line {number} ends in the middle of a number ("{last[-1]}")')
+
+
+def _form(number: str) -> str:
+    """ ".000e+00" for any number written as -1.234e-05 is."""
+    return re.sub(r"\d", "0", number.lstrip("+-0123456789")).replace("-", "+")
+
+
+def _not_samples(row: Row) -> InputError:
+    return InputError(
+        f'line {row.line} ("{row.text[:60]}") is not a row of numbers, yet the table goes on '
+        "after it; correct or delete that line"
+    )
+
+
+def _joined(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """The fewest chunks that keep the gaps."""
+    runs: list[list[Chunk]] = []
+    for chunk in chunks:
+        if chunk.lost is not None or not runs:
+            runs.append([])
+        runs[-1].append(chunk)
+    for run in runs:
+        yield Chunk(np.concatenate([chunk.samples for chunk in run], axis=1), run[0].lost)
