@@ -14,3 +14,6 @@ class Storage(Table):
         validate_default=True,
         description="the folder for the log and the baselines",
     )
+    max_size_mb: float = Field(
+        500, ge=1, le=1e7, description="the megabytes that the folder may take, such as 500"
+    )

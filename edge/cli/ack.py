@@ -1,0 +1,29 @@
+"""`statorwatch ack`: acknowledge alarms."""
+
+from pathlib import Path
+
+import click
+
+from edge.alarms import Request
+from edge.cli.common import config_option
+from edge.cli.requests import all_option, ids_argument, note_option, send, who_option
+
+
+@click.command()
+@config_option
+@ids_argument
+@all_option
+@who_option
+@note_option
+@click.option("--close", is_flag=True, help="Close it too, as after a repair. Needs --note.")
+def command(
+    config_path: Path, ids: tuple[int, ...], everything: bool, who: str, note: str, close: bool
+) -> None:
+    """Acknowledge alarms, which releases their relays.
+
+    An alarm stays open for as long as its fault is seen, and alerts again if it worsens.
+    """
+    if close and not note.strip():
+        raise click.UsageError('say why it may be closed, as in --note "bearing replaced"')
+    request = Request("close" if close else "acknowledge", who, note, list(ids))
+    send(config_path, request, everything, "There is nothing to acknowledge.")

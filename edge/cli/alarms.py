@@ -1,0 +1,53 @@
+"""`statorwatch alarms`: the alarm list."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from edge.alarms import Alarm, one_line
+from edge.cli.common import config_option, json_option, print_json
+from edge.config.text import state_directory
+from edge.status import alarm_line, read_alarms
+
+
+@click.command()
+@config_option
+@json_option
+@click.option("--open", "only_open", is_flag=True, help="Leave out the closed alarms.")
+def command(config_path: Path, as_json: bool, only_open: bool) -> None:
+    """List the alarms, oldest first."""
+    alarms = read_alarms(state_directory(config_path))
+    alarms = [alarm for alarm in alarms if not (only_open and alarm.closed_at)]
+    if as_json:
+        print_json([alarm.to_json() for alarm in alarms])
+    elif alarms:
+        click.echo("\n\n".join("\n   ".join(map(one_line, _lines(alarm))) for alarm in alarms))
+    else:
+        click.echo("No alarms. `statorwatch status` tells whether the monitor is watching.")
+
+
+def _lines(alarm: Alarm) -> Iterator[str]:
+    yield alarm_line(alarm)
+    yield alarm.message
+    yield (
+        f"raised {alarm.raised_at}, {alarm.time_s:.1f} s into its run, "
+        f"by {' and '.join(alarm.detectors)}"
+    )
+    if facts := [f"{key} {_short(value)}" for key, value in alarm.evidence.items()]:
+        yield f"evidence: {', '.join(facts)}"
+    if alarm.acknowledged_at:
+        yield f"acknowledged {alarm.acknowledged_at} by {alarm.acknowledged_by}"
+    if alarm.shelved_until:
+        yield f"shelved until {alarm.shelved_until} by {alarm.shelved_by}"
+    if alarm.closed_at:
+        yield f"closed {alarm.closed_at}"
+    if alarm.note:
+        yield f"note: {alarm.note}"
+
+
+def _short(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

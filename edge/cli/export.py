@@ -1,0 +1,52 @@
+"""`statorwatch export`: the log's records as CSV or JSON."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.common import config_option, json_option
+from edge.config.text import state_directory
+from edge.store.export import TABLES, export
+
+
+@click.command()
+@config_option
+@click.argument("table", type=click.Choice(list(TABLES)), default="alarms")
+@click.option("--format", "form", type=click.Choice(["csv", "json"]), help="By default, csv.")
+@json_option
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="A .csv or .json file to write, in place of standard output.",
+)
+def command(
+    config_path: Path, table: str, form: str | None, as_json: bool, output: Path | None
+) -> None:
+    """Write alarms (the default), trends or other records as CSV or JSON."""
+    directory = state_directory(config_path)
+    suffix = output.suffix.lower() if output else ""
+    as_json = as_json or (form or suffix.removeprefix(".")) == "json"
+    if not output:
+        export(directory, table, sys.stdout, as_json)
+        return
+    target = output.resolve()
+    if target == config_path.resolve() or (
+        target.exists() and target.is_relative_to(directory.resolve()) and suffix != ".csv"
+    ):
+        raise InputError(f"{output}: the monitor needs this file; export to another")
+    # A device or pipe is written straight; a file is replaced only once the export is whole.
+    part = output if output.exists() and not output.is_file() else Path(f"{target}.part")
+    try:
+        with part.open("w", encoding="utf-8", newline="") as file:
+            count = export(directory, table, file, as_json)
+        if part != output:
+            part.replace(target)
+    except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{output}: cannot write it ({error.strerror}); check the path") from error
+    finally:
+        if part != output and part.exists():
+            part.unlink()
+    click.echo(f"{output}: {count} rows", err=True)

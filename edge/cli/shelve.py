@@ -1,0 +1,54 @@
+"""`statorwatch shelve`: keep an alarm off the relays for a time."""
+
+import re
+from pathlib import Path
+
+import click
+
+from edge.alarms import LONGEST_SHELF_S, Request
+from edge.cli.common import config_option
+from edge.cli.requests import all_option, ids_argument, note_option, send, who_option
+
+_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+
+
+@click.command()
+@config_option
+@ids_argument
+@all_option
+@click.option("--for", "duration", metavar="TIME", help="How long, such as 30m, 12h or 7d.")
+@click.option("--end", is_flag=True, help="End the shelf now.")
+@who_option
+@note_option
+def command(
+    config_path: Path,
+    ids: tuple[int, ...],
+    everything: bool,
+    duration: str | None,
+    end: bool,
+    who: str,
+    note: str,
+) -> None:
+    """Keep alarms off the relays for a time, even if they worsen.
+
+    When the time is up, an alarm whose fault is still there alerts again.
+    """
+    if end == (duration is not None):
+        raise click.UsageError("give either --for, as in --for 12h, or --end")
+    if duration is None:
+        request = Request("unshelve", who, note, list(ids))
+    else:
+        request = Request("shelve", who, note, list(ids), duration_s=_seconds(duration))
+    send(config_path, request, everything, "No alarm is shelved." if end else "No alarm is open.")
+
+
+def _seconds(text: str) -> float:
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
+    seconds = float(match[1]) * _UNITS_S.get(match[2], 0) if match else 0
+    if not 0 < seconds <= LONGEST_SHELF_S:
+        longest = f"{LONGEST_SHELF_S / 86400:.0f}d"
+        raise click.BadParameter(
+            f"give a time with its unit, such as 30m, 12h or 7d, up to {longest}",
+            param_hint="--for",
+        )
+    return seconds

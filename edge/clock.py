@@ -1,0 +1,20 @@
+"""The wall clock. It labels records and decides nothing: it may be stale at boot, or step."""
+
+import time
+from datetime import UTC, datetime
+
+
+def utc_now() -> datetime:
+    return datetime.fromtimestamp(time.time(), UTC)
+
+
+def stamp(when: datetime | None = None) -> str:
+    """ISO 8601, in UTC; by default the present."""
+    return (when or utc_now()).isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def in_words(seconds: float) -> str:
+    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s"

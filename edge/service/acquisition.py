@@ -1,0 +1,145 @@
+"""Keeps a source flowing: reconnects hardware for ever, and paces files and simulators."""
+
+import logging
+import math
+import time
+
+import numpy as np
+
+from drivers.errors import InputError, RunError
+from drivers.sources.base import Block, Source
+
+logger = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 0.5
+LONGEST_RETRY_S = 30.0
+SILENT_S = 3.0  # without samples for this long, the monitor is not acquiring
+REOPEN_SILENT_S = 30.0
+SETTLED_S = 1.5  # of signal after an outage, by when the detectors speak of the new signal
+# The longest piece that is handed on at once, and the longest that `read` sleeps.
+PACED_PIECE_S = 0.25
+FAST_PIECE_S = 1.0
+
+NOTHING = Block(np.empty((0, 0)))
+
+
+class Acquisition:
+    """`time_s` counts the signal, the gaps in it, and the wait for hardware that has failed."""
+
+    def __init__(self, source: Source, fast: bool, duration_s: float | None) -> None:
+        self.source = source
+        self.rate_hz = 0.0  # until the source has been opened
+        self.time_s = 0.0
+        self.signal_s = 0.0  # the end of the last block
+        self.trouble = ""  # why no samples come
+        self.last_failure = ""
+        self._live = source.origin == "measured"
+        self._paced = not fast and not self._live
+        self._end_s = math.inf if duration_s is None else duration_s
+        self._is_open = False
+        self._broken = False  # the next block follows an outage
+        self._rest = NOTHING
+        self._retry_s = 0.0
+        self._retry_at = self._opened_at = self._sampled_at = time.monotonic()
+        self._resumed_s = 0.0
+        self._started_at: float | None = None
+
+    @property
+    def length_s(self) -> float | None:
+        length_s = min(self._end_s, self.source.duration_s or math.inf)
+        return length_s if math.isfinite(length_s) else None
+
+    def read(self) -> Block | None:
+        """The next block, which may be empty, or None at the end. Returns within a second."""
+        if self.time_s >= self._end_s - 0.5 / (self.rate_hz or 1e6):
+            return None
+        block: Block | None = self._rest
+        if not self._rest.samples.size:
+            block = self._read_live() if self._live else self._read_stored()
+        return block if block is None or not block.samples.size else self._piece(block)
+
+    def close(self) -> None:
+        self.source.close()
+        self._is_open = False
+
+    def _read_stored(self) -> Block | None:
+        if not self._is_open:
+            self.rate_hz, self._is_open = self.source.open(), True
+        return self.source.read()
+
+    def _read_live(self) -> Block | None:
+        try:
+            block = self._read_or_reopen()
+        except (RunError, OSError, InputError) as error:
+            # Once the set-up has worked, nothing that a device says is a reason to give up.
+            if isinstance(error, InputError) and not self.rate_hz:
+                raise
+            self._fail(str(error))
+            block = NOTHING
+        if block is None:
+            return None
+        now = time.monotonic()
+        silent_s = now - self._sampled_at
+        if not block.samples.size:
+            self._broken |= block.gap
+            if self._broken or silent_s > SILENT_S:
+                self.time_s = max(self.time_s, self.signal_s + silent_s)
+                self._resumed_s = self.time_s
+            if silent_s > SILENT_S and self._is_open:
+                self.trouble = "the source sends no samples; check its power and its cable"
+                if min(silent_s, now - self._opened_at) > REOPEN_SILENT_S:
+                    self._fail(self.trouble)
+            return block
+        self._sampled_at = now
+        if self._broken:
+            self._broken = False
+            lost_s = max(block.lost_s, silent_s - block.samples.shape[1] / self.rate_hz)
+            block = Block(block.samples, gap=True, lost_s=lost_s)
+        if self.trouble and self.signal_s >= self._resumed_s + SETTLED_S:
+            logger.info("the source delivers again")
+            self.trouble = ""
+        if now - self._opened_at > LONGEST_RETRY_S:
+            self._retry_s = 0.0
+        return block
+
+    def _read_or_reopen(self) -> Block | None:
+        if self._is_open:
+            return self.source.read()
+        if (wait_s := self._retry_at - time.monotonic()) > 0:
+            time.sleep(min(wait_s, PACED_PIECE_S))
+            return NOTHING
+        self.rate_hz, self._is_open = self.source.open(), True
+        self._opened_at = time.monotonic()
+        if not self._broken:
+            self._sampled_at = self._opened_at
+        return NOTHING
+
+    def _fail(self, reason: str) -> None:
+        self.close()
+        self._broken = True
+        self._retry_s = min(2 * self._retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
+        self._retry_at = time.monotonic() + self._retry_s
+        if reason != self.trouble:
+            logger.error("%s (the monitor keeps trying)", reason)
+        self.trouble = self.last_failure = reason
+
+    def _piece(self, block: Block) -> Block:
+        start_s = self.signal_s + block.lost_s
+        piece_s = min(PACED_PIECE_S if self._paced else FAST_PIECE_S, self._end_s - start_s)
+        size = max(1, round(piece_s * self.rate_hz))
+        self._rest = NOTHING
+        if size < block.samples.shape[1]:
+            self._rest = Block(block.samples[:, size:])
+            block = Block(block.samples[:, :size], block.gap, block.lost_s)
+        self.signal_s = start_s + block.samples.shape[1] / self.rate_hz
+        self.time_s = max(self.time_s, self.signal_s)
+        if self._paced:
+            self._keep_pace(block)
+        return block
+
+    def _keep_pace(self, block: Block) -> None:
+        now = time.monotonic()
+        if self._started_at is None:
+            self._started_at = now
+        self._started_at -= block.lost_s  # a hole in a recording is not waited out
+        time.sleep(max(0.0, self._started_at + self.signal_s - now))

@@ -1,0 +1,179 @@
+"""Decides what goes into the state directory and when, so that an SD card lasts."""
+
+import logging
+import re
+import time
+from collections import deque
+from typing import Any
+
+from drivers.sources.base import Block
+from edge.alarms import Alarm, Event
+from edge.clock import in_words, stamp
+from edge.config.schema import Config
+from edge.config.text import parse
+from edge.findings import Judgement
+from edge.pipeline import Condition
+from edge.service.spells import Spells
+from edge.store import retention
+from edge.store.captures import Capture, Ring, write_capture
+from edge.store.log import Log
+from edge.store.trends import Gatherer, Period
+
+logger = logging.getLogger(__name__)
+
+BATCH_S = 300.0
+TIDY_S = 6 * 3600.0
+# Running flat out, a batch waits for this much real time too, or for this much signal.
+SHORTEST_BATCH_WALL_S = 10.0
+LONGEST_BATCH_S = 6 * 3600.0
+# Evidence is saved less often if it is large. The WAL writes each byte twice.
+EVIDENCE_BYTES_PER_S = 5e6 / 86400
+
+_SECRET_KEY = re.compile("password|passwd|passphrase|secret|token", re.IGNORECASE)
+_SECRET_IN_URL = re.compile(r"(?<=://)([^/:@]*):.*(?=@)")
+_NUMBER = re.compile(r"[-+]?[\d.]+")
+
+
+def redacted(value: Any) -> Any:
+    """Works on parsed tables, so it does not matter how the TOML spells a key or a string."""
+    if isinstance(value, dict):
+        return {k: "(hidden)" if _SECRET_KEY.search(k) else redacted(v) for k, v in value.items()}
+    if isinstance(value, list):
+        return [redacted(item) for item in value]
+    return _SECRET_IN_URL.sub(r"\1:(hidden)", value) if isinstance(value, str) else value
+
+
+class Recorder:
+    def __init__(self, config: Config, log: Log, origin: str) -> None:
+        self.gaps = Spells("gap")
+        self.blind = Spells("blind")
+        self.trouble = ""
+        self.since = stamp(), 0.0  # when judging last began or ended, by both clocks
+        self.periods: deque[Period] = deque(maxlen=1440)  # not yet published
+        self.size_bytes = 0
+        self._config = config
+        self._log = log
+        self._trends = Gatherer(origin)
+        self._ring: Ring | None = None
+        self._rate_hz = 0.0
+        self._time_s = 0.0
+        self._batch_s, self._batch_at = 0.0, time.monotonic()
+        self._tidy_s = self._evidence_s = 0.0
+        self._within_cap = True
+        self._capture_problem = ""
+        log.set_config(redacted(parse(config.path, config.text)))
+
+    @property
+    def problems(self) -> list[str]:
+        log = self._log
+        problems = [self._capture_problem]
+        if log.problem:
+            problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
+        if log.dropped:
+            problems.append(f"{log.dropped} alarm events were lost while the disk was failing")
+        if not self._within_cap:
+            problems.append(
+                f"{log.directory} exceeds [storage] max_size_mb with files that are never "
+                "deleted; raise the limit"
+            )
+        return list(filter(None, problems))
+
+    def samples(self, block: Block, rate_hz: float, end_s: float, reason: str) -> None:
+        """`reason` is the cause of a gap before the block, where it is known."""
+        if block.gap or rate_hz != self._rate_hz:
+            self.write_captures(cut=True)
+        if block.gap:
+            start_s = end_s - block.samples.shape[1] / rate_hz - block.lost_s
+            reason = reason or "samples were lost"
+            self._log.add_spell(self.gaps.begin(max(0.0, start_s), block.lost_s, reason))
+            logger.warning("gap of %.3f s at %.1f s: %s", block.lost_s, start_s, reason)
+        if not self._ring or rate_hz != self._rate_hz:
+            self._ring, self._rate_hz = Ring(self._config.machine.channels, rate_hz), rate_hz
+        self._ring.add(block.samples, end_s)
+
+    def judgements(self, judgements: list[Judgement]) -> None:
+        add = self._trends.add
+        for j in judgements:
+            add(("score", j.detector, j.fault, j.component), j.score)
+            if j.evidence and isinstance(values := j.evidence.get("trend"), dict):
+                for name, value in values.items():
+                    if isinstance(value, int | float):
+                        add((name, j.component), value)
+
+    def events(self, events: list[Event]) -> None:
+        """Returns once they are on disk, or known to be unable to get there."""
+        self._log.add_events(events)
+        self._log.commit()
+        for event in events:
+            if event.finding and self._ring:
+                self._ring.trigger(event)
+
+    def condition(self, condition: Condition, time_s: float) -> None:
+        for name in ("speed_rpm", "current_a", "frequency_hz"):
+            if (value := getattr(condition, name)) is not None:
+                self._trends.add((name,), value)
+        if condition.trouble or self.trouble:
+            self._blindness(condition.trouble, time_s)
+        self._time_s = time_s
+        self._add_period(self._trends.take(time_s))
+
+    @property
+    def batch_due(self) -> bool:
+        waited_s = self._time_s - self._batch_s
+        return waited_s >= BATCH_S and (
+            waited_s >= LONGEST_BATCH_S
+            or time.monotonic() - self._batch_at >= SHORTEST_BATCH_WALL_S
+        )
+
+    def write_batch(self, status: dict[str, Any], evidence: Any, last: bool = False) -> None:
+        log = self._log
+        if last:
+            self._add_period(self._trends.take(self._time_s, last=True))
+        log.save("status", {**status, "alarms": [], "subjects": [], "baselines": None})
+        if last or self._time_s >= self._evidence_s:
+            self._evidence_s = self._time_s + log.save("evidence", evidence) / EVIDENCE_BYTES_PER_S
+        log.commit()
+        if self._time_s >= self._tidy_s:
+            self._tidy()
+        self._batch_s, self._batch_at = self._time_s, time.monotonic()
+
+    def write_captures(self, cut: bool = False) -> None:
+        for alarm, capture in self._ring.take(cut) if self._ring else ():
+            self._write_capture(alarm, capture)
+
+    def _write_capture(self, alarm: Alarm, capture: Capture) -> None:
+        try:
+            if not self._log.locked:
+                raise OSError("the state directory is out of reach")
+            write_capture(self._log.directory, alarm, capture)
+        except OSError as error:
+            self._capture_problem = f"the waveform of alarm {alarm.id} was not saved ({error})"
+            logger.error("%s", self._capture_problem)
+        else:
+            self._capture_problem = ""
+            if self.size_bytes + capture.samples.nbytes > self._config.storage.max_size_mb * 1e6:
+                self._tidy()
+            else:
+                self.size_bytes += capture.samples.nbytes
+
+    def _tidy(self) -> None:
+        self._within_cap = self._log.tidy(self._config.storage.max_size_mb * 1e6)
+        self.size_bytes = retention.size_bytes(self._log.directory)
+        self._tidy_s = self._time_s + TIDY_S
+
+    def _add_period(self, period: Period | None) -> None:
+        if period:
+            self._log.add_period(period)
+            self.periods.append(period)
+
+    def _blindness(self, trouble: str, time_s: float) -> None:
+        before, self.trouble = self.trouble, trouble
+        if not trouble:
+            logger.info("judging, after %s unable to", in_words(time_s - self.since[1]))
+        elif trouble == before or _NUMBER.sub("", trouble) == _NUMBER.sub("", before):
+            self._log.add_spell(self.blind.extend(time_s - self._time_s))
+        else:
+            self._log.add_spell(self.blind.begin(self._time_s, time_s - self._time_s, trouble))
+            logger.info("cannot judge: %s", trouble)
+        if not trouble or not before:
+            self.since = stamp(), self._time_s

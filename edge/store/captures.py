@@ -1,0 +1,122 @@
+"""The raw waveform round each alarm: a ring of recent samples, and the files made from it."""
+
+import io
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.errors import InputError, RunError
+from edge.alarms import Alarm, Event
+from edge.machine import Channel
+from edge.store import schema
+from edge.store.files import make_directory, write_whole
+
+VERSION = 1
+BEFORE_S = 20.0
+AFTER_S = 2.0
+RING_BYTES = 6_000_000  # at high rates this shortens both times
+ROOM_FOR_LOG_BYTES = 20_000_000  # no capture is written that would leave less on the disk
+
+
+@dataclass(frozen=True)
+class Capture:
+    kind: str  # of the event that it was made for
+    rate_hz: float
+    start_s: float  # signal time of the first sample
+    event_s: float
+    channels: list[str]
+    scales: list[float]  # amperes, m/s2 or rpm for each unit of `samples`
+    samples: NDArray[np.float32]  # (channels, n), in input units, without a gap
+
+
+class Ring:
+    """Keeps the latest samples, and cuts a capture from them soon after each `trigger`."""
+
+    def __init__(self, channels: tuple[Channel, ...], rate_hz: float) -> None:
+        self._channels = channels
+        self._rate_hz = rate_hz
+        size = max(1, min(round((BEFORE_S + AFTER_S) * rate_hz), RING_BYTES // 4 // len(channels)))
+        self._after_s = min(AFTER_S, size / rate_hz / 4)
+        self._samples = np.zeros((len(channels), size), np.float32)
+        self._count = 0  # since the last gap
+        self._end_s = 0.0
+        self._triggers: list[Event] = []
+
+    def trigger(self, event: Event) -> None:
+        self._triggers.append(event)
+
+    def add(self, samples: NDArray[np.float64], end_s: float) -> None:
+        size = self._samples.shape[1]
+        samples = samples[:, -size:]
+        at, n = self._count % size, samples.shape[1]
+        head = min(n, size - at)
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._samples[:, at : at + head] = samples[:, :head]
+            if head < n:
+                self._samples[:, : n - head] = samples[:, head:]
+        self._count += n
+        self._end_s = end_s
+
+    def take(self, cut: bool = False) -> list[tuple[Alarm, Capture]]:
+        """The captures that are complete. `cut` completes all, at a gap or at the end."""
+        done = []
+        while self._triggers and (cut or self._triggers[0].time_s + self._after_s <= self._end_s):
+            event = self._triggers.pop(0)
+            if self._count:
+                done.append((event.alarm, self._capture(event)))
+        if cut:
+            self._count = 0
+        return done
+
+    def _capture(self, event: Event) -> Capture:
+        samples = np.roll(self._samples, -self._count, axis=1)[:, -self._count :]
+        return Capture(
+            event.kind,
+            self._rate_hz,
+            self._end_s - samples.shape[1] / self._rate_hz,
+            event.time_s,
+            [channel.name for channel in self._channels],
+            [channel.scale for channel in self._channels],
+            samples,
+        )
+
+
+def write_capture(directory: Path, alarm: Alarm, capture: Capture) -> None:
+    """Raises OSError if the disk cannot take it."""
+    folder = directory / schema.CAPTURES_NAME
+    make_directory(folder)
+    if shutil.disk_usage(folder).free < capture.samples.nbytes + ROOM_FOR_LOG_BYTES:
+        raise OSError("the disk is nearly full")
+    data = io.BytesIO()
+    np.savez(data, version=VERSION, **vars(capture))
+    # Numbered, so that the oldest is known without trusting the clock.
+    numbers = [path.name.partition("-")[0] for path in folder.glob("*.npz")]
+    number = max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
+    write_whole(folder / f"{number:08d}-{_tag(alarm)}.npz", data.getvalue())
+
+
+def read_captures(directory: Path, alarm: Alarm) -> list[Capture]:
+    """An alarm's waveforms, oldest first; none if the size cap has taken them."""
+    paths = (directory / schema.CAPTURES_NAME).glob(f"*-{_tag(alarm)}.npz")
+    return [read_capture(path) for path in sorted(paths)]
+
+
+def read_capture(path: Path) -> Capture:
+    try:
+        with np.load(path) as file:
+            if file["version"] > VERSION:
+                raise InputError(f"{path}: a newer statorwatch wrote this waveform; upgrade")
+            plain = file.keys() - {"version", "samples"}
+            return Capture(samples=file["samples"], **{key: file[key].tolist() for key in plain})
+    except InputError:
+        raise
+    except Exception as error:  # numpy and zipfile have many ways to say that it is damaged
+        raise RunError(f"{path}: cannot read this waveform ({error}); delete the file") from error
+
+
+def _tag(alarm: Alarm) -> str:
+    """The time tells it from an alarm of the same id in a log that has been replaced."""
+    return f"alarm{alarm.id}-{alarm.raised_at.replace('-', '').replace(':', '')}"

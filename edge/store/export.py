@@ -1,0 +1,69 @@
+"""The log's records as flat rows, for spreadsheets and scripts."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TextIO
+
+from edge.alarms import Alarm
+from edge.store import schema
+from edge.store.reader import LoggedEvent, LogReader, Note, Spell, TrendPoint, read_log
+
+Row = dict[str, Any]
+
+_FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠])""")
+
+_ALARM = ("id", "fault", "component", "severity", "state", "raised_at")
+_EVENT = ("id", "at", "clock_s", "kind", "alarm_id", *_ALARM[1:5], "who", "note", "finding")
+
+
+def _event(event: LoggedEvent) -> Row:
+    return event.alarm.to_json() | vars(event) | {"alarm_id": event.alarm.id}
+
+
+# Each table's columns, and how its rows are read.
+TABLES: dict[str, tuple[tuple[str, ...], Callable[[LogReader], Iterable[Row]]]] = {
+    "alarms": (
+        tuple(dict.fromkeys([*_ALARM, *(field.name for field in fields(Alarm))])),
+        lambda log: map(Alarm.to_json, log.alarms()),
+    ),
+    "events": (_EVENT, lambda log: map(_event, log.events())),
+    "trends": (TrendPoint._fields, lambda log: map(TrendPoint._asdict, log.trends())),
+    "gaps": (Spell._fields[1:], lambda log: map(Spell._asdict, log.spells("gap"))),
+    "blind": (Spell._fields[1:], lambda log: map(Spell._asdict, log.spells("blind"))),
+    "notes": (Note._fields, lambda log: map(Note._asdict, log.notes())),
+    "configs": (("at", "clock_s", "config"), LogReader.configs),
+}
+
+
+def export(directory: Path, table: str, out: TextIO, as_json: bool) -> int:
+    """Streams one table, and returns the number of rows."""
+    columns, read = TABLES[table]
+    writer = csv.writer(out)
+    count = 0
+    with read_log(directory) as log:
+        rows = read(log)
+        if as_json:
+            out.write("[")
+        else:
+            writer.writerow(columns)
+        for count, row in enumerate(rows, 1):
+            if as_json:
+                out.write(",\n" * (count > 1) + schema.encode({key: row[key] for key in columns}))
+            else:
+                writer.writerow([cell(row[key]) for key in columns])
+    if as_json:
+        out.write("]\n")
+    return count
+
+
+def cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets the apostrophe that marks it as text.
+
+    So does text after a semicolon or tab, where many countries' spreadsheets start a new cell.
+    """
+    if isinstance(value, dict | list):
+        value = schema.encode(value)
+    return _FORMULA_START.sub("'", value) if isinstance(value, str) else value

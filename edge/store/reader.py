@@ -1,0 +1,258 @@
+"""Reads the log. Needs no lock and no right to write, whether or not the service runs."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from drivers.errors import RunError
+from edge.alarms import Alarm
+from edge.findings import Plot
+from edge.store import schema
+from edge.store.trends import Period
+
+
+class Memory(NamedTuple):
+    """What a run takes over from the one before."""
+
+    log_id: str
+    clock_s: float
+    last_id: int
+    alarms: list[Alarm]  # the open ones
+
+
+@dataclass(frozen=True)
+class LoggedEvent:
+    """An `edge.alarms.Event` as it was logged. Ids rise by one, and are never used again."""
+
+    id: int
+    kind: str
+    at: str
+    clock_s: float
+    who: str
+    note: str
+    alarm: Alarm
+    finding: dict[str, Any] | None  # the fields of a Judgement
+
+
+class Spell(NamedTuple):
+    """Lost samples ("gap") or a time of being unable to judge ("blind").
+
+    Those that begin within a minute of each other share a row: `duration_s` is their sum.
+    """
+
+    kind: str
+    at: str
+    clock_s: float
+    duration_s: float
+    times: int
+    reason: str
+
+
+class Note(NamedTuple):
+    at: str
+    clock_s: float
+    kind: str  # start, stop, relay, source or storage
+    text: str
+
+
+class TrendPoint(NamedTuple):
+    at: str  # the start of its period
+    clock_s: float
+    span_s: float
+    origin: str
+    series: str
+    low: float
+    mean: float
+    high: float
+
+
+class LogReader:
+    """Every list is oldest first, in the order of writing, whatever the wall clock did."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    @property
+    def log_id(self) -> str:
+        """Tells this log from every other, and so makes its event ids unique."""
+        return str(self._meta("log_id"))
+
+    @property
+    def clock_s(self) -> float:
+        """Time monitored in all runs together."""
+        return float(self._meta("clock_s"))
+
+    def memory(self) -> Memory:
+        (last_id,) = self._database.execute("SELECT max(id) FROM alarms").fetchone()
+        return Memory(self.log_id, self.clock_s, last_id or 0, self.alarms(only_open=True))
+
+    def alarms(self, only_open: bool = False) -> list[Alarm]:
+        rows = self._database.execute(
+            "SELECT alarm FROM alarms WHERE state != 'closed' OR NOT ? ORDER BY id", (only_open,)
+        )
+        return [Alarm.from_json(json.loads(alarm)) for (alarm,) in rows]
+
+    def events(
+        self, alarm_id: int | None = None, after: int = 0, limit: int = -1
+    ) -> list[LoggedEvent]:
+        rows = self._database.execute(
+            "SELECT id, kind, at, clock_s, who, note, alarm, finding FROM events "
+            "WHERE id > ? AND alarm_id = coalesce(?, alarm_id) ORDER BY id LIMIT ?",
+            (after, alarm_id, limit),
+        )
+        return [
+            LoggedEvent(
+                **dict(zip(("id", "kind", "at", "clock_s", "who", "note"), row, strict=False)),
+                alarm=Alarm.from_json(json.loads(row[6])),
+                finding=json.loads(row[7] or "null"),
+            )
+            for row in rows
+        ]
+
+    def plots(self, alarm_id: int) -> dict[int, list[Plot]]:
+        """The pictures of an alarm's evidence, by the id of the event that brought them."""
+        rows = self._database.execute(
+            "SELECT event_id, plots FROM plots WHERE alarm_id = ? ORDER BY event_id", (alarm_id,)
+        )
+        return {event: [Plot(**plot) for plot in unpack(plots)] for event, plots in rows}
+
+    def cursor(self, consumer: str) -> int:
+        """The id of the last event that a consumer has passed on."""
+        row = self._database.execute(
+            "SELECT event_id FROM cursors WHERE consumer = ?", (consumer,)
+        ).fetchone()
+        return int(row[0]) if row else 0
+
+    def series(self) -> list[str]:
+        return [name for (name,) in self._database.execute("SELECT name FROM series ORDER BY name")]
+
+    def trends(self, series: str | None = None, since_clock_s: float = 0.0) -> Iterator[TrendPoint]:
+        # CROSS JOIN fixes the order of the loops, so that a year of rows streams unsorted.
+        rows = self._database.execute(
+            "SELECT at, clock_s, span_s, origin, name, low, mean, high FROM periods "
+            "CROSS JOIN series CROSS JOIN trends "
+            "ON period_id = periods.id AND series_id = series.id "
+            "WHERE name = coalesce(?, name) AND clock_s + span_s > ? ORDER BY periods.id",
+            (series, since_clock_s),
+        )
+        return map(TrendPoint._make, rows)
+
+    def periods(self, after: int = 0, limit: int = -1) -> list[tuple[int, Period]]:
+        """The trends period by period, each with its rising id. `time_s` is its `clock_s`."""
+        periods = self._database.execute(
+            "SELECT id, at, clock_s, span_s, origin FROM periods WHERE id > ? ORDER BY id LIMIT ?",
+            (after, limit),
+        ).fetchall()
+        query = (
+            "SELECT name, low, mean, high, count FROM trends JOIN series ON series_id = id "
+            "WHERE period_id = ?"
+        )
+        found = []
+        for number, at, clock_s, span_s, origin in periods:
+            values = {row[0]: row[1:] for row in self._database.execute(query, (number,))}
+            found.append((number, Period(at, clock_s, span_s, origin, values)))
+        return found
+
+    def spells(self, kind: str | None = None) -> list[Spell]:
+        rows = self._database.execute(
+            "SELECT kind, at, clock_s, duration_s, count, reason FROM spells "
+            "WHERE kind = coalesce(?, kind) ORDER BY clock_s",
+            (kind,),
+        )
+        return list(map(Spell._make, rows))
+
+    def notes(self) -> list[Note]:
+        rows = self._database.execute("SELECT at, clock_s, kind, text FROM notes ORDER BY id")
+        return list(map(Note._make, rows))
+
+    def configs(self) -> list[dict[str, Any]]:
+        """Each config that the service has run with: `at`, `clock_s`, and its tables."""
+        rows = self._database.execute("SELECT at, clock_s, config FROM configs ORDER BY id")
+        return [{"at": at, "clock_s": s, "config": json.loads(config)} for at, s, config in rows]
+
+    def saved(self, name: str) -> Any:
+        """The last "status" or "evidence" that the service saved, or None."""
+        row = self._database.execute("SELECT value FROM saved WHERE name = ?", (name,)).fetchone()
+        return unpack(row[0]) if row else None
+
+    def _meta(self, key: str) -> Any:
+        (value,) = self._database.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return value
+
+
+# What reading a damaged or unreachable log can raise.
+READ_ERRORS = (sqlite3.Error, OSError, ValueError, TypeError, zlib.error)
+
+
+def pack(value: Any) -> bytes:
+    return zlib.compress(schema.encode(value).encode())
+
+
+def unpack(data: bytes) -> Any:
+    return json.loads(zlib.decompress(data))
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    # Opening a WAL log that has no WAL file would create one: that fails for a user who may not
+    # write here, and can lock the service out if it works. With no WAL file, nobody is writing.
+    at_rest = not path.with_name(path.name + "-wal").exists()
+    options = "immutable=1" if at_rest else "mode=ro"
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True, timeout=10)
+
+
+@contextmanager
+def read_log(directory: Path) -> Iterator[LogReader]:
+    """One consistent view of the log; an empty one if there is none yet.
+
+    Raises RunError if it cannot be read, and InputError if a newer release wrote it.
+    """
+    path = directory / schema.LOG_NAME
+    database = None
+    try:
+        if _exists(path):
+            database = connect_read_only(path)
+            database.execute("BEGIN")
+        if not database or schema.version(database, path) < len(schema.MIGRATIONS):
+            database = _up_to_date_copy(database, path)
+        yield LogReader(database)
+    except (sqlite3.Error, PermissionError, json.JSONDecodeError, zlib.error) as error:
+        remedy = (
+            "the service sets a damaged log aside and starts a new one when it is restarted"
+            if schema.is_damage(error)
+            else "check the disk, and that you are in the group that owns this folder"
+        )
+        raise RunError(f"{path}: cannot read the log ({error}); {remedy}") from error
+    finally:
+        if database:
+            database.close()
+
+
+def spare_alarms(directory: Path) -> list[Alarm]:
+    """The open alarms from their second copy, for when the log cannot be read."""
+    try:
+        spare = json.loads((directory / schema.OPEN_ALARMS_NAME).read_bytes())
+        return [Alarm.from_json(alarm) for alarm in spare["alarms"] if spare["version"] == 1]
+    except (OSError, ValueError, TypeError, KeyError):
+        return []
+
+
+def _exists(path: Path) -> bool:
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def _up_to_date_copy(old: sqlite3.Connection | None, path: Path) -> sqlite3.Connection:
+    copy = sqlite3.connect(":memory:")
+    if old:
+        old.backup(copy)
+        old.close()
+    schema.migrate(copy, path)
+    return copy

@@ -1,0 +1,95 @@
+"""Trends: gathered by the minute, thinned to hours after a week, and kept for a year."""
+
+import math
+import sqlite3
+from dataclasses import dataclass
+
+from edge.clock import stamp
+
+MINUTE_S = 60.0
+HOUR_S = 3600.0
+MINUTES_KEPT_S = 7 * 86400.0
+KEPT_S = 366 * 86400.0
+
+
+@dataclass(frozen=True)
+class Period:
+    at: str
+    time_s: float  # its start
+    span_s: float
+    origin: str
+    values: dict[str, tuple[float, float, float, int]]  # low, mean, high and count, by series
+
+
+class Gatherer:
+    """Sums values up by the minute."""
+
+    def __init__(self, origin: str) -> None:
+        self._origin = origin
+        self._at = stamp()
+        self._start_s = 0.0
+        self._values: dict[tuple[str, ...], list[float]] = {}
+
+    def add(self, series: tuple[str, ...], value: float) -> None:
+        if (values := self._values.get(series)) is None:
+            self._values[series] = [value]
+        else:
+            values.append(value)
+
+    def take(self, time_s: float, last: bool = False) -> Period | None:
+        """The period that ends now, if one does and it has any values."""
+        if time_s - self._start_s < MINUTE_S - 1e-6 and not last:
+            return None
+        summary = {}
+        for series, gathered in self._values.items():
+            if values := [float(value) for value in gathered if math.isfinite(value)]:
+                mean = sum(value / len(values) for value in values)
+                summary["/".join(series)] = min(values), mean, max(values), len(values)
+        period = Period(self._at, self._start_s, time_s - self._start_s, self._origin, summary)
+        self._at, self._start_s, self._values = stamp(), time_s, {}
+        return period if summary else None
+
+
+def write(database: sqlite3.Connection, periods: list[Period], base_s: float) -> None:
+    names = {name for period in periods for name in period.values}
+    ids = dict(database.execute("SELECT name, id FROM series"))
+    for name in sorted(names - ids.keys()):
+        ids[name] = database.execute("INSERT INTO series (name) VALUES (?)", (name,)).lastrowid
+    for period in periods:
+        period_id = database.execute(
+            "INSERT INTO periods (at, clock_s, span_s, origin) VALUES (?, ?, ?, ?)",
+            (period.at, base_s + period.time_s, period.span_s, period.origin),
+        ).lastrowid
+        database.executemany(
+            "INSERT INTO trends VALUES (?, ?, ?, ?, ?, ?)",
+            [(period_id, ids[name], *values) for name, values in period.values.items()],
+        )
+
+
+def thin(database: sqlite3.Connection, before_s: float, most_hours: int = 48) -> int:
+    """Merge the periods of each whole hour before a time. Returns how many hours it merged."""
+    hours = database.execute(
+        "SELECT min(id), max(id), max(clock_s + span_s) - min(clock_s) FROM periods "
+        "WHERE clock_s < :before GROUP BY CAST(clock_s / :hour AS INTEGER) "
+        "HAVING count(*) > 1 AND min(origin) = max(origin) LIMIT :most",
+        {"before": before_s // HOUR_S * HOUR_S, "hour": HOUR_S, "most": most_hours},
+    ).fetchall()
+    for first, last, span_s in hours:
+        merged = database.execute(
+            "SELECT ?1, series_id, min(low), sum(mean * count) / sum(count), max(high), "
+            "sum(count) FROM trends WHERE period_id BETWEEN ?1 AND ?2 GROUP BY series_id",
+            (first, last),
+        ).fetchall()
+        database.execute("DELETE FROM trends WHERE period_id BETWEEN ? AND ?", (first, last))
+        database.executemany("INSERT INTO trends VALUES (?, ?, ?, ?, ?, ?)", merged)
+        database.execute("DELETE FROM periods WHERE id > ? AND id <= ?", (first, last))
+        database.execute("UPDATE periods SET span_s = ? WHERE id = ?", (span_s, first))
+    return len(hours)
+
+
+def forget(database: sqlite3.Connection, before_s: float) -> None:
+    (last,) = database.execute(
+        "SELECT max(id) FROM periods WHERE clock_s + span_s <= ?", (before_s,)
+    ).fetchone()
+    database.execute("DELETE FROM trends WHERE period_id <= ?", (last,))
+    database.execute("DELETE FROM periods WHERE id <= ?", (last,))
