@@ -99,13 +99,12 @@ class RelayBank:
         for worker in self._workers:
             worker.join(max(0.0, give_up - time.monotonic()))
             if worker.is_alive():
-                names = ", ".join(f'"{name}"' for name in worker.outputs)
-                log.error("relay %s: the board did not answer before the monitor ended", names)
+                worker.abandon()
         return changes
 
     def _follow(self, alarms: list[tuple[str, Severity]], running: bool) -> list[Change]:
         self._inputs = (alarms, running)
-        wanted = {relay.name: _energised(relay, alarms, running) for relay in self._settings}
+        wanted = {relay.name: is_energised(relay, alarms, running) for relay in self._settings}
         changes = [(name, on) for name, on in wanted.items() if on != self._wanted[name]]
         self._wanted = wanted
         for worker in self._workers:
@@ -113,7 +112,7 @@ class RelayBank:
         return changes
 
 
-def _energised(relay: RelaySettings, alarms: list[tuple[str, Severity]], running: bool) -> bool:
+def is_energised(relay: RelaySettings, alarms: list[tuple[str, Severity]], running: bool) -> bool:
     if relay.when == "running" or relay.when == "heartbeat":
         return running
     return any(
@@ -167,6 +166,12 @@ class _Worker(threading.Thread):
                     output.waiting.append(bool(output.wanted))
             self._wake.notify()
 
+    def abandon(self) -> None:
+        for name, output in self.outputs.items():
+            if not output.problem:
+                output.problem = "the board did not answer in time; check its cable and its power"
+                log.error('relay "%s" may not have switched: %s', name, output.problem)
+
     def problems(self) -> dict[str, str]:
         since = self._busy_since
         if since is not None and time.monotonic() - since > self._timing.hung_s:
@@ -219,6 +224,8 @@ class _Worker(threading.Thread):
         with self._wake:
             output.problem = problem
             if problem:
+                if self._finishing and not before:  # one more try, since there is no later
+                    output.waiting.append(bool(output.wanted))
                 while len(output.waiting) > 1:
                     output.waiting.popleft()
                 pause_s = min(2 * output.retry_s or timing.first_retry_s, timing.reassert_s)
