@@ -25,13 +25,10 @@ class Currents:
         self._scenario = scenario
         turbine = scenario.turbine
         self._count = len(scenario.sensors_of("current"))
-        self._fundamental_hz = (
-            turbine.grid_hz if turbine.grid_tied else turbine.pole_pairs * scenario.top_hz
-        )
         harmonics = scenario.current.harmonics
         if harmonics is None:
             harmonics = GRID_HARMONICS if turbine.grid_tied else SYNCHRONOUS_HARMONICS
-        top = PASSBAND * scenario.rate_hz / self._fundamental_hz
+        top = PASSBAND * scenario.rate_hz / scenario.fundamental_hz
         self._harmonics = {1: 1.0} | {h: size for h, size in harmonics.items() if h < top}
         self._lines = self._audible(_healthy_lines(scenario))
         self._fault_lines = [(f, self._audible(_fault_lines(scenario, f))) for f in scenario.faults]
@@ -56,7 +53,7 @@ class Currents:
         """Leaves out what the anti-alias filter would stop."""
 
         def highest_hz(line: Line) -> float:
-            carrier_hz = 0 if line.kind == "tone" else self._fundamental_hz
+            carrier_hz = 0 if line.kind == "tone" else self._scenario.fundamental_hz
             return carrier_hz + line.hz + line.order * self._scenario.top_hz
 
         top_hz = PASSBAND * self._scenario.rate_hz

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeVar
 
 from sim.faults import DEFAULT_SIZES, Fault
-from sim.waves import Real
+from sim.waves import PASSBAND, Real
 
 Schedule = float | Callable[[Real], Real]  # one value, or a function of time in seconds
 
@@ -192,24 +192,50 @@ class Scenario:
     def sensor(self, fault: Fault) -> Sensor:
         return _component(fault, self.sensors, "channel")
 
+    @property
+    def fundamental_hz(self) -> float:
+        """The highest frequency of the current to expect."""
+        turbine = self.turbine
+        return turbine.grid_hz if turbine.grid_tied else turbine.pole_pairs * self.top_hz
+
     def check(self) -> None:
-        """Raises ValueError for a fault that this machine cannot have, or its sensors not show."""
+        """Raises ValueError for what this machine cannot have, or its sensors cannot show."""
+        if self.sensors_of("current"):
+            self._check_passes("the current", self.fundamental_hz)
+        for sensor in self.sensors_of("speed"):
+            pulses = (sensor.pulses_per_rev or 0) * sensor.shaft_order
+            self._check_passes(f'the pulse rate of "{sensor.name}"', pulses * self.top_hz)
         for fault in self.faults:
-            name = fault.fault
-            if name not in DEFAULT_SIZES:
-                raise ValueError(f'"{name}" is not a fault; choose {_listed(DEFAULT_SIZES)}')
-            if name.startswith("bearing"):
-                self.bearing(fault)
-            elif name == "gear":
-                self.tooth_order(fault)
-            elif name == "sensor":
-                self.sensor(fault)
-            elif name == "rotor_asymmetry" and not self.turbine.grid_tied:
-                raise ValueError(f"{name} needs a doubly-fed or induction generator")
-            elif name == "vibration_level" and not self.sensors_of("vibration"):
-                raise ValueError(f"{name} needs a vibration channel; add one")
-            elif name in ("stator_winding", "rotor_asymmetry") and not self.sensors_of("current"):
-                raise ValueError(f"{name} needs a current channel; add one")
+            self._check_fault(fault)
+
+    def _check_fault(self, fault: Fault) -> None:
+        name, currents = fault.fault, self.sensors_of("current")
+        carrier_hz = self.fundamental_hz if currents else 0.0
+        if name not in DEFAULT_SIZES:
+            raise ValueError(f'"{name}" is not a fault; choose {_listed(DEFAULT_SIZES)}')
+        if name.startswith("bearing"):
+            line_hz = self.bearing_order(fault) * self.top_hz
+            self._check_passes(f"the {name} line", carrier_hz + line_hz)
+            self._check_passes("resonance_hz", fault.resonance_hz or 0)
+        elif name == "gear":
+            self._check_passes(
+                "the tooth's line", carrier_hz + self.tooth_order(fault) * self.top_hz
+            )
+        elif name == "sensor":
+            self.sensor(fault)
+        elif name == "rotor_asymmetry" and not self.turbine.grid_tied:
+            raise ValueError(f"{name} needs a doubly-fed or induction generator")
+        elif name == "vibration_level" and not self.sensors_of("vibration"):
+            raise ValueError(f"{name} needs a vibration channel; add one")
+        elif name in ("stator_winding", "rotor_asymmetry") and not currents:
+            raise ValueError(f"{name} needs a current channel; add one")
+
+    def _check_passes(self, what: str, frequency_hz: float) -> None:
+        if frequency_hz >= PASSBAND * self.rate_hz:
+            raise ValueError(
+                f"{what} reaches {frequency_hz:.0f} Hz, too high for {self.rate_hz:g} samples a "
+                f"second; raise the sample rate to {math.ceil(4 * frequency_hz)} or more"
+            )
 
 
 Part = TypeVar("Part", Bearing, Gear, Sensor)

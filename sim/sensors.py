@@ -58,11 +58,6 @@ class Input:
             self._noise = SPEED_NOISE * self._peak
             self._limit = 2 * self._peak
 
-    @property
-    def full_scale(self) -> float:
-        """The largest value that it can give, in its output units."""
-        return self._limit / abs(self._scale)
-
     def record(self, true: Single, motion: Motion) -> Single:
         noise = self._noise * self._rng.standard_normal(len(true), np.float32) + self._offset
         if self._pink:
@@ -88,7 +83,7 @@ class Input:
                 return -read
             case "clipped":
                 limit = max(0.0, 1 - fault.full_size) * self._peak
-                return read.clip(-limit, limit)
+                return np.clip(read, -limit, limit)
             case "stuck":
                 if self._stuck_at is None and failed.any():
                     self._stuck_at = float(read[failed.argmax()])
@@ -99,4 +94,5 @@ class Input:
                 hits = rng.random(count) < RATTLES_PER_S / self._rate_hz
                 kicks = 10 * self._peak * hits * rng.standard_normal(count)
                 ring = np.exp(-np.arange(60) / 12) * np.cos(0.4 * np.arange(60))
-                return (0.3 * read + np.convolve(kicks, ring)[:count]).astype(np.float32)
+                loose: Single = 0.3 * read + np.convolve(kicks, ring)[:count]
+                return loose

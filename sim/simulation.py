@@ -49,11 +49,6 @@ class Simulation:
         }
         self._unread = np.empty((len(pairs) + 2, 0))
 
-    @property
-    def full_scale(self) -> list[float]:
-        """The largest value that each sensor can give."""
-        return [channel.full_scale for channel in self._inputs]
-
     def read(self, count: int) -> Signal:
         parts = [self._take(count)]
         while (count := count - parts[-1].shape[1]) > 0:

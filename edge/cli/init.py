@@ -1,0 +1,26 @@
+"""`statorwatch init`"""
+
+import click
+
+from edge.config.presets import PRESETS, preset_text
+
+
+@click.command()
+@click.argument("preset", type=click.Choice(PRESETS), metavar="PRESET")
+def command(preset: str) -> None:
+    """Print a commented config to start from.
+
+    \b
+    PRESET is one of:
+      direct-drive  a synchronous generator with no gearbox
+      doubly-fed    a geared turbine with a doubly-fed generator
+      induction     a fixed-speed turbine with a cage generator
+      tidal         a tidal turbine with a permanent-magnet generator
+      simulator     a simulated turbine, to try everything without hardware
+
+    \b
+    For example:
+      statorwatch init direct-drive > site.toml
+      statorwatch check -c site.toml
+    """
+    click.echo(preset_text(preset), nl=False)

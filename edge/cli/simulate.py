@@ -1,0 +1,152 @@
+"""`statorwatch simulate`"""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.common import progress_bar
+from edge.config.presets import PRESETS, preset_text
+from edge.findings import FAULTS
+
+if TYPE_CHECKING:
+    from drivers.recordings.base import Floats
+    from drivers.settings import Table
+    from drivers.sources.simulator import SimulatorSource
+    from sim import Fault
+
+T = TypeVar("T", bound="Table")
+DEFAULT_DURATION_S = 300.0
+_FILE = click.Path(path_type=Path, dir_okay=False)
+_FAULT_KEYS = ("component", "onset_s", "size", "growth_s", "modulation", "order_offset", "failure")
+
+
+@click.command()
+@click.option("-o", "--output", required=True, type=_FILE, help="A .wav, .csv or .mat file.")
+@click.option("-c", "--config", "config_path", type=_FILE, help="Simulate this file's machine.")
+@click.option("--preset", type=click.Choice(PRESETS), help="Or a preset's.  [default: simulator]")
+@click.option("--duration", "duration_s", type=float, metavar="S", help="[default: 300]")
+@click.option("--rate", "sample_rate_hz", type=float, metavar="HZ", help="Samples a second.")
+@click.option("--seed", type=int, help="Each seed gives other wind and noise.")
+@click.option("--noise", type=float, metavar="SHARE", help="Noise over the rated peak current.")
+@click.option("--rpm", "hold_rpm", type=float, metavar="RPM", help="Hold the generator's speed.")
+@click.option("--load", "hold_load", type=float, metavar="SHARE", help="Hold its load.")
+@click.option("--flow", type=click.Choice(["wind", "tide"]), help="What drives the rotor.")
+@click.option(
+    "--fault",
+    "faults",
+    multiple=True,
+    type=click.Choice([*FAULTS, "none"]),
+    metavar="NAME",
+    help=f"Replaces the config's faults; may be repeated. {', '.join(FAULTS)}, or none.",
+)
+@click.option("--component", metavar="NAME", help="The faulty bearing, gear stage or channel.")
+@click.option("--onset", "onset_s", type=float, metavar="S", help="When it starts.  [default: 0]")
+@click.option("--size", type=float, metavar="SHARE", help="How bad it gets; 0.002 means 0.2 %.")
+@click.option("--growth", "growth_s", type=float, metavar="S", help="Its time to reach that size.")
+@click.option("--modulation", type=click.Choice(["amplitude", "phase"]), help="Of the current.")
+@click.option("--order-offset", type=float, metavar="SHARE", help="Off a bearing's nominal order.")
+@click.option(
+    "--failure",
+    type=click.Choice(["open", "stuck", "clipped", "reversed", "loose"]),
+    help="How a sensor fails.",
+)
+@click.option("--force", is_flag=True, help="Replace the output file if it exists.")
+def command(
+    output: Path,
+    config_path: Path | None,
+    preset: str | None,
+    faults: tuple[str, ...],
+    force: bool,
+    **flags: Any,
+) -> None:
+    """Write a simulated recording, which `analyze` reads with the same config.
+
+    \b
+    For example:
+      statorwatch init simulator > site.toml
+      statorwatch simulate -c site.toml -o bad.wav --fault bearing_inner --onset 60
+      statorwatch analyze -c site.toml bad.wav
+    """
+    from drivers.recordings.writers import Layout, write_recording
+    from drivers.sources.simulator import FaultTable, Settings
+    from edge.config.load import load_config, parse_config
+    from edge.sources import simulator_for
+
+    if config_path and preset:
+        raise click.UsageError("-c and --preset each describe a machine; give one of them")
+    if output.exists() and not (force and output.is_file()):
+        raise InputError(f"{output}: exists already; choose another name, or add --force")
+    given = {key: value for key, value in flags.items() if value is not None}
+    details = {key: given.pop(key) for key in _FAULT_KEYS if key in given}
+    if details and not set(faults) - {"none"}:
+        raise click.UsageError(f"{_flag(next(iter(details)))} describes a fault; add --fault NAME")
+    if preset == "tidal":
+        given.setdefault("flow", "tide")
+    _checked(Settings, given)
+    if "sample_rate_hz" in given:
+        given["rate_hz"] = given.pop("sample_rate_hz")
+    if faults:
+        tables = [_checked(FaultTable, {"fault": f, **details}) for f in faults if f != "none"]
+        given["faults"] = [table.build() for table in tables]
+
+    name = preset or "simulator"
+    config = (
+        load_config(config_path) if config_path else parse_config(preset_text(name), Path(name))
+    )
+    source = simulator_for(config, **given)
+    source.duration_s = duration_s = source.duration_s or DEFAULT_DURATION_S
+    rate_hz = source.open()
+    layout = Layout.of(config.channels, rate_hz, round(duration_s * rate_hz))
+    if not layout.samples:
+        raise InputError(f"{duration_s:g} s holds no sample; give a longer --duration")
+    with progress_bar(f"Simulating {output.name}") as show:
+        write_recording(output, layout, _blocks(source, show))
+
+    names = ", ".join(channel.name for channel in config.channels)
+    lines = [f"Wrote {output}: {duration_s:g} s of simulated {names} at {rate_hz:g} Hz."]
+    lines += [_described(f, duration_s) for f in source.scenario.faults] or [
+        "The machine is healthy."
+    ]
+    if output.suffix.lower() == ".wav" and any(isinstance(c.input, str) for c in config.channels):
+        lines.append("WAV has no signal names: to read it, number the inputs; or write CSV.")
+    click.echo("\n".join(lines), err=True)
+
+
+def _flag(key: str) -> str:
+    options = click.get_current_context().command.params
+    return next(option.opts[-1] for option in options if option.name == key)
+
+
+def _checked(model: type[T], values: dict[str, Any]) -> T:
+    """Flags obey the same limits as the keys of a config."""
+    from pydantic import ValidationError
+
+    try:
+        table = model(**values)
+    except ValidationError as error:
+        detail = error.errors()[0]
+        text = detail["msg"].replace("Input should", "must")
+        raise click.BadParameter(text, param_hint=_flag(str(detail["loc"][0]))) from error
+    for problem in table.problems():
+        raise click.BadParameter(problem.text, param_hint=_flag(problem.key))
+    return table
+
+
+def _blocks(
+    source: "SimulatorSource", show: Callable[[float, float | None], None]
+) -> Iterator["Floats"]:
+    done = 0
+    while (block := source.read()) is not None:
+        yield block.samples
+        done += block.samples.shape[1]
+        show(done / source.scenario.rate_hz, source.duration_s)
+
+
+def _described(fault: "Fault", duration_s: float) -> str:
+    where = f' on "{fault.component}"' if fault.component else ""
+    how = fault.failure if fault.fault == "sensor" else f"size {fault.full_size:g}"
+    late = ", which is after the recording's end" if fault.onset_s >= duration_s else ""
+    return f"Fault: {fault.fault}{where} ({how}) from {fault.onset_s:g} s{late}."

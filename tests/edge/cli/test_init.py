@@ -1,0 +1,36 @@
+import re
+
+import pytest
+
+from edge.config.load import parse_config
+from edge.config.presets import PRESETS, preset_text
+from edge.sources import build_source
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_preset_passes_check_as_printed(statorwatch, tmp_path, preset):
+    config = tmp_path / "site.toml"
+    config.write_text(statorwatch("init", preset).stdout)
+    assert "outer" in statorwatch("check", "-c", config).stdout
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_only_the_simulator_preset_simulates(preset):
+    source = build_source(parse_config(preset_text(preset)))
+    assert source.origin == ("simulated" if preset == "simulator" else "measured")
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_commented_tables_work_once_the_hashes_are_removed(preset):
+    def uncommented(table):
+        return re.sub(r"(?m)^# ", "", table[0])
+
+    text, count = re.subn(r"(?m)^# \[.*\n(# \w+ = .*\n)+", uncommented, preset_text(preset))
+    config = parse_config(text)
+    build_source(config)
+    assert count
+    assert config.source.fault if preset == "simulator" else config.modbus
+
+
+def test_an_unknown_preset_lists_the_known(statorwatch):
+    assert "doubly-fed" in statorwatch("init", "dfig", status=2).stderr
