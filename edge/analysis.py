@@ -25,6 +25,8 @@ class Analysis:
     _found: dict[Subject, Judgement] = field(default_factory=dict)
     _suspected: dict[Subject, Judgement] = field(default_factory=dict)
     _judged_by: set[str] = field(default_factory=set)
+    _machine_judged: bool = False
+    _unreadable: str = ""
 
     @property
     def findings(self) -> list[Judgement]:
@@ -39,11 +41,13 @@ class Analysis:
     def verdict(self) -> Literal["healthy", "fault", "cannot_judge"]:
         if self._found:
             return "fault"
-        return "healthy" if self._judged_by - {"sensors"} else "cannot_judge"
+        return "healthy" if self._machine_judged and not self._unreadable else "cannot_judge"
 
     def add(self, judgements: list[Judgement], pipeline: Pipeline) -> None:
         for new in judgements:
-            self._judged_by.add(new.detector)
+            if new.severity or not new.evidence.get("trend_only"):
+                self._judged_by.add(new.detector)
+                self._machine_judged |= new.fault != "sensor"
             if new.suspicion:
                 self._suspected[new.subject] = new
             if not new.severity:
@@ -63,10 +67,16 @@ class Analysis:
                 state: Literal["fault", "healthy"] = (
                     "fault" if status.name in finders else "healthy"
                 )
-                status = DetectorStatus(status.name, state)
+                status = DetectorStatus(status.name, state, pipeline.note(status.name))
             self.detectors.append(status)
+        if pipeline.unreadable:
+            name, time_s = pipeline.unreadable
+            self._unreadable = (
+                f"{name} holds values that are not numbers, first near {time_s:.0f} s; "
+                "cut that part out, or record again"
+            )
         if self.verdict == "cannot_judge":
-            self.reason = condition.trouble or "the recording is too short"
+            self.reason = self._unreadable or condition.trouble or "the recording is too short"
 
 
 def analyze(

@@ -56,6 +56,8 @@ class Pipeline:
         self._chain = Chain(machine, rate_hz, framings)
         self._faults: set[tuple[str, Subject]] = set()
         self._hop: Hop | None = None
+        self._names = [channel.name for channel in machine.channels]
+        self.unreadable: tuple[str, float] | None = None  # channel and time of the first NaN
 
     @property
     def time_s(self) -> float:
@@ -94,6 +96,10 @@ class Pipeline:
             detectors=statuses,
         )
 
+    def note(self, detector: str) -> str:
+        """What limits a detector that does judge, for those that keep a `note` of it."""
+        return str(getattr(self.detectors[detector], "note", ""))
+
     def plots(self, finding: Judgement) -> list[Plot]:
         return self.detectors[finding.detector].plots(finding.subject)
 
@@ -109,6 +115,9 @@ class Pipeline:
 
     def _judge(self, hop: Hop) -> list[Judgement]:
         self._hop = hop
+        for name, quality in zip(self._names, hop.quality, strict=True):
+            if not quality.finite and not self.unreadable:
+                self.unreadable = name, hop.start_s
         judgements = [j for detector in self.detectors.values() for j in detector.update(hop)]
         for judgement in judgements:
             record = self._faults.add if judgement.severity else self._faults.discard
@@ -120,4 +129,4 @@ class Pipeline:
         if reason := self.detectors[name].blind:
             return DetectorStatus(name, "cannot_judge", reason)
         faulty = any(detector == name for detector, _ in self._faults)
-        return DetectorStatus(name, "fault" if faulty else "healthy")
+        return DetectorStatus(name, "fault" if faulty else "healthy", self.note(name))

@@ -60,6 +60,10 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
 
     for where, problem in checks.between_tables(turbine, source, channels, bearings, gears, relays):
         tables.report(where, problem)
+    if vibration and all(channels) and hasattr(vibration, "channel_problems"):
+        names = [c.name for c in channels if c and c.kind == "vibration"]
+        for where, problem in vibration.channel_problems(names):
+            tables.report(where, problem)
     if tables.mistakes:
         raise InputError("\n".join(tables.mistakes))
     assert turbine and source and alarms and methods and learning and vibration and storage

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -124,6 +125,13 @@ class Chain:
 
 
 def _merged(framings: Sequence[Framing]) -> list[Framing]:
-    """One framing for each shaft and length, reaching the highest order asked of it."""
-    by_top = sorted(framings, key=lambda framing: framing.top_order)
-    return list({(f.shaft, f.frame_revs, f.shortest_revs): f for f in by_top}.values())
+    """One framing for each shaft and length, which gives all that was asked of it."""
+    merged: dict[object, Framing] = {}
+    for new in framings:
+        old = merged.get((new.shaft, new.frame_revs), new)
+        merged[new.shaft, new.frame_revs] = replace(
+            new,
+            top_order=max(old.top_order, new.top_order),
+            shortest_revs=min(old.shortest_revs, new.shortest_revs),
+        )
+    return list(merged.values())

@@ -10,7 +10,7 @@ from edge.dsp.spectra import fast_length, hann, interpolate
 from edge.machine import RANGE_MARGIN
 
 _MOST_SAMPLES = 500_000  # a shaft that crawls must not fill the memory
-_EDGE = 3  # samples that interpolation needs on each side
+_EDGE = 4  # samples that interpolation needs on each side
 
 # Places in a frame that each stand for an equal share of the Hann window's weight.
 _PLACES = np.linspace(0, 1, 201)
@@ -92,20 +92,18 @@ class Framer:
         samples = np.searchsorted(turned, revs) * framing.frame_revs / revs
         size = fast_length(int(max(1.2 * samples, 2.2 * bins)))
         count = round(size * revs / framing.frame_revs)
-        positions = np.interp(np.arange(count + 1) * (framing.frame_revs / size), turned, indices)
+        positions = np.interp(np.arange(count + 2) * (framing.frame_revs / size), turned, indices)
         log_amplitude, phase = interpolate(sums[:2], positions)
 
         # Against its own angle a synchronous machine's phase is a straight line. The modulation
         # is then in the timing, so phase is taken against that of a steady carrier.
-        span = positions[-1] - positions[0]
-        rad_a_sample = (phase[-1] - phase[0]) / span
+        span = positions[count] - positions[0]
+        rad_a_sample = (phase[count] - phase[0]) / span
         rows = np.stack([log_amplitude, phase - rad_a_sample * positions])
-        # Differencing flattens the steep spectrum of gusts, which would leak through the window.
-        steps = rows[:, 1:] - rows[:, :-1]
-        steps -= steps.mean(axis=1, keepdims=True)
-        spectra = np.fft.rfft(steps * hann(count), size)[:, :bins]
+        # Differences flatten the steep spectrum of gusts, which would leak through the window.
+        spectra = np.fft.rfft(np.diff(rows, 2) * hann(count), size)[:, :bins]
         spectra[:, 0] = 0
-        spectra[:, 1:] *= 4 / count / np.expm1(2j * np.pi * np.arange(1, bins) / size)
+        spectra[:, 1:] *= 4 / count / np.expm1(2j * np.pi * np.arange(1, bins) / size) ** 2
 
         stride = max(1, count // 50)
         at = (_PROFILE * (count - stride)).astype(np.intp)

@@ -69,7 +69,7 @@ class Rotation:
 
 @dataclass(frozen=True)
 class Framing:
-    """A detector's order for frames. Those that agree on all but `top_order` share the work."""
+    """A detector's order for frames. Those for one shaft and length share the work."""
 
     shaft: Shaft
     top_order: float

@@ -1,0 +1,90 @@
+"""statorwatch analyze"""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.common import config_option, json_option, print_json, progress_bar
+from edge.findings import Judgement
+
+if TYPE_CHECKING:
+    from edge.analysis import Analysis
+
+
+@click.command()
+@config_option
+@click.argument("recordings", nargs=-1, required=True, type=click.Path())
+@json_option
+def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> None:
+    """Judge each recording on its own. Writes no state and switches no relay."""
+    from drivers.sources.recording import RecordingSource
+    from edge.analysis import analyze
+    from edge.config.load import load_config
+    from edge.store.baselines import load_baselines
+
+    config = load_config(config_path)
+    baselines = load_baselines(config)
+    failed = False
+    for name in recordings:
+        try:
+            source = RecordingSource(Path(name), config.channels, config.source.sample_rate_hz)
+            with progress_bar(name) as progress:
+                analysis = analyze(source, config.machine, config.options, baselines, progress)
+        except InputError as error:  # one bad file must not cost the verdicts on the others
+            click.echo(error, err=True)
+            failed = True
+            continue
+        if as_json:
+            print_json(_as_json(name, analysis))
+        else:
+            _print(name, analysis)
+    for notice in dict.fromkeys(baselines.notices):
+        click.echo(notice, err=True)
+    if failed:
+        sys.exit(2)
+
+
+def _as_json(name: str, analysis: "Analysis") -> dict[str, Any]:
+    return {
+        "file": name,
+        "duration_s": analysis.duration_s,
+        "sample_rate_hz": analysis.sample_rate_hz,
+        "verdict": analysis.verdict,
+        "reason": analysis.reason,
+        "findings": [_judgement(finding) for finding in analysis.findings],
+        "suspicions": [_judgement(suspicion) for suspicion in analysis.suspicions],
+        "detectors": [asdict(status) for status in analysis.detectors],
+        "gaps": [{"time_s": time_s, "lost_s": lost_s} for time_s, lost_s in analysis.gaps],
+    }
+
+
+def _judgement(judgement: Judgement) -> dict[str, Any]:
+    return {key: value for key, value in asdict(judgement).items() if key != "suspicion"}
+
+
+def _print(name: str, analysis: "Analysis") -> None:
+    verdict = analysis.verdict.replace("_", " ")
+    colour = {"healthy": "green", "fault": "red", "cannot_judge": "yellow"}[analysis.verdict]
+    click.echo(
+        f"{name}: {click.style(verdict, fg=colour, bold=True)} "
+        f"({analysis.duration_s:.4g} s at {analysis.sample_rate_hz:.6g} Hz)"
+    )
+    if analysis.reason:
+        click.echo(f"  {analysis.reason}")
+    for finding in analysis.findings:
+        title = f"{finding.severity}".upper()
+        click.echo(f"  {title} {finding.fault} at {finding.time_s:.1f} s: {finding.message}")
+    for suspicion in analysis.suspicions:
+        click.echo(f"  Note: {suspicion.message}")
+    if analysis.gaps:
+        lost_s = sum(lost_s for _, lost_s in analysis.gaps)
+        click.echo(f"  Gaps: {len(analysis.gaps)}, {lost_s:.3g} s in all")
+    if judged := [s.name for s in analysis.detectors if s.state in ("healthy", "fault")]:
+        click.echo(f"  Judged: {', '.join(judged)}")
+    for status in analysis.detectors:
+        if status.state == "cannot_judge" and status.reason != analysis.reason:
+            click.echo(f"  Not judged: {status.name} ({status.reason})")

@@ -1,0 +1,77 @@
+"""statorwatch check"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from edge.cli.common import config_option
+
+if TYPE_CHECKING:
+    from edge.machine import Machine, Shaft
+
+_ASSUMED_RATE_HZ = 25_600.0  # where only the recordings will tell
+
+
+@click.command()
+@config_option
+@click.option("--live", is_flag=True, help="Also sample the sensors, and say what to fix.")
+def command(config_path: Path, live: bool) -> None:
+    """Validate a config; list its fault frequencies and what can be watched."""
+    from edge.config.load import load_config
+    from edge.pipeline import Pipeline
+    from edge.sources import build_source
+
+    config = load_config(config_path)
+    machine = config.machine
+    if config.source.type:
+        build_source(config)  # touches no hardware, but refuses what cannot be simulated
+    click.echo(f"{config_path}: no mistakes found in the description of {machine.name}.")
+    _print_frequencies(machine)
+
+    rate_hz = config.source.sample_rate_hz or _ASSUMED_RATE_HZ
+    pipeline = Pipeline(machine, rate_hz, config.options)
+    given = config.source.sample_rate_hz
+    click.echo("\nWatched" + (":" if given else " (if the sample rate is high enough):"))
+    for name, detector in pipeline.detectors.items():
+        faults = dict.fromkeys(subject.fault for subject in detector.subjects)
+        click.echo(f"  {name:<18} {', '.join(faults)}")
+    if not pipeline.detectors:
+        click.echo("  nothing")
+    if pipeline.unavailable:
+        click.echo("\nNot watched:")
+    for name, reason in pipeline.unavailable.items():
+        click.echo(f"  {name:<18} {reason}")
+    if live:
+        from edge.live_check import print_live_check
+
+        click.echo()
+        if not print_live_check(config):
+            sys.exit(1)
+
+
+def _print_frequencies(machine: "Machine") -> None:
+    from edge.machine import GENERATOR
+
+    rows: list[tuple[str, float, Shaft]] = [("generator shaft", 1.0, GENERATOR)]
+    if machine.rotor != GENERATOR:
+        rows.append(("rotor", 1.0, machine.rotor))
+    rows.append(("blade passing", machine.blades, machine.rotor))
+    for gear in machine.gears:
+        rows.append((f"{gear.name}: gear mesh", gear.mesh_order, gear.input))
+        rows += [(f"{gear.name}: {w} tooth", o, gear.input) for w, o in gear.tooth_orders.items()]
+    for bearing in machine.bearings:
+        orders = bearing.orders.by_fault().items()
+        rows += [(f"{bearing.name}: {fault}", order, bearing.shaft) for fault, order in orders]
+    if machine.rows("current"):
+        click.echo(f"The current's frequency is {_span(*machine.fundamental_hz)} Hz.")
+    width = max(len(name) for name, _, _ in rows)
+    click.echo(f"\n  {'Line':<{width}}  {'Order':>8}  {'of shaft':<12}  Frequency (Hz)")
+    for name, order, shaft in rows:
+        span = _span(*(order * shaft.ratio * speed_hz for speed_hz in machine.shaft_hz))
+        click.echo(f"  {name:<{width}}  {order:>8.3f}  {shaft.name:<12}  {span}")
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"

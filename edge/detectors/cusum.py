@@ -1,0 +1,97 @@
+"""The multi-candidate CUSUM (Nath et al. 2020), and the likelihood ratios that feed it.
+
+Each candidate follows C <- max(1, C) × likelihood ratio, and the rule stops when their sum
+reaches A. If no likelihood ratio has a healthy mean above 1, the mean number of frames to a
+false alarm is at least A / candidates. Everything here is in logarithms.
+"""
+
+import math
+
+import numpy as np
+
+from edge.dsp.signals import Real
+
+# Fault power over noise power that the floor-referenced candidates are tuned to.
+SCALES = np.array([2.0, 4.0, 16.0])
+NEIGHBOURS = 16  # on each side of a bin, for its floor
+GUARD = 2  # bins next to it, into which its own line spreads
+REACH = GUARD + NEIGHBOURS
+# Adjacent Hann bins are correlated (2/3, then 1/6), so 32 are worth 32 / 1.94 independent ones.
+FLOOR_DEGREES = 16.0
+# Half-overlapped Hann frames are correlated by 1/6, which makes the largest eigenvalue of their
+# correlation matrix 4/3. Likelihood ratios raised to the inverse of that keep the bound.
+OVERLAP_WEIGHT = 0.75
+_CENSOR = 12.0  # times the geometric mean of the neighbours: noise passes it once in a thousand
+
+
+def log_threshold(candidates: int, false_alarms_a_frame: float) -> float:
+    """log A. Kept above the sum at rest, which a very loose budget would fall under."""
+    return math.log(candidates / min(false_alarms_a_frame, 0.05))
+
+
+def step(log_c: Real, log_ratios: Real) -> Real:
+    stepped: Real = np.maximum(log_c, 0.0) + log_ratios
+    return stepped
+
+
+def log_sum(log_c: Real) -> float:
+    top = float(log_c.max())
+    return top + math.log(float(np.exp(log_c - top).sum()))
+
+
+def floor(power: Real) -> Real:
+    """The noise power under each bin of the last axis, less REACH bins at each end.
+
+    Lines among the neighbours are cut down first. The geometric mean of the two sides then
+    follows a sloping floor, where their plain mean would lie far above it.
+    """
+    logs = np.log(np.maximum(power, 1e-30))
+    width = 2 * NEIGHBOURS + 1
+    level = _running_sums(logs, width) / width
+    edges = np.clip(np.arange(logs.shape[-1]) - NEIGHBOURS, 0, level.shape[-1] - 1)
+    censored = np.exp(np.minimum(logs, level[..., edges] + math.log(_CENSOR)))
+    # From the top down, so that the vast power of gusts near order 0 comes last into the sum.
+    sides = _running_sums(censored[..., ::-1], NEIGHBOURS)[..., ::-1] / NEIGHBOURS
+    apart = REACH + GUARD + 1
+    result: Real = np.sqrt(np.maximum(sides[..., :-apart] * sides[..., apart:], 1e-60))
+    return result
+
+
+def _running_sums(values: Real, width: int) -> Real:
+    totals = values.cumsum(axis=-1)
+    sums = totals[..., width - 1 :].copy()
+    sums[..., 1:] -= totals[..., :-width]
+    return sums
+
+
+def floor_log_ratios(ratios: Real, scales: Real = SCALES) -> Real:
+    """Log likelihood ratios of bin power over its floor, for each scale along a new first axis.
+
+    Healthy, the ratio follows the F law with 2 and 2 × FLOOR_DEGREES degrees of freedom; with a
+    fault it is taken to follow the same law, scaled.
+    """
+    scale = scales.reshape(-1, *[1] * ratios.ndim)
+    x = ratios / FLOOR_DEGREES
+    result: Real = (FLOOR_DEGREES + 1) * np.log((1 + x) / (1 + x / scale)) - np.log(scale)
+    return result
+
+
+def line_log_ratios(ratios: Real, line: Real | float) -> Real:
+    """The same for a steady line of known power over the floor (the Rice law)."""
+    z = 2 * np.sqrt(line * ratios)
+    # log I0(z) to within 0.05, without its overflow
+    log_bessel = np.where(z < 2, z**2 / 4 - z**4 / 90, z - np.log(2 * np.pi * z + 1e-9) / 2 + 0.04)
+    result: Real = log_bessel - line
+    return result
+
+
+_log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])
+
+
+def gamma_log_ratios(x: Real, shape: Real | float, shape_factor: float = 2.0) -> Real:
+    """Nath's equation 23, for magnitudes normalised to unit mean square."""
+    a0, a1 = shape, shape_factor * shape
+    b0, b1 = np.sqrt(a0 * (a0 + 1)), np.sqrt(a1 * (a1 + 1))
+    constant = a1 * np.log(b1) - a0 * np.log(b0) + _log_gamma(a0) - _log_gamma(a1)
+    result: Real = constant + (a1 - a0) * np.log(x) - x * (b1 - b0)
+    return result
