@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Floats, Recording, Signal
+from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Floats, Recording, Signal, damage_reported
 from drivers.recordings.clock import Clock, fit_clock, split_at_holes
 
 FIT_SAMPLES = 200_000
@@ -56,7 +56,6 @@ class Series:
 def recording_of(
     format: str,
     series: Sequence[Series],
-    notes: Sequence[str] = (),
     close: Callable[[], None] = lambda: None,
 ) -> Recording:
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
@@ -70,14 +69,16 @@ def recording_of(
                 "recorded together; choose signals of one length"
             )
         if timeline := chosen[0].timeline:
-            return split_at_holes(_chunks([timeline.times, *arrays]), timeline.clock)
-        return _chunks(arrays)
+            return split_at_holes(_chunks(format, [timeline.times, *arrays]), timeline.clock)
+        return _chunks(format, arrays)
 
-    return Recording(format, [one.signal() for one in series], read, list(notes), close=close)
+    return Recording(format, [one.signal() for one in series], read, close=close)
 
 
-def _chunks(arrays: Sequence[Array]) -> Iterator[Chunk]:
+def _chunks(format: str, arrays: Sequence[Array]) -> Iterator[Chunk]:
     length = min(array.length for array in arrays)
     for start in range(0, length, CHUNK_SAMPLES):
         stop = min(start + CHUNK_SAMPLES, length)
-        yield Chunk(np.stack([array.part(start, stop) for array in arrays]))
+        with damage_reported(format):
+            samples = np.stack([array.part(start, stop) for array in arrays])
+        yield Chunk(samples)

@@ -1,6 +1,7 @@
 """What a reader makes of a file, and the limits that all readers keep."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,3 +68,17 @@ def check_loaded_size(size_bytes: int, what: str, remedy: str) -> None:
 
 def truncated(detail: str) -> InputError:
     return InputError(f"is truncated: {detail}; copy or export it again")
+
+
+@contextmanager
+def damage_reported(format: str) -> Iterator[None]:
+    """Libraries raise a dozen kinds of error for a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"is damaged, truncated or not a {format} file ({str(error)[:200]}); "
+            "copy or export it again"
+        ) from error

@@ -12,8 +12,8 @@ from scipy.io import loadmat
 
 from drivers.errors import InputError
 from drivers.recordings.arrays import recording_of
-from drivers.recordings.base import Recording, check_loaded_size, truncated
-from drivers.recordings.variables import check_variable_count, find_series
+from drivers.recordings.base import Recording, check_loaded_size, damage_reported, truncated
+from drivers.recordings.variables import MAX_DEPTH, check_variable_count, find_series
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
@@ -23,15 +23,12 @@ def load(path: Path) -> Recording:
     check_loaded_size(
         _unpacked_bytes(path), "this kind of MATLAB file", "save it with -v7.3, which is streamed"
     )
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            contents = loadmat(file)
-    except MemoryError:
-        raise
-    except Exception as error:  # scipy raises a dozen kinds for damaged files
-        raise InputError(
-            f"is damaged, truncated or not a MATLAB file ({error}); save it again"
-        ) from error
+    with (
+        damage_reported("MATLAB"),
+        path.open("rb") as file,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        contents = loadmat(file)
     tops = {name: value for name, value in contents.items() if not name.startswith("__")}
     variables: dict[str, Any] = {}
     for name, value in tops.items():
@@ -67,7 +64,7 @@ def _unpacked_bytes(path: Path) -> int:
 
 
 def _leaves(path: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
-    if type(value) is not np.ndarray or depth > 32:
+    if type(value) is not np.ndarray or depth > MAX_DEPTH:
         return  # objects, function handles and sparse matrices
     if value.dtype.names:
         for number, item in enumerate(value.ravel(order="F"), 1):

@@ -13,6 +13,7 @@ from drivers.recordings.base import check_signal_count
 from drivers.recordings.clock import is_ramp, tidy
 
 MAX_VARIABLES = 20_000
+MAX_DEPTH = 32
 _MIN_SAMPLES = 8  # shorter arrays, beside longer ones, are settings
 
 

@@ -19,8 +19,9 @@ _FIT_BATCHES = 12  # about 6 MB
 
 def load(path: Path) -> Recording:
     encoding = encoding_of(path)
-    first = next(batches(path, encoding), None)
-    layout = find_layout(first.lines if first else [], encoding)
+    head = list(islice(batches(path, encoding), 2))
+    lines = head[0].lines if head else []
+    layout = find_layout(lines, encoding)
 
     def rows(signals: Sequence[Column], batch_count: int | None = None) -> Iterator[Chunk]:
         """With the time as the first row, where there is one."""
@@ -39,10 +40,10 @@ def load(path: Path) -> Recording:
             return split_at_holes(chunks, timing.clock)
         return (Chunk(x[1:], lost) for x, lost in chunks) if layout.time else chunks
 
-    assert first is not None
-    head = [line for line in first.lines[layout.first_line - 1 :] if line]
-    size = len("\n".join(first.lines).encode(encoding, "replace"))
-    samples = max(1, round(len(head) * path.stat().st_size / size))
+    samples = sum(map(bool, lines[layout.first_line - 1 :]))
+    if len(head) > 1:  # only reading it all would tell; this is for showing progress
+        size = len("\n".join(lines).encode(encoding, "replace"))
+        samples = round(samples * path.stat().st_size / size)
     signals = [_signal(column, samples, timing.rate_hz) for column in layout.signals]
     notes = timing.notes
     if encoding == LEGACY and not all(signal.name.isascii() for signal in signals):

@@ -194,18 +194,17 @@ def _is_one_column(grid: Grid) -> bool:
     texts = [row.text.strip() for row in grid.body]
     if not all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", text) for text in texts):
         return False
-    if grid.above and len(grid.above[-1].cells) == 2 and not is_value(grid.above[-1].cells[1]):
-        if not any(re.search(r",0\d|^-0,", text) for text in texts):
-            return False
-    firsts = [int(row.cells[0]) for row in grid.body]
-    if any(re.search(r",0\d|^-0,|[eE]", text) or "," not in text for text in texts):
+    headings = [cell for row in grid.above[-1:] for cell in row.cells if not is_value(cell)]
+    fraction_only = any(re.search(r",0\d|^-0,", text) for text in texts)
+    if len(headings) == 2 and not fraction_only:
+        return False
+    if fraction_only or any("e" in text.lower() or "," not in text for text in texts):
         return True
+    firsts = [int(row.cells[0]) for row in grid.body]
     if firsts == sorted(set(firsts)) and len(firsts) > 2:
         return False  # a counter, then a value
-    if grid.above and len(grid.above[-1].cells) == 1:
-        return True
-    if grid.above and len(grid.above[-1].cells) == 2:
-        return False
+    if grid.above and words.split_unit(grid.above[-1].text)[0].strip().count(" ") == 0:
+        return len(grid.above[-1].cells) == 1  # one name, and not a title
     row = grid.body[0]
     raise InputError(
         f'line {row.line}: "{row.text}" may be one number with a decimal comma, or two numbers; '

@@ -190,5 +190,5 @@ def _in_sentence(row: Row) -> Iterator[tuple[str, str]]:
             keys[0] == " ".join(parts) or not re.match(r"(?i)rate|interval|incr", keys[0])
         ):
             yield keys[0], value
-    if match := re.fullmatch(r"\W*([^:=]+?) *[:=] *(\w+)\W*", text):
-        yield match[1], match[2]
+    if word := re.fullmatch(r"[# ]*([\w ]{1,40})[:=] *(\w+)\W*", text):
+        yield word[1], word[2]

@@ -59,7 +59,7 @@ class Stamps:
         minutes, seconds = parts[:, 0], np.char.replace(parts[:, 2], ",", ".").astype(float)
         starts = np.flatnonzero(np.append(True, minutes[1:] != minutes[:-1]))
         whole = [self.seconds(f"{minutes[row]}:00{tail}") for row in starts]
-        return np.repeat(whole, np.diff(starts, append=len(stamps))) + seconds
+        return np.asarray(np.repeat(whole, np.diff(starts, append=len(stamps))) + seconds)
 
     def _day(self, text: str) -> int:
         """Only the days since the first stamp matter, so 01/02 need not be told from 02/01."""

@@ -12,6 +12,7 @@ from drivers.recordings.clock import Clock, fit_clock, tidy
 from drivers.recordings.text.headings import StatedRate
 from drivers.recordings.text.layout import Layout
 
+_MAX_RATE_ERROR = 0.05
 _DAY_S = 86400.0
 _STAMP_PERIODS = (3600.0, _DAY_S)
 _COUNTER_PERIODS = (2.0**8, 2.0**16, 2.0**24, 2.0**32)
@@ -59,8 +60,10 @@ def find_timing(layout: Layout, times: Floats | None) -> Timing:
         if np.mean(np.append(np.diff(times), 0) < 0) > 0.1:
             raise InputError(f"{name} does not rise; sort the rows with the oldest first")
         return Timing(_agreed(layout.rates), notes=[f"{name} is too coarse to give a rate"])
-    if not clock.keeps_time(times, clock.holes(times)):
-        flaw = f"the steps of {name} are uneven; export it at one fixed sample rate"
+    if clock.precision > _MAX_RATE_ERROR or not clock.keeps_time(times, clock.holes(times)):
+        flaw = (
+            f"the steps of {name} are too uneven to give a rate; export it at one fixed sample rate"
+        )
         return Timing(_agreed(layout.rates), flaw=flaw)
 
     unit_s = layout.unit_s or _unit_from_size(times[0], clock.step)
