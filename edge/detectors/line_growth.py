@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors.base import Setup, UnavailableError
-from edge.detectors.lines import Levels, Line, Windows, electrical_rivals, top_order
+from edge.detectors.lines import Levels, Line, Windows, electrical_rivals
 from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Judgement, Plot, Severity, Subject
 from edge.machine import Machine, Shaft
@@ -73,7 +73,7 @@ class _Watch:
 
     def __init__(self, setup: Setup, detector: str, family: Family) -> None:
         self.family = family
-        self.framing = Framing(family.shaft, top_order(family.lines), shortest_revs=SHORTEST_REVS)
+        self.framing = Framing(family.shaft, _top_order(setup, family), shortest_revs=SHORTEST_REVS)
         self.blind = f"needs {SHORTEST_REVS} to 100 revolutions of the {family.shaft.name} shaft"
         self.found = False
         self._setup, self._detector = setup, detector
@@ -90,6 +90,7 @@ class _Watch:
                 tolerance=LEAST_GROWTH / 2,
             )
         )
+        self._clear_level = np.full((2, len(orders)), np.nan)
         self._windows: Windows | None = None
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
@@ -137,7 +138,7 @@ class _Watch:
         """Whether the frame could be held against a baseline."""
         family = self.family
         if not self._windows or self._windows.revs != frame.revs:
-            self._windows = Windows(family.lines, frame)
+            self._windows = Windows(family.lines, self.framing.top_order, frame)
         bins = self._windows.length
         levels = self._windows.measure(np.abs([s[:bins] for s in family.spectra(frame)]) ** 2)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
@@ -159,7 +160,10 @@ class _Watch:
             self._recent.append(reading)
             self._scores.append(self._weigh(reading, independent=2)[0])
         doubtful = not self.blind and self._scores[-1].max() > SUSPICION_SCORE
-        self._baseline.offer(point, levels.level, doubtful=bool(doubtful))
+        # While a rival crosses a line, its last clear level is learned in place of the rival's.
+        self._clear_level = np.where(clear, levels.level, self._clear_level)
+        lesson = np.where(np.isnan(self._clear_level), levels.level, self._clear_level)
+        self._baseline.offer(point, lesson, doubtful=bool(doubtful))
         return not self.blind
 
     def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
@@ -239,6 +243,12 @@ class LineGrowth:
     def restore(self, snapshot: dict[str, Any]) -> None:
         for subject, watch in self._watches.items():
             watch.found = subject.component in snapshot.get("found", ())
+
+
+def _top_order(setup: Setup, family: Family) -> float:
+    """Leaves room for the noise floor above the highest line; more, for short records' sake."""
+    least = 0.4 + max(line.order * (1 + line.tolerance) for line in family.lines)
+    return max(least, 4.0) if within_reach(setup, 4.0, family.shaft) else least
 
 
 def _decibels(depth: Real) -> Real:

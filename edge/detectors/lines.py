@@ -22,11 +22,6 @@ class Line:
     tolerance: float  # how far it may lie from its order, as a share
 
 
-def top_order(lines: list[Line]) -> float:
-    """With room for the noise floor above the highest line, also in a short record."""
-    return max(4.0, 0.4 + max(line.order * (1 + line.tolerance) for line in lines))
-
-
 @dataclass(frozen=True)
 class Levels:
     """Shape (spectra, lines), as depths of modulation."""
@@ -48,13 +43,13 @@ class Windows:
     level for a short record as for a long one, and for a line that wanders as for a sharp one.
     """
 
-    def __init__(self, lines: list[Line], frame: Frame) -> None:
+    def __init__(self, lines: list[Line], top_order: float, frame: Frame) -> None:
         self.revs = frame.revs
         self._padding = frame.frame_revs / frame.revs
         self._orders = np.array([line.order for line in lines])
         self._half = np.array([line.order * line.tolerance for line in lines]) + 1.4 / frame.revs
         # Only so much is used, whatever other detectors have asked of the same frames.
-        self.length = min(len(frame.amplitude), math.ceil(top_order(lines) * frame.frame_revs) + 1)
+        self.length = min(len(frame.amplitude), math.ceil(top_order * frame.frame_revs) + 1)
         top = self.length - 1
         self._low = np.ceil((self._orders - self._half) * frame.frame_revs).astype(int).clip(1, top)
         self._end = ((self._orders + self._half) * frame.frame_revs).astype(int).clip(1, top) + 1

@@ -38,6 +38,7 @@ class Shelf:
         self.folder = directory / FOLDER
         self._notices: list[str] = []
         self._unreadable: set[Path] = set()
+        self._edited = False
 
     def open(self, policy: Policy) -> Baselines:
         baselines = Baselines(policy, self._recall)
@@ -49,7 +50,7 @@ class Shelf:
         """Changes whenever a command edits the folder, which tells the service to read it anew."""
         try:
             return (self.folder / "edition").read_bytes()
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return b""
 
     def lock(self, wait_s: float) -> Lock:
@@ -61,11 +62,11 @@ class Shelf:
         """For commands, which may run beside the service."""
         try:
             with self.lock(wait_s=30):
-                before = self._files()
+                self._edited = False
                 try:
                     yield
                 finally:
-                    if self._files() != before:
+                    if self._edited:
                         write_whole(self.folder / "edition", os.urandom(8).hex().encode())
         except LockedError:
             raise RunError(
@@ -78,6 +79,7 @@ class Shelf:
             ) from error
 
     def save(self, baseline: Baseline) -> None:
+        self._edited = True
         path = self._path(baseline.spec)
         if path in self._unreadable and path.exists():
             self._retire([path])
@@ -89,6 +91,7 @@ class Shelf:
 
     def reset(self, fault: str | None) -> tuple[list[str], Path | None]:
         """Retire the baselines that serve one fault, or all. Gives their names and new folder."""
+        self._edited = True  # even with no file, for the service may hold unsaved data
         paths = [p for p in sorted(self.folder.glob("*.npz")) if not fault or _serves(p, fault)]
         if not paths:
             return [], None
@@ -99,9 +102,6 @@ class Shelf:
                 summary | {"baselines": kept if fault else [], "paused": "", "notices": []}
             )
         return list(dict.fromkeys(path.name.split(".")[0] for path in paths)), retired
-
-    def _files(self) -> dict[Path, tuple[int, int]]:
-        return {p: (p.stat().st_ino, p.stat().st_mtime_ns) for p in self.folder.glob("*.npz")}
 
     def _path(self, spec: Spec) -> Path:
         stem = re.sub(r"[^\w-]+", "_", spec.name, flags=re.ASCII)[:80]

@@ -1,0 +1,53 @@
+"""One fault gives one finding: what a neighbouring fault explains is only a suspicion.
+
+Detectors tell faults apart by themselves where the signal allows. These rules cover lines that
+two faults truly share, where only one of the two has further evidence of its own.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from edge.findings import Judgement, Subject
+
+# A cause that has not been judged for this long explains nothing.
+MEMORY_S = 1800.0
+
+
+class Rule(NamedTuple):
+    cause: str
+    effect: str
+    ratio: float  # the effect is explained up to this many times the cause's score
+    early: bool  # the shared line outgrows the cause's own, so it counts before it is a finding
+
+
+RULES = (
+    # Shorted turns distort the air-gap field, which raises the shaft's sidebands.
+    Rule("stator_winding", "eccentricity", 1.0, early=False),
+    # A damaged tooth on the generator's shaft or the rotor's meshes once a turn of that shaft.
+    Rule("gear", "eccentricity", 3.0, early=True),
+)
+
+
+class Precedence:
+    def __init__(self) -> None:
+        self._latest: dict[tuple[str, Subject], Judgement] = {}
+
+    def apply(self, judgements: list[Judgement]) -> list[Judgement]:
+        """Give it every judgement, a hop's worth at a time."""
+        for judgement in judgements:
+            self._latest[judgement.detector, judgement.subject] = judgement
+        return [self._weigh(j) if j.severity else j for j in judgements]
+
+    def _weigh(self, finding: Judgement) -> Judgement:
+        for rule in (rule for rule in RULES if rule.effect == finding.fault):
+            for cause in self._latest.values():
+                if (
+                    cause.fault == rule.cause
+                    and (cause.severity or rule.early)
+                    and finding.time_s - cause.time_s <= MEMORY_S
+                    and finding.score <= rule.ratio * cause.score
+                ):
+                    why = f"a {cause.fault} fault ({cause.component}) may explain this"
+                    message = f"{why}: {finding.message}"
+                    return replace(finding, severity=None, suspicion=True, message=message)
+        return finding
