@@ -18,6 +18,8 @@ from edge.findings import RANK, Severity
 
 log = logging.getLogger(__name__)
 
+FROZEN_S = 15.0  # a loop that has not come round for this long is not running
+
 Change = tuple[str, bool]  # a relay's name, and whether it is now energised
 
 
@@ -25,7 +27,7 @@ Change = tuple[str, bool]  # a relay's name, and whether it is now energised
 class Timing:
     reassert_s: float = 5.0  # a board that lost power is put right within this time
     first_retry_s: float = 0.5  # doubles with each failure, up to reassert_s
-    frozen_s: float = 15.0  # without an update for this long, the monitor is not running
+    frozen_s: float = FROZEN_S
     hung_s: float = 10.0  # a driver that has not returned by now is reported
     close_s: float = 4.0
 

@@ -13,6 +13,8 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from drivers.errors import RunError
+
 MOST_CLIENTS = 16
 RETRY_S = 2.0
 _LARGEST_BURST_BYTES = 4096  # some 300 requests at once
@@ -31,8 +33,8 @@ class RegisterServer:
     """Serves what `read` returns. It goes on trying to listen for as long as it cannot.
 
     `read` and `write` are called in the server's thread. `write(address, value)` raises
-    LookupError for an address and ValueError for a value that it refuses. Without it, every
-    write is refused.
+    LookupError for an address and ValueError for a value that it refuses, and RunError when it
+    cannot act at present. Without it, every write is refused.
     """
 
     def __init__(
@@ -117,6 +119,8 @@ class RegisterServer:
             return ExcCodes.ILLEGAL_ADDRESS
         except ValueError:
             return ExcCodes.ILLEGAL_VALUE
+        except RunError:
+            return ExcCodes.DEVICE_BUSY
         return None
 
 

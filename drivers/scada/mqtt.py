@@ -19,7 +19,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import RunError
 
-WINDOW = 20  # messages that an outbox holds; the rest wait on disk
+OUTBOX_SIZE = 100  # the rest wait on disk
+MOST_IN_FLIGHT = 20
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 15.0
 _POLL_S = 0.25
 _CONNECT_S = 10.0
@@ -45,23 +46,23 @@ class Message:
     topic: str
     payload: str
     retain: bool = False
-    number: int = 0  # its place in the sender's log
+    place: tuple[str, int] = ("", 0)  # which log it comes from, and its number there
     sent: bool = False  # on the present connection
     taken: bool = False
 
 
 class Outbox:
-    """A few messages in order. `delivered` numbers the last that the broker took with no hole."""
+    """A few messages in order. The broker has taken all up to the place `delivered`."""
 
     def __init__(self) -> None:
         self.messages: deque[Message] = deque()  # the loop appends, and the link removes
-        self.delivered = 0
+        self.delivered = ("", 0)
         self.refusal = ""
         self.retry_at = 0.0
 
     @property
     def room(self) -> int:
-        return WINDOW - len(self.messages)
+        return OUTBOX_SIZE - len(self.messages)
 
 
 class MqttLink:
@@ -73,10 +74,10 @@ class MqttLink:
         self._will = will
         self._status: Message | None = None
         self._status_box = Outbox()
-        self._outboxes = [*outboxes, self._status_box]
+        self._outboxes = [self._status_box, *outboxes]
         self._protocol = MQTTv5  # only version 5 tells when the broker refuses a message
         self._in_flight: dict[int, tuple[Outbox, Message]] = {}
-        self._most_in_flight = WINDOW
+        self._most_in_flight = MOST_IN_FLIGHT
         self._problem = self._refusal = ""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
@@ -183,7 +184,9 @@ class MqttLink:
 
     def _on_connect(self, _: Client, __: Any, flags: Any, reason: ReasonCode, limits: Any) -> None:
         if not reason.is_failure:
-            self._most_in_flight = min(WINDOW, getattr(limits, "ReceiveMaximum", WINDOW))
+            self._most_in_flight = min(
+                MOST_IN_FLIGHT, getattr(limits, "ReceiveMaximum", MOST_IN_FLIGHT)
+            )
             self.connected, self._problem = True, ""
             return
         if reason == "Unsupported protocol version":
@@ -199,7 +202,7 @@ class MqttLink:
             return
         message.taken = True
         while box.messages and box.messages[0].taken:
-            box.delivered, box.refusal = box.messages[0].number, ""
+            box.delivered, box.refusal = box.messages[0].place, ""
             box.messages.popleft()
 
 

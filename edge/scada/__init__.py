@@ -1,0 +1,30 @@
+"""Tells a turbine controller, SCADA or a fleet what the monitor sees."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from drivers.errors import require
+from edge.alarms import Request
+from edge.config.schema import Config
+from edge.store.log import Log
+
+if TYPE_CHECKING:
+    from edge.service.publishing import Publisher
+
+
+def build_publishers(
+    config: Config, log: Log, request: Callable[[Request], bool]
+) -> list["Publisher"]:
+    """Those that the config asks for, started. Only their own libraries are loaded."""
+    publishers: list[Publisher] = []
+    if config.modbus:
+        require("pymodbus", "modbus")
+        from edge.scada.modbus import ModbusPublisher
+
+        publishers.append(ModbusPublisher(config.modbus, request))
+    if config.mqtt:
+        require("paho.mqtt", "mqtt")
+        from edge.scada.mqtt import MqttPublisher
+
+        publishers.append(MqttPublisher(config.mqtt, config.turbine.name, log))
+    return publishers
