@@ -33,10 +33,9 @@ class Deskew:
         joined = samples if gap else np.concatenate((self._tail, samples), axis=1)
         self._tail = joined[:, -2 * HALF_TAPS :].copy()
         aligned = joined[:, HALF_TAPS:-HALF_TAPS].copy()
-        for row, taps in self._taps.items():
-            # Interpolation would put ripples on flat tops, and so hide clipping from its check.
-            if aligned.size and not _flat_topped(joined[row]):
-                aligned[row] = np.convolve(joined[row], taps, "valid")
+        for row, taps in self._taps.items() if aligned.size else ():
+            aligned[row] = np.convolve(joined[row], taps, "valid")
+            _keep_flat_tops(joined[row], aligned[row])
         return aligned
 
 
@@ -47,10 +46,13 @@ def _taps(delay: float) -> NDArray[np.float64]:
     return taps / float(taps.sum())
 
 
-def _flat_topped(signal: NDArray[np.float64]) -> bool:
-    """A sine of 100 converter steps lies on its highest step for 4.5 % of the time."""
-    for rail in (signal.max(), signal.min()):
-        on_rail = signal == rail
-        if np.count_nonzero(on_rail[1:] & on_rail[:-1]) > 0.05 * len(signal):
-            return True
-    return False
+def _keep_flat_tops(raw: NDArray[np.float64], aligned: NDArray[np.float64]) -> None:
+    """Interpolation puts ripples on a flat top, which would hide clipping from its check."""
+    for rail, limit in ((raw.max(), np.minimum), (raw.min(), np.maximum)):
+        on_rail = raw == rail
+        if np.count_nonzero(on_rail) < 0.01 * len(raw):
+            continue
+        flat = on_rail[:-1] & on_rail[1:]
+        if (flat[:-1] & flat[1:]).any():
+            limit(aligned, rail, out=aligned)
+            aligned[flat[HALF_TAPS - 1 : -HALF_TAPS]] = rail

@@ -223,6 +223,8 @@ def out_of_step(stream: bytes, inputs: int) -> bool:
 
     Out of step, a word's restless low byte is taken for its high one, which makes the signal
     up to 256 times rougher. Differences wrap at 16 bits, so a jump from rail to rail is small.
+    A signal that is mostly clipped, or near full scale with under ten samples a cycle, is about
+    as rough either way; the count of bytes in _Packets covers those.
     """
     scans = (len(stream) - 1) // (2 * inputs)
     if scans < CHECKED_SCANS // 2:
@@ -232,7 +234,8 @@ def out_of_step(stream: bytes, inputs: int) -> bool:
     both = np.ndarray((2, newest, inputs), "<i2", stream, start, (1, 2 * inputs, 2))
     bends = np.diff(both, 2, axis=1)
     as_read, shifted = np.log1p(np.abs(bends, dtype=np.float32)).mean(axis=(1, 2))
-    return bool(as_read - shifted > ROUGHER)
+    # Clean pulses between two levels could be read either way, so they prove nothing.
+    return bool(as_read - shifted > ROUGHER) and len(np.unique(bends[0])) > 8
 
 
 class _Packets:
