@@ -158,10 +158,10 @@ class AlarmBook:
         events: list[Event] = []
         for judgement in judgements:
             alarm = self._open.get(judgement.subject) if self._open else None
-            if alarm and alarm.origin != origin:
-                # A trial must neither end nor change a real alarm, nor hide one.
-                if alarm.origin == "measured" or not judgement.severity:
-                    continue
+            # A trial must neither end nor change a real alarm, nor hide one.
+            if alarm and alarm.origin == "measured" and origin != "measured":
+                continue
+            if alarm and alarm.origin != origin and judgement.severity:
                 events.append(self._close(alarm, note=f"replaced by a {origin} finding"))
                 alarm = None
             if judgement.severity:

@@ -46,10 +46,9 @@ _BLANK: dict[str, Any] = {
 def machine_state(alarms: Sequence[Alarm], judging: bool) -> str:
     """An open alarm counts whatever people have done about it. A sensor is not the machine."""
     severities = [alarm.severity for alarm in alarms if alarm.fault != "sensor"]
-    return max(severities, key=RANK.__getitem__) if severities else _VERDICTS[judging]
-
-
-_VERDICTS = {True: "healthy", False: "cannot_judge"}
+    if severities:
+        return max(severities, key=RANK.__getitem__)
+    return "healthy" if judging else "cannot_judge"
 
 
 def sensor_problems(alarms: Sequence[Alarm]) -> list[str]:
@@ -84,15 +83,10 @@ def inactive(status: dict[str, Any], state: str, reason: str) -> dict[str, Any]:
 
 def read_status(directory: Path) -> dict[str, Any]:
     """From the service if it answers, and otherwise from what it left in the log."""
-    silence = "it gives no status: it is starting, or cannot write in its state directory"
     try:
-        answer = control.ask(directory, None, ANSWER_S) or {}
-        if status := answer.get("status"):
-            if answer["age_s"] < STALE_S:
-                return dict(status)
-            stuck = f"its loop has not moved for {in_words(answer['age_s'])}; restart it"
-            return _relays_unknown(inactive(status, "not_responding", stuck))
-        silence = answer.get("error", silence)
+        if status := _from_service(directory):
+            return status
+        silence = "it gives no status: it cannot write in its state directory, or relay-test runs"
     except TimeoutError:
         silence = "it does not answer; restart it"
     except PermissionError:
@@ -188,6 +182,21 @@ def _carry_out(directory: Path, request: Request) -> dict[str, Any]:
     finally:
         log.close()
     return answer(events, "")
+
+
+def _from_service(directory: Path) -> dict[str, Any] | None:
+    """Waits a little for one that is starting or ending."""
+    give_up = time.monotonic() + ANSWER_S
+    while not (reply := control.ask(directory, None, ANSWER_S) or {}).get("status"):
+        if "error" in reply:
+            raise RunError(reply["error"])
+        if not is_running(directory) or time.monotonic() > give_up:
+            return None
+        time.sleep(0.05)
+    if reply["age_s"] < STALE_S:
+        return dict(reply["status"])
+    stuck = f"its loop has not moved for {in_words(reply['age_s'])}; restart it"
+    return _relays_unknown(inactive(reply["status"], "not_responding", stuck))
 
 
 def _from_log(directory: Path) -> dict[str, Any]:

@@ -9,9 +9,6 @@ from pathlib import Path
 import click
 
 from edge.cli.common import config_option, progress_bar
-from edge.config.load import load_config
-from edge.service import Service, Step
-from edge.service.journal import start_logging
 
 
 @click.command()
@@ -22,6 +19,12 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
     """Monitor the turbine: log its alarms and switch its relays."""
     if duration is not None and not 0 < duration < math.inf:
         raise click.BadParameter("give a number of seconds above 0", param_hint="--duration")
+    # Loading takes seconds on a small computer, and a stop meanwhile is as clean as any other.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    from edge.config.load import load_config
+    from edge.service import Service, Step
+    from edge.service.journal import start_logging
+
     config = load_config(config_path)
     start_logging()
     with ExitStack() as stack:

@@ -49,7 +49,9 @@ def _lines(status: dict[str, Any]) -> Iterator[str]:
         trial = status["origin"] != "measured"
         yield one_line(status["turbine"]) + f" ({status['origin']} signal)" * trial
     readings = [form.format(machine[k]) for k, form in _READINGS.items() if machine[k] is not None]
-    yield "Machine:  " + ", ".join([_state(machine["state"]), *readings])
+    blind = [d["name"] for d in status["detectors"] if d["state"] == "cannot_judge"]
+    but = f" (not judged by {', '.join(blind)})" if blind and machine["state"] == "healthy" else ""
+    yield "Machine:  " + ", ".join([_state(machine["state"]) + but, *readings])
     since = f" since {monitor['since']}" if monitor["since"] else ""
     since += f" ({in_words(monitor['for_s'])})" if monitor["for_s"] else ""
     reason = f": {one_line(monitor['reason'])}" if monitor["reason"] else ""

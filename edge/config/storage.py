@@ -15,5 +15,5 @@ class Storage(Table):
         description="the folder for the log and the baselines",
     )
     max_size_mb: float = Field(
-        500, ge=1, le=1e7, description="the megabytes that the folder may take, such as 500"
+        500, ge=10, le=1e7, description="the megabytes that the folder may take, such as 500"
     )

@@ -32,7 +32,6 @@ class Acquisition:
         self.time_s = 0.0
         self.signal_s = 0.0  # the end of the last block
         self.trouble = ""  # why no samples come
-        self.last_failure = ""
         self._live = source.origin == "measured"
         self._paced = not fast and not self._live
         self._end_s = math.inf if duration_s is None else duration_s
@@ -121,7 +120,7 @@ class Acquisition:
         self._retry_at = time.monotonic() + self._retry_s
         if reason != self.trouble:
             logger.error("%s (the monitor keeps trying)", reason)
-        self.trouble = self.last_failure = reason
+        self.trouble = reason
 
     def _piece(self, block: Block) -> Block:
         start_s = self.signal_s + block.lost_s

@@ -3,7 +3,6 @@
 import hashlib
 import logging
 from dataclasses import replace
-from importlib.metadata import version
 from typing import Any
 
 from drivers.sources.base import Block
@@ -14,6 +13,7 @@ from edge.store.baselines import BaselineKeeper
 
 logger = logging.getLogger(__name__)
 
+EVIDENCE_VERSION = 1  # raise it when a detector's snapshot changes its meaning
 _NO_SIGNAL = Condition(0.0, None, None, None, False, "no signal yet", [])
 
 
@@ -36,7 +36,11 @@ class Judge:
             self._pipeline = self._build(rate_hz)
             self._offset_s = end_s - block.samples.shape[1] / rate_hz
             block = Block(block.samples)
-        return self._noted(self._pipeline.feed(block))
+        try:
+            return self._noted(self._pipeline.feed(block))
+        except Exception:
+            self._forget()  # the evidence may be the cause, and would be so after every restart
+            raise
 
     def finish(self) -> list[Judgement]:
         return self._noted(self._pipeline.finish()) if self._pipeline else []
@@ -71,15 +75,17 @@ class Judge:
 
     def sync_baselines(self, alarm_stands: bool) -> None:
         if self.keeper.sync():
-            # Evidence was weighed against the old baselines.
-            self._outdated, self._evidence = True, None
+            self._forget()  # the evidence was weighed against the old baselines
         self.keeper.baselines.alarm_stands = alarm_stands
         for notice in self.keeper.take_notices():
             logger.warning("%s", notice)
 
+    def _forget(self) -> None:
+        self._outdated, self._evidence = True, None
+
     def _build(self, rate_hz: float) -> Pipeline:
+        evidence = self.evidence()
         self.rate_hz, self._outdated, self._scores = rate_hz, False, {}
-        evidence, self._evidence = self._evidence, None
         config, live = self._config, self._origin == "measured"
         pipeline = Pipeline(
             config.machine, rate_hz, config.options, self.keeper.baselines, live=live
@@ -92,12 +98,20 @@ class Judge:
                 logger.info("the set-up has changed, so evidence is gathered anew")
         except Exception as error:  # it would fail again at every restart
             logger.warning("cannot use the evidence of the last run (%r); starting anew", error)
+            self._forget()
             return self._build(rate_hz)
         return pipeline
 
     def _fingerprint(self) -> str:
-        setup = self._config.machine, self._config.options, self.rate_hz, self._origin
-        return hashlib.sha256(repr((setup, version("statorwatch"))).encode()).hexdigest()[:16]
+        config = self._config
+        setup = (
+            EVIDENCE_VERSION,
+            config.machine,
+            config.options,
+            f"{self.rate_hz:.4g}",
+            self._origin,
+        )
+        return hashlib.sha256(repr(setup).encode()).hexdigest()[:16]
 
     def _noted(self, judgements: list[Judgement]) -> list[Judgement]:
         for j in judgements:

@@ -67,6 +67,7 @@ class Service:
         self.relays = RelayBank(config.relays)
         self._input = Acquisition(source or build_source(config), fast, duration_s)
         self._origin = self._input.source.origin
+        self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
         self._watch = watch
         self._control = Control(config.storage.directory)
         self._stopping = False
@@ -85,6 +86,7 @@ class Service:
                 while not self._stopping and (block := self._input.read()) is not None:
                     self._pass(self._analyse(block))
                 self._pass(self._judge.finish(), last=True)
+                logger.info("at the end, %s", wording.summary(self.status()))
                 self._end = "it was told to stop" if self._stopping else "its signal ended"
             except BaseException as error:
                 self._end = f"it failed: {str(error) or type(error).__name__}"
@@ -123,7 +125,7 @@ class Service:
             self._chores()
         if now >= self._report_at or events or switched:
             self._report()
-        if self._recorder.batch_due or (events and switched):
+        if self._recorder.batch_due or events:
             self._recorder.write_batch(self.status(), self._judge.evidence())
         if self._watch:
             self._watch(Step(time_s, self._input.length_s, condition, events, switched))
@@ -249,7 +251,10 @@ class Service:
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:
         for name, energised in changes:
-            self._note("relay", f'relay "{name}" {"energised" if energised else "released"}')
+            text = f'relay "{name}" {"energised" if energised else "released"}'
+            logger.info("%s", text)
+            if name not in self._fail_safe:  # those follow the blind spells, which are logged
+                self._log.add_note("relay", text)
         return changes
 
     def _note(self, kind: str, text: str) -> None:

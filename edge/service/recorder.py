@@ -104,6 +104,7 @@ class Recorder:
         """Returns once they are on disk, or known to be unable to get there."""
         self._log.add_events(events)
         self._log.commit()
+        self._evidence_s = 0.0  # what raised an alarm must be remembered with it
         for event in events:
             if event.finding and self._ring:
                 self._ring.trigger(event)
@@ -151,10 +152,7 @@ class Recorder:
             logger.error("%s", self._capture_problem)
         else:
             self._capture_problem = ""
-            if self.size_bytes + capture.samples.nbytes > self._config.storage.max_size_mb * 1e6:
-                self._tidy()
-            else:
-                self.size_bytes += capture.samples.nbytes
+            self._tidy()
 
     def _tidy(self) -> None:
         self._within_cap = self._log.tidy(self._config.storage.max_size_mb * 1e6)

@@ -28,6 +28,7 @@ from edge.store.reader import (
 )
 
 logger = logging.getLogger(__name__)
+logger.addHandler(logging.NullHandler())  # commands report `problem` themselves
 T = TypeVar("T")
 
 RETRY_S = 10.0
@@ -97,7 +98,7 @@ class Log:
 
     def add_spell(self, spell: Spell) -> None:
         """Replaces an earlier state of the same spell."""
-        self._spells[spell.clock_s, spell.kind] = spell
+        self._spells[spell.clock_s, spell.kind] = spell._replace(reason=one_line(spell.reason))
         if len(self._spells) > MOST_ROWS:
             del self._spells[next(iter(self._spells))]
 
@@ -175,7 +176,6 @@ class Log:
         except READ_ERRORS as error:
             if not schema.is_damage(error):
                 raise
-            self._disconnect()
         self._damaged = False
         spare = spare_alarms(self.directory) if self.log_id is None else []
         kept = database.set_aside(self._path)
@@ -187,12 +187,17 @@ class Log:
         return self._connect(salvage_from=kept)
 
     def _connect(self, salvage_from: Path | None = None) -> sqlite3.Connection:
-        self._database = database.open_for_writing(self._path)
-        self._file_id = self._path.stat().st_ino
-        if salvage_from:
-            database.salvage(salvage_from, self._database)
-        self._remember(LogReader(self._database).memory(), same_ids=salvage_from is not None)
-        return self._database
+        connection = database.open_for_writing(self._path)
+        try:
+            self._file_id = self._path.stat().st_ino
+            if salvage_from:
+                database.salvage(salvage_from, connection)
+            self._remember(LogReader(connection).memory(), same_ids=salvage_from is not None)
+        except BaseException:
+            connection.close()
+            raise
+        self._database = connection
+        return connection
 
     def _recall(self) -> None:
         """Latched alarms must hold their relays even if the log cannot be written."""
@@ -230,7 +235,8 @@ class Log:
         for event in self._events:
             _write_event(connection, event, base_s)
         for alarm in self._book.alarms:
-            if alarm.shelved_until:  # for the time that it has left
+            # A shelf's time runs down, and an alarm's events may have fallen out of the queue.
+            if alarm.shelved_until or self.dropped:
                 _write_alarm(connection, alarm)
         trends.write(connection, list(self._periods), base_s)
         for spell in self._spells.values():
@@ -262,8 +268,10 @@ class Log:
             write_whole(self.directory / schema.OPEN_ALARMS_NAME, schema.encode(spare).encode())
 
     def _fail(self, error: Exception) -> None:
-        self._damaged |= hasattr(error, "sqlite_errorcode") and schema.is_damage(error)
-        self._disconnect()
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        self._damaged |= bool(code) and schema.is_damage(error)
+        if code not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_BUSY):  # these leave it readable
+            self._disconnect()
         self._retry_at = time.monotonic() + RETRY_S
         problem = (
             f"cannot write the log in {self.directory} ({error}); check that the disk has room "

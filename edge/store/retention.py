@@ -1,23 +1,22 @@
 """Keeps the state directory within its age and size limits. Never touches alarm history."""
 
 import sqlite3
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from edge.store import schema, trends
+from edge.store import baseline_summary, schema, trends
 
+HEADROOM_BYTES = 2_000_000  # for the WAL, and for growth until the next tidying
 MOST_NOTES = 10_000
 MOST_SPELLS = 100_000
-# Under the size cap, the oldest this share of the time that is kept goes at each step.
+# To meet the size cap, this share of the time that is kept goes at each step.
 _STEP = 0.1
 
 
 def size_bytes(directory: Path) -> int:
-    total = 0
-    for path in directory.rglob("*"):
-        with suppress(OSError):
-            total += path.stat().st_size if path.is_file() else 0
-    return total
+    """Of the monitor's own files: nothing is pruned to make room for what others leave here."""
+    return _bytes(directory.glob(f"{schema.LOG_NAME}*")) + _bytes_beside_log(directory)
 
 
 def tidy(database: sqlite3.Connection, directory: Path, clock_s: float, cap_bytes: float) -> bool:
@@ -33,27 +32,54 @@ def tidy(database: sqlite3.Connection, directory: Path, clock_s: float, cap_byte
             "(SELECT clock_s FROM spells ORDER BY clock_s DESC LIMIT 1 OFFSET ?)",
             (MOST_SPELLS,),
         )
-    for part in directory.rglob(".*.part"):  # from a write that was cut short
+    folder = directory / schema.CAPTURES_NAME
+    # Left by writes that were cut short.
+    for part in (*folder.glob(".*.part"), *directory.glob(f".{schema.OPEN_ALARMS_NAME}.*.part")):
         part.unlink(missing_ok=True)
+    if _bytes_in_use(database, directory) <= cap_bytes:
+        return True
+    captures = sorted(folder.glob("*.npz"))
+    while (too_big := _bytes_in_use(database, directory) > cap_bytes) and _free_some(
+        database, captures, clock_s, cap_bytes
+    ):
+        pass
+    database.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")
+    return not too_big
 
-    def fits() -> bool:
-        if size_bytes(directory) > cap_bytes:
-            database.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")
-        return size_bytes(directory) <= cap_bytes
 
-    # What is least missed goes first.
-    captures = sorted((directory / schema.CAPTURES_NAME).glob("*.npz"))
-    while not fits():
-        if sum(path.stat().st_size for path in captures) > cap_bytes / 2:
-            captures.pop(0).unlink()
-            continue
+def _free_some(
+    database: sqlite3.Connection, captures: list[Path], clock_s: float, cap_bytes: float
+) -> bool:
+    """What is least missed goes first. False when nothing is left that may go."""
+    if _bytes(captures) <= cap_bytes / 2:
         with database:
-            freed = trends.thin(database, clock_s - 86400) or _forget_oldest(database, clock_s)
-        if not freed and not captures:
-            return False
-        if not freed:
-            captures.pop(0).unlink()
+            if trends.thin(database, clock_s - 86400) or _forget_oldest(database, clock_s):
+                return True
+    if not captures:
+        return False
+    captures.pop(0).unlink(missing_ok=True)
     return True
+
+
+def _bytes_in_use(database: sqlite3.Connection, directory: Path) -> int:
+    """Counts pages, not the file, which cannot shrink while someone reads it."""
+    pages, free, page_bytes = database.execute(
+        "SELECT * FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
+    ).fetchone()
+    return int((pages - free) * page_bytes) + HEADROOM_BYTES + _bytes_beside_log(directory)
+
+
+def _bytes_beside_log(directory: Path) -> int:
+    folders = schema.CAPTURES_NAME, baseline_summary.FOLDER
+    return sum(_bytes((directory / folder).rglob("*")) for folder in folders)
+
+
+def _bytes(paths: Iterable[Path]) -> int:
+    total = 0
+    for path in paths:
+        with suppress(OSError):
+            total += path.stat().st_size
+    return total
 
 
 def _forget(database: sqlite3.Connection, before_s: float) -> None:
