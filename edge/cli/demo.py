@@ -1,0 +1,149 @@
+"""`statorwatch demo`"""
+
+import logging
+import shlex
+import shutil
+import sys
+import tempfile
+import textwrap
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.common import progress_bar
+from edge.findings import FAULTS
+
+if TYPE_CHECKING:
+    from edge.demo_cases import Case
+    from edge.service import Step
+
+WIDTH = 80
+INDENT = 11
+BAR = 16
+PAUSE_S = 0.25  # after each line on a terminal, so that it can be followed
+COLOURS = {"warning": "yellow", "alarm": "red"}
+
+
+@click.command()
+@click.option(
+    "--fault",
+    type=click.Choice(FAULTS),
+    default="bearing_outer",
+    metavar="NAME",
+    help=f"The fault to show: {', '.join(FAULTS)}.  [default: bearing_outer]",
+)
+@click.option("--seed", type=click.IntRange(0, 2**32), default=1, help="Other wind and noise.")
+@click.option(
+    "--directory",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="An empty folder for its config and log.  [default: a new temporary one]",
+)
+def command(fault: str, seed: int, directory: Path | None) -> None:
+    """Watch a simulated turbine fail: the alarm, the relay and the log."""
+    from edge.demo import Demo
+    from edge.status import alarm_line
+
+    logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story
+    demo = Demo(fault, seed, _empty_folder(directory))
+    case = demo.case
+    click.secho("statorwatch demo\n", bold=True)
+    _say("Simulated", f"{case.site.about}; a relay")
+    _say("Real", "the monitor and its SQLite log; it is not told what fails, or when")
+    if case.learn_s:
+        with progress_bar("Learning the healthy turbine") as progress:
+            demo.learn(progress)
+        _say(
+            "Learned",
+            f"what is normal, from {case.learn_s / 60:g} healthy minutes of other weather",
+        )
+    click.secho(
+        f"\n{'time':>6}{'speed':>11}{'current':>10}   evidence of {fault} (full: warn)", bold=True
+    )
+    outcome = demo.run(_Timeline(case).show)
+
+    alarm = outcome.alarm
+    click.echo()
+    _say(
+        "Result",
+        f"{alarm.fault} on {alarm.component} was named {outcome.delay_s:.0f} s after its onset, and nothing else in {outcome.watched_s:.0f} simulated seconds",
+    )
+    _say("Log entry", f"{alarm_line(alarm)}, raised {alarm.raised_at}")
+    _suggest(demo.config.path)
+
+
+def _suggest(config_path: Path) -> None:
+    """Commands to paste, so they are never wrapped."""
+    program = "statorwatch" if shutil.which("statorwatch") else shlex.quote(sys.argv[0])
+    click.secho("\nTry next", bold=True)
+    click.echo(f"  {program} status -c {shlex.quote(str(config_path))}")
+    click.echo(f"  {program} demo --fault stator_winding")
+
+
+def _empty_folder(directory: Path | None) -> Path:
+    if directory is None:
+        return Path(tempfile.mkdtemp(prefix="statorwatch-demo-"))
+    directory.mkdir(parents=True, exist_ok=True)
+    if any(directory.iterdir()):
+        raise InputError(f"{directory}: is not empty; name a new folder, so that nothing is lost")
+    return directory
+
+
+def _say(label: str, text: str, colour: str | None = None) -> None:
+    lines = textwrap.wrap(text.replace(" %", "\N{NO-BREAK SPACE}%"), WIDTH - INDENT)
+    body = f"\n{'':<{INDENT}}".join(lines).replace("\N{NO-BREAK SPACE}", " ")
+    click.echo(click.style(f"{label:<{INDENT}}", bold=True) + click.style(body, fg=colour))
+
+
+class _Timeline:
+    """Prints a line now and then, and everything that happens."""
+
+    def __init__(self, case: "Case") -> None:
+        self._case = case
+        self._row_s = case.row_s
+        self._started = False
+        self._severity: str | None = None
+        self._pause_s = PAUSE_S if click.get_text_stream("stdout").isatty() else 0.0
+
+    def show(self, step: "Step", score: Callable[[], float | None]) -> None:
+        case = self._case
+        if not self._started and step.time_s > case.onset_s:
+            self._started = True
+            self._note(case.onset_s, f"ONSET: {case.story}", "magenta")
+        for event in step.events:
+            if event.kind in ("raised", "worsened"):
+                alarm = event.alarm
+                self._severity = alarm.severity
+                title = f"{alarm.severity.upper()}: {alarm.fault} on {alarm.component}"
+                self._note(event.time_s, title, COLOURS[alarm.severity])
+                if event.kind == "raised":
+                    _say("", alarm.message)
+        for name, energised in step.switched:
+            self._note(step.time_s, f'RELAY "{name}" {"closes" if energised else "opens"}', "cyan")
+        if step.time_s >= self._row_s:
+            self._row_s += case.row_s
+            self._row(step, score())
+
+    def _row(self, step: "Step", score: float | None) -> None:
+        now = step.condition
+        speed = f"{now.speed_rpm:.0f} rpm" if now.speed_rpm else "-"
+        current = f"{now.current_a:.1f} A" if now.current_a else "-"
+        filled = round(BAR * min(max(score or 0, 0), 1))
+        state = "cannot judge" if score is None else "healthy" if score < 1 else "confirming"
+        state = self._severity or state
+        colour = COLOURS.get(state, "green" if state == "healthy" else None)
+        evidence = click.style(f"[{'#' * filled:.<{BAR}}] {state}", fg=colour)
+        click.echo(f"{_clock(step.time_s)}{speed:>11}{current:>10}   {evidence}")
+        time.sleep(self._pause_s)
+
+    def _note(self, time_s: float, text: str, colour: str) -> None:
+        _say(_clock(time_s), text, colour)
+        time.sleep(self._pause_s)
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(time_s), 60)
+    return f"{minutes:3}:{seconds:02}"
