@@ -88,7 +88,12 @@ class LinesBoard(PtyDevice):
         self._counter, self._wrap = counter, wrap
         self._started_at = time.monotonic()
         self._made = 0
-        self._boot = None
+        self._boot = self._asleep_s = None
+
+    def rebooting_when_opened(self, silence_s):
+        """Like an Uno. It stays off until then, and its signal begins when it has booted."""
+        self._asleep_s = silence_s
+        return self
 
     def reboot(self, silence_s):
         """Half a line, silence, the boot loader's noise and a banner, then a counter from 0."""
@@ -96,6 +101,12 @@ class LinesBoard(PtyDevice):
 
     def tick(self):
         now = time.monotonic()
+        if self._asleep_s is not None:
+            # A pseudo-terminal has no DTR line, but whoever opens it sets its baud.
+            if termios.tcgetattr(self._slave)[4] != termios.B38400:
+                self.reboot(self._asleep_s)
+                self._started_at, self._asleep_s = now + self._asleep_s, None
+            return
         first, self._made = self._made, int((now - self._started_at) * self.rate_hz)
         if self._boot:
             until, half_line = self._boot
@@ -135,7 +146,7 @@ class Dataq(PtyDevice):
         self._knows_info_9, self._tight = knows_info_9, tight
         self._heard = self._buffer = b""
         self._words, self._set = [0], {"srate": 60000, "dec": 1, "ps": 0}
-        self._epoch = time.monotonic()
+        self._epoch = None  # its signal begins with its first scan
 
     @property
     def rate_hz(self):
@@ -155,6 +166,7 @@ class Dataq(PtyDevice):
             return
         elif verb == "start":
             self._started_at, self._made = time.monotonic(), 0
+            self._epoch = self._epoch or self._started_at
             self._first = round((self._started_at - self._epoch) * self.rate_hz)
             self.starts += 1
             self.scanning = True
