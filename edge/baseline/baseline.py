@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.baseline.memory import HEALTHY, Cell, Drawer, Memory, Moments
+from edge.baseline.memory import HEALTHY, Cell, Drawer, Memory, Visit
 from edge.baseline.spec import Examples, Normal, Point, Spec
 from edge.dsp.signals import Real
 
@@ -36,7 +36,7 @@ class _Batch:
     """Observations that are accepted or dropped together."""
 
     start_s: float
-    cells: dict[Cell, tuple[Moments, Real]] = field(default_factory=dict)
+    cells: dict[Cell, Visit] = field(default_factory=dict)
     raw: list[tuple[Point, Real]] = field(default_factory=list)
 
 
@@ -128,7 +128,7 @@ class Baseline:
         """From 0 to 1. What waits in quarantine counts as half."""
         if cell.ready:
             return 1.0
-        waiting = [batch.cells[cell][0].count for batch in self._waiting if cell in batch.cells]
+        waiting = [b.cells[cell].moments.count for b in self._waiting if cell in b.cells]
         by_count = (cell.count + sum(waiting) / 2) / self.spec.enough
         by_time = (cell.batches + len(waiting) / 2) * BATCH_S / self._policy.point_s
         return min(by_count, by_time, 0.99)
@@ -154,7 +154,9 @@ class Baseline:
         if not np.isfinite(vector).all():
             return
         point = Point(*(float(value) if value and _known(value) else None for value in point))
-        if not self._waiting or self._time_s - self._waiting[-1].start_s >= BATCH_S:
+        # A whole recording waits until its end, so its batches lengthen to bound the memory.
+        batch_s = BATCH_S * 2 ** (len(self._waiting) // 16 if self.vouched else 0)
+        if not self._waiting or self._time_s - self._waiting[-1].start_s >= batch_s:
             self._waiting.append(_Batch(self._time_s))
         batch = self._waiting[-1]
         if len(batch.raw) < self.spec.keep:
@@ -164,9 +166,9 @@ class Baseline:
         if not cell:
             cell = Cell.empty(point, self.spec.size)
             self.memory.cells.append(cell)
-        moments, high = batch.cells.setdefault(cell, (Moments.empty(len(vector)), vector.copy()))
-        moments.add(vector)
-        np.maximum(high, vector, out=high)
+        if cell not in batch.cells:
+            batch.cells[cell] = Visit(self.spec.size)
+        batch.cells[cell].add(point, vector)
 
     def advance(self, elapsed_s: float) -> None:
         """Let time pass. Unattended, a batch leaves quarantine only on a later observation, so
@@ -191,19 +193,17 @@ class Baseline:
             self.memory.cells = [cell for cell in self.memory.cells if cell.count or cell.refused]
 
     def _accept(self, batch: _Batch) -> None:
-        sound = True
-        for cell, (moments, high) in batch.cells.items():
+        for cell, visit in batch.cells.items():
             if cell.ready and not self.vouched:
                 continue
-            cell.take(moments, high)
-            self.learned += moments.count
+            cell.take(visit)
+            self.learned += visit.moments.count
             if self.vouched:
                 cell.ready, cell.founding, cell.refused = True, True, False
             elif cell.count >= self.spec.enough and cell.batches * BATCH_S >= self._policy.point_s:
                 self._complete(cell)
-            sound &= self.vouched or not self._late
         # Raw examples are pooled over all points, so late ones could drag the whole model along.
-        if batch.raw and sound:
+        if batch.raw and (self.vouched or not self._late):
             label = self._policy.label
             self.memory.drawers.setdefault(label, Drawer()).take(batch.raw, self.spec.keep)
             self.learned += 0 if label == HEALTHY else len(batch.raw)

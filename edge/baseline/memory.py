@@ -37,10 +37,28 @@ class Moments:
         return Moments(count, self.mean + step * share, squares)
 
 
+class Visit:
+    """The observations of one batch in one cell."""
+
+    def __init__(self, size: int) -> None:
+        self.moments = Moments.empty(size)
+        self.high = np.full(size, -np.inf)
+        self.point = Point()
+
+    def add(self, point: Point, values: Real) -> None:
+        self.moments.add(values)
+        np.maximum(self.high, values, out=self.high)
+        self.point = _towards(self.point, point, 1 / self.moments.count)
+
+
+def _towards(old: Point, new: Point, share: float) -> Point:
+    return Point(*(a + share * (b - a) if a and b else b for a, b in zip(old, new, strict=True)))
+
+
 @dataclass(eq=False)
 class Cell:
-    """The neighbourhood of the first point seen there. With no fixed grid, a machine that
-    holds one speed is never split over an edge.
+    """A neighbourhood centred on its own data. With no fixed grid, a machine that holds one
+    speed is never split over an edge.
     """
 
     point: Point
@@ -60,13 +78,15 @@ class Cell:
     def count(self) -> int:
         return self.fit.count + self.held_out.count
 
-    def take(self, batch: Moments, high: Real) -> None:
+    def take(self, visit: Visit) -> None:
+        batch = visit.moments
+        self.point = _towards(self.point, visit.point, batch.count / (self.count + batch.count))
         self.batches += 1
         if self.batches % HOLD_OUT_EVERY:
             self.fit = self.fit.joined(batch)
         else:
             self.held_out = self.held_out.joined(batch)
-        self.high = np.maximum(self.high, high)
+        self.high = np.maximum(self.high, visit.high)
 
     def forget(self) -> None:
         size = len(self.high)

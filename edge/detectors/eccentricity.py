@@ -24,7 +24,10 @@ TRACKED_TOLERANCE = 0.005
 # A speed ripple of 1 % moves the current by 1 % on a resistive load, and by 2 % where torque
 # follows the square of speed.
 CURRENT_PER_SPEED = 2.5
-ADVICE = "check the coupling's alignment, the generator's feet and bearings, and its air gap"
+ADVICE = (
+    "Misalignment or an uneven air gap is likely: check the coupling, the generator's feet and "
+    "the play in its bearings."
+)
 
 
 def build(setup: Setup) -> LineGrowth:

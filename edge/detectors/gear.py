@@ -16,7 +16,7 @@ from edge.machine import Gear, Machine
 
 TRACKED_TOLERANCE = 0.001
 STATED_TOLERANCE = 0.005
-ADVICE = "take an oil sample, and inspect this stage's teeth with a borescope"
+ADVICE = "Worn or damaged teeth are likely: take an oil sample, and inspect this stage."
 
 
 def build(setup: Setup) -> LineGrowth:

@@ -197,8 +197,8 @@ class _Watch:
             severity if self.found else None,
             suspicion=not self.found,
             message=(
-                f"the current's ripple at {line.name} ({frequency_hz:.3g} Hz) has grown from "
-                f"{usual:.2%} to {now:.2%}; {self.family.advice}"
+                f"The current's ripple at {line.name} ({frequency_hz:.3g} Hz) has grown from "
+                f"{usual:.2%} to {now:.2%}. {self.family.advice}"
             ),
             evidence={
                 "line": line.name,

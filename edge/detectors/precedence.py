@@ -23,7 +23,7 @@ class Rule(NamedTuple):
 RULES = (
     # Shorted turns distort the air-gap field, which raises the shaft's sidebands.
     Rule("stator_winding", "eccentricity", 1.0, early=False),
-    # A damaged tooth on the generator's shaft or the rotor's meshes once a turn of that shaft.
+    # A damaged tooth of the pinion on the generator's shaft meshes once a turn.
     Rule("gear", "eccentricity", 3.0, early=True),
 )
 
@@ -47,7 +47,7 @@ class Precedence:
                     and finding.time_s - cause.time_s <= MEMORY_S
                     and finding.score <= rule.ratio * cause.score
                 ):
-                    why = f"a {cause.fault} fault ({cause.component}) may explain this"
-                    message = f"{why}: {finding.message}"
+                    why = f"A {cause.fault} fault ({cause.component}) may explain this."
+                    message = f"{why} {finding.message}"
                     return replace(finding, severity=None, suspicion=True, message=message)
         return finding

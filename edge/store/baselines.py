@@ -32,9 +32,13 @@ SAVE_PROGRESS_S = 3600.0
 
 
 class Shelf:
-    """The folder of baseline files. Reading creates nothing; write only while it is locked."""
+    """The folder of baseline files. Reading creates nothing; write only while it is locked.
 
-    def __init__(self, directory: Path) -> None:
+    What a `simulated` source teaches goes into files of its own, which a real machine never uses.
+    """
+
+    def __init__(self, directory: Path, simulated: bool = False) -> None:
+        self._simulated = simulated
         self.folder = directory / FOLDER
         self._notices: list[str] = []
         self._unreadable: set[Path] = set()
@@ -80,7 +84,7 @@ class Shelf:
 
     def save(self, baseline: Baseline) -> None:
         self._edited = True
-        path = self._path(baseline.spec)
+        path = self._path(baseline.spec, self._simulated)
         if path in self._unreadable and path.exists():
             self._retire([path])
         self._unreadable.discard(path)
@@ -103,19 +107,27 @@ class Shelf:
             )
         return list(dict.fromkeys(path.name.split(".")[0] for path in paths)), retired
 
-    def _path(self, spec: Spec) -> Path:
+    def _path(self, spec: Spec, simulated: bool) -> Path:
         stem = re.sub(r"[^\w-]+", "_", spec.name, flags=re.ASCII)[:80]
-        return self.folder / f"{stem}.{spec.fingerprint}.npz"
+        return self.folder / f"{stem}.{spec.fingerprint}{'.simulated' * simulated}.npz"
 
     def _recall(self, spec: Spec) -> Memory | None:
-        path = self._path(spec)
+        path, simulated = self._path(spec, False), self._path(spec, True)
         try:
+            if self._simulated and _written_ns(simulated) > _written_ns(path):
+                path = simulated
             memory = decode(path.read_bytes())[1]
             if any(len(cell.high) != spec.size for cell in memory.cells):
                 raise UnreadableError("is damaged")
             return memory
         except (FileNotFoundError, NotADirectoryError):
-            if any(self.folder.glob(f"{path.name.split('.')[0]}.*.npz")):
+            others = self.folder.glob(f"{path.name.split('.')[0]}.*.npz")
+            if simulated.exists():
+                self._notices.append(
+                    f"the {spec.name} baseline is set aside, because it was learned from the "
+                    "simulator; the real machine must be learned anew"
+                )
+            elif any(others):
                 self._notices.append(
                     f"the {spec.name} baseline is set aside, because the machine's description or "
                     f"the method has changed since it was learned; it stays in {self.folder} and "
@@ -138,6 +150,14 @@ class Shelf:
         return retired
 
 
+def _written_ns(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0
+
+
+def _shelf_for(config: Config) -> Shelf:
+    return Shelf(config.storage.directory, simulated=config.source.type == "simulator")
+
+
 def _serves(path: Path, fault: str) -> bool:
     try:
         return fault in decode(path.read_bytes())[0]
@@ -156,14 +176,14 @@ def summary_of(baselines: Baselines) -> dict[str, Any]:
 
 def load_baselines(config: Config) -> Baselines:
     """For judging only. Each baseline is read, and adds any notice, as its detector is built."""
-    return Shelf(config.storage.directory).open(Policy())
+    return _shelf_for(config).open(Policy())
 
 
 class BaselineKeeper:
     """The service's baselines. A failing disk becomes a notice, never an exception."""
 
     def __init__(self, config: Config, clock: Callable[[], float] = time.monotonic) -> None:
-        self._shelf = Shelf(config.storage.directory)
+        self._shelf = _shelf_for(config)
         self._learning = config.learning
         self._clock = clock
         self._news: list[str] = []

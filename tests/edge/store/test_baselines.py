@@ -204,6 +204,17 @@ def test_a_disk_that_cannot_be_written_is_told_once_and_learning_goes_on(config)
     assert load_baselines(config).get(SPEC).at(HERE)
 
 
+def test_what_the_simulator_teaches_never_judges_a_real_machine(config, tmp_path):
+    simulated = parse_config(TOML + '[source]\ntype = "simulator"', tmp_path / "site.toml")
+    service = Service(simulated)
+    service.run(600)
+    assert Service(simulated).normal.mean[0] == 5
+    real = Service(config)
+    assert real.normal is None and "simulator" in real.keeper.take_notices()[0]
+    teach(config)
+    assert Service(config).normal.mean[0] == Service(simulated).normal.mean[0] == 1
+
+
 def test_learning_can_be_switched_off(tmp_path):
     service = Service(parse_config(TOML + "[learning]\nenabled = false", tmp_path / "site.toml"))
     service.run(1000)

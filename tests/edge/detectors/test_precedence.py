@@ -1,0 +1,30 @@
+import pytest
+
+from edge.detectors.precedence import MEMORY_S, Precedence
+from edge.findings import Judgement
+
+
+def judgement(fault, score, time_s=0.0):
+    return Judgement(fault, "part", fault, time_s, score, "warning" if score >= 1 else None)
+
+
+@pytest.mark.parametrize(
+    ("cause", "score", "later_s", "explained"),
+    [
+        ("stator_winding", 5.0, 0, True),
+        ("stator_winding", 0.9, 0, False),
+        ("stator_winding", 1.1, 0, False),
+        ("stator_winding", 5.0, MEMORY_S + 1, False),
+        ("gear", 0.8, 0, True),
+        ("gear", 0.2, 0, False),
+        ("bearing_outer", 5.0, 0, False),
+    ],
+)
+def test_only_a_fresh_cause_of_like_size_explains_a_finding(cause, score, later_s, explained):
+    precedence = Precedence()
+    assert precedence.apply([judgement(cause, score)]) == [judgement(cause, score)]
+    (effect,) = precedence.apply([judgement("eccentricity", 2.0, later_s)])
+    assert (effect.severity, effect.suspicion) == (
+        (None, True) if explained else ("warning", False)
+    )
+    assert (cause in effect.message) == explained
