@@ -1,0 +1,130 @@
+"""Where rotor asymmetry shows beside each supply harmonic, and how much lies there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.dsp.sidebands import HANN_BINS, ROWS, Mask, Sidebands, smoothed
+from edge.dsp.signals import Real
+from edge.machine import ORDER_TOLERANCE, Machine
+
+# How far true speed may lie from a sensor's or a range's end, and from one stated figure.
+SPEED_TOLERANCE = 0.005
+NAMEPLATE_TOLERANCE = 0.015
+UNSEEN = 1.0  # the doubt of a row that the sample rate does not reach
+ONE_SIDED = 2.5  # a line with this much more power than its partner is not a modulation
+SIXFOLD_POWER = 30.0  # the most by which a healthy (1 - 6s)f line may exceed its (1 - 2s)f line
+# Beyond the band, lines are recorded out to these shares of the grid frequency.
+REACHES = (0.1, 0.2, 0.4, 0.7)
+
+# The places in a reading's values, each an amplitude over the fundamental's.
+LEVELS = slice(0, ROWS)  # of all the lines in each row's band
+FUNDAMENTAL = ROWS  # the larger of the fundamental's two rows
+STRAY = ROWS + 1  # the strongest line anywhere among the higher harmonics
+NEARBY = slice(ROWS + 2, ROWS + 2 + len(REACHES))  # the strongest beside the fundamental
+EDGES = slice(NEARBY.stop, NEARBY.stop + 2)  # the band's distances from the harmonic, over f
+SIZE = EDGES.stop
+
+
+def offset_hz(machine: Machine, shaft_hz: float) -> float:
+    """-2sf: above each harmonic when the shaft is faster than synchronous, and below if slower."""
+    assert machine.pole_pairs and machine.grid_hz
+    return 2 * (machine.pole_pairs * shaft_hz - machine.grid_hz)
+
+
+def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float, float]:
+    low, high = (min(sensed_hz), max(sensed_hz)) if sensed_hz else machine.shaft_hz
+    tolerance = NAMEPLATE_TOLERANCE if low == high and not sensed_hz else SPEED_TOLERANCE
+    if sensed_hz:
+        tolerance *= 2  # an analogue sensor's gain is seldom better
+    return low * (1 - tolerance), high * (1 + tolerance)
+
+
+@dataclass(frozen=True)
+class Reading:
+    values: Real
+    doubt: Real  # for each row: the power that noise and gusts may add to its band, or hide
+    common: float  # the amplitude that three higher harmonics show at one and the same offset
+    peak_hz: float  # the offset with the most evidence
+    band_hz: tuple[float, float]
+    sidebands: Sidebands
+
+
+def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Reading | None:
+    """None if no sideband at these speeds would stand clear of its harmonic."""
+    assert machine.grid_hz
+    offsets_hz, noise = sidebands.offsets_hz, sidebands.noise
+    distance = np.abs(offsets_hz) / machine.grid_hz
+    low_hz, high_hz = (offset_hz(machine, speed_hz) for speed_hz in speeds_hz)
+    clear = np.abs(offsets_hz) >= 0.8 * sidebands.guard_hz
+    band = clear & (offsets_hz >= low_hz) & (offsets_hz <= high_hz)
+    if not (band & (np.abs(offsets_hz) >= sidebands.guard_hz)).any():
+        return None
+    lines = sidebands.lines
+    lines[:2] *= ~_mechanical(machine, sidebands, speeds_hz)
+    peaks = smoothed(lines)
+    peaks[peaks < 24 * noise] = 0  # noise reaches eight times its mean once in 100,000 places
+    values = np.zeros(SIZE)
+    values[STRAY] = peaks[2:, distance < 0.4].max()
+    values[NEARBY] = [peaks[:2, distance < reach].max() for reach in REACHES]
+    lines[:2] *= ~_sixfold(peaks[:2].max(axis=0), band)
+    lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
+    inside = lines[:, band]
+    values[LEVELS] = inside.sum(axis=1)
+    values[FUNDAMENTAL] = values[:2].max()
+    values = np.sqrt(np.maximum(values, 0) / HANN_BINS)
+    values[EDGES] = distance[band].min(), distance[band].max()
+
+    # Two standard deviations, allowing for correlated bins and an estimated noise level.
+    bins = inside.shape[1]
+    doubt = 2 * noise[:, 0] * np.sqrt(1.3 * bins + 0.008 * bins**2)
+    doubt += np.sort(sidebands.hidden[:, band], axis=1)[:, bins * 3 // 4] * 2
+    doubt[~sidebands.power.any(axis=1)] = UNSEEN
+    third = np.sort(inside[2:] * (peaks[2:, band] > 0), axis=0)[-3]
+    return Reading(
+        values=values,
+        doubt=doubt,
+        common=float(np.sqrt(np.maximum(third, 0).sum() / HANN_BINS)),
+        peak_hz=float(offsets_hz[band][np.log1p(inside.clip(0) / noise).sum(axis=0).argmax()]),
+        band_hz=(low_hz, high_hz),
+        sidebands=sidebands,
+    )
+
+
+def _mechanical(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Mask:
+    """Where a line beside the fundamental may be a shaft's, a bearing's or a gear's.
+
+    Those modulate the current, so each has a partner of about its own size: on the other side
+    of the fundamental or, if it has folded over 0 Hz, at the same offset from the third harmonic.
+    """
+    assert machine.grid_hz
+    orders = [1.0, 2.0, 3.0, machine.rotor.ratio]
+    orders += [machine.blades * machine.rotor.ratio]
+    for bearing in machine.bearings:
+        orders += [order * bearing.shaft.ratio for order in bearing.orders.by_fault().values()]
+    for gear in machine.gears:
+        teeth = [k * order for order in gear.tooth_orders.values() for k in (1, 2, 3)]
+        teeth += [gear.mesh_order + k * order for order in teeth[::3] for k in (-1, 0, 1)]
+        orders += [order * gear.input.ratio for order in teeth]
+    margin_hz = 0.4 * sidebands.guard_hz  # half the width of a steady line
+    low = np.array(orders)[:, None] * speeds_hz[0] * (1 - ORDER_TOLERANCE) - margin_hz
+    high = np.array(orders)[:, None] * speeds_hz[1] * (1 + ORDER_TOLERANCE) + margin_hz
+    own, third = smoothed(sidebands.fundamental), smoothed(sidebands.power[3])
+    found = np.zeros(len(own), dtype=bool)
+    for modulation_hz, partner in (
+        (np.abs(sidebands.offsets_hz), own[::-1]),
+        (sidebands.offsets_hz + 2 * machine.grid_hz, third),
+    ):
+        possible = ((modulation_hz >= low) & (modulation_hz <= high)).any(axis=0)
+        found |= possible & (own < ONE_SIDED * partner)
+    # The rows mix both sides, so a line also shows opposite itself.
+    return found | (found[::-1] & (ONE_SIDED * own < own[::-1]))
+
+
+def _sixfold(peaks: Real, band: Mask) -> Mask:
+    """Where a line is the (1 - 6s)f that every wound rotor has: thrice as far out as another."""
+    middle = len(peaks) // 2
+    inner = middle + np.round((np.arange(len(peaks)) - middle) / 3).astype(int)
+    # A line at least as strong as its inner one. A fault's own overtones are weaker, and harmless.
+    found: Mask = (peaks < SIXFOLD_POWER * (peaks * band)[inner]) & (peaks > 0)
+    return found

@@ -1,0 +1,138 @@
+"""What lies beside each supply harmonic of a grid-tied current, as a share of the fundamental."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.dsp.signals import Complex, Real
+
+Mask = NDArray[np.bool_]
+
+HARMONICS = 20
+# Row 0 is the fundamental's modulation in step with load, which is mostly of amplitude, and row 1
+# its modulation across that, which gusts leave alone. Row h from 2 on is harmonic h.
+ROWS = HARMONICS + 1
+WIDTH = 0.75  # of each row to either side, as a share of the grid frequency
+GUARD_CYCLES = 5.0  # a sideband must beat this often in a record to stand clear of its carrier
+HANN_BINS = 1.5  # the window's noise bandwidth
+# A line on the slope that gusts raise round a carrier must stand this far over the slope's foot.
+OVER_SKIRT = 25.0
+QUIETEST = 1e-12  # keeps the mathematics finite on a signal with no noise
+
+
+@dataclass(frozen=True)
+class Sidebands:
+    """Spectra against the offset from each harmonic. Power sums over a line to its amplitude²."""
+
+    offsets_hz: Real  # rising, with 0 in the middle
+    guard_hz: float
+    amplitude_a: float  # of the fundamental
+    power: Real  # (rows, offsets); zero in rows that the sample rate does not reach
+    noise: Real  # (rows, 1) power for each bin
+    hidden: Real  # (rows, offsets) the power that a skirt may hide there; zero where it is clear
+    fundamental: Real  # (offsets,) the plain spectrum round the fundamental
+
+    @property
+    def lines(self) -> Real:
+        """Power over the noise, wherever it cannot be a carrier's skirt."""
+        return np.where(self.hidden > 0, 0.0, self.power - self.noise)
+
+
+def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sidebands:
+    """`grid_hz` need only be near: the grid's phase is followed through the record."""
+    size = _fast_size(len(samples))
+    step_hz = rate_hz / size
+    spectrum = np.fft.rfft((samples - samples.mean()) * _window(len(samples)), size)
+    centre = round(grid_hz / step_hz)
+    half = _fast_size(round(WIDTH * centre))
+    reached = min(HARMONICS, (len(spectrum) - half) // centre)
+    bins = centre * np.arange(1, reached + 1)[:, None] + np.fft.ifftshift(np.arange(-half, half))
+    time = np.arange(2 * half) / (2 * half) * size / len(samples)  # 1 at the record's end
+    cuts = np.fft.fft(_without_carriers(np.fft.ifft(spectrum[bins].astype(complex)), time))
+    cuts = np.fft.fftshift(cuts, axes=1)[:, 1:]
+    carrier = float(np.linalg.norm(spectrum[centre - half // 2 : centre + half // 2]))
+    cuts /= carrier
+    cycles = np.arange(1 - half, half) * len(samples) / size
+
+    power = np.zeros((ROWS, len(cycles)))
+    power[:2] = np.abs(_modulations(cuts[0], cycles)) ** 2
+    power[2 : reached + 1] = np.abs(cuts[1:]) ** 2
+    offsets_hz = np.arange(1 - half, half) * step_hz
+    near = power[:, np.abs(offsets_hz) < grid_hz / 2]
+    # A low quantile, since a moving sideband may fill a good part of the row.
+    noise = np.partition(near, near.shape[1] // 3)[:, [near.shape[1] // 3]] / np.log(1.5)
+    noise += QUIETEST
+    return Sidebands(
+        offsets_hz=offsets_hz,
+        guard_hz=GUARD_CYCLES * rate_hz / len(samples),
+        amplitude_a=4 * carrier / float(np.sqrt(HANN_BINS * size * len(samples))),
+        power=power,
+        noise=noise,
+        hidden=_hidden(power, noise, cycles),
+        fundamental=np.abs(cuts[0]) ** 2,
+    )
+
+
+def smoothed(power: Real) -> Real:
+    """Each bin summed with its two neighbours, which gathers a steady line."""
+    total = power.copy()
+    total[..., 1:] += power[..., :-1]
+    total[..., :-1] += power[..., 1:]
+    return total
+
+
+@lru_cache(maxsize=1)
+def _window(size: int) -> NDArray[np.float32]:
+    return np.hanning(size + 1)[:-1].astype(np.float32)
+
+
+def _fast_size(least: int) -> int:
+    """The first length from `least` on that the FFT handles quickly."""
+    return min(
+        odd << max(0, (-(-least // odd) - 1).bit_length())
+        for odd in (1, 3, 5, 9, 15, 25, 27, 35, 45, 75, 125, 135, 175, 225, 375, 625, 875)
+    )
+
+
+def _without_carriers(harmonics: Complex, time: Real) -> Complex:
+    """Turn each harmonic back by its multiple of the grid's phase, and take the harmonic out."""
+    window = np.sin(np.pi * np.minimum(time, 1)) ** 2
+    powers = np.vander(2 * np.minimum(time, 1) - 1, 4)
+    inside = window > 0.02
+    weighted = powers[inside] * window[inside, None]
+    phase = np.unwrap(np.angle(harmonics[0, inside])) * window[inside]
+    back = np.exp(-1j * (powers @ np.linalg.solve(weighted.T @ weighted, weighted.T @ phase)))
+    steady = harmonics * np.cumprod(np.broadcast_to(back, harmonics.shape), axis=0)
+    slow = powers[:, 2:] * window[:, None]
+    return steady - (steady @ slow) @ np.linalg.solve(slow.T @ slow, slow.T)  # type: ignore[no-any-return]
+
+
+def _modulations(upper: Complex, cycles: Real) -> Complex:
+    """Split the fundamental's sidebands along and across the way that load moves its phasor.
+
+    A lone sideband shows at its full size in both. A gust shows in the first alone.
+    """
+    lower = upper[::-1]
+    slow = (cycles > 1.5) & (cycles < GUARD_CYCLES - 0.5)
+    # With no gust to show the way, this bias leaves it at pure amplitude modulation.
+    bias = 30 * np.median(np.abs(upper)) ** 2
+    turn = np.exp(-0.5j * np.angle((upper * lower)[slow].sum() + bias))
+    upper, lower = upper * turn, (lower * turn).conj()
+    return np.array([upper + lower, upper - lower])
+
+
+def _hidden(power: Real, noise: Real, cycles: Real) -> Real:
+    """A skirt only falls away from its carrier, so the lowest octave so far bounds it."""
+    middle = len(cycles) // 2
+    both = (power[:, middle:] + power[:, middle::-1]) / 2
+    sums = np.cumsum(both, axis=1)
+    ends = np.maximum(np.arange(middle + 1) - 3, 3)
+    starts = np.maximum(ends // 2 - 1, 1)
+    foot = np.minimum.accumulate((sums[:, ends] - sums[:, starts]) / (ends - starts), axis=1)
+    reach = OVER_SKIRT * np.maximum(foot - 2 * noise, 0)
+    reach = np.concatenate([reach[:, :0:-1], reach], axis=1)
+    hidden = np.where((smoothed(power) < 3 * reach) & (reach > 0), reach, 0.0)
+    hidden[:, np.abs(cycles) < GUARD_CYCLES - 1] = np.inf
+    return hidden
