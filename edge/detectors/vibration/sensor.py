@@ -1,0 +1,88 @@
+"""Whether an accelerometer's signal is fit to judge."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from edge.dsp.signals import Hop, Real
+from edge.dsp.spectra import hann
+
+Trouble = Literal["invalid", "silent", "saturated", "intermittent"]
+
+FEWEST_STEPS = 10  # of the converter, from the lowest sample to the highest
+MOST_CLIPPED = 0.02  # bad damage may clip the tips of its impacts, and must still be named
+MOST_FLAT = 0.1
+FLAT_RUN = 32  # samples; a live signal never rests this long
+SILENT_BELOW = 1 / 20  # of the usual level; no change of load makes a machine that much quieter
+USUAL_HOPS = 3600
+HUM_SHARE = 0.5
+SHAFT_SHARE = 0.005
+
+WORDS: dict[Trouble, str] = {
+    "invalid": "gives values that are not numbers; check the recorder and its range",
+    "silent": "is silent: the machine stands, or the sensor, its cable or its supply has failed",
+    "saturated": "is saturated; choose a wider input range or a less sensitive sensor",
+    "intermittent": "cuts out; check its cable, connector and supply",
+}
+
+
+class SensorWatch:
+    def __init__(self, row: int) -> None:
+        self._row = row
+        self._trouble: Trouble | None = None
+        self._hops = 0
+        self._usual = 0.0  # the logarithm of RMS over speed squared
+
+    def trouble(self, hop: Hop) -> Trouble | None:
+        if not hop.quality[self._row].finite:
+            self._trouble = "invalid"
+        elif hop.first or hop.end_s - hop.start_s > 0.25:  # a scrap at the end tells nothing
+            self._trouble = self._misshapen(hop) or self._faded(hop)
+        return self._trouble
+
+    def snapshot(self) -> list[float]:
+        return [self._hops, self._usual]
+
+    def restore(self, snapshot: list[float]) -> None:
+        self._hops, self._usual = int(snapshot[0]), snapshot[1]
+
+    def _misshapen(self, hop: Hop) -> Trouble | None:
+        quality, samples = hop.quality[self._row], hop.samples[self._row]
+        if not quality.rms:
+            return "silent"
+        steps = np.abs(np.diff(samples[:1024]))
+        if steps.any() and quality.high - quality.low <= FEWEST_STEPS * steps[steps > 0].min():
+            return "silent"
+        at_rails = sum(np.count_nonzero(samples == rail) for rail in (quality.low, quality.high))
+        if at_rails > 2 + MOST_CLIPPED * len(samples):
+            return "saturated"
+        runs = samples[: len(samples) // FLAT_RUN * FLAT_RUN].reshape(-1, FLAT_RUN)
+        runs_at_rest = runs[runs[:, 0] == runs[:, -1]]
+        flat = np.count_nonzero((runs_at_rest == runs_at_rest[:, :1]).all(axis=1))
+        return "intermittent" if flat > MOST_FLAT * len(runs) else None
+
+    def _faded(self, hop: Hop) -> Trouble | None:
+        if not hop.rotation:
+            return None
+        level = math.log(hop.quality[self._row].rms / hop.rotation.speed_hz**2)
+        if self._hops and level < self._usual + math.log(SILENT_BELOW):
+            return "silent"
+        # After the first hour it can only fall, or a repair would look like a dead sensor.
+        if self._hops < USUAL_HOPS or level < self._usual:
+            self._hops = min(self._hops + 1, USUAL_HOPS)
+            self._usual += (level - self._usual) / self._hops
+        return None
+
+
+def is_hum(samples: Real, rate_hz: float, mains_hz: tuple[float, ...], shaft_hz: float) -> bool:
+    """Whether most of the power lies at harmonics of the mains, and none at the shaft's speed."""
+    power = np.abs(np.fft.rfft((samples - samples.mean()) * hann(len(samples)))) ** 2
+
+    def share(tones_hz: Real) -> float:
+        middles = np.rint(tones_hz * len(samples) / rate_hz).astype(np.intp)
+        bins = np.add.outer(middles, (-1, 0, 1)).ravel()
+        return float(power[bins[(bins > 0) & (bins < len(power))]].sum() / (power.sum() + 1e-100))
+
+    humming = any(share(hz * np.arange(1.0, 21.0)) > HUM_SHARE for hz in mains_hz)
+    return humming and share(np.array([shaft_hz])) < SHAFT_SHARE

@@ -1,0 +1,82 @@
+"""Flattens a vibration signal's spectrum and cuts its tones down to the floor.
+
+Spectral coherence is the spectral correlation of the whitened signal. Whitening first lets a
+short, fast window stand in for a long one, and keeps pairs of tones (gear mesh, mains, converter)
+from beating like a fault. Phases are left alone, so impacts keep their timing.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Single = NDArray[np.float32]
+
+BLOCK_S = 0.125  # 8 Hz bins: fine enough to part tones, short enough to follow them in a gust
+GROUP_BINS = 16  # the floor is one number for this many bins
+SMOOTH_GROUPS = 16  # each way: a hump narrower than this is a resonance
+TONE_OVER_FLOOR = 2.5  # in amplitude; noise alone passes this in 3 % of bins
+FLOOR_MEMORY_S = 30.0  # long against the gap between a main bearing's impacts
+DYNAMIC_RANGE = 1e-5  # in amplitude; below this share of the loudest part lies only rounding
+
+
+class Whitener:
+    """Weighted overlap-add. Output sample n belongs to input sample n, and comes a block late."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._half = max(2 ** round(np.log2(BLOCK_S * rate_hz / 2)), 4 * GROUP_BINS)
+        self._window = np.sin(np.pi * np.arange(2 * self._half) / (2 * self._half)).astype("f4")
+        self._memory = FLOOR_MEMORY_S * rate_hz / self._half
+        self._smoothing = np.full(2 * SMOOTH_GROUPS + 1, 1 / (2 * SMOOTH_GROUPS + 1), "f4")
+        self._blocks = 0
+        self._pending = np.zeros(self._half, "f4")
+        self._tail = np.zeros(self._half, "f4")
+        self._floor = np.zeros(self._half // GROUP_BINS, "f4")
+        self._power = np.zeros((2, len(self._floor)))
+
+    @property
+    def tonal_share(self) -> NDArray[np.float64]:
+        """The share of recent power that lay in tones, in even steps from 0 Hz to Nyquist."""
+        share: NDArray[np.float64] = 1 - self._power[1] / np.maximum(self._power[0], 1e-30)
+        return share
+
+    def feed(self, samples: Single, last: bool = False) -> Single:
+        half = self._half
+        owed = len(self._pending) + len(samples) - (0 if self._blocks else half)
+        padding = np.zeros(2 * half - 1 if last else 0, "f4")
+        signal = np.concatenate([self._pending, samples, padding])
+        count = len(signal) // half - 1
+        if count < 1:
+            self._pending = signal
+            return signal[:0]
+        self._pending = signal[count * half :]
+        blocks = sliding_window_view(signal, 2 * half)[::half] * self._window
+        spectra = np.fft.rfft(blocks, norm="ortho")
+        lead_in = 0 if self._blocks else half
+        spectra[:, 1:] *= self._gains(np.abs(spectra[:, 1:]))
+        spectra[:, 0] = 0
+        blocks = np.fft.irfft(spectra, norm="ortho") * self._window
+        white: Single = blocks[:, :half].copy()
+        white[0] += self._tail
+        white[1:] += blocks[:-1, half:]
+        self._tail = blocks[-1, half:].copy()
+        return white.ravel()[lead_in : lead_in + owed]
+
+    def _gains(self, magnitude: Single) -> Single:
+        count = len(magnitude)
+        magnitude += DYNAMIC_RANGE * magnitude.mean() + 1e-20
+        groups = magnitude.reshape(count, -1, GROUP_BINS)
+        mean = np.full(GROUP_BINS, 1 / GROUP_BINS, "f4")
+        # A geometric mean takes little notice of tones. Each block has its own, so that an
+        # impact, which lifts every bin, is not mistaken for them.
+        floors = np.exp(np.log(groups) @ mean)
+        kept = np.minimum(groups, TONE_OVER_FLOOR * floors[..., None])
+        self._blocks += count
+        weight = min(1.0, count / min(self._blocks, self._memory))
+        self._floor += weight * (floors.mean(axis=0) - self._floor)
+        power = [(np.square(part) @ mean).mean(axis=0) for part in (groups, kept)]
+        self._power += weight * (np.array(power) - self._power)
+        # Valleys are filled, but resonances stay: that is where impacts stand out best.
+        padded = np.pad(np.log(self._floor), SMOOTH_GROUPS, mode="edge")
+        slope = np.exp(np.convolve(padded, self._smoothing, "valid"))
+        gains: Single = kept / (groups * np.minimum(self._floor, slope)[:, None])
+        return gains.reshape(count, -1)
