@@ -59,14 +59,11 @@ class RelayBank:
         """
         if self._closed:
             return []
-        now = time.monotonic()
+        self._deadline = time.monotonic() + self._timing.frozen_s
+        dropped = [worker for worker in self._workers if worker.renew(self._deadline)]
         changes: list[Change] = []
-        if self._inputs and self._inputs[1] and now > self._deadline:
-            # The workers have dropped the fail-safe outputs meanwhile: put that on record.
+        if dropped and self._inputs:  # while the loop was frozen: put that on record
             changes += self._follow(self._inputs[0], running=False)
-        self._deadline = now + self._timing.frozen_s
-        for worker in self._workers:
-            worker.deadline = self._deadline
         alarms = list(alarms)
         if (alarms, running) != self._inputs:
             changes += self._follow(alarms, running)
@@ -142,11 +139,18 @@ class _Worker(threading.Thread):
         super().__init__(name=f"relay {relays[0].name}", daemon=True)
         self.board = relays[0].build()
         self.outputs = {relay.name: _Output(relay) for relay in relays}
-        self.deadline = 0.0  # after this, the loop counts as frozen
+        self._deadline = 0.0  # after this, the loop counts as frozen
+        self._dropped = False
         self._timing = timing
         self._wake = threading.Condition()
         self._finishing = False
         self._busy_since: float | None = None
+
+    def renew(self, deadline: float) -> bool:
+        """Returns whether the last deadline passed, and made an output drop."""
+        with self._wake:
+            dropped, self._dropped, self._deadline = self._dropped, False, deadline
+        return dropped
 
     def want(self, wanted: dict[str, bool]) -> None:
         with self._wake:
@@ -190,7 +194,7 @@ class _Worker(threading.Thread):
         with self._wake:
             while True:
                 now = time.monotonic()
-                frozen = now > self.deadline
+                frozen = now > self._deadline
                 if frozen:
                     self._drop_fail_safe()
                 # A contact that fails must not keep a sound one on the same board waiting.
@@ -203,12 +207,12 @@ class _Worker(threading.Thread):
                 if output.due <= now:
                     toggle = output.relay.when == "heartbeat" and output.level
                     return output, bool(output.wanted) and not toggle
-                self._wake.wait((output.due if frozen else min(output.due, self.deadline)) - now)
+                self._wake.wait((output.due if frozen else min(output.due, self._deadline)) - now)
 
     def _drop_fail_safe(self) -> None:
         for output in self.outputs.values():
             if output.relay.fail_safe and output.wanted:
-                output.wanted = False
+                output.wanted, self._dropped = False, True
                 output.waiting.clear()
                 output.waiting.append(False)
 

@@ -129,6 +129,14 @@ class _Client(ServerRequestHandler):
 
     heard_at = 0.0
 
+    def callback_connected(self) -> None:
+        super().callback_connected()
+        # A peer that loses power never closes its connection. Those that never spoke go first.
+        clients = self.server.active_connections.values()
+        others = [client for client in clients if client.transport and client is not self]
+        if len(others) >= MOST_CLIENTS:
+            min(others, key=lambda client: client.heard_at).drop()
+
     def data_received(self, data: bytes) -> None:
         if len(data) > _LARGEST_BURST_BYTES:
             self.drop()
@@ -150,9 +158,4 @@ class _Client(ServerRequestHandler):
 
 class _Server(ModbusTcpServer):
     def callback_new_connection(self) -> _Client:
-        # A peer that loses power never closes its connection. Those that never spoke go first.
-        clients = cast(list[_Client], list(self.active_connections.values()))
-        connected = sorted((c for c in clients if c.transport), key=lambda c: c.heard_at)
-        for client in connected[: max(0, len(clients) + 1 - MOST_CLIENTS)]:
-            client.drop()
         return _Client(self, None, None, None)  # type: ignore[no-untyped-call]

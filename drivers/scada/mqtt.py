@@ -22,6 +22,7 @@ from drivers.errors import RunError
 OUTBOX_SIZE = 100  # the rest wait on disk
 MOST_IN_FLIGHT = 20
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 15.0
+_REFUSED_RETRY_S = 60.0
 _POLL_S = 0.25
 _CONNECT_S = 10.0
 
@@ -85,7 +86,7 @@ class MqttLink:
 
     @property
     def problem(self) -> str:
-        text = self._problem or next((box.refusal for box in self._outboxes if box.refusal), "")
+        text = self._problem or self._refused_message()
         return text and f"broker {self._broker.host} port {self._broker.port}: {text}"
 
     def set_status(self, payload: str) -> None:
@@ -100,13 +101,13 @@ class MqttLink:
     def _run(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
-            protocol = self._protocol
+            protocol, began_at = self._protocol, time.monotonic()
             try:
                 self._converse(self._client())
                 return
             except Exception as error:  # whatever a peer makes paho throw, try again
                 problem = _explain(error)
-            if self.connected:
+            if self.connected and time.monotonic() - began_at > LAST_RETRY_S:
                 retry_s = FIRST_RETRY_S
             self.connected = False
             if protocol != self._protocol:
@@ -137,7 +138,6 @@ class MqttLink:
         self._refusal = ""
         self._status_box.messages.clear()
         for box in self._outboxes:
-            box.retry_at = 0.0
             for message in box.messages.copy():
                 message.sent = False
         status = None
@@ -177,9 +177,13 @@ class MqttLink:
                     sent = client.publish(message.topic, message.payload, 1, message.retain)
                     self._in_flight[sent.mid] = (box, message)
 
+    def _refused_message(self) -> str:
+        return next((box.refusal for box in self._outboxes if box.refusal), "")
+
     def _why_closed(self) -> str:
         if self.connected:
-            return "the connection was lost; check the network and the broker"
+            lost = "the connection was lost; check the network, and that client_id is not shared"
+            return self._refused_message() or lost
         return "it closed the connection at once; check the port, tls and the client certificate"
 
     def _on_connect(self, _: Client, __: Any, flags: Any, reason: ReasonCode, limits: Any) -> None:
@@ -197,7 +201,8 @@ class MqttLink:
         box, message = self._in_flight.pop(mid)
         if reason.is_failure:
             message.sent = False
-            box.retry_at = time.monotonic() + LAST_RETRY_S
+            # Some brokers hang up as well. This outlasts a reconnection, so other outboxes pass.
+            box.retry_at = time.monotonic() + _REFUSED_RETRY_S
             box.refusal = f"it refused a message ({reason}); let this user write to {message.topic}"
             return
         message.taken = True

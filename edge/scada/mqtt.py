@@ -61,7 +61,6 @@ class MqttPublisher:
     def close(self) -> None:
         """Whatever is not delivered in time stays in the log for the next run."""
         give_up = time.monotonic() + CLOSE_S
-        self._log.commit()  # the latest trends
         while self._forward() and not self._link.problem and time.monotonic() < give_up:
             time.sleep(0.02)
         unreachable = not self._link.connected and self._link.problem

@@ -7,8 +7,8 @@ import pytest
 from drivers.relays.simulated import SimulatedBoard
 from edge.config.load import parse_config
 from edge.relay_bank import RelayBank, Timing
+from tests.support.output_sites import MACHINE, relay
 from tests.support.relay_boards import Lcus, ModbusTcpModule
-from tests.support.relay_site import MACHINE, relay
 from tests.support.waiting import until
 
 GEAR = [("gear", "warning")]

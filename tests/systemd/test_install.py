@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from edge.config.text import state_directory
-from tests.support.relay_site import MACHINE
+from tests.support.output_sites import MACHINE
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 UNIT = CHECKOUT / "systemd/statorwatch.service"

@@ -6,8 +6,8 @@ from drivers.errors import InputError, RunError
 from drivers.relays import lcus, modbus, nidaq, numato
 from edge.config.load import parse_config
 from tests.support.nidaq import NiStandIn
+from tests.support.output_sites import MACHINE, relay
 from tests.support.relay_boards import Lcus, ModbusRtuModule, ModbusTcpModule, Numato
-from tests.support.relay_site import MACHINE, relay
 from tests.support.waiting import until
 
 

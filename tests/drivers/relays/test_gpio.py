@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
+from tests.support.output_sites import relay, write_site
 from tests.support.relay_boards import GpioKernel
-from tests.support.relay_site import relay, write_site
 
 START_AND_STOP = """
 import sys

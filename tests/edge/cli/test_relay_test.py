@@ -8,8 +8,8 @@ from edge.config.salvage import fail_safe_relays
 from edge.findings import Judgement
 from edge.store.lock import Lock
 from edge.store.log import Log
+from tests.support.output_sites import relay, write_site
 from tests.support.relay_boards import Lcus
-from tests.support.relay_site import relay, write_site
 from tests.support.waiting import until
 
 
