@@ -126,7 +126,7 @@ def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
         "CLIPPED" if reading.fault == "clipped" else "none",
         noise,
         f"{reading.line_hz:.2f} Hz" if reading.line_hz else "none",
-        "-" if reading.angle_deg is None else f"{round(reading.angle_deg)}°",
+        "-" if reading.angle_deg is None else f"{reading.angle_deg:z.1f}°",
     )
 
 

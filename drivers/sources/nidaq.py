@@ -25,6 +25,7 @@ BUFFER_S = 20.0  # how long the analysis may stall; the driver's own default is 
 MOST_BUFFERED_SAMPLES = 8_000_000
 IEPE_SETTLING_S = 3.0  # a sensor's bias, and the input's AC coupling, after power is applied
 DEFAULT_RANGES_V = (10.0, 5.0)  # the widest that the device accepts
+IEPE_RANGE_V = 5.0
 GRAVITY = 9.80665
 
 _CHANNEL = re.compile(r"/?([^\s/,:]+)/[^\s/,:]+", re.ASCII)
@@ -180,8 +181,9 @@ class NidaqSource:
 
                 self._task = task = nidaqmx.Task()
             for one, channel in zip(self._inputs, self._channels, strict=True):
+                range_v = one.range_v or (IEPE_RANGE_V if one.iepe else default_range_v)
                 with nidaq_errors(channel):
-                    _add_channel(task, channel, one, one.range_v or default_range_v)
+                    _add_channel(task, channel, one, range_v)
             with nidaq_errors(self._label):
                 task.timing.cfg_samp_clk_timing(
                     asked_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer

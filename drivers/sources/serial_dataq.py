@@ -112,8 +112,10 @@ class DataqStream:
         self._command(f"srate {srate}")
         if model.most_dec > 1:
             self._command(f"dec {dec}")
-            for one in inputs:
-                self._command(f"filter {int(one.input) - 1} 1")
+        for one in inputs if dec > 1 else ():
+            command = f"filter {int(one.input) - 1} 1"
+            if not self._ask(command, command.encode(), OPTIONAL_ANSWER_S):
+                log.warning('%s did not confirm "%s"; signals may alias', port.name, command)
         packet_bytes = PACKET_S * self.rate_hz * self._scan_bytes
         ps = int(np.clip(np.log2(packet_bytes / 16), 0, LARGEST_PS))
         self._command(f"ps {ps}")

@@ -50,7 +50,7 @@ def test_sound_sensors_read_their_true_values(check):
             pytest.approx(57.2, rel=0.01),
             pytest.approx(0.2, rel=0.06),
             50.3,
-            angle_deg,
+            pytest.approx(angle_deg, abs=0.15),
         ]
     assert "Phase order: A, B, C" in printed and "Shaft speed: 503.0 rpm" in printed
     assert "replayed" in printed and "Nothing to fix" in printed

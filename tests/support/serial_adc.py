@@ -107,7 +107,9 @@ class LinesBoard(PtyDevice):
                 self.reboot(self._asleep_s)
                 self._started_at, self._asleep_s = now + self._asleep_s, None
             return
-        first, self._made = self._made, int((now - self._started_at) * self.rate_hz)
+        # A pause of the emulator's own is made up gradually, so that it loses no lines.
+        due = min((now - self._started_at) * self.rate_hz, self._made + 0.03 * self.rate_hz)
+        first, self._made = self._made, int(due)
         if self._boot:
             until, half_line = self._boot
             self.send(half_line)

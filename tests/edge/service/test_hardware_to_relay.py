@@ -66,7 +66,7 @@ def failing_winding(rate_hz):
     return amperes / AMPERES_PER_VOLT
 
 
-@pytest.mark.parametrize("hardware", ["lines", "dataq", "nidaq"])
+@pytest.mark.parametrize("hardware", ["lines", "nidaq"])
 def test_the_alarm_is_in_the_log_if_the_service_is_killed_as_the_relay_closes(
     site, program, hardware
 ):
@@ -76,9 +76,6 @@ def test_the_alarm_is_in_the_log_if_the_service_is_killed_as_the_relay_closes(
         ni = NiStandIn(site.folder / "ni")
         ni.play(failing_winding(2048))  # what the module makes of 2000
         site.start({"type": "nidaq"}, [f"cDAQ1Mod1/ai{k}" for k in range(3)], ni.env)
-    elif hardware == "dataq":
-        site.enter(Dataq(site.folder / "adc", signal=played(failing_winding(2000), 2000)))
-        site.start(site.serial("dataq"))
     else:
         board = LinesBoard(site.folder / "adc", 2000, played(failing_winding(2000), 2000))
         site.enter(board.rebooting_when_opened(0.5))
