@@ -27,12 +27,16 @@ class Array:
 class Timeline:
     times: Array
     clock: Clock
-    rate_hz: float
+    rate_hz: float | None
 
     @classmethod
-    def fit(cls, times: Array, unit_s: float) -> "Timeline | None":
-        clock = fit_clock(times.head())
-        return cls(times, clock, clock.rate_hz(unit_s)) if clock else None
+    def fit(cls, times: Array, unit_s: float | None) -> "Timeline | None":
+        """With no unit, fractions are taken as seconds; whole numbers may be any kind of tick."""
+        head = times.head()
+        if not (clock := fit_clock(head)):
+            return None
+        known = unit_s or (head % 1).any()
+        return cls(times, clock, clock.rate_hz(unit_s or 1.0) if known else None)
 
 
 @dataclass(frozen=True)
@@ -47,10 +51,18 @@ class Series:
     def signal(self) -> Signal:
         length = self.values.length
         first = float(self.values.part(0, 1)[0]) if length else float("nan")
-        rate_hz = self.timeline.rate_hz if self.timeline else self.rate_hz
-        if rate_hz and self.rate_hz and abs(rate_hz / self.rate_hz - 1) < 1e-4:
-            rate_hz = self.rate_hz  # the stated figure is exact, and the fitted one is not
-        return Signal(self.name, first, length, rate_hz, self.unit, self.aliases)
+        return Signal(self.name, first, length, self._rate_hz(), self.unit, self.aliases)
+
+    def _rate_hz(self) -> float | None:
+        stated, fitted = self.rate_hz, self.timeline.rate_hz if self.timeline else None
+        if not stated or not fitted:
+            return stated or fitted
+        if all(abs(stated / (fitted * per_s) - 1) > 0.02 for per_s in (1, 1e3, 1e6)):
+            raise InputError(
+                f'"{self.name}" has a stated rate of {stated:g} Hz, but its times give '
+                f"{fitted:g} Hz; save it without the one that is wrong"
+            )
+        return stated
 
 
 def recording_of(

@@ -15,7 +15,7 @@ from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats
 
 _MIN_CONTEXT_ROWS = 64
-_RATE_TOLERANCE = 0.01
+_MIN_CAPTURE_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class Clock:
         # A jump of n intervals takes n rows to pay back.
         needed = np.maximum(2 * np.abs(steps[rows - 1]) / self.step, _MIN_CONTEXT_ROWS)
         forward = _lasting(late, rows[~back], needed[~back], self.slack)
-        backward = _lasting(-late, rows[back], np.full(back.sum(), 8), self.slack)
+        backward = _lasting(-late, rows[back], needed[back], self.slack)
         return np.sort(np.concatenate([forward, backward]))
 
-    def keeps_time(self, times: Floats, holes: NDArray[np.intp]) -> bool:
+    def keeps_time(self, times: Floats, holes: NDArray[np.intp], tolerance: float = 0.01) -> bool:
         """Whether the rows between the holes come at this clock's rate."""
         steps = np.delete(np.diff(times), holes - 1)
         if len(holes) > max(2, len(times) // 4):
@@ -56,11 +56,11 @@ class Clock:
         drift = np.abs(np.cumsum(steps - self.step)).max()
         coarseness = max(np.abs(steps - self.step).max(), self.step)
         allowance = (2 + len(holes)) * coarseness  # a stretch may end anywhere in the band
-        return bool(drift <= _RATE_TOLERANCE * self.step * len(steps) + allowance)
+        return bool(drift <= tolerance * self.step * len(steps) + allowance)
 
 
 def _lasting(
-    late: Floats, rows: NDArray[np.intp], needed: NDArray[np.float64 | np.intp], slack: float
+    late: Floats, rows: NDArray[np.intp], needed: Floats, slack: float
 ) -> NDArray[np.intp]:
     """Those rows from which `needed` rows all lie above the `needed` rows before."""
     low_after, high_before = late.copy(), late.copy()
@@ -95,12 +95,23 @@ def _first_guess(steps: Floats) -> tuple[float, float]:
     if usual > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) >= 0.5:
         if _is_rounding(steps, usual):
             return float(steps[(steps > 0) & (steps < 2.5 * usual)].mean()), 1.1
-        if np.mean(steps < 0.9 * usual) < 0.01:
+        if np.mean(steps < 0.9 * usual) < 0.01 and not _is_bursts(steps, usual):
             return usual, 0.6
     forward = steps[steps > 0]
     parts = np.array_split(forward, min(8, len(forward)))
     routine = sorted(part.max() for part in parts)[(len(parts) - 1) // 2]
     return float(steps[np.abs(steps) <= 1.5 * routine].mean()), 0.6
+
+
+def _is_bursts(steps: Floats, usual: float) -> bool:
+    """A computer stamps a packet's rows in quick succession, though not as evenly as a clock."""
+    long = steps > 1.5 * usual
+    often = long.sum() >= max(8, len(steps) / _MIN_CAPTURE_ROWS)
+    return bool(
+        often
+        and np.mean(np.abs(steps[~long] - usual) < 0.005 * usual) < 0.9
+        and steps[long].sum() > steps.sum() / 2
+    )
 
 
 def _is_rounding(steps: Floats, usual: float) -> bool:
@@ -139,7 +150,7 @@ def is_ramp(values: Floats) -> bool:
     if len(values) < 5 or not np.isfinite(values).all() or np.mean(np.diff(values) < 0) > 0.001:
         return False
     clock = fit_clock(values)
-    if clock is None or not clock.keeps_time(values, holes := clock.holes(values)):
+    if clock is None or not clock.keeps_time(values, holes := clock.holes(values), 2e-4):
         return False
     steps = np.delete(np.diff(values), holes - 1)
     if len(values) < 200:  # a short stretch of a slow wave rises too, but not evenly

@@ -91,7 +91,7 @@ def _timeline(channel: Any) -> Timeline | None:
     unit = str(channel.properties.get("unit_string", ""))
     unit_s = words.seconds_in(unit) or words.time_unit_s(channel.name)
     times = Array(len(channel), _Cursor(channel).part)
-    return Timeline.fit(times, 1.0 if channel.dtype.kind == "M" else unit_s or 1.0)
+    return Timeline.fit(times, 1.0 if channel.dtype.kind == "M" else unit_s)
 
 
 def _rate_hz(*levels: dict[str, Any]) -> float | None:

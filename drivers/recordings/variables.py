@@ -48,6 +48,8 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
         if timeline := _timeline(path, columns, alone=len(tables) == 1):
             timelines[path] = timeline
             found += [(path, f"{path}(:,{n})", column) for n, column in enumerate(columns[1:], 2)]
+        elif len(columns) == 1 and len(tables) > 1 and _leaf(path).lower() == "time":
+            raise InputError(f'"{path}" does not rise evenly; save the signals without it')
         elif len(columns) == 1:
             found.append((path, path, columns[0]))
         else:
@@ -56,7 +58,7 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
     series = []
     for path, name, values in found:
         fitting = {p: t for p, t in timelines.items() if t.times.length == values.length}
-        timeline = _nearest(path, fitting, "time vectors", lambda t: t.rate_hz)
+        timeline = _nearest(path, fitting, "time vectors", lambda t: t.clock.step)
         rate_hz = _nearest(path, rates, "sample rates", float, strict=not timeline)
         label = _beside(path, texts, "name|label")
         aliases = (*_endings(name), *([label] if label else []))
@@ -87,7 +89,7 @@ def _stated_rates(
 ) -> Iterator[tuple[str, float]]:
     for path, value in (*numbers.items(), *texts.items()):
         leaf = _leaf(path)
-        key = words.rate_key(leaf)
+        key = words.rate_key("dt" if leaf == "Ts" else leaf)
         # A bare "rate" is the shaft's in the well-known bearing data sets.
         if not key or leaf.lower() in ("rate", "interval", "increment"):
             continue
@@ -126,7 +128,7 @@ def _timeline(path: str, columns: list[Array], alone: bool) -> Timeline | None:
     elif not alone and (words.mentions_time(leaf) or words.names_time(leaf)):
         head = columns[0].head()
         if is_ramp(head) or (words.names_time(leaf) and np.mean(np.diff(head) >= 0) > 0.9):
-            return Timeline.fit(columns[0], words.time_unit_s(leaf) or 1.0)
+            return Timeline.fit(columns[0], words.time_unit_s(leaf))
     return None
 
 

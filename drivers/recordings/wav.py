@@ -1,5 +1,6 @@
 """WAV, RF64 and Wave64, streamed. Integer samples are scaled so that full scale is 1."""
 
+import re
 import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Recording, Signal, tru
 # Recorders that write to a pipe cannot go back to fill in the length, and leave one of these.
 _UNKNOWN_LENGTHS = {0xFFFFFFFF, 0x7FFFFFFF, 0x80000000, 0x7FFFF000}
 _MAX_CHUNKS_BEFORE_DATA = 1000
+_MAX_PADDING_BYTES = 65_536
 
 
 def load(path: Path) -> Recording:
@@ -67,9 +69,15 @@ def _check_length(path: Path) -> None:
             position += length + length % 2
         else:
             raise _unreadable("no samples found")
-    if start[12:16] == b"ds64":
-        length = struct.unpack_from("<Q", start, 28)[0]
-    if length not in _UNKNOWN_LENGTHS and length > size - position:
-        raise truncated(
-            f"its header promises {length} bytes of samples, and {size - position} are there"
-        )
+        if start[12:16] == b"ds64":
+            length = struct.unpack_from("<Q", start, 28)[0]
+        there = size - position
+        if length > there and length not in _UNKNOWN_LENGTHS:
+            raise truncated(f"its header promises {length} bytes of samples, and {there} are there")
+        if length and there - length > _MAX_PADDING_BYTES:
+            file.seek(position + length)
+            if not re.match(rb"\0?([ -~]{4}|ID3|TAG)", file.read(5)):  # not a chunk or a tag
+                raise InputError(
+                    f"its header gives {length} bytes of samples, but more follows, as when a "
+                    "recorder loses power; import it as raw audio and save it as WAV again"
+                )

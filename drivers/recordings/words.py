@@ -14,7 +14,7 @@ _SECONDS = {
     r"h|hrs?|hours?": 3600.0,
 }
 _TIME = (
-    r"t|time|times|timestamps?|datetime|elapsed|epoch|utc|zeit|zeitstempel|uhrzeit|messzeit|temps"
+    r"t|ts|time|times|timestamps?|datetime|elapsed|epoch|utc|zeit|zeitstempel|uhrzeit|messzeit|temps"
     r"|tiempo|tempo|tijd|tid|aika|czas|cas|zaman|ido|horodatage|heure|hora|время|时间|時間|時刻|시간"
 )
 _TIME_COMPANIONS = (
@@ -29,7 +29,8 @@ _UNIT = (
     r"[kmuμn]?(v|a|w|g|pa|n|nm|hz|volts?|amps?|amperes?)|m/s\^?2?|mm/s|rpm|1/min|°?[cf]|deg ?c?|%"
     r"|bar|db|dbv|counts?|value|sequence|ts|rn|-|newtons?|lsb|adc"
 )
-_BRACKETS = re.compile(r"(.*?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
+_CHANNEL = r"(ch|chan|channel|kanal|ai)[ _]?([a-h]|\d+)|[iuv][ _]?([abcuvwrst]|l?\d)|current( \w)?"
+_BRACKETS = re.compile(r"(.*?) ?[(\[{（] ?([^()\[\]{}]*?) ?[)\]}）]")
 
 
 def plain(text: str) -> str:
@@ -44,10 +45,8 @@ def seconds_in(unit: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    bracketed = _BRACKETS.fullmatch(text)
-    return bool(
-        (bracketed and not bracketed[1]) or seconds_in(text) or re.fullmatch(_UNIT, plain(text))
-    )
+    name, bracketed = split_unit(text)
+    return bool((bracketed and not name) or seconds_in(text) or re.fullmatch(_UNIT, plain(text)))
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -67,13 +66,18 @@ def names_time(heading: str) -> bool:
     if "t" in words and (any(w.isdigit() for w in words) or (unit and not seconds_in(unit))):
         return False  # a temperature or a torque
     rest = [word for word in words if not re.fullmatch(f"{_TIME}|{_TIME_COMPANIONS}", word)]
-    if any(re.fullmatch(_TIME, word) for word in words):
+    if words == ["x", "value"] or any(re.fullmatch(_TIME, word) for word in words):
         return all(seconds_in(word) for word in rest)
     return len(rest) == 1 and bool(seconds_in(rest[0])) and not re.search(r"\d", name)
 
 
 def mentions_time(heading: str) -> bool:
-    return any(re.fullmatch(f"{_TIME}|tout|x", word) for word in _words(heading))
+    marks = f"{_TIME}|tout|x"
+    return any(re.fullmatch(marks, word) for word in _words(heading))
+
+
+def names_channel(heading: str) -> bool:
+    return bool(re.fullmatch(_CHANNEL, plain(split_unit(heading)[0])))
 
 
 def names_counter(heading: str) -> bool:
@@ -95,7 +99,7 @@ _RATE = (
 )
 _INTERVAL = (
     r"(sampl(e|ing)|time|scan|log(ging)?|x)(interval|period|step|increment|delta|inc|incr)"
-    r"|interval|increment|delta[xt]|dt|δt|tinterval|hresolution|sampl(e|ing)time|wfincrement"
+    r"|interval|increment|delta[xt]|dt|δt|tinterval|tinc|hresolution|sampl(e|ing)time|wfincrement"
     r"|abtast(intervall|zeit)|intervall|periodedechantillonnage"
 )
 

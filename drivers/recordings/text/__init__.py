@@ -9,7 +9,8 @@ import numpy as np
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.recordings.clock import split_at_holes
-from drivers.recordings.text.layout import Column, find_layout
+from drivers.recordings.text.columns import Column
+from drivers.recordings.text.layout import find_layout
 from drivers.recordings.text.lines import LEGACY, batches, encoding_of
 from drivers.recordings.text.rows import RowReader
 from drivers.recordings.text.timing import find_timing, unwrapped

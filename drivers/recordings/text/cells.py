@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,14 +10,16 @@ from drivers.recordings import words
 from drivers.recordings.text.stamps import DATE, STAMP
 
 SPACES = " "  # as a delimiter: any run of blanks
+OVERRANGE = 9.9e37  # what SCPI instruments write for infinity and for not-a-number
 
-_GROUPING = "'’ \u00a0\u202f\u2009"
+_GROUPING = "'’ "
 _NUMBER = re.compile(
     rf"([-+−]?(?:[0-9]{{1,3}}(?:[{_GROUPING}][0-9]{{3}})+(?:[.,][0-9]*)?"
     r"|[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]*|[0-9]{1,3}(?:\.[0-9]{3})+,[0-9]*"
     r"|[0-9]{1,3}(?:,[0-9]{3}){2,}|[0-9]{1,3}(?:\.[0-9]{3}){2,}"
     r"|[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+−]?[0-9]+)?)\s*([^\s0-9.,+-]\S{0,7})?"
 )
+_LEDGER_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MISSING = re.compile(
     r"(?i)|[-+]?(nan(\(ind\))?|inf|infinity|∞|1[.,]#(inf|ind|qnan)0*|over|ovl|ol|overload|overflow)"
     r"|n/?a|n\.a\.|null|none|missing|[-–—?*]+|\.|#[\w/]+[!?]?|\++over|burnout|under"
@@ -43,7 +46,13 @@ def _unwrapped(cell: str) -> str:
 
 
 def number_and_unit(cell: str) -> tuple[str, str] | None:
-    match = _NUMBER.fullmatch(cell) if len(cell) < 400 else None
+    if len(cell) > 400:
+        return None
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell)  # full-width digits
+    if negative := _LEDGER_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
+    match = _NUMBER.fullmatch(cell)
     if not match or (match[2] and not words.is_unit(match[2])):
         return None
     return match[1], match[2] or ""

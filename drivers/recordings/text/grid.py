@@ -15,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
 _SAMPLE_LINES = 1500
 _SAMPLE_CHARS = 150_000
 _COMMENT_MARKS = ("#", "%", "//")
+_SHEET_ERROR = r"\s*#([A-Z/0]+[!?]|N/A|NV\b)"
 
 
 class Row(NamedTuple):
@@ -39,7 +40,9 @@ class Shape:
             return False
         cells = [row.cell(column) for column in self.columns]
         if not is_value(cells[0]) and not is_missing(cells[0]):
-            return False
+            # A spoilt number, which must be reported, and not the name of a setting.
+            spoilt = re.search(r"\d[.,]\d", cells[0]) and len(cells) > 1
+            return bool(spoilt) and all(map(is_value, cells[1:]))
         if all(map(is_missing, cells)):
             return any(cell[-1:].isalnum() for cell in cells)  # "NaN", but not a rule of dashes
         return any(map(is_value, cells))
@@ -53,7 +56,7 @@ class Grid:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT_MARKS) and not re.match(r"\s*#[A-Z/0]+[!?A]\b", line)
+    return line.lstrip().startswith(_COMMENT_MARKS) and not re.match(_SHEET_ERROR, line)
 
 
 def is_blank(line: str) -> bool:
@@ -124,7 +127,7 @@ def _shape(rows: list[Row], delimiter: str) -> Shape:
     weights: Counter[Shape] = Counter()
     labelled: set[str] = set()
     for row in rows:
-        columns = tuple(column for column, cell in enumerate(row.cells) if is_value(cell))
+        columns = tuple(column for column, cell in enumerate(row.cells) if _is_sample(cell))
         if not columns or is_comment(row.text):
             continue
         label = " ".join(cell for cell in row.cells[: columns[0]] if not is_missing(cell))
@@ -141,33 +144,34 @@ def _shape(rows: list[Row], delimiter: str) -> Shape:
     return weights.most_common(1)[0][0]
 
 
+def _is_sample(cell: str) -> bool:
+    return is_value(cell) or cell.lower() == "nan"
+
+
 def _start(rows: list[Row], fits: list[bool], shape: Shape) -> int:
     """The first row of samples. Numbers may stand above the headings, or be the headings."""
     start = 0
     while True:
         start = fits.index(True, start)
-        run = len(list(takewhile(bool, fits[start:])))
-        rest = rows[start + run :]
-        more = sum(fits[start + run :])
+        stop = start + len(list(takewhile(bool, fits[start:])))
         headed = any(_may_be_headings(row, shape) for row in rows[:start])
-        text = [
-            row
-            for row, _ in takewhile(lambda x: not x[1], zip(rest, fits[start + run :], strict=True))
-        ]
-        full = all(
-            is_value(row.cell(c)) for row in rows[start : start + run] for c in shape.columns
-        )
-        if (
-            run < 8
-            and more > run
-            and not (headed and full)
-            and any(_may_be_headings(row, shape) for row in text)
+        if _headings_follow(rows, fits, start, stop, shape) and not (
+            headed and all(is_value(row.cell(c)) for row in rows[start:stop] for c in shape.columns)
         ):
-            start += run
-        elif run > 1 and _is_preamble(rows[start], rows[start + 1 : start + run], shape, headed):
+            start = stop
+        elif not headed and _is_preamble(rows[start], rows[start + 1 : stop], shape):
             start += 1
         else:
             return start
+
+
+def _headings_follow(
+    rows: list[Row], fits: list[bool], start: int, stop: int, shape: Shape
+) -> bool:
+    """Whether a few rows of numbers are followed by headings and then by many more."""
+    if stop - start >= 8 or sum(fits[stop:]) <= stop - start:
+        return False
+    return any(_may_be_headings(row, shape) for row in rows[stop : fits.index(True, stop)])
 
 
 def _may_be_headings(row: Row, shape: Shape) -> bool:
@@ -175,10 +179,10 @@ def _may_be_headings(row: Row, shape: Shape) -> bool:
     return all(cell and not is_value(cell) for cell in cells)
 
 
-def _is_preamble(row: Row, below: list[Row], shape: Shape, headed: bool) -> bool:
+def _is_preamble(row: Row, below: list[Row], shape: Shape) -> bool:
     """Whether a row that begins as samples do is a title, or numbers the columns."""
     cells = [row.cell(column) for column in shape.columns]
-    if headed:
+    if not below:
         return False
     if len(row.cells) <= shape.columns[-1] or (not cells[0] and words.is_unit(cells[-1])):
         return True

@@ -52,11 +52,13 @@ def encoding_of(path: Path) -> str:
             "holds binary data in no known format; export it as WAV, CSV, MATLAB, TDMS, "
             "LabVIEW .lvm or COMTRADE"
         )
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return LEGACY if encoding == "utf-8" else encoding
-    return encoding
+    if encoding != "utf-8" or start.isascii():
+        return encoding
+    # One stray byte does not undo a file that is otherwise UTF-8.
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(start)
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return encoding if not invalid or invalid == 1 <= valid or 10 * invalid < valid else LEGACY
 
 
 def spellings(text: str, encoding: str) -> list[str]:

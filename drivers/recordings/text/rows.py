@@ -8,9 +8,10 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats, truncated
-from drivers.recordings.text.cells import SPACES, is_missing, number_and_unit, split
+from drivers.recordings.text.cells import OVERRANGE, SPACES, is_missing, number_and_unit, split
+from drivers.recordings.text.columns import Column
 from drivers.recordings.text.grid import Row, is_blank, is_comment
-from drivers.recordings.text.layout import Column, Layout
+from drivers.recordings.text.layout import Layout
 from drivers.recordings.text.lines import Batch
 from drivers.recordings.text.segments import Segments
 from drivers.recordings.text.stamps import Stamps
@@ -18,7 +19,6 @@ from drivers.recordings.text.stamps import Stamps
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SMALLEST_SPLIT = 64
 _MAX_TEXT_LINES = 2000
-_OVERRANGE = 9.9e37  # what SCPI instruments write for infinity and for not-a-number
 
 
 class RowReader:
@@ -61,7 +61,9 @@ class RowReader:
     def _clean(self, lines: list[str]) -> Floats | None:
         layout, delimiter = self._layout, self._layout.shape.delimiter
         text = "\n".join(lines)
-        if not text.strip() or text.count('"') % 2 or layout.notation.grouped:
+        if not text.strip() or text.count('"') % 2:
+            return None
+        if layout.notation.grouped or not layout.notation.decimal:
             return None
         if layout.notation.decimal == "," and delimiter == ",":
             return None
@@ -81,7 +83,8 @@ class RowReader:
         if self._columns[0].index and not self._all_samples(table):
             return None
         fields = [(column, table[str(column.index)]) for column in self._columns]
-        return np.stack([self._stamps.column(x) if c.stamped else x for c, x in fields])
+        samples = np.stack([self._stamps.column(x) if c.stamped else x for c, x in fields])
+        return None if layout.time and not np.isfinite(samples[0]).all() else samples
 
     def _all_samples(self, table: np.typing.NDArray[np.void]) -> bool:
         """A setting such as "Samples,10,10" parses too when the first column is not wanted."""
@@ -121,7 +124,7 @@ class RowReader:
         elif stray := [row for row in text if not is_comment(row.text)]:
             raise _not_samples(stray[0])
         self._segments.samples += samples.shape[1]
-        samples[np.abs(samples) >= _OVERRANGE] = np.nan
+        samples[np.abs(samples) >= OVERRANGE] = np.nan
         return Chunk(samples, lost)
 
     def _value(self, row: Row, column: Column) -> float:

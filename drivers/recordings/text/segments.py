@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from drivers.errors import InputError
 from drivers.recordings.text.grid import Row
-from drivers.recordings.text.headings import stated_rates
 from drivers.recordings.text.layout import Layout
+from drivers.recordings.text.settings import stated_rates
 from drivers.recordings.text.stamps import Stamps
 
 

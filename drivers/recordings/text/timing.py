@@ -9,8 +9,8 @@ from drivers.errors import InputError
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Floats
 from drivers.recordings.clock import Clock, fit_clock, tidy
-from drivers.recordings.text.headings import StatedRate
 from drivers.recordings.text.layout import Layout
+from drivers.recordings.text.settings import StatedRate
 
 _MAX_RATE_ERROR = 0.05
 _DAY_S = 86400.0
@@ -61,9 +61,7 @@ def find_timing(layout: Layout, times: Floats | None) -> Timing:
             raise InputError(f"{name} does not rise; sort the rows with the oldest first")
         return Timing(_agreed(layout.rates), notes=[f"{name} is too coarse to give a rate"])
     if clock.precision > _MAX_RATE_ERROR or not clock.keeps_time(times, clock.holes(times)):
-        flaw = (
-            f"the steps of {name} are too uneven to give a rate; export it at one fixed sample rate"
-        )
+        flaw = f"the steps of {name} are uneven; export it at one fixed sample rate"
         return Timing(_agreed(layout.rates), flaw=flaw)
 
     unit_s = layout.unit_s or _unit_from_size(times[0], clock.step)
@@ -72,13 +70,11 @@ def find_timing(layout: Layout, times: Floats | None) -> Timing:
             if abs(stated.hz * clock.step * unit - 1) < 0.02 + clock.precision:
                 exact = abs(stated.hz * clock.step * unit - 1) <= clock.precision
                 return Timing(tidy(stated.hz) if exact else clock.rate_hz(unit), clock)
-    if unit_s is None and layout.time.whole:
-        if layout.rates:
-            raise _contradiction(layout.rates[0], name, clock)
-        note = f'{name} has no unit; write one in its heading, as in "time (ms)"'
-        return Timing(None, clock, [note])
     if unit_s is None and layout.rates:
         raise _contradiction(layout.rates[0], name, clock)
+    if unit_s is None and (layout.time.whole or layout.time.unit):
+        note = f'{name} has no known unit; write one in its heading, as in "time (ms)"'
+        return Timing(None, clock, [note])
     notes = [] if unit_s else [f"{name} has no unit and is taken as seconds"]
     notes += [
         f'"{stated.text}" on line {stated.line} disagrees with {name}, which is used'
