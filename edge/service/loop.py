@@ -105,17 +105,18 @@ class Service:
 
     def _pass(self, judgements: list[Judgement], last: bool = False) -> None:
         time_s = self._log.time_s = self._input.time_s
+        # First, so that nobody acknowledges an alarm before its relay has closed.
+        if not self._control.requests.empty():
+            self._step(time_s, self._answer_request())
         self._recorder.judgements(judgements)
         events = self.book.advance(time_s) + self.book.judge(judgements, self._origin)
         if events:
             self._record(events)  # on disk before any relay closes
-        if not self._control.requests.empty():
-            events += self._answer_requests()
-        now = time.monotonic()
-        if events or last or time_s >= self._step_s or now >= self._report_at:
-            self._step(time_s, events, now)
+        if events or last or time_s >= self._step_s or time.monotonic() >= self._report_at:
+            self._step(time_s, events)
 
-    def _step(self, time_s: float, events: list[Event], now: float) -> None:
+    def _step(self, time_s: float, events: list[Event]) -> None:
+        now = time.monotonic()
         self._step_s = time_s + STEP_S - 1e-6
         self._condition = condition = self._look()
         switched = self._switch(self.relays.update(self.book.alerting(), condition.judging))
@@ -209,9 +210,10 @@ class Service:
         self._note("stop", f"stopped after {self._input.time_s:.1f} s: {self._end}")
         self._recorder.write_captures(cut=True)
         self._judge.keeper.close()
+        self._recorder.write_batch(self.status(), self._judge.evidence(), last=True)
         self._report()
         self._publishers.close()
-        self._recorder.write_batch(self.status(), self._judge.evidence(), last=True)
+        self._log.commit()  # for the publishers' cursors
         if self._log.waiting:
             logger.error("%d alarm events could not be written to the log", self._log.waiting)
 
@@ -234,7 +236,7 @@ class Service:
             level = logging.WARNING if event.finding else logging.INFO
             alarm_logger.log(level, "%s", wording.event_line(event))
 
-    def _answer_requests(self) -> list[Event]:
+    def _answer_request(self) -> list[Event]:
         pending = self._control.requests.get()
         if not pending.claim():
             return []

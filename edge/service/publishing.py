@@ -40,14 +40,19 @@ class Publishers:
             self._all = build_publishers(config, log, request)
 
     def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
-        self.problems = []
+        problems: list[str] = []
         for publisher in self._all:
             try:
                 publisher.update(status, trends)
-                self.problems += publisher.problems()
+                problems += publisher.problems()
             except Exception as error:
-                self.problems.append(f"{type(publisher).__name__} failed ({error!r})")
-                logger.error("%s", self.problems[-1])
+                problems.append(f"{type(publisher).__name__} failed ({error!r})")
+        for problem in problems:
+            if problem not in self.problems:
+                logger.error("%s", problem)
+        if self.problems and not problems:
+            logger.info("publishing works again")
+        self.problems = problems
 
     def close(self) -> None:
         for publisher in self._all:

@@ -47,7 +47,7 @@ class Gatherer:
                 summary["/".join(series)] = min(values), mean, max(values), len(values)
         period = Period(self._at, self._start_s, time_s - self._start_s, self._origin, summary)
         self._at, self._start_s, self._values = stamp(), time_s, {}
-        return period if summary else None
+        return period if summary and period.span_s > 0 else None
 
 
 def write(database: sqlite3.Connection, periods: list[Period], base_s: float) -> None:

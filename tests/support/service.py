@@ -16,6 +16,7 @@ from edge.alarms import AlarmBook
 from edge.findings import Judgement
 from edge.status import read_status
 from edge.store.log import Log
+from tests.support.waiting import until
 
 RATE_HZ = 1000
 SITE = f"""
@@ -79,15 +80,6 @@ def seed_alarms(directory, *findings, origin="simulated"):
     log.close()
 
 
-def wait_for(condition, timeout_s=90):
-    """The condition's first true value."""
-    give_up = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < give_up, "waited in vain"
-        time.sleep(0.02)
-    return value
-
-
 def relay(status, name):
     return next((r["energised"] for r in status["relays"] if r["name"] == name), None)
 
@@ -106,7 +98,7 @@ def running(command, config, *arguments, **options):
         return state not in ("stopped", "not_responding")
 
     try:
-        wait_for(answers)
+        until(answers)
         yield process
     finally:
         process.send_signal(signal.SIGCONT)

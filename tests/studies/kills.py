@@ -1,0 +1,27 @@
+"""SIGKILLs at random moments, while the service raises one alarm after another.
+
+python -m tests.studies.kills [--kills 100] [--seed 1]
+"""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.support.kills import kill_repeatedly
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    command = Path(sys.executable).with_name("statorwatch")
+    with tempfile.TemporaryDirectory() as folder:
+        closings, logged = kill_repeatedly(command, Path(folder), arguments.kills, arguments.seed)
+    print(f"{arguments.kills} kills; {logged} alarms logged; the relay closed {closings} times")
+    print("After every kill the log was sound, and held each alarm that had been announced.")
+
+
+if __name__ == "__main__":
+    main()
