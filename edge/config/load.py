@@ -60,7 +60,7 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
 
     for where, problem in checks.between_tables(turbine, source, channels, bearings, gears, relays):
         tables.report(where, problem)
-    if vibration and all(channels) and hasattr(vibration, "channel_problems"):
+    if vibration and all(channels):
         names = [c.name for c in channels if c and c.kind == "vibration"]
         for where, problem in vibration.channel_problems(names):
             tables.report(where, problem)

@@ -2,13 +2,13 @@
 
 The CUSUM only says that a bin stands over its floor. A bearing's line is also sharp, lies on
 both sides of the fundamental, and cannot be a line fixed in hertz: either it kept its order
-while the speed moved, or it was absent earlier at the same speed.
+while the speed moved, or it was absent earlier.
 """
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.detectors import cusum
 from edge.detectors.bearing_windows import FRAME_REVS, SURROUND
@@ -19,35 +19,33 @@ REMEMBERED_FRAMES = 256
 PROOF = 9.0  # log likelihood ratio that rules out another explanation
 _FRAME_PROOF = 5.0  # the most that one frame may add to it
 _ONE_SIDED = 1 / 16  # power of the weaker sideband over the stronger
+_DISTANCE = np.abs(np.arange(-SURROUND, SURROUND + 1))
 
 
 class History:
     """The latest frames round the candidate bins, oldest first when read."""
 
     def __init__(self, bins: int) -> None:
-        self._power = np.zeros((REMEMBERED_FRAMES, 4, bins), dtype=np.float32)
-        self._floor = np.ones_like(self._power)
+        self._levels = np.ones((REMEMBERED_FRAMES, 2, 4, bins), dtype=np.float32)
         self._speeds: list[Real] = []
         self._electrical: list[Real] = []
         self._count = 0
 
     def __len__(self) -> int:
-        return min(self._count, REMEMBERED_FRAMES)
+        return len(self._speeds)
 
     def add(self, power: Real, floor: Real, speeds_hz: Real, electrical_orders: Real) -> None:
-        slot = self._count % REMEMBERED_FRAMES
-        self._power[slot], self._floor[slot] = power, np.maximum(floor, 1e-20)
+        levels = self._levels[self._count % REMEMBERED_FRAMES]
+        levels[0], levels[1] = power, floor
         self._speeds = [*self._speeds[1 - REMEMBERED_FRAMES :], speeds_hz]
         self._electrical = [*self._electrical[1 - REMEMBERED_FRAMES :], electrical_orders]
         self._count += 1
 
-    def read(self, columns: slice, frames: int = REMEMBERED_FRAMES) -> tuple[Real, Real]:
+    def read(self, columns: slice) -> tuple[Real, Real]:
         """Power and floor, each (frames, 4, columns)."""
-        slots = np.arange(self._count - min(frames, len(self)), self._count) % REMEMBERED_FRAMES
-        return (
-            self._power[slots, :, columns].astype(np.float64),
-            self._floor[slots, :, columns].astype(np.float64),
-        )
+        slots = np.arange(self._count - len(self), self._count) % REMEMBERED_FRAMES
+        levels = self._levels[slots, :, :, columns].astype(np.float64)
+        return levels[:, 0], levels[:, 1]
 
     def speeds_hz(self) -> Real:
         return np.array(self._speeds)
@@ -66,99 +64,131 @@ class Line:
     frames: int
     sharp: bool
     two_sided: bool
+    pure: bool  # amplitude or phase alone, which two unrelated tones do not keep up
 
 
 class Inspection:
-    """Looks back at one bin, at `column` of the history, whose CUSUM has crossed."""
+    """Looks back at one bin, at `column` of the history, whose CUSUM has crossed.
 
-    def __init__(self, history: History, column: int, bin_: int, kind: int) -> None:
+    `cleared` says that shaft harmonics have been cancelled from the bins next to their own.
+    """
+
+    def __init__(self, history: History, column: int, bin_: int, kind: int, cleared: bool) -> None:
         self._history = history
-        self._order = bin_ / FRAME_REVS
+        self._bin = bin_
         power, floor = history.read(slice(column - SURROUND, column + SURROUND + 1))
-        self._power, self._floor = power[:, kind], floor[:, kind, SURROUND]
-        self._ratios = self._power / self._floor[:, np.newaxis]
-        own = self._ratios[:, SURROUND]
+        self._floor = floor[:, kind, SURROUND]
+        self._ratios = power[:, kind] / self._floor[:, np.newaxis]
+        self._own = own = self._ratios[:, SURROUND]
 
         # The line began where the evidence, summed back from now, is greatest. A first pass
         # with the CUSUM's own scales gives its strength; a second, at that strength, its start.
         start = _best_start(cusum.floor_log_ratios(own))
         strength = max(float(np.median(own[start:])) - 0.7, 0.3)
-        evidence = np.minimum(cusum.line_log_ratios(own, strength / 2), 3 * _FRAME_PROOF)
-        self._start = start = _best_start(np.maximum(evidence, -9 * _FRAME_PROOF)[np.newaxis])
+        evidence = cusum.line_log_ratios(own, strength / 2)
+        self._start = start = _best_start(np.clip(evidence, -45, 15)[np.newaxis])
 
-        # Frames count by their line's share of the bin, so that one transient cannot shape it.
+        # A frame far above the line's strength counts less, so that no transient shapes it.
         weights = 1 / np.maximum(own[start:], 2 * strength + 2)
         weights /= weights.sum()
         self._excess = excess = weights @ self._ratios[start:] - 1
-        sides = weights @ (power[start:, UPPER:, SURROUND] - floor[start:, UPPER:, SURROUND])
-        side_noise = weights @ floor[start:, UPPER:, SURROUND] * float(weights @ weights) ** 0.5
+        levels = weights @ (power[start:, :, SURROUND] - floor[start:, :, SURROUND])
+        noise = weights @ floor[start:, :, SURROUND] * float(weights @ weights) ** 0.5
+        pure = bool(levels[1 - kind] < 0.3 * levels[kind])
+        weaker = levels[UPPER:].min()
+        if not pure:  # an added tone may lie above the fundamental at one speed, below at another
+            sides = power[start:, UPPER:, SURROUND] - floor[start:, UPPER:, SURROUND]
+            weaker = weights @ sides.min(axis=1) + noise[UPPER:].mean()
+        least_side = max(
+            _ONE_SIDED * levels[UPPER:].max(), (1.5 if pure else 2.5) * noise[UPPER:].mean()
+        )
         peak = max(float(excess[SURROUND]), 1e-9)
-        left, right = np.maximum(excess[[SURROUND - 1, SURROUND + 1]], 0)
-        # For a Hann window the larger neighbour's share of the peak gives the line's offset.
-        share = min((max(left, right) / peak) ** 0.5, 1.0)
-        offset = max((2 * share - 1) / (share + 1), 0.0) * (1 if right > left else -1)
-        scalloping = np.sinc(offset) / (1 - offset**2)
-        depth2 = weights @ (self._power[start:, SURROUND] - self._floor[start:])
+
+        skirt = 0.0
+        to_harmonic = round(bin_ / FRAME_REVS) * FRAME_REVS - bin_
+        if cleared and 0 < abs(to_harmonic) <= SURROUND // 2:
+            # A harmonic that swells and fades spreads evenly to both sides; a bearing does not.
+            harmonic, mirror = SURROUND + to_harmonic, SURROUND + 2 * to_harmonic
+            mirrored = max(self._ratios[:, mirror].mean() - 1, excess[mirror])
+            skirt = 4 * max(mirrored, 0.02 * excess[harmonic] / to_harmonic**2)
+            self._ratios[:, harmonic], excess[harmonic] = 1, 0
+        offset = 0.0 if cleared and abs(to_harmonic) < 2 else _offset(excess)
         self.line = Line(
-            order=self._order + offset / FRAME_REVS,
-            depth=float(max(depth2, 0.0) ** 0.5 / scalloping),
+            order=(bin_ + offset) / FRAME_REVS,
+            depth=float(max(levels[kind], 0.0) ** 0.5 * (1 - offset**2) / np.sinc(offset)),
             over_floor=peak,
             frames=len(own) - start,
-            sharp=_is_sharp(excess),
-            two_sided=bool((sides > np.maximum(_ONE_SIDED * sides.max(), 1.5 * side_noise)).all()),
+            sharp=peak > skirt and _is_sharp(excess),
+            two_sided=bool(weaker > least_side),
+            pure=pure,
         )
 
     def under_electrical_line(self) -> bool:
         return bool(self._masked()[self._start :].mean() > 0.5)
 
-    def proof(self, *, keeping_order_counts: bool) -> Literal["arrived", "keeps its order", ""]:
-        """How it is known not to be fixed in hertz, whichever frequency one supposes."""
-        start = self._start
-        expected = self.line.depth**2 / self._floor / 2  # halved, as lines vary with load
-        own = self._ratios[:, SURROUND]
-        present = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(own, expected)
-        present = np.clip(present, -_FRAME_PROOF, _FRAME_PROOF)
-        present[self._masked()] = 0
-        # The frame before the first may hold the onset.
-        absent_before = np.where(np.arange(len(own)) < start - 1, -present, 0.0)
-        if not keeping_order_counts:
-            quiet = own[: max(start - 1, 0)]
-            never_seen = len(quiet) >= 4 and quiet.mean() < 1 + self.line.over_floor / 8
-            return "arrived" if never_seen and absent_before.sum() >= 2 * PROOF else ""
+    def came_from_nothing(self) -> bool:
+        """Whether the bin was empty for as long as is remembered, whatever the speed."""
+        before = slice(max(self._start - 1, 0))  # the frame before the first may hold the onset
+        quiet = self._own[before]
+        if len(quiet) < 4 or quiet.mean() > 1 + self.line.over_floor / 8:
+            return False
+        return bool(-self._presence(self._own)[before].sum() >= 2 * PROOF)
 
-        # A fixed line shows in this bin only while the speed dwells within a bin of one value.
-        places = np.log(self._history.speeds_hz()) * self._order * FRAME_REVS
-        supposed = np.quantile(places[start:], np.linspace(0.02, 0.98, 25), method="nearest")
-        distance = np.abs(places - supposed[:, np.newaxis, np.newaxis])
-        there = (distance < 1).mean(axis=2)
-        elsewhere = (distance[:, start:] < 1.5).mean(axis=2) < 0.3
-        kept = elsewhere @ np.minimum(present[start:], self._sharp_evidence())
-        arrived = (there > 0.7) @ absent_before if not self._moved_here() else 0 * kept
-        total = np.maximum(kept, 0) + np.maximum(arrived, 0)
-        if total.min() < PROOF:
+    def proof(self, *, has_slip: bool) -> str:
+        """How it is known not to be fixed in hertz, whichever frequency one supposes; or ""."""
+        start = self._start
+        # Speed in bins: a line fixed in hertz falls by one bin as this rises by one.
+        places = np.log(self._history.speeds_hz()) * self._bin
+        supposed = np.sort(places[start:], axis=None)
+        supposed = supposed[np.linspace(0, len(supposed) - 1, 25).astype(np.intp), np.newaxis]
+
+        elsewhere = (np.abs(places[start:] - supposed[..., np.newaxis]) < 1.5).mean(axis=2) < 0.3
+        present = np.minimum(self._presence(self._own)[start:], self._sharpness())
+        kept = elsewhere @ present
+        # Two teeth of a comb can fill one bin at two steady speeds, but not on the way between.
+        if self._bin > FRAME_REVS and ((elsewhere * present) @ elsewhere.T).min() < PROOF / 3:
+            kept[:] = 0
+
+        # Earlier frames, in the bin where it would have been. Slip lines move otherwise, and
+        # so do added tones: for those only the same speed is any evidence.
+        middles = np.median(places, axis=1)
+        shifts = np.rint(supposed - middles).astype(np.intp)
+        reach = SURROUND if self.line.pure and not has_slip else 0
+        steady = (np.abs(places - middles[:, np.newaxis]) < 1).mean(axis=1) > 0.7
+        visible = (np.abs(shifts) <= reach) & steady & (np.arange(len(places)) < start - 1)
+        there = self._ratios[np.arange(len(places)), SURROUND + shifts.clip(-reach, reach)]
+        arrived = -(visible * self._presence(there)).sum(axis=1) * (not self._moved_here())
+
+        if (np.maximum(kept, 0) + np.maximum(arrived, 0)).min() < PROOF:
             return ""
         return "keeps its order" if kept.min() >= arrived.min() else "arrived"
 
-    def _sharp_evidence(self) -> Real:
-        """Each frame's evidence against the bin's shoulders, which a smeared line raises too."""
+    def _presence(self, ratios: Real) -> Real:
+        """Each frame's evidence that the line is in it; none where a supply line hides it."""
+        expected = self.line.depth**2 / self._floor / 2  # halved, as lines vary with load
+        evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios, expected)
+        return np.where(self._masked(), 0.0, evidence.clip(-_FRAME_PROOF, _FRAME_PROOF))
+
+    def _sharpness(self) -> Real:
+        """The same against the bin's shoulders, which a smeared line raises too."""
         ratios = self._ratios[self._start :]
         left, right = ratios[:, SURROUND - 6 : SURROUND - 1], ratios[:, SURROUND + 2 : SURROUND + 7]
         shoulders = np.maximum(np.median(left, axis=1), np.median(right, axis=1))
         sharpness = ratios[:, SURROUND] / np.maximum(shoulders, 1.0)
-        evidence: Real = cusum.line_log_ratios(sharpness, min(self.line.over_floor / 2, 8.0))
+        evidence = cusum.line_log_ratios(sharpness, min(self.line.over_floor / 2, 8.0))
         return cusum.OVERLAP_WEIGHT * evidence
 
     def _moved_here(self) -> bool:
-        """Whether a like line stood close by until this one appeared, as slip lines wander."""
+        """Whether a like line stood close by until this one appeared."""
         earlier = self._ratios[max(self._start - 8, 0) : self._start]
         if len(earlier) < 2:
             return False
         vanished = earlier.mean(axis=0) - 1 - 2 * np.maximum(self._excess, 0)
         return bool(vanished.max() > max(self.line.over_floor / 4, 3.0))
 
-    def _masked(self) -> Real:
+    def _masked(self) -> NDArray[np.bool_]:
         distance = np.abs(self._history.electrical_orders() - self.line.order).min(axis=1)
-        masked: Real = distance < 1.0 / FRAME_REVS
+        masked: NDArray[np.bool_] = distance < 1.0 / FRAME_REVS
         return masked
 
 
@@ -168,12 +198,18 @@ def _best_start(evidence: Real) -> int:
     return len(sums) - 1 - int(sums.argmax())
 
 
+def _offset(excess: Real) -> float:
+    """From the middle bin to the line, in bins. For Hann, the larger neighbour's share tells."""
+    left, peak, right = np.maximum(excess[SURROUND - 1 : SURROUND + 2], 1e-9).tolist()
+    share = min((max(left, right) / peak) ** 0.5, 1.0)
+    return float(max((2 * share - 1) / (share + 1), 0.0) * (1 if right > left else -1))
+
+
 def _is_sharp(excess: Real) -> bool:
     """A peak of the window's own width: neither a hump nor the skirt of a stronger line."""
     peak = excess[SURROUND]
-    distance = np.abs(np.arange(len(excess)) - SURROUND)
-    skirts = excess[distance > 1] * 0.3 / distance[distance > 1] ** 3
-    if peak < excess[distance == 1].max() or peak < skirts.max():
+    skirts = excess[_DISTANCE > 1] * 0.3 / _DISTANCE[_DISTANCE > 1] ** 3
+    if peak < excess[_DISTANCE == 1].max() or peak < skirts.max():
         return False
     # Another line may stand close on one side, but a hump rises on both.
     left, right = excess[SURROUND - 4 : SURROUND - 1], excess[SURROUND + 2 : SURROUND + 5]

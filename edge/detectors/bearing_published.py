@@ -11,12 +11,12 @@ import numpy as np
 
 from edge.detectors import cusum
 from edge.detectors.base import Setup
-from edge.detectors.bearing_windows import FRAME_REVS, PARTS, Window
+from edge.detectors.bearing_windows import FRAME_REVS, Window
+from edge.detectors.bearing_words import NAME, cusum_plot, part
 from edge.detectors.framed import Framed
 from edge.dsp.signals import Frame, Hop, Real
 from edge.findings import Judgement, Plot, Subject
 
-NAME = "bearing_current"
 CANDIDATES = 11
 WINDOW_FRAMES = 101
 
@@ -80,9 +80,7 @@ class PublishedBearingDetector:
         return judgements
 
     def plots(self, subject: Subject) -> list[Plot]:
-        times_s, scores = map(list, zip(*self._scores[subject], strict=True))
-        label = "Evidence over threshold"
-        return [Plot("Evidence (CUSUM)", "Signal time (s)", label, times_s, scores, threshold=1.0)]
+        return [cusum_plot(self._scores[subject])]
 
     def snapshot(self) -> dict[str, Any]:
         return {"log_c": [test.log_c.round(1).tolist() for test in self._tests.values()]}
@@ -105,9 +103,8 @@ class PublishedBearingDetector:
             return [Judgement(*subject, NAME, time_s, score)]
         order = float(bins[test.log_c.argmax() % CANDIDATES] / FRAME_REVS)
         message = (
-            f'Damage to the {PARTS[subject.fault]} of bearing "{subject.component}" is likely: a '
-            f"steady line has formed at {order:.2f} × shaft speed (expected {window.order:.2f}). "
-            "Inspect the bearing at the next visit."
+            f"Damage to {part(window)} is likely: a steady line has formed at {order:.2f} × shaft "
+            f"speed (expected {window.order:.2f}). Inspect the bearing at the next visit."
         )
         evidence = {"order": order, "expected_order": round(window.order, 3)}
         return [Judgement(*subject, NAME, time_s, score, "warning", False, message, evidence)]

@@ -1,0 +1,192 @@
+"""The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted."""
+
+from collections import deque
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.detectors import cusum
+from edge.detectors.base import Setup
+from edge.detectors.bearing_lines import History, Inspection, Line
+from edge.detectors.bearing_windows import (
+    FRAME_REVS,
+    PARTS,
+    SURROUND,
+    Window,
+    gear_orders,
+    is_offspring,
+)
+from edge.detectors.bearing_words import NAME, Found, cusum_plot, finding, suspicion
+from edge.dsp.signals import Frame, Real
+from edge.findings import Judgement, Plot
+
+LEAST_FRAMES = 3.5  # no frame may give more of the threshold than 1 / this; a jolt touches three
+LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
+BASELINE_GROWTH = 10.0  # in power
+_EXCUSED_FRAMES = 60
+_YOUNG_FRAMES = 16
+
+
+class Watch:
+    def __init__(self, setup: Setup, window: Window, rivals: list[Window], log_a: float) -> None:
+        """`rivals` are all the windows on the same shaft, this one among them."""
+        self.window = window
+        self.bins = slice(window.low - SURROUND, window.high + SURROUND)
+        self.found: Found | None = None
+        self.strongest = 0.0  # the largest power in the window, in the latest frame
+        self._machine = setup.machine
+        self._rivals, self._log_a = rivals, log_a
+        self._gear_orders = gear_orders(setup.machine, window.shaft)
+        count = window.high - window.low
+        self._history = History(count + 2 * SURROUND)
+        self._log_c = np.zeros((len(cusum.SCALES), 2, count))
+        self._excused = np.zeros((2, count))  # frames for which a healthy line is left unscored
+        self._scores: deque[tuple[float, float]] = deque(maxlen=200)
+        self._suspect: tuple[Line, int, int] | None = None
+        self._normal: Normal | None = None
+        self._speed_hz = 0.0
+        self._baseline = setup.baselines.get(
+            Spec(
+                f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
+                size=2 * (count + 2 * SURROUND) + 1,  # both depths in each bin, then the speed
+                faults=(window.subject.fault,),
+                depends_on=(*current_setup(setup.machine), window.shaft.ratio, window.low),
+            )
+        )
+
+    def take(self, frame: Frame, power: Real, floor: Real, log_ratios: Real, lines: Real) -> None:
+        """The last axis of each array covers `self.bins`; `lines` are the electrical orders."""
+        self._history.add(power, floor, frame.speeds_hz, lines)
+        self.strongest = float(power[:2, SURROUND:-SURROUND].max())
+        point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
+        self._normal, self._speed_hz = self._baseline.at(point), frame.speed_hz
+        self._baseline.offer(point, np.append(np.sqrt(power[:2]), frame.speed_hz))
+
+        found = self.found
+        if found and found.depth**2 < floor[found.kind, SURROUND + found.index] / 2:
+            return  # too noisy now to see the line, which is no sign that it has gone
+        evidence = np.minimum(log_ratios[..., SURROUND:-SURROUND], self._log_a / LEAST_FRAMES)
+        self._log_c = np.minimum(cusum.step(self._log_c, evidence), 1.5 * self._log_a)
+        self._excused -= 1
+        if found:
+            at = found.kind, SURROUND + found.index
+            found.follow(float(power[at] - floor[at]), float(floor[at]))
+            if self._log_c[:, found.kind, found.index].max() < self._log_a / 3:
+                self.found = None
+
+    def close(self) -> None:
+        """A recording has ended. If it was too short for the CUSUM, each frame counts in full."""
+        if len(self._history) <= LEAST_FRAMES:
+            power, floor = self._history.read(slice(SURROUND, -SURROUND))
+            log_ratios = cusum.floor_log_ratios(power[:, :2] / floor[:, :2]).sum(axis=1)
+            weight = cusum.OVERLAP_WEIGHT if len(self._history) > 1 else 1.0
+            self._log_c = np.maximum(self._log_c, weight * log_ratios)
+
+    def judge(self, time_s: float, others: list[Found]) -> Judgement:
+        """`others` are the lines already accepted on this shaft."""
+        log_sum = cusum.log_sum(self._log_c)
+        if not self.found and log_sum >= self._log_a:
+            self._inspect_crossings(others)
+        if self.found:
+            growth = self.found.depth / self.found.first_depth
+            self._scores.append((time_s, max(log_sum / self._log_a, 1.0) * max(growth, 1.0)))
+            return finding(self.window, self._rivals, self.found, *self._scores[-1])
+        if self._excused.max() > 0:
+            log_sum = cusum.log_sum(np.where(self._excused > 0, -9.0, self._log_c))
+        self._scores.append((time_s, min(max(log_sum / self._log_a, 0.0), 0.99)))
+        if self._suspect and self._excused[self._suspect[1:]] > 0:
+            return suspicion(self.window, self._suspect[0], *self._scores[-1])
+        return Judgement(*self.window.subject, NAME, *self._scores[-1])
+
+    def plot(self) -> Plot:
+        return cusum_plot(self._scores)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "log_c": self._log_c.round(1).tolist(),
+            "found": asdict(self.found) if self.found else None,
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._log_c = np.array(snapshot["log_c"], dtype=np.float64).reshape(self._log_c.shape)
+        self.found = Found(**snapshot["found"]) if snapshot["found"] else None
+
+    def _inspect_crossings(self, others: list[Found]) -> None:
+        best = self._log_c.max(axis=0)
+        crossed = np.argwhere(best >= min(self._log_a - 2, best.max()))
+        cleared = self._machine.speed_from != "stated"
+        for kind, index in sorted(crossed.tolist(), key=lambda at: -best[at[0], at[1]]):
+            bin_ = self.window.low + index
+            look = Inspection(self._history, SURROUND + index, bin_, kind, cleared)
+            line = look.line
+            if self._is_plausible(look, others) and not self._in_baseline(line, kind, index):
+                if because := self._proof(look, kind, index):
+                    self.found = Found(
+                        index, kind, line.order, line.depth, line.depth, line.over_floor, because
+                    )
+                    return
+                if not self._is_shaft_harmonic(line):
+                    self._suspect = line, kind, index
+            # A young line is looked at again with each frame; an old one can wait.
+            self._excused[kind, index] = _EXCUSED_FRAMES
+            if line.frames > _YOUNG_FRAMES:
+                self._log_c[:, kind, index] = 0
+
+    def _is_plausible(self, look: Inspection, others: list[Found]) -> bool:
+        line = look.line
+        if not (line.sharp and line.two_sided and line.depth >= LEAST_DEPTH):
+            return False
+        nearest = min(self._rivals, key=lambda rival: abs(line.order / rival.order - 1))
+        claimed = any(
+            abs(line.order - other.order) < 2.5 / FRAME_REVS
+            or (other.depth > 3 * line.depth and is_offspring(line.order, other.order))
+            for other in others
+        )
+        geared = np.abs(self._gear_orders - line.order).min(initial=1.0) < self._error(line)
+        return nearest is self.window and not (claimed or geared or look.under_electrical_line())
+
+    def _error(self, line: Line) -> float:
+        """How far from its order a line that is locked to a shaft may be measured."""
+        error = min(0.15 + 1.5 / (line.over_floor * line.frames) ** 0.5, 0.6) / FRAME_REVS
+        if self._machine.speed_from == "stated":
+            error += line.order * (self._machine.speed_tolerance + 0.002)
+        return float(error)
+
+    def _is_shaft_harmonic(self, line: Line) -> bool:
+        return abs(line.order - round(line.order)) < self._error(line)
+
+    def _proof(self, look: Inspection, kind: int, index: int) -> str:
+        machine = self._machine
+        if self._is_shaft_harmonic(look.line):
+            return "arrived" if machine.speed_from != "stated" and look.came_from_nothing() else ""
+        if self._has_grown(look.line, kind, index):
+            return "grew"
+        proof = look.proof(has_slip=machine.grid_tied)
+        # The mesh lines of a gearbox that is not described keep their orders too.
+        if proof == "keeps its order" and machine.gear_ratio != 1 and not machine.gears:
+            return "arrived" if look.came_from_nothing() else ""
+        return proof
+
+    def _usual_depth(self, kind: int, index: int) -> float | None:
+        """The baseline's level at and beside a bin."""
+        if not self._normal:
+            return None
+        column = SURROUND + index
+        usual = np.hypot(self._normal.mean, self._normal.spread)[:-1].reshape(2, -1)
+        return float(usual[kind, column - 1 : column + 2].max())
+
+    def _in_baseline(self, line: Line, kind: int, index: int) -> bool:
+        usual = self._usual_depth(kind, index)
+        noise = line.depth**2 / line.over_floor
+        return usual is not None and usual**2 > max(line.depth**2 / 2, 4 * noise)
+
+    def _has_grown(self, line: Line, kind: int, index: int) -> bool:
+        """Growth alone is proof only at the very speed learned, since fixed lines move with it."""
+        usual = self._usual_depth(kind, index)
+        if usual is None or not self._normal:
+            return False
+        apart_hz = abs(self._speed_hz - self._normal.mean[-1]) + self._normal.spread[-1]
+        same_speed = apart_hz / self._speed_hz * line.order * FRAME_REVS < 1
+        return bool(same_speed) and line.depth**2 > BASELINE_GROWTH * usual**2
