@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ BATCH_S = 30.0
 REACH = 1.5  # a cell speaks for points this many radii away, so it has no hard edge
 MOST_CELLS = 200
 MOST_CELL_VALUES = 200_000  # cells × size; each takes 40 bytes
+MOST_ANSWERS = 4096
 COVERAGE_LOOKS = 1000
 _UNKNOWN = 1000.0  # the distance between a known and an unknown speed or load
 
@@ -40,6 +41,11 @@ class _Batch:
     raw: list[tuple[Point, Real]] = field(default_factory=list)
 
 
+class _Answer(NamedTuple):
+    normal: Normal | None
+    frozen: bool  # the point's own cell is complete
+
+
 class Baseline:
     """Get one from `Baselines.get`, which shows its use."""
 
@@ -57,7 +63,8 @@ class Baseline:
         self._waiting: deque[_Batch] = deque()
         self._time_s = 0.0
         self._offered = False
-        self._found: dict[tuple[int | None, ...], Normal | None] = {}
+        self._found: dict[tuple[int | None, int | None], _Answer] = {}
+        self._latest: tuple[Point, _Answer] | None = None
         self._normals: dict[tuple[Cell, bool], Normal] = {}
         self._examples: dict[str, Examples] = {}
 
@@ -80,16 +87,7 @@ class Baseline:
         """What is normal here, or None if nothing that may speak for this point is learned."""
         if self.vouched:
             return None
-        radii = self.spec.speed_radius, self.spec.load_radius
-        key = tuple(
-            round(8 * math.log(value) / radius) if _known(value) and value else None
-            for value, radius in zip(point, radii, strict=True)
-        )
-        if key not in self._found:
-            if len(self._found) > 4096:
-                self._found.clear()
-            self._found[key] = self._speaker(point, [c for c in self.memory.cells if c.ready])
-        return self._found[key]
+        return self._look_up(point).normal
 
     def normals(self) -> list[Normal]:
         """Every cell in use, for a detector that fits its own law across them."""
@@ -139,16 +137,17 @@ class Baseline:
         """
         policy = self._policy
         if not self.vouched:
+            normal, frozen = self._look_up(point)
             self._looks = min(self._looks + 1, COVERAGE_LOOKS)
             share = self.coverage or 0.0
-            self.coverage = share + (bool(self.at(point)) - share) / self._looks
-        if policy.mode == "fixed" or (not self.vouched and (doubtful or self.paused)):
-            return
+            self.coverage = share + (bool(normal) - share) / self._looks
+            self._offered = not doubtful
+            if policy.mode == "fixed" or doubtful or self.paused or frozen:
+                return
         if policy.label != HEALTHY and not (self.spec.keep and policy.label in self.spec.faults):
             return
-        self._offered = True
         cell = self._home(point)
-        if (cell.ready and not self.vouched) if cell else (self.full and policy.label == HEALTHY):
+        if not cell and self.full and policy.label == HEALTHY:
             return
         vector = np.array(values, dtype=np.float64).reshape(self.spec.size)
         if not np.isfinite(vector).all():
@@ -192,6 +191,21 @@ class Baseline:
             self._waiting.clear()
             self.memory.cells = [cell for cell in self.memory.cells if cell.count or cell.refused]
 
+    def _look_up(self, point: Point) -> _Answer:
+        """Points within an eighth of a radius of each other share one cached answer."""
+        if self._latest and self._latest[0] == point:
+            return self._latest[1]
+        spec = self.spec
+        key = _step(point.speed_rpm, spec.speed_radius), _step(point.load_a, spec.load_radius)
+        if key not in self._found:
+            if len(self._found) >= MOST_ANSWERS:
+                self._found.clear()
+            normal = self._speaker(point, [cell for cell in self.memory.cells if cell.ready])
+            home = self._home(point)
+            self._found[key] = _Answer(normal, bool(home and home.ready))
+        self._latest = point, self._found[key]
+        return self._found[key]
+
     def _accept(self, batch: _Batch) -> None:
         for cell, visit in batch.cells.items():
             if cell.ready and not self.vouched:
@@ -208,7 +222,7 @@ class Baseline:
             self.memory.drawers.setdefault(label, Drawer()).take(batch.raw, self.spec.keep)
             self.learned += 0 if label == HEALTHY else len(batch.raw)
         self.revision += 1
-        self._found.clear()
+        self._found, self._latest = {}, None
         self._examples.clear()
         if self.vouched:
             self._normals.clear()
@@ -277,6 +291,10 @@ class Baseline:
 
 def _known(value: float | None) -> bool:
     return value is not None and 0 < value < math.inf
+
+
+def _step(value: float | None, radius: float) -> int | None:
+    return round(8 * math.log(value) / radius) if value and _known(value) else None
 
 
 def _gap(value: float | None, anchor: float | None, radius: float) -> float:

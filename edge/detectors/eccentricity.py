@@ -21,9 +21,9 @@ from edge.machine import GENERATOR, Machine
 # A stated speed is often the set point or the nameplate's, and slip puts the shaft 3 % from it.
 STATED_TOLERANCE = 0.04
 TRACKED_TOLERANCE = 0.005
-# A speed ripple of 1 % moves the current by 1 % on a resistive load, and by 2 % where torque
-# follows the square of speed.
-CURRENT_PER_SPEED = 2.5
+# A speed ripple of 1 % moves the current by 1 % on a resistive load, by 2 % where it follows a
+# torque set for best power, and by 3 % where it follows that power.
+CURRENT_PER_SPEED = 3.2
 ADVICE = (
     "Misalignment or an uneven air gap is likely: check the coupling, the generator's feet and "
     "the play in its bearings."

@@ -11,13 +11,15 @@ from edge.findings import Judgement, Subject
 
 # A cause that has not been judged for this long explains nothing.
 MEMORY_S = 1800.0
+WHOLE_ORDER = 0.01  # one bin of a frame
 
 
 class Rule(NamedTuple):
     cause: str
-    effect: str
+    effect: str  # a fault's name, or its start
     ratio: float  # the effect is explained up to this many times the cause's score
     early: bool  # the shared line outgrows the cause's own, so it counts before it is a finding
+    whole_orders: bool = False  # only an effect whose line lies on a multiple of shaft speed
 
 
 RULES = (
@@ -25,6 +27,8 @@ RULES = (
     Rule("stator_winding", "eccentricity", 1.0, early=False),
     # A damaged tooth of the pinion on the generator's shaft meshes once a turn.
     Rule("gear", "eccentricity", 3.0, early=True),
+    # Misalignment raises higher multiples of shaft speed too, where a race's line may lie.
+    Rule("eccentricity", "bearing_", 5.0, early=True, whole_orders=True),
 )
 
 
@@ -39,7 +43,11 @@ class Precedence:
         return [self._weigh(j) if j.severity else j for j in judgements]
 
     def _weigh(self, finding: Judgement) -> Judgement:
-        for rule in (rule for rule in RULES if rule.effect == finding.fault):
+        for rule in RULES:
+            if not finding.fault.startswith(rule.effect) or (
+                rule.whole_orders and not _on_shaft_harmonic(finding)
+            ):
+                continue
             for cause in self._latest.values():
                 if (
                     cause.fault == rule.cause
@@ -47,7 +55,13 @@ class Precedence:
                     and finding.time_s - cause.time_s <= MEMORY_S
                     and finding.score <= rule.ratio * cause.score
                 ):
-                    why = f"A {cause.fault} fault ({cause.component}) may explain this."
+                    why = f"The lines of {cause.fault} ({cause.component}) may explain this."
                     message = f"{why} {finding.message}"
                     return replace(finding, severity=None, suspicion=True, message=message)
         return finding
+
+
+def _on_shaft_harmonic(finding: Judgement) -> bool:
+    """Vibration's evidence for a bearing is its impacts, which misalignment does not mimic."""
+    order = finding.evidence.get("order", 0.5)
+    return finding.detector == "bearing_current" and bool(abs(order - round(order)) < WHOLE_ORDER)

@@ -69,11 +69,13 @@ _CAGE = replace(
     gear_ratio=40.0,
     bearings=(machines.BEARING_6330,),
 )
+_GEARED = replace(_CAGE, generator="synchronous", grid_hz=None, speed_rpm=(900, 1600))
 SITES = {
     "small direct drive": Site(replace(machines.PAPER, channels=THREE_CURRENTS), 400, 240),
     "one current": Site(machines.PAPER, 400, 240, machines.PAPER_SIGNAL),
     "large direct drive": Site(machines.DIRECT_DRIVE, 10_000, 4000, {"rate_hz": 250}),
     "tidal": Site(machines.TIDAL, 1200, 400, {"flow": "tide", "rate_hz": 1000}),
+    "geared synchronous": Site(_GEARED, 600, 240),
     "doubly-fed": Site(machines.DOUBLY_FED, 600, 200),
     "induction": Site(_CAGE, 200, 200, {"hold_rpm": 1560}),
     "with vibration": Site(

@@ -28,3 +28,19 @@ def test_only_a_fresh_cause_of_like_size_explains_a_finding(cause, score, later_
         (None, True) if explained else ("warning", False)
     )
     assert (cause in effect.message) == explained
+
+
+@pytest.mark.parametrize(
+    ("detector", "order", "severity"),
+    [
+        ("bearing_current", 3.002, None),
+        ("bearing_current", 3.03, "warning"),
+        ("bearing_vibration", 3.002, "warning"),
+    ],
+)
+def test_eccentricity_explains_only_a_current_line_on_a_shaft_harmonic(detector, order, severity):
+    race = Judgement(
+        "bearing_outer", "main", detector, 0, 1.5, "warning", evidence={"order": order}
+    )
+    first, second = Precedence().apply([race, judgement("eccentricity", 4.0)])
+    assert (first.severity, second.severity) == (severity, "warning")

@@ -1,0 +1,37 @@
+"""A quick part of tests/studies/cross_talk.py: the faults that lie closest together."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+from tests.support.cross_talk import SITES, right
+from tests.support.learned import learned
+from tests.support.simulated import source
+
+STEADY_RPM = {"small direct drive": 700, "doubly-fed": 1630}
+
+
+@cache
+def commissioned(name):
+    site = replace(SITES[name], judge_s=70, signal={"hold_rpm": STEADY_RPM[name]})
+    return site, learned(site.machine, [source(site.machine, 50, **site.signal)])
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [
+        ("small direct drive", "bearing_outer"),
+        ("small direct drive", "rotor_imbalance"),
+        ("small direct drive", "eccentricity"),
+        ("small direct drive", "sensor, open"),
+        ("doubly-fed", "stator_winding"),
+        ("doubly-fed", "rotor_asymmetry"),
+        ("doubly-fed", "eccentricity"),
+    ],
+)
+def test_a_large_fault_gives_its_own_finding_and_no_other(name, label):
+    site, baselines = commissioned(name)
+    fault = site.faults()[label]
+    findings = site.analysis(baselines, fault, times=4).findings
+    assert [right(fault, finding) for finding in findings] == [True], findings
