@@ -135,22 +135,14 @@ class DataqStream:
             return []
         self._pending += data
         whole_packets = self._packets.add(len(data))
-        if trouble := self._damage():
-            log.warning("%s: %s; restarting the scan", self._port.name, trouble)
-            self._trouble = trouble
-            self._halt()
-            self._start()
+        if self._packets.broken or out_of_step(self._pending, self._scan_bytes // 2):
+            self._restart("bytes were lost on the way")
             return []
-        scans = len(self._pending) // self._scan_bytes - CHECKED_SCANS
-        if scans <= 0 or not whole_packets:
-            return []
-        words = np.frombuffer(self._pending, "<i2", scans * self._scan_bytes // 2)
-        self._pending = self._pending[scans * self._scan_bytes :]
-        counts = (words & ~self._model.status_bits).reshape(scans, -1)
-        volts = np.multiply(counts.T, self._volts_per_count, order="C")
-        self._clock.count(scans)
-        lost_s, self._lost_s, self._trouble = self._lost_s, None, ""
-        return [Block(volts, lost_s is not None, lost_s or 0.0)]
+        if OVERFLOW_NOTICE in self._pending[-2 * len(OVERFLOW_NOTICE) :]:
+            blocks = self._release()
+            self._restart("the device's buffer overflowed")
+            return blocks
+        return self._release() if whole_packets else []
 
     def advice(self) -> str:
         if self._trouble:
@@ -161,12 +153,23 @@ class DataqStream:
         with suppress(RunError):
             self._port.write(b"stop\r")
 
-    def _damage(self) -> str:
-        if OVERFLOW_NOTICE in self._pending[-2 * len(OVERFLOW_NOTICE) :]:
-            return "the device's buffer overflowed"
-        if self._packets.broken or out_of_step(self._pending, self._scan_bytes // 2):
-            return "bytes were lost on the way"
-        return ""
+    def _release(self) -> list[Block]:
+        scans = len(self._pending) // self._scan_bytes - CHECKED_SCANS
+        if scans <= 0:
+            return []
+        words = np.frombuffer(self._pending, "<i2", scans * self._scan_bytes // 2)
+        self._pending = self._pending[scans * self._scan_bytes :]
+        counts = (words & ~self._model.status_bits).reshape(scans, -1)
+        volts = np.multiply(counts.T, self._volts_per_count, order="C")
+        self._clock.count(scans)
+        lost_s, self._lost_s, self._trouble = self._lost_s, None, ""
+        return [Block(volts, lost_s is not None, lost_s or 0.0)]
+
+    def _restart(self, trouble: str) -> None:
+        log.warning("%s: %s; restarting the scan", self._port.name, trouble)
+        self._trouble = trouble
+        self._halt()
+        self._start()
 
     def _start(self) -> None:
         time.sleep(0.02)  # an echo may be followed by NULs, which must not pass for samples

@@ -62,12 +62,14 @@ class DrainedPort:
     def _drain(self) -> None:
         try:
             while not self._closing:
+                due_at = time.monotonic() + self._nap_s  # a wait for the lock counts as napping
                 full = len(self._queue) >= self._capacity
                 chunk = b"" if full else self._read()
                 with self._lock:
                     self._queue += chunk
-                if full or 0 < len(chunk) < 2 * SIP_BYTES:
-                    time.sleep(self._nap_s)
+                nap_s = due_at - time.monotonic()
+                if nap_s > 0 and (full or 0 < len(chunk) < 2 * SIP_BYTES):
+                    time.sleep(nap_s)
         except PORT_ERRORS as error:
             self._failure = port_error(self.name, error)
 

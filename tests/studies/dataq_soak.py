@@ -4,7 +4,8 @@
 
 The emulator holds 1024 samples, and leaves no more unread than a USB serial port would, so a
 stall of a tenth of a second loses samples. Put the folder on a real disk: writes to tmpfs are
-not counted. Linux only.
+not counted. The emulator is a Python thread, so on an overloaded computer it falls behind too,
+which shows as fewer seconds sent than the run lasted. Linux only.
 """
 
 import argparse
@@ -76,7 +77,8 @@ def soak(folder, duration_s):
     per_day = 86_400 / signal_s / 1e6
     print(f"signal measured over    {signal_s:.1f} s, after {WARM_UP_S} s of warming up")
     print(f"device, whole run       {device.overflows} overflows, {device.starts} start(s)")
-    print(f"seconds sent, received  {device.scans / RATE_HZ:.2f}, {status['time_s']:.2f}")
+    print(f"seconds sent            {device.scans / RATE_HZ:.2f}")
+    print(f"seconds received        {status['time_s'] - status['gaps']['lost_s']:.2f}")
     print(f"gaps in the log         {status['gaps']['count']}")
     print(f"samples lost            {round(status['gaps']['lost_s'] * RATE_HZ)} a channel")
     print(f"alarms                  {len(status['alarms'])}")

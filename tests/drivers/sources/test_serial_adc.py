@@ -134,6 +134,18 @@ def test_a_damaged_dataq_stream_is_restarted_before_a_bad_sample_gets_out(
     assert sum(block.lost_s for block in blocks) > 0.02
 
 
+def test_the_backlog_before_an_overflow_is_kept(port):
+    with adc(port, "dataq") as source, Dataq(port) as device:
+        source.open()
+        blocks = read_samples(source, 1)
+        until(lambda: device.scans > 1000)
+        device.overflow_now = True
+        until(lambda: device.overflows)
+        time.sleep(0.1)  # for the notice to join the backlog
+        blocks += read_past_gap(source)
+    assert stretches(blocks)[0].shape[1] > 900
+
+
 @pytest.mark.parametrize("inputs", [1, 3, 8])
 @pytest.mark.parametrize(
     ("peak", "cycles_per_sample", "noise"),
