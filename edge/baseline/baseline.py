@@ -253,7 +253,7 @@ class Baseline:
         distance = max(speed * (not spec.across_speed), load * (not spec.across_load), REACH)
         mine, theirs = cell.normal(True), founder.normal(True)
         error = np.hypot(*(normal.spread / math.sqrt(normal.count) for normal in (mine, theirs)))
-        allowed = spec.tolerance * distance / REACH + 4 * error
+        allowed = np.asarray(spec.tolerance) * distance / REACH + 4 * error
         return bool((np.abs(mine.mean - theirs.mean) <= allowed).all())
 
     def _gaps(self, point: Point, cell: Cell) -> tuple[float, float]:

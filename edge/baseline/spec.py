@@ -38,7 +38,8 @@ class Spec:
     across_load: bool = False
     speed_radius: float = 0.06  # a cell takes in points this near, as a log ratio
     load_radius: float = 0.2
-    tolerance: float | None = None  # how far a late cell's mean may lie from the early ones'
+    # How far a late cell's mean may lie from the early ones': one number, or one for each feature.
+    tolerance: float | tuple[float, ...] | None = None
     keep: int = 0  # raw vectors to keep: this many healthy ones, and as many of each fault
 
     @cached_property

@@ -10,6 +10,7 @@ import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.framed import Framed
 from edge.detectors.lines import Levels, Line, Windows, electrical_rivals
 from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Judgement, Plot, Severity, Subject
@@ -20,6 +21,7 @@ from edge.machine import Machine, Shaft
 LEAST_RATIO = 2.0
 LEAST_GROWTH = 0.003
 BORROWED_RATIO = 2.5
+SAME_SPEED = 0.005
 ALARM_SCORE = 5.0
 SUSPICION_SCORE = 0.7
 # Frames half overlap, so one knock spoils two; the first and third of three share no signal.
@@ -68,26 +70,45 @@ class _Reading:
     clear: Real  # 1 for each line that has no rival
 
 
+def _limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
+    """The level to expect of each line, and the growth that counts."""
+    assert point.load_a and point.speed_rpm and normal.point.load_a and normal.point.speed_rpm
+    # Some lines keep their share of the current, and others their size in amperes.
+    scale = max(1.0, normal.point.load_a / point.load_a)
+    mean, high, margin = (
+        scale * values.reshape(3, 2, -1) for values in (normal.mean, normal.high, normal.margin(5))
+    )
+    expected = mean[0]
+    if abs(point.speed_rpm / normal.point.speed_rpm - 1) > SAME_SPEED:
+        # A line fixed in hertz moves with speed: what has left a flank may be in the window.
+        left = np.maximum(mean[1:] ** 2 - levels.flanks**2, 0).max(axis=0)
+        expected = np.sqrt(expected**2 + left)
+    ratio = LEAST_RATIO if normal.own else BORROWED_RATIO
+    scatter = np.minimum(margin[0], ratio * high[0] - mean[0])
+    return expected, np.maximum((ratio - 1) * expected, scatter).clip(LEAST_GROWTH)
+
+
 class _Watch:
     """One family of lines."""
 
     def __init__(self, setup: Setup, detector: str, family: Family) -> None:
         self.family = family
         self.framing = Framing(family.shaft, _top_order(setup, family), shortest_revs=SHORTEST_REVS)
-        self.blind = f"needs {SHORTEST_REVS} to 100 revolutions of the {family.shaft.name} shaft"
+        self._framed = Framed([self.framing])
+        self._unable = ""  # why the latest frame could not be judged
         self.found = False
         self._setup, self._detector = setup, detector
         orders = [round(line.order, 6) for line in family.lines]
         self._baseline = setup.baselines.get(
             Spec(
                 family.name,
-                2 * len(orders),
+                6 * len(orders),  # in each spectrum: the level, and then both flanks
                 (family.subject.fault,),
                 (*current_setup(setup.machine), round(family.shaft.ratio, 6), orders),
                 enough=6,
                 across_load=family.across_load,
                 speed_radius=0.08,
-                tolerance=LEAST_GROWTH / 2,
+                tolerance=(LEAST_GROWTH / 2,) * 2 * len(orders) + (math.inf,) * 4 * len(orders),
             )
         )
         self._clear_level = np.full((2, len(orders)), np.nan)
@@ -95,12 +116,14 @@ class _Watch:
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
 
+    @property
+    def blind(self) -> str:
+        return self._framed.blind or self._unable
+
     def update(self, hop: Hop) -> Judgement | None:
         fresh = False
-        for frame in hop.frames:
-            ours = frame.shaft == self.family.shaft and frame.frame_revs == self.framing.frame_revs
-            if ours and frame.revs >= SHORTEST_REVS:
-                fresh = self._read(frame)
+        for frame in self._framed.select(hop):
+            fresh = self._read(frame)
         if len(self._recent) == PERSISTENCE:
             return self._judge(np.min(self._scores, axis=0), hop.end_s) if fresh else None
         if hop.last and self._recent and not self._setup.live:
@@ -146,25 +169,20 @@ class _Watch:
         rivals = family.rivals + electrical_rivals(self._setup.machine, frame)
         clear = self._windows.clear_of(np.array(rivals))
         if not normal:
-            self.blind = self._baseline.why_not(point)
+            self._unable = self._baseline.why_not(point)
         elif not clear.any():
-            self.blind = f"other faults' lines lie on its own at {point}"
+            self._unable = f"other faults' lines lie on its own at {point}"
         else:
-            self.blind = ""
-            # Some lines keep their share of the current, and others their size in amperes.
-            scale = max(1.0, (normal.point.load_a or 0) / frame.amplitude_a)
-            expected = scale * normal.mean.reshape(2, -1)
-            ratio = LEAST_RATIO if normal.own else BORROWED_RATIO
-            least = np.maximum((ratio - 1) * expected, scale * normal.margin(5).reshape(2, -1))
-            reading = _Reading(frame, levels, normal, expected, least.clip(LEAST_GROWTH), clear)
+            self._unable = ""
+            reading = _Reading(frame, levels, normal, *_limits(point, levels, normal), clear)
             self._recent.append(reading)
             self._scores.append(self._weigh(reading, independent=2)[0])
-        doubtful = not self.blind and self._scores[-1].max() > SUSPICION_SCORE
+        doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE
         # While a rival crosses a line, its last clear level is learned in place of the rival's.
         self._clear_level = np.where(clear, levels.level, self._clear_level)
         lesson = np.where(np.isnan(self._clear_level), levels.level, self._clear_level)
-        self._baseline.offer(point, lesson, doubtful=bool(doubtful))
-        return not self.blind
+        self._baseline.offer(point, np.append(lesson, levels.flanks), doubtful=bool(doubtful))
+        return not self._unable
 
     def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
         frame = reading.frame
@@ -221,17 +239,13 @@ class LineGrowth:
         self._watches = {family.subject: _Watch(setup, name, family) for family in families}
         self.subjects = list(self._watches)
         self.framings = [watch.framing for watch in self._watches.values()]
-        self._trouble = ""
 
     @property
     def blind(self) -> str:
         reasons = [watch.blind for watch in self._watches.values()]
-        return self._trouble or (reasons[-1] if all(reasons) else "")
+        return reasons[-1] if all(reasons) else ""
 
     def update(self, hop: Hop) -> list[Judgement]:
-        self._trouble = "" if hop.track and hop.rotation else hop.trouble
-        if not (hop.frames or hop.last):
-            return []
         return list(filter(None, (watch.update(hop) for watch in self._watches.values())))
 
     def plots(self, subject: Subject) -> list[Plot]:

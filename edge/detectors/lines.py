@@ -13,6 +13,7 @@ HANN_WIDTH = 1.5  # the window's noise bandwidth, in resolution bins
 FLOOR_BINS = 41  # resolution bins round a line, whose median gives its noise floor
 # A median is worth about half as many bins as a mean, and windowed bins are not independent.
 FREEDOM_PER_BIN = 0.5 / HANN_WIDTH
+FLANK = 0.15  # of a line's order: as far as a line fixed in hertz moves within one baseline point
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Levels:
     """Shape (spectra, lines), as depths of modulation."""
 
     level: Real  # of all that lies in the line's window, less the noise expected there
+    flanks: Real  # (2, spectra, lines): the same for all that lies just below it, and just above
     floor: Real  # RMS noise of one resolution bin
     bins: Real  # independent bins in each line's window
     freedom: float  # independent bins behind the floor
@@ -54,6 +56,11 @@ class Windows:
         self._low = np.ceil((self._orders - self._half) * frame.frame_revs).astype(int).clip(1, top)
         self._end = ((self._orders + self._half) * frame.frame_revs).astype(int).clip(1, top) + 1
         self._bins = np.maximum((self._end - self._low) / self._padding / HANN_WIDTH, 1.0)
+        # Rows: where the lower flank, the window and the upper flank start, and where that ends.
+        low, end = (np.round(self._orders * frame.frame_revs * (1 + s * FLANK)) for s in (-1, 1))
+        edges = [np.minimum(low, self._low), self._low, self._end, np.maximum(end, self._end)]
+        self._edges = np.array(edges).astype(int).clip(1, top + 1)
+        self._widths = np.diff(self._edges, axis=0)
         # The floor comes from the nearest resolution bins that lie in no line's window.
         spaced = np.round(np.arange(2, top / self._padding) * self._padding).astype(int)
         taken = ((spaced >= self._low[:, None]) & (spaced < self._end[:, None])).any(axis=0)
@@ -63,12 +70,12 @@ class Windows:
 
     def measure(self, power: Real) -> Levels:
         """`power` has a row for each spectrum."""
-        total = power.cumsum(axis=1)
-        inside = (total[:, self._end - 1] - total[:, self._low - 1]) / (HANN_WIDTH * self._padding)
         count = self._beside.shape[1]
         floor = np.partition(power[:, self._beside], count // 2)[..., count // 2] / math.log(2)
-        level = np.sqrt(np.maximum(inside - floor * self._bins, 0))
-        return Levels(level, np.sqrt(floor), self._bins, count * FREEDOM_PER_BIN)
+        sums = np.diff(power.cumsum(axis=1)[:, self._edges - 1], axis=1)
+        excess = (sums - floor[:, None] * self._widths) / (HANN_WIDTH * self._padding)
+        levels = np.sqrt(np.maximum(excess, 0)).swapaxes(0, 1)
+        return Levels(levels[1], levels[::2], np.sqrt(floor), self._bins, count * FREEDOM_PER_BIN)
 
     def clear_of(self, rivals: Real) -> Real:
         """1 for each line whose window takes in none of these (low, high) ranges of order."""

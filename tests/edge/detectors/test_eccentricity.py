@@ -11,7 +11,7 @@ from edge.baseline.book import Baselines
 from edge.config.turbine import Channel as Input
 from edge.machine import Machine
 from edge.pipeline import Pipeline
-from sim import Fault
+from sim import Fault, comb
 from tests.support.learned import Samples, found, learned
 from tests.support.simulated import (
     INDUCTION,
@@ -70,6 +70,15 @@ def test_a_strong_line_that_was_always_there_is_healthy():
     machine = {"shaft_lines": (0.16, 0.05), **STEADY}
     baselines = learned(PAPER, [source(PAPER, 12, **machine)])
     assert status(analyzed(PAPER, 30, baselines=baselines, seed=1, **machine)).state == "healthy"
+
+
+@pytest.mark.parametrize("learned_rpm", [600, 700])
+def test_a_line_fixed_in_hertz_that_speed_brings_onto_the_shafts_is_healthy(learned_rpm):
+    converter = {"lines": comb(11, size=0.01)}
+    baselines = learned(PAPER, [source(PAPER, 12, hold_rpm=learned_rpm, **converter)])
+    run = {"baselines": baselines, "hold_rpm": 660, **converter}
+    assert status(analyzed(PAPER, 25, **run)).state == "healthy"
+    assert found(analyzed(PAPER, 25, faults=[Fault("eccentricity", size=0.04)], **run)) == FOUND
 
 
 def test_it_borrows_across_load_but_not_across_speed(baselines):
