@@ -151,6 +151,8 @@ class AlarmBook:
     def advance(self, time_s: float) -> list[Event]:
         """Let time pass, which ends shelves."""
         self._time_s = time_s
+        if not self._shelf_ends_s:
+            return []
         ended = [subject for subject, end_s in self._shelf_ends_s.items() if end_s <= time_s]
         return [e for s in ended for e in self._unshelve(self._open[s], "", "its time ran out")]
 

@@ -27,7 +27,8 @@ class Acquisition:
     """`time_s` counts the signal, the gaps in it, and the wait for hardware that has failed."""
 
     def __init__(self, source: Source, fast: bool, duration_s: float | None) -> None:
-        self.source = source
+        self.origin = source.origin
+        self._source = source
         self.rate_hz = 0.0  # until the source has been opened
         self.time_s = 0.0
         self.signal_s = 0.0  # the end of the last block
@@ -45,7 +46,7 @@ class Acquisition:
 
     @property
     def length_s(self) -> float | None:
-        length_s = min(self._end_s, self.source.duration_s or math.inf)
+        length_s = min(self._end_s, self._source.duration_s or math.inf)
         return length_s if math.isfinite(length_s) else None
 
     def read(self) -> Block | None:
@@ -58,13 +59,13 @@ class Acquisition:
         return block if block is None or not block.samples.size else self._piece(block)
 
     def close(self) -> None:
-        self.source.close()
+        self._source.close()
         self._is_open = False
 
     def _read_stored(self) -> Block | None:
         if not self._is_open:
-            self.rate_hz, self._is_open = self.source.open(), True
-        return self.source.read()
+            self.rate_hz, self._is_open = self._source.open(), True
+        return self._source.read()
 
     def _read_live(self) -> Block | None:
         try:
@@ -103,11 +104,11 @@ class Acquisition:
 
     def _read_or_reopen(self) -> Block | None:
         if self._is_open:
-            return self.source.read()
+            return self._source.read()
         if (wait_s := self._retry_at - time.monotonic()) > 0:
             time.sleep(min(wait_s, PACED_PIECE_S))
             return NOTHING
-        self.rate_hz, self._is_open = self.source.open(), True
+        self.rate_hz, self._is_open = self._source.open(), True
         self._opened_at = time.monotonic()
         if not self._broken:
             self._sampled_at = self._opened_at
