@@ -1,7 +1,6 @@
 """The one analysis: builds stages and detectors from the machine's description."""
 
 import importlib
-import importlib.util
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from edge.baseline.book import Baselines
 from edge.detectors import DETECTORS
 from edge.detectors.base import Detector, Setup, UnavailableError
 from edge.detectors.options import Options
+from edge.detectors.precedence import Precedence
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Hop
 from edge.findings import DetectorStatus, Judgement, Plot, Subject
@@ -46,8 +46,6 @@ class Pipeline:
         self.detectors: dict[str, Detector] = {}
         self.unavailable: dict[str, str] = {}
         for name, module in DETECTORS.items():
-            if not importlib.util.find_spec(module):
-                continue
             try:
                 self.detectors[name] = importlib.import_module(module).build(setup)
             except UnavailableError as reason:
@@ -55,6 +53,7 @@ class Pipeline:
         framings = [framing for found in self.detectors.values() for framing in found.framings]
         self._chain = Chain(machine, rate_hz, framings)
         self._faults: set[tuple[str, Subject]] = set()
+        self._precedence = Precedence()
         self._hop: Hop | None = None
         self._names = [channel.name for channel in machine.channels]
         self.unreadable: tuple[str, float] | None = None  # channel and time of the first NaN
@@ -119,6 +118,7 @@ class Pipeline:
             if not quality.finite and not self.unreadable:
                 self.unreadable = name, hop.start_s
         judgements = [j for detector in self.detectors.values() for j in detector.update(hop)]
+        judgements = self._precedence.apply(judgements)
         for judgement in judgements:
             record = self._faults.add if judgement.severity else self._faults.discard
             record((judgement.detector, judgement.subject))

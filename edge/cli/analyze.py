@@ -38,6 +38,8 @@ def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> No
             click.echo(error, err=True)
             failed = True
             continue
+        for note in source.notes:
+            click.echo(f"{name}: {note}", err=True)
         if as_json:
             print_json(_as_json(name, analysis))
         else:

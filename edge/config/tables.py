@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -42,12 +43,19 @@ class Tables:
         self._data = data
         self._lines = key_lines(text)
         self._mistakes: list[tuple[int, str]] = []
+        self._meant: set[tuple[Location, str]] = set()
 
     @property
     def mistakes(self) -> list[str]:
         return [f"{self._path}:{line}: {text}" for line, text in sorted(set(self._mistakes))]
 
     def report(self, table: Location, problem: Problem) -> None:
+        # A misspelt key is one mistake, not also a missing key. Unknown keys are told first.
+        lacking = re.match(r"(\w+) is missing", problem.text)
+        if lacking and (table, lacking[1]) in self._meant:
+            return
+        if meant := re.match(r'unknown key .*did you mean "(\w+)"', problem.text):
+            self._meant.add((table, meant[1]))
         where = (*table, problem.key)
         while where and where not in self._lines:
             where = where[:-1]
@@ -64,7 +72,7 @@ class Tables:
         try:
             table = model.model_validate(known, context={"folder": self._path.parent})
         except ValidationError as error:
-            self._report_invalid(model, where, raw, error)
+            self._report_invalid(model, where, error)
             return None
         return table if self._sound(table, where) else None
 
@@ -103,21 +111,16 @@ class Tables:
         sound = [self._sound(v, where + key) for key, v in inner if isinstance(v, Table)]
         return not problems and all(sound)
 
-    def _report_invalid(
-        self, model: type[Table], where: Location, raw: dict[str, Any], error: ValidationError
-    ) -> None:
+    def _report_invalid(self, model: type[Table], where: Location, error: ValidationError) -> None:
         seen = set()
-        for detail in error.errors():
+        for detail in sorted(error.errors(), key=lambda detail: detail["type"] == "missing"):
             owner, table, key = _owner(model, where, detail["loc"])
             if (table, key) in seen:  # a union fails once for each of its members
                 continue
             seen.add((table, key))
-            misspelt = raw.keys() - model.model_fields.keys()
             if detail["type"] == "extra_forbidden":
                 self.report(table, _unknown(key, owner))
-            elif detail["type"] != "missing" or not any(
-                f'"{key}"' in suggestion(word, model.model_fields) for word in misspelt
-            ):
+            else:
                 self.report(table, _invalid(key, owner, detail))
 
     def _title(self, table: Location) -> str:

@@ -64,6 +64,7 @@ class Line:
     frames: int
     sharp: bool
     two_sided: bool
+    above: bool  # the upper sideband is clearly there, whatever the lower does
     pure: bool  # amplitude or phase alone, which two unrelated tones do not keep up
 
 
@@ -120,6 +121,7 @@ class Inspection:
             frames=len(own) - start,
             sharp=peak > skirt and _is_sharp(excess),
             two_sided=bool(weaker > least_side),
+            above=bool(levels[UPPER] > max(levels[LOWER] / 2, 2.5 * noise[UPPER])),
             pure=pure,
         )
 

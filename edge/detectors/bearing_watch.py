@@ -47,6 +47,7 @@ class Watch:
         self._suspect: tuple[Line, int, int] | None = None
         self._normal: Normal | None = None
         self._speed_hz = 0.0
+        self._lower_hidden = False
         self._baseline = setup.baselines.get(
             Spec(
                 f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
@@ -60,6 +61,9 @@ class Watch:
         """The last axis of each array covers `self.bins`; `lines` are the electrical orders."""
         self._history.add(power, floor, frame.speeds_hz, lines)
         self.strongest = float(power[:2, SURROUND:-SURROUND].max())
+        # In one current, a lower sideband can fold through zero back onto the fundamental.
+        offset = self.window.order * frame.speed_hz / frame.fundamental_hz
+        self._lower_hidden = frame.phases == 1 and 1.35 < offset < 2.65
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         self._normal, self._speed_hz = self._baseline.at(point), frame.speed_hz
         self._baseline.offer(point, np.append(np.sqrt(power[:2]), frame.speed_hz))
@@ -73,8 +77,11 @@ class Watch:
         if found:
             at = found.kind, SURROUND + found.index
             found.follow(float(power[at] - floor[at]), float(floor[at]))
-            if self._log_c[:, found.kind, found.index].max() < self._log_a / 3:
+            # The scale that suits the line is the quickest to notice that it has gone.
+            scale = int(np.searchsorted(cusum.SCALES[1:], found.over_floor))
+            if self._log_c[scale, found.kind, found.index] <= 0:
                 self.found = None
+                self._log_c[:] = 0
 
     def close(self) -> None:
         """A recording has ended. If it was too short for the CUSUM, each frame counts in full."""
@@ -136,7 +143,8 @@ class Watch:
 
     def _is_plausible(self, look: Inspection, others: list[Found]) -> bool:
         line = look.line
-        if not (line.sharp and line.two_sided and line.depth >= LEAST_DEPTH):
+        sided = line.above if self._lower_hidden else line.two_sided
+        if not (line.sharp and sided and line.depth >= LEAST_DEPTH):
             return False
         nearest = min(self._rivals, key=lambda rival: abs(line.order / rival.order - 1))
         claimed = any(
@@ -160,7 +168,8 @@ class Watch:
     def _proof(self, look: Inspection, kind: int, index: int) -> str:
         machine = self._machine
         if self._is_shaft_harmonic(look.line):
-            return "arrived" if machine.speed_from != "stated" and look.came_from_nothing() else ""
+            new = machine.speed_from != "stated" and look.came_from_nothing()
+            return "arrived" if new and look.proof(has_slip=machine.grid_tied) else ""
         if self._has_grown(look.line, kind, index):
             return "grew"
         proof = look.proof(has_slip=machine.grid_tied)

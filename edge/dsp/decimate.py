@@ -7,7 +7,7 @@ from edge.dsp.signals import Real
 # Frequencies below output rate / OVERSAMPLING pass unchanged, and whatever would alias onto
 # them is 80 dB down.
 OVERSAMPLING = 3.2
-_TAPS_PER_PHASE = 14
+_TAPS_PER_PHASE = 16
 _KAISER_BETA = 8.0
 
 

@@ -47,9 +47,11 @@ class Tracker:
     def follow(self, window: Window, quality: Sequence[Quality], start_s: float) -> Track:
         """Raises NoTrackError."""
         previous, self._previous = self._previous, None
+        self.faults = {}
+        if self.rate_hz < 2.5 * self._band_hz[1]:
+            raise NoTrackError(f"the sample rate is too low for {self._band_hz[1]:.3g} Hz")
         quality = [quality[row] for row in self._rows]
         currents, core, late = self._decimate(window)
-        self.faults = {}
         if currents.shape[1] * self._band_hz[1] < MIN_CYCLES * self.rate_hz or not (
             core.stop - core.start > 1
         ):

@@ -1,0 +1,180 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from drivers.sources.base import Block
+from edge.detectors.options import Options
+from edge.machine import Bearing, BearingOrders
+from edge.pipeline import Pipeline
+from sim import Fault, comb
+from tests.support.plain import judged, named, shaft_angle, wander
+from tests.support.simulated import DIRECT_DRIVE, DOUBLY_FED, PAPER, PAPER_SIGNAL, analyzed
+
+RATE = 500
+ORDERS = PAPER.bearings[0].orders.by_fault()
+
+
+def turbine(seconds, speed=None, seed=0):
+    """Time, shaft angle and sensor noise, as dense as 2 % at 2 kHz."""
+    rng = np.random.default_rng(seed)
+    t = np.arange(seconds * RATE) / RATE
+    speed_hz = 9.5 + 3 * np.sin(t / 40 + seed) + 0.4 * np.sin(t / 5) if speed is None else speed(t)
+    return t, shaft_angle(speed_hz, RATE), rng.normal(0, 0.01, len(t))
+
+
+def steady(t):
+    return np.full(len(t), 10.4)
+
+
+@pytest.mark.parametrize("modulation", ["amplitude", "phase"])
+@pytest.mark.parametrize(
+    ("fault", "offset"), [*zip(ORDERS, (0.02, -0.02, 0.013, -0.02), strict=True)]
+)
+def test_each_fault_is_named_alone_and_soon(fault, offset, modulation):
+    t, angle, noise = turbine(200)
+    order = ORDERS[fault] * (1 + offset)
+    line = 0.002 * np.cos(order * angle) * (t > 80)
+    am, pm = (line, 0) if modulation == "amplitude" else (0, line)
+    (finding,) = judged(PAPER, (1 + am) * np.cos(6 * angle + pm) + noise, RATE).findings
+    assert (finding.fault, finding.component, finding.severity) == (fault, "main", "warning")
+    assert 80 < finding.time_s < 80 + 75
+    assert finding.evidence["order"] == pytest.approx(order, abs=0.006)
+    assert finding.evidence["modulation"] == modulation
+    assert finding.evidence["depth_percent"] == pytest.approx(0.2, rel=0.35)
+
+
+@pytest.mark.parametrize("fault", ORDERS)
+def test_a_fault_present_from_the_first_sample_is_found(fault):
+    assert named(analyzed(PAPER, 150, seed=3, faults=[Fault(fault)], **PAPER_SIGNAL)) == [fault]
+
+
+def test_a_slow_direct_drive_needs_no_tuning():
+    faults = [Fault("bearing_inner", onset_s=1500, size=0.002, order_offset=0.011)]
+    (finding,) = analyzed(DIRECT_DRIVE, 3600, rate_hz=200, faults=faults).findings
+    assert finding.fault == "bearing_inner" and finding.time_s > 1500
+
+
+def test_a_grid_tied_machine_is_watched_through_its_speed_channel():
+    faults = [Fault("bearing_outer", onset_s=30, size=0.003)]
+    assert named(analyzed(DOUBLY_FED, 70, rate_hz=4000, faults=faults)) == ["bearing_outer"]
+
+
+def test_one_current_serves_where_the_lower_sideband_folds_onto_the_fundamental():
+    machine = replace(DOUBLY_FED, channels=(DOUBLY_FED.channels[0], DOUBLY_FED.channels[3]))
+    faults = [Fault("bearing_outer", size=0.004)]
+    assert named(analyzed(machine, 60, rate_hz=4000, faults=faults)) == ["bearing_outer"]
+
+
+def test_without_a_speed_it_says_what_it_needs():
+    machine = replace(DOUBLY_FED, channels=DOUBLY_FED.channels[:3])
+    assert "speed channel" in Pipeline(machine, 4000).unavailable["bearing_current"]
+
+
+def test_at_one_speed_a_line_that_arrives_is_a_finding_and_one_always_there_a_suspicion():
+    t, angle, noise = turbine(200, steady)
+    line = 0.004 * np.cos(3.06 * angle)
+    arrives = judged(PAPER, (1 + line * (t > 100)) * np.cos(6 * angle) + noise, RATE)
+    assert [finding.evidence["proof"] for finding in arrives.findings] == ["arrived"]
+    always = judged(PAPER, (1 + line) * np.cos(6 * angle) + noise, RATE)
+    assert always.verdict == "healthy"
+    assert [suspicion.fault for suspicion in always.suspicions] == ["bearing_outer"]
+
+
+@pytest.mark.parametrize("order", [2.985, 3.012, 3.03])
+def test_a_line_is_seen_beside_a_stronger_shaft_harmonic(order):
+    _, angle, noise = turbine(150)
+    am = 0.006 * np.cos(3 * angle) + 0.003 * np.cos(order * angle)
+    assert named(judged(PAPER, (1 + am) * np.cos(6 * angle) + noise, RATE)) == ["bearing_outer"]
+
+
+def test_sidebands_and_harmonics_of_one_fault_are_not_other_faults():
+    _, angle, noise = turbine(200)
+    inner = 4.9
+    lines = {inner: 0.02, inner - 1: 0.004, 8 - inner: 0.004}  # on the roller and outer windows
+    am = sum(size * np.cos(order * angle) for order, size in lines.items())
+    assert named(judged(PAPER, (1 + am) * np.cos(6 * angle) + noise, RATE)) == ["bearing_inner"]
+
+
+def test_two_bearings_and_two_faults_are_told_apart():
+    other = Bearing("rear", BearingOrders(3.59, 5.41, 2.37, 0.41))
+    machine = replace(PAPER, bearings=(*PAPER.bearings, other))
+    _, angle, noise = turbine(120)
+    am = 0.004 * np.cos(3.6 * angle) + 0.004 * np.cos(4.93 * angle)
+    found = judged(machine, (1 + am) * np.cos(6 * angle) + noise, RATE).findings
+    assert {f.subject for f in found} == {("bearing_outer", "rear"), ("bearing_inner", "main")}
+
+
+def test_a_warning_becomes_an_alarm_as_the_line_grows():
+    t, angle, noise = turbine(300)
+    current = (1 + np.interp(t, [100, 300], [0.002, 0.012]) * np.cos(3.06 * angle)) * np.cos(
+        6 * angle
+    )
+    judgements = Pipeline(PAPER, RATE).feed(Block((current + noise)[np.newaxis]))
+    states = [j.severity for j in judgements if j.fault == "bearing_outer"]
+    changes = [new for old, new in zip(["", *states], states, strict=False) if new != old]
+    assert changes == [None, "warning", "alarm"]
+
+
+def test_a_repaired_bearing_is_judged_healthy_again():
+    t, angle, noise = turbine(600)
+    current = (1 + 0.01 * np.cos(3.06 * angle) * (t < 60)) * np.cos(6 * angle) + noise
+    judgements = Pipeline(PAPER, RATE).feed(Block(current[np.newaxis]))
+    states = [j.severity for j in judgements if j.fault == "bearing_outer"]
+    assert "warning" in states and states[-1] is None
+
+
+def test_one_burst_at_a_fault_order_raises_nothing():
+    t, angle, noise = turbine(200)
+    burst = 0.2 * np.cos(3.06 * angle) * (abs(t - 100) < 1.5)
+    assert named(judged(PAPER, (1 + burst) * np.cos(6 * angle) + noise, RATE)) == []
+
+
+@pytest.mark.parametrize("kind", ["tone", "amplitude"])
+def test_a_comb_raises_nothing_as_the_speed_steps_between_its_teeth(kind):
+    """At each of these speeds some tooth of the comb lies at order 3.06, or beside it."""
+    teeth_hz = 11.0 * np.array([2, 3, 2, 3] if kind == "amplitude" else [6, 8, 7, 9])
+    speeds_hz = teeth_hz / (3.06 if kind == "amplitude" else 9.06)
+    knots = np.repeat(100 * np.arange(4), 2) + [0, 92] * 4
+    t, angle, noise = turbine(400, lambda t: np.interp(t, knots, np.repeat(speeds_hz, 2)))
+    lines = sum(0.006 * np.cos(2 * np.pi * 11 * k * t + k * k) for k in range(1, 12))
+    current = (1 + lines) * np.cos(6 * angle) if kind == "amplitude" else np.cos(6 * angle) + lines
+    assert named(judged(PAPER, current + noise, RATE)) == []
+
+
+def test_blade_passing_that_swells_and_fades_raises_nothing():
+    t, angle, noise = turbine(600)
+    rng = np.random.default_rng(5)
+    pm = 0.01 * (
+        wander(rng, t, 3, 0.5) * np.cos(3 * angle) + wander(rng, t, 3, 0.5) * np.sin(3 * angle)
+    )
+    assert named(judged(PAPER, np.cos(6 * angle + pm) + noise, RATE)) == []
+
+
+def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():
+    lines = (*comb(11, 0.004), *comb(11, 0.004, 14, "tone"))
+    options = PAPER_SIGNAL | {"rate_hz": 1000, "stops": [(900, 120), (2500, 40)], "lines": lines}
+    assert analyzed(PAPER, 3600, seed=7, **options).verdict == "healthy"
+
+
+def test_evidence_outlasts_a_restart():
+    t, angle, noise = turbine(160, steady)
+    current = ((1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(6 * angle) + noise)[None]
+    before, after = Pipeline(PAPER, RATE), Pipeline(PAPER, RATE)
+    before.feed(Block(current[:, : 140 * RATE]))
+    after.restore(json.loads(json.dumps(before.snapshot(), allow_nan=False)))
+    judgements = after.feed(Block(current[:, 140 * RATE :]))
+    assert {j.severity for j in judgements if j.fault == "bearing_outer"} == {"warning"}
+
+
+def test_the_published_method_finds_a_line_after_its_window_has_filled():
+    t, angle, noise = turbine(2600)
+    current = (1 + 0.004 * np.cos(3.05 * angle) * (t > 1200)) * np.cos(6 * angle) + noise
+    options = Options(bearing_method="published")
+    (finding,) = judged(PAPER, current, RATE, options=options).findings
+    assert (finding.fault, finding.evidence["order"]) == (
+        "bearing_outer",
+        pytest.approx(3.05, abs=0.011),
+    )
+    assert finding.time_s > 1200 + 300
