@@ -139,7 +139,8 @@ CASES = {
         GEARED,
         "a tooth of the high-speed wheel breaks, and modulates the current by 1 %",
         'component = "high speed"\nwheel = "wheel"\nsize = 0.01',
-        learn_s=900,
+        onset_s=60,
+        learn_s=360,
     ),
     "vibration_level": Case(
         SHAKING, "a foot works loose, and vibration rises fivefold", "size = 4", 30, 90, row_s=10

@@ -69,7 +69,8 @@ def command(fault: str, seed: int, directory: Path | None) -> None:
     click.echo()
     _say(
         "Result",
-        f"{alarm.fault} on {alarm.component} was named {outcome.delay_s:.0f} s after its onset, and nothing else in {outcome.watched_s:.0f} simulated seconds",
+        f"{alarm.fault} on {alarm.component} was named {outcome.delay_s:.0f} s after its onset, "
+        f"and nothing else in {outcome.watched_s:.0f} simulated seconds",
     )
     _say("Log entry", f"{alarm_line(alarm)}, raised {alarm.raised_at}")
     _suggest(demo.config.path)
@@ -106,7 +107,7 @@ class _Timeline:
         self._row_s = case.row_s
         self._started = False
         self._severity: str | None = None
-        self._pause_s = PAUSE_S if click.get_text_stream("stdout").isatty() else 0.0
+        self._pause_s = PAUSE_S if sys.stdout.isatty() else 0.0
 
     def show(self, step: "Step", score: Callable[[], float | None]) -> None:
         case = self._case
