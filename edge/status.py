@@ -89,8 +89,8 @@ def read_status(directory: Path) -> dict[str, Any]:
         silence = "it gives no status: it cannot write in its state directory, or relay-test runs"
     except TimeoutError:
         silence = "it does not answer; restart it"
-    except PermissionError:
-        silence = f"you may not ask it; join the group that owns {directory}"
+    except PermissionError as error:
+        raise _not_allowed(directory) from error
     status = _from_log(directory)
     if is_running(directory):
         return _relays_unknown(inactive(status, "not_responding", silence))
@@ -127,7 +127,7 @@ def submit(directory: Path, request: Request) -> dict[str, Any]:
         try:
             reply = control.ask(directory, request, control.REQUEST_WAIT_S + 5)
         except PermissionError as error:
-            raise RunError(f"you may not do this; join the group that owns {directory}") from error
+            raise _not_allowed(directory) from error
         except TimeoutError:
             break
         if reply and "error" in reply:
@@ -182,6 +182,10 @@ def _carry_out(directory: Path, request: Request) -> dict[str, Any]:
     finally:
         log.close()
     return answer(events, "")
+
+
+def _not_allowed(directory: Path) -> RunError:
+    return RunError(f"you may not reach the monitor; join the group that owns {directory}")
 
 
 def _from_service(directory: Path) -> dict[str, Any] | None:

@@ -23,7 +23,7 @@ from edge.store.files import share
 SOCKET_NAME = "control.sock"
 VERSION = 1
 REQUEST_WAIT_S = 10.0  # how long a request waits for the loop before it is withdrawn
-_LONGEST_LINE = 65536
+_LONGEST_LINE = 1_000_000
 
 
 class Pending:
@@ -99,7 +99,7 @@ class Control:
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
     def _serve(self, connection: socket.socket) -> None:
-        with connection, suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+        with connection, suppress(OSError, ValueError, TypeError, KeyError, OverflowError):
             connection.settimeout(5)
             with connection.makefile("rb") as lines:
                 message = json.loads(lines.readline(_LONGEST_LINE))
@@ -111,12 +111,18 @@ class Control:
         if message["request"] is None:
             status, shown_at = self._status
             return {"status": status, "age_s": time.monotonic() - shown_at}
-        pending = Pending(Request(**message["request"]))
+        pending = Pending(_request(**message["request"]))
         if time.monotonic() < message["deadline"]:
             with suppress(queue.Full, queue.Empty):
                 self.requests.put_nowait(pending)
                 return pending.answers.get(timeout=REQUEST_WAIT_S)
         return {"withdrawn": True} if pending.claim() else pending.answers.get()
+
+
+def _request(action: Any, who: Any, note: Any, ids: Any, fault: Any, duration_s: Any) -> Request:
+    """Wrong types fail here, and not in the loop."""
+    numbers = [int(number) for number in ids]
+    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s))
 
 
 def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str, Any] | None:

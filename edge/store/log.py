@@ -55,7 +55,7 @@ class Log:
         self._lock: Lock | None = None
         self._database: sqlite3.Connection | None = None
         self._file_id = 0
-        self._damaged = False
+        self._damaged = self._spare_is_stale = False
         self._retry_at = 0.0
         self._base_s = 0.0
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
@@ -89,6 +89,7 @@ class Log:
 
     def add_events(self, events: list[Event]) -> None:
         for event in events:
+            self._spare_is_stale = True
             self.dropped += len(self._events) == MOST_EVENTS
             roomy = len(self._events) < MOST_EVENTS_WITH_PLOTS
             self._events.append(event if roomy else replace(event, plots=[]))
@@ -130,11 +131,8 @@ class Log:
 
     def commit(self) -> bool:
         """Write all that waits, in one durable transaction. Returns whether it is on disk."""
-        alarms_changed = bool(self._events)
         try:
-            connection = self._open(wait_s=0)
-            alarms_changed |= bool(self._events)
-            with connection:
+            with self._open(wait_s=0) as connection:
                 self._write(connection)
         except (*READ_ERRORS, LockedError, InputError) as error:
             self._fail(error)
@@ -146,7 +144,7 @@ class Log:
                 logger.info("the log can be written again")
                 self.add_note("storage", f"until now: {self.problem}")
                 self.problem = ""
-        if alarms_changed and self.locked:
+        if self._spare_is_stale and self.locked:
             self._write_spare()
         return not self.problem
 
@@ -222,7 +220,7 @@ class Log:
         queued = {event.alarm.id for event in self._events}
         stored = [alarm for alarm in memory.alarms if alarm.id not in queued]
         self.add_events(self._book.adopt(stored, memory.last_id, shift))
-        self.log_id, self._cursors = memory.log_id, {}
+        self.log_id, self._cursors, self._spare_is_stale = memory.log_id, {}, True
         self._base_s = max(self._base_s, memory.clock_s)
         for alarm in ours:
             if alarm.id + shift not in queued:
@@ -266,6 +264,7 @@ class Log:
         spare = {"version": 1, "alarms": [alarm.to_json() for alarm in self._book.alarms]}
         with suppress(OSError):  # whatever stops this stops the log too, which reports it
             write_whole(self.directory / schema.OPEN_ALARMS_NAME, schema.encode(spare).encode())
+            self._spare_is_stale = False
 
     def _fail(self, error: Exception) -> None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF

@@ -1,5 +1,7 @@
 """SIGKILLs at random moments, while the service raises one alarm after another.
 
+A quarter fall as it opens the log, a quarter as its relay closes, and half among its writes.
+
 python -m tests.studies.kills [--kills 100] [--seed 1]
 """
 
@@ -18,8 +20,8 @@ def main():
     arguments = parser.parse_args()
     command = Path(sys.executable).with_name("statorwatch")
     with tempfile.TemporaryDirectory() as folder:
-        closings, logged = kill_repeatedly(command, Path(folder), arguments.kills, arguments.seed)
-    print(f"{arguments.kills} kills; {logged} alarms logged; the relay closed {closings} times")
+        alarms = kill_repeatedly(command, Path(folder), arguments.kills, arguments.seed)
+    print(f"{arguments.kills} kills; {len(alarms)} alarms raised")
     print("After every kill the log was sound, and held each alarm that had been announced.")
 
 

@@ -119,8 +119,8 @@ def test_a_second_user_in_the_group(shared_config, command, program, mode):
         assert process.returncode == 0, messages
         return output
 
-    def refuses_a_stranger():
-        stranger = start(STRANGER, "ack", "4", group=STRANGER)
+    def refuses_a_stranger(*arguments):
+        stranger = start(STRANGER, *arguments, group=STRANGER)
         assert "group" in stranger.communicate(timeout=120)[1] and stranger.returncode == 1
 
     def acknowledges(number, running):
@@ -129,12 +129,13 @@ def test_a_second_user_in_the_group(shared_config, command, program, mode):
         assert json.loads(technician("alarms", "--json"))[number - 1]["state"] == "acknowledged"
 
     acknowledges(1, running=False)
-    refuses_a_stranger()
+    refuses_a_stranger("ack", 4)
     service = start(SERVICE, "run")
     try:
         until(lambda: time.sleep(0.2) or read_status(state)["time_s"] or service.poll())
         acknowledges(2, running=True)
-        refuses_a_stranger()
+        refuses_a_stranger("ack", 4)
+        refuses_a_stranger("status")
         assert not read_status(state)["monitor"]["problems"]
         for path in filter(Path.is_file, state.iterdir()):
             assert path.stat().st_gid == GROUP and path.stat().st_mode & 0o060 == 0o060, path

@@ -228,6 +228,14 @@ def test_a_log_that_is_deleted_under_the_writer_is_made_again(state, writer, del
     assert listed(state) == [(1, "a", "active"), (2, "b", "active")]
 
 
+def test_alarms_of_a_deleted_log_do_not_come_back_with_later_damage(state, writer):
+    seed_alarms(state, finding())
+    (state / schema.LOG_NAME).unlink()
+    seed_alarms(state)
+    overwrite(state / schema.LOG_NAME, 0, b"not a database at all")
+    assert not writer().book.alarms
+
+
 def test_a_disk_that_turns_up_late_keeps_both_sets_of_alarms(state, writer, tmp_path):
     seed_alarms(tmp_path / "disk", finding(component="old"), finding(component="both"))
     state.write_text("a file in the folder's place")
