@@ -40,7 +40,7 @@ class GammaCusum:
         if self.ready:
             past = np.array(self._normalised)
             shape = past.mean(axis=0) ** 2 / np.maximum(past.var(axis=0, ddof=1), 1e-9)
-            self.log_c = cusum.step(self.log_c, cusum.gamma_log_ratios(x, shape))
+            self.log_c = cusum.step(self.log_c, cusum.gamma_log_ratios(np.log(x), shape))
 
 
 class PublishedBearingDetector:

@@ -88,10 +88,10 @@ def line_log_ratios(ratios: Real, line: Real | float) -> Real:
 _log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])
 
 
-def gamma_log_ratios(x: Real, shape: Real | float, shape_factor: float = 2.0) -> Real:
-    """Nath's equation 23, for magnitudes normalised to unit mean square."""
+def gamma_log_ratios(log_x: Real, shape: Real | float, shape_factor: float = 2.0) -> Real:
+    """Nath's equation 23, for magnitudes x normalised to unit mean square."""
     a0, a1 = shape, shape_factor * shape
     b0, b1 = np.sqrt(a0 * (a0 + 1)), np.sqrt(a1 * (a1 + 1))
     constant = a1 * np.log(b1) - a0 * np.log(b0) + _log_gamma(a0) - _log_gamma(a1)
-    result: Real = constant + (a1 - a0) * np.log(x) - x * (b1 - b0)
+    result: Real = constant + (a1 - a0) * log_x - np.exp(log_x) * (b1 - b0)
     return result

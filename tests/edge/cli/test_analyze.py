@@ -79,7 +79,7 @@ def test_modulation_imposed_on_half_a_measured_record(
 ):
     (path,) = dfig(shared, pattern)
     rpm = int(re.search(r"(\d+)rpm", path.name)[1])
-    record = [v for k, v in scipy.io.loadmat(path, simplify_cells=True).items() if k[0] != "_"][0]
+    record = next(v for k, v in scipy.io.loadmat(path, simplify_cells=True).items() if k[0] != "_")
     first, second = np.array([y["Data"][:144_000] for y in record["Y"]]).T.reshape(2, -1, 3)
     line = 0.03 * np.cos(2 * np.pi * 3.59 * rpm / 60 * np.arange(72_000) / 18_000)
     for name, samples in (("a", first), ("b", second), ("c", second * (1 + line[:, None]))):

@@ -11,7 +11,9 @@ def test_equation_23_is_the_ratio_of_two_gamma_densities():
     healthy = stats.gamma(a, scale=(a * (a + 1)) ** -0.5)
     faulty = stats.gamma(2 * a, scale=(2 * a * (2 * a + 1)) ** -0.5)
     assert healthy.moment(2) == pytest.approx(1)
-    assert cusum.gamma_log_ratios(x, a) == pytest.approx(faulty.logpdf(x) - healthy.logpdf(x))
+    assert cusum.gamma_log_ratios(np.log(x), a) == pytest.approx(
+        faulty.logpdf(x) - healthy.logpdf(x)
+    )
 
 
 def test_the_floor_referenced_ratio_is_that_of_two_f_densities():
@@ -36,7 +38,7 @@ def test_the_published_cusum_obeys_its_false_alarm_bound(threshold):
     log_c, early = np.zeros((trials, candidates)), np.zeros(trials, dtype=bool)
     for frame in range(1, 80):
         x = rng.gamma(a, (a * (a + 1)) ** -0.5, log_c.shape)
-        log_c = cusum.step(log_c, cusum.gamma_log_ratios(x, a))
+        log_c = cusum.step(log_c, cusum.gamma_log_ratios(np.log(x), a))
         early |= (np.exp(log_c).sum(axis=1) >= threshold) & (frame < onsets)
     assert 0 < early.mean() <= 10 * candidates / threshold
 
