@@ -15,7 +15,7 @@ from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.findings import FAULTS
 from edge.learning import Lesson, learn
-from edge.store.baseline_summary import describe
+from edge.store.baseline_summary import by_detector, describe
 from edge.store.baselines import Shelf, summary_of
 
 
@@ -91,12 +91,14 @@ def _learn(path: Path, config: Config, baselines: Baselines) -> Lesson:
 def _report(lessons: list[Lesson], baselines: Baselines) -> None:
     used = sum(bool(lesson.learned) for lesson in lessons)
     click.echo(f"Learned from {used} of {len(lessons)} recording{'s' * (len(lessons) > 1)}.")
+    texts = {}
     for baseline in baselines.in_use.values():
-        name = baseline.spec.name
-        added = f"{baseline.learned} new observation{'s' * (baseline.learned != 1)}"
-        if not baseline.learned:
-            if baselines.policy.label != HEALTHY:
-                continue
+        name, count = baseline.spec.name, baseline.learned
+        if count:
+            added = f"{count} new observation{'s' * (count > 1)}"
+            texts[name] = f"{added}; {describe(summarise(baseline))}"
+        elif baselines.policy.label == HEALTHY:
             idle = (why for x in lessons for who, why in x.idle.items() if name.startswith(who))
-            added = f"nothing new ({next(idle, 'the recordings are too short for it')})"
-        click.echo(f"  {name}: {added}; {describe(summarise(baseline))}")
+            texts[name] = f"nothing new ({next(idle, 'the recordings are too short for it')})"
+    for line in by_detector(texts):
+        click.echo(f"  {line}")

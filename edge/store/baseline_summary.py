@@ -22,13 +22,25 @@ def read_summary(directory: Path) -> dict[str, Any] | None:
 def summary_lines(summary: dict[str, Any] | None) -> list[str]:
     if not summary:
         return ["nothing has been learned yet"]
-    lines = [f"{entry['name']}: {describe(entry)}" for entry in summary["baselines"]]
+    lines = by_detector({entry["name"]: describe(entry) for entry in summary["baselines"]})
     if summary["paused"]:
         lines.append(
             f"learning is paused because {summary['paused']}; until then, operating points "
             "that have no baseline stay unwatched"
         )
     return lines + list(summary["notices"])
+
+
+def by_detector(texts: dict[str, str]) -> list[str]:
+    """A line for each baseline, or one for all of a detector's if they read the same."""
+    groups: dict[str, dict[str, str]] = {}
+    for name, text in texts.items():
+        groups.setdefault(str(name).partition(" ")[0], {})[name] = text
+    lines = []
+    for detector, group in groups.items():
+        same = len(set(group.values())) == 1
+        lines += [f"{detector if same else name}: {text}" for name, text in group.items()]
+    return list(dict.fromkeys(lines))
 
 
 def describe(entry: dict[str, Any]) -> str:

@@ -1,15 +1,17 @@
 """A fault that grows evenly over a month, while the monitor learns unattended all the time.
 
-python -m tests.studies.slow_fault [--case NAME] [--visits-per-day 4] [--visit-s 420]
+python -m tests.studies.slow_fault [--case NAME] [--visits-per-day 2] [--visit-s 420]
 
-The month is sampled: the signal is simulated for one visit every few hours, and the time between
+The month is sampled: the signal is simulated for one visit twice a day, and the time between
 is a gap. (24 visits of 3600 s give all of it.) The first day is healthy and calm; the winds then
 freshen, so the fastest operating points are first met with the fault partly grown. The control is
 a second monitor on the same signal, whose baseline comes from the healthy machine at every speed
-and cannot change. A monitor that learned the fault away would warn later than it, or fall silent.
+and cannot change. A monitor that learned the fault away would warn later than it, or say healthy
+again. A visit is unjudged if its operating point was never learned; the alarm then stands.
 """
 
 import argparse
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -48,45 +50,47 @@ def visits(site, fault, per_day, visit_s):
         yield day, source(site.machine, visit_s, **options)
 
 
-def month(site, fault, per_day, visit_s):
-    """For the learner and the control, the days of the visits with a finding; and stray ones."""
-    books = Baselines(Policy("unattended")), site.baselines()
-    monitors, warned, strays = [], ([], []), set()
+def month(site, fault, baselines, per_day, visit_s):
+    """For each visit: its day from the onset, the verdict on this fault, and stray findings."""
+    monitor = None
     for day, visit in visits(site, fault, per_day, visit_s):
         rate_hz = visit.open()
-        monitors = monitors or [Pipeline(site.machine, rate_hz, None, b, live=True) for b in books]
-        lost_s = day * DAY_S - monitors[0].time_s
+        monitor = monitor or Pipeline(site.machine, rate_hz, None, baselines, live=True)
+        lost_s, judgements = day * DAY_S - monitor.time_s, []
         while (block := visit.read()) is not None:
             if lost_s > 1:
                 block, lost_s = replace(block, gap=True, lost_s=lost_s), 0
-            for monitor, days in zip(monitors, warned, strict=True):
-                for finding in (j for j in monitor.feed(block) if j.severity):
-                    if not right(fault, finding) or day < 1:
-                        strays.add(finding.fault)
-                    elif day - 1 not in days[-1:]:
-                        days.append(day - 1)
-    return *warned, strays
+            judgements += monitor.feed(block)
+        own = [j for j in judgements if right(fault, j)]
+        verdict = "warned" if any(j.severity for j in own) else "healthy" if own else "unjudged"
+        strays = {j.fault for j in judgements if j.severity and (day < 1 or not right(fault, j))}
+        yield day - 1, verdict, strays
+
+
+def first_warning(results):
+    return next((f"{day:.1f}" for day, verdict, _ in results if verdict == "warned"), "never")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", choices=CASES, nargs="+", default=list(CASES))
-    parser.add_argument("--visits-per-day", type=int, default=4)
+    parser.add_argument("--visits-per-day", type=int, default=2)
     parser.add_argument("--visit-s", type=int, default=420)
     arguments = parser.parse_args()
     print("| Fault | Size on day 30 | First warning, day | Control | Last week's visits | Strays |")
     print("|---|---|---|---|---|---|")
+    sampling = arguments.visits_per_day, arguments.visit_s
     for name in arguments.case:
-        site, fault = CASES[name]
-        per_day = arguments.visits_per_day
-        learner, control, strays = month(SITES[site], fault, per_day, arguments.visit_s)
-        first = [f"{days[0]:.1f}" if days else "never" for days in (learner, control)]
-        late = [sum(day >= DAYS - 7 for day in days) for days in (learner, control)]
-        print(
-            f"| {name} | {fault.size:g} | {first[0]} | {first[1]} | {late[0]} of {7 * per_day} "
-            f"warned (control {late[1]}) | {', '.join(sorted(strays)) or 'none'} |",
-            flush=True,
+        site, fault = SITES[CASES[name][0]], CASES[name][1]
+        results = list(month(site, fault, Baselines(Policy("unattended")), *sampling))
+        control = first_warning(month(site, fault, site.baselines(), *sampling))
+        late = Counter(verdict for day, verdict, _ in results if day >= DAYS - 7)
+        week = ", ".join(
+            f"{late[verdict]} {verdict}" for verdict in ("warned", "unjudged", "healthy")
         )
+        strays = ", ".join(sorted(set().union(*(strays for *_, strays in results)))) or "none"
+        row = name, f"{fault.size:g}", first_warning(results), control, week, strays
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 if __name__ == "__main__":
