@@ -15,6 +15,7 @@ from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats
 
 _MIN_CONTEXT_ROWS = 64
+_MAX_TIME = 1e30  # in any unit; leaves room to square it
 _MIN_CAPTURE_ROWS = 256
 
 
@@ -76,11 +77,13 @@ def _lasting(
 
 def fit_clock(times: Floats) -> Clock | None:
     """None when the times do not advance enough to give an interval."""
+    if not (np.abs(times) < _MAX_TIME).all():
+        return None
     steps = np.diff(times)
-    if not np.isfinite(times).all() or (steps > 0).sum() <= (steps < 0).sum():
+    if (steps > 0).sum() <= (steps < 0).sum():
         return None
     step, slack = _first_guess(steps)
-    if step <= 0:
+    if step < 1 / _MAX_TIME:
         return None
     for _ in range(3):
         step, precision = _slope(times, Clock(step, slack * step).holes(times))
@@ -171,11 +174,11 @@ def split_at_holes(chunks: Iterable[Chunk], clock: Clock) -> Iterator[Chunk]:
     for chunk, following in pairwise(chain(chunks, [None])):
         assert chunk is not None
         times, samples = chunk.samples[0], chunk.samples[1:]
-        if not np.isfinite(times).all():
-            row = done + int(np.argmin(np.isfinite(times))) + 1
+        if not (valid := np.abs(times) < _MAX_TIME).all():
+            row = done + int(np.argmin(valid)) + 1
             raise InputError(f"sample {row} has no time; fill it in or delete its row")
         after = following.samples[0] if following else np.empty(0)
-        around = np.concatenate([before, times, after[np.isfinite(after)]])
+        around = np.concatenate([before, times, after[np.abs(after) < _MAX_TIME]])
         holes = clock.holes(around)
         end = len(before) + len(times)
         if not clock.keeps_time(around[:end], holes[holes < end]):

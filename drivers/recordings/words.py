@@ -29,7 +29,9 @@ _UNIT = (
     r"[kmuμn]?(v|a|w|g|pa|n|nm|hz|volts?|amps?|amperes?)|m/s\^?2?|mm/s|rpm|1/min|°?[cf]|deg ?c?|%"
     r"|bar|db|dbv|counts?|value|sequence|ts|rn|-|newtons?|lsb|adc"
 )
-_CHANNEL = r"(ch|chan|channel|kanal|ai)[ _]?([a-h]|\d+)|[iuv][ _]?([abcuvwrst]|l?\d)|current( \w)?"
+_CHANNEL = (
+    r"(ch|chan|channel|kanal|ai)[ _]?([a-h]|\d+)|[iuv][ _]?([abcuvwrst]|l?\d)|[abc]|current( \w)?"
+)
 _BRACKETS = re.compile(r"(.*?) ?[(\[{（] ?([^()\[\]{}]*?) ?[)\]}）]")
 
 
@@ -121,8 +123,8 @@ def stated_rate_hz(kind: str, value: float, unit: str) -> float | None:
     """None when the value or the unit makes no sense for that kind of setting."""
     if not 0 < value < float("inf"):
         return None
-    hertz = re.fullmatch(r"([kKMGm]?)(?i:hz|sps|s(a|amples?)?/s(ec)?|1/s)", unit.replace(" ", ""))
-    if hertz:
+    hertz = re.fullmatch(r"([kKMGm]?)(?i:hz|sps|s(a|amples?)?/s(ec)?|1/s)?", unit.replace(" ", ""))
+    if hertz and unit not in ("", "m"):
         return value * {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "m": 1e-3}[hertz[1]]
     if seconds := seconds_in(re.sub(r"(?i)/(sample|pt|point|sa)$", "", unit)):
         return 1 / (value * seconds)

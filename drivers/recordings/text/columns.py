@@ -24,6 +24,7 @@ from drivers.recordings.text.lines import spellings
 from drivers.recordings.text.stamps import STAMP, Stamps
 
 _REMARKS = r"comments?|notes?|remarks?|events?|kommentar|bemerkung|start|markers?|.*=.*"
+_ROW_LABELS = r"name|label|title|source|channel"  # heads the names of the settings
 _VOTING_CELLS = 5000
 
 
@@ -56,7 +57,7 @@ class Column:
 def numeric_columns(grid: Grid, names: Row) -> list[int]:
     found: list[int] = []
     labels: list[str] = []  # the text in the column before, unless that is one of those found
-    for index in range(max(len(row.cells) for row in (names, *grid.body))):
+    for index in range(max(len(row.cells) for row in grid.body)):
         cells = [row.cell(index) for row in grid.body]
         text = [cell for cell in cells if not is_value(cell) and not is_missing(cell)]
         name = names.cell(index)
@@ -65,11 +66,13 @@ def numeric_columns(grid: Grid, names: Row) -> list[int]:
         elif index in grid.shape.columns:
             keep = True
         elif name and not is_value(name):
-            keep = _headed_signal(name, cells, text, follows=index - 1 in found)
+            follows = index - 1 in found if index else not re.search(_ROW_LABELS, name.lower())
+            keep = _headed_signal(name, cells, text, follows and not words.mentions_time(name))
         else:
             # Without headings, only its place among the signals shows a dead or patchy channel.
-            inside = bool(found) and index < grid.shape.columns[-1] and not names.cells
-            patchy = sum(map(is_value, cells)) > len(cells) / 5
+            before_last = index < grid.shape.columns[-1]
+            inside = bool(found) and before_last and not names.cells
+            patchy = sum(map(is_value, cells)) > (0 if before_last else len(cells) / 5)
             keep = not text and not labels and (inside or patchy)
         if keep:
             found.append(index)

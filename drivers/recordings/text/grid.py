@@ -33,10 +33,13 @@ class Shape:
 
     delimiter: str
     columns: tuple[int, ...]  # those that hold a value in the typical row
-    blank_first: bool  # only settings have anything in the first column
+    blank_first: bool  # the first column is mostly empty, so text in it marks a setting
 
     def fits(self, row: Row) -> bool:
-        if (self.blank_first and row.cell(0)) or is_comment(row.text):
+        first = row.cell(0)
+        if is_comment(row.text) or (
+            self.blank_first and not (is_missing(first) or is_value(first))
+        ):
             return False
         cells = [row.cell(column) for column in self.columns]
         if not is_value(cells[0]) and not is_missing(cells[0]):

@@ -30,10 +30,12 @@ class RowReader:
         self._stamps = Stamps()
         self._segments = Segments(layout)
         self._text: list[Row] = []  # since the last row of samples
-        self._last_column = max(column.index for column in layout.signals)
-        kinds = ["U1"] * layout.width
+        self._last_column = max(column.index for column in (*layout.signals, *columns))
+        self._last_column = max(self._last_column, layout.shape.columns[-1])
+        # A last column of remarks may be left out of some rows, so it is not counted.
+        self._ragged = bool(layout.heading.cell(self._last_column + 1))
+        kinds = ["U1"] * max(self._last_column + 1, 0 if self._ragged else layout.width)
         for column in columns:
-            kinds += ["U1"] * (column.index + 1 - len(kinds))
             kinds[column.index] = "U48" if column.stamped else "f8"
         self._dtype = np.dtype([(str(index), kind) for index, kind in enumerate(kinds)])
 
@@ -43,12 +45,12 @@ class RowReader:
                 self._check_whole(first_line + len(lines) - 1, lines)
             skip = max(0, self._layout.first_line - first_line)
             yield from _joined(self._pieces(first_line + skip, lines[skip:]))
+        if self._text and not self._segments.samples:
+            raise _not_samples(self._text[0])
 
     def _pieces(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
         """Cuts a batch up, so that one odd line does not slow all the others."""
-        samples = None
-        with suppress(ValueError):
-            samples = self._clean(lines)
+        samples = self._clean(lines)
         if samples is not None:
             yield self._chunk(samples)
         elif len(lines) > _SMALLEST_SPLIT:
@@ -59,39 +61,48 @@ class RowReader:
             yield from self._one_by_one(first_line, lines)
 
     def _clean(self, lines: list[str]) -> Floats | None:
-        layout, delimiter = self._layout, self._layout.shape.delimiter
+        """None unless every line is a plain row of samples."""
+        notation, delimiter = self._layout.notation, self._layout.shape.delimiter
         text = "\n".join(lines)
-        if not text.strip() or text.count('"') % 2:
+        if not text.strip() or text.count('"') % 2 or notation.grouped or not notation.decimal:
             return None
-        if layout.notation.grouped or not layout.notation.decimal:
-            return None
-        if layout.notation.decimal == "," and delimiter == ",":
-            return None
-        if layout.notation.decimal == ",":
-            if "." in text and not any(column.stamped for column in self._columns):
-                lines = text.translate(_SWAP_MARKS).split("\n")  # a stray point must not pass
-            else:
-                lines = text.replace(",", ".").split("\n")
+        if notation.decimal == ",":
+            if delimiter == ",":
+                return None
+            stamped = any(column.stamped for column in self._columns)
+            # Swapping the marks stops a stray point from passing as a decimal one.
+            text = text.replace(",", ".") if stamped else text.translate(_SWAP_MARKS)
+            lines = text.split("\n")
+        with suppress(ValueError):
+            return self._parsed(lines)
+        if delimiter != SPACES and (filled := _empty_cells_as_nan(text, delimiter)):
+            with suppress(ValueError):
+                samples = self._parsed(filled.split("\n"))
+                return None if np.isnan(samples).all(axis=0).any() else samples  # a blank row?
+        return None
+
+    def _parsed(self, lines: list[str]) -> Floats:
+        layout, delimiter = self._layout, self._layout.shape.delimiter
         table = np.loadtxt(
             lines,
             dtype=self._dtype,
             delimiter=None if delimiter == SPACES else delimiter,
             comments=None,
             quotechar='"',
+            usecols=range(self._last_column + 1) if self._ragged else None,
             ndmin=1,
         )
-        if self._columns[0].index and not self._all_samples(table):
-            return None
+        first = table["0"]
+        if first.dtype.kind == "U":
+            if layout.shape.blank_first and not np.isin(first, ("", " ")).all():
+                raise ValueError('a setting such as "Samples,10,10"')
+            if np.isin(first, ("#", "%", "/")).any():
+                raise ValueError("a row that is commented out")
         fields = [(column, table[str(column.index)]) for column in self._columns]
         samples = np.stack([self._stamps.column(x) if c.stamped else x for c, x in fields])
-        return None if layout.time and not np.isfinite(samples[0]).all() else samples
-
-    def _all_samples(self, table: np.typing.NDArray[np.void]) -> bool:
-        """A setting such as "Samples,10,10" parses too when the first column is not wanted."""
-        first = table["0"]
-        if first.dtype.kind != "U" or not self._layout.shape.blank_first:
-            return True
-        return bool(np.isin(first, ("", " ")).all())
+        if layout.time and not np.isfinite(samples[0]).all():
+            raise ValueError("a row with no time")
+        return samples
 
     def _one_by_one(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
         shape = self._layout.shape
@@ -167,6 +178,13 @@ class RowReader:
                 raise truncated(f'line {number} ends in the middle of a number ("{last[-1]}")')
 
 
+def _empty_cells_as_nan(text: str, delimiter: str) -> str | None:
+    filled = f"{text}\n".replace(f"{delimiter}\n", f"{delimiter}nan\n")
+    for _ in range(2):  # neighbouring empty cells share a delimiter
+        filled = filled.replace(2 * delimiter, f"{delimiter}nan{delimiter}")
+    return filled if len(filled) > len(text) + 1 else None
+
+
 def _form(number: str) -> str:
     """ ".000e+00" for any number written as -1.234e-05 is."""
     return re.sub(r"\d", "0", number.lstrip("+-0123456789")).replace("-", "+")
@@ -174,8 +192,8 @@ def _form(number: str) -> str:
 
 def _not_samples(row: Row) -> InputError:
     return InputError(
-        f'line {row.line} ("{row.text[:60]}") is not a row of numbers, yet the table goes on '
-        "after it; correct or delete that line"
+        f'line {row.line} ("{row.text[:60]}") is not a row of numbers, yet it stands '
+        "among them; correct or delete that line"
     )
 
 

@@ -9,9 +9,12 @@ from drivers.recordings import words
 from drivers.recordings.text.cells import Notation, is_value, may_be_thousands, number_and_unit
 from drivers.recordings.text.grid import Row
 
+_MAX_CELLS = 100  # looked at in each row
 _TIME_UNIT_KEYS = r"(h|horizontal|x|time)[ _]?(axis ?)?(units?|dimension)|zeiteinheit"
 # A number, the unit after it, and whatever else follows.
-AMOUNT = re.compile(r"(\+?[0-9.,][0-9.,' \u00a0]*(?:[eE][-+]?\d+)?)\s*[(\[]?([^\s\d()\[\],;]*)(.*)")
+AMOUNT = re.compile(
+    r"\(?(\+?[0-9.,][0-9.,' \u00a0]*(?:[eE][-+]?\d+)?)\s*[(\[]?([^\s\d()\[\],;]*)(.*)"
+)
 
 
 def stated_time_unit(rows: list[Row]) -> str:
@@ -47,6 +50,8 @@ def stated_rates(rows: list[Row], notation: Notation, unit_s: float | None) -> l
         except ValueError as error:
             raise InputError(f'line {row.line}: {key} "{number}" {error}') from error
         if kind[0] == "interval" and not unit:
+            if number.isdigit() and not unit_s:
+                continue  # "Interval,5" may be in any unit
             amount *= unit_s or 1.0
         if rate_hz := words.stated_rate_hz(kind[0], amount, unit):
             found.append(StatedRate(rate_hz, row.line, f"{key} {number} {unit}".strip()))
@@ -61,11 +66,12 @@ def _amount(number: str, notation: Notation, whole: bool) -> float:
 def _settings(rows: list[Row]) -> Iterator[tuple[Row, str, str, str]]:
     """(row, name, value, the cell after it), the value being in, beside or under the name."""
     for row, below in zip(rows, [*rows[1:], Row(0, "", [])], strict=False):
-        for column, cell in enumerate(row.cells):
-            if not cell or is_value(cell) or len(cell) > 100:
+        filled = [(column, cell) for column, cell in enumerate(row.cells) if cell][:_MAX_CELLS]
+        texts = [cell for _, cell in filled] + ["", ""]
+        for position, (column, cell) in enumerate(filled):
+            if is_value(cell) or len(cell) > 100:
                 continue
-            later = [(n, c) for n, c in enumerate(row.cells) if n > column and c][:2]
-            beside, after = ([c for _, c in later] + ["", ""])[:2]
+            beside, after = texts[position + 1 : position + 3]
             key = cell.strip("#%/* :=")
             if AMOUNT.match(beside) or not AMOUNT.match(below.cell(column)):
                 yield row, key, beside, after
@@ -76,8 +82,8 @@ def _settings(rows: list[Row]) -> Iterator[tuple[Row, str, str, str]]:
 
 def _in_sentence(row: Row) -> Iterator[tuple[str, str]]:
     """From "# fs = 10 kHz, gain 2" or "Sample rate: 12,800 Hz", whatever the delimiter."""
-    text = row.text[:1000].replace('"', " ")
-    for match in re.finditer(r"([^\d:=,;|\t]+?)(?: *[:=] *| +)(?=(\+?[.\d][^;|\t]*))", text):
+    text = re.sub(r'[" ]+', " ", row.text[:400])
+    for match in re.finditer(r"([^\d:=,;|\t]{1,60}?)(?: ?[:=] ?| )(?=(\+?[.\d][^;|\t]*))", text):
         value = re.split(r",(?!\d)", match[2])[0]
         if value.count(",") and "." in value.partition(",")[0]:
             value = value.partition(",")[0]

@@ -201,3 +201,11 @@ def test_comtrade_without_its_data_file(tmp_path):
     comtrade(tmp_path).unlink()
     with pytest.raises(InputError, match=r"needs A\.dat beside it"):
         read_all(tmp_path / "A.CFG")
+
+
+def test_a_damaged_type_code_in_a_matlab_file_is_refused(tmp_path):
+    path = mat5(tmp_path)
+    tag = struct.pack("<II", 9, 8 * COUNT)
+    path.write_bytes(path.read_bytes().replace(tag, b"\x30" + tag[1:], 1))
+    with pytest.raises(InputError, match=r"damaged.*unknown type 48"):
+        read_all(path)
