@@ -73,8 +73,16 @@ class BearingVibration:
 
     def update(self, hop: Hop) -> list[Judgement]:
         news = [subject for verdicts in self._verdicts for subject in verdicts.update(hop)]
-        loudest = {subject: self._loudest(subject) for subject in news}
-        return [replace(v.latest[subject], time_s=hop.end_s) for subject, v in loudest.items() if v]
+        judgements = []
+        for subject in dict.fromkeys(news):
+            loudest = self._loudest(subject)
+            assert loudest
+            judgement = loudest.latest[subject]
+            # While the channel that found a fault is blind, no other may call the bearing sound.
+            runs = [v.runs.get(subject, 0) for v in self._verdicts if subject not in v.latest]
+            if judgement.severity or MAPS_IN_A_ROW not in runs:
+                judgements.append(replace(judgement, time_s=hop.end_s))
+        return judgements
 
     def plots(self, subject: Subject) -> list[Plot]:
         verdicts = self._loudest(subject)
@@ -129,6 +137,8 @@ class _Verdicts:
         ended = hop.last or not (self._live or hop.rotation)
         if fresh or (ended and self.latest):
             needed = min(self._maps, MAPS_IN_A_ROW - 1) if ended else MAPS_IN_A_ROW
+            if hop.last and not self._live:
+                needed = 1  # as much as a short recording would hold
             self.latest = {s: self._judge(s, run >= needed, hop) for s, run in self.runs.items()}
             return list(self.latest)
         return []

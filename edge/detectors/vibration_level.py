@@ -14,7 +14,8 @@ NAME = "vibration_level"
 PERIOD_S = 10.0
 PERIODS_IN_A_ROW = 3  # so that a gust or a brake does not count
 HOLD_SHARE = 0.9  # a finding stands down to this share of its limit, so that it does not flicker
-SENSOR_S = 10.0  # how long a sensor must fail, or work again
+SENSOR_S = 30.0
+FAILED_SHARE = 1 / 3  # of that time, for a finding on the sensor
 HISTORY = 60  # periods kept for the plot
 
 _TREND_ONLY = {"trend_only": True}  # marks a judgement that does not vouch for the machine
@@ -74,9 +75,9 @@ class _Meter:
         self._levels = self._new_levels()
         self._history: deque[tuple[float, dict[str, float]]] = deque(maxlen=HISTORY)
         self._standing = False
-        self._failed = False
-        self._lasted_s = 0.0  # for which the sensor has failed, or worked
-        self._unchanged = True  # since the first sample
+        self._examined_s = self._failed_s = 0.0
+        self._failure: Trouble = "silent"
+        self._sensor_judged = False
 
     def update(self, hop: Hop) -> list[Judgement]:
         trouble = self.watch.trouble(hop)
@@ -119,20 +120,19 @@ class _Meter:
     def _judge_sensor(self, hop: Hop, trouble: Trouble | None) -> list[Judgement]:
         turning = self._measured_speed and hop.rotation is not None
         # A standing machine's signal is quiet, and rests on the converter's steps.
-        if trouble in ("silent", "intermittent") and not turning:
+        unsure = trouble in ("silent", "intermittent") or (self._measured_speed and not trouble)
+        if turning or not unsure:
+            self._examined_s += hop.end_s - hop.start_s
+            if trouble:
+                self._failed_s += hop.end_s - hop.start_s
+                self._failure = trouble
+        if self._examined_s < (0.5 if hop.last and not self._sensor_judged else SENSOR_S):
             return []
-        if not trouble and self._measured_speed and not turning:
-            return []
-        if self._failed != bool(trouble):
-            self._unchanged = self._unchanged and not self._lasted_s
-            self._failed, self._lasted_s = bool(trouble), 0.0
-        before_s = self._lasted_s
-        self._lasted_s += hop.end_s - hop.start_s
-        whole_record = hop.last and self._unchanged and self._lasted_s >= 0.5
-        if not whole_record and self._lasted_s // SENSOR_S == before_s // SENSOR_S:
-            return []
-        if not trouble:
-            return [Judgement("sensor", self._name, NAME, hop.end_s, 0.0)]
+        share = self._failed_s / self._examined_s
+        self._examined_s, self._failed_s, self._sensor_judged = 0.0, 0.0, True
+        if share < FAILED_SHARE:
+            return [] if share else [Judgement("sensor", self._name, NAME, hop.end_s, 0.0)]
+        trouble = self._failure
         words = WORDS[trouble]
         if trouble == "silent":
             words = "is silent while the shaft turns; check the sensor, its cable and its supply"

@@ -10,6 +10,7 @@ which is 0 for steady noise, and for sharp impacts in noise is their share of th
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,8 @@ SHORTEST_REVS = 16
 NARROWEST_BIN_HZ = 400.0  # a housing's resonances are at least this wide
 BIN_OVER_TOP_LINE = 0.6  # the window then still passes a third of the highest line
 WINDOW_LENGTHS = (8, 128)
+# One loud knock lifts every order of its frame. From this mean square on, a frame counts for less.
+KNOCKED = 0.02
 BAND_WIDTHS = (2, 6, 16)  # in bins; the whole spectrum is one more band
 
 
@@ -99,9 +102,11 @@ class AnglePower:
         self._at = np.zeros(1)
         self._points = np.zeros(1)
 
-    def feed(self, signal: Single, plain: Single, at: Real, revs: Real) -> Single:
-        """(bins + 1, points). The shaft has turned `revs` at positions `at` within `plain`, both
-        counted from its start and reaching its end. `signal` is the same, whitened; it may lag.
+    def feed(self, signal: Single, plain: Single, at: Real, revs: Real) -> tuple[Single, Real]:
+        """Power as (bins + 1, points), and each point's time from the first.
+
+        The shaft has turned `revs` at positions `at` within `plain`, both counted from its start
+        and reaching its end. `signal` is the same, whitened; it may lag.
         """
         layout, window = self._layout, self._layout.window
         self._at = np.append(self._at, len(self._plain) + at)
@@ -110,7 +115,7 @@ class AnglePower:
         self._plain = np.concatenate([self._plain, plain])
         count = math.floor(np.interp(len(self._signal) - window - 1, self._at, self._points))
         if count < 1:
-            return np.empty((layout.bins + 1, 0), "f4")
+            return np.empty((layout.bins + 1, 0), "f4"), np.empty(0)
         end = float(np.interp(count, self._points, self._at))
         each = layout.windows_per_point(count / layout.points_per_rev * layout.rate_hz / end)
         places = (np.arange(count) + (np.arange(each)[:, None] + 0.5) / each).ravel()
@@ -119,15 +124,19 @@ class AnglePower:
         parts = layout.transform @ sliding_window_view(self._signal, window)[starts].T
         np.square(parts, out=parts)
         power = np.empty((layout.bins + 1, count), "f4")
-        parts.reshape(2, layout.bins, each, count).mean(axis=(0, 2), out=power[:-1])
-        squares = sliding_window_view(np.square(self._plain), window)[starts]
-        power[-1] = (squares @ np.square(hann(window), dtype="f4")).reshape(each, -1).mean(axis=0)
+        np.add(parts[: layout.bins, :count], parts[layout.bins :, :count], out=power[:-1])
+        if each > 1:
+            power[:-1] += parts[:, count:].reshape(2, layout.bins, -1, count).sum(axis=(0, 2))
+            power[:-1] /= each
+        edges = np.interp(np.arange(count + 1), self._points, self._at).astype(np.intp)
+        squares = np.square(self._plain[: edges[-1] + 1])
+        power[-1] = np.add.reduceat(squares, edges)[:-1] / np.maximum(np.diff(edges), 1)
 
         used = math.floor(end)
         kept = max(int(np.searchsorted(self._at, used)) - 1, 0)
         self._at, self._points = self._at[kept:] - used, self._points[kept:] - count
         self._signal, self._plain = self._signal[used:].copy(), self._plain[used:].copy()
-        return power
+        return power, edges[:-1] / layout.rate_hz
 
 
 class OrderAverager:
@@ -140,7 +149,7 @@ class OrderAverager:
         self._fresh = 0  # points that have been in no frame yet
         self._sum: Single | None = None
         self._revs = FRAME_REVS
-        self._frames = 0
+        self._weights: list[float] = []  # of the frames so far
         self.averages = 0.0
 
     def feed(self, power: Single) -> None:
@@ -158,25 +167,22 @@ class OrderAverager:
                 self._add(FRAME_REVS)
 
     def finish(self) -> None:
-        """The signal breaks here: use what is left over, if it is worth a frame."""
+        """The signal breaks here: use what is left, if it is worth a frame. `take` comes next."""
         revs = self._filled // self._layout.points_per_rev
-        fits = revs == FRAME_REVS or not self._frames
-        if fits and self._fresh >= SHORTEST_REVS * self._layout.points_per_rev:
+        if self._fresh >= SHORTEST_REVS * self._layout.points_per_rev:
             self._add(revs)
         self._filled = self._fresh = 0
-
-    @property
-    def short(self) -> bool:
-        """True if it holds a frame of less than full length, to which no other can be added."""
-        return self._revs < FRAME_REVS
 
     def take(self, speed_hz: float) -> OrderMap:
         """The average so far, which must hold a frame; then start another."""
         assert self._sum is not None
         response = self._layout.response(np.arange(self._sum.shape[1]) / self._revs, speed_hz)
-        rows = np.sqrt(self._sum / self._frames) / response.astype("f4")
-        taken = OrderMap(self._revs, self.averages, self._layout.bands_hz, rows[:-1], rows[-1])
-        self._sum, self._revs, self._frames, self.averages = None, FRAME_REVS, 0, 0.0
+        rows = np.sqrt(self._sum / sum(self._weights))
+        coherence = rows[:-1] / response.astype("f4")
+        evenness = np.mean(self._weights) ** 2 / np.mean(np.square(self._weights))
+        averages = max(float(evenness) * self.averages, 1.0)
+        taken = OrderMap(self._revs, averages, self._layout.bands_hz, coherence, rows[-1])
+        self._sum, self._weights, self.averages = None, [], 0.0
         return taken
 
     def _add(self, revs: int) -> None:
@@ -187,14 +193,41 @@ class OrderAverager:
         mean = frame @ taper / (length / 2)
         # A band with nothing in it would otherwise have its rounding errors magnified.
         least = 1e-3 * np.sort(mean)[len(mean) // 2] + 1e-30
-        weights = layout.pooling / np.append(mean[:-1] + least, mean[-1] + 1e-30).astype("f4")
+        pooling = layout.pooling / np.append(mean[:-1] + least, mean[-1] + 1e-30).astype("f4")
         tapered = frame - mean[:, None]
         tapered *= taper
         spectra = np.fft.rfft(tapered, norm="forward")[:, : math.ceil(layout.top_order * revs)]
-        pooled = (2 * weights) @ spectra.view("f4")  # real and imaginary parts side by side
+        pooled = (2 * pooling) @ spectra.view("f4")  # real and imaginary parts side by side
         np.square(pooled, out=pooled)
         squared = pooled[:, ::2] + pooled[:, 1::2]
+        weight = (1 + float(squared[:-1].mean()) / KNOCKED) ** -2
+        squared *= weight
         self._sum = squared if self._sum is None else self._sum + squared
-        self.averages += min(1.0, 2 * self._fresh / length) if self._frames else 1.0
-        self._frames += 1
+        self.averages += min(1.0, 2 * self._fresh / length) if self._weights else 1.0
+        self._weights.append(weight)
         self._revs, self._fresh = revs, 0
+
+
+class FixedLines:
+    """Coherence at some cyclic frequencies in hertz, to tell them from orders when speed moves."""
+
+    def __init__(self, layout: Layout, lines_hz: Sequence[float]) -> None:
+        self._pooling = layout.pooling[:-1]
+        self._lines_hz = lines_hz
+        self._sum = np.zeros((len(self._pooling), len(lines_hz)))
+        self._points = 0
+
+    def feed(self, power: Single, times_s: Real) -> None:
+        if not (len(times_s) and self._lines_hz):
+            return
+        phases = (2 * np.pi * np.outer(times_s, self._lines_hz)).astype("f4")
+        relative = power / (power.mean(axis=1, keepdims=True) + 1e-30) - 1
+        for wave in (np.cos, np.sin):
+            self._sum += (self._pooling @ (relative @ wave(phases))) ** 2 / len(times_s)
+        self._points += len(times_s)
+
+    def take(self) -> dict[float, Real]:
+        """By frequency, the RMS over the pieces fed, in each band; then start again."""
+        coherence = np.sqrt(self._sum / max(self._points, 1))
+        self._sum, self._points = np.zeros_like(self._sum), 0
+        return dict(zip(self._lines_hz, coherence.T, strict=True))

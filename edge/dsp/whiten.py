@@ -1,4 +1,4 @@
-"""Flattens a vibration signal's spectrum and cuts its tones down to the floor.
+"""Flattens a vibration signal's spectrum and takes out its tones.
 
 Spectral coherence is the spectral correlation of the whitened signal. Whitening first lets a
 short, fast window stand in for a long one, and keeps pairs of tones (gear mesh, mains, converter)
@@ -9,12 +9,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from edge.dsp.signals import Real
+from edge.dsp.spectra import hann
+
 Single = NDArray[np.float32]
 
 BLOCK_S = 0.125  # 8 Hz bins: fine enough to part tones, short enough to follow them in a gust
 GROUP_BINS = 16  # the floor is one number for this many bins
 SMOOTH_GROUPS = 16  # each way: a hump narrower than this is a resonance
-TONE_OVER_FLOOR = 2.5  # in amplitude; noise alone passes this in 3 % of bins
+TONE_OVER_FLOOR = 3.5  # in amplitude; noise alone passes this in one bin of a thousand
 FLOOR_MEMORY_S = 30.0  # long against the gap between a main bearing's impacts
 DYNAMIC_RANGE = 1e-5  # in amplitude; below this share of the loudest part lies only rounding
 
@@ -24,20 +27,27 @@ class Whitener:
 
     def __init__(self, rate_hz: float) -> None:
         self._half = max(2 ** round(np.log2(BLOCK_S * rate_hz / 2)), 4 * GROUP_BINS)
-        self._window = np.sin(np.pi * np.arange(2 * self._half) / (2 * self._half)).astype("f4")
+        # The Vorbis window: its overlapped squares add up to 1, and a tone's skirts fall fast.
+        self._window = np.sin(np.pi / 2 * hann(2 * self._half)).astype("f4")
         self._memory = FLOOR_MEMORY_S * rate_hz / self._half
         self._smoothing = np.full(2 * SMOOTH_GROUPS + 1, 1 / (2 * SMOOTH_GROUPS + 1), "f4")
+        self.block_hz = rate_hz / self._half  # what is left of a loud tone pulses at this rate
+        self._nyquist_hz = rate_hz / 2
         self._blocks = 0
         self._pending = np.zeros(self._half, "f4")
         self._tail = np.zeros(self._half, "f4")
         self._floor = np.zeros(self._half // GROUP_BINS, "f4")
         self._power = np.zeros((2, len(self._floor)))
 
-    @property
-    def tonal_share(self) -> NDArray[np.float64]:
-        """The share of recent power that lay in tones, in even steps from 0 Hz to Nyquist."""
-        share: NDArray[np.float64] = 1 - self._power[1] / np.maximum(self._power[0], 1e-30)
-        return share
+    def tonal_shares(self, bands_hz: Real) -> Real:
+        """The share of recent power that lay in tones, for each (low, high) band."""
+        edges = bands_hz / self._nyquist_hz * len(self._floor)
+        spans = zip(
+            np.floor(edges[:, 0]).astype(int), np.ceil(edges[:, 1]).astype(int), strict=True
+        )
+        whole, kept = np.transpose([self._power[:, low:high].sum(axis=1) for low, high in spans])
+        shares: Real = 1 - kept / (whole + 1e-100)
+        return shares
 
     def feed(self, samples: Single, last: bool = False) -> Single:
         half = self._half
@@ -69,7 +79,10 @@ class Whitener:
         # A geometric mean takes little notice of tones. Each block has its own, so that an
         # impact, which lifts every bin, is not mistaken for them.
         floors = np.exp(np.log(groups) @ mean)
-        kept = np.minimum(groups, TONE_OVER_FLOOR * floors[..., None])
+        # The further a tone stands over its ceiling, the further it is pushed below it.
+        cut = np.minimum(TONE_OVER_FLOOR * floors[..., None] / groups, 1)
+        cut *= cut
+        kept = groups * cut
         self._blocks += count
         weight = min(1.0, count / min(self._blocks, self._memory))
         self._floor += weight * (floors.mean(axis=0) - self._floor)
@@ -78,5 +91,5 @@ class Whitener:
         # Valleys are filled, but resonances stay: that is where impacts stand out best.
         padded = np.pad(np.log(self._floor), SMOOTH_GROUPS, mode="edge")
         slope = np.exp(np.convolve(padded, self._smoothing, "valid"))
-        gains: Single = kept / (groups * np.minimum(self._floor, slope)[:, None])
+        gains: Single = cut / np.minimum(self._floor, slope)[:, None]
         return gains.reshape(count, -1)

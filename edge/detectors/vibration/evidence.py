@@ -90,7 +90,7 @@ def plots(reading: Reading, band: int, bearing: Bearing, fault: str, channel: st
 
     x, rows = _thinned(orders[shown], spectrum.coherence[: spectrum.slices, shown], MAP_COLUMNS)
     carriers_hz = _rounded(spectrum.bands_hz[: spectrum.slices].mean(axis=1))
-    z = [_rounded(row) for row in rows]
+    z = _rounded(rows)
     return [
         line(
             f"coherence at {low_hz:.0f} to {high_hz:.0f} Hz", "Coherence", spectrum.coherence[band]
@@ -119,5 +119,6 @@ def _thinned(
     return _rounded(middles), np.maximum.reduceat(values, starts, axis=-1)
 
 
-def _rounded(values: NDArray[np.floating[Any]]) -> list[float]:
-    return [round(value, 3) for value in values.tolist()]
+def _rounded(values: NDArray[np.floating[Any]]) -> Any:
+    """As lists, short enough to store."""
+    return values.astype(np.float64).round(3).tolist()

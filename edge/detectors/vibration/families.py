@@ -1,12 +1,12 @@
 """Finds the families of lines that bearing faults make, and gives every line one cause."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edge.detectors.vibration.lines import CLEAR_NATS, Indices, Lines
+from edge.detectors.vibration import impostors
+from edge.detectors.vibration.lines import Indices, Lines
 from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Bearing
@@ -23,11 +23,10 @@ WIDTH_POWER = 0.4
 MOST_WEIGHT = 2.5
 # Beside a fault in the same band, a family this much weaker may be only its by-product.
 BY_PRODUCT = 1 / 3
-# A line is one tooth of a denser comb if the comb's other teeth reach this share of it.
-COMB_SHARE = 0.6
+ALL_TONES = 0.99  # of a band's power
 MAINS_TOLERANCE = 0.002  # grids keep within 0.1 Hz
-MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
-SMEARING_SPREAD = 0.04  # speed that moves this much smears a line fixed in hertz
+# With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
+STANDING_MAINS_TOLERANCE = 0.006
 
 
 @dataclass(frozen=True)
@@ -35,11 +34,14 @@ class Scene:
     """What is known besides the map. Orders and speeds are of the bearings' own shaft."""
 
     bearings: Sequence[Bearing]
-    speed_error: float  # how far off the speed in use may be, as a share; 0 if it is measured
+    stated: bool  # the speed is not measured, so the machine may even stand
+    speed_error: float  # how far off the speed in use may be, as a share
     speeds_hz: tuple[float, float]  # the lowest and highest in use
     other_orders: Real  # of the other shafts and the gears
     mains_hz: tuple[float, ...]
-    tonal_share: Real  # of the signal's power, in even steps of carrier frequency
+    fixed_lines: Mapping[float, Real]  # coherence by band at mains harmonics, if speed is measured
+    tonal_shares: Real  # of each band's power
+    block_hz: float  # the whitener's
     nats_needed: float
     limits: Mapping[Subject, float]  # the coherence that merits a warning
     published: bool = False  # use Ma's carrier slice, not the band with the best evidence
@@ -60,11 +62,9 @@ class Family:
 class Reading:
     lines: Lines
     speed_factor: float  # true speed over the speed in use
-    turning: bool  # the shaft modulates the signal once a revolution
+    turning: bool  # the shaft itself shows in the map
     families: list[Family]
-    levels: dict[
-        Subject, float
-    ]  # the highest weighted coherence at each fault's order, fault or not
+    levels: dict[Subject, float]  # the highest weighted coherence near each order, fault or not
 
 
 def top_order(bearings: Sequence[Bearing]) -> float:
@@ -98,14 +98,24 @@ class _Search:
             for bearing in scene.bearings
             for fault, order in bearing.orders.by_fault().items()
         }
-        shaft = self._shaft_order()
-        self._shaft = shaft if shaft and scene.speed_error else 1.0
-        self._tolerance = ORDER_TOLERANCE + (0.0 if shaft else scene.speed_error)
+        # The shaft's own line is safe to look for further afield than a fault's.
+        error = max(1.75 * scene.speed_error, 0.5 / lines.revs)
+        lowest_fault = min(bearing.orders.outer for bearing in scene.bearings)
+        shaft, sure = impostors.shaft_order(lines, error, lowest_fault) or (1.0, False)
+        self._turning = sure
+        self._shaft = shaft if scene.speed_error else 1.0
+        # The true speed over that in use lies between these.
+        self._slowest = self._shaft if sure else min(self._shaft, 1 - scene.speed_error)
+        self._fastest = self._shaft if sure else max(self._shaft, 1 + scene.speed_error)
+        # Round very loud tones their skirts are left, and beat. Impacts fill other bands too,
+        # unless they are so regular that they make tones of everything.
+        self._all_tones = scene.tonal_shares > ALL_TONES
+        self._all_tones &= self._all_tones[: lines.map.slices].mean() < 0.5
         # For each band and bin, the strongest line that something already found could put there.
         self._explained = np.zeros(lines.power.shape, "f4")
         self._strongest = np.zeros(len(lines.power))
         whole = np.arange(1, lines.top_order)
-        self._known = self._shaft * np.concatenate([whole, scene.other_orders])
+        self._known = self._shaft * np.sort(np.concatenate([whole, scene.other_orders]))
 
     def run(self) -> Reading:
         lines = self._lines
@@ -130,29 +140,16 @@ class _Search:
                     beside = np.abs(orders - family.order) > 1.5 / lines.revs
                     peaks[subject] = bands[beside], orders[beside]
         families.sort(key=lambda f: (f.score < 1 or bool(f.doubt), -f.score))
-        turning = lines.comb(-1, [self._shaft])[1][0] > 2 * CLEAR_NATS
-        return Reading(lines, self._shaft, bool(turning), families, levels)
-
-    def _shaft_order(self) -> float | None:
-        """Where the shaft's own modulation lies, if it shows. Higher harmonics would place it
-        better, but one of them may be a fault's line.
-        """
-        lines, error = self._lines, max(self._scene.speed_error, 0.5 / self._lines.revs)
-        lowest_fault = min(b.orders.outer for b in self._scene.bearings)
-        guesses = []
-        for harmonic in (1, 2, 3):
-            if harmonic == 1 or harmonic * (1 + 2 * error + ORDER_TOLERANCE) < lowest_fault:
-                bands, orders = lines.peaks(harmonic * (1 - error), harmonic * (1 + error))
-                ratios = lines.ratio[bands, lines.bins_near(bands, orders)]
-                if len(bands) and lines.nats(ratios.max()) > 2 * CLEAR_NATS:
-                    guesses.append((ratios.max() * harmonic**2, orders[ratios.argmax()] / harmonic))
-        return float(max(guesses)[1]) if guesses else None
+        return Reading(lines, self._shaft, self._turning, families, levels)
 
     def _peaks(self, subject: Subject) -> tuple[Indices, Real]:
-        order = self._nominal[subject] * self._shaft
-        reach = self._tolerance * order + 0.25 / self._lines.revs
-        bands, orders = self._lines.peaks(order - reach, order + reach)
-        free = ~self._is_known(orders)
+        order, slack = self._nominal[subject], 0.25 / self._lines.revs
+        bands, orders = self._lines.peaks(
+            order * self._slowest * (1 - ORDER_TOLERANCE) - slack,
+            order * self._fastest * (1 + ORDER_TOLERANCE) + slack,
+        )
+        free = ~self._is_known(orders) & ~self._all_tones[bands]
+        free &= ~self._is_block_rate(bands, orders)
         bands, orders = bands[free], orders[free]
         if self._scene.published and len(bands):
             line = orders[self._lines.strength(bands, orders).argmax()]
@@ -162,8 +159,17 @@ class _Search:
 
     def _is_known(self, orders: Real) -> np.typing.NDArray[np.bool_]:
         """Whether a shaft or a gear makes a line there."""
-        apart = np.abs(orders[..., None] - self._known).min(axis=-1, initial=math.inf)
-        return np.asarray(apart < 0.75 / self._lines.revs)
+        reach = 0.75 / self._lines.revs
+        below, above = np.searchsorted(self._known, [orders - reach, orders + reach])
+        return np.asarray(above > below)
+
+    def _is_block_rate(self, bands: Indices, orders: Real) -> np.typing.NDArray[np.bool_]:
+        """Whether it may be our own doing, in taking a tone out."""
+        scene, reach = self._scene, 0.75 / self._lines.revs
+        low, high = (orders - reach) * scene.speeds_hz[0], (orders + reach) * scene.speeds_hz[1]
+        pulses_hz = scene.block_hz * np.arange(1, HARMONICS + 1)
+        near = np.searchsorted(pulses_hz, high) > np.searchsorted(pulses_hz, low)
+        return np.asarray(near & (scene.tonal_shares[bands] > impostors.MOST_TONAL))
 
     def _best(self, subject: Subject, bands: Indices, orders: Real) -> Family | None:
         lines = self._lines
@@ -189,7 +195,8 @@ class _Search:
         widths = np.diff(self._lines.map.bands_hz[bands])[:, 0] / RESONANCE_HZ
         # A sound cage modulates every band at once.
         most = 1.0 if subject.fault == "bearing_cage" else MOST_WEIGHT
-        weighted: Real = np.minimum(widths**WIDTH_POWER, most) * self._lines.strength(bands, orders)
+        weighted: Real = np.clip(widths**WIDTH_POWER, 1, most)
+        weighted *= self._lines.strength(bands, orders)
         return weighted
 
     @staticmethod
@@ -207,50 +214,22 @@ class _Search:
         share = 2.0 if family.subject.fault == "bearing_cage" else BY_PRODUCT
         if family.coherence < share * self._strongest[family.band]:
             return "a by-product of a stronger fault"
-        if self._in_denser_comb(family):
-            return "a harmonic of slower knocks, as from a loose part or a gear tooth"
-        if mains_hz := self._mains(family):
-            return f"a harmonic of the {mains_hz:g} Hz mains"
-        return ""
-
-    def _in_denser_comb(self, family: Family) -> bool:
-        lines = self._lines
+        lines, scene, band, order = self._lines, self._scene, family.band, family.order
         # A roller strikes the two races unequally, so it has lines at half its own rate.
-        fewest = 3 if family.subject.fault == "bearing_roller" else 2
-        most = min(math.floor(family.order * lines.revs / 4), 40)
-        for teeth in range(fewest, most + 1):
-            others = np.delete(np.arange(1, teeth + 3), teeth - 1)[: teeth + (teeth > 2)]
-            bins = np.rint(others * family.order / teeth * lines.revs).astype(np.intp)
-            heights = np.sort(lines.map.coherence[family.band, bins])
-            own = lines.map.coherence[family.band, round(family.order * lines.revs)]
-            if heights[len(heights) // 4] >= COMB_SHARE * own:
-                return True
-        return False
-
-    def _mains(self, family: Family) -> float | None:
-        """The mains frequency that would explain it. A true fault can fall on one of its
-        harmonics too (Ma's lay at 100.6 Hz), and is known by being sharp, random and alone.
-        """
-        lines, (slowest, fastest) = self._lines, self._scene.speeds_hz
-        if fastest / slowest > 1 + SMEARING_SPREAD:
-            return None
-        slack = MAINS_TOLERANCE * family.order + 0.3 / lines.revs
-        low_hz, high_hz = (family.order - slack) * slowest, (family.order + slack) * fastest
-        for mains_hz in self._scene.mains_hz:
-            for harmonic in (h for h in MAINS_HARMONICS if low_hz <= h * mains_hz <= high_hz):
-                own, nats = lines.comb(family.band, family.order * np.arange(1, 4))
-                sharp = nats[2] > CLEAR_NATS and own[2] > 0.25 * own[0]
-                others = [k for k in range(1, harmonic + 3) if k % harmonic]
-                beside, nats = lines.comb(family.band, np.array(others) * family.order / harmonic)
-                alone = not np.any((nats > CLEAR_NATS) & (beside > 0.2 * own[0]))
-                if not (sharp and alone and self._tonal_share(family.band) < 0.15):
-                    return mains_hz
-        return None
-
-    def _tonal_share(self, band: int) -> float:
-        share, bands_hz = self._scene.tonal_share, self._lines.map.bands_hz
-        low, high = bands_hz[band] / bands_hz[-1].sum() * len(share)
-        return float(share[math.floor(low) : math.ceil(high)].mean())
+        fewest_teeth = 3 if family.subject.fault == "bearing_roller" else 2
+        if impostors.in_denser_comb(lines, band, order, fewest_teeth):
+            return "a harmonic of slower knocks, as from a loose part or a gear tooth"
+        standing = scene.stated and not self._turning
+        slack = order * (STANDING_MAINS_TOLERANCE if standing else MAINS_TOLERANCE)
+        slack += 0.3 / lines.revs
+        low_hz, high_hz = (order - slack) * scene.speeds_hz[0], (order + slack) * scene.speeds_hz[1]
+        for hz, harmonic in impostors.mains_harmonics(low_hz, high_hz, scene.mains_hz):
+            fixed = scene.fixed_lines.get(harmonic * hz)
+            if fixed is not None and fixed[band] < family.coherence / 2:
+                continue  # it is far stronger against angle than against time
+            if not impostors.unlike_mains(lines, band, order, harmonic, scene.tonal_shares[band]):
+                return f"a harmonic of the {hz:g} Hz mains"
+        return ""
 
     def _explain(self, family: Family) -> None:
         """Harmonics, each with sidebands of the shaft and of the cage."""

@@ -10,11 +10,12 @@ from edge.dsp.spectra import hann
 
 Trouble = Literal["invalid", "silent", "saturated", "intermittent"]
 
-FEWEST_STEPS = 10  # of the converter, from the lowest sample to the highest
+FEWEST_STEPS = 16  # of the converter, from the lowest sample to the highest
 MOST_CLIPPED = 0.02  # bad damage may clip the tips of its impacts, and must still be named
 MOST_FLAT = 0.1
 FLAT_RUN = 32  # samples; a live signal never rests this long
 SILENT_BELOW = 1 / 20  # of the usual level; no change of load makes a machine that much quieter
+FEWEST_HOPS = 5  # to know the usual level by
 USUAL_HOPS = 3600
 HUM_SHARE = 0.5
 SHAFT_SHARE = 0.005
@@ -32,13 +33,14 @@ class SensorWatch:
         self._row = row
         self._trouble: Trouble | None = None
         self._hops = 0
-        self._usual = 0.0  # the logarithm of RMS over speed squared
+        self._usual = 0.0  # the logarithm of the level over speed squared
 
     def trouble(self, hop: Hop) -> Trouble | None:
         if not hop.quality[self._row].finite:
             self._trouble = "invalid"
         elif hop.first or hop.end_s - hop.start_s > 0.25:  # a scrap at the end tells nothing
-            self._trouble = self._misshapen(hop) or self._faded(hop)
+            steps = np.sort(np.abs(np.diff(hop.samples[self._row, :1024])))
+            self._trouble = self._misshapen(hop, steps) or self._faded(hop, steps)
         return self._trouble
 
     def snapshot(self) -> list[float]:
@@ -47,11 +49,10 @@ class SensorWatch:
     def restore(self, snapshot: list[float]) -> None:
         self._hops, self._usual = int(snapshot[0]), snapshot[1]
 
-    def _misshapen(self, hop: Hop) -> Trouble | None:
+    def _misshapen(self, hop: Hop, steps: Real) -> Trouble | None:
         quality, samples = hop.quality[self._row], hop.samples[self._row]
         if not quality.rms:
             return "silent"
-        steps = np.abs(np.diff(samples[:1024]))
         if steps.any() and quality.high - quality.low <= FEWEST_STEPS * steps[steps > 0].min():
             return "silent"
         at_rails = sum(np.count_nonzero(samples == rail) for rail in (quality.low, quality.high))
@@ -62,11 +63,13 @@ class SensorWatch:
         flat = np.count_nonzero((runs_at_rest == runs_at_rest[:, :1]).all(axis=1))
         return "intermittent" if flat > MOST_FLAT * len(runs) else None
 
-    def _faded(self, hop: Hop) -> Trouble | None:
-        if not hop.rotation:
+    def _faded(self, hop: Hop, steps: Real) -> Trouble | None:
+        # The median step between samples takes no notice of a glitch, or of a bias that settles.
+        step = steps[len(steps) // 2]
+        if not (hop.rotation and step):
             return None
-        level = math.log(hop.quality[self._row].rms / hop.rotation.speed_hz**2)
-        if self._hops and level < self._usual + math.log(SILENT_BELOW):
+        level = math.log(step / hop.rotation.speed_hz**2)
+        if self._hops >= FEWEST_HOPS and level < self._usual + math.log(SILENT_BELOW):
             return "silent"
         # After the first hour it can only fall, or a repair would look like a dead sensor.
         if self._hops < USUAL_HOPS or level < self._usual:
