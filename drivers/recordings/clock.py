@@ -26,6 +26,7 @@ class Clock:
     step: float
     slack: float
     precision: float = 0.0  # of `step`, as a share of it
+    tick: float = 0.0  # how far the stamps move at a time, where many rows share one
 
     def rate_hz(self, unit_s: float) -> float:
         """A round figure where the times cannot tell it from the fitted one."""
@@ -36,7 +37,9 @@ class Clock:
     def holes(self, times: Floats) -> NDArray[np.intp]:
         """The rows that follow a hole, or a restart of the clock."""
         steps = np.diff(times)
-        rows = np.flatnonzero((steps > self.step + self.slack) | (steps < 0)) + 1
+        rows = (
+            np.flatnonzero((steps > max(self.step + self.slack, 1.5 * self.tick)) | (steps < 0)) + 1
+        )
         if not len(rows):
             return rows
         late = times - times[0] - self.step * np.arange(len(times))
@@ -55,7 +58,7 @@ class Clock:
         if not len(steps):
             return True
         drift = np.abs(np.cumsum(steps - self.step)).max()
-        coarseness = max(np.abs(steps - self.step).max(), self.step)
+        coarseness = max(np.abs(steps - self.step).max(), self.step, self.tick)
         allowance = (2 + len(holes)) * coarseness  # a stretch may end anywhere in the band
         return bool(drift <= tolerance * self.step * len(steps) + allowance)
 
@@ -85,11 +88,16 @@ def fit_clock(times: Floats) -> Clock | None:
     step, slack = _first_guess(steps)
     if step < 1 / _MAX_TIME:
         return None
+    tick = (
+        float(np.percentile(steps[steps > 0], 25, method="lower"))
+        if np.mean(steps == 0) > 0.5
+        else 0.0
+    )
     for _ in range(3):
-        step, precision = _slope(times, Clock(step, slack * step).holes(times))
+        step, precision = _slope(times, Clock(step, slack * step, tick=tick).holes(times))
         if not step > 0:
             return None
-    return Clock(step, slack * step, max(precision, 1e-7))
+    return Clock(step, slack * step, max(precision, 1e-7), tick)
 
 
 def _first_guess(steps: Floats) -> tuple[float, float]:

@@ -80,7 +80,8 @@ def test_captures_at_regular_intervals_keep_their_own_rate():
 def test_whole_seconds_give_the_rate():
     times = np.floor(np.arange(ROWS) / 5000 + 0.77)
     clock = fit_clock(times)
-    assert (clock.rate_hz(1), gaps(times, clock)) == (5000, {})
+    assert (clock.rate_hz(1), gaps(times, clock, size=500)) == (5000, {})
+    assert list(gaps(np.delete(times, np.s_[20_000:32_000]), clock)) == [20_000]
 
 
 @pytest.mark.parametrize("later_hz", [500, 900, 1100, 2000])
