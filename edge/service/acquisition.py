@@ -16,9 +16,8 @@ LONGEST_RETRY_S = 30.0
 SILENT_S = 3.0  # without samples for this long, the monitor is not acquiring
 REOPEN_SILENT_S = 30.0
 SETTLED_S = 1.5  # of signal after an outage, by when the detectors speak of the new signal
-# The longest piece that is handed on at once, and the longest that `read` sleeps.
-PACED_PIECE_S = 0.25
-FAST_PIECE_S = 1.0
+PACED_PIECE_S = 0.25  # also the longest that `read` sleeps
+MOST_VALUES = 300_000  # in one piece: a small part of the waveform ring, whatever the rate
 
 NOTHING = Block(np.empty((0, 0)))
 
@@ -26,7 +25,10 @@ NOTHING = Block(np.empty((0, 0)))
 class Acquisition:
     """`time_s` counts the signal, the gaps in it, and the wait for hardware that has failed."""
 
-    def __init__(self, source: Source, fast: bool, duration_s: float | None) -> None:
+    def __init__(
+        self, source: Source, fast: bool, duration_s: float | None, piece_s: float = 1.0
+    ) -> None:
+        """Longer blocks are handed on in pieces of `piece_s`."""
         self.origin = source.origin
         self._source = source
         self.rate_hz = 0.0  # until the source has been opened
@@ -35,6 +37,7 @@ class Acquisition:
         self.trouble = ""  # why no samples come
         self._live = source.origin == "measured"
         self._paced = not fast and not self._live
+        self._piece_s = PACED_PIECE_S if self._paced else piece_s
         self._end_s = math.inf if duration_s is None else duration_s
         self._is_open = False
         self._broken = False  # the next block follows an outage
@@ -125,8 +128,8 @@ class Acquisition:
 
     def _piece(self, block: Block) -> Block:
         start_s = self.signal_s + block.lost_s
-        piece_s = min(PACED_PIECE_S if self._paced else FAST_PIECE_S, self._end_s - start_s)
-        size = max(1, round(piece_s * self.rate_hz))
+        size = round(min(self._piece_s, self._end_s - start_s) * self.rate_hz)
+        size = max(1, min(size, MOST_VALUES // len(block.samples)))
         self._rest = NOTHING
         if size < block.samples.shape[1]:
             self._rest = Block(block.samples[:, size:])

@@ -32,7 +32,7 @@ alarm_logger = logging.getLogger(UNLIMITED)
 
 # The loop looks at the machine's condition at each alarm event, and after whichever comes first:
 REPORT_S = 1.0  # of real time
-STEP_S = 5.0  # of signal, which is sooner only when running flat out
+STEP_S = 4.0  # of signal, which is sooner only when running flat out
 WATCHED_STEP_S = 1.0
 CHORES_S = 5.0  # of real time
 
@@ -67,7 +67,8 @@ class Service:
         self.config = config
         self.book = AlarmBook()
         self.relays = RelayBank(config.relays)
-        self._input = Acquisition(source or build_source(config), fast, duration_s)
+        self._stride_s = WATCHED_STEP_S if watch else STEP_S
+        self._input = Acquisition(source or build_source(config), fast, duration_s, self._stride_s)
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
         self._watch = watch
@@ -117,7 +118,7 @@ class Service:
 
     def _step(self, time_s: float, events: list[Event]) -> None:
         now = time.monotonic()
-        self._step_s = time_s + (WATCHED_STEP_S if self._watch else STEP_S) - 1e-6
+        self._step_s = time_s + self._stride_s - 1e-6
         condition = self._reporter.look()
         switched = self._switch(self.relays.update(self.book.alerting(), condition.judging))
         self._recorder.condition(condition, time_s)

@@ -1,4 +1,4 @@
-"""What the service writes in a day and keeps in a year, and what its loop costs beside the analysis.
+"""What the service writes in a day and keeps in a year, and what its loop costs.
 
 python -m tests.studies.writes [--hours 6] [--folder DIR]
 
@@ -13,17 +13,18 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
+from drivers.sources.recording import BLOCK_S
 from edge.alarms import AlarmBook
 from edge.clock import stamp
 from edge.config.load import load_config
 from edge.pipeline import Pipeline
 from edge.service import Service
-from edge.sources import build_source
 from edge.store.log import Log
 from edge.store.reader import read_log
 from edge.store.retention import size_bytes
 from edge.store.trends import Period
-from tests.support.service import BEARING, RATE_HZ, site
+from tests.support import simulated
+from tests.support.service import BEARING, site
 
 
 def written():
@@ -48,11 +49,10 @@ def measure_writes(folder, hours):
 
 
 def measure_loop(folder, seconds=1800):
-    """CPU of the whole run, less that of the source and the pipeline."""
-    path = site(folder, BEARING)
-    path.write_text(path.read_text().replace(f"= {RATE_HZ}", "= 10000"))
-    config = load_config(path)
-    source, others_s, marks = build_source(config), [0.0], []
+    """CPU of the whole run, less that of the source and the pipeline, in blocks like a file's."""
+    config = load_config(site(folder, BEARING))
+    source = simulated.source(config.machine, block_s=BLOCK_S, rate_hz=10_000)
+    others_s, marks = [0.0], []
 
     def timed(work):
         def run(*arguments):
@@ -70,7 +70,7 @@ def measure_loop(folder, seconds=1800):
     timed_read, source.read = timed(source.read), read
     with patch.object(Pipeline, "feed", timed(Pipeline.feed)):
         Service(config, fast=True, duration_s=seconds, source=source).run()
-    loop_ms = 1000 * (marks[-1] - marks[10]) / (len(marks) - 11)  # each read is a second
+    loop_ms = 1000 * (marks[-1] - marks[10]) / (len(marks) - 11) / BLOCK_S
     print(f"the loop's own CPU, flat out: {loop_ms:.3f} ms for each second of signal")
 
 
