@@ -4,7 +4,9 @@
     OPENBLAS_NUM_THREADS=1 PYTHONPATH=/tmp/peer python -m tests.studies.vibration_cost
 
 The peer serves this comparison only. Our time is that of the whole analysis, from building the
-pipeline to the verdict, with levels and the findings' plots.
+pipeline to the verdict, with levels and the findings' plots. Much of the peer's time can go on
+page faults; to leave them out of both, also set MALLOC_MMAP_THRESHOLD_ and
+MALLOC_TRIM_THRESHOLD_ to 1000000000.
 """
 
 import time

@@ -28,6 +28,15 @@ def broadband(reading: Reading, family: Family) -> float:
     return float(reading.lines.comb(-1, [family.order])[0][0])
 
 
+def _loudest_carrier_hz(reading: Reading, family: Family) -> float:
+    """The middle of the narrowest band, within the family's own, where its line is strongest."""
+    lines, (low_hz, high_hz) = reading.lines, reading.lines.map.bands_hz[family.band]
+    slices_hz = lines.map.bands_hz[: lines.map.slices]
+    within = np.flatnonzero((slices_hz[:, 0] >= low_hz) & (slices_hz[:, 1] <= high_hz))
+    strengths = lines.strength(within, np.full(len(within), family.order))
+    return float(slices_hz[within[strengths.argmax()]].mean())
+
+
 def numbers(reading: Reading, family: Family, bearing: Bearing, speed_hz: float) -> dict[str, Any]:
     lines, shaft, fault = reading.lines, reading.speed_factor, family.subject.fault
     nominal = bearing.orders.by_fault()[fault]
@@ -40,7 +49,7 @@ def numbers(reading: Reading, family: Family, bearing: Bearing, speed_hz: float)
         "nominal_order": round(nominal, 3),
         "frequency_hz": round(family.order * speed_hz, 2),
         "speed_rpm": round(60 * speed_hz * shaft, 1),
-        "carrier_hz": round(float(lines.map.bands_hz[family.band].mean())),
+        "carrier_hz": round(_loudest_carrier_hz(reading, family)),
         "band_hz": [round(float(edge)) for edge in lines.map.bands_hz[family.band]],
         "ma_slice_hz": round(float(slice_hz)),
         "coherence": round(family.coherence, 3),

@@ -169,7 +169,8 @@ class _Search:
         low, high = (orders - reach) * scene.speeds_hz[0], (orders + reach) * scene.speeds_hz[1]
         pulses_hz = scene.block_hz * np.arange(1, HARMONICS + 1)
         near = np.searchsorted(pulses_hz, high) > np.searchsorted(pulses_hz, low)
-        return np.asarray(near & (scene.tonal_shares[bands] > impostors.MOST_TONAL))
+        tonal = scene.tonal_shares[bands] > impostors.MOST_TONAL
+        return np.asarray(near & (tonal | (scene.tonal_shares[-1] > ALL_TONES)))
 
     def _best(self, subject: Subject, bands: Indices, orders: Real) -> Family | None:
         lines = self._lines

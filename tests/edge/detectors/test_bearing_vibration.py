@@ -64,6 +64,7 @@ def test_mas_case_names_both_races_each_at_its_carrier(reference):
     seen = {finding.fault: finding.evidence for finding in analysis.findings}
     for fault, carrier_hz, order in (("bearing_outer", 9000, 3.59), ("bearing_inner", 3500, 5.41)):
         assert seen[fault]["band_hz"][0] < carrier_hz < seen[fault]["band_hz"][1]
+        assert seen[fault]["carrier_hz"] == pytest.approx(carrier_hz, abs=400)
         assert seen[fault]["order"] == pytest.approx(order, rel=0.016)
         assert seen[fault]["harmonics"][:3] == [1, 2, 3]
     assert seen["bearing_inner"]["sidebands"] >= 2
