@@ -195,6 +195,11 @@ class BaselineKeeper:
             self._edition = b""
         self._open()
 
+    @property
+    def edition(self) -> str:
+        """Changes with each `learn` or reset, after which older evidence no longer holds."""
+        return self._edition.hex()
+
     def sync(self) -> bool:
         """Call every few seconds. True means that `baselines` has been replaced."""
         return self._sync(closing=False)

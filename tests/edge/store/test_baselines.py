@@ -192,6 +192,17 @@ def test_the_service_carries_on_while_learn_is_at_work_and_then_obeys_a_reset(co
     assert service.normal.mean[0] == 2
 
 
+def test_a_reset_while_the_service_is_stopped_shows_in_the_edition(config):
+    service = Service(config)
+    service.run(600)
+    service.keeper.close()
+    assert Service(config).keeper.edition == service.keeper.edition
+    shelf = Shelf(config.storage.directory)
+    with shelf.editing():
+        shelf.reset(None)
+    assert Service(config).keeper.edition != service.keeper.edition
+
+
 def test_a_disk_that_cannot_be_written_is_told_once_and_learning_goes_on(config):
     config.storage.directory.write_text("a file in the folder's way")
     service = Service(config)
