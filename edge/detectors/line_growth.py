@@ -147,7 +147,7 @@ class _Watch:
         starts = np.arange(0, len(depth[shown]), math.ceil(len(depth[shown]) / 800))
         return [
             Plot(
-                f"Lines of {self.family.name} in the current",
+                f"Lines in the current, with the limit for {lines[best].name}",
                 f"Multiples of the {self.family.shaft.name} shaft's speed",
                 "Modulation (dB)",
                 reading.frame.orders[shown][starts].round(3).tolist(),
@@ -215,7 +215,7 @@ class _Watch:
             severity if self.found else None,
             suspicion=not self.found,
             message=(
-                f"The current's ripple at {line.name} ({frequency_hz:.3g} Hz) has grown from "
+                f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) has grown from "
                 f"{usual:.2%} to {now:.2%}. {self.family.advice}"
             ),
             evidence={
