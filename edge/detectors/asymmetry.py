@@ -24,8 +24,7 @@ SUBJECT = Subject("rotor_asymmetry", "generator")
 RECORD_S = 7.0
 LONGEST_S = 28.0  # for a cage of small slip, whose sidebands lie close to the fundamental
 SHORTEST_S = 3.0
-# The fault grows over days, so a machine that has settled as healthy is sampled, to save work.
-REST_S = 30.0
+REST_S = 53.0  # between records, while all is quiet
 ALARM_LEVEL = 0.03  # -30 dB
 DEAFEST = 0.03  # with more noise than this, a reading of nothing means nothing
 VANISHED = 0.4  # of the usual sideband
@@ -71,10 +70,11 @@ class Asymmetry:
                 slip_band.SIZE,
                 (SUBJECT.fault,),
                 (*current_setup(machine), 1),
-                enough=12,
+                enough=6,
                 across_speed=True,
                 across_load=True,
-                speed_radius=0.02,
+                speed_radius=0.05,
+                load_radius=0.3,
                 keep=100,
             )
         )
@@ -106,7 +106,7 @@ class Asymmetry:
         power = power[power.any(axis=1)][:, shown]
         # The largest of each few bins, so that no line is lost from a wide band.
         starts = np.arange(0, len(offsets_hz), len(offsets_hz) // 200 + 1)
-        power = np.maximum.reduceat(smoothed(power) / 1.5, starts, axis=1)
+        power = np.maximum.reduceat(smoothed(power), starts, axis=1)
         levels_db = (10 * np.log10(power + 1e-12)).round(1)
         return [
             Plot(
@@ -151,35 +151,23 @@ class Asymmetry:
             return []
         point = Point(speed_hz and 60 * speed_hz, reading.sidebands.amplitude_a)
         nearest = self._baseline.at(point)
-        verdict, hint = self._weigh(reading, nearest) if nearest else (limits.gross(reading), False)
-        self._reason = ""
-        if verdict.score < 1:
-            self._reason = self._obstacle(reading, nearest) if nearest else ""
-            self._reason = self._reason if nearest else self._baseline.why_not(point)
-        if not nearest or not self._reason:
-            self._baseline.offer(point, reading.values, doubtful=verdict.score >= 1 or hint)
+        if nearest:
+            examples = self._baseline.examples(SUBJECT.fault).values
+            converter = machine.generator == "doubly-fed"
+            verdict = limits.weigh(reading, nearest, self._baseline.normals(), examples, converter)
+            obstacle = self._obstacle(reading, nearest)
+        else:
+            verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
+        if self._streak.may_rest(verdict.score):
+            self._rest_until_s = time_s + REST_S
+        self._reason = obstacle if verdict.score < 1 else ""
+        if not (nearest and obstacle):
+            doubtful = verdict.score >= 1 or verdict.suspicion
+            self._baseline.offer(point, reading.values, doubtful=doubtful)
         if self._reason:
             return []
         self._shown = reading, verdict
-        judgements = self._streak.add(self._judgement(reading, verdict, hint, time_s))
-        if self._streak.settled and nearest and (nearest.own or not self._baseline.learning):
-            self._rest_until_s = time_s + REST_S
-        return judgements
-
-    def _weigh(self, reading: slip_band.Reading, nearest: Normal) -> tuple[limits.Verdict, bool]:
-        """The verdict, and whether there is growth that it does not count."""
-        normals = self._baseline.normals()
-        usual = limits.expected(reading, nearest, normals, self._machine.generator == "doubly-fed")
-        recordings = sum(normal.batches for normal in normals)
-        growth = limits.against_baseline(reading, usual, nearest, recordings)
-        examples = self._baseline.examples(SUBJECT.fault).values
-        likeness = limits.against_examples(reading, usual, examples) if len(examples) else None
-        if not likeness:
-            return growth, False
-        # A fault unlike the examples must not pass, once it is as large as they are.
-        if likeness.score < 1 <= growth.score and growth.level > examples[:, :2].max():
-            return growth, False
-        return likeness, likeness.score < 1 <= growth.score
+        return self._streak.add(self._judgement(reading, verdict, time_s))
 
     def _obstacle(self, reading: slip_band.Reading, nearest: Normal) -> str:
         """Why finding nothing in this reading would not show the rotor sound, if it would not."""
@@ -197,9 +185,9 @@ class Asymmetry:
         return "probably " + NEAR_SYNCHRONOUS if most < (VANISHED * usual) ** 2 else ""
 
     def _judgement(
-        self, reading: slip_band.Reading, verdict: limits.Verdict, hint: bool, time_s: float
+        self, reading: slip_band.Reading, verdict: limits.Verdict, time_s: float
     ) -> Judgement:
-        if verdict.score < 1 and not hint:
+        if verdict.score < 1 and not verdict.suspicion:
             return Judgement(*SUBJECT, NAME, time_s, verdict.score)
         machine, usual = self._machine, verdict.usual
         grid_hz = machine.fundamental_hz[0]
@@ -212,8 +200,8 @@ class Asymmetry:
             NAME,
             time_s,
             verdict.score,
-            None if hint else severity,
-            suspicion=hint,
+            None if verdict.suspicion else severity,
+            suspicion=verdict.suspicion,
             message=(
                 f"sidebands at twice slip frequency ({abs(reading.peak_hz):.2g} Hz) are "
                 f"{verdict.level:.2%} of the current, {before}; {advice(machine)}"

@@ -1,12 +1,21 @@
 """Holds a reading of the slip band against the baseline, and against examples of the fault."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge.baseline.spec import Normal
-from edge.detectors.slip_band import EDGES, FUNDAMENTAL, LEVELS, NEARBY, REACHES, STRAY, Reading
+from edge.detectors.slip_band import (
+    BLUR,
+    EDGES,
+    FUNDAMENTAL,
+    LEVELS,
+    NEARBY,
+    REACHES,
+    STRAY,
+    Reading,
+)
 from edge.dsp.signals import Real
 
 LEAST_RATIO = 2.0
@@ -16,11 +25,16 @@ DOUBTS = 3.0  # six standard deviations of the band's noise
 GROSS = 0.1  # -20 dB: a rotor phase with a third more resistance than the others
 # The sidebands follow the rotor's current, whose share of the stator's grows with load.
 MOST_LOAD_GAIN = 1.75
-FEW_RECORDINGS = 3
-STRAY_SHARE = 0.3  # of its strongest other line, a measured healthy machine has this sideband
+EXAMPLES_LOAD_GAIN = 1.2  # a limit midway to the examples leaves room of its own
+HIDDEN_SHARE = 0.5
+UNLIKE_SHARE = 0.6
+FEW_RECORDS = 3
+# On a measured machine, its sideband at other speeds over its strongest line at synchronous speed.
+UNSEEN_RATIO = 2.0
 # How far a logarithm of power may stray at another speed and load, as a standard deviation.
-DRIFT = 0.7
-LEAST_SEPARATION = 3.0  # standard deviations between the healthy and the faulty examples
+DRIFT = 0.6
+NOISE = 0.4  # the same for a band that holds only noise
+LEAST_SEPARATION = 2.0  # standard deviations between the healthy and the faulty examples
 
 
 @dataclass(frozen=True)
@@ -30,16 +44,39 @@ class Verdict:
     usual: float | None  # None where there is no baseline
     limit: float
     basis: str
+    suspicion: bool = False
 
 
 def gross(reading: Reading) -> Verdict:
     """A lightly loaded machine has large lines everywhere, so the sideband must also stand out."""
     level = float(reading.values[FUNDAMENTAL])
-    limit = max(GROSS, 3 * float(reading.values[STRAY]), _noise(reading))
+    noise = math.sqrt(DOUBTS * reading.doubt[int(reading.values[:2].argmax())])
+    limit = max(GROSS, 3 * float(reading.values[STRAY]), noise)
     return Verdict(level / limit, level, None, limit, "no baseline")
 
 
-def expected(reading: Reading, nearest: Normal, normals: list[Normal], converter: bool) -> Real:
+def weigh(
+    reading: Reading, nearest: Normal, normals: list[Normal], examples: Real, converter: bool
+) -> Verdict:
+    """`nearest` is the learned operating point nearest this one, among all the `normals`."""
+    usual = _expected(reading, nearest, normals, converter, MOST_LOAD_GAIN)
+    growth = _against_baseline(reading, usual, nearest, normals)
+    if not len(examples):
+        return growth
+    usual = _expected(reading, nearest, normals, converter, EXAMPLES_LOAD_GAIN)
+    likeness = _against_examples(reading, usual, examples)
+    if not likeness:
+        return growth
+    if likeness.score >= 1 or growth.score < 1:
+        return likeness
+    # A fault unlike the examples must not pass, once it nears their size.
+    large = growth.level > UNLIKE_SHARE * np.median(examples[:, LEVELS].max(axis=1))
+    return growth if large else replace(growth, score=likeness.score, suspicion=True)
+
+
+def _expected(
+    reading: Reading, nearest: Normal, normals: list[Normal], converter: bool, gain: float
+) -> Real:
     """The most that a healthy machine should show at this load.
 
     A converter's lines keep their size in amperes, and the machine's own keep their share of
@@ -52,12 +89,25 @@ def expected(reading: Reading, nearest: Normal, normals: list[Normal], converter
         for normal in normals
     ]
     lighter = (nearest.point.load_a or load_a) / load_a
-    scale = max(lighter if converter else 1.0, min(1 / lighter, MOST_LOAD_GAIN), 1.0)
+    scale = max(lighter if converter else 1.0, min(1 / lighter, gain), 1.0)
     usual: Real = np.max([scale * nearest.mean, *highs], axis=0)
-    if _unfamiliar(reading, nearest):
-        beside = usual[NEARBY][min(np.searchsorted(REACHES, reading.values[EDGES][1]), 3)]
-        usual[[0, 1, FUNDAMENTAL]] = np.maximum(usual[[0, 1, FUNDAMENTAL]], beside)
+    # What noise and gusts hid while learning may come to light later.
+    usual[LEVELS] = np.hypot(usual[LEVELS], HIDDEN_SHARE * scale * nearest.mean[BLUR])
+    beside = 0.0
+    if converter and _perhaps_synchronous(usual, normals):
+        beside = usual[STRAY] = UNSEEN_RATIO * usual[NEARBY][-1]
+    elif _unfamiliar(reading, nearest):
+        beside = usual[NEARBY][np.searchsorted(REACHES[:-1], reading.values[EDGES][1])]
+    usual[[0, 1, FUNDAMENTAL]] = np.maximum(usual[[0, 1, FUNDAMENTAL]], beside)
     return usual
+
+
+def _perhaps_synchronous(usual: Real, normals: list[Normal]) -> bool:
+    """Whether all that was learned may be from synchronous speed, where the healthy sideband does
+    not show: there is little of it, and no slot harmonic stands apart from a supply harmonic.
+    """
+    few = sum(normal.count for normal in normals) < FEW_RECORDS
+    return few and bool(usual[STRAY] < 0.6 * usual[NEARBY][-1])
 
 
 def _unfamiliar(reading: Reading, nearest: Normal) -> bool:
@@ -66,25 +116,33 @@ def _unfamiliar(reading: Reading, nearest: Normal) -> bool:
     return bool(near < learned_near - 0.03 or far > learned_far + 0.03)
 
 
-def against_baseline(reading: Reading, usual: Real, nearest: Normal, recordings: int) -> Verdict:
+def _against_baseline(
+    reading: Reading, usual: Real, nearest: Normal, normals: list[Normal]
+) -> Verdict:
     """Growth beside the fundamental, or at one offset beside three higher harmonics."""
-    level, before = float(reading.values[FUNDAMENTAL]), float(usual[FUNDAMENTAL])
-    # One or two recordings may have been made at synchronous speed, where no slip line shows.
-    unseen = STRAY_SHARE * usual[STRAY] if recordings < FEW_RECORDINGS else 0.0
-    limit = max(
-        LEAST_RATIO * max(before, unseen),
+    before, stray = np.maximum(usual[:2], usual[FUNDAMENTAL]), float(usual[STRAY])
+    limits = np.maximum(
+        LEAST_RATIO * before,
         before + max(LEAST_GROWTH, SIGMAS * nearest.spread[FUNDAMENTAL]),
     )
-    limit = math.hypot(limit, _noise(reading))
+    limits = np.sqrt(limits**2 + DOUBTS * reading.doubt[:2])
+    row = int((reading.values[:2] / limits).argmax())
+    level, limit = float(reading.values[row]), float(limits[row])
     # Slot harmonics move with speed, so any line ever seen up there may wander into the bands.
-    stray = float(usual[STRAY])
     high_limit = max(LEAST_RATIO * stray, stray + LEAST_GROWTH)
-    if level < limit and reading.common >= high_limit:
-        return Verdict(reading.common / high_limit, reading.common, stray, high_limit, "harmonics")
-    return Verdict(level / limit, level, before, limit, "baseline")
+    if level < limit and reading.common < high_limit:
+        return Verdict(level / limit, level, float(before[row]), limit, "baseline")
+    # The limit changes with load and noise. A finding's score should change with the fault alone.
+    counts = [normal.count for normal in normals]
+    typical = float(np.average([normal.mean[FUNDAMENTAL] for normal in normals], weights=counts))
+    size = max(float(reading.values[FUNDAMENTAL]), reading.common)
+    score = max(1.0, size / max(LEAST_RATIO * typical, typical + LEAST_GROWTH))
+    if level < limit:
+        return Verdict(score, size, stray, high_limit, "harmonics")
+    return Verdict(score, size, typical, limit, "baseline")
 
 
-def against_examples(reading: Reading, usual: Real, examples: Real) -> Verdict | None:
+def _against_examples(reading: Reading, usual: Real, examples: Real) -> Verdict | None:
     """Fisher's discriminant on the logarithm of each band's power over the fundamental's.
 
     The classes are compared as they would look under this record's own noise, so a band that
@@ -95,7 +153,8 @@ def against_examples(reading: Reading, usual: Real, examples: Real) -> Verdict |
     now, healthy = reading.values[LEVELS] ** 2, usual[LEVELS] ** 2
     faulty = np.median(examples[:, LEVELS], axis=0) ** 2
     gap = np.log((faulty + doubt) / (healthy + doubt))
-    weights = (np.maximum(gap - DRIFT / 2, 0) / DRIFT) ** 2
+    scatter = (DRIFT * healthy + NOISE * doubt) / (healthy + doubt)
+    weights = np.maximum(gap / scatter - 0.5, 0) ** 2
     if weights.sum() < LEAST_SEPARATION**2:
         return None
     used = weights > 0
@@ -116,8 +175,3 @@ def against_examples(reading: Reading, usual: Real, examples: Real) -> Verdict |
 def _median(values: Real, weights: Real) -> float:
     order = values.argsort()
     return float(values[order][np.searchsorted(weights[order].cumsum(), 0.5)])
-
-
-def _noise(reading: Reading) -> float:
-    """The level that noise could reach, in the row that gave the fundamental's level."""
-    return math.sqrt(DOUBTS * reading.doubt[int(reading.values[:2].argmax())])

@@ -25,12 +25,15 @@ ADVICE = "inspect the blades for ice, marine growth, water or damage, and check 
 
 # Noise alone gives a Rayleigh amplitude, which is this far over its mean once in 1,000 records.
 SIGMAS = 3.8
+CLEAR_SIGMAS = 3.2  # the same for a line well over the noise, whose amplitude is nearly Gaussian
+RAYLEIGH_SCATTER = 0.52  # of the mean
 LEAST_RATIO = 1.5
 POOLING_RADIUS = 0.2  # speeds this near, as a log ratio, share their statistics
 FARTHEST_RATIO = 2.0  # between a speed and the nearest one learned
 STEADY_RATIO = 1.6  # between the highest and lowest speed in a window
 LEAST_LOCK = 0.7
 LEAST_GEARING = 1.5
+PERIOD_S = 40.0  # from one window to the next, while all is quiet
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Imbalance:
                 5,  # two ripples, their two errors, and the window's revolutions as a reciprocal
                 (SUBJECT.fault,),
                 (*current_setup(machine), 1, round(machine.gear_ratio, 6), machine.speed_from),
-                enough=12,
+                enough=8,
                 across_speed=True,
                 across_load=True,
                 speed_radius=0.1,
@@ -90,6 +93,7 @@ class Imbalance:
         )
         self._reason = self._waiting
         self._trouble = ""
+        self._rest_until_s = 0.0
         self._phasors: deque[list[complex]] = deque(maxlen=self._streak.length)
         self._shown: tuple[Revolutions, Quantity, float] | None = None
 
@@ -99,6 +103,8 @@ class Imbalance:
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track and hop.rotation else hop.trouble
+        if hop.start_s < self._rest_until_s:
+            return []
         window = self._gatherer.feed(hop)
         judgements = self._judge(window, hop.end_s) if window else []
         return judgements + self._streak.close(hop)
@@ -132,7 +138,8 @@ class Imbalance:
     def _judge(self, window: Revolutions, time_s: float) -> list[Judgement]:
         if not self._gatherer.follows:
             self._phasors.clear()
-        if np.subtract(*np.percentile(window.log_speed, (97, 3))) > math.log(STEADY_RATIO):
+        speeds, outliers = np.sort(window.log_speed), len(window.revs) // 30
+        if speeds[-1 - outliers] - speeds[outliers] > math.log(STEADY_RATIO):
             self._phasors.clear()
             self._reason = "the speed is changing too fast"
             return []
@@ -148,6 +155,10 @@ class Imbalance:
         index = int((sizes / limits).argmax())
         score = float(sizes[index] / limits[index])
         self._baseline.offer(point, [*sizes, *errors, 1 / window.span], doubtful=score >= 1)
+        rest_s = PERIOD_S - window.span / window.rotor_hz
+        if rest_s > 0 and self._streak.may_rest(score):
+            self._rest_until_s = time_s + rest_s
+            self._gatherer.restart()
         if not learned and score < 1:
             far = self._baseline.at(point) and f"no baseline near {point}"
             self._reason = far or self._baseline.why_not(point)
@@ -199,7 +210,8 @@ class Imbalance:
         shorter = usual_error**2 * (1 / (revs * mean[4]) - 1.5)
         noise = np.sqrt(scatter**2 + np.maximum(np.maximum(rougher, shorter), 0))
         least = np.maximum((LEAST_RATIO - 1) * usual, [q.least_growth for q in QUANTITIES])
-        limits = usual + np.maximum(SIGMAS * noise, least)
+        sigmas = np.interp(noise / (usual + 1e-9), (0.2, RAYLEIGH_SCATTER), (CLEAR_SIGMAS, SIGMAS))
+        limits = usual + np.maximum(sigmas * noise, least)
         if not nearest.own:
             # The same torque ripples a slower shaft's speed, and a smaller current, by more.
             lighter = (nearest.point.load_a or 1.0) / (point.load_a or 1.0)

@@ -9,7 +9,7 @@ from edge.dsp.signals import Hop, Real, Rotation, Track
 
 POINTS_PER_REV = 12
 WINDOW_REVS = 16
-WINDOW_S = 10.0  # at the least, so that a fast shaft costs no more than a slow one
+WINDOW_S = 5.0  # at the least, so that a streak of windows outlasts a gust
 SHORTEST_REVS = 2.5
 
 
@@ -43,19 +43,22 @@ class Gatherer:
         self._revs = 0.0
         self._origin: float | None = None
 
+    def restart(self) -> None:
+        self._hops, self._revs, self._origin = [], 0.0, None
+
     def feed(self, hop: Hop) -> Revolutions | None:
         track, rotation = hop.track, hop.rotation
         if track and rotation:
             if not track.follows:
-                self._hops, self._revs, self._origin = [], 0.0, None
+                self.restart()
             self._hops.append((track, rotation))
             self._revs += rotation.speed_hz * self._ratio * len(track.steps) / track.rate_hz
         short = hop.last and self._short_will_do and self._revs >= SHORTEST_REVS
         window = self._window() if short or self._revs >= self.window_revs else None
-        if window or not (track and rotation):
-            self._hops, self._revs = [], 0.0
         if not (track and rotation):
-            self._origin = None
+            self.restart()
+        elif window:
+            self._hops, self._revs = [], 0.0
         return window
 
     def _window(self) -> Revolutions:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.sidebands import HANN_BINS, ROWS, Mask, Sidebands, smoothed
+from edge.dsp.sidebands import ROWS, Mask, Sidebands, smoothed
 from edge.dsp.signals import Real
 from edge.machine import ORDER_TOLERANCE, Machine
 
@@ -23,7 +23,8 @@ FUNDAMENTAL = ROWS  # the larger of the fundamental's two rows
 STRAY = ROWS + 1  # the strongest line anywhere among the higher harmonics
 NEARBY = slice(ROWS + 2, ROWS + 2 + len(REACHES))  # the strongest beside the fundamental
 EDGES = slice(NEARBY.stop, NEARBY.stop + 2)  # the band's distances from the harmonic, over f
-SIZE = EDGES.stop
+BLUR = slice(EDGES.stop, EDGES.stop + ROWS)  # the root of each row's doubt
+SIZE = BLUR.stop
 
 
 def offset_hz(machine: Machine, shaft_hz: float) -> float:
@@ -43,11 +44,15 @@ def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float,
 @dataclass(frozen=True)
 class Reading:
     values: Real
-    doubt: Real  # for each row: the power that noise and gusts may add to its band, or hide
     common: float  # the amplitude that three higher harmonics show at one and the same offset
     peak_hz: float  # the offset with the most evidence
     band_hz: tuple[float, float]
     sidebands: Sidebands
+
+    @property
+    def doubt(self) -> Real:
+        """For each row, the power that noise and gusts may add to its band, or hide."""
+        return self.values[BLUR] ** 2
 
 
 def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Reading | None:
@@ -56,36 +61,40 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
     offsets_hz, noise = sidebands.offsets_hz, sidebands.noise
     distance = np.abs(offsets_hz) / machine.grid_hz
     low_hz, high_hz = (offset_hz(machine, speed_hz) for speed_hz in speeds_hz)
-    clear = np.abs(offsets_hz) >= 0.8 * sidebands.guard_hz
+    clear = np.abs(offsets_hz) >= 0.95 * sidebands.guard_hz
     band = clear & (offsets_hz >= low_hz) & (offsets_hz <= high_hz)
-    if not (band & (np.abs(offsets_hz) >= sidebands.guard_hz)).any():
+    if not band.any():
         return None
     lines = sidebands.lines
-    lines[:2] *= ~_mechanical(machine, sidebands, speeds_hz)
     peaks = smoothed(lines)
     peaks[peaks < 24 * noise] = 0  # noise reaches eight times its mean once in 100,000 places
     values = np.zeros(SIZE)
     values[STRAY] = peaks[2:, distance < 0.4].max()
     values[NEARBY] = [peaks[:2, distance < reach].max() for reach in REACHES]
-    lines[:2] *= ~_sixfold(peaks[:2].max(axis=0), band)
+    electrical = ~_mechanical(machine, sidebands, speeds_hz)
+    lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
     inside = lines[:, band]
     values[LEVELS] = inside.sum(axis=1)
     values[FUNDAMENTAL] = values[:2].max()
-    values = np.sqrt(np.maximum(values, 0) / HANN_BINS)
+    values = np.sqrt(np.maximum(values, 0))
     values[EDGES] = distance[band].min(), distance[band].max()
 
     # Two standard deviations, allowing for correlated bins and an estimated noise level.
     bins = inside.shape[1]
-    doubt = 2 * noise[:, 0] * np.sqrt(1.3 * bins + 0.008 * bins**2)
-    doubt += np.sort(sidebands.hidden[:, band], axis=1)[:, bins * 3 // 4] * 2
+    doubt = 2 * noise[:, 0] * np.sqrt(2 * bins + 0.02 * bins**2)
+    # A skirt can hide a line up to its reach, but never more than the power that is there.
+    hidden = sidebands.hidden[:, band]
+    there = np.where(hidden > 0, sidebands.power[:, band] - noise, 0).sum(axis=1).clip(0)
+    doubt += np.minimum(3 * np.sort(hidden, axis=1)[:, bins * 3 // 4], there)
     doubt[~sidebands.power.any(axis=1)] = UNSEEN
+    values[BLUR] = np.sqrt(doubt)
     third = np.sort(inside[2:] * (peaks[2:, band] > 0), axis=0)[-3]
+    evidence = (inside[:2].max(axis=0) > 0) * sidebands.fundamental[band] + third
     return Reading(
         values=values,
-        doubt=doubt,
-        common=float(np.sqrt(np.maximum(third, 0).sum() / HANN_BINS)),
-        peak_hz=float(offsets_hz[band][np.log1p(inside.clip(0) / noise).sum(axis=0).argmax()]),
+        common=float(np.sqrt(np.maximum(third, 0).sum())),
+        peak_hz=float(offsets_hz[band][evidence.argmax()]),
         band_hz=(low_hz, high_hz),
         sidebands=sidebands,
     )

@@ -28,10 +28,9 @@ class Streak:
         self._scores: deque[float] = deque(maxlen=self.length)
         self._held: Judgement | None = None
 
-    @property
-    def settled(self) -> bool:
-        """True when a whole streak of records has been well under the limit."""
-        return len(self._scores) == self.length and max(self._scores) < CLEARS_BELOW
+    def may_rest(self, score: float) -> bool:
+        """These faults grow over days, so the service only samples a machine that looks quiet."""
+        return self._live and not self.raised and score < CLEARS_BELOW
 
     def add(self, record: Judgement, *, trusted: bool = True) -> list[Judgement]:
         """`record` has a severity if it is over its limit. One that is not `trusted` counts
@@ -41,7 +40,7 @@ class Streak:
         self._held = record if record.severity and trusted else None
         if self._held and len(self._scores) == self.length and min(self._scores) >= 1:
             self.raised = True
-        elif self.settled:
+        elif len(self._scores) == self.length and max(self._scores) < CLEARS_BELOW:
             self.raised = False
         if not self.raised:
             return [replace(record, severity=None, suspicion=record.suspicion or record.score >= 1)]

@@ -38,20 +38,23 @@ def once_a_rev(revs: Real, values: Real, blades: int) -> Ripple:
     target = values * weights
     if short:
         terms = np.vstack([terms, _strongest_wave(terms, target, weights, span)])
-    sizes = np.linalg.solve(terms @ terms.T, terms @ target)
+    sizes = np.linalg.lstsq(terms @ terms.T, terms @ target, rcond=1e-10)[0]
     left = (target - sizes @ terms) * weights / (weights @ weights)
     probes = 2 * np.exp(-1j * TURN * np.outer(1 + PROBE_CYCLES / span, revs)) @ left
     return Ripple(complex(sizes[0], sizes[1]), float(np.sqrt(np.mean(np.abs(probes) ** 2) / 2)))
 
 
 def _strongest_wave(terms: Real, target: Real, weights: Real, span: float) -> Real:
-    """The weighted cosine and sine, slower than the shaft, that best explain what is left."""
-    orders = np.arange(0.4 / span, 1 - WAVE_GAP_CYCLES / span, WAVE_ORDER_STEP)
+    """The weighted cosine and sine, clear of order 1, that best explain what is left."""
+    slower = np.arange(0.4 / span, 1 - WAVE_GAP_CYCLES / span, WAVE_ORDER_STEP)
+    faster = np.arange(1 + 2 * WAVE_GAP_CYCLES / span, 2.6, 2 * WAVE_ORDER_STEP)
+    orders = np.concatenate([slower, faster])
     angles = TURN * np.outer(orders, np.linspace(0, span, len(target)))
     waves: Real = np.stack([np.cos(angles), np.sin(angles)], axis=1) * weights
     known = np.linalg.qr(terms.T)[0]
     new = np.linalg.qr((waves - waves @ known @ known.T).mT)[0]
-    return waves[int(((target @ new) ** 2).sum(axis=1).argmax())]  # type: ignore[no-any-return]
+    best: Real = waves[int(((target @ new) ** 2).sum(axis=1).argmax())]
+    return best
 
 
 def order_spectrum(revs: Real, values: Real, orders: Real) -> Real:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
+from edge.dsp.spectra import fast_length
 
 Mask = NDArray[np.bool_]
 
@@ -16,9 +17,13 @@ HARMONICS = 20
 ROWS = HARMONICS + 1
 WIDTH = 0.75  # of each row to either side, as a share of the grid frequency
 GUARD_CYCLES = 5.0  # a sideband must beat this often in a record to stand clear of its carrier
+GUST_CYCLES = 60.0  # the reach of the bins that show which way gusts move the current
+PHASE_DEGREE = 4  # of the polynomial that follows the grid; it takes out about two cycles
 HANN_BINS = 1.5  # the window's noise bandwidth
 # A line on the slope that gusts raise round a carrier must stand this far over the slope's foot.
-OVER_SKIRT = 25.0
+OVER_SKIRT = 4.0
+SHAKY_CYCLES = 20.0
+FLANK_BINS = 8
 QUIETEST = 1e-12  # keeps the mathematics finite on a signal with no noise
 
 
@@ -42,23 +47,23 @@ class Sidebands:
 
 def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sidebands:
     """`grid_hz` need only be near: the grid's phase is followed through the record."""
-    size = _fast_size(len(samples))
+    size = fast_length(len(samples))
     step_hz = rate_hz / size
-    spectrum = np.fft.rfft((samples - samples.mean()) * _window(len(samples)), size)
+    # With this norm numpy stays in single precision, which is ample and twice as fast.
+    spectrum = np.fft.rfft((samples - samples.mean()) * _window(len(samples)), size, norm="forward")
     centre = round(grid_hz / step_hz)
-    half = _fast_size(round(WIDTH * centre))
+    half = fast_length(round(WIDTH * centre))
     reached = min(HARMONICS, (len(spectrum) - half) // centre)
     bins = centre * np.arange(1, reached + 1)[:, None] + np.fft.ifftshift(np.arange(-half, half))
     time = np.arange(2 * half) / (2 * half) * size / len(samples)  # 1 at the record's end
-    cuts = np.fft.fft(_without_carriers(np.fft.ifft(spectrum[bins].astype(complex)), time))
-    cuts = np.fft.fftshift(cuts, axes=1)[:, 1:]
-    carrier = float(np.linalg.norm(spectrum[centre - half // 2 : centre + half // 2]))
-    cuts /= carrier
+    carrier = float(np.linalg.norm(spectrum[centre - half // 2 : centre + half // 2])) or 1.0
+    harmonics = _without_carriers(np.fft.ifft(spectrum[bins].astype(complex) / carrier), time)
     cycles = np.arange(1 - half, half) * len(samples) / size
 
     power = np.zeros((ROWS, len(cycles)))
-    power[:2] = np.abs(_modulations(cuts[0], cycles)) ** 2
-    power[2 : reached + 1] = np.abs(cuts[1:]) ** 2
+    power[1 : reached + 1] = np.abs(_spectra(harmonics)) ** 2
+    fundamental = power[1].copy()
+    power[:2] = np.abs(_modulations(harmonics[0], time, cycles)) ** 2
     offsets_hz = np.arange(1 - half, half) * step_hz
     near = power[:, np.abs(offsets_hz) < grid_hz / 2]
     # A low quantile, since a moving sideband may fill a good part of the row.
@@ -67,11 +72,11 @@ def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sid
     return Sidebands(
         offsets_hz=offsets_hz,
         guard_hz=GUARD_CYCLES * rate_hz / len(samples),
-        amplitude_a=4 * carrier / float(np.sqrt(HANN_BINS * size * len(samples))),
+        amplitude_a=4 * carrier / float(np.sqrt(HANN_BINS * len(samples) / size)),
         power=power,
         noise=noise,
         hidden=_hidden(power, noise, cycles),
-        fundamental=np.abs(cuts[0]) ** 2,
+        fundamental=fundamental,
     )
 
 
@@ -88,39 +93,43 @@ def _window(size: int) -> NDArray[np.float32]:
     return np.hanning(size + 1)[:-1].astype(np.float32)
 
 
-def _fast_size(least: int) -> int:
-    """The first length from `least` on that the FFT handles quickly."""
-    return min(
-        odd << max(0, (-(-least // odd) - 1).bit_length())
-        for odd in (1, 3, 5, 9, 15, 25, 27, 35, 45, 75, 125, 135, 175, 225, 375, 625, 875)
-    )
-
-
 def _without_carriers(harmonics: Complex, time: Real) -> Complex:
     """Turn each harmonic back by its multiple of the grid's phase, and take the harmonic out."""
     window = np.sin(np.pi * np.minimum(time, 1)) ** 2
-    powers = np.vander(2 * np.minimum(time, 1) - 1, 4)
+    powers = np.vander(2 * np.minimum(time, 1) - 1, PHASE_DEGREE + 1)
     inside = window > 0.02
     weighted = powers[inside] * window[inside, None]
     phase = np.unwrap(np.angle(harmonics[0, inside])) * window[inside]
     back = np.exp(-1j * (powers @ np.linalg.solve(weighted.T @ weighted, weighted.T @ phase)))
-    steady = harmonics * np.cumprod(np.broadcast_to(back, harmonics.shape), axis=0)
-    slow = powers[:, 2:] * window[:, None]
-    return steady - (steady @ slow) @ np.linalg.solve(slow.T @ slow, slow.T)  # type: ignore[no-any-return]
+    steady: Complex = harmonics * np.cumprod(np.broadcast_to(back, harmonics.shape), axis=0)
+    slow = powers[:, -2:] * window[:, None]
+    steady -= (steady @ slow) @ np.linalg.solve(slow.T @ slow, slow.T)
+    return steady
 
 
-def _modulations(upper: Complex, cycles: Real) -> Complex:
+def _modulations(fundamental: Complex, time: Real, cycles: Real) -> Complex:
     """Split the fundamental's sidebands along and across the way that load moves its phasor.
 
     A lone sideband shows at its full size in both. A gust shows in the first alone.
     """
-    lower = upper[::-1]
-    slow = (cycles > 1.5) & (cycles < GUARD_CYCLES - 0.5)
-    # With no gust to show the way, this bias leaves it at pure amplitude modulation.
-    bias = 30 * np.median(np.abs(upper)) ** 2
-    turn = np.exp(-0.5j * np.angle((upper * lower)[slow].sum() + bias))
-    upper, lower = upper * turn, (lower * turn).conj()
-    return np.array([upper + lower, upper - lower])
+    gusts = (cycles > GUARD_CYCLES - 2) & (cycles < GUST_CYCLES)
+    weights = np.minimum(cycles[gusts], GUST_CYCLES / 3)  # a gust's spectrum falls about as fast
+    upper = _spectra(fundamental)
+    way = np.angle((upper * upper[::-1])[gusts] @ weights**2) / 2
+    turned = 2 * fundamental * np.exp(-1j * way)
+    # The way turns a little as load changes, so what leaks across is fitted and taken off.
+    leaks = _spectra(turned.real * np.vander(2 * time - 1, 4).T)
+    across = _spectra(turned.imag)
+    known, wanted = leaks[:, gusts] * weights, across[gusts] * weights
+    gram = (known.conj() @ known.T).real + QUIETEST**2 * np.eye(len(known))
+    return np.array(
+        [leaks[-1], across - np.linalg.solve(gram, (known.conj() @ wanted).real) @ leaks]
+    )
+
+
+def _spectra(rows: Complex | Real) -> Complex:
+    """With 0 Hz in the middle, and as many bins to either side."""
+    return np.fft.fftshift(np.fft.fft(rows), axes=-1)[..., 1:]
 
 
 def _hidden(power: Real, noise: Real, cycles: Real) -> Real:
@@ -131,8 +140,16 @@ def _hidden(power: Real, noise: Real, cycles: Real) -> Real:
     ends = np.maximum(np.arange(middle + 1) - 3, 3)
     starts = np.maximum(ends // 2 - 1, 1)
     foot = np.minimum.accumulate((sums[:, ends] - sums[:, starts]) / (ends - starts), axis=1)
-    reach = OVER_SKIRT * np.maximum(foot - 2 * noise, 0)
-    reach = np.concatenate([reach[:, :0:-1], reach], axis=1)
-    hidden = np.where((smoothed(power) < 3 * reach) & (reach > 0), reach, 0.0)
+    foot = np.maximum(foot - 2 * noise, 0)
+    foot = np.concatenate([foot[:, :0:-1], foot], axis=1)
+    # Near the carrier the foot rests on two or three bins, and may be far too low by chance.
+    distance = np.maximum(np.abs(cycles), GUARD_CYCLES + 1)
+    reach = foot * (OVER_SKIRT + (SHAKY_CYCLES / distance) ** 3)
+    level = smoothed(power) / 3
+    seen, raised = level > reach, (level > foot)[:, 1:-1]
+    # A moving sideband is a low hump, and all of it counts once its top stands clear.
+    for _ in range(FLANK_BINS):
+        seen[:, 1:-1] |= (seen[:, 2:] | seen[:, :-2]) & raised
+    hidden = np.where(seen, 0.0, reach)
     hidden[:, np.abs(cycles) < GUARD_CYCLES - 1] = np.inf
     return hidden

@@ -125,9 +125,9 @@ class Rig:
             angle = grid - TURN / 3 * phase
             shape = np.cos(angle) * (1 + sum(m * np.cos(k * shaft) for k, m in modulation))
             shape += 2 * self.shaft_lines * np.cos(angle) * np.cos(shaft)
-            for h, share in self.harmonics.items():
+            for h, share in _audible(self.harmonics, self.rate_hz):
                 shape += share * np.cos(h * angle + turns[0, h])
-            for h, share in self.sidebands.items():
+            for h, share in _audible(self.sidebands, self.rate_hz):
                 shape += size * share * np.cos(h * angle + slip + turns[1, h])
                 if self.mirror:
                     shape += self.mirror * size * share * np.cos(h * angle - slip - turns[1, h])
@@ -138,6 +138,10 @@ class Rig:
             current = load * shape + self.magnetising * np.sin(angle)
             rows.append(40 * (current + self.noise * rng.standard_normal(len(current))))
         return np.array(rows)
+
+
+def _audible(shares, rate_hz):
+    return [(h, share) for h, share in shares.items() if 50 * h < 0.45 * rate_hz]
 
 
 RIGS = {

@@ -1,8 +1,10 @@
 """The papers' protocols for the rotor detectors, run through the pipeline."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy.io import loadmat
 
 from drivers.sources.base import Block
 from edge.analysis import Analysis
@@ -46,6 +48,18 @@ def state(analysis, detector):
 
 def finding(analysis, fault):
     return next((found for found in analysis.findings if found.fault == fault), None)
+
+
+@cache
+def dfig_records(shared):
+    """The first current of each measured doubly-fed record, by a name like h_1350rpm_1000w."""
+    records = {}
+    for path in sorted((shared / "recordings" / "dfig").glob("*.mat")):
+        variables = loadmat(path, squeeze_me=True, struct_as_record=False)
+        (capture,) = (value for name, value in variables.items() if not name.startswith("_"))
+        name = path.stem.replace("_350v_200vdc", "").removesuffix("_0var")
+        records[name] = np.array([capture.Y[0].Data], dtype=float)
+    return records
 
 
 class SimulatedFlume:
@@ -103,12 +117,12 @@ class AsymmetryResult:
     other_findings: int
 
 
-def asymmetry_trial(rig, each_speed, method="default", examples=True, seed=1):
+def asymmetry_trial(rig, each_speed, method="default", examples=True, training=30, seed=1):
     """Brigham et al.: learn at 1520 rpm alone. An answer of cannot judge counts as wrong."""
     rng = np.random.default_rng(seed)
-    monitor = Monitor(INDUCTION, 5000, method).learn(rig.record(rng, 1520) for _ in range(30))
+    monitor = Monitor(INDUCTION, 5000, method).learn(rig.record(rng, 1520) for _ in range(training))
     if examples:
-        monitor.learn((rig.record(rng, 1520, 21) for _ in range(30)), "rotor_asymmetry")
+        monitor.learn((rig.record(rng, 1520, 21) for _ in range(training)), "rotor_asymmetry")
     analyses = {
         percent: [
             monitor.analyze(rig.record(rng, rpm or 1560, percent, gust_rpm=0 if rpm else 40))
