@@ -110,6 +110,7 @@ class Judge:
             config.options,
             f"{self.rate_hz:.4g}",
             self._origin,
+            self.keeper.edition,  # `learn --reset` after a repair must end the old evidence too
         )
         return hashlib.sha256(repr(setup).encode()).hexdigest()[:16]
 

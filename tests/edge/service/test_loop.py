@@ -227,6 +227,14 @@ def test_evidence_outlasts_a_restart_but_not_a_change_of_machine(run, state):
     assert first_score(changed) == pytest.approx(first_score(first), abs=0.05)
 
 
+def test_evidence_is_dropped_when_the_baselines_are_reset(run, statorwatch, tmp_path, caplog):
+    caplog.set_level("INFO")
+    run(Hardware([1] * 90))
+    statorwatch("learn", "-c", tmp_path / "site.toml", "--reset")
+    run(Hardware([1]))
+    assert "evidence is gathered anew" in caplog.text
+
+
 def test_evidence_that_cannot_be_restored_does_not_stop_the_monitor(run, monkeypatch):
     run(Hardware([1] * 5))
     monkeypatch.setattr(Pipeline, "restore", lambda *_: 1 / 0)
