@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from drivers.sources.base import Source
+from drivers.sources.base import Block, Source
 from edge.baseline.book import Baselines
 from edge.detectors.options import Options
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.pipeline import Pipeline
+
+# Is shown each block with the judgements that it brought, and None with those of the end.
+Observer = Callable[[Block | None, list[Judgement], Pipeline], None]
 
 
 @dataclass
@@ -85,6 +88,7 @@ def analyze(
     options: Options | None = None,
     baselines: Baselines | None = None,
     progress: Callable[[float, float | None], None] | None = None,
+    observe: Observer = lambda *_: None,
 ) -> Analysis:
     """`progress` is told the seconds done, and the seconds in all where that is known."""
     try:
@@ -94,11 +98,13 @@ def analyze(
         while (block := source.read()) is not None:
             if block.gap:
                 analysis.gaps.append((pipeline.time_s, block.lost_s))
-            analysis.add(pipeline.feed(block), pipeline)
+            analysis.add(judgements := pipeline.feed(block), pipeline)
+            observe(block, judgements, pipeline)
             if progress:
                 progress(pipeline.time_s, source.duration_s)
     finally:
         source.close()
-    analysis.add(pipeline.finish(), pipeline)
+    analysis.add(judgements := pipeline.finish(), pipeline)
+    observe(None, judgements, pipeline)
     analysis.close(pipeline)
     return analysis

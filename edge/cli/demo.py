@@ -18,6 +18,7 @@ from edge.cli.common import progress_bar
 from edge.findings import FAULTS
 
 if TYPE_CHECKING:
+    from edge.config.schema import Config
     from edge.demo_cases import Case
     from edge.service import Step
 
@@ -73,7 +74,27 @@ def command(fault: str, seed: int, directory: Path | None) -> None:
         f"and nothing else in {outcome.watched_s:.0f} simulated seconds",
     )
     _say("Log entry", f"{alarm_line(alarm)}, raised {alarm.raised_at}")
+    _report(demo.config)
     _suggest(demo.config.path)
+
+
+def _report(config: "Config") -> None:
+    from edge.report import html
+    from edge.report.from_log import assess_log
+
+    try:
+        html.require_extra()
+    except InputError:
+        _say(
+            "Report",
+            "for a page with pictures of the evidence, run this in the statorwatch folder:",
+        )
+        click.echo(f'{"":<{INDENT}}pip install ".[report]"')
+        return
+    path = config.path.with_name("report.html").absolute()
+    html.write(path, html.render(config, [assess_log(config)], from_log=True))
+    _say("Report", "the evidence in pictures; open it in a browser:")
+    click.echo(f"{'':<{INDENT}}{click.format_filename(path)}")
 
 
 def _suggest(config_path: Path) -> None:

@@ -267,6 +267,7 @@ def test_the_secret_reaches_the_broker_and_nothing_else(statorwatch, guarded, tm
     runs = [statorwatch("run", "-c", site, "--fast", "--duration", 130)]
     until(lambda: collector.messages("alarms") and len(collector.distinct("trends")) >= 2)
     runs += [statorwatch(name, "-c", site) for name in ("check", "status", "alarms")]
+    runs.append(statorwatch("report", "-c", site, "-o", tmp_path / "report.html"))
     with read_log(tmp_path / "state") as log:
         history = json.dumps(log.configs())
     assert "wt07" in history

@@ -1,0 +1,67 @@
+"""`statorwatch report`"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.common import config_option, progress_bar
+
+if TYPE_CHECKING:
+    from edge.config.schema import Config
+    from edge.report.page import Assessment
+
+
+@click.command()
+@config_option
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path, dir_okay=False, readable=False),
+    metavar="OUT.html",
+    help="The file to write.",
+)
+@click.option("--days", type=float, metavar="N", help="Show only the log's latest N days.")
+@click.argument("recordings", nargs=-1, type=click.Path(path_type=Path))
+def command(
+    config_path: Path, output: Path, days: float | None, recordings: tuple[Path, ...]
+) -> None:
+    """Write one HTML page, with pictures, from the log or from recordings."""
+    from edge.config.load import load_config
+    from edge.report import html
+    from edge.report.from_log import assess_log
+
+    if days is not None and not days > 0:
+        raise InputError(f"--days {days:g}: give a number of days above 0")
+    if days and recordings:
+        raise InputError("--days is for the log; leave it out, or leave out the recordings")
+    config = load_config(config_path)
+    html.require_extra()
+    html.check_output(output, config, recordings)
+    pages, failed = _assess(config, recordings) if recordings else ([assess_log(config, days)], 0)
+    if failed < len(pages):
+        html.write(output, html.render(config, pages, from_log=not recordings))
+        click.echo(f"wrote {click.format_filename(output)}", err=True)
+    if failed:
+        sys.exit(2)
+
+
+def _assess(config: "Config", paths: tuple[Path, ...]) -> tuple[list["Assessment"], int]:
+    """Also counts the files that could not be read: they must not cost the others their report."""
+    from edge.report.from_recordings import assess_recording, unreadable, worst_first
+    from edge.store.baselines import load_baselines
+
+    baselines = load_baselines(config)
+    pages, failed = [], 0
+    for path in paths:
+        try:
+            with progress_bar(str(path)) as progress:
+                pages.append(assess_recording(path, config, baselines, progress))
+        except InputError as error:
+            click.echo(error, err=True)
+            pages.append(unreadable(path, error))
+            failed += 1
+    return worst_first(pages), failed

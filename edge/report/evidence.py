@@ -1,0 +1,188 @@
+"""Charts of a finding: its detector's plots, and the raw signal round it."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from edge.dsp.signals import Real
+from edge.findings import Plot
+from edge.machine import Machine
+from edge.report import words
+from edge.report.page import Chart, Level, Line, Map, Mark, Tone
+from edge.store.captures import Capture
+
+MOST_POINTS = 700  # of a line: about two for each pixel
+MOST_CHANNELS = 3
+CYCLES = 3  # of the current, in a close view
+REVOLUTIONS = 3  # of the generator, in a close view of any other signal
+CLOSE_ORDERS = 0.25  # either side of a line, in a close view of a spectrum
+CLOSE_POINTS = 40
+_WHOLE_ORDERS = "Peaks at whole orders come from the shaft and the blades, not from a bearing."
+_UNITS = {"current": "Current (A)", "vibration": "Acceleration (m/s²)", "speed": "Speed signal"}
+
+
+def charts(plots: list[Plot], fault: str, tone: Tone | None, seen: dict[str, Any]) -> list[Chart]:
+    """With a tone, what belongs to the fault stands out. `seen` is the finding's evidence."""
+    found = []
+    for plot in plots:
+        if len(plot.x) > 1:
+            found.append(chart := _chart(plot, fault, tone))
+            if chart.lines and chart.marks and isinstance(order := seen.get("order"), float):
+                found[-1:] = _ringed(chart, np.array(plot.x, float), np.array(plot.y, float), order)
+    return found
+
+
+def _ringed(spectrum: Chart, x: Real, y: Real, order: float) -> list[Chart]:
+    """The line that was found is ringed, and shown close up if the spectrum is fine enough."""
+    if not x[0] <= order <= x[-1]:
+        return [spectrum]
+    nearest = np.argsort(np.abs(x - order))[:2]
+    peak = nearest[y[nearest].argmax()]
+    caption = f"The ring is on the line that was found, at {order:.2f}."
+    spectrum = replace(spectrum, ring=(x[peak], y[peak]), caption=caption)
+    near = np.abs(x - order) <= CLOSE_ORDERS
+    if not CLOSE_POINTS <= near.sum() <= len(x) / 3:
+        return [spectrum]
+    whole = round(order)
+    close = replace(
+        spectrum,
+        title="The same, close up",
+        lines=[Line("", x[near], y[near])],
+        marks=[Mark(whole, f"{whole} × shaft"), *(m for m in spectrum.marks if m.x != whole)],
+        caption=_WHOLE_ORDERS * (0.02 < abs(order - whole) < CLOSE_ORDERS),
+    )
+    return [spectrum, close]
+
+
+def _chart(plot: Plot, fault: str, tone: Tone | None) -> Chart:
+    x, y = np.array(plot.x, float), np.array(plot.y, float)
+    marks = _marks(plot, fault, tone)
+    if plot.z is not None:
+        image = Map(plot.z_label, x, y, np.array(plot.z, float))
+        caption = "A fault shows as a dark upright streak under its mark."
+        return Chart(plot.title, plot.x_label, plot.y_label, [], image, marks, caption=caption)
+    caption = _WHOLE_ORDERS if marks and fault.startswith("bearing") else ""
+    if "CUSUM" in plot.title:
+        caption = "Evidence adds up while the line is there, and drains away while it is not."
+    compressed = plot.threshold == 1 and bool((y > 10).any())
+    return Chart(
+        plot.title,
+        plot.x_label,
+        plot.y_label,
+        [Line("", *_extremes(x, y))],
+        marks=marks,
+        levels=[] if plot.threshold is None else [Level(plot.threshold, "threshold")],
+        caption=caption,
+        from_zero=not (y < 0).any(),
+        compressed=compressed,
+    )
+
+
+def _marks(plot: Plot, fault: str, tone: Tone | None) -> list[Mark]:
+    part = words.part(fault)
+    places = {name: x for name, x in plot.marks.items() if x is not None}
+    own = [name for name in places if part in name] or list(places)[:1]
+    return [
+        Mark(
+            x, re.sub(rf"^(\d+) × {re.escape(part)}$", r"\1×", name), tone if name in own else None
+        )
+        for name, x in places.items()
+    ]
+
+
+def channels_of(machine: Machine, detector: str, component: str, heard_by: object) -> list[str]:
+    """The channels whose signal bears on a finding."""
+    kinds = {channel.name: channel.kind for channel in machine.channels}
+    if detector in ("sensors", "vibration_level") and kinds.get(component) != "current":
+        return [component]
+    if isinstance(heard_by, str):
+        return [heard_by]
+    return of_kind(machine, "vibration" if "vibration" in detector else "current")
+
+
+def of_kind(machine: Machine, kind: str) -> list[str]:
+    return [machine.channels[row].name for row in machine.rows(kind)][:MOST_CHANNELS]
+
+
+def waveform(
+    capture: Capture, machine: Machine, names: list[str], tone: Tone | None
+) -> list[Chart]:
+    """A close view at the capture's event; with a tone, also all of it, with the event marked."""
+    rows = [capture.channels.index(name) for name in names if name in capture.channels]
+    if not rows or capture.samples.shape[1] < 2:
+        return []
+    names = [capture.channels[row] for row in rows]
+    kind = next((c.kind for c in machine.channels if c.name == names[0]), "")
+    samples = capture.samples[rows] * np.array(capture.scales)[rows, None]
+    samples[~np.isfinite(samples)] = np.nan
+    rate_hz, label, size = capture.rate_hz, _UNITS.get(kind, "Signal"), samples.shape[1]
+    event = min(max(round((capture.event_s - capture.start_s) * rate_hz), 0), size)
+
+    if kind == "current":
+        cycle = rate_hz / _fundamental_hz(samples, event, rate_hz, machine)
+        length = round(CYCLES * cycle)
+    else:
+        length = round(REVOLUTIONS * rate_hz / np.mean(machine.shaft_hz))
+    first = max(event - max(length, 16), 0)
+    close = samples[:, first : first + max(length, 16)]
+    times_ms = 1000 * np.arange(close.shape[1], dtype=float) / rate_hz
+    charts = [
+        Chart(
+            f"Waveform of {', '.join(names)}",
+            f"Time (ms) from {capture.start_s + first / rate_hz:.2f} s of signal",
+            label,
+            [Line(n, *_extremes(times_ms, row)) for n, row in zip(names, close, strict=True)],
+            caption="As sampled, just before the finding." if tone else "As sampled.",
+        )
+    ]
+    if not tone or size < 8 * length:
+        return charts
+
+    times_s = capture.start_s - capture.event_s + np.arange(size, dtype=float) / rate_hz
+    if kind == "current":
+        title, label = "Current round the finding", "RMS current (A)"
+        lines = [_rms(n, times_s, row, 3 * length) for n, row in zip(names, samples, strict=True)]
+    else:
+        title = "Waveform round the finding"
+        lines = [_outline(n, times_s, row) for n, row in zip(names, samples, strict=True)]
+    marks = [Mark(min(0.0, times_s[-1]), "found", tone)]
+    ends = times_s[0], times_s[-1]
+    whole = Chart(title, "Time from the finding (s)", label, lines, marks=marks, x_range=ends)
+    return [whole, *charts]
+
+
+def _fundamental_hz(samples: Real, event: int, rate_hz: float, machine: Machine) -> float:
+    low_hz, high_hz = machine.fundamental_hz
+    size = max(round(8 * rate_hz / low_hz), 2)
+    first = max(event - size, 0)
+    piece = np.nan_to_num(samples[:, first : first + size])
+    spectrum = np.abs(np.fft.rfft(piece - piece.mean(axis=1, keepdims=True), size)).sum(axis=0)
+    return float(np.clip(spectrum.argmax() * rate_hz / size, low_hz, high_hz))
+
+
+def _rms(name: str, times_s: Real, values: Real, length: int) -> Line:
+    """Under a Hann window, so that it need not hold whole cycles."""
+    window = np.hanning(max(length, 8))
+    step = max(len(window) // 4, len(values) // 200)
+    pieces = np.lib.stride_tricks.sliding_window_view(values, min(len(window), len(values)))[::step]
+    rms = np.sqrt(pieces**2 @ window[: pieces.shape[1]] / window.sum())
+    return Line(name, times_s[pieces.shape[1] // 2 :: step][: len(rms)], rms)
+
+
+def _outline(name: str, x: Real, y: Real) -> Line:
+    starts = np.arange(0, len(y), -(-2 * len(y) // MOST_POINTS))
+    band = np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)
+    return Line(name, x[starts], np.add.reduceat(y, starts) / np.diff(starts, append=len(y)), band)
+
+
+def _extremes(x: Real, y: Real) -> tuple[Real, Real]:
+    """Fewer points, among them the lowest and highest of each stretch, so that no peak is lost."""
+    if len(y) <= MOST_POINTS:
+        return x, y
+    step = -(-2 * len(y) // MOST_POINTS)
+    stretches = np.pad(y, (0, -len(y) % step), "edge").reshape(-1, step)
+    starts = step * np.arange(len(stretches))
+    kept = np.union1d(starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1))
+    return x[kept], y[kept]

@@ -1,0 +1,170 @@
+"""Follows the analysis of a recording, and keeps what the service would have logged."""
+
+import math
+from array import array
+from collections import defaultdict, deque
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.sources.base import Block, Source
+from edge.alarms import AlarmBook, Event
+from edge.dsp.signals import Real
+from edge.findings import Judgement, Subject
+from edge.machine import Machine
+from edge.pipeline import Condition, Pipeline
+from edge.report import evidence
+from edge.report.page import Chart
+from edge.report.timeline import kind_of
+from edge.store.captures import Capture, Ring
+from edge.store.reader import Spell
+
+
+class BySeconds:
+    """A source that gives another's blocks a second at a time, so that trends are that fine."""
+
+    def __init__(self, source: Source) -> None:
+        self.origin = source.origin
+        self.duration_s: float | None = None
+        self.rate_hz = 0.0
+        self.middle: tuple[float, Real] | None = None  # a whole block from half way, and its time
+        self._source = source
+        self._pieces: deque[Block] = deque()
+        self._time_s = 0.0
+
+    def open(self) -> float:
+        self.rate_hz = self._source.open()
+        self.duration_s = self._source.duration_s
+        return self.rate_hz
+
+    def read(self) -> Block | None:
+        while not self._pieces and (block := self._source.read()):
+            self._time_s += block.lost_s
+            if not self.middle or self._time_s <= (self.duration_s or 0) / 2:
+                self.middle = self._time_s, block.samples.copy()
+            self._time_s += block.samples.shape[1] / self.rate_hz
+            size = math.ceil(self.rate_hz)
+            for start in range(0, block.samples.shape[1], size):
+                piece = block.samples[:, start : start + size]
+                self._pieces.append(Block(piece) if start else replace(block, samples=piece))
+        return self._pieces.popleft() if self._pieces else None
+
+    def close(self) -> None:
+        self._source.close()
+
+
+class Follower:
+    """An `edge.analysis.Observer`."""
+
+    def __init__(self, machine: Machine, source: BySeconds) -> None:
+        self.events: list[Event] = []
+        self.blind: list[Spell] = []
+        self.waveforms: dict[Subject, list[Chart]] = {}
+        self.nearest: dict[str, Judgement] = {}  # each detector's highest score
+        self._machine = machine
+        self._source = source
+        self._book = AlarmBook()
+        self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._pipeline: Pipeline | None = None
+        self._ring: Ring | None = None
+        self._time_s = 0.0
+        self._has_judged = False
+
+    @property
+    def series(self) -> dict[str, Real]:
+        """As `trends` wants them: each value is a period of no length."""
+        pairs = {name: np.array(values).reshape(-1, 2) for name, values in self._values.items()}
+        return {name: rows[:, [0, 0, 1, 1, 1]] for name, rows in pairs.items()}
+
+    def __call__(self, block: Block | None, found: list[Judgement], pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._ring = self._ring or Ring(self._machine.channels, self._source.rate_hz)
+        self._judgements(found, self._ring)
+        if block is None or block.gap:
+            self._draw_waveforms(self._ring, cut=True)
+        if block is not None:
+            self._ring.add(block.samples, pipeline.time_s)
+            self._draw_waveforms(self._ring)
+        # Until a whole hop is in, the pipeline has nothing to say.
+        if (condition := pipeline.condition()).trouble != "no signal yet" or block is None:
+            self._condition(condition, block.lost_s if block else 0.0)
+
+    def views(self, except_by: set[str]) -> list[Chart]:
+        """What the detectors that found nothing see at the end, and a piece of the signal."""
+        charts = []
+        for name, judgement in self.nearest.items():
+            if self._pipeline and name not in except_by:
+                with suppress(LookupError, ValueError, AssertionError):  # it has nothing to show
+                    plots = self._pipeline.plots(judgement)[:1]
+                    charts += evidence.charts(plots, judgement.fault, None, {})
+        return charts + ([] if self.waveforms else self._sample())
+
+    def _add(self, name: str, time_s: float, value: object) -> None:
+        if isinstance(value, int | float) and math.isfinite(value):
+            self._values[name].extend((time_s, value))
+
+    def _judgements(self, judgements: list[Judgement], ring: Ring) -> None:
+        for j in judgements:
+            for name, value in j.evidence.get("trend", {}).items():
+                self._add(f"{name}/{j.component}", j.time_s, value)
+            if j.evidence.get("trend_only") or j.fault == "sensor":
+                continue
+            self._add(f"score/{j.detector}/{j.fault}/{j.component}", j.time_s, j.score)
+            if j.score >= self.nearest.get(j.detector, j).score:
+                self.nearest[j.detector] = j
+        for event in self._book.judge(judgements, self._source.origin):
+            if event.finding:
+                self.events.append(event)
+            if event.kind in ("raised", "worsened"):
+                ring.trigger(event)
+
+    def _draw_waveforms(self, ring: Ring, cut: bool = False) -> None:
+        for alarm, capture in ring.take(cut):
+            heard_by = alarm.evidence.get("channel")
+            names = evidence.channels_of(self._machine, alarm.detector, alarm.component, heard_by)
+            charts = evidence.waveform(capture, self._machine, names, alarm.severity)
+            self.waveforms[alarm.subject] = charts
+
+    def _sample(self) -> list[Chart]:
+        if not self._source.middle:
+            return []
+        (start_s, samples), machine = self._source.middle, self._machine
+        names, scales = [c.name for c in machine.channels], [c.scale for c in machine.channels]
+        with np.errstate(over="ignore"):
+            single = samples.astype(np.float32)
+        capture = Capture("", self._source.rate_hz, start_s, start_s, names, scales, single)
+        return [
+            chart
+            for kind in ("current", "vibration")
+            for chart in evidence.waveform(capture, machine, evidence.of_kind(machine, kind), None)
+        ]
+
+    def _condition(self, now: Condition, lost_s: float) -> None:
+        start_s, self._time_s = self._time_s, now.time_s
+        if self._machine.speed_from != "stated":
+            self._add("speed_rpm", now.time_s, now.speed_rpm)
+        self._add("current_a", now.time_s, now.current_a)
+        if lost_s:
+            self._blind(start_s, lost_s, "samples are missing from the recording")
+        if now.trouble:
+            self._blind(start_s + lost_s, now.time_s - start_s - lost_s, now.trouble)
+        elif not self._has_judged:
+            self._has_judged = True
+            # The first answer rests on all the signal before it, if that was usable throughout.
+            if len(self.blind) == 1 and self._usable_from_the_start():
+                self.blind.clear()
+
+    def _usable_from_the_start(self) -> bool:
+        if not self._machine.rows("current"):
+            return True
+        currents = self._values.get("current_a")
+        return bool(currents and currents[0] <= self.blind[0].duration_s / 2)
+
+    def _blind(self, start_s: float, duration_s: float, reason: str) -> None:
+        last = self.blind[-1] if self.blind else None
+        goes_on = last and last.clock_s + last.duration_s >= start_s - 1e-6
+        if last and goes_on and kind_of(last.reason) == kind_of(reason):
+            self.blind[-1] = last._replace(duration_s=last.duration_s + duration_s)
+        else:
+            self.blind.append(Spell("blind", "", start_s, duration_s, 1, reason))

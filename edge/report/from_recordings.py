@@ -1,0 +1,186 @@
+"""Gathers a report from recordings. It judges as `analyze` does, and writes no state."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from drivers.sources.recording import RecordingSource
+from edge.analysis import Analysis, analyze
+from edge.baseline.book import Baselines
+from edge.config.schema import Config
+from edge.dsp.signals import Real
+from edge.findings import RANK, Judgement, Subject
+from edge.report import evidence, trends, words
+from edge.report.follower import BySeconds, Follower
+from edge.report.page import (
+    WORST_FIRST,
+    Assessment,
+    Entry,
+    Finding,
+    History,
+    State,
+    Step,
+    Watched,
+)
+from edge.report.timeline import Timeline, coverage
+from edge.store.reader import Spell
+
+MOST_DRAWN = 6  # recordings whose charts are drawn
+_NOT_KNOWN = "The machine could not be judged"
+
+
+def assess_recording(
+    path: Path,
+    config: Config,
+    baselines: Baselines,
+    progress: Callable[[float, float | None], None] | None = None,
+) -> Assessment:
+    recording = RecordingSource(path, config.channels, config.source.sample_rate_hz)
+    source = BySeconds(recording)
+    follower = Follower(config.machine, source)
+    analysis = analyze(source, config.machine, config.options, baselines, progress, follower)
+    findings = sorted(analysis.findings, key=lambda f: (f.fault == "sensor", -RANK[f.severity]))
+
+    timeline = Timeline("Time in the recording", 0.0, analysis.duration_s)
+    gaps = [Spell("gap", "", *gap, 1, "a hole in the recording") for gap in analysis.gaps]
+    raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in follower.events]
+    series, gaps_s = follower.series, timeline.stretches(gaps, "gap")
+    return Assessment(
+        name=str(path),
+        machine=_machine(analysis, findings),
+        monitor=_signal(analysis, findings, [*recording.notes, *dict.fromkeys(baselines.notices)]),
+        steps=_steps(analysis, findings),
+        readings=_readings(series),
+        findings=[_finding(finding, analysis, follower) for finding in findings],
+        suspicions=[suspicion.message for suspicion in analysis.suspicions],
+        watched=_watched(analysis, findings, series, config),
+        watched_note="Each score is the highest in the recording.",
+        views=follower.views({finding.detector for finding in findings}),
+        trends=trends.charts(series, timeline, gaps_s, raised, config.options.vibration),
+        history=[_history(finding, follower) for finding in findings],
+        coverage=coverage(follower.blind + gaps, timeline),
+        unwatched=words.detectors(analysis.detectors, "unavailable"),
+        limits=words.detectors(analysis.detectors, "cannot_judge", "healthy", "fault"),
+    )
+
+
+def unreadable(path: Path, error: Exception) -> Assessment:
+    return Assessment(
+        name=str(path),
+        machine=State("unknown", _NOT_KNOWN, ["The recording could not be read."]),
+        monitor=State("warning", "Not readable", [words.sentence(str(error))]),
+        steps=[Step("Mend or replace the file, and make the report again.")],
+    )
+
+
+def worst_first(pages: list[Assessment]) -> list[Assessment]:
+    """All keep their words; only the first few keep their charts, so the file stays small."""
+    pages = sorted(pages, key=lambda page: WORST_FIRST.index(page.machine.tone))
+    note = f"Only the first {MOST_DRAWN} recordings have charts; report on this one by itself."
+    return pages[:MOST_DRAWN] + [
+        replace(
+            page,
+            findings=[replace(finding, charts=[]) for finding in page.findings],
+            views=[],
+            trends=[],
+            trends_note=note,
+        )
+        for page in pages[MOST_DRAWN:]
+    ]
+
+
+def _machine(analysis: Analysis, findings: list[Judgement]) -> State:
+    if faults := [finding for finding in findings if finding.fault != "sensor"]:
+        line = f"First found {words.duration(faults[0].time_s)} into the recording."
+        headline = words.headline([fault.subject for fault in faults])
+        return State(faults[0].severity or "warning", headline, [line])
+    if findings:
+        return State("unknown", _NOT_KNOWN, ["No fault of it was found, but a sensor has failed."])
+    if analysis.verdict == "cannot_judge":
+        return State("unknown", _NOT_KNOWN, [f"Why: {words.sentence(analysis.reason)}"])
+    names: dict[str, list[str]] = {"healthy": [], "cannot_judge": []}
+    for status in analysis.detectors:
+        if status.state in names and status.name != "sensors":
+            names[status.state].append(words.detector(status.name))
+    lines = [f"Judged: {'; '.join(names['healthy'])}."]
+    if blind := names["cannot_judge"]:
+        lines.append(f"Not judged: {'; '.join(blind)}.")
+    return State("good", "No fault found" + " in what could be judged" * bool(blind), lines)
+
+
+def _signal(analysis: Analysis, findings: list[Judgement], notes: list[str]) -> State:
+    size = f"{words.duration(analysis.duration_s)} at {analysis.sample_rate_hz:.6g} Hz."
+    lines = [size, *map(words.sentence, notes)]
+    if failed := [finding.message for finding in findings if finding.fault == "sensor"]:
+        return State("warning", "A sensor has failed", lines + failed)
+    if analysis.verdict == "cannot_judge":
+        return State("warning", "Not enough to judge by", lines)
+    if analysis.gaps:
+        return State("warning", f"Usable, with {words.count(len(analysis.gaps), 'gap')}", lines)
+    return State("good", "Usable", lines)
+
+
+def _steps(analysis: Analysis, findings: list[Judgement]) -> list[Step]:
+    if findings:
+        return [Step(job) for job in words.jobs([(f.subject, f.severity) for f in findings])]
+    if analysis.verdict == "cannot_judge":
+        return [Step("Record again, for longer, while the turbine is generating.")]
+    if analysis.suspicions:
+        return [Step("Record again later, and see whether the suspicion below has grown.")]
+    return [Step("Nothing in this recording calls for action.")]
+
+
+def _readings(series: dict[str, Real]) -> list[tuple[str, str]]:
+    readings = []
+    for name, rows in series.items():
+        quantity, _, component = name.partition("/")
+        if quantity != "score":
+            label, unit = words.label_and_unit(quantity)
+            ends = np.quantile(rows[:, trends.MEAN], [0, 1])
+            span = " to ".join(dict.fromkeys(words.number(end, 3) for end in ends))
+            readings.append((label + f", {component}" * bool(component), f"{span} {unit}".strip()))
+    return readings
+
+
+def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Finding:
+    tone = finding.severity or "warning"
+    facts = [
+        ("First found", f"at {finding.time_s:.1f} s"),
+        ("Seen by", words.detector(finding.detector)),
+        *words.evidence({"score": finding.score} | finding.evidence),
+    ]
+    charts = evidence.charts(analysis.plots[finding.subject], finding.fault, tone, finding.evidence)
+    charts += follower.waveforms.get(finding.subject, [])
+    return Finding(words.title(finding.subject), tone, [], finding.message, facts, charts)
+
+
+def _history(finding: Judgement, follower: Follower) -> History:
+    entries = [
+        Entry(f"at {event.time_s:.1f} s", words.happening(event.kind, event.alarm))
+        for event in follower.events
+        if event.alarm.subject == finding.subject
+    ]
+    return History(words.title(finding.subject), finding.severity or "warning", [], entries)
+
+
+def _watched(
+    analysis: Analysis, findings: list[Judgement], series: dict[str, Real], config: Config
+) -> list[Watched]:
+    highest: dict[Subject, float] = {}
+    for (_, subject), rows in trends.scores(series, config.options.vibration).items():
+        highest[subject] = max(highest.get(subject, 0.0), rows[:, trends.HIGH].max())
+    watched = []
+    for finding in findings:
+        tone, score = finding.severity or "warning", highest.pop(finding.subject, finding.score)
+        watched.append(Watched(words.title(finding.subject), tone, tone, score))
+    suspected = {suspicion.subject for suspicion in analysis.suspicions}
+    for subject, score in highest.items():
+        if subject in suspected or score >= 1:
+            watched.append(Watched(words.title(subject), "unknown", "not confirmed", score))
+        elif analysis.verdict == "cannot_judge":
+            watched.append(Watched(words.title(subject), "unknown", "not judged", score))
+        else:
+            watched.append(Watched(words.title(subject), "good", "not found", score))
+    return watched

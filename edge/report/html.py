@@ -1,0 +1,78 @@
+"""Turns assessments into one HTML file that needs no script and no network."""
+
+import itertools
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from drivers.errors import InputError, require
+from edge.clock import stamp
+from edge.config.schema import Config
+from edge.report import words
+from edge.report.page import Assessment
+from edge.store.files import write_whole
+
+MOST_TRENDS = 24
+_START = b"<!doctype html>"
+
+
+def require_extra() -> None:
+    """Raises InputError, naming the install command, if reports cannot be made here."""
+    for module in ("jinja2", "matplotlib"):
+        require(module, "report")
+
+
+def check_output(path: Path, config: Config, recordings: Sequence[Path] = ()) -> None:
+    """A slip on the command line must cost no recording, config or log."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}; make it, or choose another")
+    if path.is_file() and any(p.exists() and path.samefile(p) for p in (config.path, *recordings)):
+        raise InputError(f"{path}: the report is made from this file; write it to another")
+    target = path.resolve()
+    if target.suffix.lower() in (".html", ".htm"):
+        return
+    if target.is_relative_to(config.storage.directory.resolve()):
+        raise InputError(f"{path}: the monitor may need this name; give one that ends in .html")
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(_START)) not in (b"", _START):
+                raise InputError(f"{path}: is no report; give a name that ends in .html")
+
+
+def render(config: Config, assessments: Sequence[Assessment], from_log: bool) -> str:
+    require_extra()
+    import jinja2
+
+    from edge.report import draw
+
+    numbers = itertools.count()
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("edge.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        words=words, draw=draw, svg=lambda chart: draw.svg(chart, next(numbers))
+    )
+    return environment.get_template("report.html").render(
+        machine=config.machine,
+        assessments=assessments,
+        from_log=from_log,
+        most_trends=MOST_TRENDS,
+        made=words.when(stamp()),
+        version=version("statorwatch"),
+    )
+
+
+def write(path: Path, page: str) -> None:
+    """A file is replaced only once the report is whole; a pipe or device is written straight."""
+    data = page.encode(errors="replace")  # a file's name need not be valid text
+    try:
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)
+        else:
+            write_whole(path.resolve(), data)
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}); choose another") from error

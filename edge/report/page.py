@@ -1,0 +1,148 @@
+"""What a report holds, as plain values. The same page serves the log and recordings."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from edge.dsp.signals import Real
+
+Tone = Literal["alarm", "warning", "unknown", "good"]
+WORST_FIRST: tuple[Tone, ...] = ("alarm", "warning", "unknown", "good")
+Facts = list[tuple[str, str]]  # label and value
+
+
+class Line(NamedTuple):
+    name: str
+    x: Real
+    y: Real  # NaN breaks the line
+    band: tuple[Real, Real] | None = None  # the lowest and highest values behind each point
+
+
+class Mark(NamedTuple):
+    """A named place on the x axis. A tone makes it stand out."""
+
+    x: float
+    name: str
+    tone: Tone | None = None
+
+
+class Level(NamedTuple):
+    y: float
+    name: str
+    tone: Tone = "warning"
+
+
+class Map(NamedTuple):
+    name: str
+    x: Real
+    y: Real
+    z: Real  # (y, x)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    lines: list[Line] = field(default_factory=list)
+    map: Map | None = None
+    marks: list[Mark] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)
+    caption: str = ""
+    ring: tuple[float, float] | None = None  # the peak that was found
+    x_range: tuple[float, float] | None = None
+    dated: bool = False  # x is in days since 1970
+    from_zero: bool = False
+    compressed: bool = False  # y is logarithmic above 1
+
+
+class State(NamedTuple):
+    tone: Tone
+    headline: str
+    lines: list[str]
+
+
+class Step(NamedTuple):
+    text: str
+    command: str = ""
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str
+    severity: Tone
+    tags: list[str]
+    message: str
+    facts: Facts
+    charts: list[Chart]
+    remarks: list[str] = field(default_factory=list)
+
+
+class Watched(NamedTuple):
+    """One fault of one part, and how near it is to a warning."""
+
+    title: str
+    tone: Tone
+    verdict: str
+    score: float | None
+
+
+class Entry(NamedTuple):
+    when: str
+    what: str
+    who: str = ""
+    note: str = ""
+
+
+class History(NamedTuple):
+    title: str
+    severity: Tone
+    tags: list[str]
+    entries: list[Entry]
+
+
+class Cause(NamedTuple):
+    reason: str
+    times: int
+    duration_s: float
+    latest: str
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How much of the time was judged."""
+
+    total_s: float
+    blind_s: float
+    off_s: float  # between runs, by the wall clock; no part of total_s
+    blind: list[Cause]
+    gaps: list[Cause]
+    # For "blind" and "gap" and "off": the start, width and opacity of each stretch, from 0 to 1.
+    strips: dict[str, list[tuple[float, float, float]]]
+    ends: tuple[str, str]
+
+
+@dataclass
+class Assessment:
+    """Everything about the log, or about one recording."""
+
+    name: str
+    machine: State
+    monitor: State
+    origin: str = ""  # what to say if the signal was not measured live
+    steps: list[Step] = field(default_factory=list)
+    readings: Facts = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    suspicions: list[str] = field(default_factory=list)
+    watched: list[Watched] = field(default_factory=list)
+    watched_note: str = ""
+    views: list[Chart] = field(default_factory=list)  # the signal, where nothing was found
+    trends: list[Chart] = field(default_factory=list)
+    trends_note: str = ""
+    history: list[History] = field(default_factory=list)
+    history_note: str = ""
+    closed: list[Finding] = field(default_factory=list)
+    coverage: Coverage | None = None
+    unwatched: Facts = field(default_factory=list)
+    limits: Facts = field(default_factory=list)  # of the detectors that do work
+    diary: list[Entry] = field(default_factory=list)
+    baselines: list[str] = field(default_factory=list)

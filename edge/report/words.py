@@ -1,0 +1,201 @@
+"""The report's plain words for faults, detectors, times and evidence."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from edge.alarms import Alarm
+from edge.findings import DetectorStatus, Subject
+from edge.machine import Machine
+from edge.report.page import Facts
+
+_BEARING = 'Inspect bearing "{}" and its grease'
+# For each fault: its name alone, its name on a part, and the job that it calls for.
+_FAULTS = {
+    "bearing_outer": ("outer race", 'Outer race damage in bearing "{}"', _BEARING),
+    "bearing_inner": ("inner race", 'Inner race damage in bearing "{}"', _BEARING),
+    "bearing_roller": ("roller", 'Roller damage in bearing "{}"', _BEARING),
+    "bearing_cage": ("cage", 'Cage damage in bearing "{}"', _BEARING),
+    "stator_winding": (
+        "stator winding",
+        "Shorted turns in the stator winding",
+        "Test the stator winding and its connections",
+    ),
+    "rotor_imbalance": ("imbalance", "Rotor imbalance", "Inspect the blades and their pitch"),
+    "rotor_asymmetry": (
+        "asymmetry",
+        "Generator rotor asymmetry",
+        "Inspect the generator's rotor circuit",
+    ),
+    "eccentricity": (
+        "eccentricity",
+        "Eccentricity or misalignment",
+        "Check the generator's alignment, coupling and air gap",
+    ),
+    "gear": ("gear", 'Gear damage in stage "{}"', 'Inspect the teeth and oil of stage "{}"'),
+    "vibration_level": (
+        "vibration",
+        'High vibration at "{}"',
+        'Check balance, alignment and mountings near "{}"',
+    ),
+    "sensor": ("sensor", 'Sensor fault on "{}"', 'Check sensor "{}" and its cable'),
+}
+_DETECTORS = {
+    "sensors": "Current and speed sensors",
+    "winding": "Stator winding",
+    "bearing_current": "Bearings, from current",
+    "imbalance": "Rotor imbalance",
+    "asymmetry": "Generator rotor asymmetry",
+    "eccentricity": "Eccentricity",
+    "gear": "Gears",
+    "bearing_vibration": "Bearings, from vibration",
+    "vibration_level": "Vibration level",
+}
+# The ends of names that carry a unit; a longer one stands before any that it ends with.
+_UNITS = {
+    "_percent": "%",
+    "_mm_s": "mm/s",
+    "_m_s2": "m/s²",
+    "_rpm": "rpm",
+    "_deg": "°",
+    "_hz": "Hz",
+    "_db": "dB",
+    "_a": "A",
+    "_s": "s",
+}
+ORIGINS = {
+    "simulated": "Simulated signal. This is a trial of the monitor, not a real machine.",
+    "replayed": "Replayed from a file. It tells of the time of recording, not of the machine now.",
+}
+
+
+def part(fault: str) -> str:
+    return _FAULTS[fault][0] if fault in _FAULTS else spaced(fault)
+
+
+def title(subject: Subject) -> str:
+    if subject.fault not in _FAULTS:  # from the log of a later release
+        return f'{spaced(subject.fault).capitalize()} on "{subject.component}"'
+    return _FAULTS[subject.fault][1].format(subject.component)
+
+
+def jobs(findings: Iterable[tuple[Subject, str | None]]) -> list[str]:
+    """From subjects and severities. A bearing with two faults is one job, as urgent as either."""
+    urgent: dict[str, bool] = {}
+    for (fault, component), severity in findings:
+        job = (_FAULTS[fault][2] if fault in _FAULTS else 'Inspect "{}"').format(component)
+        # A short can burn through a winding, and a dead sensor hide it, before the next visit.
+        pressing = severity == "alarm" or fault in ("stator_winding", "sensor")
+        urgent[job] = urgent.get(job, False) or pressing
+    return [f"{job} {'soon' if soon else 'at the next visit'}." for job, soon in urgent.items()]
+
+
+def happening(kind: str, alarm: Alarm) -> str:
+    """An event in an alarm's life; `alarm` is as it stood just after."""
+    return {
+        "raised": f"raised as {alarm.severity}",
+        "worsened": f"worsened to {alarm.severity}",
+        "confirmed": "confirmed by another detector",
+        "shelved": f"shelved until {when(alarm.shelved_until or '')}",
+    }.get(kind, spaced(kind))
+
+
+def headline(subjects: list[Subject]) -> str:
+    more = len(subjects) - 1
+    return title(subjects[0]) + f", and {count(more, 'more finding')}" * bool(more)
+
+
+def detector(name: str) -> str:
+    return _DETECTORS.get(name, spaced(name).capitalize())
+
+
+def detectors(statuses: Iterable[DetectorStatus], *states: str) -> Facts:
+    """Those in one of these states that give a reason, with it."""
+    return [
+        (detector(s.name), sentence(s.reason)) for s in statuses if s.state in states and s.reason
+    ]
+
+
+def spaced(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    """Ended with a stop. Its first letter stays as it is, since it may begin a channel's name."""
+    return text if text.endswith((".", "?")) else f"{text}."
+
+
+def joined(text: str) -> str:
+    """With no line break between a number and its per cent sign."""
+    return text.replace(" %", "\N{NO-BREAK SPACE}%")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def when(at: str) -> str:
+    return at.replace("T", " ").replace("Z", " UTC")
+
+
+def duration(seconds: float) -> str:
+    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 5 * length_s:
+            return f"{number(seconds / length_s, 3)} {unit}"
+    return f"{number(seconds, 3)} s"
+
+
+def number(value: float, digits: int = 4) -> str:
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def share(part: float, whole: float) -> str:
+    """Never rounded to all or to nothing unless it is so."""
+    percent = min(max(100 * part / whole, 0.0), 100.0)
+    if 0 < percent < 0.1 or 99.9 < percent < 100:
+        return "under 0.1 %" if percent < 1 else "over 99.9 %"
+    return f"{round(percent, 1):g} %"
+
+
+def label_and_unit(key: str) -> tuple[str, str]:
+    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+    return spaced(key.removesuffix(ending)).capitalize(), _UNITS.get(ending, "")
+
+
+def evidence(values: dict[str, Any]) -> Facts:
+    """A detector's numbers, whatever they are: their units are in their names."""
+    facts = []
+    for key, value in values.items():
+        if not isinstance(value, dict) and (text := _value(value)):
+            label, unit = label_and_unit(key)
+            text = text.replace(", ", " to ") if label == "Band" else text
+            facts.append((label, f"{text} {unit}".strip()))
+    return facts
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return number(value) if math.isfinite(value) else ""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_value, value))
+    return "" if value is None else str(value)
+
+
+def description(machine: Machine) -> Facts:
+    """The machine as the monitor knows it. Nothing else of the config goes into a report."""
+    facts = []
+    if machine.generator:
+        poles = f", {count(machine.pole_pairs, 'pole pair')}" if machine.pole_pairs else ""
+        facts.append(("Generator", machine.generator + poles))
+    speeds = " to ".join(dict.fromkeys(map(number, machine.speed_rpm)))
+    facts.append(("Speed", f"{speeds} rpm"))
+    facts.append(("Channels", ", ".join(f"{c.name} ({c.kind})" for c in machine.channels)))
+    for bearing in machine.bearings:
+        orders = ", ".join(f"{part(f)} {at:.3g}" for f, at in bearing.orders.by_fault().items())
+        facts.append((f'Bearing "{bearing.name}"', f"{orders} × {bearing.shaft.name} speed"))
+    for gear in machine.gears:
+        mesh = f"meshes at {number(gear.mesh_order)} × {gear.input.name} speed"
+        facts.append((f'Gear stage "{gear.name}"', mesh))
+    return facts
