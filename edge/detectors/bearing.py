@@ -88,7 +88,7 @@ class BearingDetector:
         for watch in watches:
             own = power[:, watch.bins]
             under = floor[:, watch.bins.start - cusum.REACH : watch.bins.stop - cusum.REACH]
-            log_ratios = cusum.OVERLAP_WEIGHT * cusum.floor_log_ratios(own[:2] / under[:2])
+            log_ratios = cusum.frame_evidence(own[:2] / under[:2])
             watch.take(frame, own, under, log_ratios, lines)
 
     def _judge(self, shaft: Shaft, time_s: float) -> list[Judgement]:

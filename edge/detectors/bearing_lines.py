@@ -176,7 +176,7 @@ class Inspection:
         ratios = self._ratios[self._start :]
         left, right = ratios[:, SURROUND - 6 : SURROUND - 1], ratios[:, SURROUND + 2 : SURROUND + 7]
         shoulders = np.maximum(np.median(left, axis=1), np.median(right, axis=1))
-        sharpness = ratios[:, SURROUND] / np.maximum(shoulders, 1.0)
+        sharpness = ratios[:, SURROUND] / np.maximum(shoulders - 1, 1.0)
         evidence = cusum.line_log_ratios(sharpness, min(self.line.over_floor / 2, 8.0))
         return cusum.OVERLAP_WEIGHT * evidence
 

@@ -136,10 +136,11 @@ class Watch:
                     return
                 if not self._is_shaft_harmonic(line):
                     self._suspect = line, kind, index
-            # A young line is looked at again with each frame; an old one can wait.
+            # A young line is looked at again with each frame; an old one after some more.
             self._excused[kind, index] = _EXCUSED_FRAMES
             if line.frames > _YOUNG_FRAMES:
-                self._log_c[:, kind, index] = 0
+                setback = max(self._log_a - 2 - 3 * line.over_floor, 0.0)
+                self._log_c[:, kind, index] = np.minimum(self._log_c[:, kind, index], setback)
 
     def _is_plausible(self, look: Inspection, others: list[Found]) -> bool:
         line = look.line

@@ -21,6 +21,7 @@ FLOOR_DEGREES = 16.0
 # Half-overlapped Hann frames are correlated by 1/6, which makes the largest eigenvalue of their
 # correlation matrix 4/3. Likelihood ratios raised to the inverse of that keep the bound.
 OVERLAP_WEIGHT = 0.75
+_UNBIAS = math.exp(0.5 / FLOOR_DEGREES)  # a geometric mean of two noisy sides reads this much low
 _CENSOR = 12.0  # times the geometric mean of the neighbours: noise passes it once in a thousand
 
 
@@ -53,7 +54,7 @@ def floor(power: Real) -> Real:
     # From the top down, so that the vast power of gusts near order 0 comes last into the sum.
     sides = _running_sums(censored[..., ::-1], NEIGHBOURS)[..., ::-1] / NEIGHBOURS
     apart = REACH + GUARD + 1
-    result: Real = np.sqrt(np.maximum(sides[..., :-apart] * sides[..., apart:], 1e-60))
+    result: Real = _UNBIAS * np.sqrt(np.maximum(sides[..., :-apart] * sides[..., apart:], 1e-60))
     return result
 
 
@@ -64,13 +65,13 @@ def _running_sums(values: Real, width: int) -> Real:
     return sums
 
 
-def floor_log_ratios(ratios: Real, scales: Real = SCALES) -> Real:
+def floor_log_ratios(ratios: Real) -> Real:
     """Log likelihood ratios of bin power over its floor, for each scale along a new first axis.
 
     Healthy, the ratio follows the F law with 2 and 2 × FLOOR_DEGREES degrees of freedom; with a
     fault it is taken to follow the same law, scaled.
     """
-    scale = scales.reshape(-1, *[1] * ratios.ndim)
+    scale = SCALES.reshape(-1, *[1] * ratios.ndim)
     x = ratios / FLOOR_DEGREES
     result: Real = (FLOOR_DEGREES + 1) * np.log((1 + x) / (1 + x / scale)) - np.log(scale)
     return result
@@ -83,6 +84,29 @@ def line_log_ratios(ratios: Real, line: Real | float) -> Real:
     log_bessel = np.where(z < 2, z**2 / 4 - z**4 / 90, z - np.log(2 * np.pi * z + 1e-9) / 2 + 0.04)
     result: Real = log_bessel - line
     return result
+
+
+def _credit() -> Real:
+    """What each scale may add to its weighted ratio before the healthy mean reaches 1.
+
+    Weighting leaves the mean of one frame below 1. The frames' correlation takes part of that
+    back; the part is Szegő's limit for a Gaussian sequence, which errs on the safe side here.
+    """
+    quantiles = (np.arange(2000) + 0.5) / 2000
+    ratios = FLOOR_DEGREES * ((quantiles**4) ** (-1 / FLOOR_DEGREES) - 1)  # dense in the tail
+    mean = np.exp(OVERLAP_WEIGHT * floor_log_ratios(ratios)) @ (4 * quantiles**3) / 2000
+    tilt = OVERLAP_WEIGHT * (1 - 1 / SCALES)
+    correlation = (1 + np.sqrt(1 - (tilt / (3 - 3 * tilt)) ** 2)) / 2
+    credit: Real = np.log(correlation / mean)
+    return credit
+
+
+_CREDIT = _credit()
+
+
+def frame_evidence(ratios: Real) -> Real:
+    """What one of a series of half-overlapped frames adds to the CUSUM of each scale."""
+    return OVERLAP_WEIGHT * floor_log_ratios(ratios) + _CREDIT.reshape(-1, *[1] * ratios.ndim)
 
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])

@@ -96,6 +96,8 @@ class WindingDetector:
     def __init__(self, setup: Setup) -> None:
         self._limits = INDUCTION_LIMITS if setup.machine.generator == "induction" else LIMITS
         self._live = setup.live
+        supply = "grid voltages" if setup.machine.grid_tied else "converter's phases"
+        self._first_check = f"Check that the {supply} are balanced,"
         self._baseline = setup.baselines.get(
             Spec(
                 "winding",
@@ -235,8 +237,8 @@ class WindingDetector:
             score=max(test.score, 1.0),
             severity="alarm" if severe else "warning",
             message=f"Shorted stator turns are likely: the unbalance of the three currents (now "
-            f"{share:.1f} %) {seen}. Check that the grid voltages are balanced; if they are, "
-            "test the stator winding soon, as shorted turns spread quickly.",
+            f"{share:.1f} %) {seen}. {self._first_check} and test the stator winding soon, as "
+            "shorted turns spread quickly.",
             evidence={
                 "test": test.kind,
                 "negative_sequence_percent": share,

@@ -20,9 +20,8 @@ FAULTS = list(PAPER.bearings[0].orders.by_fault())
 
 def trials(title, machine, onset_s, wait_s, each, **options):
     rng = np.random.default_rng(1)
-    print(
-        f"\n{title}\n\n| Fault | Named alone | Median delay | Worst | Orders missed |\n|---|---|---|---|---|"
-    )
+    print(f"\n{title}\n")
+    print("| Fault | Named alone | Median delay | Worst | Orders missed |\n|---|---|---|---|---|")
     for fault in FAULTS:
         delays, missed = [], []
         for modulation in ("amplitude", "phase") * (each // 2):

@@ -59,7 +59,8 @@ def mcsa(minute):
 
 
 def scope(minute):
-    diagnose(Recording.from_array(minute.T, fs=RATE_HZ), Motor(pole_pairs=2, line_hz=50))
+    for current in minute:
+        diagnose(Recording.from_array(current, fs=RATE_HZ), Motor(pole_pairs=2, line_hz=50))
 
 
 def peer_ms(peer, minute):
@@ -83,8 +84,8 @@ def study(name, folder):
     ours = (min(long)[0] - min(short)[0]) / (LONG_S - SHORT_S) * 1000
     first, second = map(min, zip(*peers, strict=True))
     print(
-        f"| {name} | {ours:.2f} | {min(long)[0] / LONG_S * 1000:.2f} | {first:.2f} | {second:.2f} | "
-        f"{ours / first:.2f} | {min(short)[1]:.1f}, {min(long)[1]:.1f} |",
+        f"| {name} | {ours:.2f} | {min(long)[0] / LONG_S * 1000:.2f} | {first:.2f} | "
+        f"{second:.2f} | {ours / first:.2f} | {min(short)[1]:.1f}, {min(long)[1]:.1f} |",
         flush=True,
     )
     return config
@@ -99,6 +100,4 @@ if __name__ == "__main__":
             site = study(machine, Path(scratch))
             status_s = min(measured(COMMAND, "status", "-c", site)[2] for _ in range(7))
     import_s = min(measured(sys.executable, "-c", "import scipy.signal")[2] for _ in range(7))
-    print(
-        f"\nstatus {status_s:.3f} s, import scipy.signal {import_s:.3f} s: {status_s / import_s:.2f}"
-    )
+    print(f"\nstatus {status_s:.3f} s, scipy.signal {import_s:.3f} s: {status_s / import_s:.2f}")

@@ -66,7 +66,7 @@ def bare_crossings(hours):
         for frame in (frame for hop in chain.feed(block.samples) for frame in hop.frames):
             power = np.abs([frame.amplitude, frame.phase]) ** 2
             ratios = power[:, bins + cusum.REACH] / cusum.floor(power)[:, bins]
-            evidence.append(cusum.OVERLAP_WEIGHT * cusum.floor_log_ratios(ratios))
+            evidence.append(cusum.frame_evidence(ratios))
     print(f"| Promised in {len(evidence)} frames | Bare CUSUM crossings |\n|---|---|")
     for rate in (0.05, 0.02, 0.005, 0.001):
         log_a, log_c, count = cusum.log_threshold(evidence[0].size, rate), 0 * evidence[0], 0

@@ -49,9 +49,7 @@ def study(title, shapes):
     onsets = rng.geometric(ONSET_RATE, TRIALS)
     kl = divergence(shapes[0])
     print(f"\n{title}; KL divergence {kl:.3f}\n")
-    print(
-        "| Rule | False-alarm probability | Its bound | Mean delay | Its bound |\n|---|---|---|---|---|"
-    )
+    print("| Rule | False alarms | Their bound | Mean delay | Its bound |\n|---|---|---|---|---|")
     for rule, highest in statistics(rng, shapes, onsets).items():
         stops = np.array([(highest < log_a).sum(axis=0) + 1 for log_a in LOG_THRESHOLDS])
         early = (stops < onsets).mean(axis=1)

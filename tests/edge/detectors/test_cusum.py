@@ -65,7 +65,7 @@ def test_noise_gives_no_evidence_over_an_estimated_floor(slope):
     power = np.abs(np.fft.rfft(noise * np.hanning(512)))[:, 1:200] ** 2
     power *= np.arange(10.0, 209.0) ** -slope
     ratios = power[:, cusum.REACH : -cusum.REACH] / cusum.floor(power)
-    means = np.exp(cusum.OVERLAP_WEIGHT * cusum.floor_log_ratios(ratios)).mean(axis=(1, 2))
+    means = np.exp(cusum.frame_evidence(ratios)).mean(axis=(1, 2))
     assert means.max() <= 1
     assert np.median(ratios) == pytest.approx(np.log(2), rel=0.08)
 
