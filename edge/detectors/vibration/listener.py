@@ -183,9 +183,10 @@ class Listener:
                 f"irregular knocks on {self.channel} would hide a fault; "
                 "check that the sensor and the parts near it are tight"
             )
-        unsure = self._stated and not reading.turning
-        if unsure and sensor.is_hum(self._second, self._setup.rate_hz, self._mains_hz, speed_hz):
-            return f"{self.channel} hears mains hum and no shaft; the machine seems to stand"
+        rate_hz = self._setup.rate_hz
+        if not reading.turning and sensor.is_hum(self._second, rate_hz, self._mains_hz, speed_hz):
+            cause = "the machine seems to stand" if self._stated else "check it and its cable"
+            return f"{self.channel} hears mains hum and no shaft; {cause}"
         return ""
 
 

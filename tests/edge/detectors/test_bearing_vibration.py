@@ -135,8 +135,9 @@ def test_a_sensor_whose_bias_settles_after_power_up_is_not_taken_for_dead():
 @pytest.mark.parametrize(
     ("name", "words"), [("hum alone", "mains hum"), ("rattling sensor", "irregular knocks")]
 )
-def test_what_would_hide_a_fault_is_not_called_healthy(name, words):
-    analysis = cases.impostor_case(name, 0)
+@pytest.mark.parametrize("swing", [0, 0.05])
+def test_what_would_hide_a_fault_is_not_called_healthy(name, words, swing):
+    analysis = cases.impostor_case(name, 0, swing)
     assert analysis.verdict == "cannot_judge" and words in analysis.reason
 
 
