@@ -6,6 +6,7 @@ the limits come from records that the PCA has not seen.
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,8 @@ def frequency_spectrum(samples: Real, denoising: wavelets.Denoising) -> Real:
     """The spectrum of the instantaneous frequency, in hertz (equations 14 to 18)."""
     phase = np.unwrap(np.angle(hilbert(wavelets.denoise(samples, denoising))))
     frequency_hz = np.diff(phase)[TRIMMED - 1 : -TRIMMED] * RATE_HZ / (2 * np.pi)
-    return np.abs(np.fft.rfft(frequency_hz)) * 2 / len(frequency_hz)
+    spectrum: Real = 2 * np.abs(np.fft.rfft(frequency_hz, norm="forward"))
+    return spectrum
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,12 @@ class Model:
         pca = Pca.fit(features[0])
         limits = np.quantile(pca.distances(features[1]), CONFIDENCE, axis=0, method="higher")
         return cls(denoising, pca, np.maximum(limits, 1e-12))
+
+
+@lru_cache(maxsize=1)
+def _model_of(examples: Examples) -> Model:
+    """Each recording gets a new detector, and training takes far longer than judging."""
+    return Model.train(examples.fit, examples.held_out)
 
 
 class PublishedImbalance:
@@ -138,8 +146,10 @@ class PublishedImbalance:
 
     def _trained(self, examples: Examples) -> Model | None:
         count = len(examples.values)
-        if count >= max(LEAST_RECORDS, REFIT_GROWTH * self._trained_on):
-            fit, held_out = examples.fit, examples.held_out
-            if len(fit) > 1 and len(held_out):
-                self._model, self._trained_on = Model.train(fit, held_out), count
+        held_out = sum(examples.is_held_out)
+        if (
+            count >= max(LEAST_RECORDS, REFIT_GROWTH * self._trained_on)
+            and 0 < held_out < count - 1
+        ):
+            self._model, self._trained_on = _model_of(examples), count
         return self._model

@@ -94,8 +94,9 @@ class Gatherer:
         times_s = np.concatenate([rotation.times_s[1:] for _, rotation in self._hops])
         revs = np.concatenate([np.diff(rotation.revs) for _, rotation in self._hops]).cumsum()
         track, rotation = self._hops[0]
-        return np.interp(
+        sensed: Real = np.interp(
             track.start_s + np.arange(count) / rate_hz,
             np.append(rotation.times_s[0], times_s),
             np.append(0.0, revs * self._ratio),
         )
+        return sensed

@@ -1,5 +1,6 @@
 """Where rotor asymmetry shows beside each supply harmonic, and how much lies there."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from edge.machine import ORDER_TOLERANCE, Machine
 # How far true speed may lie from a sensor's or a range's end, and from one stated figure.
 SPEED_TOLERANCE = 0.005
 NAMEPLATE_TOLERANCE = 0.015
+SWEEP_HZ = 8.0  # how far a sideband may move in one record: 120 rpm on four poles
+CLEAR_OF_NOISE = 8.0  # three bins of noise reach this many times their mean once in 100,000 places
 UNSEEN = 1.0  # the doubt of a row that the sample rate does not reach
 ONE_SIDED = 2.5  # a line with this much more power than its partner is not a modulation
 SIXFOLD_POWER = 30.0  # the most by which a healthy (1 - 6s)f line may exceed its (1 - 2s)f line
@@ -58,7 +61,7 @@ class Reading:
 def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Reading | None:
     """None if no sideband at these speeds would stand clear of its harmonic."""
     assert machine.grid_hz
-    offsets_hz, noise = sidebands.offsets_hz, sidebands.noise
+    offsets_hz = sidebands.offsets_hz
     distance = np.abs(offsets_hz) / machine.grid_hz
     low_hz, high_hz = (offset_hz(machine, speed_hz) for speed_hz in speeds_hz)
     clear = np.abs(offsets_hz) >= 0.95 * sidebands.guard_hz
@@ -67,37 +70,47 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
         return None
     lines = sidebands.lines
     peaks = smoothed(lines)
-    peaks[peaks < 24 * noise] = 0  # noise reaches eight times its mean once in 100,000 places
-    values = np.zeros(SIZE)
-    values[STRAY] = peaks[2:, distance < 0.4].max()
-    values[NEARBY] = [peaks[:2, distance < reach].max() for reach in REACHES]
+    peaks[peaks < 3 * CLEAR_OF_NOISE * sidebands.noise] = 0
     electrical = ~_mechanical(machine, sidebands, speeds_hz)
     lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
     inside = lines[:, band]
-    values[LEVELS] = inside.sum(axis=1)
-    values[FUNDAMENTAL] = values[:2].max()
-    values = np.sqrt(np.maximum(values, 0))
-    values[EDGES] = distance[band].min(), distance[band].max()
 
-    # Two standard deviations, allowing for correlated bins and an estimated noise level.
-    bins = inside.shape[1]
-    doubt = 2 * noise[:, 0] * np.sqrt(2 * bins + 0.02 * bins**2)
-    # A skirt can hide a line up to its reach, but never more than the power that is there.
-    hidden = sidebands.hidden[:, band]
-    there = np.where(hidden > 0, sidebands.power[:, band] - noise, 0).sum(axis=1).clip(0)
-    doubt += np.minimum(3 * np.sort(hidden, axis=1)[:, bins * 3 // 4], there)
-    doubt[~sidebands.power.any(axis=1)] = UNSEEN
-    values[BLUR] = np.sqrt(doubt)
+    powers = np.zeros(SIZE)
+    powers[LEVELS], powers[BLUR] = _power_and_doubt(inside, sidebands, band)
+    powers[FUNDAMENTAL] = powers[:2].max()
+    powers[STRAY] = peaks[2:, distance < 0.4].max()
+    powers[NEARBY] = [peaks[:2, distance < reach].max() for reach in REACHES]
+    values = np.sqrt(np.maximum(powers, 0))
+    values[EDGES] = distance[band].min(), distance[band].max()
     third = np.sort(inside[2:] * (peaks[2:, band] > 0), axis=0)[-3]
     evidence = (inside[:2].max(axis=0) > 0) * sidebands.fundamental[band] + third
     return Reading(
         values=values,
-        common=float(np.sqrt(np.maximum(third, 0).sum())),
+        common=math.sqrt(np.maximum(third, 0).sum()),
         peak_hz=float(offsets_hz[band][evidence.argmax()]),
         band_hz=(low_hz, high_hz),
         sidebands=sidebands,
     )
+
+
+def _power_and_doubt(inside: Real, sidebands: Sidebands, band: Mask) -> tuple[Real, Real]:
+    """For each row, in the strongest stretch of the band that one sideband could sweep."""
+    noise = sidebands.noise
+    step_hz = sidebands.offsets_hz[1] - sidebands.offsets_hz[0]
+    bins = min(inside.shape[1], round(SWEEP_HZ / step_hz))
+    totals = np.cumsum(np.pad(inside, ((0, 0), (1, 0))), axis=1)
+    # The standard deviation, allowing for correlated bins and an estimated noise level.
+    sigma = noise[:, 0] * math.sqrt(2 * bins + 0.02 * bins**2)
+    luck = sigma * math.sqrt(math.log(inside.shape[1] / bins))  # of being the best of several
+    power = (totals[:, bins:] - totals[:, :-bins]).max(axis=1) - luck
+    # A skirt can hide a line up to its reach, but never more than the power that is there.
+    hidden = sidebands.hidden[:, band]
+    there = np.where(hidden > 0, sidebands.power[:, band] - noise, 0).sum(axis=1).clip(0)
+    reach = np.sort(hidden, axis=1)[:, -(bins // 4) - 1]
+    doubt = 2 * sigma + np.minimum(3 * reach, there)
+    doubt[~sidebands.power.any(axis=1)] = UNSEEN
+    return power, doubt
 
 
 def _mechanical(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Mask:

@@ -62,4 +62,5 @@ def order_spectrum(revs: Real, values: Real, orders: Real) -> Real:
     window = np.hanning(len(revs) + 2)[1:-1]
     level = values - np.average(values, weights=window)
     sums: Complex = np.exp(-1j * TURN * np.outer(orders, revs)) @ (level * window)
-    return np.abs(sums) * 2 / float(window.sum())
+    amplitudes: Real = np.abs(sums) * 2 / window.sum()
+    return amplitudes

@@ -64,7 +64,7 @@ def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sid
     power[1 : reached + 1] = np.abs(_spectra(harmonics)) ** 2
     fundamental = power[1].copy()
     power[:2] = np.abs(_modulations(harmonics[0], time, cycles)) ** 2
-    offsets_hz = np.arange(1 - half, half) * step_hz
+    offsets_hz = np.arange(1 - half, half, dtype=np.float64) * step_hz
     near = power[:, np.abs(offsets_hz) < grid_hz / 2]
     # A low quantile, since a moving sideband may fill a good part of the row.
     noise = np.partition(near, near.shape[1] // 3)[:, [near.shape[1] // 3]] / np.log(1.5)
