@@ -1,6 +1,6 @@
 """Three currents at 10 kS/s through `statorwatch run`, from an emulated DI-2108, in real time.
 
-    python -m tests.studies.dataq_soak [--minutes 10] [--folder DIR]
+    python -m tests.studies.dataq_soak [--minutes 10] [--no-learning] [--folder DIR]
 
 The emulator holds 1024 samples, and leaves no more unread than a USB serial port would, so a
 stall of a tenth of a second loses samples. Put the folder on a real disk: writes to tmpfs are
@@ -38,11 +38,11 @@ def healthy_volts(duration_s):
     return np.hstack(blocks)
 
 
-def write_config(folder):
+def write_config(folder, learning):
     source = {"type": "serial", "port": "adc", "protocol": "dataq", "sample_rate_hz": RATE_HZ}
     text = config_text(each={"scale": AMPERES_PER_VOLT}, **source)
     text += table("[[bearing]]", name="main", rollers=8, roller_diameter_mm=8, pitch_diameter_mm=33)
-    text += table("[storage]", directory="state")
+    text += table("[storage]", directory="state") + table("[learning]", enabled=learning)
     (folder / "site.toml").write_text(text)
     return folder / "site.toml"
 
@@ -56,8 +56,26 @@ def spent(pid, device):
     return np.array([device.scans / RATE_HZ, cpu_s, int(io["write_bytes"]), int(io["wchar"])])
 
 
-def soak(folder, duration_s):
-    config = write_config(folder)
+def watch_writes(pid, device, state, duration_s):
+    """Waits, and lists each second that wrote: (signal time, bytes, what in `state` changed)."""
+
+    def look():
+        changed = {path.name: path.lstat().st_mtime_ns for path in state.iterdir()}
+        return spent(pid, device), changed
+
+    writes, before, end = [], look(), time.monotonic() + duration_s
+    while time.monotonic() < end:
+        time.sleep(1)
+        now = look()
+        if stored := now[0][2] - before[0][2]:
+            names = sorted(name for name, _ in now[1].items() - before[1].items())
+            writes.append((now[0][0], stored, names))
+        before = now
+    return writes
+
+
+def soak(folder, duration_s, learning):
+    config = write_config(folder, learning)
     signal = played(healthy_volts(duration_s + WARM_UP_S + 120), RATE_HZ)
     with (
         Dataq(folder / "adc", signal=signal, tight=True) as device,
@@ -67,7 +85,7 @@ def soak(folder, duration_s):
             until(lambda: device.scans)
             time.sleep(WARM_UP_S)
             before = spent(service.pid, device)
-            time.sleep(duration_s)
+            writes = watch_writes(service.pid, device, folder / "state", duration_s)
             signal_s, cpu_s, stored, written = spent(service.pid, device) - before
             memory = Path("/proc", str(service.pid), "status").read_text().split("VmHWM:")[1]
         finally:
@@ -85,6 +103,8 @@ def soak(folder, duration_s):
     print(f"CPU                     {1000 * cpu_s / signal_s:.2f} ms a second of signal")
     print(f"peak memory             {int(memory.split()[0]) / 1000:.0f} MB")
     print(f"sent to storage         {stored * per_day:.1f} MB a day")
+    for time_s, size, names in writes:
+        print(f"  at {time_s:4.0f} s             {size / 1000:.0f} kB: {', '.join(names)}")
     print(f"passed to write calls   {written * per_day:.1f} MB a day, to files of any kind")
     print(f"load average            {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores")
 
@@ -93,9 +113,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--folder", type=Path, help="where the state directory is made")
+    parser.add_argument("--no-learning", action="store_true", help="as when all has been learned")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=arguments.folder) as folder:
-        soak(Path(folder), 60 * arguments.minutes)
+        soak(Path(folder), 60 * arguments.minutes, not arguments.no_learning)
 
 
 if __name__ == "__main__":

@@ -170,6 +170,7 @@ class Dataq(PtyDevice):
             self._started_at, self._made = time.monotonic(), 0
             self._epoch = self._epoch or self._started_at
             self._first = round((self._started_at - self._epoch) * self.rate_hz)
+            self._ticked_at = self._started_at
             self.starts += 1
             self.scanning = True
             return
@@ -199,9 +200,11 @@ class Dataq(PtyDevice):
 
     def tick(self):
         if self.scanning:
-            due = int((time.monotonic() - self._started_at) * self.rate_hz)
-            # A pause of the emulator's own is made up gradually, so that it is no overflow.
-            count = min(due - self._made, max(1, round(0.01 * self.rate_hz)))
+            now = time.monotonic()
+            due = int((now - self._started_at) * self.rate_hz)
+            # A real device sends no bursts, so a pause of the emulator's own is made up slowly.
+            span_s, self._ticked_at = min(now - self._ticked_at, 0.02), now
+            count = min(due - self._made, 1 + int(1.1 * span_s * self.rate_hz))
             self._buffer += self._convert(count)
         packet = 16 << self._set["ps"]
         room = 4095 - self._unread() if self._tight else len(self._buffer)
