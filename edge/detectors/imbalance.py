@@ -6,7 +6,9 @@ torque, so there it is mostly a ripple of current.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,6 +34,7 @@ POOLING_RADIUS = 0.2  # speeds this near, as a log ratio, share their statistics
 FARTHEST_RATIO = 2.0  # between a speed and the nearest one learned
 STEADY_RATIO = 1.6  # between the highest and lowest speed in a window
 LEAST_LOCK = 0.7
+KNOCK_SHARE = 0.3
 LEAST_GEARING = 1.5
 PERIOD_S = 40.0  # from one window to the next, while all is quiet
 
@@ -41,13 +44,14 @@ class Quantity:
     """Something that ripples, and the shares of it that matter."""
 
     name: str
+    of: Callable[[Revolutions], Real]
     least_growth: float
     alarm: float
     gross: float  # beyond any healthy machine
 
 
-SPEED = Quantity("speed", least_growth=0.0025, alarm=0.03, gross=0.05)
-CURRENT = Quantity("current", least_growth=0.005, alarm=0.06, gross=0.15)
+SPEED = Quantity("speed", attrgetter("log_speed"), least_growth=0.0025, alarm=0.03, gross=0.05)
+CURRENT = Quantity("current", attrgetter("log_current"), least_growth=0.005, alarm=0.06, gross=0.15)
 QUANTITIES = SPEED, CURRENT
 
 
@@ -114,8 +118,7 @@ class Imbalance:
             return []
         window, quantity, limit = self._shown
         orders = np.arange(0.3, 4.5, 0.025)
-        values = window.log_speed if quantity is SPEED else window.log_current
-        percent = 100 * order_spectrum(window.revs, values, orders) / window.gain
+        percent = 100 * order_spectrum(window.revs, quantity.of(window), orders) / window.gain
         marks = {"imbalance": 1.0, "blade passing": float(self._machine.blades)}
         return [
             Plot(
@@ -167,7 +170,8 @@ class Imbalance:
         self._shown = window, QUANTITIES[index], float(limits[index])
         before = None if usual is None else float(usual[index])
         judgement = self._judgement(time_s, score, float(sizes[index]), before)
-        return self._streak.add(judgement, trusted=self._locked(index))
+        trusted = score < 1 or (self._locked(index) and not self._like_a_tooth(float(sizes[index])))
+        return self._streak.add(judgement, trusted=trusted)
 
     def _ripples(self, window: Revolutions) -> tuple[Ripple, Ripple]:
         """Of speed and of current; zero for one that says nothing on this machine."""
@@ -223,6 +227,18 @@ class Imbalance:
         phasors = [pair[index] for pair in self._phasors]
         known_angle = self._machine.speed_from != "stated"
         return not known_angle or abs(sum(phasors)) >= LEAST_LOCK * sum(map(abs, phasors))
+
+    def _like_a_tooth(self, size: float) -> bool:
+        """A damaged tooth of a wheel on the rotor's shaft also comes once a turn, but as a knock,
+        with a strong second order.
+        """
+        assert self._shown
+        window, quantity, _ = self._shown
+        gears = self._machine.gears
+        if not (gears and 1 in gears[0].tooth_orders.values()) or self._machine.blades == 2:
+            return False
+        second = order_spectrum(window.revs, quantity.of(window), np.array([2.0]))
+        return bool(second[0] > KNOCK_SHARE * size)
 
     def _judgement(
         self, time_s: float, score: float, size: float, usual: float | None

@@ -8,7 +8,7 @@ import soundfile
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.machine import Channel
+from edge.machine import GENERATOR, Channel, Gear
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.rotor_signals import FLUMES, Flume
@@ -143,6 +143,20 @@ def test_other_drive_trains(machine, options):
     (found,) = monitor.analyze(recording(3, 100, Fault(FAULT))).findings
     assert found.fault == FAULT
     assert found.evidence["severity_percent"] == pytest.approx(2.1, abs=0.3)
+
+
+def test_a_damaged_tooth_on_the_rotors_wheel_is_not_imbalance():
+    machine = replace(CAGE, gear_ratio=12)
+    stage = Gear("stage", machine.rotor, GENERATOR, 96, {"wheel": 1.0, "pinion": 12.0})
+    machine = replace(machine, gears=(stage,))
+
+    def recording(*faults):
+        return signal(machine, 30, faults=faults, hold_rpm=1518, **STEADY).samples
+
+    monitor = Monitor(machine, 500).learn([recording()])
+    tooth = Fault("gear", wheel="wheel", size=0.02)
+    assert not finding(monitor.analyze(recording(tooth)), FAULT)
+    assert finding(monitor.analyze(recording(Fault(FAULT))), FAULT)
 
 
 @pytest.mark.parametrize(
