@@ -27,7 +27,6 @@ TONES = {"warning": "#b45c00", "alarm": "#c0262d", None: "#66707c"}
 # In points, which are the SVG's units.
 WIDTH, HEIGHT, LEFT, RIGHT, BOTTOM, TOP = 420, 165, 50, 16, 24, 9
 FONT, LETTER, ROW = 14, 7.2, 15
-MOST_LETTERS = 28
 MOST_ROWS = 5
 DOTS_UP_TO = 30
 
@@ -48,6 +47,7 @@ _STYLE = {
     "xtick.labelcolor": "#525b66",
     "ytick.labelcolor": "#525b66",
     "ytick.major.size": 0,
+    "ytick.major.pad": 5,
     "path.simplify_threshold": 0.2,
 }
 _DATE_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
@@ -161,7 +161,6 @@ def _flags(axes: Axes, marks: list[Mark], over_map: bool) -> int:
     placed: list[tuple[float, int]] = []
     for mark in sorted((m for m in marks if low <= m.x <= high + margin), key=lambda m: -m.x):
         name = one_line(mark.name)
-        name = name if len(name) <= MOST_LETTERS else name[: MOST_LETTERS - 1] + "…"
         width = LETTER * sum(1 + (letter > "\u2e7f") for letter in name) + 8
         at = (mark.x - low) / (high - low) * (WIDTH - LEFT - RIGHT)
         flipped = at + width > WIDTH - LEFT

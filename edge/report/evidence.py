@@ -1,6 +1,7 @@
 """Charts of a finding: its detector's plots, and the raw signal round it."""
 
 import re
+import string
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from edge.store.captures import Capture
 
 MOST_POINTS = 700  # of a line: about two for each pixel
 MOST_CHANNELS = 3
+LONGEST_NAME = 20
 CYCLES = 3  # of the current, in a close view
 REVOLUTIONS = 3  # of the generator, in a close view of any other signal
 CLOSE_ORDERS = 0.25  # either side of a line, in a close view of a spectrum
@@ -30,20 +32,36 @@ def charts(plots: list[Plot], fault: str, tone: Tone | None, seen: dict[str, Any
         if len(plot.x) > 1:
             found.append(chart := _chart(plot, fault, tone))
             if chart.lines and chart.marks and isinstance(order := seen.get("order"), float):
-                found[-1:] = _ringed(chart, np.array(plot.x, float), np.array(plot.y, float), order)
-    return found
+                x, y = np.array(plot.x, float), np.array(plot.y, float)
+                found[-1:] = _ringed(chart, x, y, order, fault.startswith("bearing"))
+    return [_lettered(chart) for chart in found]
 
 
-def _ringed(spectrum: Chart, x: Real, y: Real, order: float) -> list[Chart]:
+def _lettered(chart: Chart) -> Chart:
+    """A name too long to stand over its mark becomes a letter, which the caption explains."""
+    long = [
+        mark.name
+        for mark in sorted(chart.marks, key=lambda m: m.x)
+        if len(mark.name) > LONGEST_NAME
+    ]
+    letters = dict(zip(long, string.ascii_uppercase, strict=False))
+    key = [f"{letter}: {name}." for name, letter in letters.items()]
+    marks = [mark._replace(name=letters.get(mark.name, mark.name)) for mark in chart.marks]
+    return replace(chart, marks=marks, caption=" ".join([chart.caption, *key]).strip())
+
+
+def _ringed(spectrum: Chart, x: Real, y: Real, order: float, bearing: bool) -> list[Chart]:
     """The line that was found is ringed, and shown close up if the spectrum is fine enough."""
     if not x[0] <= order <= x[-1]:
         return [spectrum]
     nearest = np.argsort(np.abs(x - order))[:2]
     peak = nearest[y[nearest].argmax()]
     caption = f"The ring is on the line that was found, at {order:.2f}."
+    if bearing:
+        caption += " A bearing's line may lie up to 2 % off its mark."
     spectrum = replace(spectrum, ring=(x[peak], y[peak]), caption=caption)
     near = np.abs(x - order) <= CLOSE_ORDERS
-    if not CLOSE_POINTS <= near.sum() <= len(x) / 3:
+    if not (bearing and CLOSE_POINTS <= near.sum() <= len(x) / 3):
         return [spectrum]
     whole = round(order)
     close = replace(

@@ -91,7 +91,8 @@ def _add_alarms(
         return _finding(alarm, *_evidence(log, config, alarm, events[alarm.id]))
 
     page.findings[:MOST_DRAWN] = map(drawn, still_open[:MOST_DRAWN])
-    page.closed = [drawn(alarm) for alarm in [a for a in listed if a.closed_at][:MOST_CLOSED]]
+    closed = [drawn(alarm) for alarm in [a for a in listed if a.closed_at][:MOST_CLOSED]]
+    page.closed = [finding for finding in closed if finding.charts]
     page.history = [_history(alarm, events[alarm.id]) for alarm in listed]
     if len(newest) > len(listed):
         counts = Counter(alarm.subject for alarm in newest).most_common(3)

@@ -18,6 +18,7 @@ from edge.report.page import (
     WORST_FIRST,
     Assessment,
     Entry,
+    Facts,
     Finding,
     History,
     State,
@@ -52,7 +53,8 @@ def assess_recording(
         machine=_machine(analysis, findings),
         monitor=_signal(analysis, findings, [*recording.notes, *dict.fromkeys(baselines.notices)]),
         steps=_steps(analysis, findings),
-        readings=_readings(series),
+        readings=_ranges({name: rows for name, rows in series.items() if "/" not in name}),
+        levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
         findings=[_finding(finding, analysis, follower) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
         watched=_watched(analysis, findings, series, config),
@@ -97,7 +99,11 @@ def _machine(analysis: Analysis, findings: list[Judgement]) -> State:
         headline = words.headline([fault.subject for fault in faults])
         return State(faults[0].severity or "warning", headline, [line])
     if findings:
-        return State("unknown", _NOT_KNOWN, ["No fault of it was found, but a sensor has failed."])
+        return State(
+            "unknown",
+            "A sensor has failed",
+            ["No fault of the machine was found, but one may be hidden."],
+        )
     if analysis.verdict == "cannot_judge":
         return State("unknown", _NOT_KNOWN, [f"Why: {words.sentence(analysis.reason)}"])
     names: dict[str, list[str]] = {"healthy": [], "cannot_judge": []}
@@ -114,7 +120,7 @@ def _signal(analysis: Analysis, findings: list[Judgement], notes: list[str]) -> 
     size = f"{words.duration(analysis.duration_s)} at {analysis.sample_rate_hz:.6g} Hz."
     lines = [size, *map(words.sentence, notes)]
     if failed := [finding.message for finding in findings if finding.fault == "sensor"]:
-        return State("warning", "A sensor has failed", lines + failed)
+        return State("warning", "Not to be trusted in full", lines + failed)
     if analysis.verdict == "cannot_judge":
         return State("warning", "Not enough to judge by", lines)
     if analysis.gaps:
@@ -129,10 +135,11 @@ def _steps(analysis: Analysis, findings: list[Judgement]) -> list[Step]:
         return [Step("Record again, for longer, while the turbine is generating.")]
     if analysis.suspicions:
         return [Step("Record again later, and see whether the suspicion below has grown.")]
-    return [Step("Nothing in this recording calls for action.")]
+    unjudged = any(status.state == "cannot_judge" for status in analysis.detectors)
+    return [Step("No repair is called for.")] + [Step(words.SEE_UNJUDGED)] * unjudged
 
 
-def _readings(series: dict[str, Real]) -> list[tuple[str, str]]:
+def _ranges(series: dict[str, Real]) -> Facts:
     readings = []
     for name, rows in series.items():
         quantity, _, component = name.partition("/")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from drivers.errors import InputError, require
+from drivers.errors import InputError, RunError, require
 from edge.clock import stamp
 from edge.config.schema import Config
 from edge.report import words
@@ -76,3 +76,5 @@ def write(path: Path, page: str) -> None:
             write_whole(path.resolve(), data)
     except PermissionError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}); choose another") from error
+    except OSError as error:
+        raise RunError(f"{path}: cannot write it ({error.strerror}); check the disk") from error

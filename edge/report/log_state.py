@@ -87,6 +87,8 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
         found.append(Step("If the turbine is generating, check the sensors and their wiring."))
     if health["problems"]:
         found.append(Step("See to the problems that are listed under Monitor."))
+    if not found and any(d["state"] == "cannot_judge" for d in status["detectors"]):
+        return [Step("No repair is called for."), Step(words.SEE_UNJUDGED)]
     return found or [Step("Nothing needs doing.")]
 
 

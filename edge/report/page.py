@@ -135,6 +135,7 @@ class Assessment:
     suspicions: list[str] = field(default_factory=list)
     watched: list[Watched] = field(default_factory=list)
     watched_note: str = ""
+    levels: Facts = field(default_factory=list)
     views: list[Chart] = field(default_factory=list)  # the signal, where nothing was found
     trends: list[Chart] = field(default_factory=list)
     trends_note: str = ""

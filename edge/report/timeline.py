@@ -62,7 +62,8 @@ class Timeline:
     def pauses(self) -> Real:
         """Where the wall clock ran on and the monitor did not: starts and ends, shape (n, 2)."""
         (before,) = np.nonzero(np.diff(self._ahead_s) >= SHORTEST_PAUSE_S)
-        return self._clocks_s[before + 1, None] + self._ahead_s[np.c_[before, before + 1]]
+        ahead_s = np.column_stack([self._ahead_s[before], self._ahead_s[before + 1]])
+        return ahead_s + self._clocks_s[before + 1, None]
 
     def stretches(self, spells: Sequence[Spell], kind: str) -> Real:
         """The starts and ends of the spells of one kind, shape (n, 2)."""

@@ -14,7 +14,6 @@ from edge.report.page import Chart, Level, Line, Mark, Tone
 from edge.report.timeline import Timeline
 
 POINTS = 200
-MOST_MARKS = 4
 # A series is an array with a row for each period, and these columns.
 START, END, LOW, MEAN, HIGH = range(5)
 
@@ -63,10 +62,8 @@ def charts(
         levels: Sequence[Level] = (),
         subjects: Sequence[Subject] = (),
     ) -> Chart:
-        own = [r for r in raised if r.subject in subjects][-MOST_MARKS:]
-        marks = [
-            Mark(float(timeline.place(r.time_s)) / unit_s, r.severity, r.severity) for r in own
-        ]
+        latest = {r.severity: r.time_s for r in raised if r.subject in subjects}
+        marks = [Mark(float(timeline.place(s)) / unit_s, tone, tone) for tone, s in latest.items()]
         return Chart(
             title,
             timeline.label,

@@ -63,6 +63,7 @@ _UNITS = {
     "_a": "A",
     "_s": "s",
 }
+SEE_UNJUDGED = 'See "Not judged" below for what the other detectors need.'
 ORIGINS = {
     "simulated": "Simulated signal. This is a trial of the monitor, not a real machine.",
     "replayed": "Replayed from a file. It tells of the time of recording, not of the machine now.",

@@ -10,7 +10,7 @@ from edge.clock import stamp
 from edge.store.log import Log
 from edge.store.reader import Spell
 from edge.store.trends import Period
-from tests.support.service import finding
+from tests.support.service import Hardware, finding
 
 DAY_S = 86400
 START = datetime(2025, 3, 1, tzinfo=UTC)
@@ -37,6 +37,13 @@ class Page(HTMLParser):
 
     def count(self, tag):
         return sum(name == tag for name, _ in self.tags)
+
+
+def currents(seconds):
+    """Three healthy currents of 100 A peak, at 600 rpm on the test site's machine."""
+    source = Hardware([])
+    source.open()
+    return source.samples(seconds)
 
 
 def year_log(directory, alarms=0):

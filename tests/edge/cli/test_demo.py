@@ -25,12 +25,16 @@ def test_the_story_is_told_in_order_and_agrees_with_the_log(statorwatch, tmp_pat
     assert (alarm["fault"], alarm["origin"]) == ("bearing_outer", "simulated")
     assert f"named {alarm['time_s'] - 120:.0f} s after its onset" in shown.stdout
     assert alarm["raised_at"] in shown.stdout
+    report = config.with_name("report.html")
+    assert str(report) in shown.stdout
+    assert "Evidence (CUSUM)" in report.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("fault", FAULTS[1:])
 def test_every_fault_can_be_shown(statorwatch, tmp_path, fault):
     shown = statorwatch("demo", "--fault", fault, "--directory", tmp_path)
     assert re.search(rf"healthy.*ONSET.*Result +{fault} on", shown.stdout, re.DOTALL)
+    assert "<figure>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
