@@ -34,6 +34,9 @@ POOLING_RADIUS = 0.2  # speeds this near, as a log ratio, share their statistics
 FARTHEST_RATIO = 2.0  # between a speed and the nearest one learned
 STEADY_RATIO = 1.6  # between the highest and lowest speed in a window
 LEAST_LOCK = 0.7
+# A measured healthy four-pole generator swings its current's phase by 0.12 rad once a turn, which
+# reads as 6 % of speed.
+GROSS_SWING_RAD = 0.4
 KNOCK_SHARE = 0.3
 LEAST_GEARING = 1.5
 PERIOD_S = 40.0  # from one window to the next, while all is quiet
@@ -76,6 +79,10 @@ class Imbalance:
 
     def __init__(self, setup: Setup) -> None:
         self._machine = machine = setup.machine
+        self._gross = [SPEED.gross, CURRENT.gross]
+        if machine.speed_from == "current" and machine.pole_pairs:
+            swing = GROSS_SWING_RAD / machine.pole_pairs / machine.gear_ratio
+            self._gross[0] = max(SPEED.gross, swing)
         self._gatherer = Gatherer(setup)
         self._streak = Streak(setup, self._gatherer.window_s)
         self._baseline = setup.baselines.get(
@@ -153,7 +160,7 @@ class Imbalance:
         speed_rpm = 60 * window.rotor_hz / self._machine.rotor.ratio
         point = Point(speed_rpm, window.amplitude_a if self._machine.grid_tied else None)
         learned = self._limits(point, errors, window.span)
-        gross = np.maximum([quantity.gross for quantity in QUANTITIES], 2 * SIGMAS * errors)
+        gross = np.maximum(self._gross, 2 * SIGMAS * errors)
         usual, limits = learned or (None, gross)
         index = int((sizes / limits).argmax())
         score = float(sizes[index] / limits[index])

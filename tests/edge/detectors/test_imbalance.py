@@ -54,6 +54,16 @@ def test_with_no_baseline_only_a_gross_ripple_is_a_finding(rng):
     assert state(untaught.analyze(PLAIN.record(rng, 13, 0.08)), "imbalance") == "fault"
 
 
+def test_a_measured_generators_large_shaft_line_is_not_gross(shared):
+    machine = replace(TIDAL, speed_rpm=(1800, 1800), pole_pairs=2)
+    for path in (shared / "recordings" / "synchronous").glob("*.csv"):
+        column = path.read_text().partition("\n")[0].split(",").index("19-Ia_gen")
+        current = np.loadtxt(path, delimiter=",", skiprows=1, usecols=column)
+        monitor = Monitor(machine, 4000)
+        assert state(monitor.analyze([current]), "imbalance") == "cannot_judge"
+        assert state(monitor.learn([[current[:2000]]]).analyze([current]), "imbalance") == "healthy"
+
+
 def test_too_few_revolutions_cannot_be_judged(monitor, rng):
     assert state(monitor.analyze(PLAIN.record(rng, 10, 0.02, 1.5)), "imbalance") == "cannot_judge"
 
