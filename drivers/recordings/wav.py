@@ -15,6 +15,7 @@ from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Recording, Signal, tru
 _UNKNOWN_LENGTHS = {0xFFFFFFFF, 0x7FFFFFFF, 0x80000000, 0x7FFFF000}
 _MAX_CHUNKS_BEFORE_DATA = 1000
 _MAX_PADDING_BYTES = 65_536
+_OWN_TYPES = {"FLOAT": ("float32", 1.0), "PCM_16": ("int16", 2.0**-15)}
 
 
 def load(path: Path) -> Recording:
@@ -31,9 +32,11 @@ def load(path: Path) -> Recording:
         done = 0
         try:
             with path.open("rb") as raw, soundfile.SoundFile(raw.fileno(), closefd=False) as file:
-                while len(block := file.read(rows, always_2d=True)):
+                # In its own type a file is read at one go, rather than converted 8 kB at a time.
+                dtype, scale = _OWN_TYPES.get(file.subtype, ("float64", 1.0))
+                while len(block := file.read(rows, dtype, always_2d=True)):
                     done += len(block)
-                    yield Chunk(np.ascontiguousarray(block.T[list(indices)]))
+                    yield Chunk(np.multiply(block.T[list(indices)], scale, dtype=np.float64))
         except soundfile.LibsndfileError as error:
             raise _unreadable(error.error_string) from error
         if done < frames:

@@ -33,6 +33,10 @@ class BearingDetector:
             log_a = cusum.log_threshold(candidates, setup.false_alarms_per_s * hop_s)
             rivals = [rival for rival in sought if rival.shaft == window.shaft]
             self._watches.setdefault(window.shaft, []).append(Watch(setup, window, rivals, log_a))
+        self._bins = {  # those of all of a shaft's watches, end to end
+            shaft: np.r_[tuple(watch.bins for watch in watches)]
+            for shaft, watches in self._watches.items()
+        }
         self._all = [watch for watches in self._watches.values() for watch in watches]
 
     @property
@@ -77,7 +81,7 @@ class BearingDetector:
         watches = self._watches[frame.shaft]
         top = max(watch.bins.stop for watch in watches) + cusum.REACH
         a, p = frame.amplitude[:top], 1j * frame.phase[:top]
-        spectra = np.stack([a, p, (a + p) / 2, (a - p) / 2])
+        spectra = np.array([a, p, (a + p) / 2, (a - p) / 2])
         if self._setup.machine.speed_from != "stated" and frame.revs == frame.frame_revs:
             _cancel_harmonics(spectra)
         power = spectra.real**2 + spectra.imag**2
@@ -85,11 +89,13 @@ class BearingDetector:
         mean = self._mean_power.get(frame.shaft, power[:2])
         self._mean_power[frame.shaft] = 0.75 * mean + 0.25 * power[:2]
         lines = electrical_orders(self._setup.machine, frame)
+        bins = self._bins[frame.shaft]
+        power, floor = power.take(bins, axis=1), floor.take(bins - cusum.REACH, axis=1)
+        evidence = cusum.frame_evidence(power[:2] / floor[:2])
+        own = slice(0)
         for watch in watches:
-            own = power[:, watch.bins]
-            under = floor[:, watch.bins.start - cusum.REACH : watch.bins.stop - cusum.REACH]
-            log_ratios = cusum.frame_evidence(own[:2] / under[:2])
-            watch.take(frame, own, under, log_ratios, lines)
+            own = slice(own.stop, own.stop + watch.bins.stop - watch.bins.start)
+            watch.take(frame, power[:, own], floor[:, own], evidence[..., own], lines)
 
     def _judge(self, shaft: Shaft, time_s: float) -> list[Judgement]:
         watches = self._watches[shaft]
@@ -107,9 +113,11 @@ def _cancel_harmonics(spectra: Complex) -> None:
     On a measured angle a harmonic lies exactly on a bin, and Hann puts -1/2 of it into each
     neighbour. Adding that back leaves them 7/12 of their noise power, which is then restored.
     """
-    harmonics = np.arange(FRAME_REVS, spectra.shape[1] - 1, FRAME_REVS)
-    for side in (harmonics - 1, harmonics + 1):
-        spectra[:, side] = (spectra[:, side] + spectra[:, harmonics] / 2) / (7 / 12) ** 0.5
+    halves = spectra[:, FRAME_REVS:-1:FRAME_REVS] / 2
+    for side in (-1, 1):
+        beside = spectra[:, FRAME_REVS + side :: FRAME_REVS][:, : halves.shape[1]]
+        beside += halves
+        beside *= (12 / 7) ** 0.5
 
 
 def build(setup: Setup) -> Detector:

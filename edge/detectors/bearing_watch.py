@@ -27,6 +27,8 @@ LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the 
 BASELINE_GROWTH = 10.0  # in power
 _EXCUSED_FRAMES = 60
 _YOUNG_FRAMES = 16
+_LONGEST_REST = 100  # frames
+_PLAIN_LINE = 4.0  # power over the floor at which one look settles what a line is
 
 
 class Watch:
@@ -42,9 +44,13 @@ class Watch:
         count = window.high - window.low
         self._history = History(count + 2 * SURROUND)
         self._log_c = np.zeros((len(cusum.SCALES), 2, count))
-        self._excused = np.zeros((2, count))  # frames for which a healthy line is left unscored
+        self._excused = np.zeros((2, count))  # until which frame a healthy line is left unscored
+        beside_harmonic = (np.arange(window.low, window.high) + 1) % FRAME_REVS <= 2
+        self._excused[:, beside_harmonic] = np.inf
+        self._resting = np.zeros((2, count))  # and until which it gathers no evidence
+        self._frames = 0
         self._scores: deque[tuple[float, float]] = deque(maxlen=200)
-        self._suspect: tuple[Line, int, int] | None = None
+        self._suspect: tuple[Line, int] | None = None  # and until which frame
         self._normal: Normal | None = None
         self._speed_hz = 0.0
         self._lower_hidden = False
@@ -72,8 +78,9 @@ class Watch:
         if found and found.depth**2 < floor[found.kind, SURROUND + found.index] / 2:
             return  # too noisy now to see the line, which is no sign that it has gone
         evidence = np.minimum(log_ratios[..., SURROUND:-SURROUND], self._log_a / LEAST_FRAMES)
-        self._log_c = np.minimum(cusum.step(self._log_c, evidence), 1.5 * self._log_a)
-        self._excused -= 1
+        self._frames += 1
+        ceiling = (self._resting < self._frames) * (1.5 * self._log_a)
+        self._log_c = np.minimum(cusum.step(self._log_c, evidence), ceiling)
         if found:
             at = found.kind, SURROUND + found.index
             found.follow(float(power[at] - floor[at]), float(floor[at]))
@@ -89,7 +96,7 @@ class Watch:
             power, floor = self._history.read(slice(SURROUND, -SURROUND))
             log_ratios = cusum.floor_log_ratios(power[:, :2] / floor[:, :2]).sum(axis=1)
             weight = cusum.OVERLAP_WEIGHT if len(self._history) > 1 else 1.0
-            self._log_c = np.maximum(self._log_c, weight * log_ratios)
+            self._log_c = np.maximum(self._log_c, weight * log_ratios).clip(max=1.5 * self._log_a)
 
     def judge(self, time_s: float, others: list[Found]) -> Judgement:
         """`others` are the lines already accepted on this shaft."""
@@ -100,10 +107,10 @@ class Watch:
             growth = self.found.depth / self.found.first_depth
             self._scores.append((time_s, max(log_sum / self._log_a, 1.0) * max(growth, 1.0)))
             return finding(self.window, self._rivals, self.found, *self._scores[-1])
-        if self._excused.max() > 0:
-            log_sum = cusum.log_sum(np.where(self._excused > 0, -9.0, self._log_c))
+        if self._excused.max() > self._frames:
+            log_sum = cusum.log_sum(np.where(self._excused > self._frames, -9.0, self._log_c))
         self._scores.append((time_s, min(max(log_sum / self._log_a, 0.0), 0.99)))
-        if self._suspect and self._excused[self._suspect[1:]] > 0:
+        if self._suspect and self._frames < self._suspect[1]:
             return suspicion(self.window, self._suspect[0], *self._scores[-1])
         return Judgement(*self.window.subject, NAME, *self._scores[-1])
 
@@ -128,19 +135,28 @@ class Watch:
             bin_ = self.window.low + index
             look = Inspection(self._history, SURROUND + index, bin_, kind, cleared)
             line = look.line
+            open_question = False
             if self._is_plausible(look, others) and not self._in_baseline(line, kind, index):
                 if because := self._proof(look, kind, index):
                     self.found = Found(
                         index, kind, line.order, line.depth, line.depth, line.over_floor, because
                     )
                     return
-                if not self._is_shaft_harmonic(line):
-                    self._suspect = line, kind, index
-            # A young line is looked at again with each frame; an old one after some more.
-            self._excused[kind, index] = _EXCUSED_FRAMES
-            if line.frames > _YOUNG_FRAMES:
-                setback = max(self._log_a - 2 - 3 * line.over_floor, 0.0)
-                self._log_c[:, kind, index] = np.minimum(self._log_c[:, kind, index], setback)
+                if open_question := not self._is_shaft_harmonic(line):
+                    self._suspect = line, self._frames + _EXCUSED_FRAMES
+            self._put_off(line, (kind, index), open_question)
+
+    def _put_off(self, line: Line, at: tuple[int, int], open_question: bool) -> None:
+        """A young line is looked at again with each frame; an old one after some more."""
+        if line.frames > _YOUNG_FRAMES:
+            setback = max(self._log_a - 2 - 3 * line.over_floor, 0.0)
+            self._log_c[:, *at] = np.minimum(self._log_c[:, *at], setback)
+            if line.over_floor > _PLAIN_LINE:
+                longest = _YOUNG_FRAMES // 2 if open_question else _LONGEST_REST
+                self._resting[at] = self._frames + min(line.frames // 2, longest)
+        self._excused[at] = max(
+            self._excused[at], max(self._resting[at], self._frames) + _EXCUSED_FRAMES
+        )
 
     def _is_plausible(self, look: Inspection, others: list[Found]) -> bool:
         line = look.line

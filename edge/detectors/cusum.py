@@ -36,8 +36,8 @@ def step(log_c: Real, log_ratios: Real) -> Real:
 
 
 def log_sum(log_c: Real) -> float:
-    top = float(log_c.max())
-    return top + math.log(float(np.exp(log_c - top).sum()))
+    """Callers cap their statistics, far below where this would overflow."""
+    return math.log(np.exp(log_c).sum() + 1e-300)
 
 
 def floor(power: Real) -> Real:
@@ -46,11 +46,12 @@ def floor(power: Real) -> Real:
     Lines among the neighbours are cut down first. The geometric mean of the two sides then
     follows a sloping floor, where their plain mean would lie far above it.
     """
-    logs = np.log(np.maximum(power, 1e-30))
     width = 2 * NEIGHBOURS + 1
-    level = _running_sums(logs, width) / width
-    edges = np.clip(np.arange(logs.shape[-1]) - NEIGHBOURS, 0, level.shape[-1] - 1)
-    censored = np.exp(np.minimum(logs, level[..., edges] + math.log(_CENSOR)))
+    logs = np.log(power.astype(np.float32) + 1e-30)
+    level = _CENSOR * np.exp(_running_sums(logs, width) / width)
+    censored = np.minimum(
+        power, level.take(np.arange(power.shape[-1]) - NEIGHBOURS, -1, mode="clip")
+    )
     # From the top down, so that the vast power of gusts near order 0 comes last into the sum.
     sides = _running_sums(censored[..., ::-1], NEIGHBOURS)[..., ::-1] / NEIGHBOURS
     apart = REACH + GUARD + 1

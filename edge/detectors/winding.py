@@ -7,10 +7,9 @@ Whatever the zero sequence does is subtracted, since a sensor's error moves both
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors.base import Setup, UnavailableError
@@ -37,8 +36,7 @@ INDUCTION_LIMITS = Limits(gross=0.10, sudden=0.04, baseline=0.03)
 ALARM_CHANGE = 2.5  # times the sudden limit
 
 
-@dataclass(frozen=True)
-class Balance:
+class Balance(NamedTuple):
     """The sequence currents in peak amperes, and how much the negative one scatters."""
 
     positive: float
@@ -54,11 +52,12 @@ class Balance:
 
     def towards(self, new: "Balance", weight: float) -> "Balance":
         error = new.negative - self.negative
+        variance = self.scatter**2 + weight * abs(error) ** 2
         return Balance(
             self.positive + weight * (new.positive - self.positive),
             self.negative + weight * error,
             self.zero + weight * (new.zero - self.zero),
-            math.sqrt((1 - weight) * (self.scatter**2 + weight * abs(error) ** 2)),
+            math.sqrt((1 - weight) * variance + weight * new.scatter**2),
         )
 
     def values(self) -> list[float]:
@@ -74,13 +73,12 @@ def _distance(now: complex, usual: complex, gain: float) -> float:
     return abs(now - usual - min(max(along, 0.0), 1.0) * span)
 
 
-def _mean(slices: deque[Balance]) -> Balance:
+def _mean(slices: Collection[Balance]) -> Balance:
+    positives, negatives, zeros, _ = zip(*slices, strict=True)
     count = len(slices)
-    return Balance(
-        sum(s.positive for s in slices) / count,
-        sum(s.negative for s in slices) / count,
-        sum(s.zero for s in slices) / count,
-    )
+    negative = sum(negatives) / count
+    scatter = math.hypot(*[abs(one - negative) for one in negatives]) / math.sqrt(count)
+    return Balance(sum(positives) / count, negative, sum(zeros) / count, scatter)
 
 
 class Test(NamedTuple):
@@ -104,7 +102,7 @@ class WindingDetector:
                 size=4,
                 faults=(SUBJECT.fault,),
                 depends_on=current_setup(setup.machine),
-                enough=300,
+                enough=150,
                 across_speed=True,
                 across_load=True,
             )
@@ -135,30 +133,13 @@ class WindingDetector:
         point = Point(60 * hop.rotation.speed_hz if hop.rotation else None, track.amplitude_a)
         self._recall(point)
 
-        judgements = []
-        slice_s = (hop.end_s - hop.start_s) / max(len(track.sequences), 1)
-        for number, (positive, negative, zero) in enumerate(track.sequences.tolist(), 1):
-            time_s = hop.start_s + number * slice_s
-            self._take(Balance(abs(positive), negative, zero), time_s)
-            if not self._faulty and len(self._scores) == PERSISTENCE and min(self._scores) >= 1:
-                judgements = [self._judge(time_s)]
-            elif (
-                not judgements
-                and len(self._scores) > 1
-                and self._scores[-2] >= 1 > self._scores[-1]
-            ):
-                judgements = [self._brief(time_s - slice_s)] if not self._faulty else []
-        enough = PERSISTENCE if self._live or not hop.last else 2
-        if len(self._slices) < enough:
-            self.blind = "too little signal so far"
+        slices = [Balance(abs(plus), minus, zero) for plus, minus, zero in track.sequences.tolist()]
+        judgement = self._take_calm(slices, hop.end_s) or self._take_each(slices, hop)
+        self.blind = "" if judgement else "too little signal so far"
+        if not judgement:
             return []
-        self.blind = ""
-        if not judgements or judgements[0].suspicion:
-            latest = self._judge(hop.end_s)
-            judgements = judgements if judgements and not latest.severity else [latest]
-        values = np.array(_mean(self._slices).values())
-        self._baseline.offer(point, values, doubtful=max(self._scores) > 0.6)
-        return judgements
+        self._baseline.offer(point, _mean(self._slices).values(), doubtful=max(self._scores) > 0.6)
+        return [judgement]
 
     def plots(self, subject: Subject) -> list[Plot]:
         times_s, shares = map(list, zip(*self._history, strict=True))
@@ -185,14 +166,45 @@ class WindingDetector:
                 scatter = math.hypot(*normal.spread[:2])
                 self._learned = Balance(normal.point.load_a, negative, zero, scatter)
 
-    def _take(self, now: Balance, time_s: float) -> None:
-        score = self._test(now).score
-        self._slices.append(now)
-        self._scores.append(score)
+    def _take_calm(self, slices: list[Balance], time_s: float) -> Judgement | None:
+        """Nearly always no slice is anywhere near a limit, and then their mean will do."""
+        if self._faulty or len(slices) < PERSISTENCE or max(self._scores, default=1) >= 1:
+            return None
+        mean = _mean(slices)
+        score = self._test(mean).score
+        if score + 3 * mean.scatter / (self._limits.sudden * self._scale_a(mean)) >= 1:
+            return None
+        self._take(mean, score, time_s, len(slices))
+        return Judgement(*SUBJECT, "winding", time_s, score)
+
+    def _take_each(self, slices: list[Balance], hop: Hop) -> Judgement | None:
+        raised = brief = None
+        scores = self._scores
+        for number, now in enumerate(slices, 1):
+            time_s = hop.start_s + (hop.end_s - hop.start_s) * number / len(slices)
+            self._take(now, self._test(now).score, time_s)
+            if self._faulty or len(scores) < 2:
+                continue
+            if len(scores) == PERSISTENCE and min(scores) >= 1:
+                judgement = self._judge(time_s)
+                raised = judgement if judgement.severity else None
+            elif scores[-2] >= 1 > scores[-1]:
+                brief = self._brief(time_s)
+        if len(scores) < (PERSISTENCE if self._live or not hop.last else 2):
+            return None
+        latest = self._judge(hop.end_s)
+        if raised and latest.severity:
+            return replace(latest, time_s=raised.time_s)
+        return raised or (latest if latest.severity else brief or latest)
+
+    def _take(self, now: Balance, score: float, time_s: float, count: int = 1) -> None:
+        """`now` stands for `count` slices."""
+        self._slices.extend([now] * count)
+        self._scores.extend([score] * count)
         self._history.append((time_s, 100 * abs(now.negative) / now.positive))
         if score < 1 and not self._faulty:
-            self._remembered = min(self._remembered + 1, MEMORY_SLICES)
-            self._recent = (self._recent or now).towards(now, 1 / self._remembered)
+            self._remembered = min(self._remembered + count, MEMORY_SLICES)
+            self._recent = (self._recent or now).towards(now, count / self._remembered)
 
     def _scale_a(self, now: Balance) -> float:
         # Negative-sequence amperes hardly fall with load, so their share soars at light load.

@@ -14,7 +14,9 @@ from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
 from edge.machine import RANGE_MARGIN, Machine
 
-HOP_S = 1.0
+# Most of a hop's cost is the same whatever its length. Vibration's is not, and comes in bulk.
+HOP_S = 2.0
+VIBRATION_HOP_S = 1.0
 _LONGEST_PULSE_MARGIN_S = 20.0
 
 
@@ -34,7 +36,8 @@ class Chain:
                 for framing in _merged(framings)
             ]
         margin = factor * math.ceil(margin / factor)
-        hop = max(factor * math.ceil(HOP_S * rate_hz / factor), 2 * margin, 2)
+        hop_s = VIBRATION_HOP_S if machine.rows("vibration") else HOP_S
+        hop = max(factor * math.ceil(hop_s * rate_hz / factor), 2 * margin, 2)
         self._windower = Windower(np.array([c.scale for c in machine.channels]), hop, margin)
         # Whole samples since the last gap, so that time keeps its precision for years.
         self._origin_s = 0.0

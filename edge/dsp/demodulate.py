@@ -30,7 +30,7 @@ class Carrier:
     envelope: Real  # |c|
     phase_rad: Real  # arg c, unwrapped
     steps: Complex  # of log c + r / c; one shorter than the others
-    rotor: Complex  # c / |c|
+    unturn: Complex  # |c| / c
     reversed_order: bool
 
 
@@ -57,7 +57,9 @@ def demodulate(
     signal[:half] *= fade[:half]
     signal[-half:] *= fade[half:]
 
-    spectrum = np.fft.fft(signal, fast_length(len(signal)))
+    # Single precision is 140 dB deep, and much the faster. Only this norm lets numpy keep to it.
+    signal = signal.astype(np.complex64)
+    spectrum = np.fft.fft(signal, fast_length(len(signal)), norm="ortho")
     peak = _peak(spectrum, band, three)
     if reversed_order := peak < 0:
         signal, peak = signal.conj(), -peak
@@ -65,22 +67,22 @@ def demodulate(
     top = min(int(1.75 * peak), len(spectrum) // 2)
     spectrum[:top] *= np.interp(np.arange(top) / peak, _BAND_X, _BAND_GAIN)
     kept = slice(core.start - 1, core.stop)
-    carrier = np.fft.ifft(spectrum[:top], len(spectrum))[kept]
+    carrier = np.fft.ifft(spectrum[:top], len(spectrum), norm="ortho")[kept]
 
     envelope = np.abs(carrier)
-    if not envelope.min() > 0:
+    if not envelope.min() > 1e-20:
         return None
-    rest = signal[kept] - (carrier if three else 2 * carrier.real)
-    ratio = carrier[1:] / carrier[:-1]
-    turns = np.arctan2(ratio.imag, ratio.real)
-    rest /= carrier
-    steps = rest[1:] - rest[:-1]
-    steps.real += np.log(envelope[1:] / envelope[:-1])
-    steps.imag += turns
+    inverse = 1 / envelope
+    unturn = carrier.conj() * inverse
+    rest = (signal[kept] - (carrier if three else 2 * carrier.real)) * unturn * inverse
+    turn = unturn[:-1] * unturn[1:].conj()
     phase_rad = np.empty(len(carrier))
     phase_rad[0] = np.angle(carrier[0])
-    phase_rad[1:] = turns
-    return Carrier(envelope, phase_rad.cumsum(), steps, carrier / envelope, reversed_order)
+    phase_rad[1:] = np.arctan2(turn.imag.copy(), turn.real.copy())
+    rest.real += np.log(envelope * inverse[0])
+    steps = (rest[1:] - rest[:-1]).astype(np.complex128)
+    steps.imag += phase_rad[1:]
+    return Carrier(envelope, phase_rad.cumsum(), steps, unturn, reversed_order)
 
 
 def _peak(spectrum: Complex, band: tuple[float, float], both_ways: bool) -> int:

@@ -1,11 +1,12 @@
 """Synchronous resampling and FFT framing: the current's modulation against shaft order."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from edge.dsp.decimate import Decimator, factor_for
-from edge.dsp.signals import Frame, Framing, Real, Rotation, Track
+from edge.dsp.signals import Complex, Frame, Framing, Real, Rotation, Track
 from edge.dsp.spectra import fast_length, hann, interpolate
 from edge.machine import RANGE_MARGIN
 
@@ -17,6 +18,12 @@ _PLACES = np.linspace(0, 1, 201)
 _PROFILE = np.interp(
     (np.arange(24) + 0.5) / 24, _PLACES - np.sin(2 * np.pi * _PLACES) / (2 * np.pi), _PLACES
 )
+
+
+@lru_cache(maxsize=32)
+def _undifference(bins: int, size: int) -> Complex:
+    """Undoes, in the spectrum, the taking of two differences. Order 0 is lost."""
+    return np.append(0j, np.expm1(2j * np.pi * np.arange(1, bins) / size) ** -2)
 
 
 class Framer:
@@ -93,17 +100,18 @@ class Framer:
         size = fast_length(int(max(1.2 * samples, 2.2 * bins)))
         count = round(size * revs / framing.frame_revs)
         positions = np.interp(np.arange(count + 2) * (framing.frame_revs / size), turned, indices)
-        log_amplitude, phase = interpolate(sums[:2], positions)
+        rows = interpolate(sums[:2], positions)
 
         # Against its own angle a synchronous machine's phase is a straight line. The modulation
         # is then in the timing, so phase is taken against that of a steady carrier.
         span = positions[count] - positions[0]
-        rad_a_sample = (phase[count] - phase[0]) / span
-        rows = np.stack([log_amplitude, phase - rad_a_sample * positions])
+        rad_a_sample = (rows[1, count] - rows[1, 0]) / span
+        rows[1] -= rad_a_sample * positions
         # Differences flatten the steep spectrum of gusts, which would leak through the window.
-        spectra = np.fft.rfft(np.diff(rows, 2) * hann(count), size)[:, :bins]
-        spectra[:, 0] = 0
-        spectra[:, 1:] *= 4 / count / np.expm1(2j * np.pi * np.arange(1, bins) / size) ** 2
+        rows = rows[:, 1:] - rows[:, :-1]
+        windowed = ((rows[:, 1:] - rows[:, :-1]) * hann(count)).astype(np.float32)
+        spectra = np.fft.rfft(windowed, size, norm="forward")[:, :bins]
+        spectra = spectra * _undifference(bins, size) * (4 * size / count)
 
         stride = max(1, count // 50)
         at = (_PROFILE * (count - stride)).astype(np.intp)

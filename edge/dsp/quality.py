@@ -64,7 +64,8 @@ def current_faults(currents: Real, quality: Sequence[Quality]) -> dict[int, Sens
     if len(quality) != 3 or not strongest or set(faults.values()) - {"open"}:
         return faults
     total = currents.sum(axis=0)
-    if total.std() < 0.45 * strongest:
+    total -= sum(q.mean for q in quality)
+    if total @ total < len(total) * (0.45 * strongest) ** 2:
         return {}
     if not faults:
         flipped = (total - 2 * currents).std(axis=1)

@@ -124,7 +124,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Hop:
-    """About a second of signal, and all that the shared stages made of it."""
+    """A second or two of signal, and all that the shared stages made of it."""
 
     start_s: float
     end_s: float

@@ -28,13 +28,14 @@ def interpolate(rows: Real, positions: Real) -> Real:
 
     Exact for polynomials up to the fifth degree; 0.02 % in error at a tenth of the sample rate.
     """
-    starts = np.clip(positions.astype(np.intp) - 2, 0, rows.shape[1] - 6)
+    starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), rows.shape[1] - 6)
     fraction = positions - (starts + 2)
     powers = np.empty((6, len(positions)))
     powers[0] = 1
     for degree in range(1, 6):
         np.multiply(powers[degree - 1], fraction, out=powers[degree])
-    weights = _LAGRANGE.T @ powers
-    neighbours = rows.take(starts + np.arange(6)[:, np.newaxis], axis=1)
-    values: Real = np.einsum("rkn,kn->rn", neighbours, weights)
+    values = np.zeros((len(rows), len(positions)))
+    for lag, weights in enumerate(_LAGRANGE.T @ powers):
+        for row, value in zip(rows, values, strict=True):
+            value += weights * row[lag:].take(starts, mode="clip")
     return values

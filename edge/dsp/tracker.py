@@ -65,8 +65,9 @@ class Tracker:
             what = "is clipped" if fault == "clipped" else "holds values that are not numbers"
             raise NoTrackError(f"{self._names[index]} {what}")
         used = sound if len(sound) == 3 else sound[:1]
+        chosen = currents[used[0] : used[-1] + 1]
         band = self._band_hz[0] / self.rate_hz, self._band_hz[1] / self.rate_hz
-        carrier = demodulate(currents[used], core, self._settling, band)
+        carrier = demodulate(chosen, core, self._settling, band)
         if carrier is None or all(quality[index].stuck for index in used):
             raise NoTrackError("there is no signal: the machine is stopped or a sensor is off")
         amplitude_a = float(carrier.envelope.mean())
@@ -91,7 +92,7 @@ class Tracker:
             phases=len(used),
             reversed_order=carrier.reversed_order,
             full_load_a=self._rated_a or self._largest_a,
-            sequences=self._sequences(currents[used, core], carrier, frequency_hz),
+            sequences=self._sequences(chosen[:, core], carrier, frequency_hz),
         )
 
     def _decimate(self, window: Window) -> tuple[Real, slice, int]:
@@ -101,7 +102,8 @@ class Tracker:
         samples = window.samples[slice(rows[0], rows[-1] + 1) if in_order else rows]
         with np.errstate(over="ignore", invalid="ignore"):
             currents = self._decimator.apply(samples)
-        if not np.abs(currents).max(initial=0) < 1e12:  # the next hop's trouble, in the margin
+            sound = np.vdot(currents, currents) < 1e30
+        if not sound:  # the next hop's trouble, in the margin
             currents = self._decimator.apply(usable(samples))
         start = window.core.start // self.factor - self._decimator.delay
         stop = min(window.core.stop // self.factor - self._decimator.delay, currents.shape[1])
@@ -130,7 +132,7 @@ class Tracker:
         if len(currents) != 3 or not count:
             return np.empty((0, 3), dtype=np.complex128)
         size = length // count
-        weights = carrier.rotor[1 : count * size + 1].reshape(count, size).conj() * hann(size)
+        weights = carrier.unturn[1 : count * size + 1].reshape(count, size) * hann(size)
         sliced = currents[:, : count * size].reshape(3, count, size).transpose(1, 0, 2)
         parts = sliced @ weights.view(np.float64).reshape(count, size, 2)
         phasors = parts.view(np.complex128)[..., 0] * (4 / size)
