@@ -14,7 +14,7 @@ OVERRANGE = 9.9e37  # what SCPI instruments write for infinity and for not-a-num
 
 _GROUPING = "'’ "
 _NUMBER = re.compile(
-    rf"([-+−]?(?:[0-9]{{1,3}}(?:[{_GROUPING}][0-9]{{3}})+(?:[.,][0-9]*)?"
+    rf"((?:[-+−] *)?(?:[0-9]{{1,3}}(?:[{_GROUPING}][0-9]{{3}})+(?:[.,][0-9]*)?"
     r"|[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]*|[0-9]{1,3}(?:\.[0-9]{3})+,[0-9]*"
     r"|[0-9]{1,3}(?:,[0-9]{3}){2,}|[0-9]{1,3}(?:\.[0-9]{3}){2,}"
     r"|[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+−]?[0-9]+)?)\s*([^\s0-9.,+-]\S{0,7})?"
@@ -24,7 +24,7 @@ _MISSING = re.compile(
     r"(?i)|[-+]?(nan(\(ind\))?|inf|infinity|∞|1[.,]#(inf|ind|qnan)0*|over|ovl|ol|overload|overflow)"
     r"|n/?a|n\.a\.|null|none|missing|[-–—?*]+|\.|#[\w/]+[!?]?|\++over|burnout|under"
 )
-_MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_MAY_BE_THOUSANDS = re.compile(r"(?:[-+−] *)?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _DATE_THEN_TIME = re.compile(rf"(?<!\S)({DATE}) (\d+:\S+(?: [AP]M)?)")
 
 

@@ -12,7 +12,7 @@ from drivers.recordings.text.cells import (
     split,
 )
 from drivers.recordings.text.grid import Grid, Row
-from drivers.recordings.text.settings import AMOUNT
+from drivers.recordings.text.settings import AMOUNT, TIME_UNIT_KEYS
 
 _NAME_KEYS = r"(trace|channel|signal|ch)? ?(name|title|label)s?|source|channels?|x_value"
 _UNIT_KEYS = r"(y_|v|vertical )?units?(_label)?|einheit"
@@ -56,6 +56,10 @@ def _aligned(row: Row, grid: Grid) -> Row:
 def _is_setting(row: Row, columns: tuple[int, ...]) -> bool:
     if words.rate_key(row.cell(0)) and AMOUNT.match(row.cell(1)):
         return True
+    if re.fullmatch(TIME_UNIT_KEYS, words.plain(row.cell(0))):
+        return True  # it may repeat "s" over every signal
+    if columns == (0,) and row.cell(1) and words.plain(row.cell(0)) == "source":
+        return True  # "Source,CH1" above a lone column
     return row.cell(0).endswith((":", "=")) and 0 in columns and not words.names_time(row.cell(0))
 
 

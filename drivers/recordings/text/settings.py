@@ -10,7 +10,7 @@ from drivers.recordings.text.cells import Notation, is_value, may_be_thousands, 
 from drivers.recordings.text.grid import Row
 
 _MAX_CELLS = 100  # looked at in each row
-_TIME_UNIT_KEYS = r"(h|horizontal|x|time)[ _]?(axis ?)?(units?|dimension)|zeiteinheit"
+TIME_UNIT_KEYS = r"(h|horizontal|x|time)[ _]?(axis ?)?(units?|dimension)|zeiteinheit"
 # A number, the unit after it, and whatever else follows.
 AMOUNT = re.compile(
     r"\(?(\+?[0-9.,][0-9.,' \u00a0]*(?:[eE][-+]?\d+)?)\s*[(\[]?([^\s\d()\[\],;]*)(.*)"
@@ -19,7 +19,7 @@ AMOUNT = re.compile(
 
 def stated_time_unit(rows: list[Row]) -> str:
     for _, key, value, _ in _settings(rows):
-        if re.fullmatch(_TIME_UNIT_KEYS, words.plain(key)):
+        if re.fullmatch(TIME_UNIT_KEYS, words.plain(key)):
             return value
     return ""
 

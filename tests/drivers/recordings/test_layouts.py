@@ -242,10 +242,17 @@ def test_layout(tmp_path, name, count):
         ("p,q\n,3.5\n,1\n,2\n", [[np.nan] * 3, [3.5, 1, 2]]),
         ("p,q,comment\n1.5,3\n2,1,gust\n0,2\n", [[1.5, 2, 0], [3, 1, 2]]),
         ("ia,ib\n1.5,2.5", [[1.5], [2.5]]),
+        ("p,q\n+ 1.50,-  2.25\n- 0.25,+12.50\n", [[1.5, -0.25], [-2.25, 12.5]]),
+        ("Source,CH1,\nWaveform Data,\n3,\n-1,\n2,\n", [[3, -1, 2]]),
     ],
 )
 def test_values(tmp_path, text, expected):
     np.testing.assert_array_equal(read_text(tmp_path, text).samples, expected)
+
+
+def test_the_time_axis_unit_does_not_turn_a_rising_signal_into_time(tmp_path):
+    found = read_text(tmp_path, table(LAYOUTS["yokogawa"][0], ",{t:.5E},{b:.5E}"))
+    assert found.names == CH and not found.notes
 
 
 def spoilt(line, text):
