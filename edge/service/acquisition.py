@@ -15,6 +15,7 @@ FIRST_RETRY_S = 0.5
 LONGEST_RETRY_S = 30.0
 SILENT_S = 3.0  # without samples for this long, the monitor is not acquiring
 REOPEN_SILENT_S = 30.0
+LEAST_PATIENCE_S = 10.0  # a run with a duration waits for samples at least this long
 SETTLED_S = 1.5  # of signal after an outage, by when the detectors speak of the new signal
 PACED_PIECE_S = 0.25  # also the longest that `read` sleeps
 MOST_VALUES = 300_000  # in one piece: a small part of the waveform ring, whatever the rate
@@ -28,7 +29,7 @@ class Acquisition:
     def __init__(
         self, source: Source, fast: bool, duration_s: float | None, piece_s: float = 1.0
     ) -> None:
-        """Longer blocks are handed on in pieces of `piece_s`."""
+        """Longer blocks are handed on in pieces of `piece_s`. Outages are not in `duration_s`."""
         self.origin = source.origin
         self._source = source
         self.rate_hz = 0.0  # until the source has been opened
@@ -52,9 +53,13 @@ class Acquisition:
         length_s = min(self._end_s, self._source.duration_s or math.inf)
         return length_s if math.isfinite(length_s) else None
 
+    @property
+    def duration_over(self) -> bool:
+        return self.signal_s >= self._end_s - 0.5 / (self.rate_hz or 1e6)
+
     def read(self) -> Block | None:
         """The next block, which may be empty, or None at the end. Returns within a second."""
-        if self.time_s >= self._end_s - 0.5 / (self.rate_hz or 1e6):
+        if self.duration_over:
             return None
         block: Block | None = self._rest
         if not self._rest.samples.size:
@@ -68,6 +73,8 @@ class Acquisition:
     def _read_stored(self) -> Block | None:
         if not self._is_open:
             self.rate_hz, self._is_open = self._source.open(), True
+            for note in getattr(self._source, "notes", ()):  # what a file's reader assumed
+                logger.warning("note: %s", note)
         return self._source.read()
 
     def _read_live(self) -> Block | None:
@@ -88,15 +95,20 @@ class Acquisition:
             if self._broken or silent_s > SILENT_S:
                 self.time_s = max(self.time_s, self.signal_s + silent_s)
                 self._resumed_s = self.time_s
-            if silent_s > SILENT_S and self._is_open:
+            # A device that has only just been reopened has not had the time to fall silent.
+            open_and_silent_s = min(silent_s, now - self._opened_at) * self._is_open
+            if open_and_silent_s > SILENT_S:
                 self.trouble = "the source sends no samples; check its power and its cable"
-                if min(silent_s, now - self._opened_at) > REOPEN_SILENT_S:
-                    self._fail(self.trouble)
+            if open_and_silent_s > REOPEN_SILENT_S:
+                self._fail(self.trouble)
+            if self.trouble and silent_s > max(self._end_s - self.signal_s, LEAST_PATIENCE_S):
+                raise RunError(self.trouble)
             return block
         self._sampled_at = now
         if self._broken:
             self._broken = False
             lost_s = max(block.lost_s, silent_s - block.samples.shape[1] / self.rate_hz)
+            self._end_s += lost_s - block.lost_s
             block = Block(block.samples, gap=True, lost_s=lost_s)
         if self.trouble and self.signal_s >= self._resumed_s + SETTLED_S:
             logger.info("the source delivers again")

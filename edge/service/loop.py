@@ -1,6 +1,7 @@
 """The loop: read, analyse, record, switch, feed the watchdog."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -74,6 +75,8 @@ class Service:
         self._watch = watch
         self._control = Control(config.storage.directory)
         self._stopping = False
+        # Each report feeds the watchdog, however short a drop-in has made it.
+        self._report_s = min(REPORT_S, (notify.watchdog_interval_s() or math.inf) / 4)
         self._step_s = self._report_at = self._chores_at = 0.0
 
     def stop(self) -> None:
@@ -88,7 +91,7 @@ class Service:
                     self._pass(self._analyse(block))
                 self._pass(self._judge.finish(), last=True)
                 logger.info("at the end, %s", wording.summary(self.status()))
-                self._reporter.end = "it was told to stop" if self._stopping else "its signal ended"
+                self._reporter.end = self._why_ended()
             except BaseException as error:
                 self._reporter.end = f"it failed: {str(error) or type(error).__name__}"
                 raise
@@ -96,6 +99,11 @@ class Service:
                 self._finish()
         if not self._input.signal_s and not self._stopping:
             raise RunError(self._input.trouble or "the source gave no samples; check [source]")
+
+    def _why_ended(self) -> str:
+        if self._stopping:
+            return "it was told to stop"
+        return "its --duration was over" if self._input.duration_over else "its signal ended"
 
     def _analyse(self, block: Block) -> list[Judgement]:
         if not block.samples.size:
@@ -126,7 +134,7 @@ class Service:
         if now >= self._chores_at or events:
             self._chores()
         if now >= self._report_at or events or switched:
-            self._report_at = now + REPORT_S
+            self._report_at = now + self._report_s
             self._reporter.report()
             notify.watchdog()
         if self._recorder.batch_due or events:
@@ -176,7 +184,7 @@ class Service:
         self._reporter.publishers.close()
         self._log.commit()  # for the publishers' cursors
         if self._log.waiting:
-            logger.error("%d alarm events could not be written to the log", self._log.waiting)
+            logger.error("alarm events that could not be written to the log: %d", self._log.waiting)
 
     def _record(self, events: list[Event]) -> None:
         self._recorder.events(

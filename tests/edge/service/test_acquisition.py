@@ -1,8 +1,10 @@
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from drivers.errors import RunError
+from drivers.sources.recording import RecordingSource
 from edge.service.acquisition import Acquisition
 from tests.support.service import RATE_HZ, Hardware
 
@@ -32,3 +34,10 @@ def test_the_duration_is_exact(block_s):
 def test_a_file_that_fails_is_not_replayed_from_its_start():
     with pytest.raises(RunError):
         sizes(Acquisition(Hardware([1, RunError("read error")], origin="replayed"), True, None))
+
+
+def test_what_a_reader_assumed_is_told(tmp_path, caplog):
+    (path := tmp_path / "a.csv").write_text("time,ia\n0.0,1\n0.5,3\n1.0,2\n")
+    source = RecordingSource(path, [SimpleNamespace(name="ia", input=1)])
+    assert sum(sizes(Acquisition(source, True, None))) == 3
+    assert "taken as seconds" in caplog.text

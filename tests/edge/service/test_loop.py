@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from drivers import notify
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block
 from edge.alarms import Request
@@ -132,6 +133,13 @@ def test_a_source_that_falls_silent_is_not_healthy_and_is_reopened(run, monkeypa
     assert len(source.opened_at) >= 2
 
 
+def test_a_long_outage_keeps_its_cause_when_the_device_returns(run, state, monkeypatch):
+    monkeypatch.setattr(acquisition, "SILENT_S", 1.0)
+    run(Hardware([1, lambda: time.sleep(1.1), UNPLUGGED, 1]))
+    with read_log(state) as log:
+        assert [gap.reason for gap in log.spells("gap")] == [str(UNPLUGGED)]
+
+
 def test_a_wrong_set_up_ends_the_run_only_if_it_never_worked(run, state):
     wrong = InputError("no such channel")
     with pytest.raises(InputError):
@@ -141,9 +149,28 @@ def test_a_wrong_set_up_ends_the_run_only_if_it_never_worked(run, state):
     assert steps[-1][1]["machine"]["state"] == "healthy"
 
 
-def test_a_timed_run_with_no_device_ends_and_says_why(run):
+@pytest.mark.parametrize("opens", [[UNPLUGGED], [RATE_HZ, UNPLUGGED]])
+def test_a_timed_run_whose_device_stays_away_fails_and_says_why(run, monkeypatch, opens):
+    monkeypatch.setattr(acquisition, "LEAST_PATIENCE_S", 0.3)
     with pytest.raises(RunError, match="unplugged"):
-        run(Hardware([], [UNPLUGGED]), duration_s=0.2)
+        run(Hardware([0.1, UNPLUGGED], opens), duration_s=0.2)
+
+
+def test_the_wait_for_a_device_is_not_part_of_the_duration(run, state):
+    script = [0.1, UNPLUGGED, *[0.1] * 9]
+    run(Hardware(script, [*[UNPLUGGED] * 12, RATE_HZ] * 2), duration_s=0.3)
+    assert read_status(state)["monitor"]["reason"] == "its --duration was over"
+    with read_log(state) as log:
+        outage_s = sum(gap.duration_s for gap in log.spells("gap"))
+        assert outage_s > 0.3 and log.clock_s == pytest.approx(0.3 + outage_s)
+
+
+def test_a_short_watchdog_is_fed_in_time(run, monkeypatch):
+    fed = []
+    monkeypatch.setenv("WATCHDOG_USEC", "40000")
+    monkeypatch.setattr(notify, "watchdog", lambda: fed.append(True))
+    run(Hardware([lambda: time.sleep(0.02), 0.01] * 20))
+    assert len(fed) >= 20
 
 
 def test_a_new_sample_rate_is_followed_and_time_goes_on(run, state):
