@@ -50,13 +50,20 @@ def statorwatch() -> None:
 def main() -> None:
     # The arrays are small: BLAS worker threads would only spin and cost CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A launcher may start a service with no standard error at all.
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
     try:
         statorwatch(prog_name="statorwatch")
     except InputError as error:
         click.echo(error, err=True)
         sys.exit(2)
-    except (RunError, OSError) as error:
+    except RunError as error:
         click.echo(error, err=True)
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        remedy = "check the paths, your permissions and the room on the disk"
+        click.echo(f"{place}{error.strerror or error}; {remedy}", err=True)
         sys.exit(1)
     except Exception as error:
         if os.environ.get("STATORWATCH_DEBUG"):

@@ -1,4 +1,5 @@
 import re
+import subprocess
 
 import pytest
 
@@ -34,3 +35,9 @@ def test_the_commented_tables_work_once_the_hashes_are_removed(preset):
 
 def test_an_unknown_preset_lists_the_known(statorwatch):
     assert "doubly-fed" in statorwatch("init", "dfig", status=2).stderr
+
+
+def test_a_full_disk_under_standard_output_is_explained(command):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([command, "init", "tidal"], stdout=full, stderr=subprocess.PIPE)
+    assert done.returncode == 1 and done.stderr.startswith(b"No space left on device; check")

@@ -68,6 +68,19 @@ def test_it_tells_systemd_refuses_a_second_instance_and_ends_on_sigterm(
     assert read_status(tmp_path / "state")["monitor"]["reason"] == "it was told to stop"
 
 
+def test_a_hang_up_is_an_orderly_stop_whatever_signals_follow(command, tmp_path):
+    def as_from_a_terminal():
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        os.close(2)  # the terminal may be gone
+
+    with running(command, site(tmp_path), preexec_fn=as_from_a_terminal) as service:
+        service.send_signal(signal.SIGHUP)
+        until(lambda: not read_status(tmp_path / "state")["running"])
+        until(lambda: service.terminate() or service.poll() is not None)
+    assert service.returncode == 0
+    assert read_status(tmp_path / "state")["monitor"]["reason"] == "it was told to stop"
+
+
 def test_a_terminal_shows_progress(command, tmp_path):
     master, terminal = pty.openpty()
     process = subprocess.Popen(
