@@ -21,12 +21,17 @@ def command(config_path: Path, live: bool) -> None:
     """Validate a config; list its fault frequencies and what can be watched."""
     from edge.config.load import load_config
     from edge.pipeline import Pipeline
+    from edge.scada import require_libraries
     from edge.sources import build_source
 
     config = load_config(config_path)
     machine = config.machine
+    # These touch no hardware, but refuse what cannot be simulated or lacks its library.
     if config.source.type:
-        build_source(config)  # touches no hardware, but refuses what cannot be simulated
+        build_source(config)
+    for relay in config.relays:
+        relay.build()
+    require_libraries(config)
     click.echo(f"{config_path}: no mistakes found in the description of {machine.name}.")
     _print_frequencies(machine)
 

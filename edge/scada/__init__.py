@@ -12,18 +12,24 @@ if TYPE_CHECKING:
     from edge.service.publishing import Publisher
 
 
+def require_libraries(config: Config) -> None:
+    if config.modbus:
+        require("pymodbus", "modbus")
+    if config.mqtt:
+        require("paho.mqtt", "mqtt")
+
+
 def build_publishers(
     config: Config, log: Log, request: Callable[[Request], bool]
 ) -> list["Publisher"]:
     """Those that the config asks for, started. Only their own libraries are loaded."""
+    require_libraries(config)
     publishers: list[Publisher] = []
     if config.modbus:
-        require("pymodbus", "modbus")
         from edge.scada.modbus import ModbusPublisher
 
         publishers.append(ModbusPublisher(config.modbus, request))
     if config.mqtt:
-        require("paho.mqtt", "mqtt")
         from edge.scada.mqtt import MqttPublisher
 
         publishers.append(MqttPublisher(config.mqtt, config.turbine.name, log))
