@@ -29,6 +29,8 @@ from edge.store.lock import Lock, LockedError
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
 SAVE_PROGRESS_S = 3600.0
+BYTES_PER_S = 5e6 / 86400
+BYTES_PER_FILE = 8192  # what the file system adds to each write
 
 
 class Shelf:
@@ -82,13 +84,16 @@ class Shelf:
                 "check the disk, and that you may write there"
             ) from error
 
-    def save(self, baseline: Baseline) -> None:
+    def save(self, baseline: Baseline) -> int:
+        """Gives the number of bytes written."""
         self._edited = True
         path = self._path(baseline.spec, self._simulated)
         if path in self._unreadable and path.exists():
             self._retire([path])
         self._unreadable.discard(path)
-        write_whole(path, encode(baseline.spec, baseline.memory))
+        data = encode(baseline.spec, baseline.memory)
+        write_whole(path, data)
+        return len(data)
 
     def save_summary(self, summary: dict[str, Any]) -> None:
         write_whole(self.folder / SUMMARY, json.dumps(summary, allow_nan=False).encode())
@@ -229,12 +234,13 @@ class BaselineKeeper:
         self._told = 0
         self._saved: dict[Baseline, tuple[int, float]] = {}
         self._saved_at_s = self._clock()
+        self._rest_s = 0.0  # the last save's share of the day's bytes
         self._completed = 0
 
     def _sync(self, closing: bool) -> bool:
         completed = sum(baseline.completed for baseline in self.baselines.in_use.values())
         wait_s = SAVE_NEW_POINT_S if completed > self._completed else SAVE_PROGRESS_S
-        due = closing or self._clock() - self._saved_at_s >= wait_s
+        due = closing or self._clock() - self._saved_at_s >= max(wait_s, self._rest_s)
         try:
             if not due and self._shelf.edition == self._edition:
                 return False
@@ -261,11 +267,12 @@ class BaselineKeeper:
     def _save(self, closing: bool) -> None:
         # Age matters only until commissioning ends; after that, a frozen baseline is not rewritten.
         oldest_s = self.baselines.policy.commissioning_s + 1
-        wrote = False
+        wrote = 0
         for baseline in self.baselines.in_use.values():
             state = baseline.revision, min(baseline.memory.age_s, oldest_s)
             if state != self._saved.get(baseline, (0, min(baseline.first_age_s, oldest_s))):
-                self._shelf.save(baseline)
-                self._saved[baseline], wrote = state, True
+                wrote += self._shelf.save(baseline) + BYTES_PER_FILE
+                self._saved[baseline] = state
+        self._rest_s = wrote / BYTES_PER_S
         if wrote or (closing and self.baselines.in_use):
             self._shelf.save_summary(summary_of(self.baselines))

@@ -144,7 +144,7 @@ def test_reset_of_one_fault_keeps_the_others_and_the_old_data(config):
 
 def test_the_service_writes_rarely_and_not_at_all_once_frozen(config, monkeypatch):
     saves, save = [], Shelf.save
-    monkeypatch.setattr(Shelf, "save", lambda *given: saves.append(save(*given)))
+    monkeypatch.setattr(Shelf, "save", lambda *given: saves.append(given) or save(*given))
     service = Service(config)
     service.run(25 * 3600)
     assert 1 <= len(saves) <= 27
@@ -155,6 +155,20 @@ def test_the_service_writes_rarely_and_not_at_all_once_frozen(config, monkeypatc
     restarted.run(600)
     restarted.keeper.close()
     assert not saves
+
+
+def test_large_baselines_are_saved_within_a_daily_allowance_of_bytes(config, monkeypatch):
+    sizes, save = [], Shelf.save
+    monkeypatch.setattr(Shelf, "save", lambda *given: sizes.append(save(*given)) or sizes[-1])
+    time_s = 0
+    keeper = BaselineKeeper(config, lambda: time_s)
+    baseline = keeper.baselines.get(Spec("spectrum", 200, (), (), enough=4))
+    for time_s in range(0, 86400, 30):
+        baseline.offer(Point(1.1 ** (time_s // 600)), np.ones(200))
+        keeper.baselines.observe(time_s, False)
+        keeper.sync()
+    assert baseline.completed > 100
+    assert 2e6 < sum(sizes[:-1]) <= 5e6
 
 
 def test_progress_outlasts_a_restart(config):
