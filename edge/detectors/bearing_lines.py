@@ -95,14 +95,11 @@ class Inspection:
         self._excess = excess = weights @ self._ratios[start:] - 1
         levels = weights @ (power[start:, :, SURROUND] - floor[start:, :, SURROUND])
         noise = weights @ floor[start:, :, SURROUND] * float(weights @ weights) ** 0.5
-        pure = bool(levels[1 - kind] < 0.3 * levels[kind])
-        weaker = levels[UPPER:].min()
-        if not pure:  # an added tone may lie above the fundamental at one speed, below at another
-            sides = power[start:, UPPER:, SURROUND] - floor[start:, UPPER:, SURROUND]
-            weaker = weights @ sides.min(axis=1) + noise[UPPER:].mean()
-        least_side = max(
-            _ONE_SIDED * levels[UPPER:].max(), (1.5 if pure else 2.5) * noise[UPPER:].mean()
-        )
+        # Amplitude or phase alone means two equal sidebands, even where gusts bury the other kind.
+        pure = bool(levels[1 - kind] < 0.3 * levels[kind] + 1.5 * noise[1 - kind])
+        # Frame by frame, as an added tone may lie above at one speed and below at another.
+        sides = power[start:, UPPER:, SURROUND] - floor[start:, UPPER:, SURROUND]
+        least_side = max(_ONE_SIDED * levels[UPPER:].max(), 1.5 * noise[UPPER:].mean())
         peak = max(float(excess[SURROUND]), 1e-9)
 
         skirt = 0.0
@@ -120,7 +117,7 @@ class Inspection:
             over_floor=peak,
             frames=len(own) - start,
             sharp=peak > skirt and _is_sharp(excess),
-            two_sided=bool(weaker > least_side),
+            two_sided=pure or bool(weights @ sides.min(axis=1) > least_side),
             above=bool(levels[UPPER] > max(levels[LOWER] / 2, 2.5 * noise[UPPER])),
             pure=pure,
         )
