@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -37,6 +38,8 @@ class Settings(RelaySettings):
         if isinstance(self.port, Path):
             if self.host:
                 yield Problem("port", "with a host, port is a number without quotes, such as 502")
+            elif re.fullmatch(r"[\d.]+|[\w.-]+:\d+", self.port.name):
+                yield Problem("port", 'for Modbus TCP, write host = "ADDRESS" and port = 502')
             return
         if not 1 <= self.port <= 65535:
             yield Problem("port", f"port = {self.port} must be from 1 to 65535")

@@ -3,12 +3,18 @@
 import logging
 from collections import deque
 
+from pydantic import Field
+
 from drivers.relays.base import RelaySettings
 
 log = logging.getLogger(__name__)
 
 
 class Settings(RelaySettings):
+    # Not used: they may stay, so that changing only the type tries a config without its board.
+    port: str | int | None = Field(None, description="the port of the real relay, or leave it out")
+    channel: str | int | None = Field(None, description="its channel, or leave it out")
+
     def build(self) -> "SimulatedBoard":
         return SimulatedBoard()
 

@@ -91,7 +91,7 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
         for fault in set(relay.faults or ()) - set(FAULTS):
             text = f'faults: "{fault}" is unknown; {suggestion(fault, FAULTS)}'
             yield where, Problem("faults", text)
-        port = getattr(relay, "port", None)
+        port = _port(relay)
         if _same_device(port, adc_port):
             text = f'port "{port}" is also the [source] ADC\'s port; give each device its own'
             yield where, Problem("port", text)
@@ -99,9 +99,13 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
             if relay.contact() is not None and relay.contact() == other.contact():
                 text = f'switches the same contact as "{other.name}"; give each its own'
                 yield where, Problem("", text)
-            elif relay.type != other.type and _same_device(port, getattr(other, "port", None)):
+            elif relay.type != other.type and _same_device(port, _port(other)):
                 text = f'port "{port}" is the {other.type} board of "{other.name}"; correct one'
                 yield where, Problem("port", text)
+
+
+def _port(relay: RelaySettings) -> object:
+    return None if relay.type == "simulated" else getattr(relay, "port", None)
 
 
 def _same_device(one: object, other: object) -> bool:

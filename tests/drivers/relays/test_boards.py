@@ -122,6 +122,7 @@ def test_ni_line_with_polarity_removal_and_no_leaked_task(tmp_path, monkeypatch)
         ({"type": "modbus", "channel": 0, "host": "plc:502"}, "no scheme or port"),
         ({"type": "modbus", "channel": 0, "host": "plc", "port": "502"}, "without quotes"),
         ({"type": "modbus", "channel": 0, "host": "plc", "port": 0}, "from 1 to 65535"),
+        ({"type": "modbus", "channel": 0, "port": "plc:502"}, 'write host = "ADDRESS"'),
         ({"type": "simulated", "faults": []}, "never switch"),
         ({"type": "simulated", "when": "running", "faults": ["gear"]}, "no meaning"),
         ({"type": "simulated", "heartbeat_s": 2}, 'needs when = "heartbeat"'),
@@ -144,3 +145,9 @@ def test_mistakes_in_a_table_are_named(keys, said):
 def test_one_contact_under_two_spellings_is_refused(one, other):
     with pytest.raises(InputError, match='same contact as "a"'):
         parse_config(MACHINE + relay(name="a", **one) + relay(name="b", **one | other))
+
+
+def test_a_relay_is_simulated_by_changing_only_its_type():
+    real = relay(name="a", type="lcus", port="/a/tty", channel=1)
+    tried = relay(name="b", type="simulated", port="/a/tty", channel=2)
+    assert len(parse_config(MACHINE + real + tried).relays) == 2
