@@ -1,6 +1,7 @@
 """The `statorwatch` command. Each subcommand is the `command` of one module, loaded on use."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -52,6 +53,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A launcher may start a service with no standard error at all.
     sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         statorwatch(prog_name="statorwatch")
     except InputError as error:

@@ -1,5 +1,6 @@
 """`statorwatch export`: the log's records as CSV or JSON."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -30,6 +31,8 @@ def command(
     suffix = output.suffix.lower() if output else ""
     as_json = as_json or (form or suffix.removeprefix(".")) == "json"
     if not output:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
         export(directory, table, sys.stdout, as_json)
         return
     target = output.resolve()

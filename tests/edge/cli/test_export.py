@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 
 import pytest
 
@@ -44,6 +45,12 @@ def test_csv_marks_text_and_json_keeps_it(statorwatch, config, tmp_path):
     statorwatch("export", "-c", config, "alarms", "-o", tmp_path / "out.json")
     (alarm,) = json.loads((tmp_path / "out.json").read_text())
     assert (alarm["component"], alarm["note"]) == ("@main", FORMULA)
+
+
+def test_a_narrow_code_page_loses_no_text(statorwatch, config):
+    cyrillic = os.environ | {"PYTHONIOENCODING": "koi8-r"}
+    assert "ü" in statorwatch("export", "-c", config, env=cyrillic).stdout
+    assert '"\\xfc"' in statorwatch("alarms", "-c", config, env=cyrillic).stdout
 
 
 @pytest.mark.parametrize("table", TABLES)
