@@ -8,8 +8,10 @@ import subprocess
 import sys
 import sysconfig
 import zipfile
+from functools import partial
 from pathlib import Path
 
+import pip
 import pytest
 
 from edge.config.text import state_directory
@@ -42,9 +44,24 @@ def make_wheels(folder, version, main="edge.cli:main"):
     return folder
 
 
-def install(root, *options, status=0):
+def quick_python(folder):
+    """Its environments borrow pip: unpacking a new one is most of an installation's time."""
+    (folder / "lent").mkdir()
+    (folder / "lent/pip").symlink_to(Path(pip.__file__).parent)
+    (script := folder / "python").write_text(
+        f"""#!/bin/sh
+[ "$2" = venv ] || exec "{sys.executable}" "$@"
+"{sys.executable}" "$@" --without-pip
+cd "$3"/lib/*/site-packages && echo "{folder}/lent" >pip.pth
+"""
+    )
+    script.chmod(0o755)
+    return script
+
+
+def install(root, *options, python=sys.executable, status=0):
     script = CHECKOUT / "systemd/install.sh"
-    done = run(script, "--root", root, f"--python={sys.executable}", *options)
+    done = run(script, "--root", root, f"--python={python}", *options)
     assert done.returncode == status, done.stderr
     return done.stderr
 
@@ -93,14 +110,15 @@ def test_upgrades_leave_config_and_state_alone_and_bad_ones_change_nothing(insta
         path.write_text(text)
     releases = installed / "opt/statorwatch/releases"
     (releases / "ancient").mkdir()
-    install(installed, "--wheels", make_wheels(tmp_path / "good", "2.0"))
+    upgrade = partial(install, installed, "--wheels", python=quick_python(tmp_path))
+    upgrade(make_wheels(tmp_path / "good", "2.0"))
     assert version_in(installed) == "2.0"
     assert "1.0" in run(releases / "../previous/bin/statorwatch", "--version").stdout
 
     fussy = make_wheels(tmp_path / "fussy", "3.0", main="fussy:main")
-    assert "stays in use" in install(installed, "--wheels", fussy, status=2)
+    assert "stays in use" in upgrade(fussy, status=2)
     next(fussy.iterdir()).write_text("cut short")
-    assert "nothing was changed" in install(installed, "--wheels", fussy, status=1)
+    assert "nothing was changed" in upgrade(fussy, status=1)
     assert version_in(installed) == "2.0"
     assert len(list(releases.glob("[!.]*"))) == 2
     assert {path: path.read_text() for path in kept} == kept

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from drivers.errors import RunError
+from edge.cli import demo
 from edge.demo import Demo
 from edge.demo_cases import CASES
 from edge.findings import FAULTS
@@ -31,9 +32,9 @@ def test_the_story_is_told_in_order_and_agrees_with_the_log(statorwatch, tmp_pat
 
 
 @pytest.mark.parametrize("fault", FAULTS[1:])
-def test_every_fault_can_be_shown(statorwatch, tmp_path, fault):
-    shown = statorwatch("demo", "--fault", fault, "--directory", tmp_path)
-    assert re.search(rf"healthy.*ONSET.*Result +{fault} on", shown.stdout, re.DOTALL)
+def test_every_fault_can_be_shown(capsys, tmp_path, fault):
+    demo.command.main(["--fault", fault, "--directory", str(tmp_path)], standalone_mode=False)
+    assert re.search(rf"healthy.*ONSET.*Result +{fault} on", capsys.readouterr().out, re.DOTALL)
     assert "<figure>" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

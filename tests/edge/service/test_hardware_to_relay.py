@@ -17,7 +17,7 @@ from tests.support.waiting import until
 
 MACHINE = simulated.with_channels(simulated.PAPER, *simulated.THREE_CURRENTS)
 AMPERES_PER_VOLT = 50
-ONSET_S = 4.0
+ONSET_S = 6.0  # well after the first judgement, even on a busy computer
 ALARM, RUNNING = 1, 2
 
 
