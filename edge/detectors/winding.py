@@ -18,6 +18,7 @@ from edge.findings import Judgement, Plot, Subject
 
 SUBJECT = Subject("stator_winding", "stator")
 PERSISTENCE = 4  # slices of about 0.2 s; a grid dip is cleared sooner
+SUSPICION_SCORE = 0.75  # of one slice that stands out from the next
 MEMORY_SLICES = 150
 FORGET_AFTER_S = 600.0  # after a longer stop the grid's own unbalance may be another
 
@@ -188,7 +189,7 @@ class WindingDetector:
             if len(scores) == PERSISTENCE and min(scores) >= 1:
                 judgement = self._judge(time_s)
                 raised = judgement if judgement.severity else None
-            elif scores[-2] >= 1 > scores[-1]:
+            elif scores[-1] < 1 and scores[-2] >= max(SUSPICION_SCORE, scores[-1] + 0.25):
                 brief = self._brief(time_s)
         if len(scores) < (PERSISTENCE if self._live or not hop.last else 2):
             return None
