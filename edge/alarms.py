@@ -172,6 +172,11 @@ class AlarmBook:
                 events += self._not_found(alarm, judgement)
         return events
 
+    def close_simulated(self) -> list[Event]:
+        """For when a real machine takes the simulator's place: they say nothing about it."""
+        simulated = [alarm for alarm in self._open.values() if alarm.origin == "simulated"]
+        return [self._close(alarm, note="the signal is now measured") for alarm in simulated]
+
     def handle(self, request: Request) -> list[Event]:
         """Raises InputError, and changes nothing, if the request cannot be met."""
         by_id = {alarm.id: alarm for alarm in self._open.values()}

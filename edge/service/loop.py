@@ -166,6 +166,8 @@ class Service:
         )
         start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")
+        if self._origin == "measured" and (events := self.book.close_simulated()):
+            self._record(events)
         for alarm in self.book.alarms:
             alarm_logger.warning("still open: %s", wording.alarm_line(alarm))
         self._pass([])

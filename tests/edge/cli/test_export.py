@@ -18,7 +18,8 @@ FORMULA = '=HYPERLINK("x", "ü")'
 @pytest.fixture(scope="module")
 def config(tmp_path_factory):
     config = site(tmp_path_factory.mktemp("export"))
-    seed_alarms(config.parent / "state", finding(component="@main", evidence={"level_db": -40.5}))
+    found = finding(component="@main", evidence={"level_db": -40.5})
+    seed_alarms(config.parent / "state", found, origin="measured")
     submit(config.parent / "state", Request("acknowledge", "-2+3", FORMULA))
     Service(load_config(config), source=Hardware([1] * 70)).run()
     return config

@@ -100,8 +100,15 @@ def test_a_picture_that_fails_does_not_lose_the_alarm(run, state, monkeypatch):
     assert len(read_alarms(state)) == 1
 
 
-def test_a_latched_alarm_holds_its_relay_from_the_first_step(run, state):
-    seed_alarms(state, finding())
+def test_a_simulated_alarm_never_switches_a_real_machines_relay(run, state):
+    seed_alarms(state, finding(), origin="simulated")
+    assert switches(run(Hardware([1] * 3)), "alarm") == []
+    assert [alarm.state for alarm in read_alarms(state)] == ["closed"]
+
+
+@pytest.mark.parametrize("origin", ["measured", "replayed"])
+def test_a_latched_alarm_holds_its_relay_from_the_first_step(run, state, origin):
+    seed_alarms(state, finding(), origin=origin)
     steps = run(Hardware([1] * 3))
     assert steps[0][0].switched == [("alarm", True)] and switches(steps, "alarm") == [True]
 
