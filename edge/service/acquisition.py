@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source
+from edge.dsp.chain import HOP_S
 
 logger = logging.getLogger(__name__)
 
@@ -16,7 +17,7 @@ LONGEST_RETRY_S = 30.0
 SILENT_S = 3.0  # without samples for this long, the monitor is not acquiring
 REOPEN_SILENT_S = 30.0
 LEAST_PATIENCE_S = 10.0  # a run with a duration waits for samples at least this long
-SETTLED_S = 1.5  # of signal after an outage, by when the detectors speak of the new signal
+SETTLED_S = HOP_S + 0.5  # of signal after an outage, by when the detectors speak of the new one
 PACED_PIECE_S = 0.25  # also the longest that `read` sleeps
 MOST_VALUES = 300_000  # in one piece: a small part of the waveform ring, whatever the rate
 

@@ -5,6 +5,7 @@ import pytest
 
 from drivers.errors import RunError
 from drivers.sources.recording import RecordingSource
+from edge.dsp.chain import HOP_S
 from edge.service.acquisition import Acquisition
 from tests.support.service import RATE_HZ, Hardware
 
@@ -41,3 +42,10 @@ def test_what_a_reader_assumed_is_told(tmp_path, caplog):
     source = RecordingSource(path, [SimpleNamespace(name="ia", input=1)])
     assert sum(sizes(Acquisition(source, True, None))) == 3
     assert "taken as seconds" in caplog.text
+
+
+def test_an_outage_lasts_until_the_new_signal_has_been_judged():
+    acquisition = Acquisition(Hardware([1, RunError("unplugged"), *[0.1] * 40]), False, None)
+    blocks = iter(acquisition.read, None)
+    assert sum(block.samples.shape[1] for block in blocks if acquisition.trouble) > HOP_S * RATE_HZ
+    assert not acquisition.trouble
