@@ -48,8 +48,8 @@ def build(setup: Setup) -> Detector:
 
 def advice(machine: Machine) -> str:
     if machine.generator == "induction":
-        return "check the rotor for broken bars, cracked end rings or unequal phase resistances"
-    return "check the brushes and slip rings, and compare the three rotor phases' resistances"
+        return "Check the rotor for broken bars, cracked end rings or unequal phase resistances."
+    return "Check the brushes and slip rings, and compare the three rotor phases' resistances."
 
 
 class Asymmetry:
@@ -89,7 +89,7 @@ class Asymmetry:
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble
-        if hop.start_s < self._rest_until_s:
+        if hop.end_s <= self._rest_until_s:
             return []
         record = self._recorder.feed(hop)
         judgements = self._judge(record, hop.end_s) if record else []
@@ -158,8 +158,7 @@ class Asymmetry:
             obstacle = self._obstacle(reading, nearest)
         else:
             verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
-        if self._streak.may_rest(verdict.score):
-            self._rest_until_s = time_s + REST_S
+        self._rest_until_s = time_s + self._streak.rest_s(verdict.score, time_s, REST_S)
         self._reason = obstacle if verdict.score < 1 else ""
         if not (nearest and obstacle):
             doubtful = verdict.score >= 1 or verdict.suspicion
@@ -181,7 +180,9 @@ class Asymmetry:
         # With no sensor, the only sign of synchronous speed is that the usual sideband is gone.
         heavier = reading.sidebands.amplitude_a / (nearest.point.load_a or 1.0)
         usual = nearest.mean[slip_band.FUNDAMENTAL] / max(heavier, 1.0)
-        most = reading.values[slip_band.FUNDAMENTAL] ** 2 + reading.doubt[:2].min()
+        # It may also have been left out, as one of a pair where a bearing's cage could show.
+        seen = max(reading.values[slip_band.FUNDAMENTAL], reading.values[slip_band.NEARBY][2])
+        most = seen**2 + reading.doubt[:2].min()
         return "probably " + NEAR_SYNCHRONOUS if most < (VANISHED * usual) ** 2 else ""
 
     def _judgement(
@@ -203,8 +204,8 @@ class Asymmetry:
             None if verdict.suspicion else severity,
             suspicion=verdict.suspicion,
             message=(
-                f"sidebands at twice slip frequency ({abs(reading.peak_hz):.2g} Hz) are "
-                f"{verdict.level:.2%} of the current, {before}; {advice(machine)}"
+                f"Sidebands at twice slip frequency ({abs(reading.peak_hz):.2g} Hz) are "
+                f"{verdict.level:.2%} of the current, {before}. {advice(machine)}"
             ),
             evidence={
                 "severity_percent": round(100 * verdict.level, 4),

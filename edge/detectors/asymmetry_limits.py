@@ -98,6 +98,10 @@ def _expected(
         beside = usual[STRAY] = UNSEEN_RATIO * usual[NEARBY][-1]
     elif _unfamiliar(reading, nearest):
         beside = usual[NEARBY][np.searchsorted(REACHES[:-1], reading.values[EDGES][1])]
+    elif reading.contested:
+        # A pair that was left out in learning may have turned lopsided, as shorted turns make it.
+        reach = abs(reading.peak_hz / reading.sidebands.grid_hz)
+        beside = usual[NEARBY][np.searchsorted(REACHES[:-1], 1.05 * reach)]
     usual[[0, 1, FUNDAMENTAL]] = np.maximum(usual[[0, 1, FUNDAMENTAL]], beside)
     return usual
 

@@ -88,8 +88,8 @@ class PublishedAsymmetry:
         if score < 1:
             return self._streak.add(Judgement(*SUBJECT, NAME, time_s, score))
         message = (
-            f"the slip sidebands are {position:.1f} times as far from healthy as those of the "
-            f"fault examples; {advice(self._machine)}"
+            f"The slip sidebands are {position:.1f} times as far from healthy as those of the "
+            f"fault examples. {advice(self._machine)}"
         )
         evidence = {"percent_of_examples": round(100 * position, 1)}
         return self._streak.add(

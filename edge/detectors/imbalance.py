@@ -23,7 +23,7 @@ from edge.findings import Judgement, Plot, Severity, Subject
 
 NAME = "imbalance"
 SUBJECT = Subject("rotor_imbalance", "rotor")
-ADVICE = "inspect the blades for ice, marine growth, water or damage, and check their pitch angles"
+ADVICE = "Inspect the blades for ice, marine growth, water or damage, and check their pitch angles."
 
 # Noise alone gives a Rayleigh amplitude, which is this far over its mean once in 1,000 records.
 SIGMAS = 3.8
@@ -165,8 +165,7 @@ class Imbalance:
         index = int((sizes / limits).argmax())
         score = float(sizes[index] / limits[index])
         self._baseline.offer(point, [*sizes, *errors, 1 / window.span], doubtful=score >= 1)
-        rest_s = PERIOD_S - window.span / window.rotor_hz
-        if rest_s > 0 and self._streak.may_rest(score):
+        if rest_s := self._streak.rest_s(score, time_s, PERIOD_S - window.span / window.rotor_hz):
             self._rest_until_s = time_s + rest_s
             self._gatherer.restart()
         if not learned and score < 1:
@@ -263,8 +262,8 @@ class Imbalance:
             score,
             severity,
             message=(
-                f"the {quantity.name} ripples by {size:.2%} once a rotor turn "
-                f"({window.rotor_hz:.3g} Hz), {before}; {ADVICE}"
+                f"The {quantity.name} ripples by {size:.2%} once a rotor turn "
+                f"({window.rotor_hz:.3g} Hz), {before}. {ADVICE}"
             ),
             evidence={
                 "order": 1.0,

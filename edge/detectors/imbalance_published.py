@@ -131,7 +131,7 @@ class PublishedImbalance:
             return self._streak.add(Judgement(*SUBJECT, NAME, time_s, score))
         names = "t_squared", "q", "t_squared_limit", "q_limit"
         evidence = dict(zip(names, [*distances.tolist(), *model.limits.tolist()], strict=True))
-        message = f"the current's frequency ripples unlike the healthy records'; {ADVICE}"
+        message = f"The current's frequency ripples unlike that of the healthy records. {ADVICE}"
         return self._streak.add(
             Judgement(
                 *SUBJECT,

@@ -49,6 +49,7 @@ class Reading:
     values: Real
     common: float  # the amplitude that three higher harmonics show at one and the same offset
     peak_hz: float  # the offset with the most evidence
+    contested: bool  # a shaft, bearing or gear could put a line there too
     band_hz: tuple[float, float]
     sidebands: Sidebands
 
@@ -71,7 +72,8 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
     lines = sidebands.lines
     peaks = smoothed(lines)
     peaks[peaks < 3 * CLEAR_OF_NOISE * sidebands.noise] = 0
-    electrical = ~_mechanical(machine, sidebands, speeds_hz)
+    contested, paired = _mechanical(machine, sidebands, speeds_hz)
+    electrical = ~paired
     lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
     inside = lines[:, band]
@@ -84,11 +86,12 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
     values = np.sqrt(np.maximum(powers, 0))
     values[EDGES] = distance[band].min(), distance[band].max()
     third = np.sort(inside[2:] * (peaks[2:, band] > 0), axis=0)[-3]
-    evidence = (inside[:2].max(axis=0) > 0) * sidebands.fundamental[band] + third
+    peak = ((inside[:2].max(axis=0) > 0) * sidebands.fundamental[band] + third).argmax()
     return Reading(
         values=values,
         common=math.sqrt(np.maximum(third, 0).sum()),
-        peak_hz=float(offsets_hz[band][evidence.argmax()]),
+        peak_hz=float(offsets_hz[band][peak]),
+        contested=bool(contested[band][peak]),
         band_hz=(low_hz, high_hz),
         sidebands=sidebands,
     )
@@ -113,8 +116,10 @@ def _power_and_doubt(inside: Real, sidebands: Sidebands, band: Mask) -> tuple[Re
     return power, doubt
 
 
-def _mechanical(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Mask:
-    """Where a line beside the fundamental may be a shaft's, a bearing's or a gear's.
+def _mechanical(
+    machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]
+) -> tuple[Mask, Mask]:
+    """Where a shaft, bearing or gear could put a line beside the fundamental, and where one has.
 
     Those modulate the current, so each has a partner of about its own size: on the other side
     of the fundamental or, if it has folded over 0 Hz, at the same offset from the third harmonic.
@@ -132,15 +137,16 @@ def _mechanical(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, 
     low = np.array(orders)[:, None] * speeds_hz[0] * (1 - ORDER_TOLERANCE) - margin_hz
     high = np.array(orders)[:, None] * speeds_hz[1] * (1 + ORDER_TOLERANCE) + margin_hz
     own, third = smoothed(sidebands.fundamental), smoothed(sidebands.power[3])
-    found = np.zeros(len(own), dtype=bool)
+    contested, found = np.zeros((2, len(own)), dtype=bool)
     for modulation_hz, partner in (
         (np.abs(sidebands.offsets_hz), own[::-1]),
         (sidebands.offsets_hz + 2 * machine.grid_hz, third),
     ):
         possible = ((modulation_hz >= low) & (modulation_hz <= high)).any(axis=0)
+        contested |= possible
         found |= possible & (own < ONE_SIDED * partner)
     # The rows mix both sides, so a line also shows opposite itself.
-    return found | (found[::-1] & (ONE_SIDED * own < own[::-1]))
+    return contested, found | (found[::-1] & (ONE_SIDED * own < own[::-1]))
 
 
 def _sixfold(peaks: Real, band: Mask) -> Mask:

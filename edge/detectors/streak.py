@@ -12,6 +12,7 @@ from edge.findings import Judgement
 # A recording that ends cannot wait for more, so this many records in a row will do there.
 AT_THE_END = 3
 CLEARS_BELOW = 0.8
+WATCHFUL_S = 30.0
 
 
 class Streak:
@@ -25,12 +26,20 @@ class Streak:
         self.length = max(2, math.ceil(math.log(budget) / math.log(chance)))
         self.raised = False
         self._live = setup.live
+        self._vouched = setup.baselines.policy.mode == "vouched"
+        self._quiet_since_s: float | None = None
         self._scores: deque[float] = deque(maxlen=self.length)
         self._held: Judgement | None = None
 
-    def may_rest(self, score: float) -> bool:
-        """These faults grow over days, so the service only samples a machine that looks quiet."""
-        return self._live and not self.raised and score < CLEARS_BELOW
+    def rest_s(self, score: float, time_s: float, longest_s: float) -> float:
+        """How long to skip after a record. These faults grow over days, so a quiet machine is
+        only sampled. Rests lengthen gradually, so that a short recording is examined whole.
+        """
+        if self._quiet_since_s is None or self.raised or score >= CLEARS_BELOW:
+            self._quiet_since_s = time_s
+        if self._vouched:
+            return 0.0
+        return max(0.0, min((time_s - self._quiet_since_s - WATCHFUL_S) / 2, longest_s))
 
     def add(self, record: Judgement, *, trusted: bool = True) -> list[Judgement]:
         """`record` has a severity if it is over its limit. One that is not `trusted` counts

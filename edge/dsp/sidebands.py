@@ -32,6 +32,7 @@ class Sidebands:
     """Spectra against the offset from each harmonic. Power sums over a line to its amplitude²."""
 
     offsets_hz: Real  # rising, with 0 in the middle
+    grid_hz: float
     guard_hz: float
     amplitude_a: float  # of the fundamental
     power: Real  # (rows, offsets); zero in rows that the sample rate does not reach
@@ -71,6 +72,7 @@ def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sid
     noise += QUIETEST
     return Sidebands(
         offsets_hz=offsets_hz,
+        grid_hz=grid_hz,
         guard_hz=GUARD_CYCLES * rate_hz / len(samples),
         amplitude_a=4 * carrier / float(np.sqrt(HANN_BINS * len(samples) / size)),
         power=power,

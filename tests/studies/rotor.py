@@ -12,7 +12,6 @@ from pathlib import Path
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.machine import Machine
 from edge.pipeline import Pipeline
 from tests.support.rotor_signals import FLUMES, RIGS
 from tests.support.rotor_trials import (
@@ -72,7 +71,10 @@ def measured():
     records = dfig_records(SHARED)
     healthy = ("h_1350rpm_1000w", "h_1350rpm_2000w", "h_1500rpm_2000w")
     for speed_rpm in ((1350, 1350), (1350, 1650), (1200, 1800), (1050, 1950)):
-        machine, answers = Machine("rig", speed_rpm, ONE_CURRENT, "doubly-fed", 2, 50), []
+        machine, answers = (
+            replace(DOUBLY_FED, speed_rpm=speed_rpm, channels=ONE_CURRENT, gears=()),
+            [],
+        )
         for taught in (*combinations(healthy, 1), *combinations(healthy, 2)):
             monitor = Monitor(machine, 18000).learn(records[name] for name in taught)
             others = (record for name, record in records.items() if name not in taught)

@@ -19,7 +19,6 @@ from tests.support.simulated import (
     DOUBLY_FED,
     INDUCTION,
     ONE_CURRENT,
-    THREE_CURRENTS,
     TIDAL,
     signal,
 )
@@ -165,7 +164,7 @@ def test_it_learns_unattended_through_gusts_and_stops_and_then_finds_the_fault()
 @pytest.mark.parametrize("speed_rpm", [(1350, 1350), (1350, 1650), (1050, 1950)])
 def test_no_measured_record_with_a_sound_rotor_is_flagged(shared, speed_rpm):
     records = dfig_records(shared)
-    machine = Machine("rig", speed_rpm, THREE_CURRENTS[:1], "doubly-fed", 2, 50)
+    machine = replace(WIDE, speed_rpm=speed_rpm)
     for taught in ("h_1350rpm_1000w", "h_1350rpm_2000w", "h_1500rpm_2000w"):
         monitor = Monitor(machine, 18000).learn([records[taught]])
         answers = {name: answer(monitor, record) for name, record in records.items()}

@@ -41,7 +41,7 @@ def test_a_finding_gives_the_ripple_and_a_picture(monitor, rng):
     assert (found.fault, found.component, found.severity) == (FAULT, "rotor", "warning")
     assert found.evidence["severity_percent"] == pytest.approx(2, abs=0.4)
     assert found.evidence["frequency_hz"] == pytest.approx(2, rel=0.04)
-    assert "inspect the blades" in found.message
+    assert "Inspect the blades" in found.message
     (plot,) = analysis.plots[found.subject]
     assert plot.y[plot.x.index(1.0)] > plot.threshold
     json.dumps([asdict(found), asdict(plot)], allow_nan=False)
