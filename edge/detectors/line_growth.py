@@ -112,6 +112,7 @@ class _Watch:
             )
         )
         self._clear_level = np.full((2, len(orders)), np.nan)
+        self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
         self._windows: Windows | None = None
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
@@ -170,7 +171,7 @@ class _Watch:
         clear = self._windows.clear_of(np.array(rivals))
         if not normal:
             self._unable = self._baseline.why_not(point)
-        elif not clear.any():
+        elif not clear.any() or (self._grown and not clear[self._grown].any()):
             self._unable = f"other faults' lines lie on its own at {point}"
         else:
             self._unable = ""
@@ -195,10 +196,12 @@ class _Watch:
         return np.maximum(scores, 0) * reading.clear, spectra
 
     def _judge(self, scores: Real, time_s: float) -> Judgement:
+        if self.found and scores.max() < 1:
+            # A finding ends as it began, with persistence, so that it does not flicker.
+            scores = np.max(self._scores, axis=0)
         best = int(scores.argmax())
         score = float(scores[best])
-        # A finding ends as it began, with persistence, so that it does not flicker.
-        self.found = score >= 1 or (self.found and float(np.max(self._scores)) >= 1)
+        self.found, self._grown = score >= 1, np.flatnonzero(scores >= 1).tolist()
         subject = self.family.subject
         if not self.found and score < SUSPICION_SCORE:
             return Judgement(*subject, self._detector, time_s, score)
@@ -225,7 +228,7 @@ class _Watch:
                 "frequency_hz": round(frequency_hz, 3),
                 "depth": round(now, 6),
                 "baseline_depth": round(usual, 6),
-                "grown_lines": [self.family.lines[i].name for i in np.flatnonzero(scores >= 1)],
+                "grown_lines": [self.family.lines[i].name for i in self._grown],
                 "baseline_at": str(reading.normal.point),
                 "baseline_borrowed": not reading.normal.own,
             },

@@ -38,8 +38,12 @@ class Precedence:
 
     def apply(self, judgements: list[Judgement]) -> list[Judgement]:
         """Give it every judgement, a hop's worth at a time."""
-        for judgement in judgements:
-            self._latest[judgement.detector, judgement.subject] = judgement
+        for new in judgements:
+            old = self._latest.get((new.detector, new.subject), new)
+            # A standing finding counts at its recent best: its lines are not always in clear view.
+            stands = old.severity and new.severity and new.time_s - old.time_s < MEMORY_S / 2
+            if not (stands and old.score > new.score):
+                self._latest[new.detector, new.subject] = new
         return [self._weigh(j) if j.severity else j for j in judgements]
 
     def _weigh(self, finding: Judgement) -> Judgement:

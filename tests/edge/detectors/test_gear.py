@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from edge.detectors.gear import gear_orders
@@ -53,6 +54,15 @@ def test_wear_shows_in_the_mesh_line_and_a_healthy_gearbox_in_none(baselines):
     (finding,) = analyzed(DOUBLY_FED, 35, lines=[Line(0.006, 23)], **run).findings
     assert (finding.component, finding.evidence["line"]) == ("fast", "the mesh frequency")
     assert finding.evidence["frequency_hz"] == pytest.approx(23 * 1630 / 60, rel=1e-3)
+
+
+def test_a_finding_does_not_end_while_a_harmonic_of_the_grid_hides_its_line(baselines):
+    # At 1565 rpm the fast stage meshes at 600 Hz, twelve times the grid's frequency.
+    run = STEADY | {"hold_rpm": lambda t: np.interp(t, [15, 20], [1630, 1565])}
+    signal = source(DOUBLY_FED, 40, lines=[Line(0.01, 23)], **run)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines)
+    said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
+    assert {j.severity for j in said if j.component == "fast"} == {"warning"}
 
 
 def test_it_says_what_it_needs():

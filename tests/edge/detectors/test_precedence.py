@@ -44,3 +44,11 @@ def test_eccentricity_explains_only_a_current_line_on_a_shaft_harmonic(detector,
     )
     first, second = Precedence().apply([race, judgement("eccentricity", 4.0)])
     assert (first.severity, second.severity) == (severity, "warning")
+
+
+def test_a_standing_cause_counts_at_its_best_until_it_ends():
+    precedence, severities = Precedence(), []
+    for time_s, score in enumerate((6.0, 1.5, 0.1)):
+        both = [judgement("gear", score, time_s), judgement("eccentricity", 12.0, time_s)]
+        severities.append(precedence.apply(both)[1].severity)
+    assert severities == [None, None, "warning"]
