@@ -1,14 +1,17 @@
 """statorwatch check"""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from drivers.errors import InputError
 from edge.cli.common import config_option
 
 if TYPE_CHECKING:
+    from edge.config.schema import Config
     from edge.machine import Machine, Shaft
 
 _ASSUMED_RATE_HZ = 25_600.0  # where only the recordings will tell
@@ -21,17 +24,12 @@ def command(config_path: Path, live: bool) -> None:
     """Validate a config; list its fault frequencies and what can be watched."""
     from edge.config.load import load_config
     from edge.pipeline import Pipeline
-    from edge.scada import require_libraries
     from edge.sources import build_source
 
     config = load_config(config_path)
     machine = config.machine
-    # These touch no hardware, but refuse what cannot be simulated or lacks its library.
     if config.source.type:
-        build_source(config)
-    for relay in config.relays:
-        relay.build()
-    require_libraries(config)
+        build_source(config)  # touches no hardware, but refuses what cannot be simulated
     click.echo(f"{config_path}: no mistakes found in the description of {machine.name}.")
     _print_frequencies(machine)
 
@@ -48,12 +46,29 @@ def command(config_path: Path, live: bool) -> None:
         click.echo("\nNot watched:")
     for name, reason in pipeline.unavailable.items():
         click.echo(f"  {name:<18} {reason}")
+    # No mistake in the config, which may be meant for another computer.
+    if missing := _missing_extras(config):
+        click.echo("\nThis computer cannot run it yet:\n  " + "\n  ".join(missing), err=True)
     if live:
         from edge.live_check import print_live_check
 
         click.echo()
-        if not print_live_check(config):
+        if not print_live_check(config) or missing:
             sys.exit(1)
+
+
+def _missing_extras(config: "Config") -> list[str]:
+    from edge.scada import require_libraries
+
+    users: dict[str, Callable[[], object]] = {f'relay "{r.name}"': r.build for r in config.relays}
+    users["SCADA"] = lambda: require_libraries(config)
+    missing = []
+    for user, load in users.items():
+        try:
+            load()
+        except InputError as error:
+            missing.append(f"{user}: {error}")
+    return missing
 
 
 def _print_frequencies(machine: "Machine") -> None:

@@ -2,7 +2,6 @@ import sys
 
 import pytest
 
-from drivers.errors import InputError
 from edge.cli import check
 from tests.support.output_sites import relay, table, write_site
 
@@ -17,10 +16,14 @@ from tests.support.output_sites import relay, table, write_site
     ],
 )
 def test_a_missing_extra_is_found_before_the_service_needs_it(
-    tmp_path, monkeypatch, output, module, extra
+    tmp_path, monkeypatch, capsys, output, module, extra
 ):
     site = write_site(tmp_path, output)
     check.command.callback(site, live=False)
+    assert not capsys.readouterr().err
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"pip install .*\[{extra}\]"):
-        check.command.callback(site, live=False)
+    check.command.callback(site, live=False)
+    assert f'pip install ".[{extra}]"' in capsys.readouterr().err
+    monkeypatch.setattr("edge.live_check.print_live_check", lambda _: True)
+    with pytest.raises(SystemExit, match="1"):
+        check.command.callback(site, live=True)
