@@ -32,7 +32,10 @@ def test_healthy_only_for_as_long_as_the_service_lives(statorwatch, command, tmp
             assert words in text
 
         with subprocess.Popen(
-            [command, "status", "-c", config, "--watch", "--json"], stdout=subprocess.PIPE
+            [command, "status", "-c", config, "--watch", "--json"],
+            stdout=subprocess.PIPE,
+            # A shell's background jobs ignore Ctrl-C, and so would their children.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         ) as watcher:
             try:
                 assert json.loads(watcher.stdout.readline())["running"]
@@ -41,7 +44,7 @@ def test_healthy_only_for_as_long_as_the_service_lives(statorwatch, command, tmp
                     pass
             finally:
                 watcher.send_signal(signal.SIGINT)
-        assert watcher.returncode == 0
+            assert watcher.wait(60) == 0
     assert dead.keys() == live.keys() and "without warning" in dead["monitor"]["reason"]
     assert "healthy" not in json.dumps([dead["machine"], dead["detectors"]])
     assert dead["machine"]["speed_rpm"] is None and relay(dead, "ok") is None

@@ -91,13 +91,15 @@ def test_an_outage_is_a_gap_and_time_unable_to_judge(tmp_path):
 def test_a_trial_is_left_out_of_a_real_machines_trends(tmp_path):
     config = load_config(site(tmp_path, WINDING_FAULT))
     Service(config, fast=True, duration_s=70).run()
+    assert "simulated" in assess_log(config).findings[0].tags
+    seed_alarms(tmp_path / "state", finding(), origin="replayed")
     Service(config, fast=True, source=Hardware([10] * 19)).run()
     page = assess_log(config)
     speed = chart(page.trends, "Generator speed")
     assert not speed.dated  # flat out, the wall clock is no measure of the signal
     assert speed.lines[0].y == pytest.approx(600, rel=0.01)
     assert "simulated signal are left out" in page.trends_note
-    assert "simulated" in page.findings[0].tags and "simulated" in page.origin
+    assert "replayed" in page.findings[0].tags and "replayed" in page.origin
 
 
 def test_damaged_files_do_not_hide_an_open_alarm(tmp_path):
