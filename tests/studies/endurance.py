@@ -143,13 +143,16 @@ def run(folder, days, seed):
                 flush=True,
             )
             errors_deg.clear()
+        if step.time_s >= days * DAY_S:  # outages included, which a duration would leave out
+            service.stop()
 
     print("day  memory MB  files  threads  state MB  phase error°  gaps  outages")
     with (
         patch("edge.service.acquisition.time", adc),
         patch.object(Pipeline, "_judge", measure_phase),
     ):
-        Service(config, duration_s=days * DAY_S, watch=watch, source=adc).run()
+        service = Service(config, watch=watch, source=adc)
+        service.run()
     with read_log(state) as log:
         logged = sum(spell.times for spell in log.spells("gap"))
         blind_h = sum(spell.duration_s for spell in log.spells("blind")) / 3600
