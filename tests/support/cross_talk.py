@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from edge.detectors.options import Options
+from edge.detectors.vibration_options import Limit, VibrationOptions
 from edge.machine import Machine
 from sim import Fault
 from tests.support import simulated as machines
@@ -10,6 +12,8 @@ from tests.support.simulated import ACCELEROMETER, THREE_CURRENTS, analyzed, sou
 
 BEARING_FAULTS = ("bearing_outer", "bearing_inner", "bearing_roller", "bearing_cage")
 SENSOR_FAILURES = ("open", "stuck", "clipped", "reversed")
+# Levels are judged only against a site's limits; the simulated machine has 1 mm/s when healthy.
+OPTIONS = Options(vibration=VibrationOptions(limits={"velocity_mm_s": Limit(2.5)}))
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Site:
             size = None if fault.fault == "sensor" else times * fault.full_size
             faults = [replace(fault, onset_s=self.judge_s / 4, size=size)]
         run = self.signal | {"seed": seed, "faults": faults}
-        return analyzed(self.machine, self.judge_s, baselines=baselines, **run)
+        return analyzed(self.machine, self.judge_s, OPTIONS, baselines, **run)
 
 
 def right(fault, finding):
