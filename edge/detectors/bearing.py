@@ -16,6 +16,7 @@ from edge.dsp.signals import Complex, Frame, Hop, Real
 from edge.findings import Judgement, Plot, Subject
 from edge.machine import Shaft
 
+_GUST_BINS = slice(12, 80)  # every cage order, and the bins that give its floor
 _LEAST_FLOOR = 1e-12  # 120 dB under the fundamental: only arithmetic is cleaner
 
 
@@ -81,6 +82,8 @@ class BearingDetector:
         watches = self._watches[frame.shaft]
         top = max(watch.bins.stop for watch in watches) + cusum.REACH
         a, p = frame.amplitude[:top], 1j * frame.phase[:top]
+        if self._setup.machine.speed_from == "current":
+            a = _without_gusts(a, p)
         spectra = np.array([a, p, (a + p) / 2, (a - p) / 2])
         if self._setup.machine.speed_from != "stated" and frame.revs == frame.frame_revs:
             _cancel_harmonics(spectra)
@@ -105,6 +108,22 @@ class BearingDetector:
             others = [other.found for other in watches if other.found and other is not watch]
             judged[watch] = watch.judge(time_s, others)
         return [judged[watch] for watch in watches]
+
+
+def _without_gusts(amplitude: Complex, phase: Complex) -> Complex:
+    """Gusts bury the cage's order on a slow machine. They move speed and current together, so
+    the part of the amplitude that follows the speed is taken out, where that is most of it.
+    """
+    orders = np.arange(_GUST_BINS.start, _GUST_BINS.stop)
+    speed = phase[_GUST_BINS] * orders
+    # Gusts fall steeply with order; weighted so, each bin has its say in the fit.
+    cause, effect = speed * orders**2, amplitude[_GUST_BINS] * orders**2
+    cross, power = np.vdot(cause, effect), np.vdot(cause, cause).real
+    if abs(cross) ** 2 <= 0.5 * power * np.vdot(effect, effect).real:
+        return amplitude
+    calmed = amplitude.copy()
+    calmed[_GUST_BINS] -= cross / power * speed
+    return calmed
 
 
 def _cancel_harmonics(spectra: Complex) -> None:

@@ -57,8 +57,8 @@ def gear_orders(machine: Machine, shaft: Shaft) -> Real:
         orders += [k * side for side in sides for k in (1, 2, 3)]
         for mesh in gear.mesh_order * gear.input.ratio * np.arange(1, 4):
             orders += [mesh + sign * side for side in sides for sign in (-1, 1)]
-    own = np.array(orders) / shaft.ratio
-    return own[np.abs(own - own.round()) > 1e-6]
+    own = [order / shaft.ratio for order in orders]
+    return np.array([order for order in own if abs(order - round(order)) > 1e-6])
 
 
 def electrical_orders(machine: Machine, frame: Frame) -> Real:

@@ -115,4 +115,4 @@ def _continuation(signal: Complex, count: int, band: tuple[float, float], three:
     fitted = min(len(signal), round(2 / abs(cycles_a_sample)))
     tone: Complex = np.exp(2j * np.pi * cycles_a_sample * np.arange(-fitted, count))
     tone *= np.vdot(tone[:fitted], signal[-fitted:]) / fitted
-    return tone[fitted:] if three else 2 * tone[fitted:].real + 0j
+    return (tone if three else tone + tone.conj())[fitted:]

@@ -50,10 +50,11 @@ def test_a_fault_present_from_the_first_sample_is_found(fault):
     assert named(analyzed(PAPER, 150, seed=3, faults=[Fault(fault)], **PAPER_SIGNAL)) == [fault]
 
 
-def test_a_slow_direct_drive_needs_no_tuning():
-    faults = [Fault("bearing_inner", onset_s=1500, size=0.002, order_offset=0.011)]
-    (finding,) = analyzed(DIRECT_DRIVE, 3600, rate_hz=200, faults=faults).findings
-    assert finding.fault == "bearing_inner" and finding.time_s > 1500
+@pytest.mark.parametrize("fault", ["bearing_inner", "bearing_cage"])
+def test_a_slow_direct_drive_needs_no_tuning(fault):
+    faults = [Fault(fault, onset_s=1500, size=0.002, order_offset=0.011)]
+    (finding,) = analyzed(DIRECT_DRIVE, 5000, rate_hz=200, faults=faults).findings
+    assert finding.fault == fault and finding.time_s > 1500
 
 
 def test_a_grid_tied_machine_is_watched_through_its_speed_channel():
