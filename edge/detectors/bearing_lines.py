@@ -151,11 +151,14 @@ class Inspection:
         # Earlier frames, in the bin where it would have been. Slip lines move otherwise, and
         # so do added tones: for those only the same speed is any evidence.
         middles = _middle(places)
-        shifts = np.rint(supposed - middles).astype(np.intp)
-        reach = SURROUND if self.line.pure and not has_slip else 0
+        shifts = np.rint(self._bin * np.expm1((supposed - middles) / self._bin)).astype(np.intp)
+        reach = SURROUND - 1 if self.line.pure and not has_slip else 0
         steady = (np.abs(places - middles[:, np.newaxis]) < 1).mean(axis=1) > 0.7
         visible = (np.abs(shifts) <= reach) & steady & (np.arange(len(places)) < start - 1)
-        there = self._ratios[np.arange(len(places)), SURROUND + shifts.clip(-reach, reach)]
+        frames, columns = np.arange(len(places)), SURROUND + shifts.clip(-reach, reach)
+        beside = np.maximum(self._ratios[frames, columns - 1], self._ratios[frames, columns + 1])
+        # Moved to another speed, its place is known to a bin only.
+        there = np.maximum(self._ratios[frames, columns], beside * (shifts != 0))
         arrived = -(visible * self._presence(there)).sum(axis=1) * (not self._moved_here())
 
         if (np.maximum(kept, 0) + np.maximum(arrived, 0)).min() < PROOF:

@@ -144,6 +144,13 @@ def test_a_comb_raises_nothing_as_the_speed_steps_between_its_teeth(kind):
     assert named(judged(PAPER, current + noise, RATE)) == []
 
 
+@pytest.mark.parametrize("before_hz", [8.2, 8.35, 8.5, 11.5, 12.0, 12.4])
+def test_a_fixed_line_that_a_change_of_speed_brings_to_the_cage_has_not_arrived(before_hz):
+    t, angle, noise = turbine(200, lambda t: np.interp(t, [100, 110], [before_hz, 10.0]))
+    current = np.cos(6 * angle + 0.005 * np.cos(2 * np.pi * 3.86 * t)) + noise
+    assert named(judged(PAPER, current, RATE)) == []
+
+
 def test_blade_passing_that_swells_and_fades_raises_nothing():
     t, angle, noise = turbine(600)
     rng = np.random.default_rng(5)
