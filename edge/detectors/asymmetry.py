@@ -181,7 +181,7 @@ class Asymmetry:
         heavier = reading.sidebands.amplitude_a / (nearest.point.load_a or 1.0)
         usual = nearest.mean[slip_band.FUNDAMENTAL] / max(heavier, 1.0)
         # It may also have been left out, as one of a pair where a bearing's cage could show.
-        seen = max(reading.values[slip_band.FUNDAMENTAL], reading.values[slip_band.NEARBY][2])
+        seen = max(reading.values[slip_band.FUNDAMENTAL], reading.paired)
         most = seen**2 + reading.doubt[:2].min()
         return "probably " + NEAR_SYNCHRONOUS if most < (VANISHED * usual) ** 2 else ""
 

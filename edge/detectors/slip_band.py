@@ -48,6 +48,7 @@ def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float,
 class Reading:
     values: Real
     common: float  # the amplitude that three higher harmonics show at one and the same offset
+    paired: float  # the strongest line in the band that was left out, short of the shaft's own
     peak_hz: float  # the offset with the most evidence
     contested: bool  # a shaft, bearing or gear could put a line there too
     band_hz: tuple[float, float]
@@ -90,6 +91,7 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
     return Reading(
         values=values,
         common=math.sqrt(np.maximum(third, 0).sum()),
+        paired=math.sqrt(peaks[:2, band & paired & (distance < 0.4)].max(initial=0)),
         peak_hz=float(offsets_hz[band][peak]),
         contested=bool(contested[band][peak]),
         band_hz=(low_hz, high_hz),

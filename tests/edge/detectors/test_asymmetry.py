@@ -172,6 +172,13 @@ def test_no_measured_record_with_a_sound_rotor_is_flagged(shared, speed_rpm):
         assert list(answers.values()).count("healthy") >= 9
 
 
+def test_a_measured_record_at_synchronous_speed_cannot_be_judged(shared):
+    records = dfig_records(shared)
+    machine = Machine("rig", (1350, 1650), ONE_CURRENT, "doubly-fed", 2, 50)
+    monitor = Monitor(machine, 18000).learn([records["h_1350rpm_2000w"]])
+    assert answer(monitor, records["h_1500rpm_2000w"]) == "cannot_judge"
+
+
 def test_a_sideband_imposed_on_a_measured_record_is_found(shared):
     records = dfig_records(shared)
     machine = Machine("rig", (1350, 1650), ONE_CURRENT, "doubly-fed", 2, 50)
