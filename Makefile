@@ -7,7 +7,7 @@ demo: .venv/demo-ready
 	$(BIN)/statorwatch demo
 
 test: .venv/test-ready
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/test-ready
 	$(BIN)/ruff check .

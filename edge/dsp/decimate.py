@@ -33,24 +33,29 @@ class Decimator:
         self.delay = len(taps) // 2 // factor  # in output samples
         if increments:
             taps = np.convolve(taps, np.ones(factor))
-        self._phases = np.pad(taps, (0, -len(taps) % factor)).reshape(-1, factor)
+        # Filtering is then one matrix product: a row of `span` × factor samples makes the start
+        # of its own `span` outputs (first half of the columns), and the end of those before.
+        self._span = span = -(-len(taps) // factor)
+        matrix = np.zeros((2 * span * factor, span))
+        for output in range(span):
+            matrix[output * factor : output * factor + len(taps), output] = taps
+        self._matrix = np.hstack(np.vsplit(matrix, 2))
         self._held: Real | None = None
 
     def apply(self, samples: Real) -> Real:
         """Outputs whose taps lie wholly inside `samples`; the k-th belongs to output k + delay."""
         if self.factor == 1:
             return samples.copy()
-        rows, groups = len(samples), samples.shape[1] // self.factor
-        count = groups - len(self._phases) + 1
+        span, (rows, length) = self._span, samples.shape
+        count = length // self.factor - span + 1
         if count <= 0:
             return np.empty((rows, 0))
-        grouped = samples[:, : groups * self.factor].reshape(rows, groups, self.factor)
-        parts = self._phases @ grouped.transpose(0, 2, 1)
-        # Output k is the sum of parts[phase, k + phase]: a diagonal.
-        row, phase, group = parts.strides
-        shape, strides = (rows, len(self._phases), count), (row, phase + group, group)
-        output: Real = np.ndarray(shape, parts.dtype, parts, 0, strides).sum(axis=1)
-        return output
+        whole, rest = divmod(length, span * self.factor)
+        parts = np.empty((rows, whole + 1, 2 * span))
+        grouped = samples[:, : length - rest].reshape(rows, whole, -1)
+        np.matmul(grouped, self._matrix, out=parts[:, :-1])
+        parts[:, -1] = samples[:, length - rest :] @ self._matrix[:rest]
+        return (parts[:, :-1, :span] + parts[:, 1:, span:]).reshape(rows, -1)[:, :count]
 
     def feed(self, samples: Real) -> Real:
         """`apply` for a stream that arrives in pieces."""

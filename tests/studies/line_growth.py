@@ -15,7 +15,8 @@ from edge.pipeline import Pipeline
 from sim import comb
 from tests.conftest import SHARED
 from tests.support.cross_talk import SITES
-from tests.support.learned import Samples, found, learned
+from tests.support.learned import found, learned
+from tests.support.plain import ArraySource
 from tests.support.simulated import ONE_CURRENT, source
 
 
@@ -32,12 +33,14 @@ def misalignment():
         )
         healthy, faulty = [], []
         for lesson in aligned:
-            baselines = learned(machine, [Samples(lesson, 12800)])
+            baselines = learned(machine, [ArraySource(lesson, 12800)])
             for records, results in (
                 ([other for other in aligned if other is not lesson], healthy),
                 ([*misaligned, np.concatenate(misaligned)], faulty),
             ):
-                results += [analyze(Samples(r, 12800), machine, None, baselines) for r in records]
+                results += [
+                    analyze(ArraySource(r, 12800), machine, None, baselines) for r in records
+                ]
         hits = [a.findings[0].score for a in faulty if found(a) == {("eccentricity", "generator")}]
         print(
             f"{clamp}: aligned judged healthy {sum(a.verdict == 'healthy' for a in healthy)} of "

@@ -11,33 +11,13 @@ import numpy as np
 import scipy.io
 import scipy.signal
 
-from drivers.sources.base import Block
 from edge.analysis import analyze
 from edge.machine import Bearing, BearingOrders, Channel, Machine
+from tests.support.plain import ArraySource
 
 RATE_HZ = 25600
 MA_HZ = 28.13
 MA_ORDERS = (3.59, 5.41, 2.37)
-
-
-@dataclass
-class ArraySource:
-    samples: np.ndarray
-    rate_hz: float
-    block: int = 16384
-    origin = "replayed"
-    duration_s = None
-
-    def open(self):
-        rows = np.atleast_2d(self.samples)
-        self._blocks = (rows[:, at : at + self.block] for at in range(0, rows.shape[1], self.block))
-        return self.rate_hz
-
-    def read(self):
-        return next(map(Block, self._blocks), None)
-
-    def close(self):
-        pass
 
 
 def bearing(orders=MA_ORDERS, name="b"):

@@ -12,7 +12,8 @@ from edge.config.turbine import Channel as Input
 from edge.machine import Machine
 from edge.pipeline import Pipeline
 from sim import Fault, comb
-from tests.support.learned import Samples, found, learned
+from tests.support.learned import found, learned
+from tests.support.plain import ArraySource
 from tests.support.simulated import (
     INDUCTION,
     MA,
@@ -114,7 +115,7 @@ def test_the_measured_misaligned_shaft_is_told_from_the_aligned_one(shared, gene
         paths = sorted((shared / "recordings/misalignment").glob(f"DAQ_{setting}_*.csv"))
         seconds = [np.loadtxt(path, delimiter=",", skiprows=1, usecols=clamp) for path in paths]
         assert len(seconds) == 5
-        return [Samples(part, 12800) for part in (*seconds, np.concatenate(seconds))]
+        return [ArraySource(part, 12800) for part in (*seconds, np.concatenate(seconds))]
 
     aligned, misaligned = records(1), records(11)
     for lesson in (aligned[0], aligned[-1]):
