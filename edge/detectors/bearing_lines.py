@@ -17,6 +17,8 @@ from edge.dsp.signals import Real
 AMPLITUDE, PHASE, UPPER, LOWER = range(4)
 REMEMBERED_FRAMES = 256
 PROOF = 9.0  # log likelihood ratio that rules out another explanation
+_KEPT_SHARE = 0.55  # of the threshold, from frames at other speeds
+_OWN_SHARE = 0.85  # of the threshold, from the frames since a line arrived
 _FRAME_PROOF = 5.0  # the most that one frame may add to it
 _ONE_SIDED = 1 / 16  # power of the weaker sideband over the stronger
 _DISTANCE = np.abs(np.arange(-SURROUND, SURROUND + 1))
@@ -133,8 +135,12 @@ class Inspection:
             return False
         return bool(-self._presence(self._own)[before].sum() >= 2 * PROOF)
 
-    def proof(self, *, has_slip: bool) -> str:
-        """How it is known not to be fixed in hertz, whichever frequency one supposes; or ""."""
+    def proof(self, log_a: float, *, has_slip: bool) -> str:
+        """How it is known not to be fixed in hertz, whichever frequency one supposes; or "".
+
+        A fixed line crosses the threshold `log_a` at every return to its speed, so the frames at
+        other speeds must carry much of the false-alarm budget by themselves.
+        """
         start = self._start
         # Speed in bins: a line fixed in hertz falls by one bin as this rises by one.
         places = np.log(self._history.speeds_hz()) * self._bin
@@ -143,7 +149,11 @@ class Inspection:
 
         elsewhere = (np.abs(places[start:] - supposed[..., np.newaxis]) < 1.5).mean(axis=2) < 0.3
         present = np.minimum(self._presence(self._own)[start:], self._sharpness())
-        kept = elsewhere @ present
+        kept = elsewhere @ present / max(PROOF, _KEPT_SHARE * log_a)
+        # A bearing's line is about as deep at the other speeds as at the supposed one.
+        excess = (self._own[start:] - 1) * self._floor[start:]
+        away, near = (part @ excess / part.sum(axis=1).clip(1) for part in (elsewhere, ~elsewhere))
+        kept *= away > near / 4
         # Two teeth of a comb can fill one bin at two steady speeds, but not on the way between.
         if self._bin > FRAME_REVS and ((elsewhere * present) @ elsewhere.T).min() < PROOF / 3:
             kept[:] = 0
@@ -159,9 +169,12 @@ class Inspection:
         beside = np.maximum(self._ratios[frames, columns - 1], self._ratios[frames, columns + 1])
         # Moved to another speed, its place is known to a bin only.
         there = np.maximum(self._ratios[frames, columns], beside * (shifts != 0))
-        arrived = -(visible * self._presence(there)).sum(axis=1) * (not self._moved_here())
+        arrived = -(visible * self._presence(there)).sum(axis=1) / PROOF
+        # The crossing must be this line's own work, not a faint old line's and a few lucky frames'.
+        own_work = cusum.frame_evidence(self._own[start:]).sum(axis=1).max() >= _OWN_SHARE * log_a
+        arrived *= own_work and not self._moved_here()
 
-        if (np.maximum(kept, 0) + np.maximum(arrived, 0)).min() < PROOF:
+        if (np.maximum(kept, 0) + np.maximum(arrived, 0)).min() < 1:
             return ""
         return "keeps its order" if kept.min() >= arrived.min() else "arrived"
 

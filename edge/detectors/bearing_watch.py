@@ -186,10 +186,10 @@ class Watch:
         machine = self._machine
         if self._is_shaft_harmonic(look.line):
             new = machine.speed_from != "stated" and look.came_from_nothing()
-            return "arrived" if new and look.proof(has_slip=machine.grid_tied) else ""
+            return "arrived" if new and look.proof(self._log_a, has_slip=machine.grid_tied) else ""
         if self._has_grown(look.line, kind, index):
             return "grew"
-        proof = look.proof(has_slip=machine.grid_tied)
+        proof = look.proof(self._log_a, has_slip=machine.grid_tied)
         # The mesh lines of a gearbox that is not described keep their orders too.
         if proof == "keeps its order" and machine.gear_ratio != 1 and not machine.gears:
             return "arrived" if look.came_from_nothing() else ""
