@@ -18,8 +18,8 @@ def proof(speeds_hz, over_floor):
 
 def test_a_line_at_rated_speed_is_not_joined_to_a_faint_trace_at_other_speeds():
     speeds_hz = np.r_[np.linspace(8, 12, 120), [13.0] * 20]
-    assert proof(speeds_hz, [2.0] * 140) == "keeps its order"
-    assert proof(speeds_hz, [2.0] * 120 + [20.0] * 20) == ""
+    assert proof(speeds_hz, [3.0] * 140) == "keeps its order"
+    assert proof(speeds_hz, [3.0] * 120 + [14.0] * 20) == ""
 
 
 def test_a_few_lucky_frames_are_no_arrival():
