@@ -3,6 +3,7 @@
 python -m tests.studies.packaging
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -27,12 +28,13 @@ def demo(folder, name, requirement):
 
 
 if __name__ == "__main__":
+    os.environ.pop("PYTHONPATH", None)  # or the checkout would stand in for what is installed
     with tempfile.TemporaryDirectory() as scratch:
         folder, pip = Path(scratch), (sys.executable, "-m", "pip")
         run(folder, *pip, "wheel", "--no-deps", f"git+{CHECKOUT.as_uri()}")
         (wheel,) = folder.glob("*.whl")
         demo(folder, "wheel", wheel)
-        demo(folder, "git", f"statorwatch[all] @ git+{CHECKOUT.as_uri()}")
+        demo(folder, "git", f"git+{CHECKOUT.as_uri()}")
         platforms = [
             f"--platform=manylinux{v}_aarch64" for v in ("2014", "_2_26", "_2_27", "_2_28")
         ]
