@@ -6,6 +6,7 @@ while the speed moved, or it was absent earlier.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from edge.dsp.signals import Real
 
 AMPLITUDE, PHASE, UPPER, LOWER = range(4)
 REMEMBERED_FRAMES = 256
+LEAST_FRAMES = 3.5  # no frame may give more of the threshold than 1 / this; a jolt touches three
 PROOF = 9.0  # log likelihood ratio that rules out another explanation
 _KEPT_SHARE = 0.55  # of the threshold, from frames at other speeds
 _OWN_SHARE = 0.85  # of the threshold, from the frames since a line arrived
@@ -125,7 +127,7 @@ class Inspection:
         )
 
     def under_electrical_line(self) -> bool:
-        return bool(self._masked()[self._start :].mean() > 0.5)
+        return bool(self._masked[self._start :].mean() > 0.5)
 
     def came_from_nothing(self) -> bool:
         """Whether the bin was empty for as long as is remembered, whatever the speed."""
@@ -171,7 +173,8 @@ class Inspection:
         there = np.maximum(self._ratios[frames, columns], beside * (shifts != 0))
         arrived = -(visible * self._presence(there)).sum(axis=1) / PROOF
         # The crossing must be this line's own work, not a faint old line's and a few lucky frames'.
-        own_work = cusum.frame_evidence(self._own[start:]).sum(axis=1).max() >= _OWN_SHARE * log_a
+        capped = np.minimum(cusum.frame_evidence(self._own[start:]), log_a / LEAST_FRAMES)
+        own_work = (capped @ ~self._masked[start:]).max() >= _OWN_SHARE * log_a
         arrived *= own_work and not self._moved_here()
 
         if (np.maximum(kept, 0) + np.maximum(arrived, 0)).min() < 1:
@@ -182,7 +185,7 @@ class Inspection:
         """Each frame's evidence that the line is in it; none where a supply line hides it."""
         expected = self.line.depth**2 / self._floor / 2  # halved, as lines vary with load
         evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios, expected)
-        return np.where(self._masked(), 0.0, evidence.clip(-_FRAME_PROOF, _FRAME_PROOF))
+        return np.where(self._masked, 0.0, evidence.clip(-_FRAME_PROOF, _FRAME_PROOF))
 
     def _sharpness(self) -> Real:
         """The same against the bin's shoulders, which a smeared line raises too."""
@@ -201,6 +204,7 @@ class Inspection:
         vanished = earlier.mean(axis=0) - 1 - 2 * np.maximum(self._excess, 0)
         return bool(vanished.max() > max(self.line.over_floor / 4, 3.0))
 
+    @cached_property
     def _masked(self) -> NDArray[np.bool_]:
         distance = np.abs(self._history.electrical_orders() - self.line.order).min(axis=1)
         masked: NDArray[np.bool_] = distance < 1.0 / FRAME_REVS

@@ -9,7 +9,7 @@ import numpy as np
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors import cusum
 from edge.detectors.base import Setup
-from edge.detectors.bearing_lines import History, Inspection, Line
+from edge.detectors.bearing_lines import LEAST_FRAMES, History, Inspection, Line
 from edge.detectors.bearing_windows import (
     FRAME_REVS,
     PARTS,
@@ -22,7 +22,6 @@ from edge.detectors.bearing_words import NAME, Found, cusum_plot, finding, suspi
 from edge.dsp.signals import Frame, Real
 from edge.findings import Judgement, Plot
 
-LEAST_FRAMES = 3.5  # no frame may give more of the threshold than 1 / this; a jolt touches three
 LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
 BASELINE_GROWTH = 10.0  # in power
 _EXCUSED_FRAMES = 60

@@ -20,6 +20,12 @@ PARTS = {
     "bearing_cage": "cage",
 }
 
+# The lines of a healthy machine with slip, in multiples of supply, slip and shaft frequency.
+_SIDES = ((2, 0), (-2, 0), (0, 1), (0, -1), (0, 2), (0, -2))
+_SUPPLY, _SLIP, _SHAFT = np.array(
+    [(0, k, 0) for k in (1, 2, 4, 6)] + [(h, *side) for h in (2, 6) for side in _SIDES]
+).T
+
 
 @dataclass(frozen=True)
 class Window:
@@ -64,15 +70,15 @@ def gear_orders(machine: Machine, shaft: Shaft) -> Real:
 def electrical_orders(machine: Machine, frame: Frame) -> Real:
     """Where the supply's harmonics, unbalance and slip put lines in this frame."""
     supply_hz = frame.fundamental_hz
-    lines_hz = [k * supply_hz for k in range(1, 13)]
-    if machine.grid_tied and machine.pole_pairs:
-        generator_hz = frame.speed_hz / frame.shaft.ratio
-        slip_hz = supply_hz - machine.pole_pairs * generator_hz
-        lines_hz += [k * slip_hz for k in (1, 2, 4, 6)]
-        for harmonic_hz in (2 * supply_hz, 6 * supply_hz):
-            for side_hz in (2 * slip_hz, generator_hz, 2 * generator_hz):
-                lines_hz += [harmonic_hz - side_hz, harmonic_hz + side_hz]
-    return np.abs(lines_hz) / frame.speed_hz
+    harmonics = np.arange(1, 13) * supply_hz / frame.speed_hz
+    if not (machine.grid_tied and machine.pole_pairs):
+        return harmonics
+    # Slip lines move several times as fast as the speed, so one mean speed would misplace them.
+    speeds_hz = frame.speeds_hz[2::4, np.newaxis]
+    supply, generator = supply_hz / speeds_hz, 1 / frame.shaft.ratio
+    slip = supply - machine.pole_pairs * generator
+    moving = _SUPPLY * supply + _SLIP * slip + _SHAFT * generator
+    return np.concatenate([harmonics, np.abs(moving).ravel()])
 
 
 def is_offspring(order: float, parent: float) -> bool:

@@ -1,7 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 
 from edge.detectors.bearing_lines import AMPLITUDE, History, Inspection
-from edge.detectors.bearing_windows import SURROUND
+from edge.detectors.bearing_windows import SURROUND, electrical_orders
+from edge.machine import GENERATOR
+from tests.support.simulated import DOUBLY_FED
 
 LOG_A = 26.0
 
@@ -25,3 +29,12 @@ def test_a_line_at_rated_speed_is_not_joined_to_a_faint_trace_at_other_speeds():
 def test_a_few_lucky_frames_are_no_arrival():
     assert proof([13.0] * 70, [1.0] * 60 + [8.0] * 10) == "arrived"
     assert proof([13.0] * 63, [1.0] * 60 + [8.0] * 3) == ""
+    assert proof([13.0] * 62, [1.0] * 60 + [45.0] * 2) == ""  # nor is a strong line that passes by
+
+
+def test_a_slip_line_is_expected_at_each_speed_of_a_frame_not_only_at_the_mean():
+    speeds_hz = np.repeat([22.7, 22.9], 12)
+    frame = SimpleNamespace(fundamental_hz=50, speed_hz=22.8, speeds_hz=speeds_hz, shaft=GENERATOR)
+    orders = electrical_orders(DOUBLY_FED, frame)
+    for speed_hz in (22.7, 22.9):
+        assert np.isclose(orders, 2 * (50 - 2 * speed_hz) / speed_hz).any()
