@@ -20,6 +20,7 @@ FAULTS = (
 
 Severity = Literal["warning", "alarm"]
 RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
+NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
 
 
 class Subject(NamedTuple):

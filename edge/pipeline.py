@@ -12,7 +12,7 @@ from edge.detectors.options import Options
 from edge.detectors.precedence import Precedence
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Hop
-from edge.findings import DetectorStatus, Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 
 
@@ -83,7 +83,7 @@ class Pipeline:
         statuses = [self._status(name) for name in self.detectors]
         watchers = [status for status in statuses if status.name != "sensors"]
         judging = any(status.state != "cannot_judge" for status in watchers)
-        reasons = [hop.trouble if hop else "no signal yet", *(s.reason for s in watchers)]
+        reasons = [hop.trouble if hop else NO_SIGNAL, *(s.reason for s in watchers)]
         statuses += [DetectorStatus(n, "unavailable", why) for n, why in self.unavailable.items()]
         return Condition(
             time_s=self.time_s,
@@ -96,7 +96,7 @@ class Pipeline:
         )
 
     def note(self, detector: str) -> str:
-        """What limits a detector that does judge, for those that keep a `note` of it."""
+        """What limits a detector, for those that keep a `note` of it."""
         return str(getattr(self.detectors[detector], "note", ""))
 
     def plots(self, finding: Judgement) -> list[Plot]:

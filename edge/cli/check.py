@@ -40,6 +40,8 @@ def command(config_path: Path, live: bool) -> None:
     for name, detector in pipeline.detectors.items():
         faults = dict.fromkeys(subject.fault for subject in detector.subjects)
         click.echo(f"  {name:<18} {', '.join(faults)}")
+        if note := pipeline.note(name):
+            click.echo(f"  {'':<18} ({note})")
     if not pipeline.detectors:
         click.echo("  nothing")
     if pipeline.unavailable:

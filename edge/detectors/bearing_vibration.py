@@ -9,7 +9,7 @@ from edge.detectors.vibration import evidence
 from edge.detectors.vibration.families import SUSPICION_SCORE, Family
 from edge.detectors.vibration.listener import Listener
 from edge.dsp.signals import Framing, Hop
-from edge.findings import RANK, Judgement, Plot, Severity, Subject
+from edge.findings import NO_SIGNAL, RANK, Judgement, Plot, Severity, Subject
 from edge.machine import FIXED_SPEED_SPREAD, Bearing, Shaft
 
 NAME = "bearing_vibration"
@@ -68,7 +68,7 @@ class BearingVibration:
     @property
     def note(self) -> str:
         """What it leaves out while it judges the rest."""
-        reasons = [verdicts.listener.blind for verdicts in self._verdicts]
+        reasons = [v.listener.blind for v in self._verdicts if v.listener.blind != NO_SIGNAL]
         return "; ".join(dict.fromkeys(filter(None, [*self._notes, *reasons])))
 
     def update(self, hop: Hop) -> list[Judgement]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.detectors.base import Setup, UnavailableError
 from edge.dsp.signals import Framing, Hop, Track
-from edge.findings import Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
 
 PERSISTENCE_S = 2.5
 SPEED_PERSISTENCE_S = 60.0  # a speed sensor is rightly doubted for a while at each start
@@ -43,7 +43,7 @@ class SensorDetector:
         self._rate_hz = setup.rate_hz
         self._cycle_s = 1 / machine.fundamental_hz[0]
         self.subjects = [Subject("sensor", self._names[r]) for r in self._currents + self._speeds]
-        self.blind = "no signal yet"
+        self.blind = NO_SIGNAL
 
     def update(self, hop: Hop) -> list[Judgement]:
         faults = self._faults(hop)

@@ -43,10 +43,16 @@ class VibrationLevel:
         self.subjects = [Subject(f, name) for name in self._meters for f in (NAME, "sensor")]
 
     @property
+    def note(self) -> str:
+        if any(meter.limits for meter in self._meters.values()):
+            return ""
+        return "levels are only trended; set limits in [vibration] to have them judged"
+
+    @property
     def blind(self) -> str:
         reasons = [meter.blind for meter in self._meters.values() if meter.limits]
         if not reasons:
-            return "levels are only trended; set limits in [vibration] to have them judged"
+            return self.note
         return reasons[0] if all(reasons) else ""
 
     def update(self, hop: Hop) -> list[Judgement]:

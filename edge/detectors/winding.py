@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors.base import Setup, UnavailableError
 from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
 
 SUBJECT = Subject("stator_winding", "stator")
 PERSISTENCE = 4  # slices of about 0.2 s; a grid dip is cleared sooner
@@ -118,7 +118,7 @@ class WindingDetector:
         self._faulty = False
         self._full_load_a = 0.0
         self._judged_s = 0.0
-        self.blind = "no signal yet"
+        self.blind = NO_SIGNAL
 
     def update(self, hop: Hop) -> list[Judgement]:
         track = hop.track

@@ -11,7 +11,7 @@ import numpy as np
 from drivers.sources.base import Block, Source
 from edge.alarms import AlarmBook, Event
 from edge.dsp.signals import Real
-from edge.findings import Judgement, Subject
+from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine
 from edge.pipeline import Condition, Pipeline
 from edge.report import evidence
@@ -87,7 +87,7 @@ class Follower:
             self._ring.add(block.samples, pipeline.time_s)
             self._draw_waveforms(self._ring)
         # Until a whole hop is in, the pipeline has nothing to say.
-        if (condition := pipeline.condition()).trouble != "no signal yet" or block is None:
+        if (condition := pipeline.condition()).trouble != NO_SIGNAL or block is None:
             self._condition(condition, block.lost_s if block else 0.0)
 
     def views(self, except_by: set[str]) -> list[Chart]:

@@ -7,14 +7,14 @@ from typing import Any
 
 from drivers.sources.base import Block
 from edge.config.schema import Config
-from edge.findings import Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
 from edge.pipeline import Condition, Pipeline
 from edge.store.baselines import BaselineKeeper
 
 logger = logging.getLogger(__name__)
 
 EVIDENCE_VERSION = 1  # raise it when a detector's snapshot changes its meaning
-_NO_SIGNAL = Condition(0.0, None, None, None, False, "no signal yet", [])
+_NO_SIGNAL = Condition(0.0, None, None, None, False, NO_SIGNAL, [])
 
 
 class Judge:

@@ -14,7 +14,7 @@ from edge.detectors.vibration.lines import Lines
 from edge.dsp.cyclic import SHORTEST_REVS, AnglePower, FixedLines, Layout, OrderAverager, OrderMap
 from edge.dsp.signals import Hop, Real, Rotation
 from edge.dsp.whiten import Whitener
-from edge.findings import Subject
+from edge.findings import NO_SIGNAL, Subject
 from edge.machine import ORDER_TOLERANCE, RANGE_MARGIN, Bearing, Machine, Shaft
 
 FRAMES = 8  # to a map: 256 revolutions
@@ -40,7 +40,7 @@ class Listener:
         self.shaft = bearings[0].shaft
         self.subjects = [Subject(f, b.name) for b in bearings for f in b.orders.by_fault()]
         self.watch = sensor.SensorWatch(row)
-        self.blind = "no signal yet"
+        self.blind = NO_SIGNAL
         self.reading: Reading | None = None
         self.speed_hz = 0.0  # of its shaft in the latest reading, as measured or stated
         self.learned = False  # whether a baseline set that reading's limits

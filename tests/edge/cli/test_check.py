@@ -27,3 +27,32 @@ def test_a_missing_extra_is_found_before_the_service_needs_it(
     monkeypatch.setattr("edge.live_check.print_live_check", lambda _: True)
     with pytest.raises(SystemExit, match="1"):
         check.command.callback(site, live=True)
+
+
+ACCELEROMETER = """
+[turbine]
+name = "t"
+speed_rpm = 1500
+[source]
+sample_rate_hz = 2000
+[[channel]]
+name = "de"
+kind = "vibration"
+input = 1
+[[bearing]]
+name = "small"
+orders = { outer = 3.59, inner = 5.41, ball_spin = 2.37 }
+[[bearing]]
+name = "large"
+orders = { outer = 10.8, inner = 13.2, ball_spin = 4.9 }
+"""
+
+
+@pytest.mark.parametrize("limits", ["", "[vibration]\nkurtosis = { warning = 8 }"])
+def test_check_says_what_a_watching_detector_leaves_out(tmp_path, capsys, limits):
+    site = tmp_path / "site.toml"
+    site.write_text(ACCELEROMETER + limits)
+    check.command.callback(site, live=False)
+    listed = capsys.readouterr().out
+    assert '(needs 3300 samples a second or more for "large")' in listed
+    assert ("levels are only trended" in listed) == (not limits)
