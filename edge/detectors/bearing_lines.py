@@ -129,6 +129,16 @@ class Inspection:
     def under_electrical_line(self) -> bool:
         return bool(self._masked[self._start :].mean() > 0.5)
 
+    def depth_at(self, speed_hz: float, spread_hz: float) -> float:
+        """The line's depth where a fixed line would lie as it does at that speed; 0 if unknown."""
+        apart_hz = np.abs(self._history.speeds_hz().mean(axis=1) - speed_hz) + spread_hz
+        there = ((apart_hz * self._bin < speed_hz) & ~self._masked)[self._start :]
+        if there.mean() <= 0.5 and self._presence(self._own)[self._start :][there].sum() < PROOF:
+            return 0.0
+        excess = ((self._own - 1) * self._floor)[self._start :].clip(1e-30)
+        share = min(float(_middle(excess[there]) / _middle(excess)), 1.0)
+        return float(self.line.depth * share**0.5)
+
     def came_from_nothing(self) -> bool:
         """Whether the bin was empty for as long as is remembered, whatever the speed."""
         before = slice(max(self._start - 1, 0))  # the frame before the first may hold the onset

@@ -51,7 +51,6 @@ class Watch:
         self._scores: deque[tuple[float, float]] = deque(maxlen=200)
         self._suspect: tuple[Line, int] | None = None  # and until which frame
         self._normal: Normal | None = None
-        self._speed_hz = 0.0
         self._lower_hidden = False
         self._baseline = setup.baselines.get(
             Spec(
@@ -70,7 +69,7 @@ class Watch:
         offset = self.window.order * frame.speed_hz / frame.fundamental_hz
         self._lower_hidden = frame.phases == 1 and 1.35 < offset < 2.65
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
-        self._normal, self._speed_hz = self._baseline.at(point), frame.speed_hz
+        self._normal = self._baseline.at(point)
         self._baseline.offer(point, np.append(np.sqrt(power[:2]), frame.speed_hz))
 
         found = self.found
@@ -186,7 +185,7 @@ class Watch:
         if self._is_shaft_harmonic(look.line):
             new = machine.speed_from != "stated" and look.came_from_nothing()
             return "arrived" if new and look.proof(self._log_a, has_slip=machine.grid_tied) else ""
-        if self._has_grown(look.line, kind, index):
+        if self._has_grown(look, kind, index):
             return "grew"
         proof = look.proof(self._log_a, has_slip=machine.grid_tied)
         # The mesh lines of a gearbox that is not described keep their orders too.
@@ -207,11 +206,10 @@ class Watch:
         noise = line.depth**2 / line.over_floor
         return usual is not None and usual**2 > max(line.depth**2 / 2, 4 * noise)
 
-    def _has_grown(self, line: Line, kind: int, index: int) -> bool:
+    def _has_grown(self, look: Inspection, kind: int, index: int) -> bool:
         """Growth alone is proof only at the very speed learned, since fixed lines move with it."""
         usual = self._usual_depth(kind, index)
         if usual is None or not self._normal:
             return False
-        apart_hz = abs(self._speed_hz - self._normal.mean[-1]) + self._normal.spread[-1]
-        same_speed = apart_hz / self._speed_hz * line.order * FRAME_REVS < 1
-        return bool(same_speed) and line.depth**2 > BASELINE_GROWTH * usual**2
+        depth = look.depth_at(self._normal.mean[-1], self._normal.spread[-1])
+        return bool(depth**2 > BASELINE_GROWTH * usual**2)

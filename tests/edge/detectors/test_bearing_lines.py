@@ -1,6 +1,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from edge.detectors.bearing_lines import AMPLITUDE, History, Inspection
 from edge.detectors.bearing_windows import SURROUND, electrical_orders
@@ -10,14 +11,18 @@ from tests.support.simulated import DOUBLY_FED
 LOG_A = 26.0
 
 
-def proof(speeds_hz, over_floor):
-    """The verdict on one bin, given each frame's steady speed and the bin's power in it."""
+def inspection(speeds_hz, over_floor, electrical_order=6.0):
+    """A look at one bin, given each frame's steady speed and the bin's power in it."""
     history = History(2 * SURROUND + 1)
     for speed_hz, level in zip(speeds_hz, over_floor, strict=True):
         power = np.ones((4, 2 * SURROUND + 1))
         power[[0, 2, 3], SURROUND] = level
-        history.add(power, np.ones_like(power), np.full(24, speed_hz), np.array([6.0]))
-    return Inspection(history, SURROUND, 507, AMPLITUDE, True).proof(LOG_A, has_slip=False)
+        history.add(power, np.ones_like(power), np.full(24, speed_hz), np.array([electrical_order]))
+    return Inspection(history, SURROUND, 507, AMPLITUDE, True)
+
+
+def proof(speeds_hz, over_floor):
+    return inspection(speeds_hz, over_floor).proof(LOG_A, has_slip=False)
 
 
 def test_a_line_at_rated_speed_is_not_joined_to_a_faint_trace_at_other_speeds():
@@ -30,6 +35,15 @@ def test_a_few_lucky_frames_are_no_arrival():
     assert proof([13.0] * 70, [1.0] * 60 + [8.0] * 10) == "arrived"
     assert proof([13.0] * 63, [1.0] * 60 + [8.0] * 3) == ""
     assert proof([13.0] * 62, [1.0] * 60 + [45.0] * 2) == ""  # nor is a strong line that passes by
+
+
+def test_growth_is_measured_only_in_frames_at_the_speed_learned():
+    passing = inspection([12.0] * 8 + [13.0] * 2, [200.0] * 8 + [30.0, 1.0])
+    assert passing.depth_at(13.0, 0.0) == 0
+    assert passing.depth_at(12.0, 0.0) == passing.line.depth
+    weaker_there = inspection([12.0] * 8 + [13.0] * 6, [201.0] * 8 + [101.0] * 6)
+    assert weaker_there.depth_at(13.0, 0.0) == pytest.approx(weaker_there.line.depth / 2**0.5)
+    assert inspection([12.0] * 8, [200.0] * 8, electrical_order=5.07).depth_at(12.0, 0.0) == 0
 
 
 def test_a_slip_line_is_expected_at_each_speed_of_a_frame_not_only_at_the_mean():
