@@ -160,7 +160,10 @@ class Asymmetry:
             verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
         self._rest_until_s = time_s + self._streak.rest_s(verdict.score, time_s, REST_S)
         self._reason = obstacle if verdict.score < 1 else ""
-        if not (nearest and obstacle):
+        if nearest and verdict.score >= 1 and self._is_first_sight(reading):
+            self._reason = f"still learning at {point}: the sideband does not show at lighter loads"
+            self._baseline.offer(point, reading.values)
+        elif not (nearest and obstacle):
             doubtful = verdict.score >= 1 or verdict.suspicion
             self._baseline.offer(point, reading.values, doubtful=doubtful)
         if self._reason:
@@ -168,14 +171,26 @@ class Asymmetry:
         self._shown = reading, verdict
         return self._streak.add(self._judgement(reading, verdict, time_s))
 
+    def _is_first_sight(self, reading: slip_band.Reading) -> bool:
+        """A baseline begun in light wind must go on learning when the wind rises."""
+        return (
+            self._baseline.learning
+            and self._machine.generator == "induction"
+            and self._may_merge(reading)
+            and limits.first_sight(reading, self._baseline.normals())
+        )
+
+    def _may_merge(self, reading: slip_band.Reading) -> bool:
+        """Whether the shaft can come too near synchronous speed with no sensor to say so."""
+        machine, guard_hz = self._machine, reading.sidebands.guard_hz
+        low_hz, high_hz = (slip_band.offset_hz(machine, hz) for hz in machine.shaft_hz)
+        return machine.speed_from != "channel" and low_hz <= guard_hz and high_hz >= -guard_hz
+
     def _obstacle(self, reading: slip_band.Reading, nearest: Normal) -> str:
         """Why finding nothing in this reading would not show the rotor sound, if it would not."""
         if limits.DOUBTS * reading.doubt[:2].min() > DEAFEST**2:
             return "the current is too noisy or unsteady"
-        machine = self._machine
-        low_hz, high_hz = (slip_band.offset_hz(machine, hz) for hz in machine.shaft_hz)
-        guard_hz = reading.sidebands.guard_hz
-        if machine.speed_from == "channel" or low_hz > guard_hz or high_hz < -guard_hz:
+        if not self._may_merge(reading):
             return ""
         # With no sensor, the only sign of synchronous speed is that the usual sideband is gone.
         heavier = reading.sidebands.amplitude_a / (nearest.point.load_a or 1.0)

@@ -23,6 +23,7 @@ LEAST_GROWTH = 0.001  # of the fundamental: -60 dB
 SIGMAS = 4.0
 DOUBTS = 3.0  # six standard deviations of the band's noise
 GROSS = 0.1  # -20 dB: a rotor phase with a third more resistance than the others
+MOST_HEALTHY = 0.025  # -32 dB; the measured healthy machine reaches -34
 # The sidebands follow the rotor's current, whose share of the stator's grows with load.
 MOST_LOAD_GAIN = 1.75
 EXAMPLES_LOAD_GAIN = 1.2  # a limit midway to the examples leaves room of its own
@@ -72,6 +73,17 @@ def weigh(
     # A fault unlike the examples must not pass, once it nears their size.
     large = growth.level > UNLIKE_SHARE * np.median(examples[:, LEVELS].max(axis=1))
     return growth if large else replace(growth, score=likeness.score, suspicion=True)
+
+
+def first_sight(reading: Reading, normals: list[Normal]) -> bool:
+    """Whether this may be a cage's healthy sideband, which all the loads learned were too light
+    to part from the fundamental. Magnetising current makes slip fall faster than the current.
+    """
+    sidebands = reading.sidebands
+    lighter = max(normal.point.load_a or math.inf for normal in normals) / sidebands.amplitude_a
+    seen = any(n.mean[FUNDAMENTAL] ** 2 > DOUBTS * n.mean[BLUR][:2].min() ** 2 for n in normals)
+    merged = lighter < 1 and abs(reading.peak_hz) * lighter**2 < 1.5 * sidebands.guard_hz
+    return bool(merged and not seen and reading.values[FUNDAMENTAL] < MOST_HEALTHY)
 
 
 def _expected(

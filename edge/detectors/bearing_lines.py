@@ -207,12 +207,19 @@ class Inspection:
         return cusum.OVERLAP_WEIGHT * evidence
 
     def _moved_here(self) -> bool:
-        """Whether a like line stood close by until this one appeared."""
-        earlier = self._ratios[max(self._start - 8, 0) : self._start]
-        if len(earlier) < 2:
+        """Whether a like line stood close by until this one appeared.
+
+        A faint one that drifts with the grid's frequency shows only over many frames.
+        """
+        if self._start < 2:
             return False
-        vanished = earlier.mean(axis=0) - 1 - 2 * np.maximum(self._excess, 0)
-        return bool(vanished.max() > max(self.line.over_floor / 4, 3.0))
+        for frames, reach in ((8, SURROUND), (24, 3), (72, 3)):
+            earlier = self._ratios[max(self._start - frames, 0) : self._start]
+            vanished = earlier.mean(axis=0) - 1 - 2 * np.maximum(self._excess, 0)
+            noise = min(7.5 / len(earlier) ** 0.5, 3.0)
+            if vanished[reach >= _DISTANCE].max() > max(self.line.over_floor / 4, noise):
+                return True
+        return False
 
     @cached_property
     def _masked(self) -> NDArray[np.bool_]:

@@ -21,6 +21,7 @@ from tests.support.simulated import (
     ONE_CURRENT,
     TIDAL,
     signal,
+    source,
 )
 
 FAULT = "rotor_asymmetry"
@@ -229,3 +230,20 @@ def test_learn_and_analyze_from_the_command_line(statorwatch, tmp_path, rng):
     evidence = [result["findings"][0]["evidence"] for result in (lesser, greater)]
     assert evidence[0]["basis"] == "examples"
     assert evidence[1]["severity_percent"] > 1.8 * evidence[0]["severity_percent"]
+
+
+@pytest.mark.parametrize(("size", "found"), [(0.0, False), (0.21, True)])
+def test_a_cage_first_learned_in_light_wind_is_judged_rightly_when_the_wind_rises(size, found):
+    machine = replace(INDUCTION, speed_rpm=(1502, 1540))
+    faults = [Fault(FAULT, onset_s=400, size=size)] if size else []
+    feed = source(machine, 1100, 10, rate_hz=500, faults=faults, hold_rpm=_light_then_fresh)
+    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
+    said = []
+    while (block := feed.read()) is not None:
+        said += [j for j in pipeline.feed(block) if j.detector == "asymmetry"]
+    assert any(j.severity for j in said) == found
+    assert said[0].time_s < 400 < 1000 < said[-1].time_s  # and it judges again
+
+
+def _light_then_fresh(times_s):
+    return np.interp(times_s, [400, 420], [1504, 1530])

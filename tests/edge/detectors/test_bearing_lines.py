@@ -37,6 +37,17 @@ def test_a_few_lucky_frames_are_no_arrival():
     assert proof([13.0] * 62, [1.0] * 60 + [45.0] * 2) == ""  # nor is a strong line that passes by
 
 
+@pytest.mark.parametrize(("earlier", "expected"), [(1.0, "arrived"), (3.0, "")])
+def test_a_faint_line_that_drifts_into_a_bin_has_not_arrived(earlier, expected):
+    history = History(2 * SURROUND + 1)
+    for column, level in [(SURROUND - 2, earlier)] * 100 + [(SURROUND, 4.0)] * 60:
+        power = np.ones((4, 2 * SURROUND + 1))
+        power[[0, 2, 3], column] = level
+        history.add(power, np.ones_like(power), np.full(24, 13.0), np.array([6.0]))
+    look = Inspection(history, SURROUND, 507, AMPLITUDE, False)
+    assert look.proof(LOG_A, has_slip=True) == expected
+
+
 def test_growth_is_measured_only_in_frames_at_the_speed_learned():
     passing = inspection([12.0] * 8 + [13.0] * 2, [200.0] * 8 + [30.0, 1.0])
     assert passing.depth_at(13.0, 0.0) == 0
