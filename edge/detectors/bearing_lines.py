@@ -213,9 +213,11 @@ class Inspection:
         """
         if self._start < 2:
             return False
+        # What is in the next bin now may be this line's own flank, so it excuses little.
+        stayed = np.where(_DISTANCE == 1, self.line.over_floor / 4, 2 * self._excess.clip(0))
         for frames, reach in ((8, SURROUND), (24, 3), (72, 3)):
             earlier = self._ratios[max(self._start - frames, 0) : self._start]
-            vanished = earlier.mean(axis=0) - 1 - 2 * np.maximum(self._excess, 0)
+            vanished = earlier.mean(axis=0) - 1 - stayed
             noise = min(7.5 / len(earlier) ** 0.5, 3.0)
             if vanished[reach >= _DISTANCE].max() > max(self.line.over_floor / 4, noise):
                 return True

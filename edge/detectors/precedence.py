@@ -29,6 +29,8 @@ RULES = (
     Rule("gear", "eccentricity", 3.0, early=True),
     # Misalignment raises higher multiples of shaft speed too, where a race's line may lie.
     Rule("eccentricity", "bearing_", 5.0, early=True, whole_orders=True),
+    # So does imbalance, whose ripple mixes with blade passing and the shaft's own lines.
+    Rule("rotor_imbalance", "bearing_", 5.0, early=False, whole_orders=True),
 )
 
 

@@ -94,7 +94,7 @@ def table(budget, share, first_seed):
 
 
 def drawn(seed):
-    """A machine and its signal that no threshold was chosen for."""
+    """A healthy machine and its signal."""
     rng = np.random.default_rng(seed)
     generator = ("synchronous", "doubly-fed", "induction")[seed % 3]
     grid_hz, pairs = int(rng.choice([50, 60])), int(rng.integers(2, 4))
@@ -104,7 +104,8 @@ def drawn(seed):
         grid_hz, pairs = None, int(rng.choice([2, 4, 8, 16, 32]))
         speed_rpm = 60 * rng.uniform(20, 60) / pairs * np.array([rng.uniform(0.45, 0.7), 1])
     elif generator == "doubly-fed":
-        speed_rpm, channels = synchronous_rpm * np.array([0.7, 1.2]), (*channels, machines.TACHO)
+        speed_rpm = synchronous_rpm * np.array([0.7, 1.2])
+        channels += (machines.TACHO,) * (seed % 2)
     else:
         speed_rpm = synchronous_rpm * np.array([1.005, rng.uniform(1.02, 1.04)])
     orders = BearingOrders.from_geometry(int(rng.integers(7, 15)), rng.uniform(12, 26), 100)

@@ -37,12 +37,14 @@ def test_a_few_lucky_frames_are_no_arrival():
     assert proof([13.0] * 62, [1.0] * 60 + [45.0] * 2) == ""  # nor is a strong line that passes by
 
 
-@pytest.mark.parametrize(("earlier", "expected"), [(1.0, "arrived"), (3.0, "")])
-def test_a_faint_line_that_drifts_into_a_bin_has_not_arrived(earlier, expected):
+@pytest.mark.parametrize("apart", [1, 2])
+@pytest.mark.parametrize(("earlier", "expected"), [(1.0, "arrived"), (3.5, "")])
+def test_a_faint_line_that_drifts_into_a_bin_has_not_arrived(apart, earlier, expected):
     history = History(2 * SURROUND + 1)
-    for column, level in [(SURROUND - 2, earlier)] * 100 + [(SURROUND, 4.0)] * 60:
+    before, after = ([SURROUND - apart], earlier), ([SURROUND - 1, SURROUND], 4.0)
+    for columns, level in [before] * 100 + [after] * 60:
         power = np.ones((4, 2 * SURROUND + 1))
-        power[[0, 2, 3], column] = level
+        power[np.ix_([0, 2, 3], columns)] = level
         history.add(power, np.ones_like(power), np.full(24, 13.0), np.array([6.0]))
     look = Inspection(history, SURROUND, 507, AMPLITUDE, False)
     assert look.proof(LOG_A, has_slip=True) == expected

@@ -38,11 +38,14 @@ def test_only_a_fresh_cause_of_like_size_explains_a_finding(cause, score, later_
         ("bearing_vibration", 3.002, "warning"),
     ],
 )
-def test_eccentricity_explains_only_a_current_line_on_a_shaft_harmonic(detector, order, severity):
+@pytest.mark.parametrize("cause", ["eccentricity", "rotor_imbalance"])
+def test_a_shaft_fault_explains_only_a_current_line_on_its_harmonic(
+    cause, detector, order, severity
+):
     race = Judgement(
         "bearing_outer", "main", detector, 0, 1.5, "warning", evidence={"order": order}
     )
-    first, second = Precedence().apply([race, judgement("eccentricity", 4.0)])
+    first, second = Precedence().apply([race, judgement(cause, 4.0)])
     assert (first.severity, second.severity) == (severity, "warning")
 
 
