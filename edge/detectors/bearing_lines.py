@@ -213,13 +213,14 @@ class Inspection:
         """
         if self._start < 2:
             return False
-        # What is in the next bin now may be this line's own flank, so it excuses little.
-        stayed = np.where(_DISTANCE == 1, self.line.over_floor / 4, 2 * self._excess.clip(0))
-        for frames, reach in ((8, SURROUND), (24, 3), (72, 3)):
+        # What is in the next bin now may be this line's own flank, so it excuses nothing.
+        stayed = np.where(_DISTANCE == 1, 0.0, 2 * self._excess.clip(0))
+        alike = self.line.over_floor / np.where(_DISTANCE == 1, 2, 4)
+        for frames, reach in ((8, SURROUND), (24, 3), (72, 3), (REMEMBERED_FRAMES, 2)):
             earlier = self._ratios[max(self._start - frames, 0) : self._start]
-            vanished = earlier.mean(axis=0) - 1 - stayed
-            noise = min(7.5 / len(earlier) ** 0.5, 3.0)
-            if vanished[reach >= _DISTANCE].max() > max(self.line.over_floor / 4, noise):
+            noise = min(0.3 + 22 / len(earlier), 3.0)  # about four standard deviations
+            vanished = earlier.mean(axis=0) - 1 - stayed > np.maximum(alike, noise)
+            if vanished[reach >= _DISTANCE].any():
                 return True
         return False
 

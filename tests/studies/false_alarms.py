@@ -2,7 +2,6 @@
 
 python -m tests.studies.false_alarms loose     budgets loose enough to count
 python -m tests.studies.false_alarms default   200 hours at the default budget
-python -m tests.studies.false_alarms varied [FIRST LAST]   machines drawn at random, 2 hours each
 
 The pipeline runs as in the service, learning its baselines unattended.
 """
@@ -20,14 +19,13 @@ from edge.detectors.base import SECONDS_PER_YEAR
 from edge.detectors.options import Options
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing
-from edge.machine import GENERATOR, Bearing, BearingOrders, Machine
+from edge.machine import GENERATOR
 from edge.pipeline import Pipeline
 from sim import comb
 from tests.support import simulated as machines
 from tests.support.simulated import ACCELEROMETER, BEARING_6330, PAPER, THREE_CURRENTS, source
 
 WEATHER = {"pink_noise": 0.01, "weather": 0.3, "stops_per_day": 12, "gusts_per_hour": 12}
-KINDS = ("amplitude", "phase", "tone")
 COMB = {"lines": (*comb(11, 0.003), *comb(11, 0.003, 14, "tone"))}
 INDUCTION = replace(machines.INDUCTION, channels=THREE_CURRENTS, bearings=(BEARING_6330,))
 VIBRATION = replace(machines.DOUBLY_FED, channels=(ACCELEROMETER, machines.TACHO))
@@ -41,7 +39,7 @@ SITES = {  # machine, hours, signal
 }
 
 
-def false_alarms(machine, hours, signal, options, seed):
+def onsets(machine, hours, signal, options, seed):
     """Each time that a subject turns from sound to faulty, and the hours judged."""
     feed = source(machine, hours * 3600, 10, seed=seed, **WEATHER | signal)
     learning = Baselines(Policy("unattended"))
@@ -83,7 +81,7 @@ def table(budget, share, first_seed):
     print(f"\nfalse_alarms_per_year = {budget:g}\n")
     print("| Machine | Hours | Judged | Promised at most | Seen |\n|---|---|---|---|---|")
     for seed, (name, (machine, hours, signal)) in enumerate(SITES.items(), first_seed):
-        raised, judged = false_alarms(machine, share * hours, signal, Options(budget), seed)
+        raised, judged = onsets(machine, share * hours, signal, Options(budget), seed)
         promised = budget * share * hours * 3600 / SECONDS_PER_YEAR
         seen = f"{len(raised)} {dict(Counter(j.fault for j in raised)) or ''}"
         print(
@@ -93,59 +91,10 @@ def table(budget, share, first_seed):
             print(judgement, file=sys.stderr)
 
 
-def drawn(seed):
-    """A healthy machine and its signal."""
-    rng = np.random.default_rng(seed)
-    generator = ("synchronous", "doubly-fed", "induction")[seed % 3]
-    grid_hz, pairs = int(rng.choice([50, 60])), int(rng.integers(2, 4))
-    channels = THREE_CURRENTS[: rng.choice([1, 3])]
-    synchronous_rpm = 60 * grid_hz / pairs
-    if generator == "synchronous":
-        grid_hz, pairs = None, int(rng.choice([2, 4, 8, 16, 32]))
-        speed_rpm = 60 * rng.uniform(20, 60) / pairs * np.array([rng.uniform(0.45, 0.7), 1])
-    elif generator == "doubly-fed":
-        speed_rpm = synchronous_rpm * np.array([0.7, 1.2])
-        channels += (machines.TACHO,) * (seed % 2)
-    else:
-        speed_rpm = synchronous_rpm * np.array([1.005, rng.uniform(1.02, 1.04)])
-    orders = BearingOrders.from_geometry(int(rng.integers(7, 15)), rng.uniform(12, 26), 100)
-    machine = Machine(
-        f"{generator} {seed}",
-        tuple(speed_rpm.tolist()),
-        channels,
-        generator,
-        pairs,
-        grid_hz,
-        gear_ratio=rng.uniform(40, 110) if grid_hz else 1,
-        bearings=(Bearing("main", orders),),
-    )
-    lines = comb(rng.uniform(5, 25), rng.uniform(0.001, 0.005), 8, rng.choice(KINDS))
-    top_hz = machine.sideband_hz(max(orders.by_fault().values()) + 1, GENERATOR)
-    return machine, {
-        "rate_hz": 100 * np.ceil(max(3 * top_hz, 16 * machine.fundamental_hz[1]) / 100),
-        "lines": lines,
-        "noise": rng.uniform(0.002, 0.02),
-        "turbulence": rng.uniform(0.05, 0.2),
-    }
-
-
-def varied(first=0, last=119):
-    seen, judged_h = 0, 0
-    for seed in range(first, last + 1):
-        machine, signal = drawn(seed)
-        raised, judged = false_alarms(machine, 2, signal, Options(), seed)
-        seen, judged_h = seen + len(raised), judged_h + judged
-        for judgement in raised[:3]:
-            print(machine.name, judgement, flush=True)
-    print(f"{last - first + 1} machines, {judged_h:.0f} hours judged, {seen} false alarms")
-
-
 if __name__ == "__main__":
     if sys.argv[1:] == ["loose"]:
         bare_crossings(20)
         table(1e6, 0.1, 100)
         table(1e4, 0.1, 200)
-    elif sys.argv[1:2] == ["varied"]:
-        varied(*map(int, sys.argv[2:]))
     else:
         table(Options().false_alarms_per_year, 1, 1)

@@ -38,7 +38,7 @@ def test_a_few_lucky_frames_are_no_arrival():
 
 
 @pytest.mark.parametrize("apart", [1, 2])
-@pytest.mark.parametrize(("earlier", "expected"), [(1.0, "arrived"), (3.5, "")])
+@pytest.mark.parametrize(("earlier", "expected"), [(1.0, "arrived"), (2.6, "")])
 def test_a_faint_line_that_drifts_into_a_bin_has_not_arrived(apart, earlier, expected):
     history = History(2 * SURROUND + 1)
     before, after = ([SURROUND - apart], earlier), ([SURROUND - 1, SURROUND], 4.0)

@@ -1,0 +1,104 @@
+"""Machines drawn at random, learning unattended as in the service. Each seed is one machine.
+
+python -m tests.studies.varied healthy FIRST LAST   two healthy hours each
+python -m tests.studies.varied faulty FIRST LAST    25 healthy minutes, then 15 with one fault
+
+Change a detector for a machine, and that machine no longer tests it: take fresh seeds.
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+
+from edge.detectors.options import Options
+from edge.machine import GENERATOR, Bearing, BearingOrders, Machine
+from sim import Fault, comb
+from tests.studies.false_alarms import onsets
+from tests.support.simulated import TACHO, THREE_CURRENTS
+
+KINDS = ("amplitude", "phase", "tone")
+ONSET_S, END_S = 1500, 2400
+
+
+def drawn(seed):
+    """A healthy machine and its signal."""
+    rng = np.random.default_rng(seed)
+    generator = ("synchronous", "doubly-fed", "induction")[seed % 3]
+    grid_hz, pairs = int(rng.choice([50, 60])), int(rng.integers(2, 4))
+    channels = THREE_CURRENTS[: rng.choice([1, 3])]
+    synchronous_rpm = 60 * grid_hz / pairs
+    if generator == "synchronous":
+        grid_hz, pairs = None, int(rng.choice([2, 4, 8, 16, 32]))
+        speed_rpm = 60 * rng.uniform(20, 60) / pairs * np.array([rng.uniform(0.45, 0.7), 1])
+    elif generator == "doubly-fed":
+        speed_rpm = synchronous_rpm * np.array([0.7, 1.2])
+        channels += (TACHO,) * (seed % 2)
+    else:
+        speed_rpm = synchronous_rpm * np.array([1.005, rng.uniform(1.02, 1.04)])
+    orders = BearingOrders.from_geometry(int(rng.integers(7, 15)), rng.uniform(12, 26), 100)
+    machine = Machine(
+        f"{generator} {seed}",
+        tuple(speed_rpm.tolist()),
+        channels,
+        generator,
+        pairs,
+        grid_hz,
+        gear_ratio=rng.uniform(40, 110) if grid_hz else 1,
+        bearings=(Bearing("main", orders),),
+    )
+    lines = comb(rng.uniform(5, 25), rng.uniform(0.001, 0.005), 8, rng.choice(KINDS))
+    top_hz = machine.sideband_hz(max(orders.by_fault().values()) + 1, GENERATOR)
+    return machine, {
+        "rate_hz": 100 * np.ceil(max(3 * top_hz, 16 * machine.fundamental_hz[1]) / 100),
+        "lines": lines,
+        "noise": rng.uniform(0.002, 0.02),
+        "turbulence": rng.uniform(0.05, 0.2),
+    }
+
+
+def drawn_fault(machine, seed):
+    """One that the monitor watches for on this machine, at the simulator's default size."""
+    rng = np.random.default_rng([seed, 1])
+    names = ["rotor_asymmetry"] * machine.grid_tied
+    names += ["stator_winding"] * (len(machine.rows("current")) == 3)
+    if machine.speed_from:
+        names += ["rotor_imbalance", "eccentricity", *machine.bearings[0].orders.by_fault()]
+    name = str(rng.choice(names))
+    if not name.startswith("bearing"):
+        return Fault(name, onset_s=ONSET_S)
+    modulation, offset = str(rng.choice(KINDS[:2])), rng.uniform(-0.02, 0.02)
+    return Fault(name, onset_s=ONSET_S, modulation=modulation, order_offset=offset)
+
+
+def healthy(seeds):
+    seen, judged_h = 0, 0
+    for seed in seeds:
+        machine, signal = drawn(seed)
+        raised, judged = onsets(machine, 2, signal, Options(), seed)
+        seen, judged_h = seen + len(raised), judged_h + judged
+        for judgement in raised[:3]:
+            print(machine.name, judgement, flush=True)
+    print(f"{len(seeds)} machines, {judged_h:.0f} hours judged, {seen} false alarms")
+
+
+def faulty(seeds):
+    tried, right = Counter(), Counter()
+    for seed in seeds:
+        machine, signal = drawn(seed)
+        fault = drawn_fault(machine, seed)
+        signal |= {"faults": [fault], "stops_per_day": 0}
+        raised, _ = onsets(machine, END_S / 3600, signal, Options(), seed)
+        named = {j.fault if j.time_s > ONSET_S else "too early" for j in raised}
+        tried[fault.fault] += 1
+        right[fault.fault] += named == {fault.fault}
+        if named != {fault.fault}:
+            print(f"{machine.name}: {fault.fault} gave {sorted(named) or 'nothing'}", flush=True)
+    print("\n| Fault | Named alone |\n|---|---|")
+    for name in sorted(tried):
+        print(f"| {name} | {right[name]} of {tried[name]} |")
+
+
+if __name__ == "__main__":
+    study, first, last = sys.argv[1:]
+    {"healthy": healthy, "faulty": faulty}[study](range(int(first), int(last) + 1))
