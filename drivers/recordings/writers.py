@@ -9,18 +9,27 @@ import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
 from drivers.errors import InputError, RunError
 from drivers.recordings.base import MAX_SIGNALS, Floats
-from drivers.sources.base import Input
 
 MARK = "simulated by statorwatch"
 MAX_WAV_BYTES = 2**32 - 1024
 MAX_MAT_BYTES = 500_000_000  # it is built in memory
 _MATLAB_NAME = re.compile(r"[A-Za-z]\w{0,30}(\.[A-Za-z]\w{0,30})*", re.ASCII)
+
+
+class Input(Protocol):
+    """What a writer needs to know of a [[channel]]."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def input(self) -> int | str: ...
 
 
 @dataclass(frozen=True)

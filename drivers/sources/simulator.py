@@ -80,7 +80,7 @@ class LineTable(Table):
 
 
 class Settings(SourceSettings):
-    """The machine itself comes from the other tables, so `edge.sources` builds this source."""
+    """The machine comes from the other tables, so `edge.config.sources` builds this source."""
 
     seed: int | None = _number(0, 2**63, "any whole number; each gives other wind and noise")
     duration_s: float | None = Field(

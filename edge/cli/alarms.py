@@ -9,7 +9,7 @@ import click
 from edge.alarms import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
 from edge.config.text import state_directory
-from edge.status import alarm_line, read_alarms
+from edge.service.status import alarm_line, read_alarms
 
 
 @click.command()

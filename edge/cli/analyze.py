@@ -12,7 +12,7 @@ from edge.cli.common import config_option, json_option, print_json, progress_bar
 from edge.findings import Judgement
 
 if TYPE_CHECKING:
-    from edge.analysis import Analysis
+    from edge.offline.analysis import Analysis
 
 
 @click.command()
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> None:
     """Judge each recording on its own. Writes no state and switches no relay."""
     from drivers.sources.recording import RecordingSource
-    from edge.analysis import analyze
     from edge.config.load import load_config
+    from edge.offline.analysis import analyze
     from edge.store.baselines import load_baselines
 
     config = load_config(config_path)

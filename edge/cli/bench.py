@@ -21,8 +21,8 @@ from edge.cli.common import config_option, json_option, print_json, progress_bar
 @json_option
 def command(config_path: Path, duration: int, as_json: bool) -> None:
     """Say whether this computer keeps up with a config. Touches no hardware and no state."""
-    from edge.bench import LEAST_MARGIN, bench
     from edge.config.load import load_config
+    from edge.offline.bench import LEAST_MARGIN, bench
 
     config = load_config(config_path)
     with progress_bar("Measuring") as progress:

@@ -23,8 +23,8 @@ _ASSUMED_RATE_HZ = 25_600.0  # where only the recordings will tell
 def command(config_path: Path, live: bool) -> None:
     """Validate a config; list its fault frequencies and what can be watched."""
     from edge.config.load import load_config
+    from edge.config.sources import build_source
     from edge.pipeline import Pipeline
-    from edge.sources import build_source
 
     config = load_config(config_path)
     machine = config.machine
@@ -52,7 +52,7 @@ def command(config_path: Path, live: bool) -> None:
     if missing := _missing_extras(config):
         click.echo("\nThis computer cannot run it yet:\n  " + "\n  ".join(missing), err=True)
     if live:
-        from edge.live_check import print_live_check
+        from edge.commissioning.live_check import print_live_check
 
         click.echo()
         if not print_live_check(config) or missing:

@@ -1,12 +1,14 @@
 """Options and output that several commands share."""
 
 import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
+
+from drivers.progress import progress_bar
+
+__all__ = ["config_option", "json_option", "print_json", "progress_bar"]
 
 config_option = click.option(
     "-c",
@@ -22,18 +24,3 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON f
 
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, allow_nan=False))
-
-
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
-    """Yields `show(done, total)`. The bar is on standard error, and only on a terminal."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task(escape(label), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

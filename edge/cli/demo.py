@@ -19,7 +19,7 @@ from edge.findings import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
-    from edge.demo_cases import Case
+    from edge.demo.cases import Case
     from edge.service import Step
 
 WIDTH = 80
@@ -46,7 +46,7 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
 def command(fault: str, seed: int, directory: Path | None) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
     from edge.demo import Demo
-    from edge.status import alarm_line
+    from edge.service.status import alarm_line
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story
     demo = Demo(fault, seed, _empty_folder(directory))

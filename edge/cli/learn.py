@@ -14,7 +14,7 @@ from edge.cli.common import config_option, progress_bar
 from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.findings import FAULTS
-from edge.learning import Lesson, learn
+from edge.offline.learning import Lesson, learn
 from edge.store.baseline_summary import by_detector, describe
 from edge.store.baselines import Shelf, summary_of
 

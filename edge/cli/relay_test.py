@@ -49,9 +49,9 @@ def command(config_path: Path, names: tuple[str, ...], seconds: float, safe: boo
 
 
 def _test(config_path: Path, names: Sequence[str], seconds: float) -> list[str]:
+    from edge.alarms.relays import is_energised
     from edge.config.load import load_config
     from edge.config.tables import suggestion
-    from edge.relay_bank import is_energised
 
     config = load_config(config_path)
     relays = {relay.name: relay for relay in config.relays}
@@ -100,11 +100,11 @@ def _exercise(relay: "RelaySettings", seconds: float, latched: bool) -> None:
 
 
 def _make_safe(config_path: Path) -> list[str]:
+    from edge.alarms.relays import RelayBank, by_board
     from edge.config.salvage import fail_safe_relays
-    from edge.relay_bank import RelayBank, by_board
 
     relays, failures = fail_safe_relays(config_path)
-    logging.getLogger("edge.relay_bank").disabled = True  # the failures are listed below
+    logging.getLogger("edge.alarms.relays").disabled = True  # the failures are listed below
     with contextlib.ExitStack() as stack:
         # Only a running service is a reason to stop here; a broken config or disk is none.
         with contextlib.suppress(InputError, OSError):

@@ -8,7 +8,7 @@ import click
 
 from edge.alarms import Request, one_line
 from edge.config.text import state_directory
-from edge.status import submit
+from edge.service.status import submit
 
 
 def _login() -> str:

@@ -73,7 +73,7 @@ def command(
     from drivers.recordings.writers import Layout, write_recording
     from drivers.sources.simulator import FaultTable, Settings
     from edge.config.load import load_config, parse_config
-    from edge.sources import simulator_for
+    from edge.config.sources import simulator_for
 
     if config_path and preset:
         raise click.UsageError("-c and --preset each describe a machine; give one of them")

@@ -13,7 +13,7 @@ from edge.alarms import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
 from edge.clock import in_words
 from edge.config.text import state_directory
-from edge.status import alarm_line, read_status
+from edge.service.status import alarm_line, read_status
 from edge.store.baseline_summary import summary_lines
 
 WATCH_S = 1.0

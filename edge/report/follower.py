@@ -55,7 +55,7 @@ class BySeconds:
 
 
 class Follower:
-    """An `edge.analysis.Observer`."""
+    """An `edge.offline.analysis.Observer`."""
 
     def __init__(self, machine: Machine, source: BySeconds) -> None:
         self.events: list[Event] = []

@@ -13,7 +13,7 @@ from edge.findings import RANK, DetectorStatus, Subject
 from edge.report import evidence, log_state, trends, words
 from edge.report.page import Assessment, Chart, Entry, Finding, History
 from edge.report.timeline import DAY_S, Timeline, coverage
-from edge.status import read_status
+from edge.service.status import read_status
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import read_captures
 from edge.store.reader import LoggedEvent, LogReader, Spell, read_log

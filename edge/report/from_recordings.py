@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from drivers.sources.recording import RecordingSource
-from edge.analysis import Analysis, analyze
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
+from edge.offline.analysis import Analysis, analyze
 from edge.report import evidence, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (

@@ -1,15 +1,14 @@
 """Tells a turbine controller, SCADA or a fleet what the monitor sees."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from drivers.errors import require
 from edge.alarms import Request
 from edge.config.schema import Config
+from edge.scada._publisher import Publisher
 from edge.store.log import Log
 
-if TYPE_CHECKING:
-    from edge.service.publishing import Publisher
+__all__ = ["Publisher", "build_publishers", "require_libraries"]
 
 
 def require_libraries(config: Config) -> None:
@@ -21,7 +20,7 @@ def require_libraries(config: Config) -> None:
 
 def build_publishers(
     config: Config, log: Log, request: Callable[[Request], bool]
-) -> list["Publisher"]:
+) -> list[Publisher]:
     """Those that the config asks for, started. Only their own libraries are loaded."""
     require_libraries(config)
     publishers: list[Publisher] = []

@@ -7,8 +7,8 @@ from typing import Any
 from drivers.errors import RunError
 from drivers.scada.modbus import RegisterServer
 from edge.alarms import Request
+from edge.alarms.relays import FROZEN_S
 from edge.config.scada import Modbus
-from edge.relay_bank import FROZEN_S
 from edge.scada.registers import fault_acknowledged_at, registers
 from edge.store.trends import Period
 

@@ -1,5 +1,17 @@
 """The service: the loop, and the parts that it reads, judges, records and publishes with."""
 
-from edge.service.loop import Service, Step
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from edge.service.loop import Service, Step
 
 __all__ = ["Service", "Step"]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on use, so that `edge.service.status` starts without numpy."""
+    if name not in __all__:
+        raise AttributeError(name)
+    from edge.service import loop
+
+    return getattr(loop, name)

@@ -12,19 +12,19 @@ from typing import Any
 from drivers import notify
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source
-from edge import status as wording
 from edge.alarms import AlarmBook, Event
+from edge.alarms.relays import RelayBank
 from edge.config.schema import Config
+from edge.config.sources import build_source
 from edge.findings import Judgement
 from edge.pipeline import Condition
-from edge.relay_bank import RelayBank
+from edge.service import status as wording
 from edge.service.acquisition import Acquisition
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers
 from edge.service.recorder import Recorder
 from edge.service.reporter import Reporter
-from edge.sources import build_source
 from edge.store.control import Control
 from edge.store.log import Log
 

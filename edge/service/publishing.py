@@ -2,30 +2,17 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 from edge.alarms import Request
 from edge.config.schema import Config
+from edge.scada import Publisher
 from edge.store.log import Log
 from edge.store.trends import Period
 
+__all__ = ["Publisher", "Publishers"]
+
 logger = logging.getLogger(__name__)
-
-
-class Publisher(Protocol):
-    """Called from the loop's thread only. No call may wait for a peer."""
-
-    def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
-        """About once a second, and at once after an alarm event. Treat `status` as read-only.
-
-        `trends` are the minutes that were completed since the last call.
-        """
-
-    def problems(self) -> Sequence[str]:
-        """What is wrong at present, for the monitor's health."""
-
-    def close(self) -> None:
-        """Called after a last `update`, and before the last write to the log."""
 
 
 class Publishers:

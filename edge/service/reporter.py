@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drivers import notify
-from edge import status as wording
 from edge.alarms import AlarmBook
+from edge.alarms.relays import RelayBank
 from edge.clock import stamp
 from edge.config.schema import Config
 from edge.findings import DetectorStatus
 from edge.pipeline import Condition
-from edge.relay_bank import RelayBank
+from edge.service import status as wording
 from edge.service.acquisition import Acquisition
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers

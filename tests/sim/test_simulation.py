@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge.config.sources import scenario_for
 from edge.findings import FAULTS
-from edge.sources import scenario_for
 from sim import Fault, Simulation
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, MA, PAPER, signal
 

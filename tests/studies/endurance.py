@@ -20,10 +20,10 @@ import numpy as np
 from drivers.errors import RunError
 from drivers.sources.base import Block
 from edge.config.load import parse_config
+from edge.config.sources import scenario_for
 from edge.pipeline import Pipeline
 from edge.service import Service
-from edge.sources import scenario_for
-from edge.status import read_alarms
+from edge.service.status import read_alarms
 from edge.store import retention
 from edge.store.reader import read_log
 from sim import Fault, Simulation

@@ -14,8 +14,8 @@ import numpy as np
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.detectors import cusum
 from edge.detectors.base import SECONDS_PER_YEAR
+from edge.detectors.bearing import cusum
 from edge.detectors.options import Options
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing

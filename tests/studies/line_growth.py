@@ -7,10 +7,10 @@ import argparse
 
 import numpy as np
 
-from edge.analysis import analyze
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.machine import Machine
+from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
 from sim import comb
 from tests.conftest import SHARED

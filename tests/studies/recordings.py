@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from drivers.sources.base import Input
 from drivers.sources.recording import RecordingSource
-from edge.analysis import analyze
 from edge.machine import Machine
+from edge.offline.analysis import analyze
 from tests.conftest import SHARED
 from tests.support import vibration
 from tests.support.learned import learned

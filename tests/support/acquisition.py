@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.sources.base import Block
 from edge.config.load import parse_config
-from edge.sources import build_source
+from edge.config.sources import build_source
 
 TURBINE = """
 [turbine]

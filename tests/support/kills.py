@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from edge.alarms import Request
-from edge.status import submit
+from edge.service.status import submit
 from edge.store import control
 from edge.store.reader import read_log
 from tests.support.relay_boards import Lcus

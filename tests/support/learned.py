@@ -1,8 +1,8 @@
 """Baselines for tests and studies."""
 
-from edge.analysis import analyze
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
+from edge.offline.analysis import analyze
 
 
 def learned(machine, sources, options=None):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from drivers.sources.base import Block
-from edge.analysis import analyze
+from edge.offline.analysis import analyze
 
 
 class ArraySource:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.io import loadmat
 
 from drivers.sources.base import Block
-from edge.analysis import Analysis
 from edge.baseline.book import Baselines
 from edge.detectors.options import Options
+from edge.offline.analysis import Analysis
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.rotor_signals import FLOW_HZ

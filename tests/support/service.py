@@ -14,7 +14,7 @@ import numpy as np
 from drivers.sources.base import Block
 from edge.alarms import AlarmBook
 from edge.findings import Judgement
-from edge.status import read_status
+from edge.service.status import read_status
 from edge.store.log import Log
 from tests.support.waiting import until
 

@@ -8,8 +8,8 @@ Options are the fields of the dataclasses in sim/scenario.py, all in one flat li
 from dataclasses import replace
 
 from drivers.sources.simulator import SimulatorSource
+from edge.config.sources import scenario_for
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
-from edge.sources import scenario_for
 from sim import Simulation
 
 ONE_CURRENT = (Channel("ia", "current"),)
@@ -89,6 +89,6 @@ def signal(machine, duration_s, **options):
 
 def analyzed(machine, duration_s, options=None, baselines=None, **simulated):
     """The `Analysis` of a simulated recording. `options` and `baselines` are the monitor's."""
-    from edge.analysis import analyze  # the simulator's own tests need no detectors
+    from edge.offline.analysis import analyze  # the simulator's own tests need no detectors
 
     return analyze(source(machine, duration_s, **simulated), machine, options, baselines)

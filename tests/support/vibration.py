@@ -11,8 +11,8 @@ import numpy as np
 import scipy.io
 import scipy.signal
 
-from edge.analysis import analyze
 from edge.machine import Bearing, BearingOrders, Channel, Machine
+from edge.offline.analysis import analyze
 from tests.support.plain import ArraySource
 
 RATE_HZ = 25600

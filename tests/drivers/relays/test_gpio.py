@@ -12,7 +12,7 @@ START_AND_STOP = """
 import sys
 from pathlib import Path
 from edge.config.load import load_config
-from edge.relay_bank import RelayBank
+from edge.alarms.relays import RelayBank
 bank = RelayBank(load_config(Path(sys.argv[1])).relays)
 bank.update([("gear", "warning")], running=False)
 bank.close()

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from edge.alarms import Request
-from edge.status import read_alarms, read_status, submit
+from edge.service.status import read_alarms, read_status, submit
 from edge.store.control import Control, ask
 from edge.store.reader import read_log
 from tests.support.service import finding, relay, running, seed_alarms, site

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from edge.bench import Bench
+from edge.offline.bench import Bench
 
 
 def test_bench_measures_a_hardware_config_without_its_hardware(tmp_path, statorwatch):

@@ -8,7 +8,7 @@ import pytest
 from drivers.errors import RunError
 from edge.cli import demo
 from edge.demo import Demo
-from edge.demo_cases import CASES
+from edge.demo.cases import CASES
 from edge.findings import FAULTS
 
 

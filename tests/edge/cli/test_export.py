@@ -8,7 +8,7 @@ import pytest
 from edge.alarms import Request
 from edge.config.load import load_config
 from edge.service import Service
-from edge.status import submit
+from edge.service.status import submit
 from edge.store.export import TABLES, cell, export
 from tests.support.service import Hardware, finding, seed_alarms, site
 

@@ -5,7 +5,7 @@ import pytest
 
 from edge.config.load import parse_config
 from edge.config.presets import PRESETS, preset_text
-from edge.sources import build_source
+from edge.config.sources import build_source
 
 
 @pytest.mark.parametrize("preset", PRESETS)

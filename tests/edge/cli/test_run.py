@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 
 import pytest
 
-from edge.status import read_status
+from edge.service.status import read_status
 from tests.support.kills import kill_repeatedly
 from tests.support.service import SITE, WINDING_FAULT, finding, relay, running, seed_alarms, site
 from tests.support.waiting import until

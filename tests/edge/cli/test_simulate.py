@@ -9,7 +9,7 @@ from drivers.recordings.writers import Layout, write_recording
 from drivers.sources.recording import RecordingSource
 from edge.config.load import parse_config
 from edge.config.presets import preset_text
-from edge.sources import simulator_for
+from edge.config.sources import simulator_for
 
 SITE = preset_text("simulator")
 

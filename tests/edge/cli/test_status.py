@@ -4,9 +4,9 @@ import subprocess
 import sys
 import time
 
-from edge import status as status_module
 from edge.alarms import Alarm
-from edge.status import read_status
+from edge.service import status as status_module
+from edge.service.status import read_status
 from edge.store.control import Control
 from tests.support.service import finding, relay, running, seed_alarms, site
 from tests.support.waiting import until

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge.detectors.lines import Line, Windows, electrical_rivals
+from edge.detectors._lines import Line, Windows, electrical_rivals
 from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
 from tests.support.simulated import DOUBLY_FED

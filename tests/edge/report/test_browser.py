@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from edge.demo_cases import config_text
+from edge.demo.cases import config_text
 from tests.support.browser import browser
 from tests.support.report import Page
 

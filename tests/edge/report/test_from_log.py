@@ -10,7 +10,7 @@ from edge.config.load import load_config
 from edge.report import html
 from edge.report.from_log import assess_log
 from edge.service import Service
-from edge.status import read_status, submit
+from edge.service.status import read_status, submit
 from edge.store import schema
 from tests.support.report import DAY_S, PEAK_RPM, START, Page, year_log
 from tests.support.service import (

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from drivers.sources.recording import RecordingSource
-from edge.analysis import analyze
 from edge.baseline.book import Baselines
 from edge.config.load import load_config
+from edge.offline.analysis import analyze
 from edge.report.from_recordings import MOST_DRAWN, assess_recording, worst_first
 from tests.support.report import currents
 from tests.support.service import BEARING, RATE_HZ, site

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 
 from drivers.scada import mqtt as link
 from edge.alarms import AlarmBook
+from edge.alarms.relays import Timing
 from edge.config.load import load_config
 from edge.config.scada import Mqtt
 from edge.findings import Judgement
-from edge.relay_bank import Timing
 from edge.scada import mqtt
 from edge.scada.messages import topic_level
 from edge.service import Service

@@ -16,7 +16,7 @@ from edge.alarms import Request
 from edge.config.load import load_config
 from edge.pipeline import Pipeline
 from edge.service import Service, acquisition
-from edge.status import read_alarms, read_status, submit
+from edge.service.status import read_alarms, read_status, submit
 from edge.store.captures import read_captures
 from edge.store.log import Log
 from edge.store.reader import read_log

@@ -1,0 +1,25 @@
+"""The alarm book, and which relays follow from it."""
+
+from edge.alarms._book import (
+    LONGEST_RECOVERY_S,
+    LONGEST_SHELF_S,
+    MOST_PER_JUDGEMENT_S,
+    RECOVERY_S,
+    Alarm,
+    AlarmBook,
+    Event,
+    Request,
+    one_line,
+)
+
+__all__ = [
+    "LONGEST_RECOVERY_S",
+    "LONGEST_SHELF_S",
+    "MOST_PER_JUDGEMENT_S",
+    "RECOVERY_S",
+    "Alarm",
+    "AlarmBook",
+    "Event",
+    "Request",
+    "one_line",
+]

@@ -1,0 +1,181 @@
+"""`check --live`: samples the sensors for some seconds, and says what to fix."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import combinations
+from statistics import median
+
+import click
+
+from drivers.errors import RunError
+from drivers.progress import progress_bar
+from drivers.sources.base import Source
+from edge.commissioning.survey import Reading, Survey, phase_order
+from edge.config.schema import Config
+from edge.config.sources import build_source
+from edge.store.lock import is_running
+
+SAMPLING_S = 5.0
+SAMPLING_CYCLES = 50  # for slow machines
+LONGEST_WAIT_S = 60.0
+RATE_TOLERANCE = 0.05
+
+_UNITS = {"current": "A", "vibration": "m/s2", "speed": "rpm"}
+_SPEED_FROM = {
+    "current": "from the current",
+    "channel": "from the speed channel",
+    "stated": "as stated in speed_rpm; not measured",
+}
+
+
+@dataclass
+class _Sampling:
+    rate_hz: float
+    survey: Survey
+    signal_s: float = 0.0
+    gaps: int = 0
+    lost_s: float = 0.0
+    arrivals: list[tuple[float, float]] = field(default_factory=list)  # (clock, signal time)
+
+    @property
+    def pace(self) -> float | None:
+        """Seconds of signal in one of the clock's. The median is deaf to late deliveries."""
+        pairs = combinations(self.arrivals, 2)
+        slopes = [(s1 - s0) / (t1 - t0) for (t0, s0), (t1, s1) in pairs if t1 - t0 > 1]
+        return median(slopes) if slopes else None
+
+
+def print_live_check(config: Config) -> bool:
+    """True when every sensor could be checked and nothing needs fixing."""
+    source = build_source(config)
+    try:
+        sampling = _sample(config, source)
+    except RunError as error:
+        if source.origin == "measured" and is_running(config.storage.directory):
+            raise RunError(
+                "the statorwatch service is running and holds the device; stop it "
+                '("sudo systemctl stop statorwatch"), check again, and then start it. '
+                f"The attempt gave: {error}"
+            ) from error
+        raise
+    finally:
+        source.close()
+
+    readings = sampling.survey.finish()
+    click.echo(
+        f"Live check: {sampling.signal_s:.1f} s of {source.origin} signal "
+        f"at {sampling.rate_hz:.6g} samples a second"
+    )
+    advice = list(_source_advice(config, sampling))
+    if readings:
+        click.echo("\n".join(_table(readings)))
+        click.echo("\n".join(_machine_lines(config, sampling.survey, readings)))
+        advice += [*sampling.survey.advice(readings), *_range_advice(config)]
+    else:
+        advice.append("there was too little unbroken signal to check the sensors")
+    click.echo(
+        "\n".join(["To fix:", *(f"  - {a}" for a in advice)] if advice else ["Nothing to fix."])
+    )
+    return not advice
+
+
+def _sample(config: Config, source: Source) -> _Sampling:
+    machine = config.machine
+    wanted_s = SAMPLING_S
+    if machine.rows("current"):
+        wanted_s = max(wanted_s, SAMPLING_CYCLES / machine.fundamental_hz[0])
+    rate_hz = source.open()
+    sampling = _Sampling(rate_hz, Survey(machine, rate_hz))
+    deadline = time.monotonic() + LONGEST_WAIT_S
+    with progress_bar("Sampling") as show:
+        while sampling.signal_s < wanted_s and time.monotonic() < deadline:
+            if (block := source.read()) is None:
+                break
+            sampling.signal_s += block.samples.shape[1] / rate_hz
+            sampling.gaps += block.gap
+            sampling.lost_s += block.lost_s
+            if block.samples.size and not sampling.gaps:
+                sampling.arrivals.append((time.monotonic(), sampling.signal_s))
+            sampling.survey.feed(block)
+            show(sampling.signal_s, wanted_s)
+    return sampling
+
+
+def _table(readings: list[Reading]) -> Iterator[str]:
+    rows = [("channel", "level", "peak", "clipping", "noise floor", "fundamental", "phase")]
+    rows += map(_row, readings)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
+    channel, unit = reading.channel, _UNITS[reading.channel.kind]
+    if channel.kind == "speed":
+        level = "no pulses" if reading.rpm is None else f"{reading.rpm:.5g} rpm"
+        return channel.name, level, "-", "-", "-", "-", "-"
+    noise = f"{reading.noise:.3g} {unit}"
+    if channel.kind == "current" and reading.noise and reading.rms:
+        noise += f" ({20 * math.log10(reading.noise / reading.rms):.0f} dB)"
+    return (
+        channel.name,
+        f"{reading.rms:.4g} {unit} RMS",
+        f"{reading.peak:.4g} {unit}",
+        "CLIPPED" if reading.fault == "clipped" else "none",
+        noise,
+        f"{reading.line_hz:.2f} Hz" if reading.line_hz else "none",
+        "-" if reading.angle_deg is None else f"{reading.angle_deg:z.1f}°",
+    )
+
+
+def _machine_lines(config: Config, survey: Survey, readings: list[Reading]) -> Iterator[str]:
+    machine = config.machine
+    names = [machine.channels[row].name for row in machine.rows("current")]
+    order = phase_order(readings)
+    if order == "A, C, B":
+        order += (
+            " (reversed). Monitoring works either way; for the names to match the phases, "
+            f"swap the inputs of {names[1]} and {names[2]}"
+        )
+    if names:
+        yield f"Phase order: {order or ('unknown' if len(names) == 3 else 'needs three currents')}"
+    if machine.speed_from is None:
+        yield 'Shaft speed: unknown; a kind = "speed" channel would give it'
+    elif survey.speed_rpm is None:
+        yield "Shaft speed: unknown"
+    else:
+        yield f"Shaft speed: {survey.speed_rpm:.1f} rpm ({_SPEED_FROM[machine.speed_from]})"
+
+
+def _source_advice(config: Config, sampling: _Sampling) -> Iterator[str]:
+    if sampling.gaps:
+        yield (
+            f"samples were lost {sampling.gaps} time(s), {sampling.lost_s:.3g} s in all; "
+            "check the ADC's cable, and lower sample_rate_hz or raise baud"
+        )
+    # Other devices are told their rate. This one is merely believed.
+    if getattr(config.source, "protocol", None) != "lines":
+        return
+    if (pace := sampling.pace) and abs(pace - 1) > RATE_TOLERANCE:
+        yield (
+            f"the board sends about {pace * sampling.rate_hz:.0f} lines a second, but "
+            f"sample_rate_hz = {sampling.rate_hz:g}; correct that, or raise baud if the link "
+            "holds the board back"
+        )
+
+
+def _range_advice(config: Config) -> Iterator[str]:
+    """A check at part load must also foresee clipping at full load."""
+    rated_a = config.machine.rated_current_a
+    default_v = 10.0 if getattr(config.source, "protocol", None) == "dataq" else None
+    for channel in config.channels:
+        range_v = channel.range_v or default_v
+        if channel.kind == "current" and rated_a and range_v:
+            peak_v = math.sqrt(2) * rated_a / abs(channel.scale)
+            if peak_v > range_v:
+                yield (
+                    f"{channel.name} will clip at rated current, which peaks at {peak_v:.3g} V on "
+                    f"a {range_v:g} V input; check scale, range_v and the clamp's ratio"
+                )

@@ -1,0 +1,93 @@
+"""Takes a simulated fault through the real service, and checks what comes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from drivers.errors import RunError
+from edge.alarms import Alarm
+from edge.baseline.baseline import Policy
+from edge.config.load import load_config
+from edge.config.sources import simulator_for
+from edge.demo.cases import CASES, config_text
+from edge.offline.learning import learn
+from edge.service import Service, Step
+from edge.service.status import read_alarms
+from edge.store.baselines import Shelf, summary_of
+
+# It runs on for this long after the alarm, so that a second, wrong alarm would show.
+AFTERMATH_S = 30.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    alarm: Alarm  # as read back from the log
+    delay_s: float
+    watched_s: float
+
+
+class Demo:
+    """Its config, log and baselines go into `folder`. The monitor is told nothing of the fault."""
+
+    def __init__(self, fault: str, seed: int, folder: Path) -> None:
+        self.fault = fault
+        self.case = CASES[fault]
+        self._seed = seed
+        path = folder / "site.toml"
+        path.write_text(config_text(fault, seed), encoding="utf-8")
+        self.config = load_config(path)
+        self._end_s = self.case.onset_s + self.case.patience_s
+        self._watched_s = 0.0
+        self._relay_closed = False
+
+    def learn(self, progress: Callable[[float, float | None], None]) -> None:
+        """Does what `statorwatch learn` does, on the healthy turbine in other weather."""
+        config = self.config
+        source = simulator_for(config, faults=(), seed=self._seed + 1, duration_s=self.case.learn_s)
+        shelf = Shelf(config.storage.directory)
+        with shelf.editing():
+            baselines = shelf.open(Policy("vouched"))
+            lesson = learn(source, config.machine, config.options, baselines, progress)
+            if lesson.problem:
+                raise RunError(f"the demo failed to learn the healthy turbine: {lesson.problem}")
+            for baseline in baselines.in_use.values():
+                shelf.save(baseline)
+            shelf.save_summary(summary_of(baselines))
+
+    def run(self, show: Callable[[Step, Callable[[], float | None]], None]) -> Outcome:
+        """`show` gets each step, and a way to ask for the fault's score. Raises RunError unless
+        the fault, and nothing else, is named after its onset, logged and put on the relay.
+        """
+
+        def score() -> float | None:
+            subjects = service.status()["subjects"]
+            scores = [s["score"] for s in subjects if s["fault"] == self.fault]
+            return max((score for score in scores if score is not None), default=None)
+
+        def watch(step: Step) -> None:
+            show(step, score)
+            self._watched_s = step.time_s
+            self._relay_closed |= any(energised for _, energised in step.switched)
+            if any(event.kind == "raised" for event in step.events):
+                self._end_s = min(self._end_s, step.time_s + AFTERMATH_S)
+            if step.time_s >= self._end_s:
+                service.stop()
+
+        service = Service(self.config, fast=True, watch=watch)
+        service.run()
+        return self._verdict(read_alarms(self.config.storage.directory))
+
+    def _verdict(self, alarms: list[Alarm]) -> Outcome:
+        onset_s = self.case.onset_s
+        wrong = [alarm for alarm in alarms if alarm.fault != self.fault or alarm.time_s < onset_s]
+        if wrong:
+            problem = f"{wrong[0].fault} was raised at {wrong[0].time_s:.0f} s, which is false"
+        elif not alarms:
+            problem = f"{self.fault} was not found within {self.case.patience_s:g} s of its onset"
+        elif len(alarms) > 1:
+            problem = f"one fault raised {len(alarms)} alarms"
+        elif not self._relay_closed:
+            problem = "the relay did not close"
+        else:
+            return Outcome(alarms[0], alarms[0].time_s - onset_s, self._watched_s)
+        raise RunError(f"the demo failed: {problem}; its files are in {self.config.path.parent}")

@@ -1,0 +1,100 @@
+"""An accepted bearing line: how severe it is, and what a technician is told."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from edge.detectors.bearing._lines import AMPLITUDE, PHASE, Line
+from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Window
+from edge.findings import Judgement, Plot
+
+NAME = "bearing_current"
+KINDS = {AMPLITUDE: "amplitude", PHASE: "phase"}
+ALARM_DEPTH = 0.02
+ALARM_GROWTH = 3.0  # times the depth first found, once that is a quarter of ALARM_DEPTH
+
+_BECAUSE = {
+    "arrived": "was not there before",
+    "grew": "has grown against the baseline",
+    "keeps its order": "follows the shaft as the speed changes",
+}
+
+
+@dataclass
+class Found:
+    index: int  # among the window's bins
+    kind: int
+    order: float
+    first_depth: float
+    depth: float
+    over_floor: float
+    because: str
+
+    def follow(self, excess_power: float, floor: float) -> None:
+        """Track the depth over some seven frames; one jolt cannot make an alarm of a warning."""
+        power = 0.85 * self.depth**2 + 0.15 * min(excess_power, 9 * self.depth**2)
+        # Held near the first depth, so that a line that has gone is still looked for.
+        self.depth = math.sqrt(max(power, self.first_depth**2))
+        self.over_floor = self.depth**2 / floor
+
+    @property
+    def severe(self) -> bool:
+        return self.depth >= min(ALARM_DEPTH, max(ALARM_GROWTH * self.first_depth, ALARM_DEPTH / 4))
+
+
+def part(window: Window) -> str:
+    return f'the {PARTS[window.subject.fault]} of bearing "{window.subject.component}"'
+
+
+def finding(
+    window: Window, rivals: list[Window], found: Found, time_s: float, score: float
+) -> Judgement:
+    alike = [
+        part(rival)
+        for rival in rivals
+        if rival is not window and rival.low <= found.order * FRAME_REVS < rival.high
+    ]
+    message = (
+        f"Damage to {part(window)} is likely: a line at {found.order:.2f} × shaft speed (expected "
+        f"{window.order:.2f}) modulates the current's {KINDS[found.kind]} by "
+        f"{100 * found.depth:.2f} % and {_BECAUSE[found.because]}. "
+        + (f"It could also be {' or '.join(alike)}. " if alike else "")
+        + f"Inspect the bearing {'soon' if found.severe else 'at the next visit'}."
+    )
+    evidence = {
+        "order": round(found.order, 3),
+        "expected_order": round(window.order, 3),
+        "modulation": KINDS[found.kind],
+        "depth_percent": 100 * found.depth,
+        "over_noise_db": 10 * math.log10(found.over_floor),
+        "proof": found.because,
+    }
+    return Judgement(
+        *window.subject,
+        NAME,
+        time_s,
+        score,
+        severity="alarm" if found.severe else "warning",
+        message=message,
+        evidence=evidence,
+    )
+
+
+def suspicion(window: Window, line: Line, time_s: float, score: float) -> Judgement:
+    return Judgement(
+        *window.subject,
+        NAME,
+        time_s,
+        score,
+        suspicion=True,
+        message=f"A line at {line.order:.2f} × shaft speed lies where damage to {part(window)} "
+        "would show, but it has been seen neither to arrive nor to follow the speed. Healthy "
+        "machines have such lines; no action is needed unless it grows.",
+        evidence={"order": round(line.order, 3), "depth_percent": 100 * line.depth},
+    )
+
+
+def cusum_plot(scores: Iterable[tuple[float, float]]) -> Plot:
+    times_s, values = map(list, zip(*scores, strict=True))
+    label = "Evidence over threshold"
+    return Plot("Evidence (CUSUM)", "Signal time (s)", label, times_s, values, threshold=1.0)

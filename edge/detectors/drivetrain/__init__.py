@@ -1,0 +1,1 @@
+"""Eccentricity and gear faults, from the growth of their lines in the current."""

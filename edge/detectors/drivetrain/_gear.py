@@ -1,0 +1,90 @@
+"""Gear faults: growth of a stage's mesh lines, their sidebands and its tooth orders."""
+
+from collections.abc import Sequence
+
+from edge.detectors._lines import Line, around, bearing_rivals
+from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.drivetrain._line_growth import (
+    Family,
+    LineGrowth,
+    require_currents_and_speed,
+    within_reach,
+)
+from edge.dsp.signals import Complex, Frame, Real
+from edge.findings import Subject
+from edge.machine import Gear, Machine
+
+TRACKED_TOLERANCE = 0.001
+STATED_TOLERANCE = 0.005
+ADVICE = "Worn or damaged teeth are likely: take an oil sample, and inspect this stage."
+
+
+def build(setup: Setup) -> LineGrowth:
+    machine = setup.machine
+    if not machine.gears:
+        raise UnavailableError("needs a [[gear]] table for each stage of the gearbox")
+    require_currents_and_speed(machine)
+    families = [family for gear in machine.gears if (family := _family(setup, gear))]
+    if not families:
+        raise UnavailableError("needs a higher sample rate to see any stage's mesh frequency")
+    return LineGrowth(setup, "gear", families)
+
+
+def gear_orders(gear: Gear) -> dict[str, float]:
+    """A stage's lines by name, in multiples of its input shaft's speed.
+
+    Wear raises the mesh lines. One damaged tooth shows at the rate at which it meshes, and as
+    sidebands that far from the mesh line.
+    """
+    mesh = gear.mesh_order
+    orders = {"the mesh frequency": mesh, "twice the mesh frequency": 2 * mesh}
+    spacings = {f"the {wheel}'s tooth rate": order for wheel, order in gear.tooth_orders.items()}
+    orders |= spacings
+    shafts = {"input speed": 1.0, "output speed": gear.output.ratio / gear.input.ratio}
+    for name, spacing in (spacings | shafts).items():
+        for word, order in (("less", mesh - spacing), ("plus", mesh + spacing)):
+            if order > 0.5 and all(abs(order - other) > 1e-6 for other in orders.values()):
+                orders[f"the mesh frequency {word} {name}"] = order
+    return orders
+
+
+def _family(setup: Setup, gear: Gear) -> Family | None:
+    """Frames count the output shaft's revolutions, so that a slow stage is judged soon enough."""
+    machine = setup.machine
+    step_up = gear.output.ratio / gear.input.ratio
+    stated = machine.speed_from == "stated"
+    tolerance = max(machine.speed_tolerance, STATED_TOLERANCE) if stated else TRACKED_TOLERANCE
+    rivals = _rivals(machine, gear)
+    lines = [
+        Line(name, order / step_up, tolerance)
+        for name, order in gear_orders(gear).items()
+        if within_reach(setup, order * (1 + tolerance), gear.input)
+        and not any(low - 1e-6 <= order / step_up <= high + 1e-6 for low, high in rivals)
+    ]
+    if not lines:
+        return None
+    subject = Subject("gear", gear.name)
+    return Family(
+        f"gear {gear.name}", subject, gear.output, lines, rivals, _spectra, _either, ADVICE
+    )
+
+
+def _rivals(machine: Machine, gear: Gear) -> list[tuple[float, float]]:
+    """The orders of imbalance, blade passing, eccentricity, bearings and the other stages."""
+    rotor = machine.rotor.ratio
+    others = [1.0, 2.0, 3.0, rotor, 2 * rotor, machine.blades * rotor, 2 * machine.blades * rotor]
+    for stage in machine.gears:
+        if stage is not gear:
+            orders = [*gear_orders(stage).values(), *(2 * o for o in stage.tooth_orders.values())]
+            others += [order * stage.input.ratio for order in orders]
+    return around(o / gear.output.ratio for o in others) + bearing_rivals(machine, gear.output)
+
+
+def _spectra(frame: Frame) -> tuple[Complex, Complex]:
+    return frame.amplitude, frame.phase
+
+
+def _either(growth: Real, needed: Real) -> tuple[Real, Sequence[int]]:
+    """Torque ripple shows in amplitude or in phase, depending on the converter's control."""
+    scores = growth / needed
+    return scores.max(axis=0), scores.argmax(axis=0)

@@ -1,0 +1,272 @@
+"""Finds faults whose lines are there in a healthy machine too, so that only growth counts."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.detectors._lines import Levels, Line, Windows, electrical_rivals
+from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.framed import Framed
+from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
+from edge.findings import Judgement, Plot, Severity, Subject
+from edge.machine import Machine, Shaft
+
+# A line must double and gain this depth of modulation. Healthy lines move by less than that with
+# temperature, and 0.5 mm of misalignment measures as 3.5 times and 1 %.
+LEAST_RATIO = 2.0
+LEAST_GROWTH = 0.003
+BORROWED_RATIO = 2.5
+SAME_SPEED = 0.005
+ALARM_SCORE = 5.0
+SUSPICION_SCORE = 0.7
+# Frames half overlap, so one knock spoils two; the first and third of three share no signal.
+PERSISTENCE = 3
+SHORTEST_REVS = 8
+SPOT_CHECK_S = 3600.0  # a short record may use up the false-alarm budget of this much running
+USABLE_BAND = 0.4  # of the sample rate
+
+
+@dataclass(frozen=True)
+class Family:
+    """The lines of one subject, and how to read them."""
+
+    name: str  # of its baseline
+    subject: Subject
+    shaft: Shaft
+    lines: list[Line]
+    rivals: list[tuple[float, float]]  # ranges of order at which other faults show
+    spectra: Callable[[Frame], tuple[Complex, Complex]]
+    # From the growth and the growth needed, each (2, lines): each line's score, and its spectrum.
+    weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
+    advice: str
+    across_load: bool = False
+
+
+def require_currents_and_speed(machine: Machine) -> None:
+    if not machine.rows("current"):
+        raise UnavailableError("needs a current channel")
+    if not machine.speed_from:
+        raise UnavailableError("needs a speed channel, or one fixed speed_rpm")
+
+
+def within_reach(setup: Setup, order: float, shaft: Shaft) -> bool:
+    return setup.machine.sideband_hz(order, shaft) <= USABLE_BAND * setup.rate_hz
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One frame against its baseline."""
+
+    frame: Frame
+    levels: Levels
+    normal: Normal
+    expected: Real
+    least: Real  # the growth that counts, noise apart
+    clear: Real  # 1 for each line that has no rival
+
+
+def _limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
+    """The level to expect of each line, and the growth that counts."""
+    assert point.load_a and point.speed_rpm and normal.point.load_a and normal.point.speed_rpm
+    # Some lines keep their share of the current, and others their size in amperes.
+    scale = max(1.0, normal.point.load_a / point.load_a)
+    mean, high, margin = (
+        scale * values.reshape(3, 2, -1) for values in (normal.mean, normal.high, normal.margin(5))
+    )
+    expected = mean[0]
+    if abs(point.speed_rpm / normal.point.speed_rpm - 1) > SAME_SPEED:
+        # A line fixed in hertz moves with speed: what has left a flank may be in the window.
+        left = np.maximum(mean[1:] ** 2 - levels.flanks**2, 0).max(axis=0)
+        expected = np.sqrt(expected**2 + left)
+    ratio = LEAST_RATIO if normal.own else BORROWED_RATIO
+    scatter = np.minimum(margin[0], ratio * high[0] - mean[0])
+    return expected, np.maximum((ratio - 1) * expected, scatter).clip(LEAST_GROWTH)
+
+
+class _Watch:
+    """One family of lines."""
+
+    def __init__(self, setup: Setup, detector: str, family: Family) -> None:
+        self.family = family
+        self.framing = Framing(family.shaft, _top_order(setup, family), shortest_revs=SHORTEST_REVS)
+        self._framed = Framed([self.framing])
+        self._unable = ""  # why the latest frame could not be judged
+        self.found = False
+        self._setup, self._detector = setup, detector
+        orders = [round(line.order, 6) for line in family.lines]
+        self._baseline = setup.baselines.get(
+            Spec(
+                family.name,
+                6 * len(orders),  # in each spectrum: the level, and then both flanks
+                (family.subject.fault,),
+                (*current_setup(setup.machine), round(family.shaft.ratio, 6), orders),
+                enough=6,
+                across_load=family.across_load,
+                speed_radius=0.08,
+                tolerance=(LEAST_GROWTH / 2,) * 2 * len(orders) + (math.inf,) * 4 * len(orders),
+            )
+        )
+        self._clear_level = np.full((2, len(orders)), np.nan)
+        self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
+        self._windows: Windows | None = None
+        self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
+        self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
+
+    @property
+    def blind(self) -> str:
+        return self._framed.blind or self._unable
+
+    def update(self, hop: Hop) -> Judgement | None:
+        fresh = False
+        for frame in self._framed.select(hop):
+            fresh = self._read(frame)
+        if len(self._recent) == PERSISTENCE:
+            return self._judge(np.min(self._scores, axis=0), hop.end_s) if fresh else None
+        if hop.last and self._recent and not self._setup.live:
+            # A short record cannot show persistence, so each frame must be proof enough.
+            scores = [self._weigh(reading, independent=1)[0] for reading in self._recent]
+            return self._judge(np.min(scores, axis=0), hop.end_s)
+        if fresh and not self.found and self._scores[-1].max() < 1:
+            return self._judge(self._scores[-1], hop.end_s)
+        return None
+
+    def plots(self) -> list[Plot]:
+        if not self._recent:
+            return []
+        reading, lines = self._recent[-1], self.family.lines
+        scores, spectra = self._weigh(reading, independent=2)
+        best = int(scores.argmax())
+        place = spectra[best], best
+        depth = np.abs(self.family.spectra(reading.frame)[spectra[best]])
+        shown = slice(10, math.ceil(self.framing.top_order * reading.frame.frame_revs))
+        # The largest of each few bins, so that no line is lost from a long spectrum.
+        starts = np.arange(0, len(depth[shown]), math.ceil(len(depth[shown]) / 800))
+        return [
+            Plot(
+                f"Lines in the current, with the limit for {lines[best].name}",
+                f"Multiples of the {self.family.shaft.name} shaft's speed",
+                "Modulation (dB)",
+                reading.frame.orders[shown][starts].round(3).tolist(),
+                _decibels(np.maximum.reduceat(depth[shown], starts)).round(1).tolist(),
+                marks={lines[i].name: lines[i].order for i in np.argsort(-scores)[:3]},
+                threshold=round(float(_decibels(reading.expected + reading.least)[place]), 1),
+            )
+        ]
+
+    def _read(self, frame: Frame) -> bool:
+        """Whether the frame could be held against a baseline."""
+        family = self.family
+        if not self._windows or self._windows.revs != frame.revs:
+            self._windows = Windows(family.lines, self.framing.top_order, frame)
+        bins = self._windows.length
+        levels = self._windows.measure(np.abs([s[:bins] for s in family.spectra(frame)]) ** 2)
+        point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
+        normal = self._baseline.at(point)
+        rivals = family.rivals + electrical_rivals(self._setup.machine, frame)
+        clear = self._windows.clear_of(np.array(rivals))
+        if not normal:
+            self._unable = self._baseline.why_not(point)
+        elif not clear.any() or (self._grown and not clear[self._grown].any()):
+            self._unable = f"other faults' lines lie on its own at {point}"
+        else:
+            self._unable = ""
+            reading = _Reading(frame, levels, normal, *_limits(point, levels, normal), clear)
+            self._recent.append(reading)
+            self._scores.append(self._weigh(reading, independent=2)[0])
+        doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE
+        # While a rival crosses a line, its last clear level is learned in place of the rival's.
+        self._clear_level = np.where(clear, levels.level, self._clear_level)
+        lesson = np.where(np.isnan(self._clear_level), levels.level, self._clear_level)
+        self._baseline.offer(point, np.append(lesson, levels.flanks), doubtful=bool(doubtful))
+        return not self._unable
+
+    def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
+        frame = reading.frame
+        chances = reading.expected.size * (len(self._setup.machine.gears) or 1)
+        stands_for_s = (frame.end_s - frame.start_s) / 2 if independent > 1 else SPOT_CHECK_S
+        budget = self._setup.false_alarms_per_s * stands_for_s / chances
+        noise = reading.levels.noise_limit(min(budget, 0.01) ** (1 / independent))
+        growth = reading.levels.level - reading.expected
+        scores, spectra = self.family.weigh(growth, np.maximum(reading.least, noise))
+        return np.maximum(scores, 0) * reading.clear, spectra
+
+    def _judge(self, scores: Real, time_s: float) -> Judgement:
+        if self.found and scores.max() < 1:
+            # A finding ends as it began, with persistence, so that it does not flicker.
+            scores = np.max(self._scores, axis=0)
+        best = int(scores.argmax())
+        score = float(scores[best])
+        self.found, self._grown = score >= 1, np.flatnonzero(scores >= 1).tolist()
+        subject = self.family.subject
+        if not self.found and score < SUSPICION_SCORE:
+            return Judgement(*subject, self._detector, time_s, score)
+        reading, line = self._recent[-1], self.family.lines[best]
+        place = self._weigh(reading, independent=2)[1][best], best
+        now, usual = float(reading.levels.level[place]), float(reading.expected[place])
+        frequency_hz = line.order * reading.frame.speed_hz
+        severity: Severity = "alarm" if score >= ALARM_SCORE else "warning"
+        return Judgement(
+            *subject,
+            self._detector,
+            time_s,
+            score,
+            severity if self.found else None,
+            suspicion=not self.found,
+            message=(
+                f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) has grown from "
+                f"{usual:.2%} to {now:.2%}. {self.family.advice}"
+            ),
+            evidence={
+                "line": line.name,
+                "order": round(line.order, 4),
+                "shaft": self.family.shaft.name,
+                "frequency_hz": round(frequency_hz, 3),
+                "depth": round(now, 6),
+                "baseline_depth": round(usual, 6),
+                "grown_lines": [self.family.lines[i].name for i in self._grown],
+                "baseline_at": str(reading.normal.point),
+                "baseline_borrowed": not reading.normal.own,
+            },
+        )
+
+
+class LineGrowth:
+    """A detector that watches one or more families of lines."""
+
+    def __init__(self, setup: Setup, name: str, families: list[Family]) -> None:
+        self._watches = {family.subject: _Watch(setup, name, family) for family in families}
+        self.subjects = list(self._watches)
+        self.framings = [watch.framing for watch in self._watches.values()]
+
+    @property
+    def blind(self) -> str:
+        reasons = [watch.blind for watch in self._watches.values()]
+        return reasons[-1] if all(reasons) else ""
+
+    def update(self, hop: Hop) -> list[Judgement]:
+        return list(filter(None, (watch.update(hop) for watch in self._watches.values())))
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        return self._watches[subject].plots()
+
+    def snapshot(self) -> dict[str, Any]:
+        return {"found": [s.component for s, watch in self._watches.items() if watch.found]}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        for subject, watch in self._watches.items():
+            watch.found = subject.component in snapshot.get("found", ())
+
+
+def _top_order(setup: Setup, family: Family) -> float:
+    """Leaves room for the noise floor above the highest line; more, for short records' sake."""
+    least = 0.4 + max(line.order * (1 + line.tolerance) for line in family.lines)
+    return max(least, 4.0) if within_reach(setup, 4.0, family.shaft) else least
+
+
+def _decibels(depth: Real) -> Real:
+    return 20 * np.log10(np.maximum(depth, 1e-7))

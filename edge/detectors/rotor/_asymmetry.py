@@ -1,0 +1,226 @@
+"""Rotor electrical asymmetry and broken bars: growth of the sidebands at hf - 2sf.
+
+No speed sensor is needed: the whole band that the speed range allows is searched.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.detectors.base import Detector, Setup, UnavailableError
+from edge.detectors.rotor import _asymmetry_limits as limits
+from edge.detectors.rotor import _slip_band as slip_band
+from edge.detectors.rotor._words import ASYMMETRY, NEAR_SYNCHRONOUS, asymmetry_advice
+from edge.detectors.rotor.records import Record, Recorder
+from edge.detectors.rotor.streak import Streak
+from edge.dsp.sidebands import GUARD_CYCLES, measure, smoothed
+from edge.dsp.signals import Framing, Hop
+from edge.findings import Judgement, Plot, Severity, Subject
+
+NAME = "asymmetry"
+SUBJECT = ASYMMETRY
+
+RECORD_S = 7.0
+LONGEST_S = 28.0  # for a cage of small slip, whose sidebands lie close to the fundamental
+SHORTEST_S = 3.0
+REST_S = 53.0  # between records, while all is quiet
+ALARM_LEVEL = 0.03  # -30 dB
+DEAFEST = 0.03  # with more noise than this, a reading of nothing means nothing
+VANISHED = 0.4  # of the usual sideband
+
+
+def build(setup: Setup) -> Detector:
+    machine = setup.machine
+    if not machine.grid_tied:
+        raise UnavailableError("only for doubly-fed and induction generators")
+    if not machine.rows("current"):
+        raise UnavailableError("needs a current channel")
+    if setup.rate_hz < (least_hz := 4 * machine.fundamental_hz[0]):
+        raise UnavailableError(f"needs a sample rate of at least {least_hz:.0f} Hz")
+    if setup.options.asymmetry_method == "published":
+        from edge.detectors.rotor.asymmetry_published import PublishedAsymmetry
+
+        return PublishedAsymmetry(setup)
+    return Asymmetry(setup)
+
+
+class Asymmetry:
+    subjects = (SUBJECT,)
+    framings: tuple[Framing, ...] = ()
+
+    def __init__(self, setup: Setup) -> None:
+        self._machine = machine = setup.machine
+        self._rate_hz = setup.rate_hz
+        farthest_hz = max(abs(slip_band.offset_hz(machine, hz)) for hz in machine.shaft_hz)
+        # Long enough for a quarter of the largest slip.
+        record_s = min(max(RECORD_S, round(4 * GUARD_CYCLES / (farthest_hz or 1))), LONGEST_S)
+        self._recorder = Recorder(setup, record_s, SHORTEST_S)
+        self._streak = Streak(setup, record_s)
+        self._baseline = setup.baselines.get(
+            Spec(
+                NAME,
+                slip_band.SIZE,
+                (SUBJECT.fault,),
+                (*current_setup(machine), 1),
+                enough=6,
+                across_speed=True,
+                across_load=True,
+                speed_radius=0.05,
+                load_radius=0.3,
+                keep=100,
+            )
+        )
+        self._reason = f"needs {SHORTEST_S:g} to {record_s:g} s of steady running"
+        self._trouble = ""
+        self._rest_until_s = 0.0
+        self._shown: tuple[slip_band.Reading, limits.Verdict] | None = None
+
+    @property
+    def blind(self) -> str:
+        return self._trouble or self._reason
+
+    def update(self, hop: Hop) -> list[Judgement]:
+        self._trouble = "" if hop.track else hop.trouble
+        if hop.end_s <= self._rest_until_s:
+            return []
+        record = self._recorder.feed(hop)
+        judgements = self._judge(record, hop.end_s) if record else []
+        return judgements + self._streak.close(hop)
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        if not self._shown:
+            return []
+        reading, _ = self._shown
+        sidebands, grid_hz = reading.sidebands, self._machine.fundamental_hz[0]
+        shown = np.abs(sidebands.offsets_hz) <= 1.5 * max(map(abs, reading.band_hz))
+        offsets_hz = sidebands.offsets_hz[shown]
+        power = np.vstack([sidebands.fundamental, sidebands.power[2:]])
+        power = power[power.any(axis=1)][:, shown]
+        # The largest of each few bins, so that no line is lost from a wide band.
+        starts = np.arange(0, len(offsets_hz), len(offsets_hz) // 200 + 1)
+        power = np.maximum.reduceat(smoothed(power), starts, axis=1)
+        levels_db = (10 * np.log10(power + 1e-12)).round(1)
+        return [
+            Plot(
+                "The current beside its fundamental, which is taken out",
+                "Frequency (Hz)",
+                "Level over the fundamental (dB)",
+                (grid_hz + offsets_hz[starts]).round(2).tolist(),
+                levels_db[0].tolist(),
+                marks={"(1 - 2s)f": round(grid_hz + reading.peak_hz, 2)},
+            ),
+            Plot(
+                "The current beside each harmonic",
+                "Offset from the harmonic (Hz)",
+                "Harmonic",
+                offsets_hz[starts].round(2).tolist(),
+                [float(harmonic) for harmonic in range(1, len(power) + 1)],
+                levels_db.tolist(),
+                "Level over the fundamental (dB)",
+                marks={"-2sf": round(reading.peak_hz, 2)},
+            ),
+        ]
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._streak.snapshot()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._streak.restore(snapshot)
+
+    def _judge(self, record: Record, time_s: float) -> list[Judgement]:
+        machine = self._machine
+        sensed_hz = record.speeds_hz if machine.speed_from == "channel" else []
+        speed_hz = sum(sensed_hz) / len(sensed_hz) if sensed_hz else None
+        known_hz = [speed_hz] if speed_hz else machine.shaft_hz
+        guard_hz = GUARD_CYCLES * self._rate_hz / len(record.samples)
+        reading = None
+        if max(abs(slip_band.offset_hz(machine, hz)) for hz in known_hz) >= 0.9 * guard_hz:
+            sidebands = measure(record.samples, self._rate_hz, record.frequency_hz)
+            speeds_hz = slip_band.possible_speeds_hz(machine, sensed_hz)
+            reading = slip_band.read(machine, sidebands, speeds_hz)
+        if not reading:
+            self._reason = NEAR_SYNCHRONOUS
+            return []
+        point = Point(speed_hz and 60 * speed_hz, reading.sidebands.amplitude_a)
+        nearest = self._baseline.at(point)
+        if nearest:
+            examples = self._baseline.examples(SUBJECT.fault).values
+            converter = machine.generator == "doubly-fed"
+            verdict = limits.weigh(reading, nearest, self._baseline.normals(), examples, converter)
+            obstacle = self._obstacle(reading, nearest)
+        else:
+            verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
+        self._rest_until_s = time_s + self._streak.rest_s(verdict.score, time_s, REST_S)
+        self._reason = obstacle if verdict.score < 1 else ""
+        if nearest and verdict.score >= 1 and self._is_first_sight(reading):
+            self._reason = f"still learning at {point}: the sideband does not show at lighter loads"
+            self._baseline.offer(point, reading.values)
+        elif not (nearest and obstacle):
+            doubtful = verdict.score >= 1 or verdict.suspicion
+            self._baseline.offer(point, reading.values, doubtful=doubtful)
+        if self._reason:
+            return []
+        self._shown = reading, verdict
+        return self._streak.add(self._judgement(reading, verdict, time_s))
+
+    def _is_first_sight(self, reading: slip_band.Reading) -> bool:
+        """A baseline begun in light wind must go on learning when the wind rises."""
+        return (
+            self._baseline.learning
+            and self._machine.generator == "induction"
+            and self._may_merge(reading)
+            and limits.first_sight(reading, self._baseline.normals())
+        )
+
+    def _may_merge(self, reading: slip_band.Reading) -> bool:
+        """Whether the shaft can come too near synchronous speed with no sensor to say so."""
+        machine, guard_hz = self._machine, reading.sidebands.guard_hz
+        low_hz, high_hz = (slip_band.offset_hz(machine, hz) for hz in machine.shaft_hz)
+        return machine.speed_from != "channel" and low_hz <= guard_hz and high_hz >= -guard_hz
+
+    def _obstacle(self, reading: slip_band.Reading, nearest: Normal) -> str:
+        """Why finding nothing in this reading would not show the rotor sound, if it would not."""
+        if limits.DOUBTS * reading.doubt[:2].min() > DEAFEST**2:
+            return "the current is too noisy or unsteady"
+        if not self._may_merge(reading):
+            return ""
+        # With no sensor, the only sign of synchronous speed is that the usual sideband is gone.
+        heavier = reading.sidebands.amplitude_a / (nearest.point.load_a or 1.0)
+        usual = nearest.mean[slip_band.FUNDAMENTAL] / max(heavier, 1.0)
+        # It may also have been left out, as one of a pair where a bearing's cage could show.
+        seen = max(reading.values[slip_band.FUNDAMENTAL], reading.paired)
+        most = seen**2 + reading.doubt[:2].min()
+        return "probably " + NEAR_SYNCHRONOUS if most < (VANISHED * usual) ** 2 else ""
+
+    def _judgement(
+        self, reading: slip_band.Reading, verdict: limits.Verdict, time_s: float
+    ) -> Judgement:
+        if verdict.score < 1 and not verdict.suspicion:
+            return Judgement(*SUBJECT, NAME, time_s, verdict.score)
+        machine, usual = self._machine, verdict.usual
+        grid_hz = machine.fundamental_hz[0]
+        slip = -reading.peak_hz / (2 * grid_hz)
+        alarming = verdict.score >= 2 and verdict.level >= ALARM_LEVEL
+        severity: Severity = "alarm" if alarming else "warning"
+        before = "more than any healthy rotor" if usual is None else f"up from {usual:.2%}"
+        return Judgement(
+            *SUBJECT,
+            NAME,
+            time_s,
+            verdict.score,
+            None if verdict.suspicion else severity,
+            suspicion=verdict.suspicion,
+            message=(
+                f"Sidebands at twice slip frequency ({abs(reading.peak_hz):.2g} Hz) are "
+                f"{verdict.level:.2%} of the current, {before}. {asymmetry_advice(machine)}"
+            ),
+            evidence={
+                "severity_percent": round(100 * verdict.level, 4),
+                "baseline_percent": None if usual is None else round(100 * usual, 4),
+                "limit_percent": round(100 * verdict.limit, 4),
+                "frequency_hz": round(grid_hz + reading.peak_hz, 2),
+                "slip": round(slip, 4),
+                "basis": verdict.basis,
+            },
+        )

@@ -1,0 +1,1 @@
+"""The pipeline over recordings: analyse, learn, bench."""

@@ -1,0 +1,71 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from edge.detectors.drivetrain._gear import gear_orders
+from edge.pipeline import Pipeline
+from sim import Fault, Line
+from tests.support.learned import found, learned
+from tests.support.simulated import DOUBLY_FED, PAPER, THREE_CURRENTS, analyzed, source
+
+STEADY = {"hold_rpm": 1630, "rate_hz": 4000}
+PLANETARY, PARALLEL = DOUBLY_FED.gears
+
+
+@pytest.fixture(scope="module")
+def baselines():
+    return learned(DOUBLY_FED, [source(DOUBLY_FED, 40, **STEADY)])
+
+
+def test_a_parallel_stage_has_sidebands_of_both_its_shafts():
+    expected = [1, 97 / 23, 97 - 97 / 23, 96, 97, 98, 97 + 97 / 23, 194]
+    assert sorted(gear_orders(PARALLEL).values()) == pytest.approx(expected)
+
+
+def test_a_planetary_stage_has_the_sidebands_of_sun_planet_and_ring():
+    orders = gear_orders(PLANETARY)
+    for wheel, rate in (("sun", 3 * 89 / 19), ("planet", 89 / 35), ("ring", 3)):
+        assert orders[f"the mesh frequency plus the {wheel}'s tooth rate"] == pytest.approx(
+            89 + rate
+        )
+
+
+@pytest.mark.parametrize(
+    ("stage", "wheel", "modulation"),
+    [
+        ("planetary", "sun", "amplitude"),
+        ("planetary", "planet", "phase"),
+        ("planetary", "ring", "amplitude"),
+        ("fast", "wheel", "phase"),
+        ("fast", "pinion", "amplitude"),
+    ],
+)
+def test_a_damaged_tooth_names_its_stage_alone(baselines, stage, wheel, modulation):
+    fault = Fault("gear", stage, wheel=wheel, modulation=modulation)
+    analysis = analyzed(DOUBLY_FED, 35, baselines=baselines, seed=1, faults=[fault], **STEADY)
+    assert found(analysis) == {("gear", stage)}
+    assert any(wheel in line for line in analysis.findings[0].evidence["grown_lines"])
+
+
+def test_wear_shows_in_the_mesh_line_and_a_healthy_gearbox_in_none(baselines):
+    run = {"baselines": baselines, "seed": 2, **STEADY}
+    assert analyzed(DOUBLY_FED, 35, **run).verdict == "healthy"
+    (finding,) = analyzed(DOUBLY_FED, 35, lines=[Line(0.006, 23)], **run).findings
+    assert (finding.component, finding.evidence["line"]) == ("fast", "the mesh frequency")
+    assert finding.evidence["frequency_hz"] == pytest.approx(23 * 1630 / 60, rel=1e-3)
+
+
+def test_a_finding_does_not_end_while_a_harmonic_of_the_grid_hides_its_line(baselines):
+    # At 1565 rpm the fast stage meshes at 600 Hz, twelve times the grid's frequency.
+    run = STEADY | {"hold_rpm": lambda t: np.interp(t, [15, 20], [1630, 1565])}
+    signal = source(DOUBLY_FED, 40, lines=[Line(0.01, 23)], **run)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines)
+    said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
+    assert {j.severity for j in said if j.component == "fast"} == {"warning"}
+
+
+def test_it_says_what_it_needs():
+    assert "[[gear]]" in Pipeline(PAPER, 2000).unavailable["gear"]
+    no_tacho = replace(DOUBLY_FED, channels=THREE_CURRENTS)
+    assert "speed channel" in Pipeline(no_tacho, 5000).unavailable["gear"]
