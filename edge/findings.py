@@ -16,6 +16,7 @@ FAULTS = (
     "gear",
     "vibration_level",
     "sensor",
+    "converter",
 )
 
 Severity = Literal["warning", "alarm"]
@@ -28,6 +29,17 @@ class Subject(NamedTuple):
 
     fault: str
     component: str
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The physical quantity behind a judgement. It rises with the damage, and never saturates."""
+
+    name: str  # ends in its unit, such as "depth_percent" or "acceleration_m_s2"
+    value: float
+    smallest: float  # the least value that would be a finding here and now
+    alarm: float | None = None  # the value that would be an alarm
+    usual: float | None = None  # the healthy value at this operating point, if it is learned
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,9 @@ class Judgement:
     suspicion: bool = False
     message: str = ""  # for findings and suspicions: what was seen, and what to do
     evidence: dict[str, Any] = field(default_factory=dict)  # strict JSON values
+    measure: Measure | None = None
+    since_s: float | None = None  # where the signal that went into it begins
+    rest_s: float = 0.0  # a short rest that the detector now takes, for which this answer stands
 
     @property
     def subject(self) -> Subject:

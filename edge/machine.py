@@ -58,6 +58,9 @@ class Bearing:
     name: str
     orders: BearingOrders
     shaft: Shaft = GENERATOR
+    # The ring that turns through the load. Its damage is modulated at shaft speed, and the cage's
+    # order counts against the other ring.
+    turning: Literal["inner", "outer"] = "inner"
 
 
 @dataclass(frozen=True)
@@ -69,16 +72,19 @@ class Gear:
     output: Shaft
     mesh_order: float
     tooth_orders: dict[str, float]  # how often one damaged tooth meshes, by wheel
+    planet: Shaft | None = None  # a planet's turning on its pin
 
 
 @dataclass(frozen=True)
 class Channel:
     name: str
-    kind: Literal["current", "vibration", "speed"]
+    kind: Literal["current", "vibration", "speed", "voltage"]
     scale: float = 1.0
     bearings: tuple[str, ...] = ()  # vibration: the bearings that it hears; empty means all
     pulses_per_rev: float | None = None  # speed: None for an analogue signal
     shaft: Shaft = GENERATOR  # speed: the shaft that carries the sensor
+    gears: tuple[str, ...] = ()  # vibration: the gear stages that it hears; empty means all
+    line_to_line: bool = False  # voltage: A to B, B to C and C to A, in place of phase voltages
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,8 @@ class Machine:
     gear_ratio: float = 1.0  # generator revolutions for one of the rotor's
     bearings: tuple[Bearing, ...] = ()
     gears: tuple[Gear, ...] = ()
+    bare_bearings: tuple[str, ...] = ()  # known only by name: noticed, but their faults not named
+    grid_unbalance_percent: float | None = None  # the most negative sequence in the grid's voltage
 
     def rows(self, kind: str) -> list[int]:
         """Where the channels of one kind lie in a block."""

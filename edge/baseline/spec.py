@@ -41,6 +41,8 @@ class Spec:
     # How far a late cell's mean may lie from the early ones': one number, or one for each feature.
     tolerance: float | tuple[float, ...] | None = None
     keep: int = 0  # raw vectors to keep: this many healthy ones, and as many of each fault
+    parts: tuple[str, ...] = ()  # the components whose faults it shows; empty means any
+    sensors: tuple[str, ...] = ()  # the channels that it is learned from; empty means the currents
 
     @cached_property
     def fingerprint(self) -> str:

@@ -33,6 +33,15 @@ class Setup:
         return self.options.false_alarms_per_year / BUDGET_SHARES / SECONDS_PER_YEAR
 
 
+@dataclass(frozen=True)
+class Sight:
+    """How well a detector sees one of its subjects at present."""
+
+    usual_s: float  # the running time that a first judgement takes, at the present speed
+    blind: str = ""  # why it cannot judge it now, and what would mend that
+    weak: str = ""  # what limits it even when it judges, and what would mend that
+
+
 class Detector(Protocol):
     """Made by its module's `build(setup)`, which raises UnavailableError if it cannot work."""
 
@@ -48,6 +57,9 @@ class Detector(Protocol):
     def blind(self) -> str:
         """Why it cannot judge at present, or "" if it can."""
 
+    def sight(self, subject: Subject) -> Sight:
+        """Called often, and before the first hop too."""
+
     def update(self, hop: Hop) -> list[Judgement]:
         """Take the next hop. Called for every hop, also while the machine stands still."""
 
@@ -59,3 +71,6 @@ class Detector(Protocol):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Take back a snapshot that was made with the same machine and options."""
+
+    def forget(self, subject: Subject) -> None:
+        """Drop what `restore` has just brought back on one subject, and leave the others."""

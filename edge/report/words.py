@@ -39,6 +39,11 @@ _FAULTS = {
         'Check balance, alignment and mountings near "{}"',
     ),
     "sensor": ("sensor", 'Sensor fault on "{}"', 'Check sensor "{}" and its cable'),
+    "converter": (
+        "converter",
+        "An open switch or diode in the converter",
+        "Test the converter's switches, diodes and gate drivers",
+    ),
 }
 _DETECTORS = {
     "sensors": "Current and speed sensors",
