@@ -51,7 +51,7 @@ class Turbine:
 @dataclass(frozen=True)
 class Sensor:
     name: str
-    kind: Literal["current", "vibration", "speed"]
+    kind: Literal["current", "vibration", "speed", "voltage"]
     scale: float = 1.0  # amperes, m/s2 or rpm per unit of output
     bearings: tuple[str, ...] = ()  # vibration: those that it hears; empty means all
     pulses_per_rev: float | None = None  # speed: None for an analogue signal

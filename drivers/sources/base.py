@@ -54,7 +54,9 @@ class Input(Table):
     """The keys of a [[channel]] that concern the source."""
 
     name: Name = Field(description='a short name such as "ia"')
-    kind: Literal["current", "vibration", "speed", "voltage"] = Field(description="what the sensor measures")
+    kind: Literal["current", "vibration", "speed", "voltage"] = Field(
+        description="what the sensor measures"
+    )
     input: int | str = Field(
         description="a signal number from 1, a column or variable name, or a device channel"
     )

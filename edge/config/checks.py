@@ -32,6 +32,8 @@ def between_tables(
     yield from _unique_names("gear", gears)
     yield from _unique_names("relay", relays)
     yield from _channels(channels, bearings)
+    yield from _heard_gears(channels, gears)
+    yield from _voltages(channels)
     yield from _relays(relays, source)
     sound_channels = [channel for channel in channels if channel]
     if source and channels and all(channels):
@@ -47,7 +49,9 @@ def between_tables(
     ]
     yield from found
     if not found and source and source.sample_rate_hz:
-        sound = {index: bearing for index, bearing in enumerate(bearings) if bearing}
+        sound = {
+            index: bearing for index, bearing in enumerate(bearings) if bearing and not bearing.bare
+        }
         machine = describe(turbine, sound_channels, list(sound.values()), stages)
         yield from _nyquist(machine, list(sound), source.sample_rate_hz)
 
@@ -62,7 +66,11 @@ def _unique_names(
 
 
 def _channels(channels: Sequence[Channel | None], bearings: Sequence[Bearing | None]) -> Found:
-    most = {"current": (3, "three currents"), "speed": (1, "one speed channel")}
+    most = {
+        "current": (3, "three currents"),
+        "voltage": (3, "three voltages"),
+        "speed": (1, "one speed channel"),
+    }
     names = [bearing.name for bearing in bearings if bearing]
     for index, channel in enumerate(channels):
         if not channel:
@@ -80,6 +88,30 @@ def _channels(channels: Sequence[Channel | None], bearings: Sequence[Bearing | N
             if name not in names:
                 text = f'bearings: no [[bearing]] is named "{name}"; {suggestion(name, names)}'
                 yield where, Problem("bearings", text)
+
+
+def _heard_gears(channels: Sequence[Channel | None], gears: Sequence[Gear | None]) -> Found:
+    names = [gear.name for gear in gears if gear]
+    for index, channel in enumerate(channels):
+        for name in channel.gears if channel and all(gears) else ():
+            if name not in names:
+                text = f'gears: no [[gear]] is named "{name}"; {suggestion(name, names)}'
+                yield ("channel", index), Problem("gears", text)
+
+
+def _voltages(channels: Sequence[Channel | None]) -> Found:
+    voltages = {i: c for i, c in enumerate(channels) if c and c.kind == "voltage"}
+    if not voltages or not all(channels):
+        return
+    where = ("channel", max(voltages))
+    between_phases = {channel.line_to_line for channel in voltages.values()}
+    if len(between_phases) > 1:
+        yield where, Problem("kind", "give line_to_line = true on every voltage, or on none")
+    elif len(voltages) < (2 if True in between_phases else 3):
+        text = "give three phase voltages, or two or three with line_to_line = true"
+        yield where, Problem("kind", f"too few voltages; {text}")
+    if sum(1 for channel in channels if channel and channel.kind == "current") < 3:
+        yield where, Problem("kind", "voltages are held against three currents; add those")
 
 
 def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | None) -> Found:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -36,6 +37,9 @@ class Turbine(Table):
     gear_ratio: float | None = Field(
         None, ge=0.01, le=1000, description="generator revolutions for one of the rotor's"
     )
+    grid_unbalance_percent: float | None = Field(
+        None, ge=0, le=10, description="the most voltage unbalance that the grid shows, such as 2"
+    )
 
     def problems(self) -> Iterator[Problem]:
         if self.generator in ("doubly-fed", "induction") and self.grid_hz is None:
@@ -43,8 +47,12 @@ class Turbine(Table):
 
 
 class Channel(Input):
-    scale: float = Field(1.0, ge=-1e12, le=1e12, description="amperes, m/s2 or rpm per input unit")
+    scale: float = Field(
+        1.0, ge=-1e12, le=1e12, description="amperes, volts, m/s2 or rpm per input unit"
+    )
     bearings: list[str] = Field([], description='the bearings near this sensor, such as ["main"]')
+    gears: list[str] = Field([], description='the gear stages near this sensor, such as ["fast"]')
+    line_to_line: bool = Field(False, description="true for a voltage between two phases")
     pulses_per_rev: float | None = Field(
         None, gt=0, description="pulses for each revolution; leave out for an analogue signal"
     )
@@ -56,10 +64,29 @@ class Channel(Input):
             yield Problem("scale", "scale = 0 would erase the signal; give units per input unit")
         if isinstance(self.input, int) and self.input < 1:
             yield Problem("input", f"input = {self.input} does not exist; signals count from 1")
-        kinds = {"bearings": "vibration", "pulses_per_rev": "speed", "shaft": "speed"}
+        kinds = {
+            "bearings": "vibration",
+            "gears": "vibration",
+            "line_to_line": "voltage",
+            "pulses_per_rev": "speed",
+            "shaft": "speed",
+        }
         for key, kind in kinds.items():
             if key in self.model_fields_set and self.kind != kind:
                 yield Problem(key, f'{key} belongs to kind = "{kind}" channels; remove it')
+
+
+_SHEET_NAMES = {"bpfo": "outer", "bpfi": "inner", "bsf": "ball_spin", "ftf": "cage"}
+
+
+def _own_names(orders: Any) -> Any:
+    """Data sheets' names for the four orders, in either case."""
+    if not isinstance(orders, dict):
+        return orders
+    renamed = {_SHEET_NAMES.get(key.lower(), key): order for key, order in orders.items()}
+    if len(renamed) < len(orders):
+        raise ValueError("gives one order under two names")
+    return renamed
 
 
 class Orders(Table):
@@ -87,13 +114,25 @@ class Bearing(Table):
         None, gt=0, le=20_000, description="the diameter of the circle through the roller centres"
     )
     contact_angle_deg: float = Field(0.0, ge=0, le=90, description="0 for a radial bearing")
-    orders: Orders | None = Field(
+    orders: Annotated[Orders | None, BeforeValidator(_own_names)] = Field(
         None, description="such as { outer = 3.59, inner = 5.41, ball_spin = 2.37 }"
     )
+    turning: Literal["inner", "outer"] | None = Field(
+        None, description="the ring that turns; the inner one, except in a planet"
+    )
+
+    @property
+    def bare(self) -> bool:
+        """Whether it is known only by its name."""
+        return not (
+            self.orders or self.rollers or self.roller_diameter_mm or self.pitch_diameter_mm
+        )
 
     def problems(self) -> Iterator[Problem]:
         geometry = ("rollers", "roller_diameter_mm", "pitch_diameter_mm")
         missing = [key for key in geometry if getattr(self, key) is None]
+        if self.bare:
+            return
         if self.orders:
             if len(missing) < len(geometry):
                 yield Problem("orders", "has both orders and dimensions; keep one of the two")
@@ -121,6 +160,12 @@ class Bearing(Table):
         return machine.BearingOrders.from_geometry(
             self.rollers, self.roller_diameter_mm, self.pitch_diameter_mm, self.contact_angle_deg
         )
+
+    def on(self, shaft: machine.Shaft, in_planet: bool) -> machine.Bearing:
+        orders, turning = self.fault_orders(), self.turning or ("outer" if in_planet else "inner")
+        if turning == "outer" and orders.cage < 0.5:  # stated, as usual, for a turning inner ring
+            orders = replace(orders, cage=1 - orders.cage)
+        return machine.Bearing(self.name, orders, shaft, turning)
 
 
 Teeth = Annotated[int | None, Field(ge=5, le=2000)]
@@ -171,16 +216,26 @@ class Gear(Table):
             "planet": self.ring_teeth / self.planet_teeth,
             "ring": float(self.planets),
         }
-        return machine.Gear(self.name, driving, driven, self.ring_teeth, wheels)
+        planet = self.planet_shaft(driving.ratio)
+        return machine.Gear(self.name, driving, driven, self.ring_teeth, wheels, planet)
+
+    def planet_shaft(self, carrier_ratio: float) -> machine.Shaft | None:
+        """A planet's turning on its pin."""
+        if not (self.ring_teeth and self.planet_teeth):
+            return None
+        ratio = carrier_ratio * self.ring_teeth / self.planet_teeth
+        return machine.Shaft(f"{self.name} planet", ratio)
 
 
 def shafts(turbine: Turbine, gears: Sequence[Gear]) -> dict[str, machine.Shaft]:
-    """Every shaft by name: "rotor", each stage's output, and "generator"."""
+    """Every shaft by name: "rotor", each stage's output and planet, and "generator"."""
     named = {"generator": machine.GENERATOR}
     ratio = 1.0
     for gear in reversed(gears):
         named[gear.name] = machine.GENERATOR if ratio == 1 else machine.Shaft(gear.name, ratio)
         ratio /= gear.ratio
+        if planet := gear.planet_shaft(ratio):
+            named.setdefault(planet.name, planet)
     if not gears and turbine.gear_ratio:
         ratio = 1 / turbine.gear_ratio
     named["rotor"] = machine.GENERATOR if ratio == 1 else machine.Shaft("rotor", ratio)
@@ -195,12 +250,20 @@ def describe(
 ) -> machine.Machine:
     shaft = shafts(turbine, gears)
     driving = ["rotor", *(gear.name for gear in gears)]
+    planets = shaft.keys() - {"generator", *driving}
     return machine.Machine(
         name=turbine.name,
         speed_rpm=turbine.speed_rpm,
         channels=tuple(
             machine.Channel(
-                c.name, c.kind, c.scale, tuple(c.bearings), c.pulses_per_rev, shaft[c.shaft]
+                c.name,
+                c.kind,
+                c.scale,
+                tuple(c.bearings),
+                c.pulses_per_rev,
+                shaft[c.shaft],
+                tuple(c.gears),
+                c.line_to_line,
             )
             for c in channels
         ),
@@ -210,9 +273,11 @@ def describe(
         rated_current_a=turbine.rated_current_a,
         blades=turbine.blades,
         gear_ratio=1 / shaft["rotor"].ratio,
-        bearings=tuple(machine.Bearing(b.name, b.fault_orders(), shaft[b.shaft]) for b in bearings),
+        bearings=tuple(b.on(shaft[b.shaft], b.shaft in planets) for b in bearings if not b.bare),
         gears=tuple(
             gear.stage(shaft[name], shaft[gear.name])
             for gear, name in zip(gears, driving, strict=False)
         ),
+        bare_bearings=tuple(b.name for b in bearings if b.bare),
+        grid_unbalance_percent=turbine.grid_unbalance_percent,
     )

@@ -57,9 +57,6 @@ class Detector(Protocol):
     def blind(self) -> str:
         """Why it cannot judge at present, or "" if it can."""
 
-    def sight(self, subject: Subject) -> Sight:
-        """Called often, and before the first hop too."""
-
     def update(self, hop: Hop) -> list[Judgement]:
         """Take the next hop. Called for every hop, also while the machine stands still."""
 
@@ -71,6 +68,15 @@ class Detector(Protocol):
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Take back a snapshot that was made with the same machine and options."""
+
+
+class Accountable(Detector, Protocol):
+    """A detector that answers for each of its subjects apart. One that does not is taken to see
+    them all alike, and loses its evidence on all of them when one is repaired.
+    """
+
+    def sight(self, subject: Subject) -> Sight:
+        """Called often, and before the first hop too."""
 
     def forget(self, subject: Subject) -> None:
         """Drop what `restore` has just brought back on one subject, and leave the others."""

@@ -48,8 +48,8 @@ def test_all_mistakes_come_at_once_with_line_key_and_remedy():
     text = text.replace('"current"', '"curent"').replace("= 0.1", "= -1")
     assert mistakes(text) == [
         'site.toml:4: [turbine] unknown key "polepairs"; did you mean "pole_pairs"?',
-        "site.toml:12: [[channel]] \"ia\": kind = \"curent\" must be 'current', 'vibration' or "
-        "'speed'; give what the sensor measures",
+        "site.toml:12: [[channel]] \"ia\": kind = \"curent\" must be 'current', 'vibration', "
+        "'speed' or 'voltage'; give what the sensor measures",
         'site.toml:19: [[bearing]] "main": roller_diameter_mm = 80 must be smaller than '
         "pitch_diameter_mm = 33",
         "site.toml:23: [alarms] false_alarms_per_year = -1 must be greater than or equal to "
