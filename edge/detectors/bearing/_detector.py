@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.detectors.base import Detector, Setup, UnavailableError
+from edge.detectors.base import Detector, Setup, Sight, UnavailableError
 from edge.detectors.bearing import cusum
 from edge.detectors.bearing._lines import AMPLITUDE
 from edge.detectors.bearing._watch import Watch
@@ -38,13 +38,25 @@ class BearingDetector:
             shaft: np.r_[tuple(watch.bins for watch in watches)]
             for shaft, watches in self._watches.items()
         }
+        self._speed_hz = setup.machine.shaft_hz[0]
         self._all = [watch for watches in self._watches.values() for watch in watches]
 
     @property
     def blind(self) -> str:
         return self._framed.blind
 
+    def sight(self, subject: Subject) -> Sight:
+        shaft = self._watch(subject).window.shaft
+        return Sight(FRAME_REVS / (self._speed_hz * shaft.ratio), self.blind)
+
+    def forget(self, subject: Subject) -> None:
+        self._watch(subject).forget()
+
+    def _watch(self, subject: Subject) -> Watch:
+        return next(watch for watch in self._all if watch.window.subject == subject)
+
     def update(self, hop: Hop) -> list[Judgement]:
+        self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
         judgements = []
         for frame in self._framed.select(hop):
             self._take(frame)

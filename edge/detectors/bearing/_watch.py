@@ -1,7 +1,7 @@
 """The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted."""
 
 from collections import deque
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,9 @@ from edge.detectors.bearing._windows import (
     gear_orders,
     is_offspring,
 )
-from edge.detectors.bearing._words import NAME, Found, cusum_plot, finding, suspicion
+from edge.detectors.bearing._words import ALARM_DEPTH, NAME, Found, cusum_plot, finding, suspicion
 from edge.dsp.signals import Frame, Real
-from edge.findings import Judgement, Plot
+from edge.findings import Judgement, Measure, Plot
 
 LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
 BASELINE_GROWTH = 10.0  # in power
@@ -48,6 +48,7 @@ class Watch:
         self._excused[:, beside_harmonic] = np.inf
         self._resting = np.zeros((2, count))  # and until which it gathers no evidence
         self._frames = 0
+        self._since_s = self._noise = 0.0
         self._scores: deque[tuple[float, float]] = deque(maxlen=200)
         self._suspect: tuple[Line, int] | None = None  # and until which frame
         self._normal: Normal | None = None
@@ -58,6 +59,7 @@ class Watch:
                 size=2 * (count + 2 * SURROUND) + 1,  # both depths in each bin, then the speed
                 faults=(window.subject.fault,),
                 depends_on=(*current_setup(setup.machine), window.shaft.ratio, window.low),
+                parts=(window.subject.component,),
             )
         )
 
@@ -65,6 +67,8 @@ class Watch:
         """The last axis of each array covers `self.bins`; `lines` are the electrical orders."""
         self._history.add(power, floor, frame.speeds_hz, lines)
         self.strongest = float(power[:2, SURROUND:-SURROUND].max())
+        self._since_s = frame.start_s
+        self._noise = float(floor[:2, SURROUND:-SURROUND].mean(axis=1).min()) ** 0.5
         # In one current, a lower sideband can fold through zero back onto the fundamental.
         offset = self.window.order * frame.speed_hz / frame.fundamental_hz
         self._lower_hidden = frame.phases == 1 and 1.35 < offset < 2.65
@@ -98,6 +102,17 @@ class Watch:
 
     def judge(self, time_s: float, others: list[Found]) -> Judgement:
         """`others` are the lines already accepted on this shaft."""
+        judgement = self._judgement(time_s, others)
+        depth = self.found.depth if self.found else self._noise
+        smallest = max(2 * self._noise, LEAST_DEPTH)
+        measure = Measure("depth_percent", 100 * depth, 100 * smallest, 100 * ALARM_DEPTH)
+        return replace(judgement, measure=measure, since_s=self._since_s)
+
+    def forget(self) -> None:
+        self.found = None
+        self._log_c[:] = 0
+
+    def _judgement(self, time_s: float, others: list[Found]) -> Judgement:
         log_sum = cusum.log_sum(self._log_c)
         if not self.found and log_sum >= self._log_a:
             self._inspect_crossings(others)
@@ -105,9 +120,8 @@ class Watch:
             growth = self.found.depth / self.found.first_depth
             self._scores.append((time_s, max(log_sum / self._log_a, 1.0) * max(growth, 1.0)))
             return finding(self.window, self._rivals, self.found, *self._scores[-1])
-        if self._excused.max() > self._frames:
-            log_sum = cusum.log_sum(np.where(self._excused > self._frames, -9.0, self._log_c))
-        self._scores.append((time_s, min(max(log_sum / self._log_a, 0.0), 0.99)))
+        unexplained = np.where(self._excused > self._frames, -9.0, self._log_c)
+        self._scores.append((time_s, min(cusum.score(unexplained, self._log_a), 0.99)))
         if self._suspect and self._frames < self._suspect[1]:
             return suspicion(self.window, self._suspect[0], *self._scores[-1])
         return Judgement(*self.window.subject, NAME, *self._scores[-1])

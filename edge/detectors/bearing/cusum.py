@@ -40,6 +40,12 @@ def log_sum(log_c: Real) -> float:
     return math.log(np.exp(log_c).sum() + 1e-300)
 
 
+def score(log_c: Real, log_a: float) -> float:
+    """How far the sum has come from its level at rest, where each candidate is 1, towards A."""
+    rest = math.log(log_c.size)
+    return max(log_sum(log_c) - rest, 0.0) / (log_a - rest)
+
+
 def floor(power: Real) -> Real:
     """The noise power under each bin of the last axis, less REACH bins at each end.
 

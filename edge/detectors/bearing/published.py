@@ -5,11 +5,12 @@ doubling of its Gamma shape. It explains no healthy lines, and is blind for its 
 """
 
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from edge.detectors.base import Setup
+from edge.detectors.base import Setup, Sight
 from edge.detectors.bearing import cusum
 from edge.detectors.bearing._windows import FRAME_REVS, Window
 from edge.detectors.bearing._words import NAME, cusum_plot, part
@@ -53,6 +54,7 @@ class PublishedBearingDetector:
         self._scores: dict[Subject, deque[tuple[float, float]]] = {
             subject: deque(maxlen=200) for subject in self.subjects
         }
+        self._speed_hz = setup.machine.shaft_hz[0]
         self._next_s = dict.fromkeys(self.subjects, -1.0)
         self._log_a = {
             window.subject: cusum.log_threshold(
@@ -69,7 +71,16 @@ class PublishedBearingDetector:
         ready = any(test.ready for test in self._tests.values())
         return self._framed.blind or ("" if ready else f"needs {WINDOW_FRAMES} frames first")
 
+    def sight(self, subject: Subject) -> Sight:
+        frame_s = FRAME_REVS / (self._speed_hz * self._windows[subject].shaft.ratio)
+        waiting = "" if self._tests[subject].ready else f"needs {WINDOW_FRAMES} frames first"
+        return Sight(WINDOW_FRAMES * frame_s, self._framed.blind or waiting)
+
+    def forget(self, subject: Subject) -> None:
+        self._tests[subject] = GammaCusum(2 * CANDIDATES)
+
     def update(self, hop: Hop) -> list[Judgement]:
+        self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
         judgements = []
         for frame in self._framed.select(hop):
             for subject, window in self._windows.items():
@@ -97,14 +108,15 @@ class PublishedBearingDetector:
         if not test.ready:
             return []
         test.log_c = np.minimum(test.log_c, 2 * log_a)  # so that a repair is noticed
-        score = max(cusum.log_sum(test.log_c), 0.0) / log_a
+        score = cusum.score(test.log_c, log_a)
         self._scores[subject].append((time_s, score))
+        sound = Judgement(*subject, NAME, time_s, score, since_s=frame.start_s)
         if score < 1:
-            return [Judgement(*subject, NAME, time_s, score)]
+            return [sound]
         order = float(bins[test.log_c.argmax() % CANDIDATES] / FRAME_REVS)
         message = (
             f"Damage to {part(window)} is likely: a steady line has formed at {order:.2f} × shaft "
             f"speed (expected {window.order:.2f}). Inspect the bearing at the next visit."
         )
         evidence = {"order": order, "expected_order": round(window.order, 3)}
-        return [Judgement(*subject, NAME, time_s, score, "warning", False, message, evidence)]
+        return [replace(sound, severity="warning", message=message, evidence=evidence)]

@@ -3,17 +3,17 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors._lines import Levels, Line, Windows, electrical_rivals
-from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.framed import Framed
 from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
-from edge.findings import Judgement, Plot, Severity, Subject
+from edge.findings import Judgement, Measure, Plot, Severity, Subject
 from edge.machine import Machine, Shaft
 
 # A line must double and gain this depth of modulation. Healthy lines move by less than that with
@@ -26,6 +26,7 @@ ALARM_SCORE = 5.0
 SUSPICION_SCORE = 0.7
 # Frames half overlap, so one knock spoils two; the first and third of three share no signal.
 PERSISTENCE = 3
+LEANING_FRAMES = 30  # so that a trend follows one line, not whichever noise lifts
 SHORTEST_REVS = 8
 SPOT_CHECK_S = 3600.0  # a short record may use up the false-alarm budget of this much running
 USABLE_BAND = 0.4  # of the sample rate
@@ -109,10 +110,13 @@ class _Watch:
                 across_load=family.across_load,
                 speed_radius=0.08,
                 tolerance=(LEAST_GROWTH / 2,) * 2 * len(orders) + (math.inf,) * 4 * len(orders),
+                parts=(family.subject.component,),
             )
         )
         self._clear_level = np.full((2, len(orders)), np.nan)
         self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
+        self._leaning = np.zeros(len(orders))  # each line's score over the last few dozen frames
+        self._speed_hz = setup.machine.shaft_hz[0]
         self._windows: Windows | None = None
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
@@ -121,7 +125,12 @@ class _Watch:
     def blind(self) -> str:
         return self._framed.blind or self._unable
 
+    def sight(self) -> Sight:
+        frame_s = self.framing.frame_revs / (self._speed_hz * self.family.shaft.ratio)
+        return Sight(frame_s, self.blind)
+
     def update(self, hop: Hop) -> Judgement | None:
+        self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
         fresh = False
         for frame in self._framed.select(hop):
             fresh = self._read(frame)
@@ -178,6 +187,7 @@ class _Watch:
             reading = _Reading(frame, levels, normal, *_limits(point, levels, normal), clear)
             self._recent.append(reading)
             self._scores.append(self._weigh(reading, independent=2)[0])
+            self._leaning += (self._scores[-1] - self._leaning) / LEANING_FRAMES
         doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE
         # While a rival crosses a line, its last clear level is learned in place of the rival's.
         self._clear_level = np.where(clear, levels.level, self._clear_level)
@@ -186,14 +196,25 @@ class _Watch:
         return not self._unable
 
     def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
+        growth = reading.levels.level - reading.expected
+        scores, spectra = self.family.weigh(growth, self._needed(reading, independent))
+        return np.maximum(scores, 0) * reading.clear, spectra
+
+    def _needed(self, reading: _Reading, independent: int) -> Real:
+        """The growth that counts, if this many frames with no signal in common must show it."""
         frame = reading.frame
         chances = reading.expected.size * (len(self._setup.machine.gears) or 1)
         stands_for_s = (frame.end_s - frame.start_s) / 2 if independent > 1 else SPOT_CHECK_S
         budget = self._setup.false_alarms_per_s * stands_for_s / chances
         noise = reading.levels.noise_limit(min(budget, 0.01) ** (1 / independent))
-        growth = reading.levels.level - reading.expected
-        scores, spectra = self.family.weigh(growth, np.maximum(reading.least, noise))
-        return np.maximum(scores, 0) * reading.clear, spectra
+        return np.maximum(reading.least, noise)
+
+    def _measure(self, place: tuple[int, int]) -> Measure:
+        reading = self._recent[-1]
+        usual = 100 * float(reading.expected[place])
+        needed = 100 * float(self._needed(reading, independent=2)[place])
+        now = 100 * float(reading.levels.level[place])
+        return Measure("depth_percent", now, usual + needed, usual + ALARM_SCORE * needed, usual)
 
     def _judge(self, scores: Real, time_s: float) -> Judgement:
         if self.found and scores.max() < 1:
@@ -202,20 +223,26 @@ class _Watch:
         best = int(scores.argmax())
         score = float(scores[best])
         self.found, self._grown = score >= 1, np.flatnonzero(scores >= 1).tolist()
-        subject = self.family.subject
-        if not self.found and score < SUSPICION_SCORE:
-            return Judgement(*subject, self._detector, time_s, score)
-        reading, line = self._recent[-1], self.family.lines[best]
-        place = self._weigh(reading, independent=2)[1][best], best
-        now, usual = float(reading.levels.level[place]), float(reading.expected[place])
-        frequency_hz = line.order * reading.frame.speed_hz
-        severity: Severity = "alarm" if score >= ALARM_SCORE else "warning"
-        return Judgement(
-            *subject,
+        reading = self._recent[-1]
+        if score < SUSPICION_SCORE:
+            best = int(((self._leaning + 1) * reading.clear).argmax())
+        line, place = self.family.lines[best], (self._weigh(reading, independent=2)[1][best], best)
+        sound = Judgement(
+            *self.family.subject,
             self._detector,
             time_s,
             score,
-            severity if self.found else None,
+            measure=self._measure(place),
+            since_s=reading.frame.start_s,
+        )
+        if score < SUSPICION_SCORE:
+            return sound
+        now, usual = float(reading.levels.level[place]), float(reading.expected[place])
+        frequency_hz = line.order * reading.frame.speed_hz
+        severity: Severity = "alarm" if score >= ALARM_SCORE else "warning"
+        return replace(
+            sound,
+            severity=severity if self.found else None,
             suspicion=not self.found,
             message=(
                 f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) has grown from "
@@ -247,6 +274,12 @@ class LineGrowth:
     def blind(self) -> str:
         reasons = [watch.blind for watch in self._watches.values()]
         return reasons[-1] if all(reasons) else ""
+
+    def sight(self, subject: Subject) -> Sight:
+        return self._watches[subject].sight()
+
+    def forget(self, subject: Subject) -> None:
+        self._watches[subject].found = False
 
     def update(self, hop: Hop) -> list[Judgement]:
         return list(filter(None, (watch.update(hop) for watch in self._watches.values())))

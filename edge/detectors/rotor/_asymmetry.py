@@ -3,12 +3,13 @@
 No speed sensor is needed: the whole band that the speed range allows is searched.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
-from edge.detectors.base import Detector, Setup, UnavailableError
+from edge.detectors.base import Detector, Setup, Sight, UnavailableError
 from edge.detectors.rotor import _asymmetry_limits as limits
 from edge.detectors.rotor import _slip_band as slip_band
 from edge.detectors.rotor._words import ASYMMETRY, NEAR_SYNCHRONOUS, asymmetry_advice
@@ -16,7 +17,7 @@ from edge.detectors.rotor.records import Record, Recorder
 from edge.detectors.rotor.streak import Streak
 from edge.dsp.sidebands import GUARD_CYCLES, measure, smoothed
 from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Severity, Subject
+from edge.findings import Judgement, Measure, Plot, Severity, Subject
 
 NAME = "asymmetry"
 SUBJECT = ASYMMETRY
@@ -25,6 +26,7 @@ RECORD_S = 7.0
 LONGEST_S = 28.0  # for a cage of small slip, whose sidebands lie close to the fundamental
 SHORTEST_S = 3.0
 REST_S = 53.0  # between records, while all is quiet
+ALARM_SCORE = 2.0
 ALARM_LEVEL = 0.03  # -30 dB
 DEAFEST = 0.03  # with more noise than this, a reading of nothing means nothing
 VANISHED = 0.4  # of the usual sideband
@@ -45,6 +47,12 @@ def build(setup: Setup) -> Detector:
     return Asymmetry(setup)
 
 
+def _measure(verdict: limits.Verdict) -> Measure:
+    alarm = max(ALARM_LEVEL, ALARM_SCORE * verdict.limit)
+    usual = None if verdict.usual is None else 100 * verdict.usual
+    return Measure("sideband_percent", 100 * verdict.level, 100 * verdict.limit, 100 * alarm, usual)
+
+
 class Asymmetry:
     subjects = (SUBJECT,)
     framings: tuple[Framing, ...] = ()
@@ -56,6 +64,7 @@ class Asymmetry:
         # Long enough for a quarter of the largest slip.
         record_s = min(max(RECORD_S, round(4 * GUARD_CYCLES / (farthest_hz or 1))), LONGEST_S)
         self._recorder = Recorder(setup, record_s, SHORTEST_S)
+        self._record_s = record_s
         self._streak = Streak(setup, record_s)
         self._baseline = setup.baselines.get(
             Spec(
@@ -69,6 +78,7 @@ class Asymmetry:
                 speed_radius=0.05,
                 load_radius=0.3,
                 keep=100,
+                parts=(SUBJECT.component,),
             )
         )
         self._reason = f"needs {SHORTEST_S:g} to {record_s:g} s of steady running"
@@ -79,6 +89,12 @@ class Asymmetry:
     @property
     def blind(self) -> str:
         return self._trouble or self._reason
+
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(self._record_s, self.blind)
+
+    def forget(self, subject: Subject) -> None:
+        self._streak.forget()
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble
@@ -151,7 +167,8 @@ class Asymmetry:
             obstacle = self._obstacle(reading, nearest)
         else:
             verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
-        self._rest_until_s = time_s + self._streak.rest_s(verdict.score, time_s, REST_S)
+        rest_s = self._streak.rest_s(verdict.score, time_s, REST_S)
+        self._rest_until_s = time_s + rest_s
         self._reason = obstacle if verdict.score < 1 else ""
         if nearest and verdict.score >= 1 and self._is_first_sight(reading):
             self._reason = f"still learning at {point}: the sideband does not show at lighter loads"
@@ -162,7 +179,10 @@ class Asymmetry:
         if self._reason:
             return []
         self._shown = reading, verdict
-        return self._streak.add(self._judgement(reading, verdict, time_s))
+        judgement = self._judgement(reading, verdict, time_s)
+        return self._streak.add(
+            replace(judgement, measure=_measure(verdict), since_s=record.start_s, rest_s=rest_s)
+        )
 
     def _is_first_sight(self, reading: slip_band.Reading) -> bool:
         """A baseline begun in light wind must go on learning when the wind rises."""
@@ -201,7 +221,7 @@ class Asymmetry:
         machine, usual = self._machine, verdict.usual
         grid_hz = machine.fundamental_hz[0]
         slip = -reading.peak_hz / (2 * grid_hz)
-        alarming = verdict.score >= 2 and verdict.level >= ALARM_LEVEL
+        alarming = verdict.score >= ALARM_SCORE and verdict.level >= ALARM_LEVEL
         severity: Severity = "alarm" if alarming else "warning"
         before = "more than any healthy rotor" if usual is None else f"up from {usual:.2%}"
         return Judgement(

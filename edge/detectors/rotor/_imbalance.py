@@ -7,20 +7,20 @@ torque, so there it is mostly a ripple of current.
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from edge.baseline.spec import Point, Spec, current_setup
-from edge.detectors.base import Detector, Setup, UnavailableError
+from edge.detectors.base import Detector, Setup, Sight, UnavailableError
 from edge.detectors.rotor._words import IMBALANCE, IMBALANCE_ADVICE
 from edge.detectors.rotor.revolutions import SHORTEST_REVS, Gatherer, Revolutions
 from edge.detectors.rotor.streak import Streak
 from edge.dsp.ripple import Ripple, once_a_rev, order_spectrum
 from edge.dsp.signals import Framing, Hop, Real
-from edge.findings import Judgement, Plot, Severity, Subject
+from edge.findings import Judgement, Measure, Plot, Severity, Subject
 
 NAME = "imbalance"
 SUBJECT = IMBALANCE
@@ -30,6 +30,7 @@ SIGMAS = 3.8
 CLEAR_SIGMAS = 3.2  # the same for a line well over the noise, whose amplitude is nearly Gaussian
 RAYLEIGH_SCATTER = 0.52  # of the mean
 LEAST_RATIO = 1.5
+ALARM_SCORE = 2.0
 POOLING_RADIUS = 0.2  # speeds this near, as a log ratio, share their statistics
 FARTHEST_RATIO = 2.0  # between a speed and the nearest one learned
 STEADY_RATIO = 1.6  # between the highest and lowest speed in a window
@@ -97,6 +98,7 @@ class Imbalance:
                 speed_radius=0.1,
                 load_radius=0.3,
                 tolerance=CURRENT.least_growth,
+                parts=(SUBJECT.component,),
             )
         )
         self._waiting = (
@@ -105,6 +107,7 @@ class Imbalance:
         self._reason = self._waiting
         self._trouble = ""
         self._rest_until_s = 0.0
+        self._speed_hz = machine.shaft_hz[0]
         self._phasors: deque[list[complex]] = deque(maxlen=self._streak.length)
         self._shown: tuple[Revolutions, Quantity, float] | None = None
 
@@ -112,7 +115,15 @@ class Imbalance:
     def blind(self) -> str:
         return self._trouble or self._reason
 
+    def sight(self, subject: Subject) -> Sight:
+        rotor_hz = self._speed_hz * self._machine.rotor.ratio
+        return Sight(self._gatherer.window_revs / rotor_hz, self.blind)
+
+    def forget(self, subject: Subject) -> None:
+        self._streak.forget()
+
     def update(self, hop: Hop) -> list[Judgement]:
+        self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
         self._trouble = "" if hop.track and hop.rotation else hop.trouble
         if hop.start_s < self._rest_until_s:
             return []
@@ -176,6 +187,10 @@ class Imbalance:
         self._shown = window, QUANTITIES[index], float(limits[index])
         before = None if usual is None else float(usual[index])
         judgement = self._judgement(time_s, score, float(sizes[index]), before)
+        limit, percent = 100 * float(limits[index]), 100 * float(sizes[index])
+        alarm = max(ALARM_SCORE * limit, 100 * QUANTITIES[index].alarm)
+        measure = Measure("ripple_percent", percent, limit, alarm, before and 100 * before)
+        judgement = replace(judgement, measure=measure, since_s=window.start_s, rest_s=rest_s)
         trusted = score < 1 or (self._locked(index) and not self._like_a_tooth(float(sizes[index])))
         return self._streak.add(judgement, trusted=trusted)
 
@@ -253,7 +268,8 @@ class Imbalance:
             return Judgement(*SUBJECT, NAME, time_s, score)
         assert self._shown
         window, quantity, limit = self._shown
-        severity: Severity = "alarm" if score >= 2 and size >= quantity.alarm else "warning"
+        alarming = score >= ALARM_SCORE and size >= quantity.alarm
+        severity: Severity = "alarm" if alarming else "warning"
         before = "more than any healthy rotor" if usual is None else f"up from {usual:.2%}"
         return Judgement(
             *SUBJECT,

@@ -1,19 +1,20 @@
 """Rotor asymmetry as Brigham et al. (2020) publish it: a filter bank and Fisher's discriminant."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from edge.baseline.spec import Point, Spec, current_setup
-from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.rotor._slip_band import offset_hz
 from edge.detectors.rotor._words import ASYMMETRY, NEAR_SYNCHRONOUS, asymmetry_advice
 from edge.detectors.rotor.records import Record, Recorder
 from edge.detectors.rotor.streak import Streak
 from edge.dsp.filter_bank import HARMONICS, Fisher, band_magnitudes
 from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Subject
+from edge.findings import Judgement, Measure, Plot, Subject
 from edge.machine import Machine
 
 NAME = "asymmetry"
@@ -48,7 +49,14 @@ class PublishedAsymmetry:
         self._streak = Streak(setup, RECORD_S, FALSE_ALARM_CHANCE)
         depends_on = (*current_setup(machine), self._bands_hz)
         self._baseline = setup.baselines.get(
-            Spec(f"{NAME} (published)", HARMONICS, (SUBJECT.fault,), depends_on, keep=300)
+            Spec(
+                f"{NAME} (published)",
+                HARMONICS,
+                (SUBJECT.fault,),
+                depends_on,
+                keep=300,
+                parts=(SUBJECT.component,),
+            )
         )
         self._reason = f"needs {RECORD_S:g} s of steady running"
         self._trouble = ""
@@ -57,6 +65,12 @@ class PublishedAsymmetry:
     @property
     def blind(self) -> str:
         return self._trouble or self._reason
+
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(RECORD_S, self.blind)
+
+    def forget(self, subject: Subject) -> None:
+        self._streak.forget()
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble
@@ -88,13 +102,15 @@ class PublishedAsymmetry:
             return []
         position = fisher.position(self._magnitudes)
         score = max(0.0, 2 * position)  # the threshold lies midway between the classes
+        measure = Measure("percent_of_examples", 50 * score, 50.0)
+        sound = Judgement(*SUBJECT, NAME, time_s, score, measure=measure, since_s=record.start_s)
         if score < 1:
-            return self._streak.add(Judgement(*SUBJECT, NAME, time_s, score))
+            return self._streak.add(sound)
         message = (
             f"The slip sidebands are {position:.1f} times as far from healthy as those of the "
             f"fault examples. {asymmetry_advice(self._machine)}"
         )
         evidence = {"percent_of_examples": round(100 * position, 1)}
         return self._streak.add(
-            Judgement(*SUBJECT, NAME, time_s, score, "warning", message=message, evidence=evidence)
+            replace(sound, severity="warning", message=message, evidence=evidence)
         )

@@ -4,7 +4,7 @@ Two things are added, without which it cannot work: the Hilbert transform's ends
 the limits come from records that the PCA has not seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -13,14 +13,14 @@ import numpy as np
 from scipy.signal import hilbert, resample_poly
 
 from edge.baseline.spec import Examples, Point, Spec, current_setup
-from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.rotor._words import IMBALANCE, IMBALANCE_ADVICE
-from edge.detectors.rotor.records import Recorder
+from edge.detectors.rotor.records import Record, Recorder
 from edge.detectors.rotor.streak import Streak
 from edge.dsp import wavelets
 from edge.dsp.pca import Pca
 from edge.dsp.signals import Framing, Hop, Real
-from edge.findings import Judgement, Plot, Subject
+from edge.findings import Judgement, Measure, Plot, Subject
 
 NAME = "imbalance"
 SUBJECT = IMBALANCE
@@ -48,6 +48,7 @@ class Model:
     denoising: wavelets.Denoising
     pca: Pca
     limits: Real  # of T² and Q
+    usual: float = 0.0  # the median score of the held-out records
 
     @classmethod
     def train(cls, fit: Real, held_out: Real) -> "Model":
@@ -60,8 +61,9 @@ class Model:
             np.array([frequency_spectrum(x, denoising) for x in r]) for r in (fit, held_out)
         ]
         pca = Pca.fit(features[0])
-        limits = np.quantile(pca.distances(features[1]), CONFIDENCE, axis=0, method="higher")
-        return cls(denoising, pca, np.maximum(limits, 1e-12))
+        distances = pca.distances(features[1])
+        limits = np.quantile(distances, CONFIDENCE, axis=0, method="higher").clip(1e-12)
+        return cls(denoising, pca, limits, float(np.median((distances / limits).max(axis=1))))
 
 
 @lru_cache(maxsize=1)
@@ -87,7 +89,14 @@ class PublishedImbalance:
         self._streak = Streak(setup, RECORD_S, chance=2 * (1 - CONFIDENCE))
         # The wavelet is chosen from the healthy records, so it is the records that are kept.
         self._baseline = setup.baselines.get(
-            Spec(f"{NAME} (published)", SAMPLES, (SUBJECT.fault,), current_setup(machine), keep=250)
+            Spec(
+                f"{NAME} (published)",
+                SAMPLES,
+                (SUBJECT.fault,),
+                current_setup(machine),
+                keep=250,
+                parts=(SUBJECT.component,),
+            )
         )
         self._model: Model | None = None
         self._trained_on = 0
@@ -99,10 +108,16 @@ class PublishedImbalance:
     def blind(self) -> str:
         return self._trouble or self._reason
 
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(RECORD_S, self.blind)
+
+    def forget(self, subject: Subject) -> None:
+        self._streak.forget()
+
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble
         record = self._recorder.feed(hop)
-        judgements = self._judge(record.samples.astype(float), hop.end_s) if record else []
+        judgements = self._judge(record, hop.end_s) if record else []
         return judgements + self._streak.close(hop)
 
     def plots(self, subject: Subject) -> list[Plot]:
@@ -117,7 +132,8 @@ class PublishedImbalance:
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._streak.restore(snapshot)
 
-    def _judge(self, samples: Real, time_s: float) -> list[Judgement]:
+    def _judge(self, record: Record, time_s: float) -> list[Judgement]:
+        samples = record.samples.astype(float)
         if self._resampling != 1:
             samples = resample_poly(samples, *self._resampling.as_integer_ratio(), padtype="line")
             samples = np.pad(samples, (0, max(0, SAMPLES - len(samples))), "edge")[:SAMPLES]
@@ -130,21 +146,16 @@ class PublishedImbalance:
         self._spectrum = frequency_spectrum(samples, model.denoising)
         distances = model.pca.distances(self._spectrum[None])[0]
         score = float((distances / model.limits).max())
+        measure = Measure("distance_percent_of_limit", 100 * score, 100.0, usual=100 * model.usual)
+        sound = Judgement(*SUBJECT, NAME, time_s, score, measure=measure, since_s=record.start_s)
         if score < 1:
-            return self._streak.add(Judgement(*SUBJECT, NAME, time_s, score))
+            return self._streak.add(sound)
         names = "t_squared", "q", "t_squared_limit", "q_limit"
         evidence = dict(zip(names, [*distances.tolist(), *model.limits.tolist()], strict=True))
         message = f"The current's frequency ripples unlike that of the healthy records. {ADVICE}"
+        evidence |= model.denoising._asdict()
         return self._streak.add(
-            Judgement(
-                *SUBJECT,
-                NAME,
-                time_s,
-                score,
-                "warning",
-                message=message,
-                evidence=evidence | model.denoising._asdict(),
-            )
+            replace(sound, severity="warning", message=message, evidence=evidence)
         )
 
     def _trained(self, examples: Examples) -> Model | None:

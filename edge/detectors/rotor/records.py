@@ -15,6 +15,8 @@ class Record:
     frequency_hz: float  # of the fundamental
     amplitude_a: float
     speeds_hz: list[float]  # of the generator shaft, hop by hop; empty if a hop had none
+    start_s: float = 0.0
+    full_load_a: float = 0.0  # peak value: the rating, or else the largest current seen
 
 
 class Recorder:
@@ -28,6 +30,7 @@ class Recorder:
         self._shortest = len(self._buffer) if setup.live else round(shortest_s * setup.rate_hz)
         self._count = 0
         self._row = -1
+        self._start_s = self._full_load_a = 0.0
         self._hops: list[tuple[float, float, float | None]] = []
 
     def restart(self) -> None:
@@ -41,7 +44,10 @@ class Recorder:
         record = None
         # A recording's last hop may be too short to follow, which is no reason to distrust it.
         if row >= 0 and (hop.track or (hop.last and hop.end_s - hop.start_s < 0.3)):
+            if not self._count:
+                self._start_s = hop.start_s
             if hop.track:
+                self._full_load_a = hop.track.full_load_a
                 speed_hz = hop.rotation.speed_hz if hop.rotation else None
                 self._hops.append((hop.track.frequency_hz, hop.track.amplitude_a, speed_hz))
             taken = hop.samples[row, : len(self._buffer) - self._count]
@@ -56,6 +62,8 @@ class Recorder:
                 sum(frequencies) / len(frequencies),
                 sum(amplitudes) / len(amplitudes),
                 list(speeds) if all(speeds) else [],
+                self._start_s,
+                self._full_load_a,
             )
             self._shortest = len(self._buffer)
         self.restart()

@@ -23,6 +23,7 @@ class Revolutions:
     rotor_hz: float
     amplitude_a: float
     gain: float  # what averaging into points has left of order 1
+    start_s: float = 0.0
 
     @property
     def span(self) -> float:
@@ -87,6 +88,7 @@ class Gatherer:
             rotor_hz=step * rate_hz / size,
             amplitude_a=sum(track.amplitude_a for track in tracks) / len(tracks),
             gain=float(np.sinc(step) ** 2),
+            start_s=tracks[0].start_s,
         )
 
     def _sensed_revs(self, count: int, rate_hz: float) -> Real:

@@ -52,7 +52,8 @@ class Streak:
         elif len(self._scores) == self.length and max(self._scores) < CLEARS_BELOW:
             self.raised = False
         if not self.raised:
-            return [replace(record, severity=None, suspicion=record.suspicion or record.score >= 1)]
+            suspicion = record.suspicion or record.score >= 1
+            return [replace(record, score=_shown(record), severity=None, suspicion=suspicion)]
         if not record.severity:
             return []
         # One outlier must not turn a warning into an alarm.
@@ -72,3 +73,17 @@ class Streak:
     def restore(self, snapshot: dict[str, Any]) -> None:
         self.raised = bool(snapshot.get("raised"))
         self._scores.extend(snapshot.get("scores", ()))
+
+    def forget(self) -> None:
+        self.raised, self._held = False, None
+        self._scores.clear()
+
+
+def _shown(record: Judgement) -> float:
+    """Under its limit, a record scores by how far it has come from the usual level towards it."""
+    measure = record.measure
+    if record.score >= 1 or not measure or not 0 < (measure.usual or 0) < measure.smallest:
+        return record.score
+    assert measure.usual
+    share = (measure.value - measure.usual) / (measure.smallest - measure.usual)
+    return min(max(share, 0.0), record.score)
