@@ -3,14 +3,35 @@
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from drivers.settings import Name, Problem, Table
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.detectors.vibration_options import Limit, VibrationOptions
+from edge.detectors.vibration_options import ACCELERATION, VELOCITY, Band, Limit, VibrationOptions
 
 _SUCH_AS = "such as { warning = 6, alarm = 10 }"
+_PERIOD = "seconds over which RMS values are averaged, such as 60 or 600"
+
+
+def _rising(edges: list[float]) -> list[float]:
+    if edges[0] >= edges[1]:
+        raise ValueError("must give the lower edge first")
+    return edges
+
+
+Edges = Annotated[
+    list[Annotated[float, Field(ge=0.1, le=100_000)]],
+    Field(min_length=2, max_length=2),
+    AfterValidator(_rising),
+]
+
+
+def _swapped(warning: float, alarm: float | None) -> Iterator[Problem]:
+    if alarm is not None and alarm < warning:
+        yield Problem(
+            "alarm", f"alarm = {alarm:g} is below warning = {warning:g}; are they swapped?"
+        )
 
 
 class Steps(Table):
@@ -18,11 +39,26 @@ class Steps(Table):
     alarm: float | None = Field(None, gt=0, description="the level that raises an alarm")
 
     def problems(self) -> Iterator[Problem]:
-        if self.alarm is not None and self.alarm < self.warning:
-            yield Problem(
-                "alarm",
-                f"alarm = {self.alarm:g} is below warning = {self.warning:g}; are they swapped?",
-            )
+        return _swapped(self.warning, self.alarm)
+
+
+class FurtherBand(Table):
+    quantity: Literal["acceleration", "velocity"] = Field(description="what to measure")
+    band_hz: Edges = Field(description="the band's edges, from 0.1 Hz up, such as [0.1, 10]")
+    period_s: float | None = Field(None, ge=10, le=3600, description=_PERIOD)
+    warning: float | None = Field(None, gt=0, description="the warning level, in m/s2 or mm/s")
+    alarm: float | None = Field(None, gt=0, description="the alarm level, in m/s2 or mm/s")
+
+    @property
+    def name(self) -> str:
+        unit = "mm_s" if self.quantity == "velocity" else "m_s2"
+        return f"{self.quantity}_{self.band_hz[0]:g}_to_{self.band_hz[1]:g}_hz_{unit}"
+
+    def problems(self) -> Iterator[Problem]:
+        if self.warning:
+            yield from _swapped(self.warning, self.alarm)
+        elif self.alarm:
+            yield Problem("alarm", "has an alarm level but no warning level; add warning")
 
 
 class Limits(Table):
@@ -32,9 +68,41 @@ class Limits(Table):
     )
     crest_factor: Steps | None = Field(None, description=f"limits of peak over RMS, {_SUCH_AS}")
     kurtosis: Steps | None = Field(None, description=f"limits of kurtosis, {_SUCH_AS}")
+    velocity_band_hz: Edges = Field(
+        [10.0, 1000.0], description="the band over which velocity is measured, such as [10, 1000]"
+    )
+    acceleration_band_hz: Edges | None = Field(
+        None, description="the band over which acceleration is measured, such as [0.1, 10]"
+    )
+    period_s: float | None = Field(None, ge=10, le=3600, description=_PERIOD)
+    band: list[FurtherBand] = Field(
+        [], max_length=8, description="one table for each further band to evaluate"
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        if len({band.name for band in self.band}) < len(self.band):
+            yield Problem("band", "one band is listed twice for the same quantity; keep one")
 
     def limits(self) -> dict[str, Limit]:
-        return {key: Limit(v.warning, v.alarm) for key, v in self if isinstance(v, Steps)}
+        plain = {key: Limit(v.warning, v.alarm) for key, v in self if isinstance(v, Steps)}
+        return plain | {b.name: Limit(b.warning, b.alarm) for b in self.band if b.warning}
+
+    def bands(self, general: "Limits") -> list[Band]:
+        """What this table leaves out is as in `general`."""
+        period_s = self.period_s or general.period_s
+        own = "velocity_band_hz" in self.model_fields_set
+        wanted = [
+            (VELOCITY, True, (self if own else general).velocity_band_hz, None),
+            (ACCELERATION, False, self.acceleration_band_hz or general.acceleration_band_hz, None),
+            *(
+                (b.name, b.quantity == "velocity", b.band_hz, b.period_s)
+                for b in (*general.band, *self.band)
+            ),
+        ]
+        return [
+            Band(name, velocity, (edges[0], edges[1]) if edges else None, own_s or period_s)
+            for name, velocity, edges, own_s in wanted
+        ]
 
 
 class ChannelLimits(Limits):
@@ -48,19 +116,9 @@ class Vibration(Limits):
     rest_s: float = Field(
         0.0, ge=0, le=86400, description="seconds to leave out after each look, on a slow computer"
     )
-    velocity_band_hz: list[Annotated[float, Field(ge=2, le=100_000)]] = Field(
-        [10.0, 1000.0],
-        min_length=2,
-        max_length=2,
-        description="the band over which velocity is measured, such as [10, 1000]",
-    )
     channel: list[ChannelLimits] = Field(
         [], description="one [[vibration.channel]] table for each sensor with limits of its own"
     )
-
-    def problems(self) -> Iterator[Problem]:
-        if self.velocity_band_hz[0] >= self.velocity_band_hz[1]:
-            yield Problem("velocity_band_hz", "velocity_band_hz must give the lower edge first")
 
     def channel_problems(self, names: Sequence[str]) -> Iterator[tuple[Location, Problem]]:
         """`names` are those of the vibration channels."""
@@ -79,4 +137,6 @@ class Vibration(Limits):
             velocity_band_hz=(self.velocity_band_hz[0], self.velocity_band_hz[1]),
             limits=self.limits(),
             channel_limits={entry.name: entry.limits() for entry in self.channel},
+            bands=self.bands(self),
+            channel_bands={entry.name: entry.bands(self) for entry in self.channel},
         )

@@ -1,13 +1,24 @@
 """What a site may choose about vibration analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
+
+VELOCITY, ACCELERATION = "velocity_mm_s", "acceleration_m_s2"
 
 
 class Limit(NamedTuple):
     warning: float
     alarm: float | None = None
+
+
+class Band(NamedTuple):
+    """An RMS value to evaluate, as in ISO 20816-21 and VDI 3834."""
+
+    name: str  # of its trend series; it ends in the unit
+    velocity: bool
+    band_hz: tuple[float, float] | None  # None for all that is sampled
+    period_s: float | None = None  # to average over; None for the shortest that suits the band
 
 
 @dataclass(frozen=True)
@@ -17,6 +28,13 @@ class VibrationOptions:
     velocity_band_hz: tuple[float, float] = (10.0, 1000.0)
     limits: Mapping[str, Limit] = field(default_factory=dict)  # by quantity, for every channel
     channel_limits: Mapping[str, Mapping[str, Limit]] = field(default_factory=dict)
+    # Each replaces any earlier one of its name. Their limits are under that name too.
+    bands: Sequence[Band] = ()
+    channel_bands: Mapping[str, Sequence[Band]] = field(default_factory=dict)
 
     def limits_of(self, channel: str) -> dict[str, Limit]:
         return {**self.limits, **self.channel_limits.get(channel, {})}
+
+    def bands_of(self, channel: str) -> dict[str, Band]:
+        plain = Band(VELOCITY, True, self.velocity_band_hz), Band(ACCELERATION, False, None)
+        return {b.name: b for b in (*plain, *self.bands, *self.channel_bands.get(channel, ()))}

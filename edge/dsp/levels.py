@@ -1,53 +1,166 @@
 """Broadband measures of an acceleration signal."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Real
-from edge.dsp.spectra import hann
+from edge.dsp.spectra import fast_length, hann
 
 QUANTITIES = ("velocity_mm_s", "acceleration_m_s2", "crest_factor", "kurtosis")
 SHORTEST_S = 0.5  # for velocity: in less, the window spills low tones across the band's edge
+GROUP_BINS = 64  # wide against a tone, and narrow against a resonance
+# A band that starts below this needs finer bins than a second gives. The slow spectrum has them,
+# and hands over to the other gradually, so that a tone in between is counted once.
+SLOW_BELOW_HZ = 8.0
+HANDOVER_HZ = (16.0, 32.0)
+SLOW_CYCLES = (3, 8)  # of a band's lower edge: the least that measures it, and all that is kept
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The mean square of acceleration in each bin. Bin k lies at k × bin_hz."""
+
+    power: Real
+    bin_hz: float
+    averages: int = 1
+
+    @classmethod
+    def of(cls, samples: Real, rate_hz: float) -> "Spectrum":
+        """For samples whose mean is nought."""
+        length = len(samples) if len(samples) % 100 == 0 else fast_length(len(samples))
+        parts = np.fft.rfft(samples * hann(len(samples)), length)
+        # Parseval's theorem, for one side of the spectrum and a window of mean square 3/8.
+        power = (parts.real**2 + parts.imag**2) * (2 / (length * len(samples) * 3 / 8))
+        return cls(power, rate_hz / length)
+
+    @cached_property
+    def hz(self) -> Real:
+        return self.bin_hz * np.arange(len(self.power), dtype=np.float64)
+
+    @cached_property
+    def floor(self) -> Real:
+        """The power of a bin between the tones, for each group of bins."""
+        groups = self.power[: len(self.power) // GROUP_BINS * GROUP_BINS].reshape(-1, GROUP_BINS)
+        # The median of a mean of exponential variables lies this far below their mean.
+        floor: Real = np.sort(groups)[:, GROUP_BINS // 2] / (1 - 1 / (3 * self.averages))
+        return floor
+
+    def mean_square(self, band_hz: tuple[float, float], velocity: bool = False) -> float:
+        """Of acceleration in m/s², or of velocity in mm/s."""
+        first, last = (round(edge / self.bin_hz) for edge in band_hz)
+        band = slice(max(first, 1), last + 1)
+        weights = (1000 / (2 * np.pi * self.hz[band])) ** 2 if velocity else 1.0
+        return float(np.sum(weights * self.power[band]))
+
+    def noise_mean_square(self, band_hz: tuple[float, float]) -> float:
+        """Of acceleration, without the tones."""
+        first, end = (round(edge / self.bin_hz / GROUP_BINS) for edge in band_hz)
+        return GROUP_BINS * float(self.floor[first:end].sum())
+
+    def share(self, slow: bool) -> "Spectrum":
+        """The part below the handover, or the part above it."""
+        weights = np.interp(self.hz, HANDOVER_HZ, (1.0, 0.0) if slow else (0.0, 1.0))
+        return Spectrum(weights * self.power, self.bin_hz, self.averages)
+
+    def on_bins_of(self, other: "Spectrum") -> Real:
+        if (self.bin_hz, len(self.power)) == (other.bin_hz, len(other.power)):
+            return self.power
+        below = np.interp(
+            other.hz + other.bin_hz / 2, self.hz + self.bin_hz / 2, self.power.cumsum()
+        )
+        return np.diff(below, prepend=0.0)
 
 
 class Levels:
     """Gathers pieces of about a second, each taken about its own mean."""
 
-    def __init__(self, rate_hz: float, velocity_band_hz: tuple[float, float]) -> None:
+    def __init__(
+        self, rate_hz: float, velocity_band_hz: tuple[float, float], block_s: float = 1.0
+    ) -> None:
+        """`block_s` is the length of the stretches that `blocks` describes."""
         self._rate_hz = rate_hz
         self._band_hz = velocity_band_hz
+        self._block = max(round(block_s * rate_hz), 1)
         self._count = 0
-        self._squares = self._fourths = self._velocity_squares = self._peak = 0.0
+        self._squares = self._fourths = self._peak = 0.0
+        self._first: Spectrum | None = None
+        self._energy = np.zeros(0)
+        self._blocks: list[Real] = []
 
     @property
     def duration_s(self) -> float:
         return self._count / self._rate_hz
 
     def add(self, acceleration_m_s2: Real) -> None:
-        count = len(acceleration_m_s2)
-        if count < SHORTEST_S * self._rate_hz:
-            return
-        centred = acceleration_m_s2 - acceleration_m_s2.mean()
-        squares = centred * centred
-        self._count += count
-        self._squares += float(squares.sum())
-        self._fourths += float(squares @ squares)
-        self._peak = max(self._peak, math.sqrt(squares.max()))
-        bin_hz = self._rate_hz / count
-        first, last = (round(edge / bin_hz) for edge in self._band_hz)
-        band = np.fft.rfft(centred * hann(count))[max(first, 1) : last + 1]
-        velocity = np.abs(band) / (2 * np.pi * bin_hz * (max(first, 1) + np.arange(len(band))))
-        # Parseval's theorem, for one side of the spectrum and a window of mean square 3/8.
-        self._velocity_squares += 2 * float(velocity @ velocity) / (count * 3 / 8)
+        seconds = len(acceleration_m_s2) / self._rate_hz
+        if seconds >= SHORTEST_S:
+            for piece in np.array_split(acceleration_m_s2, max(round(seconds), 1)):
+                self._add(piece - piece.mean())
+
+    def spectrum(self) -> Spectrum:
+        assert self._first
+        return Spectrum(self._energy / self._count, self._first.bin_hz, len(self._blocks))
+
+    def blocks(self) -> tuple[Real, Real]:
+        """The mean square and the kurtosis of each short stretch."""
+        squares, fourths = np.concatenate(self._blocks, axis=1)
+        return squares, fourths / np.maximum(squares, 1e-100) ** 2
 
     def values(self) -> dict[str, float]:
         """RMS velocity and acceleration, peak over RMS, and kurtosis (3 for Gaussian noise)."""
         power = max(self._squares / self._count, 1e-100)
         measured = (
-            1000 * math.sqrt(self._velocity_squares / self._count),
+            math.sqrt(self.spectrum().mean_square(self._band_hz, velocity=True)),
             math.sqrt(power),
             self._peak / math.sqrt(power),
             self._fourths / self._count / power**2,
         )
         return dict(zip(QUANTITIES, measured, strict=True))
+
+    def _add(self, centred: Real) -> None:
+        count, squares = len(centred), centred * centred
+        self._count += count
+        self._squares += float(squares.sum())
+        self._fourths += float(squares @ squares)
+        self._peak = max(self._peak, math.sqrt(squares.max()))
+        blocks = max(count // self._block, 1)
+        rows = squares[: count // blocks * blocks].reshape(blocks, -1)
+        moments = rows.sum(axis=1), np.einsum("ij,ij->i", rows, rows)
+        self._blocks.append(np.array(moments) / rows.shape[1])
+        spectrum = Spectrum.of(centred, self._rate_hz)
+        if not self._first:
+            self._first, self._energy = spectrum, np.zeros(len(spectrum.power))
+        self._energy += count * spectrum.on_bins_of(self._first)
+
+
+class SlowSignal:
+    """The latest unbroken stretch, decimated, for bands that reach down to `lowest_hz`."""
+
+    def __init__(self, rate_hz: float, lowest_hz: float) -> None:
+        self._decimator = Decimator(factor_for(rate_hz, HANDOVER_HZ[1]))
+        self._rate_hz = rate_hz / self._decimator.factor
+        self._longest_s = SLOW_CYCLES[1] / lowest_hz
+        self._samples = np.zeros(0)
+
+    def add(self, acceleration_m_s2: Real, keep_s: float) -> None:
+        fresh = self._decimator.feed(acceleration_m_s2[np.newaxis])[0]
+        most = math.ceil(max(self._longest_s, keep_s) * self._rate_hz)
+        self._samples = np.concatenate([self._samples, fresh])[-most:]
+
+    def reset(self) -> None:
+        self._decimator.reset()
+        self._samples = np.zeros(0)
+
+    def spectrum(self, low_hz: float, least_s: float) -> Spectrum | None:
+        """Of the last `least_s`, or of more if a band from `low_hz` needs it; None if too short."""
+        if len(self._samples) < 0.95 * SLOW_CYCLES[0] / low_hz * self._rate_hz:
+            return None
+        samples = self._samples[-math.ceil(max(SLOW_CYCLES[1] / low_hz, least_s) * self._rate_hz) :]
+        # A sensor's bias drifts, and integration to velocity would make much of that.
+        ramp = np.linspace(-1, 1, len(samples))
+        level = samples - samples.mean() - ramp * (ramp @ samples) / (ramp @ ramp)
+        return Spectrum.of(level, self._rate_hz)

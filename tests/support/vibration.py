@@ -49,8 +49,12 @@ class Record:
     orders: tuple[float, float, float]
     label: str
 
+    @property
+    def machine(self):
+        return rig(self.speed_rpm, self.orders)
+
     def judged(self, **settings):
-        return judged(self.samples, rig(self.speed_rpm, self.orders), self.rate_hz, **settings)
+        return judged(self.samples, self.machine, self.rate_hz, **settings)
 
 
 def records(shared, far_sensors=False):

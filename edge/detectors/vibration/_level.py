@@ -1,31 +1,32 @@
-"""Broadband vibration levels against the site's limits, and the accelerometers' own health."""
+"""Each accelerometer's levels, against the site's limits and against what was learned; and the
+accelerometers' own health.
+"""
 
-from collections import deque
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from edge.detectors.base import Setup, UnavailableError
-from edge.detectors.vibration._sensor import WORDS, SensorWatch, Trouble
-from edge.dsp.levels import Levels
-from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Severity, Subject
+import numpy as np
+
+from edge.baseline.spec import Point
+from edge.detectors.base import Setup, Sight, UnavailableError
+from edge.detectors.catalogue import Running
+from edge.detectors.vibration import _hearing as hearing
+from edge.detectors.vibration import _life as life
+from edge.detectors.vibration._gauges import STEP_S, Gauge, gauges
+from edge.detectors.vibration._growth import STEP, Growth, indicators
+from edge.detectors.vibration._sensor import SENSOR_S, WORDS, SensorJudge, SensorWatch
+from edge.detectors.vibration_options import ACCELERATION
+from edge.dsp.levels import SLOW_BELOW_HZ, Levels, SlowSignal, Spectrum
+from edge.dsp.signals import Framing, Hop, Real
+from edge.findings import RANK, Judgement, Measure, Plot, Subject
+from edge.machine import FIXED_SPEED_SPREAD
 
 NAME = "vibration_level"
-PERIOD_S = 10.0
-PERIODS_IN_A_ROW = 3  # so that a gust or a brake does not count
-HOLD_SHARE = 0.9  # a finding stands down to this share of its limit, so that it does not flicker
-SENSOR_S = 30.0
-FAILED_SHARE = 1 / 3  # of that time, for a finding on the sensor
-HISTORY = 60  # periods kept for the plot
-
-_TREND_ONLY = {"trend_only": True}  # marks a judgement that does not vouch for the machine
-
-LABELS = {
-    "velocity_mm_s": ("RMS velocity", " mm/s"),
-    "acceleration_m_s2": ("RMS acceleration", " m/s²"),
-    "crest_factor": ("crest factor", ""),
-    "kurtosis": ("kurtosis", ""),
-}
+SHORTEST_BLOCK_S = 0.1  # for kurtosis: over a thousand samples at the usual rates
+NO_LIMIT = 1e30  # as a measure's `smallest`, where no level would be a finding
+SUSPICION_SCORE = 0.75
 
 
 def build(setup: Setup) -> "VibrationLevel":
@@ -38,22 +39,28 @@ class VibrationLevel:
     framings: Sequence[Framing] = ()
 
     def __init__(self, setup: Setup) -> None:
-        rows = setup.machine.rows("vibration")
-        self._meters = {setup.machine.channels[row].name: _Meter(setup, row) for row in rows}
+        machine = setup.machine
+        self._meters = {
+            machine.channels[r].name: _Meter(setup, r) for r in machine.rows("vibration")
+        }
         self.subjects = [Subject(f, name) for name in self._meters for f in (NAME, "sensor")]
-
-    @property
-    def note(self) -> str:
-        if any(meter.limits for meter in self._meters.values()):
-            return ""
-        return "levels are only trended; set limits in [vibration] to have them judged"
+        notes = [hearing.unnamed_note(machine), *(m.weak for m in self._meters.values())]
+        self.note = "; ".join(dict.fromkeys(filter(None, notes)))
 
     @property
     def blind(self) -> str:
-        reasons = [meter.blind for meter in self._meters.values() if meter.limits]
-        if not reasons:
-            return self.note
+        reasons = [meter.blind for meter in self._meters.values()]
         return reasons[0] if all(reasons) else ""
+
+    def sight(self, subject: Subject) -> Sight:
+        meter = self._meters[subject.component]
+        if subject.fault == "sensor":
+            return Sight(SENSOR_S, meter.deaf)
+        return Sight(meter.usual_s, meter.blind, meter.weak)
+
+    def forget(self, subject: Subject) -> None:
+        meter = self._meters[subject.component]
+        meter.forget_sensor() if subject.fault == "sensor" else meter.forget_levels()
 
     def update(self, hop: Hop) -> list[Judgement]:
         return [judgement for meter in self._meters.values() for judgement in meter.update(hop)]
@@ -62,114 +69,238 @@ class VibrationLevel:
         return self._meters[subject.component].plots() if subject.fault == NAME else []
 
     def snapshot(self) -> dict[str, Any]:
-        return {name: meter.watch.snapshot() for name, meter in self._meters.items()}
+        return {n: [*m.watch.snapshot(), m.growth.standing] for n, m in self._meters.items()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for name in self._meters.keys() & snapshot.keys():
             self._meters[name].watch.restore(snapshot[name])
+            self._meters[name].growth.standing = [*snapshot[name], None][2]
 
 
 class _Meter:
+    """One sensor. It measures in steps of 10 s of running."""
+
     def __init__(self, setup: Setup, row: int) -> None:
+        machine = self._machine = setup.machine
         self._setup = setup
         self._row = row
-        self._name = setup.machine.channels[row].name
-        self._measured_speed = setup.machine.speed_from in ("current", "channel")
-        self.limits = setup.options.vibration.limits_of(self._name)
-        self.watch = SensorWatch(row)
+        self._channel = machine.channels[row]
+        self._name = self._channel.name
+        bearings = hearing.bearings_heard(machine, self._channel)
+        self._hears = [*bearings, *hearing.gears_heard(machine, self._channel)]
+        self._shows_stops = hearing.shows_stops(machine)
+        self._running_lines = hearing.running_lines(machine)
+        # Two turns of the slowest bearing hold some impacts of any fault.
+        slowest = min((b.shaft.ratio for b in machine.bearings if b.name in bearings), default=1)
+        self._block_s = min(max(2 / (slowest * machine.shaft_hz[0]), SHORTEST_BLOCK_S), 1.0)
+        self.forget_sensor()
+        self.forget_levels()
+        self.usual_s = max([STEP_S, *(3 / gauge.low_hz for gauge in self._limited)])
+        self.weak = "; ".join(self._weaknesses())
+
+    def forget_sensor(self) -> None:
+        self.watch = SensorWatch(self._row)
+        self._sensor = SensorJudge(self._name, NAME, self._shows_stops)
+        self.deaf = ""  # why the signal says nothing of the machine
+        self._lifeless = ""
+
+    def forget_levels(self) -> None:
+        options = self._setup.options.vibration
+        self._gauges = gauges(options.bands_of(self._name), options.limits_of(self._name))
+        self._limited = [
+            gauge
+            for gauge in self._gauges.values()
+            if gauge.limit and not self._setup.rate_hz / 2 <= gauge.low_hz < math.inf
+        ]
+        lowest_hz = min(gauge.low_hz for gauge in self._gauges.values())
+        self._slow = (
+            SlowSignal(self._setup.rate_hz, lowest_hz) if lowest_hz < SLOW_BELOW_HZ else None
+        )
+        self.growth = Growth(self._setup, self._name, tuple(self._hears))
         self.blind = f"{self._name} has not been measured yet"
-        self._levels = self._new_levels()
-        self._history: deque[tuple[float, dict[str, float]]] = deque(maxlen=HISTORY)
-        self._standing = False
-        self._examined_s = self._failed_s = 0.0
-        self._failure: Trouble = "silent"
-        self._sensor_judged = False
+        self._measured = False
+        self._since_s = 0.0
+        self._start_step()
 
     def update(self, hop: Hop) -> list[Judgement]:
         trouble = self.watch.trouble(hop)
-        judgements = self._judge_sensor(hop, trouble)
-        # With no speed reference, a signal that is not silent is all that tells of running.
-        stopped = self._measured_speed and not hop.rotation
-        if trouble or stopped:
-            self.blind = f"{self._name} {WORDS[trouble]}" if trouble else ""
-            if stopped:
-                self.blind = hop.trouble or "the shaft is not turning"
-        else:
-            self._levels.add(hop.samples[self._row])
-        measured = self._levels.duration_s >= (0.01 if hop.last else 0.99 * PERIOD_S)
-        if measured:
-            self._history.append((hop.end_s, self._levels.values()))
-            self._levels = self._new_levels()
-        if measured and not (trouble or stopped):
-            self.blind = ""
-        if measured or (hop.last and not self.blind):
-            judgements.append(self._judge_levels(hop))
-        return judgements
+        # With no speed reference, the signal itself is all that tells of running.
+        stopped = self._shows_stops and not hop.rotation
+        if self._slow and (trouble or stopped or hop.first):
+            self._slow.reset()
+        if not (trouble or stopped):
+            self._gather(hop)
+        due = self._levels.duration_s >= (0.01 if hop.last else 0.99 * STEP_S)
+        if due:
+            self._measure(hop)
+        self.deaf = f"{self._name} {WORDS[trouble]}" if trouble else self._lifeless
+        if stopped:
+            self.blind = hop.trouble or "the shaft is not turning"
+        elif trouble:
+            self.blind = self.deaf
+        said = self._sensor.update(hop, trouble, doubtful=bool(self._lifeless))
+        if due or (hop.last and self._measured and not (trouble or stopped)):
+            said.append(self._judge(hop))
+        return said
 
     def plots(self) -> list[Plot]:
-        times_s = [time_s for time_s, _ in self._history]
-        return [
-            Plot(
-                f"{self._name}: {LABELS[quantity][0]}",
-                "Time (s)",
-                LABELS[quantity][1].strip() or LABELS[quantity][0],
-                times_s,
-                [values[quantity] for _, values in self._history],
-                threshold=limit.warning,
+        return [gauge.plot(self._name) for gauge in self._limited] + self.growth.plots()
+
+    def _weaknesses(self) -> list[str]:
+        top_hz, words = self._setup.rate_hz / 2, []
+        for gauge in self._gauges.values():
+            edges = gauge.band and gauge.band.band_hz
+            if gauge.limit and edges and edges[1] > top_hz:
+                words.append(
+                    f"the {gauge.label} at {self._name} is measured only below {top_hz:g} Hz; "
+                    f"take {2.56 * edges[1]:.0f} samples a second"
+                )
+        if not self._machine.speed_from:
+            words.append(
+                "with no speed reference, levels must grow further to be noticed, until they "
+                "have been learned over the whole speed range"
             )
-            for quantity, limit in self.limits.items()
-        ]
+        return words
 
-    def _new_levels(self) -> Levels:
-        return Levels(self._setup.rate_hz, self._setup.options.vibration.velocity_band_hz)
+    def _start_step(self) -> None:
+        band_hz = self._setup.options.vibration.velocity_band_hz
+        self._levels = Levels(self._setup.rate_hz, band_hz, self._block_s)
+        self._points: list[tuple[float, float]] = []  # speed and load, or 0 where unknown
 
-    def _judge_sensor(self, hop: Hop, trouble: Trouble | None) -> list[Judgement]:
-        turning = self._measured_speed and hop.rotation is not None
-        # A standing machine's signal is quiet, and rests on the converter's steps.
-        unsure = trouble in ("silent", "intermittent") or (self._measured_speed and not trouble)
-        if turning or not unsure:
-            self._examined_s += hop.end_s - hop.start_s
-            if trouble:
-                self._failed_s += hop.end_s - hop.start_s
-                self._failure = trouble
-        if self._examined_s < (0.5 if hop.last and not self._sensor_judged else SENSOR_S):
-            return []
-        share = self._failed_s / self._examined_s
-        self._examined_s, self._failed_s, self._sensor_judged = 0.0, 0.0, True
-        if share < FAILED_SHARE:
-            return [] if share else [Judgement("sensor", self._name, NAME, hop.end_s, 0.0)]
-        trouble = self._failure
-        words = WORDS[trouble]
-        if trouble == "silent":
-            words = "is silent while the shaft turns; check the sensor, its cable and its supply"
-        message, seen = f"{self._name} {words}.", {"problem": trouble}
-        return [
-            Judgement("sensor", self._name, NAME, hop.end_s, 1.0, "warning", False, message, seen)
-        ]
+    def _gather(self, hop: Hop) -> None:
+        if not self._points:
+            self._since_s = hop.start_s
+        self._levels.add(hop.samples[self._row])
+        if self._slow:
+            self._slow.add(hop.samples[self._row], STEP_S)
+        speed_rpm = 60 * hop.rotation.speed_hz if hop.rotation else 0.0
+        self._points.append((speed_rpm, hop.track.amplitude_a if hop.track else 0.0))
+        if not self._levels.duration_s:  # a scrap, too short to be measured
+            self._points.clear()
 
-    def _judge_levels(self, hop: Hop) -> Judgement:
-        recent = [values for _, values in self._history][-PERIODS_IN_A_ROW:]
-        seen: dict[str, Any] = {"trend": {q: float(f"{v:.4g}") for q, v in recent[-1].items()}}
-        if not self.limits:
-            return Judgement(NAME, self._name, NAME, hop.end_s, 0.0, evidence=seen | _TREND_ONLY)
-        lasting = {q: min(values[q] for values in recent) for q in self.limits}
-        alarming = [q for q, limit in self.limits.items() if lasting[q] >= (limit.alarm or 1e300)]
-        quantity = max(alarming or lasting, key=lambda q: lasting[q] / self.limits[q].warning)
-        limit, (label, unit) = self.limits[quantity], LABELS[quantity]
-        score = lasting[quantity] / limit.warning
-        # Where the signal ends, there is no more to wait for.
-        persists = len(recent) == PERIODS_IN_A_ROW or hop.last
-        self._standing = persists and score >= (HOLD_SHARE if self._standing else 1.0)
-        if not self._standing:
-            # An excess that has yet to persist is no proof of health.
-            seen |= _TREND_ONLY if score >= 1 else {}
-            return Judgement(NAME, self._name, NAME, hop.end_s, min(score, 0.99), evidence=seen)
-        severity: Severity = "alarm" if alarming else "warning"
-        passed = limit.alarm if alarming else limit.warning
-        seen |= {"quantity": quantity, "value": seen["trend"][quantity], "limit": passed}
-        message = (
-            f"The {label} at {self._name} is {recent[-1][quantity]:.3g}{unit}, against the site's "
-            f"{severity} limit of {passed:g}{unit}. Check balance, alignment, mountings and "
-            "bearings, and that the sensor is tight."
+    def _point(self) -> Point:
+        """Each is known if it was for most of the step."""
+        known = [[value for value in column if value] for column in zip(*self._points, strict=True)]
+        return Point(*(sum(k) / len(k) if 2 * len(k) > len(self._points) else None for k in known))
+
+    def _measure(self, hop: Hop) -> None:
+        levels, point = self._levels, self._point()
+        spectrum, values, (powers, kurtoses) = levels.spectrum(), levels.values(), levels.blocks()
+        for name, gauge in self._gauges.items():
+            banded = gauge.band and gauge.band.band_hz
+            square = gauge.mean_square(spectrum, self._slow) if banded else values[name] ** 2
+            gauge.add(hop.end_s, levels.duration_s, square)
+
+        features = indicators(spectrum, kurtoses)
+        self.growth.compare(hop.end_s, point, features)
+        shaft_hz = point.speed_rpm and point.speed_rpm / 60
+        mains_hz = life.foreign_mains(hearing.mains_hz(self._machine), shaft_hz)
+        tones_hz = life.tones_hz(spectrum, mains_hz)
+        self._lifeless = self._why_lifeless(spectrum, tones_hz, powers)
+        # Learned at a standstill, the levels of the next start would be a finding.
+        runs = self._shows_stops or bool(point.load_a) or self._hears_running(tones_hz)
+        if not self._lifeless:
+            self.growth.offer(point, features, doubtful=not runs)
+        self.blind = self._lifeless or self._why_unjudged(point, runs)
+        self._measured = True
+        self._start_step()
+
+    def _why_lifeless(self, spectrum: Spectrum, tones_hz: Real, powers: Real) -> str:
+        if self.growth.latest and self.growth.latest.far_quieter:
+            return (
+                f"{self._name} is far quieter than was learned: the machine stands, or the sensor "
+                "has come off, or its scale has changed"
+            )
+        alive = len(tones_hz) or life.has_resonance(spectrum)
+        if alive or life.swells(powers, spectrum, self._block_s):
+            return ""
+        return f"{self._name} {life.NOISE_ONLY}"
+
+    def _hears_running(self, tones_hz: Real) -> bool:
+        running = Running(*self._machine.shaft_hz, error=FIXED_SPEED_SPREAD)
+        low, high = self._running_lines.hertz(running).T
+        return bool(
+            (np.searchsorted(tones_hz, high + 1) > np.searchsorted(tones_hz, low - 1)).any()
         )
-        return Judgement(NAME, self._name, NAME, hop.end_s, score, severity, False, message, seen)
+
+    def _why_unjudged(self, point: Point, runs: bool) -> str:
+        if unmeasured := [gauge for gauge in self._limited if gauge.value is None]:
+            return f"{self._name}: {unmeasured[0].needs}"
+        if self._limited or (self.growth.latest and self.growth.latest.own):
+            return ""
+        baseline = self.growth.baseline
+        if baseline.learning and not (baseline.vouched or runs):
+            return (
+                f"{self._name} hears no shaft or mesh to show that the machine runs, so its levels "
+                "are not learned; give healthy recordings to statorwatch learn"
+            )
+        return f"{self._name}: {baseline.why_not(point)}"
+
+    def _judge(self, hop: Hop) -> Judgement:
+        values = {name: g.value for name, g in self._gauges.items() if g.value is not None}
+        seen: dict[str, Any] = {"trend": {q: float(f"{v:.4g}") for q, v in values.items()}}
+        plain = Measure(ACCELERATION, values.get(ACCELERATION, 0.0), NO_LIMIT)
+        blank = Judgement(
+            NAME, self._name, NAME, hop.end_s, 0.0, measure=plain, since_s=self._since_s
+        )
+        by_limit = [self._by_limit(blank, g, hop) for g in self._limited if g.value is not None]
+        grown = [self._by_growth(blank, hop)] if self.growth.latest else []
+        # The site's own limit speaks first, where the two are equally grave.
+        said = max(
+            [*by_limit, *grown, blank],
+            key=lambda j: (RANK[j.severity], "quantity" in j.evidence, j.score),
+        )
+        if by_limit and not said.severity:
+            said = replace(said, measure=max(by_limit, key=lambda j: j.score).measure)
+        breached = any(judgement.severity for judgement in by_limit)
+        seen |= said.evidence | (
+            {"hears": self._hears, "site_limit": breached} if said.severity else {}
+        )
+        if said.severity:
+            return replace(said, evidence=seen)
+        # An excess that has yet to last is no proof of health.
+        fresh_excess = self.growth.latest and self.growth.latest.score >= 1
+        if self.blind or said.score >= 1 or fresh_excess:
+            seen["trend_only"] = True
+        return replace(said, score=min(said.score, 0.99), evidence=seen)
+
+    def _by_limit(self, blank: Judgement, gauge: Gauge, hop: Hop) -> Judgement:
+        said = replace(blank, score=gauge.score, measure=gauge.measure())
+        if not (severity := gauge.severity(hop.last, self._setup.live)):
+            return said
+        assert said.measure
+        passed = said.measure.alarm if severity == "alarm" else said.measure.smallest
+        seen = {"quantity": gauge.name, "value": float(f"{gauge.value:.4g}"), "limit": passed}
+        message = gauge.sentence(self._name, severity)
+        return replace(said, severity=severity, message=message, evidence=seen)
+
+    def _by_growth(self, blank: Judgement, hop: Hop) -> Judgement:
+        score, severity = self.growth.judge(ended=hop.last and not self._setup.live)
+        latest, limit = self.growth.latest, self._gauges[ACCELERATION].limit
+        assert latest
+        assert blank.measure
+        # The acceleration at which there would be a finding, if all of the spectrum grew alike.
+        value, room = blank.measure.value, math.exp((latest.limits - latest.values)[:-1].min())
+        smallest = min(value * room, NO_LIMIT)
+        measure = Measure(
+            ACCELERATION,
+            value,
+            smallest,
+            (limit and limit.alarm) or smallest * math.exp(STEP),
+            value * math.exp(latest.usual[0] - latest.values[0]),
+        )
+        said = replace(blank, score=score, severity=severity, measure=measure)
+        if not severity and score < SUSPICION_SCORE:
+            return said
+        hears = hearing.in_words(self._machine, self._channel)
+        advice = {
+            None: "It is not yet enough to warn of.",
+            "warning": "Check bearings, gears, lubrication and mountings at the next visit, and "
+            "that the sensor is tight and its scale unchanged.",
+            "alarm": "Inspect the drivetrain near it soon.",
+        }[severity]
+        words = [self.growth.sentence(), hears and f"This sensor hears {hears}.", advice]
+        message = " ".join(filter(None, words))
+        return replace(
+            said, suspicion=not severity, message=message, evidence=self.growth.evidence()
+        )

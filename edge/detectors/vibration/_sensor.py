@@ -1,12 +1,14 @@
 """Whether an accelerometer's signal is fit to judge."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from edge.dsp.signals import Hop, Real
 from edge.dsp.spectra import hann
+from edge.findings import Judgement
 
 Trouble = Literal["invalid", "silent", "saturated", "intermittent"]
 
@@ -19,6 +21,8 @@ FEWEST_HOPS = 5  # to know the usual level by
 USUAL_HOPS = 3600
 HUM_SHARE = 0.5
 SHAFT_SHARE = 0.005
+SENSOR_S = 30.0
+FAILED_SHARE = 1 / 3  # of that time, for a finding on the sensor
 
 WORDS: dict[Trouble, str] = {
     "invalid": "gives values that are not numbers; check the recorder and its range",
@@ -76,6 +80,47 @@ class SensorWatch:
             self._hops = min(self._hops + 1, USUAL_HOPS)
             self._usual += (level - self._usual) / self._hops
         return None
+
+
+class SensorJudge:
+    """Makes a finding of trouble that lasts."""
+
+    def __init__(self, channel: str, detector: str, shows_stops: bool) -> None:
+        self._channel = channel
+        self._detector = detector
+        self._shows_stops = shows_stops
+        self._examined_s = self._failed_s = self._since_s = 0.0
+        self._failure: Trouble = "silent"
+        self._judged = False
+
+    def update(self, hop: Hop, trouble: Trouble | None, doubtful: bool) -> list[Judgement]:
+        """`doubtful`: the signal is well formed, but may be only noise."""
+        turning = self._shows_stops and hop.rotation is not None
+        # A standing machine's signal is quiet, and rests on the converter's steps.
+        unsure = trouble in ("silent", "intermittent") or (self._shows_stops and not trouble)
+        if turning or not unsure:
+            if not self._examined_s:
+                self._since_s = hop.start_s
+            self._examined_s += hop.end_s - hop.start_s
+            if trouble:
+                self._failed_s += hop.end_s - hop.start_s
+                self._failure = trouble
+        least_s = (1e-9 if self._judged else 0.5) if hop.last else SENSOR_S
+        if self._examined_s < least_s:
+            return []
+        share = self._failed_s / self._examined_s
+        scrap = self._judged and self._examined_s < SENSOR_S
+        self._examined_s, self._failed_s, self._judged = 0.0, 0.0, True
+        sound = Judgement(
+            "sensor", self._channel, self._detector, hop.end_s, 0.0, since_s=self._since_s
+        )
+        if share < FAILED_SHARE or scrap:
+            return [] if share or doubtful else [sound]
+        words = WORDS[self._failure]
+        if self._failure == "silent":
+            words = "is silent while the shaft turns; check the sensor, its cable and its supply"
+        message, seen = f"{self._channel} {words}.", {"problem": self._failure}
+        return [replace(sound, score=1.0, severity="warning", message=message, evidence=seen)]
 
 
 def is_hum(samples: Real, rate_hz: float, mains_hz: tuple[float, ...], shaft_hz: float) -> bool:

@@ -39,7 +39,7 @@ def test_a_channels_own_limits_replace_the_general_ones(tmp_path):
         ("velocity_mm_s = 6", ":9: .*warning = 6, alarm = 10"),
         ("velocity = { warning = 6 }", ':9: .*did you mean "velocity_'),
         ("velocity_band_hz = [1000, 10]", ":9: .*lower edge first"),
-        ("velocity_band_hz = [0.1, 10]", ":9: .*velocity_band_hz"),
+        ("velocity_band_hz = [0.01, 10]", ":9: .*velocity_band_hz"),
         ('[[vibration.channel]]\nname = "gerbox"', ':10: .*did you mean "gearbox"'),
         ('[[vibration.channel]]\nname = "gearbox"\n' * 2, ":12: .*twice"),
     ],
