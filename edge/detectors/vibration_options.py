@@ -29,8 +29,9 @@ class VibrationOptions:
     limits: Mapping[str, Limit] = field(default_factory=dict)  # by quantity, for every channel
     channel_limits: Mapping[str, Mapping[str, Limit]] = field(default_factory=dict)
     # Each replaces any earlier one of its name. Their limits are under that name too.
-    bands: Sequence[Band] = ()
-    channel_bands: Mapping[str, Sequence[Band]] = field(default_factory=dict)
+    # Saved evidence is tied to the repr, and none of it depends on these.
+    bands: Sequence[Band] = field(default=(), repr=False)
+    channel_bands: Mapping[str, Sequence[Band]] = field(default_factory=dict, repr=False)
 
     def limits_of(self, channel: str) -> dict[str, Limit]:
         return {**self.limits, **self.channel_limits.get(channel, {})}

@@ -72,7 +72,8 @@ class Spectrum:
         below = np.interp(
             other.hz + other.bin_hz / 2, self.hz + self.bin_hz / 2, self.power.cumsum()
         )
-        return np.diff(below, prepend=0.0)
+        power: Real = np.diff(below, prepend=0.0)
+        return power
 
 
 class Levels:

@@ -35,7 +35,7 @@ def tones_hz(spectrum: Spectrum, mains_hz: Sequence[float]) -> Real:
     below = np.convolve(power, np.array([0, 0, 0, 1, 1, 1, 1, 1, 1]) / 6)[: len(power)]
     needed = max((1 + math.sqrt(TONE_NATS / spectrum.averages)) ** 2, LEAST_TONE)
     bins = np.flatnonzero(power > needed * np.maximum(floor, below))
-    found: Real = spectrum.bin_hz * bins[bins > 4]
+    found: Real = spectrum.bin_hz * bins[bins > 4].astype(np.float64)
     for hz in mains_hz:
         off_hz = np.abs(found - hz * np.maximum(np.rint(found / hz), 1))
         found = found[off_hz > 3 * spectrum.bin_hz + GRID_ERROR * found]
