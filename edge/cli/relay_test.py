@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     metavar="S",
     help="How long each relay stays energised.",
 )
-@click.option("--safe", is_flag=True, help='Only release the "running" and "heartbeat" relays.')
+@click.option("--safe", is_flag=True, help="Only release the fail-safe relays.")
 def command(config_path: Path, names: tuple[str, ...], seconds: float, safe: bool) -> None:
     """Energise and release each relay in turn, to check the wiring.
 

@@ -18,7 +18,7 @@ from drivers.relays import RELAYS
 from drivers.relays.base import RelaySettings
 from edge.config.text import parse, read_text
 
-_FAIL_SAFE = ("running", "heartbeat")
+_FAIL_SAFE = ("running", "heartbeat", "system", "system_heartbeat")
 _IRRELEVANT = ("faults", "heartbeat_s")  # they do not say where the contact is
 
 
