@@ -1,7 +1,7 @@
 """Kinematics: where a described machine's faults show, in multiples of a shaft's speed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 # A speed range this narrow (the slip of a cage machine) is close enough to one speed.
@@ -10,6 +10,14 @@ FIXED_SPEED_SPREAD = 0.04
 ORDER_TOLERANCE = 0.022
 # Analysis goes on this far outside the stated speed range, as a share of its ends.
 RANGE_MARGIN = 0.15
+
+SpeedFrom = Literal[
+    "current",  # a synchronous generator's frequency
+    "channel",
+    "stated",  # speed_rpm; of two speeds, the one that the signal shows
+    "stator",  # the lines that a doubly-fed generator's rotor puts into its stator's current
+    "vibration",  # the described gears' mesh lines
+]
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,8 @@ class Machine:
     gears: tuple[Gear, ...] = ()
     bare_bearings: tuple[str, ...] = ()  # known only by name: noticed, but their faults not named
     grid_unbalance_percent: float | None = None  # the most negative sequence in the grid's voltage
+    # A two-speed generator's two ranges, the slow one first; speed_rpm then spans both.
+    speed_bands_rpm: tuple[tuple[float, float], ...] = ()
 
     def rows(self, kind: str) -> list[int]:
         """Where the channels of one kind lie in a block."""
@@ -129,13 +139,33 @@ class Machine:
         return self.shaft_hz[0] * self.pole_pairs, self.shaft_hz[1] * self.pole_pairs
 
     @property
-    def speed_spread(self) -> float:
-        """The width of the speed range, as a share of its middle."""
-        low, high = self.speed_rpm
-        return 2 * (high - low) / (high + low)
+    def windings(self) -> tuple["Machine", ...]:
+        """A two-speed generator as two machines of one speed each; any other as itself.
+
+        Each has the pole pairs that put its speed nearest to the synchronous one.
+        """
+        return tuple(
+            replace(self, speed_rpm=band, speed_bands_rpm=(), pole_pairs=self._pole_pairs_at(band))
+            for band in self.speed_bands_rpm
+        ) or (self,)
+
+    def winding_at(self, speed_hz: float) -> "Machine":
+        """The one of `windings` that runs nearest to this speed of the generator."""
+        return min(self.windings, key=lambda winding: abs(sum(winding.shaft_hz) / 2 - speed_hz))
+
+    def _pole_pairs_at(self, band_rpm: tuple[float, float]) -> int | None:
+        if self.generator != "induction" or not self.grid_hz:
+            return self.pole_pairs
+        return max(1, round(120 * self.grid_hz / sum(band_rpm)))
 
     @property
-    def speed_from(self) -> Literal["current", "channel", "stated"] | None:
+    def speed_spread(self) -> float:
+        """The width of the speed range, or of the wider of two, as a share of its middle."""
+        bands = self.speed_bands_rpm or (self.speed_rpm,)
+        return max(2 * (high - low) / (high + low) for low, high in bands)
+
+    @property
+    def speed_from(self) -> SpeedFrom | None:
         """Where shaft speed comes from. A grid-tied stator's frequency says nothing of it."""
         if self.generator == "synchronous" and self.rows("current"):
             return "current"

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_validator
 
 from drivers.settings import Name, Problem, Table
 from drivers.sources.base import Input
@@ -22,13 +22,30 @@ def _as_range(value: Any) -> Any:
     return float(speeds[0]), float(speeds[-1])
 
 
+def _as_bands(value: Any) -> tuple[tuple[float, float], ...]:
+    """A two-speed generator's ranges, the slow one first; none for any other."""
+    if not (isinstance(value, list) and any(isinstance(band, list) for band in value)):
+        return ()
+    if len(value) != 2:
+        raise ValueError("must give two ranges for two speeds: [[1000, 1012], [1500, 1517]]")
+    slow, fast = sorted(map(_as_range, value))
+    if slow[1] >= fast[0]:
+        raise ValueError("has two ranges that overlap; give one range that spans both")
+    return slow, fast
+
+
+def _as_span(value: Any) -> Any:
+    bands = _as_bands(value)
+    return (bands[0][0], bands[1][1]) if bands else _as_range(value)
+
+
 class Turbine(Table):
     name: Name = Field(description='the name of this turbine, such as "WT07"')
     generator: Literal["synchronous", "doubly-fed", "induction"] | None = Field(
         None, description="the kind of generator"
     )
     pole_pairs: int | None = Field(None, ge=1, le=500, description="half the number of poles")
-    speed_rpm: Annotated[tuple[float, float], BeforeValidator(_as_range)] = Field(
+    speed_rpm: Annotated[tuple[float, float], BeforeValidator(_as_span)] = Field(
         description="the generator shaft's working range, such as [360, 780], or its one speed"
     )
     grid_hz: float | None = Field(None, ge=3, le=400, description="the grid frequency, 50 or 60")
@@ -40,6 +57,20 @@ class Turbine(Table):
     grid_unbalance_percent: float | None = Field(
         None, ge=0, le=10, description="the most voltage unbalance that the grid shows, such as 2"
     )
+    _speed_bands_rpm: tuple[tuple[float, float], ...] = ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_bands(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        turbine = validate(given)
+        if isinstance(given, dict):
+            turbine._speed_bands_rpm = _as_bands(given["speed_rpm"])
+        return turbine
+
+    @property
+    def speed_bands_rpm(self) -> tuple[tuple[float, float], ...]:
+        """A two-speed generator's two ranges, which `speed_rpm` spans; otherwise empty."""
+        return self._speed_bands_rpm
 
     def problems(self) -> Iterator[Problem]:
         if self.generator in ("doubly-fed", "induction") and self.grid_hz is None:
@@ -280,4 +311,5 @@ def describe(
         ),
         bare_bearings=tuple(b.name for b in bearings if b.bare),
         grid_unbalance_percent=turbine.grid_unbalance_percent,
+        speed_bands_rpm=turbine.speed_bands_rpm,
     )

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.dsp import rotation as shaft
 from edge.dsp.frames import Framer
 from edge.dsp.quality import assess
-from edge.dsp.signals import Framing, Hop, Quality, Real, Rotation, Track
+from edge.dsp.reference import Reference, Sensed, reference_for
+from edge.dsp.signals import Framing, Hop, Real
 from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
 from edge.machine import RANGE_MARGIN, Machine
@@ -21,7 +21,15 @@ _LONGEST_PULSE_MARGIN_S = 20.0
 
 
 class Chain:
-    def __init__(self, machine: Machine, rate_hz: float, framings: Sequence[Framing] = ()) -> None:
+    def __init__(
+        self,
+        machine: Machine,
+        rate_hz: float,
+        framings: Sequence[Framing] = (),
+        reference: Reference | None = None,
+    ) -> None:
+        """A `reference` takes the place of the one that the machine's description implies."""
+        self._reference = reference or reference_for(machine, rate_hz)
         self._machine = machine
         self._rate_hz = rate_hz
         self._tracker: Tracker | None = None
@@ -64,13 +72,17 @@ class Chain:
         start_s = self._origin_s + window.index / self._rate_hz
         end_s = start_s + samples.shape[1] / self._rate_hz
         quality = assess(window.samples, window.core)
-        track, trouble = None, ""
+        track, trouble, running = None, "", None
         if self._tracker:
             try:
                 track = self._tracker.follow(window, quality, start_s)
+                running = True
             except NoTrackError as reason:
-                trouble = str(reason)
-        rotation, no_speed = self._rotation(window, quality, track, start_s, end_s)
+                trouble, running = str(reason), reason.running
+        speed = self._reference.follow(Sensed(window, start_s, end_s, quality, track))
+        rotation = speed.rotation
+        if speed.turning or running is None:
+            running = speed.turning
         frames = []
         for framer in self._framers:
             if track and rotation:
@@ -87,34 +99,12 @@ class Chain:
             track=track,
             rotation=rotation,
             frames=frames,
-            trouble=trouble or no_speed,
+            trouble=trouble or speed.trouble,
             sensor_faults=self._tracker.faults if self._tracker else {},
+            running=running,
+            turning=True if running else speed.turning,
+            speed_doubt=speed.doubt,
         )
-
-    def _rotation(
-        self,
-        window: Window,
-        quality: list[Quality],
-        track: Track | None,
-        start_s: float,
-        end_s: float,
-    ) -> tuple[Rotation | None, str]:
-        """The shaft's rotation, or why it is not known."""
-        machine = self._machine
-        low_hz, high_hz = machine.shaft_hz
-        if machine.speed_from == "stated":
-            return shaft.steady(start_s, end_s, (low_hz + high_hz) / 2), ""
-        if machine.speed_from == "current" and track and machine.pole_pairs:
-            return shaft.from_track(track, machine.pole_pairs), ""
-        for row in machine.rows("speed"):
-            channel = machine.channels[row]
-            rotation = shaft.from_sensor(channel, row, window, start_s, self._rate_hz)
-            if not rotation or not quality[row].finite:
-                return None, f"{channel.name} shows no steady turning"
-            if (1 - RANGE_MARGIN) * low_hz <= rotation.speed_hz <= (1 + RANGE_MARGIN) * high_hz:
-                return rotation, ""
-            return None, f"{channel.name} shows a speed outside speed_rpm"
-        return None, ""
 
     def _pulse_margin_s(self) -> float:
         """Room for a whole pulse period on each side of a hop."""
@@ -136,5 +126,6 @@ def _merged(framings: Sequence[Framing]) -> list[Framing]:
             new,
             top_order=max(old.top_order, new.top_order),
             shortest_revs=min(old.shortest_revs, new.shortest_revs),
+            piece_revs=min(filter(None, (old.piece_revs, new.piece_revs)), default=None),
         )
     return list(merged.values())

@@ -36,7 +36,7 @@ class Framer:
         self._decimator = Decimator(factor, increments=True)
         self._rate_hz = rate_hz / factor
         self._pieces: list[Real] = []  # rows: steps of log amplitude, phase and revolutions
-        self._levels: list[tuple[float, float]] = []  # (time, amplitude) of each hop held
+        self._levels: list[tuple[float, float, float]] = []  # each hop's time, amplitude, error
         self._revs = 0.0
         self._count = 0
         self._end_s = 0.0
@@ -52,7 +52,7 @@ class Framer:
         rows[2, 1:] = revs[1:] - revs[:-1]
         rows[2, 0] = rows[2, 1]
         self._end_s, self._phases = float(times_s[-1]), track.phases
-        self._levels.append((self._end_s, track.amplitude_a))
+        self._levels.append((self._end_s, track.amplitude_a, rotation.error))
         self._hold(self._decimator.feed(rows))
 
         frame_revs = self._framing.frame_revs
@@ -68,12 +68,15 @@ class Framer:
         return frames
 
     def flush(self) -> list[Frame]:
-        """The signal breaks here. A stretch that gave no frame may give one short frame."""
-        frames = []
-        enough = self._revs >= self._framing.shortest_revs and self._count > 8 * _EDGE
-        if enough and not self._framed:
+        """The signal breaks here. What no frame has used may give one short frame."""
+        frames, framing = [], self._framing
+        whole = not self._framed and self._revs >= framing.shortest_revs
+        # The first half frame of what is held was the last frame's second half.
+        unused_revs = self._revs - self._framed * framing.frame_revs / 2
+        if (whole or unused_revs >= (framing.piece_revs or math.inf)) and self._count > 8 * _EDGE:
             sums = self._take().cumsum(axis=1)
-            frames.append(self._frame(sums, float(sums[2, -_EDGE] - sums[2, _EDGE - 1])))
+            revs = float(sums[2, -_EDGE] - sums[2, _EDGE - 1])
+            frames.append(self._frame(sums, revs, piece=not whole))
         self._pieces, self._levels = [], []
         self._revs, self._count, self._framed = 0.0, 0, False
         self._decimator.reset()
@@ -89,7 +92,7 @@ class Framer:
         self._pieces, self._revs, self._count = [], 0.0, 0
         return steps
 
-    def _frame(self, sums: Real, revs: float) -> Frame:
+    def _frame(self, sums: Real, revs: float, piece: bool = False) -> Frame:
         framing = self._framing
         revs = min(revs, framing.frame_revs)
         turned = np.maximum.accumulate(sums[2]) - sums[2, _EDGE - 1]
@@ -128,8 +131,10 @@ class Framer:
             speed_hz=float(revs / span * self._rate_hz),
             speeds_hz=profile * self._rate_hz,
             fundamental_hz=float(rad_a_sample * self._rate_hz / (2 * np.pi)),
-            amplitude_a=sum(level for _, level in self._levels) / len(self._levels),
+            amplitude_a=sum(level for _, level, _ in self._levels) / len(self._levels),
             phases=self._phases,
             amplitude=spectra[0],
             phase=spectra[1],
+            speed_error=sum(error for _, _, error in self._levels) / len(self._levels),
+            piece=piece,
         )

@@ -8,6 +8,7 @@ from edge.dsp.windows import Window
 from edge.machine import Channel
 
 _ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
+ANALOGUE_ERROR = 0.005  # the gain error of a common class 0.5 transducer
 
 
 def from_track(track: Track, pole_pairs: int) -> Rotation:
@@ -15,8 +16,9 @@ def from_track(track: Track, pole_pairs: int) -> Rotation:
     return Rotation(times_s, track.phase_rad / (2 * np.pi * pole_pairs))
 
 
-def steady(start_s: float, end_s: float, speed_hz: float) -> Rotation:
-    return Rotation(np.array([start_s, end_s]), np.array([0.0, (end_s - start_s) * speed_hz]))
+def steady(start_s: float, end_s: float, speed_hz: float, error: float = 0.0) -> Rotation:
+    revs = np.array([0.0, (end_s - start_s) * speed_hz])
+    return Rotation(np.array([start_s, end_s]), revs, error)
 
 
 def from_sensor(
@@ -30,6 +32,8 @@ def from_sensor(
         if counted is None:
             return None
         positions, revs = counted[0], counted[1] / channel.pulses_per_rev
+        # Each end of the hop is placed to within half a sample.
+        error = 1 / (core.stop - core.start)
     else:
         rpm = window.samples[row, core]
         edges = np.linspace(0, len(rpm), min(_ANALOGUE_POINTS, len(rpm)) + 1).astype(np.intp)
@@ -38,7 +42,8 @@ def from_sensor(
         if not turned.min() > 0:
             return None
         positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
-    return Rotation(start_s + (positions - core.start) / rate_hz, revs / channel.shaft.ratio)
+        error = ANALOGUE_ERROR
+    return Rotation(start_s + (positions - core.start) / rate_hz, revs / channel.shaft.ratio, error)
 
 
 def pulse_positions(signal: Real) -> Real:

@@ -61,6 +61,7 @@ class Rotation:
 
     times_s: Real
     revs: Real  # its origin is arbitrary each hop
+    error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
 
     @property
     def speed_hz(self) -> float:
@@ -75,6 +76,8 @@ class Framing:
     top_order: float
     frame_revs: int = 100
     shortest_revs: int = 80  # a stretch too short for one frame still gives one, if this long
+    # If given, whatever a lull cuts short is not lost: it comes as a `piece`, if this long.
+    piece_revs: int | None = None
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,8 @@ class Frame:
     phases: int
     amplitude: Complex
     phase: Complex
+    speed_error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
+    piece: bool = False  # a short frame that only those get who gave `piece_revs`
 
     @property
     def slowest_hz(self) -> float:
@@ -137,3 +142,8 @@ class Hop:
     frames: list[Frame]  # those completed in this hop, of every framing
     trouble: str  # why track or rotation is None
     sensor_faults: dict[int, SensorFault]  # the currents that cannot be trusted, by row
+    # True if it evidently generates or is driven at working speed, even if nothing can be judged;
+    # False if it stands, or idles with too little current; None if no signal can tell.
+    running: bool | None = None
+    turning: bool | None = None  # the same for the shaft alone, whatever the current
+    speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel

@@ -26,6 +26,10 @@ _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]) / 3
 class NoTrackError(Exception):
     """There is no current to follow in this hop; the text says why."""
 
+    def __init__(self, why: str = "", running: bool | None = None) -> None:
+        super().__init__(why)
+        self.running = running  # whether a working current flows all the same; None if unknown
+
 
 class Tracker:
     def __init__(self, machine: Machine, rate_hz: float, top_hz: float) -> None:
@@ -63,18 +67,20 @@ class Tracker:
         if not sound:
             index, fault = next(iter(faults.items()))
             what = "is clipped" if fault == "clipped" else "holds values that are not numbers"
-            raise NoTrackError(f"{self._names[index]} {what}")
+            raise NoTrackError(f"{self._names[index]} {what}", fault == "clipped" or None)
         used = sound if len(sound) == 3 else sound[:1]
         chosen = currents[used[0] : used[-1] + 1]
         band = self._band_hz[0] / self.rate_hz, self._band_hz[1] / self.rate_hz
         carrier = demodulate(chosen, core, self._settling, band)
         if carrier is None or all(quality[index].stuck for index in used):
-            raise NoTrackError("there is no signal: the machine is stopped or a sensor is off")
+            raise NoTrackError(
+                "there is no signal: the machine is stopped or a sensor is off", False
+            )
         amplitude_a = float(carrier.envelope.mean())
         turned_rad = carrier.phase_rad[-1] - carrier.phase_rad[0]
         frequency_hz = float(turned_rad / (2 * np.pi) / len(carrier.steps) * self.rate_hz)
         power = sum(quality[index].rms ** 2 for index in used) / len(used)
-        self._check_lock(carrier, amplitude_a, frequency_hz, power)
+        self._check_lock(carrier, frequency_hz, power, window.samples[self._rows[used[0]]])
 
         self.faults = {self._rows[index]: fault for index, fault in faults.items()}
         # Rises over some hops, so that one surge cannot make normal currents look small.
@@ -110,19 +116,22 @@ class Tracker:
         return currents, slice(max(start, 0), stop), max(-start, 0)
 
     def _check_lock(
-        self, carrier: Carrier, amplitude_a: float, frequency_hz: float, power: float
+        self, carrier: Carrier, frequency_hz: float, power: float, samples: Real
     ) -> None:
         low_hz, high_hz = self._band_hz
+        amplitude_a = float(carrier.envelope.mean())
+        least_a = MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
         if amplitude_a**2 / 2 < MIN_POWER_SHARE * power or not low_hz <= frequency_hz <= high_hz:
             raise NoTrackError(
                 f"no clear current between {low_hz:.3g} and {high_hz:.3g} Hz: the machine is "
-                "stopped, unloaded or outside its speed range"
+                "stopped, unloaded or outside its speed range",
+                # With no size to hold it against, a clear tone may be a current or mains hum.
+                2 * power > least_a**2 and _is_tone(samples) and (least_a > 0 or None),
             )
-        least_a = MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
         if amplitude_a < least_a:
-            raise NoTrackError(f"too little current (under {least_a / math.sqrt(2):.3g} A)")
+            raise NoTrackError(f"too little current (under {least_a / math.sqrt(2):.3g} A)", False)
         if carrier.envelope.min() < 0.4 * carrier.envelope.max():
-            raise NoTrackError("the current is starting, stopping or unsteady")
+            raise NoTrackError("the current is starting, stopping or unsteady", True)
 
     def _sequences(self, currents: Real, carrier: Carrier, frequency_hz: float) -> Complex:
         """Positive, negative and zero sequence phasors, for each slice of the hop."""
@@ -138,3 +147,12 @@ class Tracker:
         phasors = parts.view(np.complex128)[..., 0] * (4 / size)
         sequences: Complex = phasors @ _SEQUENCES.T
         return sequences[:, [1, 0, 2]] if carrier.reversed_order else sequences
+
+
+def _is_tone(samples: Real) -> bool:
+    """Whether most of the power lies within a tenth of one frequency, as noise's does not."""
+    samples = usable(samples)
+    power = np.abs(np.fft.rfft((samples - samples.mean()) * hann(len(samples)))) ** 2
+    peak = int(power.argmax())
+    near = power[max(int(0.9 * peak) - 1, 0) : int(1.1 * peak) + 2]
+    return peak > MIN_CYCLES and bool(near.sum() > 0.5 * power.sum())
