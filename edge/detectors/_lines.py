@@ -1,13 +1,11 @@
-"""Lines at known orders of a shaft: how strong they are, and what else may lie on them."""
+"""Lines at known orders of a shaft: how strong they are, and whether others lie on them."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from edge.dsp.signals import Frame, Real
-from edge.machine import ORDER_TOLERANCE, Machine, Shaft
 
 HANN_WIDTH = 1.5  # the window's noise bandwidth, in resolution bins
 FLOOR_BINS = 41  # resolution bins round a line, whose median gives its noise floor
@@ -83,31 +81,3 @@ class Windows:
         above = rivals[:, :1] > self._orders + reach
         below = rivals[:, 1:] < self._orders - reach
         return np.asarray((above | below).all(axis=0), dtype=np.float64)
-
-
-def around(orders: Iterable[float], tolerance: float = 0.0) -> list[tuple[float, float]]:
-    return [(order * (1 - tolerance), order * (1 + tolerance)) for order in orders]
-
-
-def bearing_rivals(machine: Machine, shaft: Shaft) -> list[tuple[float, float]]:
-    """Where the described bearings' defects, and their second harmonics, show."""
-    orders = (
-        harmonic * order * bearing.shaft.ratio / shaft.ratio
-        for bearing in machine.bearings
-        for order in bearing.orders.by_fault().values()
-        for harmonic in (1, 2)
-    )
-    return around(orders, ORDER_TOLERANCE)
-
-
-def electrical_rivals(machine: Machine, frame: Frame) -> list[tuple[float, float]]:
-    """Where offsets, unbalance, harmonics and rotor asymmetry show during this frame."""
-    assert machine.pole_pairs
-    pairs = machine.pole_pairs / frame.shaft.ratio
-    multiples = (1, 2, 3, 4, 6, 8, 12)
-    if not machine.grid_tied:
-        return around(k * pairs for k in multiples)
-    low, high = frame.fundamental_hz / frame.fastest_hz, frame.fundamental_hz / frame.slowest_hz
-    slips = abs(low - pairs), abs(high - pairs)  # slip frequency, in orders
-    least = 0.0 if low < pairs < high else min(slips)
-    return [(k * low, k * high) for k in multiples] + [(k * least, k * max(slips)) for k in (2, 4)]

@@ -40,6 +40,7 @@ SUPPLY_HARMONICS = 12
 # has about a thirtieth of the first one's current.
 DEAD_TIME_LINES = 6
 COMB_LINES = 4  # as many as the measured doubly-fed records show
+STATED_ERROR = 0.002  # the grid's frequency, and with it a fixed speed, wanders by 0.1 Hz
 MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 
 
@@ -55,6 +56,7 @@ class Known:
     supply: float = 0.0
     hz: float = 0.0
     slack: float = 0.0  # how far its order may be from the nominal one, as a share
+    slips: bool = False  # whether it moves with the slip
 
     @property
     def locked(self) -> bool:
@@ -75,7 +77,18 @@ class Running(NamedTuple):
         slowest_hz, fastest_hz = (
             hz / frame.shaft.ratio for hz in (frame.slowest_hz, frame.fastest_hz)
         )
-        return cls(slowest_hz, fastest_hz, machine.speed_tolerance, frame.fundamental_hz)
+        return cls(slowest_hz, fastest_hz, _speed_error(machine), frame.fundamental_hz)
+
+    @classmethod
+    def mostly(cls, frame: Frame, machine: Machine) -> "Running":
+        """The speeds that carry most of the frame's weight. Only there can a line look sharp."""
+        speeds_hz = frame.speeds_hz / frame.shaft.ratio
+        mean, spread = float(speeds_hz.mean()), float(speeds_hz.std())
+        return cls(mean - spread, mean + spread, _speed_error(machine), frame.fundamental_hz)
+
+
+def _speed_error(machine: Machine) -> float:
+    return machine.speed_tolerance + STATED_ERROR * (machine.speed_from == "stated")
 
 
 class Catalogue:
@@ -91,7 +104,7 @@ class Catalogue:
     def of(
         cls, machine: Machine, signal: Signal, shaft_harmonics: int = SHAFT_HARMONICS
     ) -> "Catalogue":
-        lines = [*_mechanical(machine, shaft_harmonics), *_electrical(machine, signal)]
+        lines = [*_mechanical(machine, signal, shaft_harmonics), *_electrical(machine, signal)]
         return cls(lines, machine.grid_hz or 0.0)
 
     def where(self, wanted: Callable[[Known], bool]) -> "Catalogue":
@@ -129,6 +142,16 @@ class Catalogue:
         return corners
 
 
+def electrical(machine: Machine) -> Catalogue:
+    """The current's electrical lines, as far as they can be placed.
+
+    With a stated speed, a cage's slip may be anything, and its lines would hide others for good.
+    """
+    unknown_slip = machine.generator == "induction" and machine.speed_from == "stated"
+    lines = Catalogue.of(machine, "current").without(*MECHANICAL)
+    return lines.where(lambda line: not (unknown_slip and line.slips))
+
+
 def _span(corners: Real) -> Real:
     """A line that changes sign, as slip does at synchronous speed, passes through zero."""
     low, high = corners.min(axis=0), corners.max(axis=0)
@@ -153,14 +176,15 @@ def _times(harmonic: int, name: str) -> str:
     return name if harmonic == 1 else f"{harmonic} × {name}"
 
 
-def _mechanical(machine: Machine, shaft_harmonics: int) -> Iterator[Known]:
+def _mechanical(machine: Machine, signal: Signal, shaft_harmonics: int) -> Iterator[Known]:
     for shaft in shafts(machine):
         name = f"the {shaft.name} shaft's speed"
         yield from _series("shaft", shaft.name, name, shaft_harmonics, shaft.ratio)
     passing = machine.blades * machine.rotor.ratio
     yield from _series("blades", "rotor", "blade passing", HARMONICS, passing)
     for gear in machine.gears:
-        yield from _gear(gear)
+        # Inertia smooths the torque, so that only a mesh's first sidebands reach the current.
+        yield from _gear(gear, (-1, 1) if signal == "current" else (-2, -1, 1, 2))
     for bearing in machine.bearings:
         for fault, order in bearing.orders.by_fault().items():
             for k in (1, 2):
@@ -168,7 +192,7 @@ def _mechanical(machine: Machine, shaft_harmonics: int) -> Iterator[Known]:
                 yield Known("bearing", bearing.name, _times(k, fault), k, at, slack=ORDER_TOLERANCE)
 
 
-def _gear(gear: Gear) -> Iterator[Known]:
+def _gear(gear: Gear, sidebands: tuple[int, ...]) -> Iterator[Known]:
     teeth = {
         f"the {wheel}'s tooth rate": order * gear.input.ratio
         for wheel, order in gear.tooth_orders.items()
@@ -181,7 +205,7 @@ def _gear(gear: Gear) -> Iterator[Known]:
     for mesh in _series("mesh", gear.name, "the mesh frequency", HARMONICS, meshing):
         yield mesh
         for name, spacing in distinct.values():
-            for k in (-2, -1, 1, 2):
+            for k in sidebands:
                 words = f"{mesh.name} {'less' if k < 0 else 'plus'} {_times(abs(k), name)}"
                 harmonic = max(mesh.harmonic, abs(k))
                 yield Known("sideband", gear.name, words, harmonic, mesh.order + k * spacing)
@@ -197,13 +221,10 @@ def _electrical(machine: Machine, signal: Signal) -> Iterator[Known]:
     assert pairs
     yield from _series("supply", "grid", frequency, SUPPLY_HARMONICS, supply=1)
     # A rotor current's offset shows at slip frequency, and unequal rotor phases at twice that.
-    slips = [Known("slip", "generator", _times(k, "slip"), k, -k * pairs, k) for k in (1, 2, 4)]
+    slips = [_slip("slip", k, pairs) for k in (1, 2, 4)]
     # A cage has no converter, but its phase belts put a line at six times slip all the same.
     count = DEAD_TIME_LINES if machine.generator == "doubly-fed" else 1
-    sixfold = [
-        Known("dead time", "generator", _times(6 * k, "slip"), k, -6 * k * pairs, 6 * k)
-        for k in range(1, count + 1)
-    ]
+    sixfold = [_slip("dead time", 6 * k, pairs) for k in range(1, count + 1)]
     yield from slips + sixfold
     if machine.generator == "doubly-fed":
         yield from _series("comb", "generator", "the phase belts' rate", COMB_LINES, 6 * pairs)
@@ -212,7 +233,13 @@ def _electrical(machine: Machine, signal: Signal) -> Iterator[Known]:
     for side in [*turning, slips[1], sixfold[0]]:
         for h, sign in ((2, -1), (2, 1), (6, -1), (6, 1)):
             name = f"{_times(h, frequency)} {'less' if sign < 0 else 'plus'} {side.name}"
-            yield Known("mixed", "generator", name, h, sign * side.order, h + sign * side.supply)
+            order, supply = sign * side.order, h + sign * side.supply
+            yield Known("mixed", "generator", name, h, order, supply, slips=side.slips)
+
+
+def _slip(kind: Kind, times: int, pairs: int) -> Known:
+    name = _times(times, "slip")
+    return Known(kind, "generator", name, times, -times * pairs, times, slips=True)
 
 
 def _mains(machine: Machine, signal: Signal) -> Iterator[Known]:

@@ -1,5 +1,6 @@
 """Bearing faults from the current: a summed CUSUM on bin power over its own noise floor."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from edge.detectors.base import Detector, Setup, Sight, UnavailableError
 from edge.detectors.bearing import cusum
 from edge.detectors.bearing._lines import AMPLITUDE
 from edge.detectors.bearing._watch import Watch
-from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Window, electrical_orders, windows
+from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Explained, Window, windows
 from edge.detectors.bearing._words import KINDS
 from edge.detectors.bearing.published import PublishedBearingDetector
 from edge.detectors.framed import Framed
@@ -29,11 +30,13 @@ class BearingDetector:
         self._mean_power: dict[Shaft, Real] = {}  # of recent frames, for the plot
         self._watches: dict[Shaft, list[Watch]] = {}
         candidates = 2 * len(cusum.SCALES) * sum(window.high - window.low for window in sought)
+        self._explained = {w.shaft: Explained(setup.machine, w.shaft) for w in sought}
         for window in sought:
             hop_s = FRAME_REVS / 2 / (setup.machine.shaft_hz[1] * window.shaft.ratio)
             log_a = cusum.log_threshold(candidates, setup.false_alarms_per_s * hop_s)
             rivals = [rival for rival in sought if rival.shaft == window.shaft]
-            self._watches.setdefault(window.shaft, []).append(Watch(setup, window, rivals, log_a))
+            watch = Watch(setup, window, rivals, self._explained[window.shaft], log_a)
+            self._watches.setdefault(window.shaft, []).append(watch)
         self._bins = {  # those of all of a shaft's watches, end to end
             shaft: np.r_[tuple(watch.bins for watch in watches)]
             for shaft, watches in self._watches.items()
@@ -46,8 +49,9 @@ class BearingDetector:
         return self._framed.blind
 
     def sight(self, subject: Subject) -> Sight:
-        shaft = self._watch(subject).window.shaft
-        return Sight(FRAME_REVS / (self._speed_hz * shaft.ratio), self.blind)
+        watch = self._watch(subject)
+        frame_s = FRAME_REVS / (self._speed_hz * watch.window.shaft.ratio)
+        return Sight(frame_s, self._framed.blind or watch.blind)
 
     def forget(self, subject: Subject) -> None:
         self._watch(subject).forget()
@@ -103,14 +107,16 @@ class BearingDetector:
         floor = np.maximum(cusum.floor(power), _LEAST_FLOOR)
         mean = self._mean_power.get(frame.shaft, power[:2])
         self._mean_power[frame.shaft] = 0.75 * mean + 0.25 * power[:2]
-        lines = electrical_orders(self._setup.machine, frame)
         bins = self._bins[frame.shaft]
+        hidden = self._explained[frame.shaft].hidden(frame, bins)
+        # A coarse tachometer's jitter must not pass for a change of speed.
+        frame = replace(frame, speeds_hz=np.convolve(frame.speeds_hz, np.ones(3) / 3, "valid"))
         power, floor = power.take(bins, axis=1), floor.take(bins - cusum.REACH, axis=1)
         evidence = cusum.frame_evidence(power[:2] / floor[:2])
         own = slice(0)
         for watch in watches:
             own = slice(own.stop, own.stop + watch.bins.stop - watch.bins.start)
-            watch.take(frame, power[:, own], floor[:, own], evidence[..., own], lines)
+            watch.take(frame, power[:, own], floor[:, own], evidence[..., own], hidden[own])
 
     def _judge(self, shaft: Shaft, time_s: float) -> list[Judgement]:
         watches = self._watches[shaft]
@@ -119,7 +125,7 @@ class BearingDetector:
         for watch in sorted(watches, key=lambda watch: -watch.strongest):
             others = [other.found for other in watches if other.found and other is not watch]
             judged[watch] = watch.judge(time_s, others)
-        return [judged[watch] for watch in watches]
+        return [judgement for watch in watches if (judgement := judged[watch])]
 
 
 def _without_gusts(amplitude: Complex, phase: Complex) -> Complex:

@@ -1,130 +1,150 @@
-"""The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted."""
+"""The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted.
+
+The CUSUM only says that a bin stands over its floor. To be a bearing's, the line there must have
+a bearing's shape, have no other explanation, and be proved not to be fixed in hertz.
+"""
 
 from collections import deque
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.baseline.spec import Point, Spec, current_setup
 from edge.detectors.base import Setup
 from edge.detectors.bearing import cusum
-from edge.detectors.bearing._lines import LEAST_FRAMES, History, Inspection, Line
+from edge.detectors.bearing._lines import FAR_WEAKER, LEAST_FRAMES, History, Line
+from edge.detectors.bearing._proof import GROWTH, Proof
 from edge.detectors.bearing._windows import (
     FRAME_REVS,
     PARTS,
     SURROUND,
+    Explained,
     Window,
-    gear_orders,
     is_offspring,
 )
-from edge.detectors.bearing._words import ALARM_DEPTH, NAME, Found, cusum_plot, finding, suspicion
+from edge.detectors.bearing._words import NAME, Found, cusum_plot, finding, measure, suspicion
 from edge.dsp.signals import Frame, Real
-from edge.findings import Judgement, Measure, Plot
+from edge.findings import Judgement, Plot
 
 LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
-BASELINE_GROWTH = 10.0  # in power
-_EXCUSED_FRAMES = 60
-_YOUNG_FRAMES = 16
-_LONGEST_REST = 100  # frames
-_PLAIN_LINE = 4.0  # power over the floor at which one look settles what a line is
+CEILING = 1.5  # of the threshold, so that a line that has gone is soon forgotten
+PATIENCE = 8  # a line that was turned down is looked at again when it is 1 / this older
+FOLD = 0.65  # the demodulator's band round the fundamental, as a share of its frequency
+INSIDE = slice(SURROUND, -SURROUND)
+
+
+class Usual(NamedTuple):
+    """What the baseline has at and beside a bin, and the speed at which it learned that."""
+
+    depth: float
+    speed_hz: float
+    spread_hz: float
 
 
 class Watch:
-    def __init__(self, setup: Setup, window: Window, rivals: list[Window], log_a: float) -> None:
+    def __init__(
+        self, setup: Setup, window: Window, rivals: list[Window], explained: Explained, log_a: float
+    ) -> None:
         """`rivals` are all the windows on the same shaft, this one among them."""
         self.window = window
         self.bins = slice(window.low - SURROUND, window.high + SURROUND)
-        self.found: Found | None = None
-        self.strongest = 0.0  # the largest power in the window, in the latest frame
         self._machine = setup.machine
-        self._rivals, self._log_a = rivals, log_a
-        self._gear_orders = gear_orders(setup.machine, window.shaft)
-        count = window.high - window.low
-        self._history = History(count + 2 * SURROUND)
-        self._log_c = np.zeros((len(cusum.SCALES), 2, count))
-        self._excused = np.zeros((2, count))  # until which frame a healthy line is left unscored
-        beside_harmonic = (np.arange(window.low, window.high) + 1) % FRAME_REVS <= 2
-        self._excused[:, beside_harmonic] = np.inf
-        self._resting = np.zeros((2, count))  # and until which it gathers no evidence
-        self._frames = 0
-        self._since_s = self._noise = 0.0
-        self._scores: deque[tuple[float, float]] = deque(maxlen=200)
-        self._suspect: tuple[Line, int] | None = None  # and until which frame
-        self._normal: Normal | None = None
-        self._lower_hidden = False
+        self._rivals, self._explained, self._log_a = rivals, explained, log_a
         self._baseline = setup.baselines.get(
             Spec(
                 f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
-                size=2 * (count + 2 * SURROUND) + 1,  # both depths in each bin, then the speed
+                size=2 * (self.bins.stop - self.bins.start) + 1,  # both depths, then the speed
                 faults=(window.subject.fault,),
                 depends_on=(*current_setup(setup.machine), window.shaft.ratio, window.low),
                 parts=(window.subject.component,),
             )
         )
+        orders, lobe = np.arange(window.low, window.high) / FRAME_REVS, cusum.LOBE / FRAME_REVS
+        self._taken = np.array(
+            [explained.is_whole(o, lobe) or explained.is_mechanical(o, lobe) for o in orders]
+        )
+        self.forget()
 
-    def take(self, frame: Frame, power: Real, floor: Real, log_ratios: Real, lines: Real) -> None:
-        """The last axis of each array covers `self.bins`; `lines` are the electrical orders."""
-        self._history.add(power, floor, frame.speeds_hz, lines)
-        self.strongest = float(power[:2, SURROUND:-SURROUND].max())
-        self._since_s = frame.start_s
-        self._noise = float(floor[:2, SURROUND:-SURROUND].mean(axis=1).min()) ** 0.5
-        # In one current, a lower sideband can fold through zero back onto the fundamental.
-        offset = self.window.order * frame.speed_hz / frame.fundamental_hz
-        self._lower_hidden = frame.phases == 1 and 1.35 < offset < 2.65
-        point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
-        self._normal = self._baseline.at(point)
-        self._baseline.offer(point, np.append(np.sqrt(power[:2]), frame.speed_hz))
+    def forget(self) -> None:
+        shape = 2, self.window.high - self.window.low
+        self.found: Found | None = None
+        self.blind = ""  # why the latest frame could not show the fault
+        self.strongest = 0.0  # the largest power in the window, in the latest frame
+        self._history = History(shape[1] + 2 * SURROUND)
+        self._log_c = np.zeros((len(cusum.SCALES), *shape))
+        self._excess, self._floor = np.zeros(shape), np.zeros(shape)  # over the last few frames
+        self._turned_down = np.zeros(shape, dtype=bool)  # bins that hold a healthy line
+        self._wait = np.zeros(shape)  # frames until each is looked at again
+        self._suspect: tuple[Line, tuple[int, int]] | None = None
+        self._kind: int | None = None  # of the last line found
+        self._scores: deque[tuple[float, float]] = deque(maxlen=200)
 
-        found = self.found
-        if found and found.depth**2 < floor[found.kind, SURROUND + found.index] / 2:
-            return  # too noisy now to see the line, which is no sign that it has gone
-        evidence = np.minimum(log_ratios[..., SURROUND:-SURROUND], self._log_a / LEAST_FRAMES)
-        self._frames += 1
-        ceiling = (self._resting < self._frames) * (1.5 * self._log_a)
-        self._log_c = np.minimum(cusum.step(self._log_c, evidence), ceiling)
-        if found:
-            at = found.kind, SURROUND + found.index
+    def take(
+        self, frame: Frame, power: Real, floor: Real, log_ratios: Real, hidden: NDArray[np.bool_]
+    ) -> None:
+        """The last axis of each array covers `self.bins`."""
+        self._frame = frame
+        self._point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
+        self._baseline.offer(self._point, np.append(np.sqrt(power[:2]), frame.speed_hz))
+        self._history.add(power, floor, frame.speeds_hz, hidden)
+        power, floor, hidden = power[:2, INSIDE], floor[:2, INSIDE], hidden[INSIDE]
+        self.strongest = float(power.max())
+        share = 1 / min(len(self._history), PATIENCE)
+        self._excess += share * ((power - floor) * ~hidden - self._excess)
+        self._floor += share * (floor - self._floor)
+
+        # A hidden bin gives no evidence; but if it is empty, no fault is being missed there.
+        evidence = np.minimum(log_ratios[..., INSIDE], self._log_a / LEAST_FRAMES)
+        covered = hidden & (power > cusum.SCALES[1] * floor)
+        self.blind = self._obstacle(covered, floor)
+        if self.found and self.blind:
+            return
+        stepped = cusum.step(self._log_c, evidence * ~hidden)
+        self._log_c = np.minimum(stepped, CEILING * self._log_a)
+        self._wait -= 1
+        self._turned_down &= self._log_c.max(axis=0) > 0
+        if found := self.found:
+            at = found.kind, found.index
             found.follow(float(power[at] - floor[at]), float(floor[at]))
             # The scale that suits the line is the quickest to notice that it has gone.
-            scale = int(np.searchsorted(cusum.SCALES[1:], found.over_floor))
-            if self._log_c[scale, found.kind, found.index] <= 0:
+            if self._log_c[np.searchsorted(cusum.SCALES[1:], found.over_floor), *at] <= 0:
                 self.found = None
                 self._log_c[:] = 0
 
     def close(self) -> None:
         """A recording has ended. If it was too short for the CUSUM, each frame counts in full."""
-        if len(self._history) <= LEAST_FRAMES:
-            power, floor = self._history.read(slice(SURROUND, -SURROUND))
-            log_ratios = cusum.floor_log_ratios(power[:, :2] / floor[:, :2]).sum(axis=1)
+        if 0 < len(self._history) <= LEAST_FRAMES:
+            power, floor = self._history.read(INSIDE)
+            in_view = ~np.array(self._history.hidden)[:, np.newaxis, INSIDE]
+            log_ratios = (cusum.floor_log_ratios(power[:, :2] / floor[:, :2]) * in_view).sum(axis=1)
             weight = cusum.OVERLAP_WEIGHT if len(self._history) > 1 else 1.0
-            self._log_c = np.maximum(self._log_c, weight * log_ratios).clip(max=1.5 * self._log_a)
+            self._log_c = np.clip(weight * log_ratios, self._log_c, CEILING * self._log_a)
+            self._wait[:] = 0
 
-    def judge(self, time_s: float, others: list[Found]) -> Judgement:
+    def judge(self, time_s: float, others: list[Found]) -> Judgement | None:
         """`others` are the lines already accepted on this shaft."""
-        judgement = self._judgement(time_s, others)
-        depth = self.found.depth if self.found else self._noise
-        smallest = max(2 * self._noise, LEAST_DEPTH)
-        measure = Measure("depth_percent", 100 * depth, 100 * smallest, 100 * ALARM_DEPTH)
-        return replace(judgement, measure=measure, since_s=self._since_s)
-
-    def forget(self) -> None:
-        self.found = None
-        self._log_c[:] = 0
-
-    def _judgement(self, time_s: float, others: list[Found]) -> Judgement:
-        log_sum = cusum.log_sum(self._log_c)
-        if not self.found and log_sum >= self._log_a:
-            self._inspect_crossings(others)
-        if self.found:
-            growth = self.found.depth / self.found.first_depth
-            self._scores.append((time_s, max(log_sum / self._log_a, 1.0) * max(growth, 1.0)))
-            return finding(self.window, self._rivals, self.found, *self._scores[-1])
-        unexplained = np.where(self._excused > self._frames, -9.0, self._log_c)
-        self._scores.append((time_s, min(cusum.score(unexplained, self._log_a), 0.99)))
-        if self._suspect and self._frames < self._suspect[1]:
-            return suspicion(self.window, self._suspect[0], *self._scores[-1])
-        return Judgement(*self.window.subject, NAME, *self._scores[-1])
+        if self.blind or not self._history:
+            return None
+        if not self.found and cusum.log_sum(self._log_c) >= self._log_a:
+            self._look_at_crossings(others)
+        healthy = self._turned_down | self._taken
+        if found := self.found:
+            score = max(cusum.score(self._log_c, self._log_a), 1.0)
+            score *= max(found.depth / found.first_depth, 1.0)
+            judgement = finding(self.window, self._rivals, found, time_s, score)
+            self._kind = found.kind
+        else:
+            score = min(cusum.score(self._log_c * ~healthy, self._log_a), 0.99)
+            judgement = Judgement(*self.window.subject, NAME, time_s, score)
+            if self._suspect and self._turned_down[self._suspect[1]]:
+                judgement = suspicion(self.window, self._suspect[0], time_s, score)
+                healthy[self._suspect[1]] = False
+        self._scores.append((time_s, score))
+        depth = float((self._excess * ~healthy).max().clip(0)) ** 0.5
+        size = measure(self.found, depth, self._smallest())
+        return replace(judgement, measure=size, since_s=self._frame.start_s)
 
     def plot(self) -> Plot:
         return cusum_plot(self._scores)
@@ -139,91 +159,79 @@ class Watch:
         self._log_c = np.array(snapshot["log_c"], dtype=np.float64).reshape(self._log_c.shape)
         self.found = Found(**snapshot["found"]) if snapshot["found"] else None
 
-    def _inspect_crossings(self, others: list[Found]) -> None:
-        best = self._log_c.max(axis=0)
-        crossed = np.argwhere(best >= min(self._log_a - 2, best.max()))
-        cleared = self._machine.speed_from != "stated"
-        for kind, index in sorted(crossed.tolist(), key=lambda at: -best[at[0], at[1]]):
-            bin_ = self.window.low + index
-            look = Inspection(self._history, SURROUND + index, bin_, kind, cleared)
-            line = look.line
-            open_question = False
-            if self._is_plausible(look, others) and not self._in_baseline(line, kind, index):
-                if because := self._proof(look, kind, index):
+    def _obstacle(self, covered: NDArray[np.bool_], floor: Real) -> str:
+        found = self.found
+        if found and found.depth**2 < floor[found.kind, found.index] / 2:
+            return "the current is too noisy now to show the line that was found"
+        if covered[found.kind, found.index] if found else covered.any(axis=0).mean() > 0.5:
+            return "a line of the supply or the slip lies on the bearing's at this speed"
+        return ""
+
+    def _smallest(self) -> float:
+        """A line as strong as the noise is found in the end; in few frames it must be stronger."""
+        floors = self._floor.mean(axis=1)
+        floor = floors.min() if self._kind is None else floors[self._kind]
+        return max(float(floor * (1 + self._log_a / len(self._history))) ** 0.5, LEAST_DEPTH)
+
+    def _look_at_crossings(self, others: list[Found]) -> None:
+        best, cleared = self._log_c.max(axis=0), self._machine.speed_from != "stated"
+        crossed = (best >= min(self._log_a - cusum.NEARLY, best.max())) & (self._wait <= 0)
+        for kind, index in sorted(np.argwhere(crossed).tolist(), key=lambda at: -best[*at]):
+            line = Line(self._history, SURROUND + index, self.window.low + index, kind, cleared)
+            usual = self._usual(kind, index)
+            if self._has_the_shape(line) and not self._is_explained(line, usual, others):
+                if because := self._proof(line, usual):
+                    depth = line.depth
                     self.found = Found(
-                        index, kind, line.order, line.depth, line.depth, line.over_floor, because
+                        index, kind, line.order, depth, depth, line.over_floor, because
                     )
                     return
-                if open_question := not self._is_shaft_harmonic(line):
-                    self._suspect = line, self._frames + _EXCUSED_FRAMES
-            self._put_off(line, (kind, index), open_question)
+                if not self._explained.is_whole(line.order, line.error):
+                    self._suspect = line, (kind, index)
+            self._turned_down[kind, max(index - 1, 0) : index + 2] = True
+            self._wait[kind, index] = line.frames // PATIENCE
+            # Fresh evidence must bring it back.
+            own = self._log_c[:, kind, index]
+            np.minimum(own, self._log_a - cusum.NEARLY, out=own)
 
-    def _put_off(self, line: Line, at: tuple[int, int], open_question: bool) -> None:
-        """A young line is looked at again with each frame; an old one after some more."""
-        if line.frames > _YOUNG_FRAMES:
-            setback = max(self._log_a - 2 - 3 * line.over_floor, 0.0)
-            self._log_c[:, *at] = np.minimum(self._log_c[:, *at], setback)
-            if line.over_floor > _PLAIN_LINE:
-                longest = _YOUNG_FRAMES // 2 if open_question else _LONGEST_REST
-                self._resting[at] = self._frames + min(line.frames // 2, longest)
-        self._excused[at] = max(
-            self._excused[at], max(self._resting[at], self._frames) + _EXCUSED_FRAMES
+    def _has_the_shape(self, line: Line) -> bool:
+        # In one current, a lower sideband can fold through zero back onto the fundamental.
+        offset = line.order * self._frame.speed_hz / self._frame.fundamental_hz
+        folded = self._frame.phases == 1 and abs(offset - 2) < FOLD
+        sided = line.above if folded else line.two_sided
+        return line.sharp and sided and line.depth >= LEAST_DEPTH
+
+    def _is_explained(self, line: Line, usual: Usual | None, others: list[Found]) -> bool:
+        """By the catalogue, the baseline, another fault's window or a fault already found."""
+        learned = usual and usual.depth**2 > line.depth**2 * max(
+            0.5, 1 / FAR_WEAKER / line.over_floor
         )
-
-    def _is_plausible(self, look: Inspection, others: list[Found]) -> bool:
-        line = look.line
-        sided = line.above if self._lower_hidden else line.two_sided
-        if not (line.sharp and sided and line.depth >= LEAST_DEPTH):
-            return False
         nearest = min(self._rivals, key=lambda rival: abs(line.order / rival.order - 1))
         claimed = any(
-            abs(line.order - other.order) < 2.5 / FRAME_REVS
-            or (other.depth > 3 * line.depth and is_offspring(line.order, other.order))
+            abs(line.order - other.order) * FRAME_REVS < 2 * cusum.LOBE
+            or (other.depth**2 > GROWTH * line.depth**2 and is_offspring(line.order, other.order))
             for other in others
         )
-        geared = np.abs(self._gear_orders - line.order).min(initial=1.0) < self._error(line)
-        return nearest is self.window and not (claimed or geared or look.under_electrical_line())
+        mechanical = self._explained.is_mechanical(line.order, line.error)
+        return bool(mechanical or learned or claimed or nearest is not self.window)
 
-    def _error(self, line: Line) -> float:
-        """How far from its order a line that is locked to a shaft may be measured."""
-        error = min(0.15 + 1.5 / (line.over_floor * line.frames) ** 0.5, 0.6) / FRAME_REVS
-        if self._machine.speed_from == "stated":
-            error += line.order * (self._machine.speed_tolerance + 0.002)
-        return float(error)
-
-    def _is_shaft_harmonic(self, line: Line) -> bool:
-        return abs(line.order - round(line.order)) < self._error(line)
-
-    def _proof(self, look: Inspection, kind: int, index: int) -> str:
-        machine = self._machine
-        if self._is_shaft_harmonic(look.line):
-            new = machine.speed_from != "stated" and look.came_from_nothing()
-            return "arrived" if new and look.proof(self._log_a, has_slip=machine.grid_tied) else ""
-        if self._has_grown(look, kind, index):
+    def _proof(self, line: Line, usual: Usual | None) -> str:
+        machine, proof = self._machine, Proof(line, self._log_a)
+        whole = self._explained.is_whole(line.order, line.error)
+        if whole and machine.speed_from == "stated":
+            return ""
+        if usual and not whole and proof.grew(*usual):
             return "grew"
-        proof = look.proof(self._log_a, has_slip=machine.grid_tied)
-        # The mesh lines of a gearbox that is not described keep their orders too.
-        if proof == "keeps its order" and machine.gear_ratio != 1 and not machine.gears:
-            return "arrived" if look.came_from_nothing() else ""
-        return proof
+        because = proof.not_fixed(has_slip=machine.grid_tied)
+        # A shaft's harmonics keep their orders too, as do the lines of a gearbox not described.
+        gears_unknown = machine.gear_ratio != 1 and not machine.gears
+        if because and (whole or (gears_unknown and because != "arrived")):
+            return "arrived" if proof.came_from_nothing() else ""
+        return because
 
-    def _usual_depth(self, kind: int, index: int) -> float | None:
-        """The baseline's level at and beside a bin."""
-        if not self._normal:
+    def _usual(self, kind: int, index: int) -> Usual | None:
+        if not (normal := self._baseline.at(self._point)):
             return None
-        column = SURROUND + index
-        usual = np.hypot(self._normal.mean, self._normal.spread)[:-1].reshape(2, -1)
-        return float(usual[kind, column - 1 : column + 2].max())
-
-    def _in_baseline(self, line: Line, kind: int, index: int) -> bool:
-        usual = self._usual_depth(kind, index)
-        noise = line.depth**2 / line.over_floor
-        return usual is not None and usual**2 > max(line.depth**2 / 2, 4 * noise)
-
-    def _has_grown(self, look: Inspection, kind: int, index: int) -> bool:
-        """Growth alone is proof only at the very speed learned, since fixed lines move with it."""
-        usual = self._usual_depth(kind, index)
-        if usual is None or not self._normal:
-            return False
-        depth = look.depth_at(self._normal.mean[-1], self._normal.spread[-1])
-        return bool(depth**2 > BASELINE_GROWTH * usual**2)
+        depths = np.hypot(normal.mean, normal.spread)[:-1].reshape(2, -1)
+        beside = depths[kind, SURROUND + index - 1 : SURROUND + index + 2]
+        return Usual(float(beside.max()), normal.mean[-1], normal.spread[-1])

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge.detectors.bearing.cusum import REACH
-from edge.dsp.signals import Frame, Framing, Real
+from edge.detectors.bearing.cusum import LOBE, REACH
+from edge.detectors.catalogue import MECHANICAL, Catalogue, Running, electrical
+from edge.dsp.signals import Frame, Framing
 from edge.findings import Subject
-from edge.machine import GENERATOR, ORDER_TOLERANCE, Machine, Shaft
+from edge.machine import ORDER_TOLERANCE, Machine, Shaft
 
 FRAME_REVS = 100
 SURROUND = 8  # bins kept on each side of a window, to see what a line's neighbours do
@@ -19,12 +21,6 @@ PARTS = {
     "bearing_roller": "rollers",
     "bearing_cage": "cage",
 }
-
-# The lines of a healthy machine with slip, in multiples of supply, slip and shaft frequency.
-_SIDES = ((2, 0), (-2, 0), (0, 1), (0, -1), (0, 2), (0, -2))
-_SUPPLY, _SLIP, _SHAFT = np.array(
-    [(0, k, 0) for k in (1, 2, 4, 6)] + [(h, *side) for h in (2, 6) for side in _SIDES]
-).T
 
 
 @dataclass(frozen=True)
@@ -53,32 +49,30 @@ def windows(machine: Machine) -> list[Window]:
     return found
 
 
-def gear_orders(machine: Machine, shaft: Shaft) -> Real:
-    """Lines that a healthy drivetrain locks to `shaft`, other than that shaft's own harmonics."""
-    orders = [k * machine.rotor.ratio for k in range(1, 3 * machine.blades + 1)]
-    orders += [k * GENERATOR.ratio for k in range(1, 7)]
-    for gear in machine.gears:
-        sides = {0.0, gear.output.ratio, 2 * gear.output.ratio}
-        sides |= {order * gear.input.ratio for order in gear.tooth_orders.values()}
-        orders += [k * side for side in sides for k in (1, 2, 3)]
-        for mesh in gear.mesh_order * gear.input.ratio * np.arange(1, 4):
-            orders += [mesh + sign * side for side in sides for sign in (-1, 1)]
-    own = [order / shaft.ratio for order in orders]
-    return np.array([order for order in own if abs(order - round(order)) > 1e-6])
+class Explained:
+    """What the catalogue puts in the spectrum of one shaft."""
 
+    def __init__(self, machine: Machine, shaft: Shaft) -> None:
+        self._machine, self._shaft = machine, shaft
+        self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
+        self._electrical = electrical(machine)
+        self._running = Running(*machine.shaft_hz)
 
-def electrical_orders(machine: Machine, frame: Frame) -> Real:
-    """Where the supply's harmonics, unbalance and slip put lines in this frame."""
-    supply_hz = frame.fundamental_hz
-    harmonics = np.arange(1, 13) * supply_hz / frame.speed_hz
-    if not (machine.grid_tied and machine.pole_pairs):
-        return harmonics
-    # Slip lines move several times as fast as the speed, so one mean speed would misplace them.
-    speeds_hz = frame.speeds_hz[2::4, np.newaxis]
-    supply, generator = supply_hz / speeds_hz, 1 / frame.shaft.ratio
-    slip = supply - machine.pole_pairs * generator
-    moving = _SUPPLY * supply + _SLIP * slip + _SHAFT * generator
-    return np.concatenate([harmonics, np.abs(moving).ravel()])
+    def hidden(self, frame: Frame, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """The bins in which an electrical line spent much of this frame. Give it every frame."""
+        self._running = Running.mostly(frame, self._machine)
+        low, high = FRAME_REVS * self._electrical.orders(self._shaft, self._running).T[..., None]
+        hidden: NDArray[np.bool_] = ((low - LOBE < bins) & (bins < high + LOBE)).any(axis=0)
+        return hidden
+
+    def is_whole(self, order: float, error: float) -> bool:
+        """Whether a line may be a harmonic of this shaft."""
+        return abs(order - round(order)) < error + order * self._running.error
+
+    def is_mechanical(self, order: float, error: float) -> bool:
+        """Whether it may be another shaft's, or the blades' or a gear's, and is not that."""
+        lines = self._mechanical.explain(order, self._shaft, self._running, error)
+        return any(abs(math.remainder(line.order / self._shaft.ratio, 1)) > 1e-6 for line in lines)
 
 
 def is_offspring(order: float, parent: float) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from edge.detectors.bearing._lines import AMPLITUDE, PHASE, Line
 from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Window
-from edge.findings import Judgement, Plot
+from edge.findings import Judgement, Measure, Plot
 
 NAME = "bearing_current"
 KINDS = {AMPLITUDE: "amplitude", PHASE: "phase"}
@@ -38,8 +38,20 @@ class Found:
         self.over_floor = self.depth**2 / floor
 
     @property
+    def alarm_depth(self) -> float:
+        return min(ALARM_DEPTH, max(ALARM_GROWTH * self.first_depth, ALARM_DEPTH / 4))
+
+    @property
     def severe(self) -> bool:
-        return self.depth >= min(ALARM_DEPTH, max(ALARM_GROWTH * self.first_depth, ALARM_DEPTH / 4))
+        return self.depth >= self.alarm_depth
+
+
+def measure(found: Found | None, depth: float, smallest: float) -> Measure:
+    """`depth` is that of the strongest line with no explanation, for when none is found."""
+    if not found:
+        return Measure("depth_percent", 100 * depth, 100 * smallest, 100 * ALARM_DEPTH)
+    smallest = min(smallest, found.depth)
+    return Measure("depth_percent", 100 * found.depth, 100 * smallest, 100 * found.alarm_depth)
 
 
 def part(window: Window) -> str:

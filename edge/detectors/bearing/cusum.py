@@ -16,6 +16,8 @@ SCALES = np.array([2.0, 4.0, 16.0])
 NEIGHBOURS = 16  # on each side of a bin, for its floor
 GUARD = 2  # bins next to it, into which its own line spreads
 REACH = GUARD + NEIGHBOURS
+LOBE = 1.5  # bins from a line at which Hann's main lobe is 15 dB down
+NEARLY = 2.0  # a candidate this far under the threshold is an eighth of a sum that crosses it
 # Adjacent Hann bins are correlated (2/3, then 1/6), so 32 are worth 32 / 1.94 independent ones.
 FLOOR_DEGREES = 16.0
 # Half-overlapped Hann frames are correlated by 1/6, which makes the largest eigenvalue of their

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from edge.detectors._lines import Line, around, bearing_rivals
+from edge.detectors._lines import Line
 from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.catalogue import Catalogue
 from edge.detectors.drivetrain._line_growth import (
     USABLE_BAND,
     Family,
@@ -58,10 +59,12 @@ def build(setup: Setup) -> LineGrowth:
     return LineGrowth(setup, "eccentricity", [family])
 
 
-def _rivals(machine: Machine) -> list[tuple[float, float]]:
+def _rivals(machine: Machine) -> Catalogue:
     """Shaft speed itself is never given up to them, or little would be left to watch."""
-    blades = around([machine.blades * machine.rotor.ratio])
-    return [(low, high) for low, high in bearing_rivals(machine, GENERATOR) + blades if low > 1.5]
+    lines = Catalogue.of(machine, "current").only("bearing", "blades")
+    return lines.where(
+        lambda line: line.order > 1.5 and (line.kind == "bearing" or line.harmonic == 1)
+    )
 
 
 def _sidebands(frame: Frame) -> tuple[Complex, Complex]:

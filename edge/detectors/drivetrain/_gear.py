@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from edge.detectors._lines import Line, around, bearing_rivals
+from edge.detectors._lines import Line
 from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running
 from edge.detectors.drivetrain._line_growth import (
     Family,
     LineGrowth,
@@ -12,7 +13,7 @@ from edge.detectors.drivetrain._line_growth import (
 )
 from edge.dsp.signals import Complex, Frame, Real
 from edge.findings import Subject
-from edge.machine import Gear, Machine
+from edge.machine import GENERATOR, Gear, Machine
 
 TRACKED_TOLERANCE = 0.001
 STATED_TOLERANCE = 0.005
@@ -59,7 +60,7 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
         Line(name, order / step_up, tolerance)
         for name, order in gear_orders(gear).items()
         if within_reach(setup, order * (1 + tolerance), gear.input)
-        and not any(low - 1e-6 <= order / step_up <= high + 1e-6 for low, high in rivals)
+        and not rivals.explain(order, gear.input, Running(*machine.shaft_hz), 1e-6 * step_up)
     ]
     if not lines:
         return None
@@ -69,15 +70,17 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
     )
 
 
-def _rivals(machine: Machine, gear: Gear) -> list[tuple[float, float]]:
-    """The orders of imbalance, blade passing, eccentricity, bearings and the other stages."""
-    rotor = machine.rotor.ratio
-    others = [1.0, 2.0, 3.0, rotor, 2 * rotor, machine.blades * rotor, 2 * machine.blades * rotor]
-    for stage in machine.gears:
-        if stage is not gear:
-            orders = [*gear_orders(stage).values(), *(2 * o for o in stage.tooth_orders.values())]
-            others += [order * stage.input.ratio for order in orders]
-    return around(o / gear.output.ratio for o in others) + bearing_rivals(machine, gear.output)
+def _rivals(machine: Machine, gear: Gear) -> Catalogue:
+    """The lines that other faults raise. Stored baselines leave out just these, so they stay so."""
+
+    def raised(line: Known) -> bool:
+        if line.kind == "shaft":  # by eccentricity, and by imbalance
+            return line.harmonic <= {GENERATOR.name: 3, "rotor": 2}.get(line.part, 0)
+        if line.kind in ("blades", "bearing"):
+            return line.harmonic <= 2
+        return line.part != gear.name and line.harmonic <= (1 if line.kind == "sideband" else 2)
+
+    return Catalogue.of(machine, "current").only(*MECHANICAL).where(raised)
 
 
 def _spectra(frame: Frame) -> tuple[Complex, Complex]:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
-from edge.detectors._lines import Levels, Line, Windows, electrical_rivals
+from edge.detectors._lines import Levels, Line, Windows
 from edge.detectors.base import Setup, Sight, UnavailableError
+from edge.detectors.catalogue import Catalogue, Known, Running, electrical
 from edge.detectors.framed import Framed
 from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Judgement, Measure, Plot, Severity, Subject
@@ -40,7 +41,7 @@ class Family:
     subject: Subject
     shaft: Shaft
     lines: list[Line]
-    rivals: list[tuple[float, float]]  # ranges of order at which other faults show
+    rivals: Catalogue  # the lines that other faults raise
     spectra: Callable[[Frame], tuple[Complex, Complex]]
     # From the growth and the growth needed, each (2, lines): each line's score, and its spectrum.
     weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
@@ -89,6 +90,15 @@ def _limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
     return expected, np.maximum((ratio - 1) * expected, scatter).clip(LEAST_GROWTH)
 
 
+def _unlearnable(line: Known) -> bool:
+    """Whether an electrical line may change while the operating point does not. The baseline
+    takes care of the rest: the mains by its flanks, and the comb as part of the usual level.
+    """
+    if line.kind == "supply" and line.locked:  # unbalance, an open switch, a bridge's conduction
+        return line.harmonic <= 4 or line.harmonic % 6 == 0
+    return line.kind == "supply" or line.slips
+
+
 class _Watch:
     """One family of lines."""
 
@@ -96,8 +106,6 @@ class _Watch:
         self.family = family
         self.framing = Framing(family.shaft, _top_order(setup, family), shortest_revs=SHORTEST_REVS)
         self._framed = Framed([self.framing])
-        self._unable = ""  # why the latest frame could not be judged
-        self.found = False
         self._setup, self._detector = setup, detector
         orders = [round(line.order, 6) for line in family.lines]
         self._baseline = setup.baselines.get(
@@ -113,11 +121,21 @@ class _Watch:
                 parts=(family.subject.component,),
             )
         )
-        self._clear_level = np.full((2, len(orders)), np.nan)
-        self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
-        self._leaning = np.zeros(len(orders))  # each line's score over the last few dozen frames
+        self._electrical = electrical(setup.machine).where(_unlearnable)
+        # Their orders do not move. A stated speed's error is in the lines' own windows already.
+        self._rivals = family.rivals.orders(family.shaft, Running(*setup.machine.shaft_hz))
         self._speed_hz = setup.machine.shaft_hz[0]
         self._windows: Windows | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        count = len(self.family.lines)
+        self.found = False
+        self._unable = ""  # why the latest frame could not be judged
+        self._clear_level = np.full((2, count), np.inf)  # as last seen with no rival
+        self._clear_load_a = np.ones(count)
+        self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
+        self._leaning = np.zeros(count)  # each line's score over the last few dozen frames
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
 
@@ -176,24 +194,34 @@ class _Watch:
         levels = self._windows.measure(np.abs([s[:bins] for s in family.spectra(frame)]) ** 2)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         normal = self._baseline.at(point)
-        rivals = family.rivals + electrical_rivals(self._setup.machine, frame)
-        clear = self._windows.clear_of(np.array(rivals))
-        if not normal:
-            self._unable = self._baseline.why_not(point)
-        elif not clear.any() or (self._grown and not clear[self._grown].any()):
-            self._unable = f"other faults' lines lie on its own at {point}"
+        moving = self._electrical.orders(family.shaft, Running.during(frame, self._setup.machine))
+        clear = self._windows.clear_of(np.vstack([self._rivals, moving]))
+        if normal:
+            self._take(_Reading(frame, levels, normal, *_limits(point, levels, normal), clear))
         else:
-            self._unable = ""
-            reading = _Reading(frame, levels, normal, *_limits(point, levels, normal), clear)
-            self._recent.append(reading)
-            self._scores.append(self._weigh(reading, independent=2)[0])
-            self._leaning += (self._scores[-1] - self._leaning) / LEANING_FRAMES
+            self._unable = self._baseline.why_not(point)
         doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE
-        # While a rival crosses a line, its last clear level is learned in place of the rival's.
+        # While a rival crosses a line, no more is learned than its last clear level allows.
         self._clear_level = np.where(clear, levels.level, self._clear_level)
-        lesson = np.where(np.isnan(self._clear_level), levels.level, self._clear_level)
-        self._baseline.offer(point, np.append(lesson, levels.flanks), doubtful=bool(doubtful))
+        self._clear_load_a = np.where(clear, frame.amplitude_a, self._clear_load_a)
+        most = self._clear_level * np.maximum(self._clear_load_a / frame.amplitude_a, 1)
+        lesson = np.append(np.minimum(levels.level, most), levels.flanks)
+        self._baseline.offer(point, lesson, doubtful=bool(doubtful))
         return not self._unable
+
+    def _take(self, reading: _Reading) -> None:
+        """A rival only adds to a level, so a line that is low even with it is known to be sound."""
+        scores = self._weigh(replace(reading, clear=np.ones_like(reading.clear)), independent=2)[0]
+        shown = (reading.clear > 0) | (scores < SUSPICION_SCORE)
+        scores *= reading.clear
+        enough = shown[self._grown].any() if self._grown else shown.mean() > 0.5
+        if not enough and scores.max() < 1:
+            self._unable = "lines of the supply, the slip or other faults lie on its own"
+            return
+        self._unable = ""
+        self._recent.append(reading)
+        self._scores.append(scores)
+        self._leaning += (scores - self._leaning) / LEANING_FRAMES
 
     def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
         growth = reading.levels.level - reading.expected
@@ -279,7 +307,7 @@ class LineGrowth:
         return self._watches[subject].sight()
 
     def forget(self, subject: Subject) -> None:
-        self._watches[subject].found = False
+        self._watches[subject].forget()
 
     def update(self, hop: Hop) -> list[Judgement]:
         return list(filter(None, (watch.update(hop) for watch in self._watches.values())))

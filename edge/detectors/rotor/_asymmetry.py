@@ -60,6 +60,7 @@ class Asymmetry:
     def __init__(self, setup: Setup) -> None:
         self._machine = machine = setup.machine
         self._rate_hz = setup.rate_hz
+        self._rivals = slip_band.rivals(machine)
         farthest_hz = max(abs(slip_band.offset_hz(machine, hz)) for hz in machine.shaft_hz)
         # Long enough for a quarter of the largest slip.
         record_s = min(max(RECORD_S, round(4 * GUARD_CYCLES / (farthest_hz or 1))), LONGEST_S)
@@ -95,6 +96,8 @@ class Asymmetry:
 
     def forget(self, subject: Subject) -> None:
         self._streak.forget()
+        self._recorder.restart()
+        self._rest_until_s = 0.0
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble
@@ -154,7 +157,7 @@ class Asymmetry:
         if max(abs(slip_band.offset_hz(machine, hz)) for hz in known_hz) >= 0.9 * guard_hz:
             sidebands = measure(record.samples, self._rate_hz, record.frequency_hz)
             speeds_hz = slip_band.possible_speeds_hz(machine, sensed_hz)
-            reading = slip_band.read(machine, sidebands, speeds_hz)
+            reading = slip_band.read(machine, self._rivals, sidebands, speeds_hz)
         if not reading:
             self._reason = NEAR_SYNCHRONOUS
             return []

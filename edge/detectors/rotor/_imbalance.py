@@ -15,6 +15,7 @@ import numpy as np
 
 from edge.baseline.spec import Point, Spec, current_setup
 from edge.detectors.base import Detector, Setup, Sight, UnavailableError
+from edge.detectors.catalogue import Running, electrical
 from edge.detectors.rotor._words import IMBALANCE, IMBALANCE_ADVICE
 from edge.detectors.rotor.revolutions import SHORTEST_REVS, Gatherer, Revolutions
 from edge.detectors.rotor.streak import Streak
@@ -84,6 +85,7 @@ class Imbalance:
         if machine.speed_from == "current" and machine.pole_pairs:
             swing = GROSS_SWING_RAD / machine.pole_pairs / machine.gear_ratio
             self._gross[0] = max(SPEED.gross, swing)
+        self._slip_lines = electrical(machine).where(attrgetter("slips"))
         self._gatherer = Gatherer(setup)
         self._streak = Streak(setup, self._gatherer.window_s)
         self._baseline = setup.baselines.get(
@@ -121,6 +123,9 @@ class Imbalance:
 
     def forget(self, subject: Subject) -> None:
         self._streak.forget()
+        self._gatherer.restart()
+        self._phasors.clear()
+        self._rest_until_s, self._reason = 0.0, self._waiting
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
@@ -191,7 +196,11 @@ class Imbalance:
         alarm = max(ALARM_SCORE * limit, 100 * QUANTITIES[index].alarm)
         measure = Measure("ripple_percent", percent, limit, alarm, before and 100 * before)
         judgement = replace(judgement, measure=measure, since_s=window.start_s, rest_s=rest_s)
-        trusted = score < 1 or (self._locked(index) and not self._like_a_tooth(float(sizes[index])))
+        trusted = score < 1 or (
+            self._locked(index)
+            and not self._like_a_tooth(float(sizes[index]))
+            and not self._under_slip_line(window)
+        )
         return self._streak.add(judgement, trusted=trusted)
 
     def _ripples(self, window: Revolutions) -> tuple[Ripple, Ripple]:
@@ -248,6 +257,15 @@ class Imbalance:
         phasors = [pair[index] for pair in self._phasors]
         known_angle = self._machine.speed_from != "stated"
         return not known_angle or abs(sum(phasors)) >= LEAST_LOCK * sum(map(abs, phasors))
+
+    def _under_slip_line(self, window: Revolutions) -> bool:
+        """Within a few rpm of synchronous speed, slip is as slow as the rotor."""
+        rotor, spread = self._machine.rotor, float(window.log_speed.std())
+        speed_hz, error = window.rotor_hz / rotor.ratio, self._machine.speed_tolerance
+        if spread * self._machine.gear_ratio > 1:
+            return False  # any such line sweeps by, and spends little of the window there
+        running = Running(speed_hz * (1 - spread), speed_hz * (1 + spread), error)
+        return bool(self._slip_lines.explain(1.0, rotor, running, reach=2 / window.span))
 
     def _like_a_tooth(self, size: float) -> bool:
         """A damaged tooth of a wheel on the rotor's shaft also comes once a turn, but as a knock,

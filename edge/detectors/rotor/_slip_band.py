@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running
 from edge.dsp.sidebands import ROWS, Mask, Sidebands, smoothed
 from edge.dsp.signals import Real
-from edge.machine import ORDER_TOLERANCE, Machine
+from edge.machine import Machine
 
 # How far true speed may lie from a sensor's or a range's end, and from one stated figure.
 SPEED_TOLERANCE = 0.005
@@ -44,6 +45,16 @@ def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float,
     return low * (1 - tolerance), high * (1 + tolerance)
 
 
+def rivals(machine: Machine) -> Catalogue:
+    """The stronger mechanical lines. With a slow shaft's harmonics they would fill the band."""
+
+    def strong(line: Known) -> bool:
+        knocks = line.kind == "tooth" or (line.kind, line.part) == ("shaft", "generator")
+        return line.harmonic <= (3 if knocks else 1)
+
+    return Catalogue.of(machine, "current").only(*MECHANICAL).where(strong)
+
+
 @dataclass(frozen=True)
 class Reading:
     values: Real
@@ -51,6 +62,7 @@ class Reading:
     paired: float  # the strongest line in the band that was left out, short of the shaft's own
     peak_hz: float  # the offset with the most evidence
     contested: bool  # a shaft, bearing or gear could put a line there too
+    shows: bool  # some line of the slip stands clear in the band, so the slip is not nil
     band_hz: tuple[float, float]
     sidebands: Sidebands
 
@@ -60,7 +72,9 @@ class Reading:
         return self.values[BLUR] ** 2
 
 
-def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Reading | None:
+def read(
+    machine: Machine, rivals: Catalogue, sidebands: Sidebands, speeds_hz: tuple[float, float]
+) -> Reading | None:
     """None if no sideband at these speeds would stand clear of its harmonic."""
     assert machine.grid_hz
     offsets_hz = sidebands.offsets_hz
@@ -73,7 +87,7 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
     lines = sidebands.lines
     peaks = smoothed(lines)
     peaks[peaks < 3 * CLEAR_OF_NOISE * sidebands.noise] = 0
-    contested, paired = _mechanical(machine, sidebands, speeds_hz)
+    contested, paired = _mechanical(machine, rivals, sidebands, speeds_hz)
     electrical = ~paired
     lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
@@ -94,6 +108,7 @@ def read(machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float])
         paired=math.sqrt(peaks[:2, band & paired & (distance < 0.4)].max(initial=0)),
         peak_hz=float(offsets_hz[band][peak]),
         contested=bool(contested[band][peak]),
+        shows=bool((peaks[:2] * (lines[:2] > 0))[:, band].any() or third.any()),
         band_hz=(low_hz, high_hz),
         sidebands=sidebands,
     )
@@ -119,7 +134,7 @@ def _power_and_doubt(inside: Real, sidebands: Sidebands, band: Mask) -> tuple[Re
 
 
 def _mechanical(
-    machine: Machine, sidebands: Sidebands, speeds_hz: tuple[float, float]
+    machine: Machine, rivals: Catalogue, sidebands: Sidebands, speeds_hz: tuple[float, float]
 ) -> tuple[Mask, Mask]:
     """Where a shaft, bearing or gear could put a line beside the fundamental, and where one has.
 
@@ -127,17 +142,9 @@ def _mechanical(
     of the fundamental or, if it has folded over 0 Hz, at the same offset from the third harmonic.
     """
     assert machine.grid_hz
-    orders = [1.0, 2.0, 3.0, machine.rotor.ratio]
-    orders += [machine.blades * machine.rotor.ratio]
-    for bearing in machine.bearings:
-        orders += [order * bearing.shaft.ratio for order in bearing.orders.by_fault().values()]
-    for gear in machine.gears:
-        teeth = [k * order for order in gear.tooth_orders.values() for k in (1, 2, 3)]
-        teeth += [gear.mesh_order + k * order for order in teeth[::3] for k in (-1, 0, 1)]
-        orders += [order * gear.input.ratio for order in teeth]
     margin_hz = 0.4 * sidebands.guard_hz  # half the width of a steady line
-    low = np.array(orders)[:, None] * speeds_hz[0] * (1 - ORDER_TOLERANCE) - margin_hz
-    high = np.array(orders)[:, None] * speeds_hz[1] * (1 + ORDER_TOLERANCE) + margin_hz
+    low, high = rivals.hertz(Running(*speeds_hz, SPEED_TOLERANCE)).T[..., np.newaxis]
+    low, high = low - margin_hz, high + margin_hz
     own, third = smoothed(sidebands.fundamental), smoothed(sidebands.power[3])
     contested, found = np.zeros((2, len(own)), dtype=bool)
     for modulation_hz, partner in (

@@ -113,6 +113,7 @@ class PublishedImbalance:
 
     def forget(self, subject: Subject) -> None:
         self._streak.forget()
+        self._model, self._trained_on = None, 0
 
     def update(self, hop: Hop) -> list[Judgement]:
         self._trouble = "" if hop.track else hop.trouble

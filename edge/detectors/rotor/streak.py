@@ -75,7 +75,7 @@ class Streak:
         self._scores.extend(snapshot.get("scores", ()))
 
     def forget(self) -> None:
-        self.raised, self._held = False, None
+        self.raised, self._held, self._quiet_since_s = False, None, None
         self._scores.clear()
 
 

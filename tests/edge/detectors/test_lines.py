@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from edge.detectors._lines import Line, Windows, electrical_rivals
+from edge.detectors._lines import Line, Windows
+from edge.detectors.catalogue import Running, electrical
 from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
 from tests.support.simulated import DOUBLY_FED
@@ -42,10 +43,10 @@ def test_noise_passes_its_limit_no_more_often_than_asked(revs):
     assert np.mean([r.level > r.noise_limit(0.01) / 2 for r in readings]) > 0.01
 
 
-@pytest.mark.parametrize(("rpm", "clear"), [(1350, [1, 0]), (1200, [0, 0]), (1600, [1, 0])])
+@pytest.mark.parametrize(("rpm", "clear"), [(1350, [1, 0]), (1200, [0, 0]), (1440, [0, 0])])
 def test_lines_under_slip_sidebands_or_the_grid_frequency_are_set_aside(rpm, clear):
-    # At 1200 rpm 2sf is 20 Hz, the shaft's speed.
+    # The shaft's speed is twice the slip frequency at 1200 rpm, and twelve times at 1440.
     frame = frame_of(np.zeros(100 * PER_REV), rpm / 60)
     lines = [LINES[0], Line("grid", 3000 / rpm, 0.005)]
-    rivals = np.array(electrical_rivals(DOUBLY_FED, frame))
+    rivals = electrical(DOUBLY_FED).orders(GENERATOR, Running.during(frame, DOUBLY_FED))
     assert Windows(lines, 4.0, frame).clear_of(rivals).tolist() == clear
