@@ -8,7 +8,7 @@ order), or they once lacked it where that one would have been (it arrived).
 import numpy as np
 
 from edge.detectors.bearing import cusum
-from edge.detectors.bearing._lines import DISTANCE, LEAST_FRAMES, Line, middle
+from edge.detectors.bearing._lines import DISTANCE, FAR_WEAKER, LEAST_FRAMES, Line, middle
 from edge.detectors.bearing._windows import FRAME_REVS, SURROUND
 from edge.dsp.signals import Real
 
@@ -65,6 +65,10 @@ class Proof:
         left, right = line.ratios[:, 2 : SURROUND - 1], line.ratios[:, SURROUND + 2 : -2]
         shoulders = np.maximum(np.maximum(middle(left), middle(right)) - 1, 1.0)
         sharp = np.minimum(self._presence, self._evidence(line.own / shoulders))[since]
+        # A faint trace at other speeds does not vouch for a strong line at the supposed one.
+        power = ((line.own - 1) * line.floor)[since]
+        away, there = (part @ power / part.sum(axis=1).clip(1) for part in (elsewhere, ~elsewhere))
+        elsewhere[away < FAR_WEAKER * there] = False
         kept: Real = np.maximum((elsewhere * sharp) @ elsewhere.T, 0.0)
         return kept
 

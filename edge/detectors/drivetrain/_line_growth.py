@@ -210,11 +210,13 @@ class _Watch:
         return not self._unable
 
     def _take(self, reading: _Reading) -> None:
-        """A rival only adds to a level, so a line that is low even with it is known to be sound."""
+        """A line that is low even with a rival on it counts as seen. That does not end a finding,
+        since the two may be beating.
+        """
         scores = self._weigh(replace(reading, clear=np.ones_like(reading.clear)), independent=2)[0]
         shown = (reading.clear > 0) | (scores < SUSPICION_SCORE)
         scores *= reading.clear
-        enough = shown[self._grown].any() if self._grown else shown.mean() > 0.5
+        enough = reading.clear[self._grown].any() if self._grown else shown.mean() > 0.5
         if not enough and scores.max() < 1:
             self._unable = "lines of the supply, the slip or other faults lie on its own"
             return
