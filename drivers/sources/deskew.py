@@ -1,4 +1,4 @@
-"""Undoes the time that a multiplexed converter takes to get from one current to the next.
+"""Undoes the time that a multiplexed converter takes to get from one phase to the next.
 
 Left alone, 14 µs between phases at 50 Hz reads as 0.25 % negative sequence, and it changes with
 speed; the 112 µs of an Arduino reads as 2 %, which is the size of a winding fault.
@@ -12,17 +12,19 @@ from numpy.typing import NDArray
 from drivers.sources.base import Input
 
 HALF_TAPS = 8
+_PHASED = ("current", "voltage")  # whose angles are compared; the rest keep their full band
 KAISER_BETA = 8.0  # errors stay near 1e-4 up to a third of the sample rate
 
 
 class Deskew:
-    """Interpolates the currents onto the earliest one's instants. Each row lags by HALF_TAPS.
+    """Interpolates currents and voltages onto the earliest one's instants.
 
+    Each row lags by HALF_TAPS.
     `lateness` says how long after the start of a scan each input is converted, in samples.
     """
 
     def __init__(self, inputs: Sequence[Input], lateness: Sequence[float]) -> None:
-        late = {row: lateness[row] for row, one in enumerate(inputs) if one.kind == "current"}
+        late = {row: lateness[row] for row, one in enumerate(inputs) if one.kind in _PHASED}
         first = min(late.values(), default=0.0)
         self._taps = {row: _taps(by - first) for row, by in late.items() if by > first}
         self._tail = np.empty((len(inputs), 0))

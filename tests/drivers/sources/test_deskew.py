@@ -23,6 +23,15 @@ def test_rows_come_out_as_if_sampled_together(cycles_per_sample, block):
     np.testing.assert_allclose(np.hstack(parts), together, atol=3e-4)
 
 
+def test_voltages_are_brought_to_the_currents_instants_and_vibration_is_left():
+    inputs = [Input(name=k, kind=k, input=1) for k in ("current", "voltage", "vibration")]
+    skewed = sampled(0.025, LATENESS)
+    aligned = Deskew(inputs, LATENESS).apply(skewed, False)
+    together = sampled(0.025, 0 * LATENESS)[:, HALF_TAPS:-HALF_TAPS]
+    np.testing.assert_allclose(aligned[:2], together[:2], atol=3e-4)
+    np.testing.assert_array_equal(aligned[2], skewed[2, HALF_TAPS:-HALF_TAPS])
+
+
 def test_nothing_is_carried_across_a_gap():
     deskew = Deskew(INPUTS, LATENESS)
     deskew.apply(np.full((3, 100), 9.0), False)
