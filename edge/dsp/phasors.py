@@ -1,0 +1,99 @@
+"""Phasors of each phase's current and voltage, for slices of a hop.
+
+Every channel of a slice is weighed with the same window and tone, so a linear law between
+voltage and current holds between their phasors even while the frequency moves.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.machine import Machine
+
+SLICE_S = 0.2
+SLICE_CYCLES = 4  # under a Hann window, the fewest that keep the harmonics apart
+HIGHEST = 0.45  # of the sample rate; anti-alias filters close beyond it
+_ORDERS = np.arange(4)
+_A = np.exp(2j * np.pi / 3)
+_SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]).T / 3
+
+_Complex = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Phasors:
+    """Peak values, timed from the crest of the currents' positive sequence in each slice."""
+
+    # (slices, 4, 3): the mean and the first three harmonics of phases A, B and C. With two
+    # sensors, the third phase is what makes the sum zero.
+    currents: _Complex
+    voltages: _Complex  # (slices, channels): the fundamental, as each sensor reads it
+    reversed_order: bool  # the currents run A, C, B
+    line_to_line: bool
+
+    def sequences(self, phases: _Complex) -> _Complex:
+        """Positive, negative and zero sequence of the last axis; positive as the currents turn."""
+        return phases @ (_SEQUENCES[:, [1, 0, 2]] if self.reversed_order else _SEQUENCES)
+
+    @cached_property
+    def harmonics(self) -> _Complex:
+        """(4, 3): the sequences of the currents' mean and harmonics, over the whole hop."""
+        return self.sequences(self.currents.sum(axis=0) / len(self.currents))
+
+    @cached_property
+    def supply(self) -> _Complex:
+        """(slices, 3): the positive and negative sequence of the phase voltages, and the negative
+        sequence that the sensors would add if wrong gains were the cause of their zero sequence.
+        """
+        read = self.voltages
+        if read.shape[1] == 2:
+            read = np.column_stack([read, -read.sum(axis=1)])
+        found = self.sequences(read)
+        found[:, 2] = found[:, 2].conj() * np.exp(2j * np.angle(found[:, 0]))
+        if self.line_to_line:
+            ahead = 1 - (_A if self.reversed_order else _A.conjugate())  # AB over A
+            found /= [ahead, ahead.conjugate(), ahead.conjugate()]
+        return found
+
+
+def measure(
+    machine: Machine, samples: NDArray[np.float64], rate_hz: float, frequency_hz: float
+) -> Phasors | None:
+    """`samples` is a hop of all channels. None with one current, or too few cycles."""
+    currents, voltages = machine.rows("current"), machine.rows("voltage")
+    wanted = max(SLICE_S, SLICE_CYCLES / frequency_hz) * rate_hz
+    count = int(samples.shape[1] / wanted + 0.3)
+    if len(currents) < 2 or not count:
+        return None
+    size = samples.shape[1] // count
+    kernel = _kernel(size, frequency_hz / rate_hz).view(np.float64)
+    rows = [samples[row, : count * size].reshape(count, size) for row in currents + voltages]
+    found = np.stack([(row @ kernel).view(np.complex128) for row in rows], axis=2)
+    amperes, volts = found[:, :, : len(currents)], found[:, 1, len(currents) :]
+    if len(currents) == 2:
+        amperes = np.dstack([amperes, -amperes.sum(axis=2)])
+    turning = amperes[:, 1] @ _SEQUENCES[:, :2]
+    forward, backward = np.abs(turning).sum(axis=0)
+    reversed_order = bool(backward > 1.02 * forward)  # an open phase makes the two equal
+    unturn = np.exp(-1j * np.angle(turning[:, int(reversed_order), np.newaxis]) * _ORDERS)
+    return Phasors(
+        amperes * unturn[:, :, np.newaxis],
+        volts * unturn[:, 1:2],
+        reversed_order,
+        any(machine.channels[row].line_to_line for row in voltages),
+    )
+
+
+def _kernel(size: int, cycles_a_sample: float) -> _Complex:
+    """(size, 4): a Hann window times each harmonic's tone."""
+    places = np.arange(size) + 0.5
+    tone = np.exp(-2j * math.pi * cycles_a_sample * places)
+    kernel = np.empty((size, len(_ORDERS)), dtype=np.complex128)
+    kernel[:, 0] = np.sin(math.pi / size * places) ** 2 * (2 / size)
+    kernel[:, 1] = 2 * kernel[:, 0] * tone
+    for order in (2, 3):
+        kernel[:, order] = kernel[:, order - 1] * tone if order * cycles_a_sample < HIGHEST else 0
+    return kernel
