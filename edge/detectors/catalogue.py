@@ -77,26 +77,29 @@ class Running(NamedTuple):
         slowest_hz, fastest_hz = (
             hz / frame.shaft.ratio for hz in (frame.slowest_hz, frame.fastest_hz)
         )
-        return cls(slowest_hz, fastest_hz, _speed_error(machine), frame.fundamental_hz)
+        return cls(slowest_hz, fastest_hz, _speed_error(frame, machine), frame.fundamental_hz)
 
     @classmethod
     def mostly(cls, frame: Frame, machine: Machine) -> "Running":
         """The speeds that carry most of the frame's weight. Only there can a line look sharp."""
         speeds_hz = frame.speeds_hz / frame.shaft.ratio
         mean, spread = float(speeds_hz.mean()), float(speeds_hz.std())
-        return cls(mean - spread, mean + spread, _speed_error(machine), frame.fundamental_hz)
+        return cls(mean - spread, mean + spread, _speed_error(frame, machine), frame.fundamental_hz)
 
 
-def _speed_error(machine: Machine) -> float:
-    return machine.speed_tolerance + STATED_ERROR * (machine.speed_from == "stated")
+def _speed_error(frame: Frame, machine: Machine) -> float:
+    stated = machine.speed_tolerance + STATED_ERROR * (machine.speed_from == "stated")
+    return max(frame.speed_error, stated)
 
 
 class Catalogue:
     """Some lines. Choose among them once, and then ask where they lie as often as needed."""
 
-    def __init__(self, lines: Iterable[Known], grid_hz: float = 0.0) -> None:
+    def __init__(self, lines: Iterable[Known], machine: Machine) -> None:
         self.lines = tuple(lines)
-        self._grid_hz = grid_hz
+        self._machine = machine
+        self._pairs = [(sum(w.shaft_hz) / 2, w.pole_pairs or 1) for w in machine.windings]
+        self._of_poles = np.array([line.slips or line.kind == "comb" for line in self.lines], bool)
         columns = [(line.order, line.supply, line.hz, line.slack) for line in self.lines]
         self._order, self._supply, self._hz, self._slack = np.array(columns).reshape(-1, 4).T
 
@@ -105,10 +108,10 @@ class Catalogue:
         cls, machine: Machine, signal: Signal, shaft_harmonics: int = SHAFT_HARMONICS
     ) -> "Catalogue":
         lines = [*_mechanical(machine, signal, shaft_harmonics), *_electrical(machine, signal)]
-        return cls(lines, machine.grid_hz or 0.0)
+        return cls(lines, machine)
 
     def where(self, wanted: Callable[[Known], bool]) -> "Catalogue":
-        return Catalogue(filter(wanted, self.lines), self._grid_hz)
+        return Catalogue(filter(wanted, self.lines), self._machine)
 
     def only(self, *kinds: Kind) -> "Catalogue":
         return self.where(lambda line: line.kind in kinds)
@@ -137,8 +140,11 @@ class Catalogue:
         """(4, lines), signed: at both ends of the speed, with the error either way."""
         speeds_hz = np.array([running.slowest_hz, running.fastest_hz] * 2)[:, np.newaxis]
         errors = np.array([-1, -1, 1, 1])[:, np.newaxis] * (running.error + self._slack)
-        fixed_hz = self._supply * (running.supply_hz or self._grid_hz) + self._hz
-        corners: Real = self._order * speeds_hz * (1 + errors) + fixed_hz
+        fixed_hz = self._supply * (running.supply_hz or self._machine.grid_hz or 0.0) + self._hz
+        # A two-speed generator's slow winding has more poles.
+        _, pairs = min(self._pairs, key=lambda winding: abs(winding[0] - running.fastest_hz))
+        order = self._order * np.where(self._of_poles, pairs / (self._machine.pole_pairs or 1), 1)
+        corners: Real = order * speeds_hz * (1 + errors) + fixed_hz
         return corners
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.detectors.bearing import cusum
-from edge.detectors.bearing._windows import FRAME_REVS, SURROUND
+from edge.detectors.bearing._windows import SURROUND
 from edge.dsp.signals import Real
 
 AMPLITUDE, PHASE, UPPER, LOWER = range(4)
@@ -23,7 +23,8 @@ DISTANCE = np.abs(np.arange(-SURROUND, SURROUND + 1))
 class History:
     """The latest frames round the candidate bins, oldest first when read."""
 
-    def __init__(self, bins: int) -> None:
+    def __init__(self, bins: int, revs: int) -> None:
+        self.revs = revs  # of each frame, and so the bins in one order
         self._levels = np.ones((REMEMBERED_FRAMES, 2, 4, bins), dtype=np.float32)
         self._count = 0
         self.speeds_hz: deque[Real] = deque(maxlen=REMEMBERED_FRAMES)
@@ -54,6 +55,7 @@ class Line:
 
     def __init__(self, history: History, column: int, bin_: int, kind: int, cleared: bool) -> None:
         power, floor = history.read(slice(column - SURROUND, column + SURROUND + 1))
+        self.revs = history.revs
         self.speeds_hz = np.array(history.speeds_hz)
         self.in_view = ~np.array(history.hidden)[:, column]
         self.floor = floor[:, kind, SURROUND]
@@ -86,7 +88,7 @@ class Line:
         self.above = bool(levels[UPPER] > max(levels[LOWER] / 2, noise[UPPER]))
 
         skirt = float(np.max(SKIRT * excess[DISTANCE > 0] / DISTANCE[DISTANCE > 0] ** 2))
-        to_harmonic = round(bin_ / FRAME_REVS) * FRAME_REVS - bin_
+        to_harmonic = round(bin_ / self.revs) * self.revs - bin_
         if cleared and 0 < abs(to_harmonic) <= SURROUND // 2:
             # A shaft harmonic's skirts are alike on both sides; a bearing's line has no mirror.
             harmonic, mirror = SURROUND + to_harmonic, SURROUND + 2 * to_harmonic
@@ -94,14 +96,14 @@ class Line:
             self.ratios[:, harmonic], excess[harmonic] = 1, 0
         self.sharp = self.over_floor > skirt and _is_peak(excess)
         offset = 0.0 if cleared and abs(to_harmonic) < 2 else _offset(excess)
-        self.order = (bin_ + offset) / FRAME_REVS
+        self.order = (bin_ + offset) / self.revs
         self.depth = float(max(levels[kind], 0.0) ** 0.5 * (1 - offset**2) / np.sinc(offset))
 
     @property
     def error(self) -> float:
         """How far noise may have put `order` from the truth: never far outside its own bin."""
         return float(
-            min(0.15 + NOISE_SIGMAS / (self.over_floor * self.frames) ** 0.5, 0.6) / FRAME_REVS
+            min(0.15 + NOISE_SIGMAS / (self.over_floor * self.frames) ** 0.5, 0.6) / self.revs
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.detectors.bearing import cusum
 from edge.detectors.bearing._lines import DISTANCE, FAR_WEAKER, LEAST_FRAMES, Line, middle
-from edge.detectors.bearing._windows import FRAME_REVS, SURROUND
+from edge.detectors.bearing._windows import SURROUND
 from edge.dsp.signals import Real
 
 GROWTH = 10.0  # in power; load and temperature move a healthy line by less
@@ -25,7 +25,7 @@ class Proof:
         self._enough = log_a / 2
         self._presence = self._evidence(line.own)
         # Speed in bins: a line fixed in hertz falls by one bin as this rises by one.
-        self._places = np.log(line.speeds_hz) * line.order * FRAME_REVS
+        self._places = np.log(line.speeds_hz) * line.order * line.revs
 
     def not_fixed(self, *, has_slip: bool) -> str:
         """How that is known, or ""."""
@@ -50,7 +50,7 @@ class Proof:
         """Against a baseline, in the frames that ran within a bin of the speed that it learned."""
         line, since = self._line, slice(self._line.start, None)
         apart_hz = np.abs(line.speeds_hz.mean(axis=1) - speed_hz) + spread_hz
-        there = ((apart_hz * line.order * FRAME_REVS < speed_hz) & line.in_view)[since]
+        there = ((apart_hz * line.order * line.revs < speed_hz) & line.in_view)[since]
         if there.mean() <= 0.5 and self._presence[since][there].sum() < self._enough:
             return False
         powers = ((line.own - 1) * line.floor)[since]
@@ -77,7 +77,7 @@ class Proof:
         line = self._line
         if not self._is_new():
             return np.zeros(SUPPOSED)
-        bin_, middles = line.order * FRAME_REVS, middle(self._places)
+        bin_, middles = line.order * line.revs, middle(self._places)
         steady = (np.abs(self._places - middles[:, np.newaxis]) < 1).mean(axis=1) > 1 - DWELL
         moved = bin_ * np.expm1((supposed - middles) / bin_)
         # Slip lines and lone tones move by other laws: for those only the same speed is evidence.

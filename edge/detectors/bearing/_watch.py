@@ -6,24 +6,17 @@ a bearing's shape, have no other explanation, and be proved not to be fixed in h
 
 from collections import deque
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.baseline.spec import Point, Spec, current_setup
 from edge.detectors.base import Setup
 from edge.detectors.bearing import cusum
+from edge.detectors.bearing._learned import Learned, Usual
 from edge.detectors.bearing._lines import FAR_WEAKER, LEAST_FRAMES, History, Line
 from edge.detectors.bearing._proof import GROWTH, Proof
-from edge.detectors.bearing._windows import (
-    FRAME_REVS,
-    PARTS,
-    SURROUND,
-    Explained,
-    Window,
-    is_offspring,
-)
+from edge.detectors.bearing._windows import SURROUND, Explained, Window, is_offspring
 from edge.detectors.bearing._words import NAME, Found, cusum_plot, finding, measure, suspicion
 from edge.dsp.signals import Frame, Real
 from edge.findings import Judgement, Plot
@@ -35,14 +28,6 @@ FOLD = 0.65  # the demodulator's band round the fundamental, as a share of its f
 INSIDE = slice(SURROUND, -SURROUND)
 
 
-class Usual(NamedTuple):
-    """What the baseline has at and beside a bin, and the speed at which it learned that."""
-
-    depth: float
-    speed_hz: float
-    spread_hz: float
-
-
 class Watch:
     def __init__(
         self, setup: Setup, window: Window, rivals: list[Window], explained: Explained, log_a: float
@@ -52,16 +37,8 @@ class Watch:
         self.bins = slice(window.low - SURROUND, window.high + SURROUND)
         self._machine = setup.machine
         self._rivals, self._explained, self._log_a = rivals, explained, log_a
-        self._baseline = setup.baselines.get(
-            Spec(
-                f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
-                size=2 * (self.bins.stop - self.bins.start) + 1,  # both depths, then the speed
-                faults=(window.subject.fault,),
-                depends_on=(*current_setup(setup.machine), window.shaft.ratio, window.low),
-                parts=(window.subject.component,),
-            )
-        )
-        orders, lobe = np.arange(window.low, window.high) / FRAME_REVS, cusum.LOBE / FRAME_REVS
+        self._learned = Learned(setup, window)
+        orders, lobe = np.arange(window.low, window.high) / window.revs, cusum.LOBE / window.revs
         self._taken = np.array(
             [explained.is_whole(o, lobe) or explained.is_mechanical(o, lobe) for o in orders]
         )
@@ -72,7 +49,7 @@ class Watch:
         self.found: Found | None = None
         self.blind = ""  # why the latest frame could not show the fault
         self.strongest = 0.0  # the largest power in the window, in the latest frame
-        self._history = History(shape[1] + 2 * SURROUND)
+        self._history = History(shape[1] + 2 * SURROUND, self.window.revs)
         self._log_c = np.zeros((len(cusum.SCALES), *shape))
         self._excess, self._floor = np.zeros(shape), np.zeros(shape)  # over the last few frames
         self._turned_down = np.zeros(shape, dtype=bool)  # bins that hold a healthy line
@@ -86,8 +63,7 @@ class Watch:
     ) -> None:
         """The last axis of each array covers `self.bins`."""
         self._frame = frame
-        self._point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
-        self._baseline.offer(self._point, np.append(np.sqrt(power[:2]), frame.speed_hz))
+        self._learned.offer(frame, power)
         self._history.add(power, floor, frame.speeds_hz, hidden)
         power, floor, hidden = power[:2, INSIDE], floor[:2, INSIDE], hidden[INSIDE]
         self.strongest = float(power.max())
@@ -180,8 +156,9 @@ class Watch:
         best, cleared = self._log_c.max(axis=0), self._machine.speed_from != "stated"
         crossed = (best >= min(self._log_a - cusum.NEARLY, best.max())) & (self._wait <= 0)
         for kind, index in sorted(np.argwhere(crossed).tolist(), key=lambda at: -best[*at]):
-            line = Line(self._history, SURROUND + index, self.window.low + index, kind, cleared)
-            usual = self._usual(kind, index)
+            bin_ = self.window.low + index
+            line = Line(self._history, SURROUND + index, bin_, kind, cleared)
+            usual = self._learned.usual(self._frame, kind, bin_)
             if self._has_the_shape(line) and not self._is_explained(line, usual, others):
                 if because := self._proof(line, usual):
                     depth = line.depth
@@ -211,8 +188,11 @@ class Watch:
         )
         nearest = min(self._rivals, key=lambda rival: abs(line.order / rival.order - 1))
         claimed = any(
-            abs(line.order - other.order) * FRAME_REVS < 2 * cusum.LOBE
-            or (other.depth**2 > GROWTH * line.depth**2 and is_offspring(line.order, other.order))
+            abs(line.order - other.order) * line.revs < 2 * cusum.LOBE
+            or (
+                other.depth**2 > GROWTH * line.depth**2
+                and is_offspring(line.order, other.order, line.revs)
+            )
             for other in others
         )
         mechanical = self._explained.is_mechanical(line.order, line.error)
@@ -231,10 +211,3 @@ class Watch:
         if because and (whole or (gears_unknown and because != "arrived")):
             return "arrived" if proof.came_from_nothing() else ""
         return because
-
-    def _usual(self, kind: int, index: int) -> Usual | None:
-        if not (normal := self._baseline.at(self._point)):
-            return None
-        depths = np.hypot(normal.mean, normal.spread)[:-1].reshape(2, -1)
-        beside = depths[kind, SURROUND + index - 1 : SURROUND + index + 2]
-        return Usual(float(beside.max()), normal.mean[-1], normal.spread[-1])

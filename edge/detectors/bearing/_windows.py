@@ -13,6 +13,8 @@ from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Machine, Shaft
 
 FRAME_REVS = 100
+SHORT_REVS = 16  # two minutes of a large rotor in light wind
+LULL_EVERY_S = 120.0  # a frame that fills sooner than this seldom meets a lull
 SURROUND = 8  # bins kept on each side of a window, to see what a line's neighbours do
 
 PARTS = {
@@ -32,21 +34,41 @@ class Window:
     order: float
     low: int
     high: int  # one past the last
+    revs: int = FRAME_REVS
+
+    @classmethod
+    def about(
+        cls, machine: Machine, subject: Subject, shaft: Shaft, order: float, revs: int = FRAME_REVS
+    ) -> "Window":
+        tolerance = ORDER_TOLERANCE + machine.speed_tolerance
+        low = max(round(order * (1 - tolerance) * revs), REACH + SURROUND)
+        high = max(round(order * (1 + tolerance) * revs), low) + 1
+        return cls(subject, shaft, order, low, high, revs)
 
     @property
     def framing(self) -> Framing:
-        return Framing(self.shaft, (self.high + SURROUND + REACH) / FRAME_REVS, FRAME_REVS)
+        top_order = (self.high + SURROUND + REACH) / self.revs
+        if self.revs == FRAME_REVS:
+            return Framing(self.shaft, top_order, FRAME_REVS)
+        return Framing(self.shaft, top_order, self.revs, shortest_revs=self.revs)
 
 
-def windows(machine: Machine) -> list[Window]:
-    tolerance = ORDER_TOLERANCE + machine.speed_tolerance
-    found = []
-    for bearing in machine.bearings:
-        for fault, order in bearing.orders.by_fault().items():
-            low = max(round(order * (1 - tolerance) * FRAME_REVS), REACH + SURROUND)
-            high = max(round(order * (1 + tolerance) * FRAME_REVS), low) + 1
-            found.append(Window(Subject(fault, bearing.name), bearing.shaft, order, low, high))
-    return found
+def windows(machine: Machine, revs: int = FRAME_REVS) -> list[Window]:
+    return [
+        Window.about(machine, Subject(fault, bearing.name), bearing.shaft, order, revs)
+        for bearing in machine.bearings
+        for fault, order in bearing.orders.by_fault().items()
+    ]
+
+
+def short_windows(machine: Machine) -> list[Window]:
+    """Those of slow shafts that a short frame has room for. A cage's order is too near 0."""
+    return [
+        window
+        for window in windows(machine, SHORT_REVS)
+        if window.low > REACH + SURROUND
+        and FRAME_REVS / (machine.shaft_hz[1] * window.shaft.ratio) > LULL_EVERY_S
+    ]
 
 
 class Explained:
@@ -56,12 +78,13 @@ class Explained:
         self._machine, self._shaft = machine, shaft
         self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
         self._electrical = electrical(machine)
-        self._running = Running(*machine.shaft_hz)
+        self._running = Running(*machine.shaft_hz, machine.speed_tolerance)
 
     def hidden(self, frame: Frame, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
         """The bins in which an electrical line spent much of this frame. Give it every frame."""
         self._running = Running.mostly(frame, self._machine)
-        low, high = FRAME_REVS * self._electrical.orders(self._shaft, self._running).T[..., None]
+        orders = self._electrical.orders(self._shaft, self._running)
+        low, high = frame.frame_revs * orders.T[..., np.newaxis]
         hidden: NDArray[np.bool_] = ((low - LOBE < bins) & (bins < high + LOBE)).any(axis=0)
         return hidden
 
@@ -75,9 +98,9 @@ class Explained:
         return any(abs(math.remainder(line.order / self._shaft.ratio, 1)) > 1e-6 for line in lines)
 
 
-def is_offspring(order: float, parent: float) -> bool:
+def is_offspring(order: float, parent: float, revs: int) -> bool:
     """Whether a line at `order` may be a harmonic of one at `parent`, or its shaft sideband."""
-    near = 1.2 / FRAME_REVS
+    near = 1.2 / revs
     sidebands = (order + sign * k * parent for k in (1, 2) for sign in (-1, 1))
     harmonic = round(order / parent)
     return any(abs(math.remainder(side, 1)) < near for side in sidebands) or (

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from edge.detectors.bearing._lines import AMPLITUDE, PHASE, Line
-from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Window
+from edge.detectors.bearing._windows import PARTS, Window
 from edge.findings import Judgement, Measure, Plot
 
 NAME = "bearing_current"
@@ -64,7 +64,7 @@ def finding(
     alike = [
         part(rival)
         for rival in rivals
-        if rival is not window and rival.low <= found.order * FRAME_REVS < rival.high
+        if rival is not window and rival.low <= found.order * rival.revs < rival.high
     ]
     message = (
         f"Damage to {part(window)} is likely: a line at {found.order:.2f} × shaft speed (expected "

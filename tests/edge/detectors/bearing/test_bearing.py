@@ -9,7 +9,7 @@ from edge.detectors.options import Options
 from edge.machine import Bearing, BearingOrders
 from edge.pipeline import Pipeline
 from sim import Fault, comb
-from tests.support.plain import judged, named, shaft_angle, wander
+from tests.support.plain import judged, named, phases, shaft_angle, wander
 from tests.support.simulated import DIRECT_DRIVE, DOUBLY_FED, PAPER, PAPER_SIGNAL, analyzed
 
 RATE = 500
@@ -50,11 +50,24 @@ def test_a_fault_present_from_the_first_sample_is_found(fault):
     assert named(analyzed(PAPER, 150, seed=3, faults=[Fault(fault)], **PAPER_SIGNAL)) == [fault]
 
 
-@pytest.mark.parametrize("fault", ["bearing_inner", "bearing_cage"])
-def test_a_slow_direct_drive_needs_no_tuning(fault):
+@pytest.mark.parametrize(("fault", "seconds"), [("bearing_inner", 3000), ("bearing_cage", 5000)])
+def test_a_slow_direct_drive_needs_no_tuning(fault, seconds):
     faults = [Fault(fault, onset_s=1500, size=0.002, order_offset=0.011)]
-    (finding,) = analyzed(DIRECT_DRIVE, 5000, rate_hz=200, faults=faults).findings
+    (finding,) = analyzed(DIRECT_DRIVE, seconds, rate_hz=200, faults=faults).findings
     assert finding.fault == fault and finding.time_s > 1500
+
+
+@pytest.mark.parametrize("depth", [0, 0.01])
+def test_lulls_that_end_every_whole_frame_do_not_blind_a_slow_direct_drive(depth):
+    t = np.arange(1400 * 100) / 100
+    angle = shaft_angle(0.18 + 0.015 * np.sin(t / 70), 100)
+    order = DIRECT_DRIVE.bearings[0].orders.outer
+    am = 0.02 * np.cos(3 * angle) + 0.01 * np.cos(12 * angle) + depth * np.cos(order * angle)
+    currents = phases(48 * angle) * (1 + am) * (t % 200 < 170)
+    currents += np.random.default_rng(0).normal(0, 0.01, currents.shape)
+    analysis = judged(DIRECT_DRIVE, currents, 100)
+    assert named(analysis) == ["bearing_outer"] * bool(depth)
+    assert analysis.verdict == ("fault" if depth else "healthy")
 
 
 def test_a_grid_tied_machine_is_watched_through_its_speed_channel():

@@ -1,11 +1,10 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 from edge.detectors.bearing._lines import AMPLITUDE, History, Line
 from edge.detectors.bearing._proof import Proof
 from edge.detectors.bearing._windows import SURROUND, Explained
+from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
 from tests.support.simulated import DOUBLY_FED
 
@@ -15,7 +14,7 @@ BINS = 2 * SURROUND + 1
 
 def proof_of(speeds_hz, over_floor, columns=None, hidden=False):
     """For one bin, given each frame's steady speed, and the power of a line and its place."""
-    history = History(BINS)
+    history = History(BINS, 100)
     columns = columns or [[SURROUND]] * len(speeds_hz)
     for speed_hz, level, place in zip(speeds_hz, over_floor, columns, strict=True):
         power = np.ones((4, BINS))
@@ -63,7 +62,7 @@ def test_growth_is_measured_only_in_frames_at_the_speed_learned():
 def test_a_dead_time_line_hides_more_bins_as_the_tachometer_jitters():
     def hidden(jitter):
         speeds_hz = 24.6 * (1 + jitter * (-1) ** np.arange(24))
-        frame = SimpleNamespace(fundamental_hz=50, speeds_hz=speeds_hz, shaft=GENERATOR)
+        frame = Frame(GENERATOR, 100, 100, 0, 4, 24.6, speeds_hz, 50, 1, 3, None, None)
         bins = np.arange(34, 46)
         return bins[Explained(DOUBLY_FED, GENERATOR).hidden(frame, bins)].tolist()
 

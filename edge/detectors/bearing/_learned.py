@@ -1,0 +1,51 @@
+"""What the baseline holds round one bearing line's window."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.baseline.spec import Point, Spec, current_setup
+from edge.detectors.base import Setup
+from edge.detectors.bearing._windows import FRAME_REVS, PARTS, SURROUND, Window
+from edge.detectors.bearing._words import NAME
+from edge.dsp.signals import Frame, Real
+
+
+class Usual(NamedTuple):
+    """The depth at and beside a bin, and the speed at which it was learned."""
+
+    depth: float
+    speed_hz: float
+    spread_hz: float
+
+
+class Learned:
+    """Whole frames teach it. Short ones only ask: a line is as deep in either."""
+
+    def __init__(self, setup: Setup, window: Window) -> None:
+        whole = Window.about(setup.machine, window.subject, window.shaft, window.order)
+        self._bins = np.arange(whole.low - SURROUND, whole.high + SURROUND)
+        self._baseline = setup.baselines.get(
+            Spec(
+                f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
+                size=2 * len(self._bins) + 1,  # both depths in each bin, then the speed
+                faults=(window.subject.fault,),
+                depends_on=(*current_setup(setup.machine), window.shaft.ratio, whole.low),
+                parts=(window.subject.component,),
+            )
+        )
+
+    def offer(self, frame: Frame, power: Real) -> None:
+        if frame.frame_revs == FRAME_REVS:
+            self._baseline.offer(_point(frame), np.append(np.sqrt(power[:2]), frame.speed_hz))
+
+    def usual(self, frame: Frame, kind: int, bin_: int) -> Usual | None:
+        if not (normal := self._baseline.at(_point(frame))):
+            return None
+        depths = np.hypot(normal.mean, normal.spread)[:-1].reshape(2, -1)
+        beside = np.abs(self._bins * frame.frame_revs - bin_ * FRAME_REVS) <= FRAME_REVS
+        return Usual(float(depths[kind, beside].max()), normal.mean[-1], normal.spread[-1])
+
+
+def _point(frame: Frame) -> Point:
+    return Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
