@@ -105,4 +105,5 @@ class Proof:
         line, most = self._line, self._log_a / LEAST_FRAMES
         expected = line.depth**2 / line.floor / 2  # halved, as lines vary with load
         evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios, expected)
-        return evidence.clip(-most, most) * line.in_view
+        counted: Real = evidence.clip(-most, most) * line.in_view
+        return counted

@@ -18,6 +18,7 @@ from edge.detectors.rotor.streak import Streak
 from edge.dsp.sidebands import GUARD_CYCLES, measure, smoothed
 from edge.dsp.signals import Framing, Hop
 from edge.findings import Judgement, Measure, Plot, Severity, Subject
+from edge.machine import Machine
 
 NAME = "asymmetry"
 SUBJECT = ASYMMETRY
@@ -30,6 +31,9 @@ ALARM_SCORE = 2.0
 ALARM_LEVEL = 0.03  # -30 dB
 DEAFEST = 0.03  # with more noise than this, a reading of nothing means nothing
 VANISHED = 0.4  # of the usual sideband
+# Records are long enough for a quarter of full slip. With its magnetising current, a cage then
+# draws about this share of its full current.
+SLIPPING_LOAD = 0.5
 
 
 def build(setup: Setup) -> Detector:
@@ -53,6 +57,17 @@ def _measure(verdict: limits.Verdict) -> Measure:
     return Measure("sideband_percent", 100 * verdict.level, 100 * verdict.limit, 100 * alarm, usual)
 
 
+def _may_merge(machine: Machine, guard_hz: float) -> bool:
+    """Whether the speed range comes so near synchronous speed that a sideband may be lost."""
+    low_hz, high_hz = (slip_band.offset_hz(machine, hz) for hz in machine.shaft_hz)
+    return low_hz <= guard_hz and high_hz >= -guard_hz
+
+
+def _too_noisy(reading: slip_band.Reading) -> str:
+    deaf = limits.DOUBTS * reading.doubt[:2].min() > DEAFEST**2
+    return "the current is too noisy or unsteady" if deaf else ""
+
+
 class Asymmetry:
     subjects = (SUBJECT,)
     framings: tuple[Framing, ...] = ()
@@ -61,11 +76,12 @@ class Asymmetry:
         self._machine = machine = setup.machine
         self._rate_hz = setup.rate_hz
         self._rivals = slip_band.rivals(machine)
-        farthest_hz = max(abs(slip_band.offset_hz(machine, hz)) for hz in machine.shaft_hz)
+        self._widest = max(machine.windings, key=slip_band.farthest_hz)
+        farthest_hz = min(map(slip_band.farthest_hz, machine.windings))
         # Long enough for a quarter of the largest slip.
         record_s = min(max(RECORD_S, round(4 * GUARD_CYCLES / (farthest_hz or 1))), LONGEST_S)
         self._recorder = Recorder(setup, record_s, SHORTEST_S)
-        self._record_s = record_s
+        self._record_s, self._guard_hz = record_s, GUARD_CYCLES / record_s
         self._streak = Streak(setup, record_s)
         self._baseline = setup.baselines.get(
             Spec(
@@ -92,7 +108,11 @@ class Asymmetry:
         return self._trouble or self._reason
 
     def sight(self, subject: Subject) -> Sight:
-        return Sight(self._record_s, self.blind)
+        machine, weak = self._machine, ""
+        unsensed = machine.speed_from in (None, "stated") and machine.generator == "induction"
+        if unsensed and not machine.rated_current_a and _may_merge(self._widest, self._guard_hz):
+            weak = "cannot always tell when the load is too light to show it; give rated_current_a"
+        return Sight(self._record_s, self.blind, weak)
 
     def forget(self, subject: Subject) -> None:
         self._streak.forget()
@@ -148,10 +168,12 @@ class Asymmetry:
         self._streak.restore(snapshot)
 
     def _judge(self, record: Record, time_s: float) -> list[Judgement]:
-        machine = self._machine
-        sensed_hz = record.speeds_hz if machine.speed_from == "channel" else []
-        speed_hz = sum(sensed_hz) / len(sensed_hz) if sensed_hz else None
-        known_hz = [speed_hz] if speed_hz else machine.shaft_hz
+        speed_hz = sum(record.speeds_hz) / len(record.speeds_hz) if record.speeds_hz else None
+        machine = self._machine.winding_at(speed_hz) if speed_hz else self._widest
+        sensed_hz = record.speeds_hz if self._machine.speed_from != "stated" else []
+        if not (sensed_hz or self._machine.speed_bands_rpm):
+            speed_hz = None  # a stated speed says nothing of the operating point
+        known_hz = [speed_hz] if sensed_hz and speed_hz else machine.shaft_hz
         guard_hz = GUARD_CYCLES * self._rate_hz / len(record.samples)
         reading = None
         if max(abs(slip_band.offset_hz(machine, hz)) for hz in known_hz) >= 0.9 * guard_hz:
@@ -163,17 +185,20 @@ class Asymmetry:
             return []
         point = Point(speed_hz and 60 * speed_hz, reading.sidebands.amplitude_a)
         nearest = self._baseline.at(point)
+        may_merge = not sensed_hz and _may_merge(machine, guard_hz)
         if nearest:
             examples = self._baseline.examples(SUBJECT.fault).values
             converter = machine.generator == "doubly-fed"
             verdict = limits.weigh(reading, nearest, self._baseline.normals(), examples, converter)
-            obstacle = self._obstacle(reading, nearest)
+            obstacle = _too_noisy(reading) or (
+                self._unseen(reading, nearest, record) if may_merge else ""
+            )
         else:
             verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
         rest_s = self._streak.rest_s(verdict.score, time_s, REST_S)
         self._rest_until_s = time_s + rest_s
         self._reason = obstacle if verdict.score < 1 else ""
-        if nearest and verdict.score >= 1 and self._is_first_sight(reading):
+        if nearest and verdict.score >= 1 and may_merge and self._is_first_sight(reading):
             self._reason = f"still learning at {point}: the sideband does not show at lighter loads"
             self._baseline.offer(point, reading.values)
         elif not (nearest and obstacle):
@@ -192,29 +217,22 @@ class Asymmetry:
         return (
             self._baseline.learning
             and self._machine.generator == "induction"
-            and self._may_merge(reading)
             and limits.first_sight(reading, self._baseline.normals())
         )
 
-    def _may_merge(self, reading: slip_band.Reading) -> bool:
-        """Whether the shaft can come too near synchronous speed with no sensor to say so."""
-        machine, guard_hz = self._machine, reading.sidebands.guard_hz
-        low_hz, high_hz = (slip_band.offset_hz(machine, hz) for hz in machine.shaft_hz)
-        return machine.speed_from != "channel" and low_hz <= guard_hz and high_hz >= -guard_hz
-
-    def _obstacle(self, reading: slip_band.Reading, nearest: Normal) -> str:
-        """Why finding nothing in this reading would not show the rotor sound, if it would not."""
-        if limits.DOUBTS * reading.doubt[:2].min() > DEAFEST**2:
-            return "the current is too noisy or unsteady"
-        if not self._may_merge(reading):
-            return ""
-        # With no sensor, the only sign of synchronous speed is that the usual sideband is gone.
+    def _unseen(self, reading: slip_band.Reading, nearest: Normal, record: Record) -> str:
+        """With no speed known, finding nothing shows the rotor sound only if something else shows
+        that there is slip: the usual sideband, or a cage's load.
+        """
         heavier = reading.sidebands.amplitude_a / (nearest.point.load_a or 1.0)
         usual = nearest.mean[slip_band.FUNDAMENTAL] / max(heavier, 1.0)
         # It may also have been left out, as one of a pair where a bearing's cage could show.
         seen = max(reading.values[slip_band.FUNDAMENTAL], reading.paired)
-        most = seen**2 + reading.doubt[:2].min()
-        return "probably " + NEAR_SYNCHRONOUS if most < (VANISHED * usual) ** 2 else ""
+        vanished = seen**2 + reading.doubt[:2].min() < (VANISHED * usual) ** 2
+        loads_a = [normal.point.load_a or 0.0 for normal in self._baseline.normals()]
+        loaded = record.amplitude_a > SLIPPING_LOAD * max(record.full_load_a, *loads_a)
+        slipping = reading.shows or (self._machine.generator == "induction" and loaded)
+        return "" if slipping and not vanished else "perhaps " + NEAR_SYNCHRONOUS
 
     def _judgement(
         self, reading: slip_band.Reading, verdict: limits.Verdict, time_s: float

@@ -37,6 +37,11 @@ def offset_hz(machine: Machine, shaft_hz: float) -> float:
     return 2 * (machine.pole_pairs * shaft_hz - machine.grid_hz)
 
 
+def farthest_hz(machine: Machine) -> float:
+    """The largest offset in the speed range of one winding."""
+    return max(abs(offset_hz(machine, hz)) for hz in machine.shaft_hz)
+
+
 def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float, float]:
     low, high = (min(sensed_hz), max(sensed_hz)) if sensed_hz else machine.shaft_hz
     tolerance = NAMEPLATE_TOLERANCE if low == high and not sensed_hz else SPEED_TOLERANCE

@@ -81,7 +81,7 @@ def test_both_sides_of_synchronous_speed_with_no_sensor(wide, rng, rpm):
 
 @pytest.mark.parametrize("order", [0.399, 1, 2, 3, 3.59, 4.74, 5.41])
 def test_shaft_and_bearing_lines_in_the_band_are_not_asymmetry(wide, rng, order):
-    for rpm in (1200, 1700):
+    for rpm in (1230, 1700):
         assert answer(wide, RIG.record(rng, rpm, modulation=[(order, 0.03)])) == "healthy"
 
 
@@ -108,6 +108,17 @@ def test_near_synchronous_speed_it_cannot_judge(rng):
         analysis = unsure.analyze(rig.record(rng, 1501, 21))
         (status,) = (status for status in analysis.detectors if status.name == "asymmetry")
         assert status.state == "cannot_judge" and "synchronous" in status.reason
+
+
+def test_a_rotor_with_no_healthy_sideband_is_not_called_sound_where_a_fault_would_not_show(rng):
+    rig = replace(RIG, healthy_percent=0)
+    wide = Monitor(WIDE, 1500).learn(rig.record(rng, rpm) for rpm in (1350, 1400, 1650))
+    assert answer(wide, rig.record(rng, 1501, 21)) == "cannot_judge"
+    assert answer(wide, rig.record(rng, 1600, 21)) == "fault"
+    cage = replace(INDUCTION, speed_rpm=(1500, 1600), rated_current_a=28)
+    cage = Monitor(cage, 1500).learn(rig.record(rng, rpm) for rpm in (1505, 1580))
+    assert answer(cage, rig.record(rng, 1503, 21)) == "cannot_judge"
+    assert answer(cage, rig.record(rng, 1570)) == "healthy"
 
 
 def test_a_speed_sensor_says_where_to_look():
