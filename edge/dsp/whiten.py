@@ -41,13 +41,22 @@ class Whitener:
 
     def tonal_shares(self, bands_hz: Real) -> Real:
         """The share of recent power that lay in tones, for each (low, high) band."""
+        whole, kept = self._band_powers(bands_hz)
+        shares: Real = 1 - kept / (whole + 1e-100)
+        return shares
+
+    def noise_powers(self, bands_hz: Real) -> Real:
+        """The recent mean square between the tones, for each band."""
+        # The window's mean square is a half.
+        powers: Real = self._band_powers(bands_hz)[1] * 2 / len(self._floor)
+        return powers
+
+    def _band_powers(self, bands_hz: Real) -> Real:
         edges = bands_hz / self._nyquist_hz * len(self._floor)
         spans = zip(
             np.floor(edges[:, 0]).astype(int), np.ceil(edges[:, 1]).astype(int), strict=True
         )
-        whole, kept = np.transpose([self._power[:, low:high].sum(axis=1) for low, high in spans])
-        shares: Real = 1 - kept / (whole + 1e-100)
-        return shares
+        return np.transpose([self._power[:, low:high].sum(axis=1) for low, high in spans])
 
     def feed(self, samples: Single, last: bool = False) -> Single:
         half = self._half

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.detectors.vibration._families import HARMONICS, Family, Reading, ma_slice
+from edge.detectors.vibration._families import HARMONICS, ma_slice
 from edge.detectors.vibration._lines import CLEAR_NATS
+from edge.detectors.vibration._scene import Family, Reading, carried_by
 from edge.dsp.signals import Real
 from edge.findings import Plot, Severity
 from edge.machine import Bearing
@@ -17,8 +18,6 @@ PARTS = {
     "bearing_roller": "roller",
     "bearing_cage": "cage",
 }
-# What carries the damage through the load zone, and so sets the spacing of its sidebands.
-CARRIED_BY = {"bearing_inner": "shaft", "bearing_roller": "cage"}
 LINE_POINTS = 400
 MAP_COLUMNS = 160
 
@@ -41,7 +40,8 @@ def numbers(reading: Reading, family: Family, bearing: Bearing, speed_hz: float)
     lines, shaft, fault = reading.lines, reading.speed_factor, family.subject.fault
     nominal = bearing.orders.by_fault()[fault]
     strengths, nats = lines.comb(family.band, family.order * np.arange(1, HARMONICS + 1))
-    step = shaft if fault == "bearing_inner" else bearing.orders.cage * family.order / nominal
+    carrier = carried_by(bearing, fault)
+    step = shaft if carrier == "shaft" else bearing.orders.cage * family.order / nominal
     _, beside = lines.comb(family.band, family.order + step * np.array([-2, -1, 1, 2]))
     slice_hz = lines.map.bands_hz[ma_slice(lines, family.order, shaft)].mean()
     return {
@@ -56,14 +56,16 @@ def numbers(reading: Reading, family: Family, bearing: Bearing, speed_hz: float)
         "broadband_coherence": round(broadband(reading, family), 3),
         "harmonics": [h + 1 for h in range(HARMONICS) if nats[h] >= CLEAR_NATS],
         "harmonic_coherence": _rounded(strengths),
-        "sidebands": int(np.count_nonzero(beside >= CLEAR_NATS)) if fault in CARRIED_BY else 0,
+        "sidebands": int(np.count_nonzero(beside >= CLEAR_NATS)) if carrier else 0,
     }
 
 
-def sentence(family: Family, seen: dict[str, Any], severity: Severity | None) -> str:
+def sentence(
+    family: Family, bearing: Bearing, seen: dict[str, Any], severity: Severity | None
+) -> str:
     fault, name = family.subject
     low_hz, high_hz = seen["band_hz"]
-    sidebands = f" with {CARRIED_BY[fault]} sidebands" if seen["sidebands"] else ""
+    sidebands = f" with {carried_by(bearing, fault)} sidebands" if seen["sidebands"] else ""
     heard = (
         f"{seen['channel']} hears impacts {seen['order']:.2f} times a revolution "
         f"({seen['frequency_hz']:.4g} Hz){sidebands}, ringing at {low_hz} to {high_hz} Hz "
@@ -76,10 +78,12 @@ def sentence(family: Family, seen: dict[str, Any], severity: Severity | None) ->
         why = f"It may be {family.doubt}." if family.doubt else "It is not yet enough to warn of."
         return f'Possible {PARTS[fault]} damage in bearing "{name}": {heard} {why}'
     advice = (
-        "The impacts fill most of the spectrum: inspect the bearing soon and plan to replace it."
+        "The impacts are strong: inspect the bearing soon and plan to replace it."
         if severity == "alarm"
         else "Check the bearing and its grease at the next visit, and watch the trend."
     )
+    if severity == "warning" and not seen["baseline"]:
+        advice += " If it proves sound, give a recording to statorwatch learn."
     return f'{PARTS[fault].capitalize()} damage in bearing "{name}": {heard} {advice}'
 
 

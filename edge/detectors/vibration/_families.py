@@ -1,12 +1,16 @@
 """Finds the families of lines that bearing faults make, and gives every line one cause."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.detectors.vibration import _impostors as impostors
-from edge.detectors.vibration._lines import Indices, Lines
+from edge.detectors.vibration._claims import Claims
+from edge.detectors.vibration._known import Mask
+from edge.detectors.vibration._lines import REACH_BINS, Indices, Lines
+from edge.detectors.vibration._scene import Family, Reading, Scene, carried_by
 from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Bearing
@@ -16,55 +20,29 @@ STATED_SPEED_ERROR = 0.02  # nameplates and logbooks are this far off
 # A train of impacts has a second harmonic; two tones that beat, or a smooth swell, do not.
 OVERTONE_NATS = 11.0
 SUSPICION_SCORE = 0.5
-# Waviness sings in one narrow band, and damage in many. So coherence counts for more in a band
-# wider than one resonance: nearly by the root of its width, and up to a point.
-RESONANCE_HZ = 800.0
-WIDTH_POWER = 0.4
-MOST_WEIGHT = 2.5
-# Beside a fault in the same band, a family this much weaker may be only its by-product.
-BY_PRODUCT = 1 / 3
+# Impacts are sharp if each of their first three harmonics has this share of the first.
+SHARP = 2 / 3
+# Where a line has another likely cause, only sharp impacts count, and for this much less.
+UNLIKELY = 2 / 3
+SKIDDING = 2 * ORDER_TOLERANCE  # badly damaged or unloaded rollers hold the cage back this far
+LEAST_STEADY = 0.25  # of a band's noise: the most that is allowed for the shaft's swell
+MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
 ALL_TONES = 0.99  # of a band's power
 MAINS_TOLERANCE = 0.002  # grids keep within 0.1 Hz
 # With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
 STANDING_MAINS_TOLERANCE = 0.006
 
 
-@dataclass(frozen=True)
-class Scene:
-    """What is known besides the map. Orders and speeds are of the bearings' own shaft."""
+class Peaks(NamedTuple):
+    """The candidates for one fault's line."""
 
-    bearings: Sequence[Bearing]
-    stated: bool  # the speed is not measured, so the machine may even stand
-    speed_error: float  # how far off the speed in use may be, as a share
-    speeds_hz: tuple[float, float]  # the lowest and highest in use
-    other_orders: Real  # of the other shafts and the gears
-    mains_hz: tuple[float, ...]
-    fixed_lines: Mapping[float, Real]  # coherence by band at mains harmonics, if speed is measured
-    tonal_shares: Real  # of each band's power
-    block_hz: float  # the whitener's
-    nats_needed: float
-    limits: Mapping[Subject, float]  # the coherence that merits a warning
-    published: bool = False  # use Ma's carrier slice, not the band with the best evidence
+    bands: Indices
+    orders: Real
+    listed: Mask  # on a harmonic of a shaft or a gear
+    skidding: Mask  # further from the nominal order than a bearing usually is
 
-
-@dataclass(frozen=True)
-class Family:
-    subject: Subject
-    band: int
-    order: float  # on the map's own axis, which is off by `Reading.speed_factor`
-    coherence: float
-    score: float
-    doubt: str = ""  # what else it may be, if that is too likely for a finding
-    rivals: tuple[Subject, ...] = ()  # other bearings' faults that would give the same lines
-
-
-@dataclass(frozen=True)
-class Reading:
-    lines: Lines
-    speed_factor: float  # true speed over the speed in use
-    turning: bool  # the shaft itself shows in the map
-    families: list[Family]
-    levels: dict[Subject, float]  # the highest weighted coherence near each order, fault or not
+    def only(self, kept: Mask | Indices) -> "Peaks":
+        return Peaks(self.bands[kept], self.orders[kept], self.listed[kept], self.skidding[kept])
 
 
 def top_order(bearings: Sequence[Bearing]) -> float:
@@ -111,120 +89,171 @@ class _Search:
         # unless they are so regular that they make tones of everything.
         self._all_tones = scene.tonal_shares > ALL_TONES
         self._all_tones &= self._all_tones[: lines.map.slices].mean() < 0.5
-        # For each band and bin, the strongest line that something already found could put there.
-        self._explained = np.zeros(lines.power.shape, "f4")
-        self._strongest = np.zeros(len(lines.power))
-        whole = np.arange(1, lines.top_order)
-        self._known = self._shaft * np.sort(np.concatenate([whole, scene.other_orders]))
+        self._known = scene.known.at_speed(self._shaft)
+        self._claims = Claims(lines)
+        # Noise that swells smoothly with the shaft is not the bearing's, and only dilutes its
+        # impacts. A swell has twice its coherence as its share; a knock has a second harmonic.
+        self._bands = np.arange(len(lines.power))
+        once, twice = (
+            lines.strength(self._bands, np.full(len(self._bands), k * self._shaft)) for k in (1, 2)
+        )
+        self._steady = np.clip(1 - 2 * (once - twice), LEAST_STEADY, 1)
 
     def run(self) -> Reading:
         lines = self._lines
-        peaks = {subject: self._peaks(subject) for subject in self._nominal}
-        levels = {
-            subject: float(self._weighted(subject, *found).max(initial=0))
-            for subject, found in peaks.items()
-        }
+        heard = {subject: self._peaks(subject) for subject in self._nominal}
+        peaks = {subject: self._unexplained(found) for subject, found in heard.items()}
+        levels = {subject: self._level(subject, found) for subject, found in peaks.items()}
+        sizes = {subject: self._sizes_by_band(subject, found) for subject, found in heard.items()}
         families: list[Family] = []
-        while found := [f for s, p in peaks.items() if len(p[0]) and (f := self._best(s, *p))]:
-            if max(family.score for family in found) < SUSPICION_SCORE:
+        while found := [f for s, p in peaks.items() if len(p.bands) and (f := self._best(s, p))]:
+            if max(max(f.score, f.plain_score) for f in found) < SUSPICION_SCORE:
                 families += found
                 break
             family = self._nearest_bearing(max(found, key=self._precedence), found)
             family = replace(family, doubt=self._doubt(family))
             families.append(family)
-            if not family.doubt:
-                self._explain(family)
+            if not family.doubt or family.score >= 1:
+                self._claim(family)
             for subject in (family.subject, *family.rivals):
-                bands, orders = peaks.pop(subject)
+                left = peaks.pop(subject)
                 if family.doubt:  # a true fault may lie beside it
-                    beside = np.abs(orders - family.order) > 1.5 / lines.revs
-                    peaks[subject] = bands[beside], orders[beside]
-        families.sort(key=lambda f: (f.score < 1 or bool(f.doubt), -f.score))
-        return Reading(lines, self._shaft, self._turning, families, levels)
+                    peaks[subject] = left.only(
+                        np.abs(left.orders - family.order) > 1.5 / lines.revs
+                    )
+        families.sort(key=lambda f: (not f.named, -f.score))
+        return Reading(lines, self._shaft, self._turning, families, levels, sizes)
 
-    def _peaks(self, subject: Subject) -> tuple[Indices, Real]:
-        order, slack = self._nominal[subject], 0.25 / self._lines.revs
-        bands, orders = self._lines.peaks(
-            order * self._slowest * (1 - ORDER_TOLERANCE) - slack,
-            order * self._fastest * (1 + ORDER_TOLERANCE) + slack,
-        )
-        free = ~self._is_known(orders) & ~self._all_tones[bands]
-        free &= ~self._is_block_rate(bands, orders)
-        bands, orders = bands[free], orders[free]
-        if self._scene.published and len(bands):
-            line = orders[self._lines.strength(bands, orders).argmax()]
-            chosen = bands == ma_slice(self._lines, line, self._shaft)
-            return bands[chosen], orders[chosen]
-        return bands, orders
+    def _peaks(self, subject: Subject) -> Peaks:
+        lines, order = self._lines, self._nominal[subject]
+        slack = 0.25 / lines.revs
+        low = order * self._slowest * (1 - ORDER_TOLERANCE) - slack
+        high = order * self._fastest * (1 + ORDER_TOLERANCE) + slack
+        # A slow cage passes the standing ring less often, and the turning ring passes it more.
+        further = order * (SKIDDING - ORDER_TOLERANCE)
+        turns = self._carried_by(subject) == "shaft"
+        bands, orders = lines.peaks(low - further * (not turns), high + further * turns)
+        listed = self._known.is_listed(orders, lines.revs)
+        return Peaks(bands, orders, listed, (orders < low) | (orders > high))
 
-    def _is_known(self, orders: Real) -> np.typing.NDArray[np.bool_]:
-        """Whether a shaft or a gear makes a line there."""
-        reach = 0.75 / self._lines.revs
-        below, above = np.searchsorted(self._known, [orders - reach, orders + reach])
-        return np.asarray(above > below)
+    def _unexplained(self, peaks: Peaks) -> Peaks:
+        lines, (bands, orders, listed, _) = self._lines, peaks
+        if not len(bands):
+            return peaks
+        struck = self._known.explain(lines, bands, orders) | self._is_block_rate(bands, orders)
+        # What a shaft does, it does alike in every turn, and that makes tones.
+        struck |= listed & (self._scene.tonal_shares[bands] > MOST_REPEATED)
+        peaks = peaks.only(~struck & ~self._all_tones[bands])
+        if self._scene.published and len(peaks.bands):
+            line = peaks.orders[lines.strength(peaks.bands, peaks.orders).argmax()]
+            return peaks.only(peaks.bands == ma_slice(lines, line, self._shaft))
+        return peaks
 
-    def _is_block_rate(self, bands: Indices, orders: Real) -> np.typing.NDArray[np.bool_]:
+    def _is_block_rate(self, bands: Indices, orders: Real) -> Mask:
         """Whether it may be our own doing, in taking a tone out."""
-        scene, reach = self._scene, 0.75 / self._lines.revs
+        scene, reach = self._scene, REACH_BINS / self._lines.revs
         low, high = (orders - reach) * scene.speeds_hz[0], (orders + reach) * scene.speeds_hz[1]
         pulses_hz = scene.block_hz * np.arange(1, HARMONICS + 1)
         near = np.searchsorted(pulses_hz, high) > np.searchsorted(pulses_hz, low)
         tonal = scene.tonal_shares[bands] > impostors.MOST_TONAL
         return np.asarray(near & (tonal | (scene.tonal_shares[-1] > ALL_TONES)))
 
-    def _best(self, subject: Subject, bands: Indices, orders: Real) -> Family | None:
-        lines = self._lines
-        rows, harmonics = bands[:, None], orders[:, None] * np.arange(1, HARMONICS + 1)
+    def _weights(self, subject: Subject, bands: Indices) -> Real:
+        # A sound cage modulates every band at once.
+        return (
+            np.ones(len(bands)) if subject.fault == "bearing_cage" else self._lines.weights[bands]
+        )
+
+    def _level(self, subject: Subject, peaks: Peaks) -> float:
+        bands, orders, *_ = peaks.only(~(peaks.listed | peaks.skidding))
+        weighted = self._weights(subject, bands) * self._lines.strength(bands, orders)
+        return float(weighted.max(initial=0))
+
+    def _sizes(self, subject: Subject, peaks: Peaks) -> tuple[Real, Real]:
+        """The size of each line, and its size as far as its impacts are sharp."""
+        bands, weights = peaks.bands, self._weights(subject, peaks.bands)
+        strengths = np.array([self._lines.strength(bands, k * peaks.orders) for k in (1, 2, 3)])
+        plain, sharp = weights * strengths[0], weights * strengths.min(axis=0)
+        undiluted = sharp / np.minimum(weights * self._steady[bands], 1)
+        unlikely = peaks.listed | peaks.skidding
+        sizes = np.where(unlikely, UNLIKELY * sharp, np.maximum(plain, undiluted))
+        return sizes, np.where(unlikely, 0, np.minimum(plain, sharp / SHARP))
+
+    def _sizes_by_band(self, subject: Subject, peaks: Peaks) -> Real:
+        """For the baseline: of the clear peaks, and of the largest of them in every band.
+
+        What is only just explained today may not be tomorrow, so that is learned too.
+        """
+        if not len(peaks.bands):
+            return np.zeros(len(self._bands))
+        peaks = peaks._replace(listed=self._known.is_listed(peaks.orders, 2 * self._lines.revs))
+        clear = self._sizes(subject, peaks)[0]
+        largest = peaks.only(np.full(len(self._bands), clear.argmax()))
+        sizes = self._sizes(subject, largest._replace(bands=self._bands))[0]
+        np.maximum.at(sizes, peaks.bands, clear)
+        return sizes
+
+    def _best(self, subject: Subject, peaks: Peaks) -> Family | None:
+        lines, limit, bands = self._lines, self._scene.limits[subject], peaks.bands
+        rows, harmonics = bands[:, None], peaks.orders[:, None] * np.arange(1, HARMONICS + 1)
         bins = lines.bins_near(rows, harmonics)
-        taken = self._explained[rows, bins] >= lines.map.coherence[rows, bins]
-        taken |= self._is_known(harmonics) | (harmonics > lines.top_order)
+        taken = self._claims.cover(rows, bins) | (harmonics > lines.top_order)
+        taken |= self._known.is_listed(harmonics, lines.revs) & ~peaks.listed[:, None]
         ratios = np.where(taken, 1.0, lines.ratio[rows, bins])
         nats = lines.nats(ratios)
         overtones = np.maximum(nats[:, 1:].max(axis=1), lines.nats(ratios[:, 1:].mean(axis=1), 3))
         evidence = np.maximum(nats.max(axis=1), lines.nats(ratios.mean(axis=1), HARMONICS))
-        over_limit = self._weighted(subject, bands, orders) / self._scene.limits[subject]
-        scores = np.minimum(over_limit, evidence / self._scene.nats_needed)
-        scores[taken[:, 0] | (overtones < OVERTONE_NATS)] = 0
-        best = int(scores.argmax())
-        if not scores[best]:
-            return None
-        band, order = int(bands[best]), float(orders[best])
-        coherence = float(lines.strength(bands, orders)[best])
-        return Family(subject, band, order, coherence, float(scores[best]))
+        strengths = lines.strength(bands, peaks.orders)
+        free = ~taken[:, 0] & ~self._claims.by_product(subject.fault, bands, strengths)
+        certainty = evidence / self._scene.nats_needed * (free & (overtones >= OVERTONE_NATS))
 
-    def _weighted(self, subject: Subject, bands: Indices, orders: Real) -> Real:
-        widths = np.diff(self._lines.map.bands_hz[bands])[:, 0] / RESONANCE_HZ
-        # A sound cage modulates every band at once.
-        most = 1.0 if subject.fault == "bearing_cage" else MOST_WEIGHT
-        weighted: Real = np.clip(widths**WIDTH_POWER, 1, most)
-        weighted *= self._lines.strength(bands, orders)
-        return weighted
+        sizes, sharp = self._sizes(subject, peaks)
+        # A learned line scores next to nothing, but is still a family, and claims its sidebands.
+        learned = limit.learned[bands]
+        over_limit = np.maximum((sizes - learned) / (limit.by_band[bands] - learned), 0.01)
+        if limit.faint < limit.plain and not self._claims.faults:
+            turns = self._carried_by(subject) == "shaft"
+            alone = impostors.stands_alone(lines, bands, peaks.orders, self._shaft, turns)
+            over_limit = np.maximum(over_limit, alone * sharp / limit.faint)
+        scores = np.minimum(over_limit, certainty)
+        if not (score := float(scores.max())):
+            return None
+        plain_score = float(np.minimum(sizes / limit.plain, certainty).max())
+        # Of the bands that would do, it is described by the one where it rings most.
+        rings = self._weights(subject, bands) * strengths
+        best = int(np.where(scores >= min(score, 1), rings, -1).argmax())
+        band, order = int(bands[best]), float(peaks.orders[best])
+        return Family(subject, band, order, float(strengths[best]), score, plain_score)
 
     @staticmethod
     def _precedence(family: Family) -> tuple[bool, float]:
-        """No sideband is stronger than its line; the cage comes last."""
-        return family.subject.fault != "bearing_cage" and family.score >= 1, family.score
+        """No sideband is stronger than its line, whatever was learned; the cage comes last."""
+        counts = max(family.score, family.plain_score) >= 1
+        return family.subject.fault != "bearing_cage" and counts, family.plain_score
 
     def _nearest_bearing(self, family: Family, found: list[Family]) -> Family:
         same = [f for f in found if abs(f.order - family.order) * self._lines.revs < 1]
-        same.sort(key=lambda f: abs(family.order / self._shaft / self._nominal[f.subject] - 1))
-        return replace(same[0], rivals=tuple(other.subject for other in same[1:]))
+        off = {f.subject: abs(f.order / self._shaft / self._nominal[f.subject] - 1) for f in same}
+        same.sort(key=lambda f: off[f.subject])
+        likely = ORDER_TOLERANCE + self._fastest - self._slowest + 0.25 / self._lines.revs
+        rivals = (f.subject for f in same[1:] if off[f.subject] <= max(likely, min(off.values())))
+        return replace(same[0], rivals=tuple(rivals))
 
     def _doubt(self, family: Family) -> str:
-        # Any other damage brings cage lines with it.
-        share = 2.0 if family.subject.fault == "bearing_cage" else BY_PRODUCT
-        if family.coherence < share * self._strongest[family.band]:
-            return "a by-product of a stronger fault"
         lines, scene, band, order = self._lines, self._scene, family.band, family.order
+        carrier = self._carried_by(family.subject)
         # A roller strikes the two races unequally, so it has lines at half its own rate.
-        fewest_teeth = 3 if family.subject.fault == "bearing_roller" else 2
-        if impostors.in_denser_comb(lines, band, order, fewest_teeth):
+        if impostors.in_denser_comb(lines, band, order, 3 if carrier == "cage" else 2):
             return "a harmonic of slower knocks, as from a loose part or a gear tooth"
+        if not carrier and impostors.is_waviness(lines, band, order, self._shaft):
+            return "the waviness of a sound bearing"
         standing = scene.stated and not self._turning
         slack = order * (STANDING_MAINS_TOLERANCE if standing else MAINS_TOLERANCE)
         slack += 0.3 / lines.revs
         low_hz, high_hz = (order - slack) * scene.speeds_hz[0], (order + slack) * scene.speeds_hz[1]
-        for hz, harmonic in impostors.mains_harmonics(low_hz, high_hz, scene.mains_hz):
+        for hz, harmonic in scene.mains:
+            if not low_hz <= harmonic * hz <= high_hz:
+                continue
             fixed = scene.fixed_lines.get(harmonic * hz)
             if fixed is not None and fixed[band] < family.coherence / 2:
                 continue  # it is far stronger against angle than against time
@@ -232,19 +261,16 @@ class _Search:
                 return f"a harmonic of the {hz:g} Hz mains"
         return ""
 
-    def _explain(self, family: Family) -> None:
-        """Harmonics, each with sidebands of the shaft and of the cage."""
-        lines, (fault, name) = self._lines, family.subject
-        cage = self._bearings[name].orders.cage * family.order / self._nominal[family.subject]
-        sidebands = np.outer([self._shaft, cage], np.arange(-3.0, 4.0)).ravel()
-        if fault == "bearing_inner":  # a narrow load zone makes many
-            sidebands = self._shaft * np.arange(-6.0, 7.0)
-        harmonics = np.arange(lines.top_order / family.order + 1) * family.order
-        orders = np.abs(np.add.outer(harmonics, sidebands)).ravel()
-        bins = np.add.outer(np.rint(orders * lines.revs).astype(np.intp), (-1, 0, 1)).ravel()
-        bins = bins[(bins >= 0) & (bins < lines.power.shape[1])]
-        bands = np.arange(len(lines.power))
-        strengths = lines.strength(bands, np.full(len(bands), family.order))
-        self._explained[:, bins] = np.maximum(self._explained[:, bins], strengths[:, None])
-        if family.score >= 1:
-            self._strongest = np.maximum(self._strongest, strengths)
+    def _claim(self, family: Family) -> None:
+        cage = self._bearings[family.subject.component].orders.cage
+        self._claims.add(
+            family.order,
+            self._shaft,
+            cage * family.order / self._nominal[family.subject],
+            self._shaft * self._scene.carrier_order,
+            turns=self._carried_by(family.subject) == "shaft",
+            fault=family.named,
+        )
+
+    def _carried_by(self, subject: Subject) -> str:
+        return carried_by(self._bearings[subject.component], subject.fault)

@@ -1,4 +1,4 @@
-"""What a sensor hears, and what the description says about where its machine is running."""
+"""What the machine's description says that a sensor hears."""
 
 from edge.detectors.catalogue import Catalogue
 from edge.machine import Channel, Machine
@@ -46,7 +46,14 @@ def shows_stops(machine: Machine) -> bool:
 
 
 def mains_hz(machine: Machine) -> tuple[float, ...]:
-    return (machine.grid_hz,) if machine.grid_hz else (50.0, 60.0)
+    return tuple(hz for hz, harmonic in mains_harmonics(machine) if harmonic == 1)
+
+
+def mains_harmonics(machine: Machine) -> list[tuple[float, int]]:
+    """(mains frequency, harmonic) for each that may be heard."""
+    lines = Catalogue.of(machine, "vibration").only("mains", "supply").lines
+    fixed = [(line.hz or line.supply * (machine.grid_hz or 0), line.harmonic) for line in lines]
+    return [(hz / harmonic, harmonic) for hz, harmonic in fixed if hz]
 
 
 def running_lines(machine: Machine) -> Catalogue:

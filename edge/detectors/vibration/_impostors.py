@@ -1,16 +1,20 @@
 """What else makes lines at a bearing's orders: the shaft, slower knocks and the mains."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edge.detectors.vibration._lines import CLEAR_NATS, Lines
+from edge.detectors.vibration._lines import CLEAR_NATS, Indices, Lines
+from edge.dsp.signals import Real
 
 # A line is one tooth of a denser comb if three quarters of the other teeth reach this share of it.
 COMB_SHARE = 0.6
 MOST_TEETH = 40
-MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
+SLIGHT_SHARE = 0.25  # of a line: in its third harmonic, or over the whole spectrum
+# Of a line: the most that the load zone, and that an unbalanced shaft, put into a sideband.
+TURNING_SIDEBAND = 0.8
+STANDING_SIDEBAND = 0.5
 MOST_TONAL = 0.15
 
 
@@ -45,11 +49,26 @@ def in_denser_comb(lines: Lines, band: int, order: float, fewest_teeth: int = 2)
     return bool(np.any(4 * low.sum(axis=1) <= counted.sum(axis=1)))
 
 
-def mains_harmonics(
-    low_hz: float, high_hz: float, mains_hz: Sequence[float]
-) -> list[tuple[float, int]]:
-    """(mains frequency, harmonic) for each that lies between two frequencies."""
-    return [(hz, h) for hz in mains_hz for h in MAINS_HARMONICS if low_hz <= h * hz <= high_hz]
+def is_waviness(lines: Lines, band: int, order: float, shaft: float) -> bool:
+    """For the standing race: whether the line is smooth, keeps to one resonance, and comes and
+    goes with the shaft. A pit in the load zone is struck sharply, and in every turn alike.
+    """
+    own, third, *sidebands = lines.height(
+        np.array(band), np.array([order, 3 * order, order - shaft, order - 2 * shaft])
+    )
+    whole = lines.height(np.array(-1), np.array(order))
+    return bool(max(third, whole) < SLIGHT_SHARE * own and min(sidebands) >= COMB_SHARE * own)
+
+
+def stands_alone(
+    lines: Lines, bands: Indices, orders: Real, shaft: float, turns: bool
+) -> NDArray[np.bool_]:
+    """Whether each line is clear of its neighbours at the shaft's spacing, as one that is not
+    itself a sideband would be. `turns`: the damage goes round with the shaft.
+    """
+    beside = lines.height(bands[:, None], orders[:, None] + shaft * np.array([-2, -1, 1, 2]))
+    share = TURNING_SIDEBAND if turns else STANDING_SIDEBAND
+    return np.asarray(beside.max(axis=1) < share * lines.height(bands, orders))
 
 
 def unlike_mains(lines: Lines, band: int, order: float, harmonic: int, tonal_share: float) -> bool:

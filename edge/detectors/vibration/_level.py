@@ -89,6 +89,7 @@ class _Meter:
         bearings = hearing.bearings_heard(machine, self._channel)
         self._hears = [*bearings, *hearing.gears_heard(machine, self._channel)]
         self._shows_stops = hearing.shows_stops(machine)
+        self._mains_hz = hearing.mains_hz(machine)
         self._running_lines = hearing.running_lines(machine)
         # Two turns of the slowest bearing hold some impacts of any fault.
         slowest = min((b.shaft.ratio for b in machine.bearings if b.name in bearings), default=1)
@@ -194,11 +195,12 @@ class _Meter:
         features = indicators(spectrum, kurtoses)
         self.growth.compare(hop.end_s, point, features)
         shaft_hz = point.speed_rpm and point.speed_rpm / 60
-        mains_hz = life.foreign_mains(hearing.mains_hz(self._machine), shaft_hz)
+        mains_hz = life.foreign_mains(self._mains_hz, shaft_hz)
         tones_hz = life.tones_hz(spectrum, mains_hz)
         self._lifeless = self._why_lifeless(spectrum, tones_hz, powers)
         # Learned at a standstill, the levels of the next start would be a finding.
-        runs = self._shows_stops or bool(point.load_a) or self._hears_running(tones_hz)
+        told = self._shows_stops or hop.running
+        runs = self._hears_running(tones_hz) if told is None else told
         if not self._lifeless:
             self.growth.offer(point, features, doubtful=not runs)
         self.blind = self._lifeless or self._why_unjudged(point, runs)

@@ -12,6 +12,12 @@ FLOOR_BINS = 96  # the floor is a median over this many
 FLOOR_WORTH = 24  # independent values: Hann bins are correlated, and a median wastes some
 CLEAR_NATS = 9.0  # a line that chance gives about once in 8000 tries
 LINE_WIDTH = 0.004  # slip spreads a bearing line this far each way, as a share of its order
+REACH_BINS = 0.75  # two lines nearer than this cannot be told apart
+# Waviness sings in one narrow band, and damage in many. So coherence counts for more in a band
+# wider than one resonance: nearly by the root of its width, and up to a point.
+RESONANCE_HZ = 800.0
+WIDTH_POWER = 0.4
+MOST_WEIGHT = 2.5
 HANN_BINS = 1.5  # the window's noise bandwidth
 
 Indices = NDArray[np.intp]
@@ -26,6 +32,9 @@ class Lines:
         self.floor = _running_median(self.power) / (1 - 1 / (9 * spectrum.averages)) ** 3 + 1e-12
         self.ratio = self.power / self.floor
         self.top_order = (self.power.shape[1] - 3) / self.revs
+        # A line's size is its coherence times its band's weight.
+        widths = np.diff(spectrum.bands_hz)[:, 0] / RESONANCE_HZ
+        self.weights: Real = np.clip(widths**WIDTH_POWER, 1, MOST_WEIGHT)
 
     def nats(self, ratio: ArrayLike, count: int = 1) -> Real:
         """Minus the logarithm of the chance that noise lifts `count` bins to this mean ratio.
@@ -60,6 +69,13 @@ class Lines:
         around = self.power[bands[..., None], bins[..., None] + np.arange(-1, 2)]
         highest: Indices = bins + around.argmax(axis=-1) - 1
         return highest
+
+    def height(self, bands: Indices, orders: Real) -> Real:
+        """The coherence at the top of each line; 0 beyond the map, and in the skirt of order 0."""
+        seen = (orders * self.revs >= 3) & (orders < self.top_order)
+        bins = self.bins_near(bands, np.where(seen, orders, 1.0))
+        height: Real = (seen * self.map.coherence[bands, bins]).astype(np.float64)
+        return height
 
     def strength(self, bands: Indices, orders: Real) -> Real:
         """The coherence of whole lines: their power above the floor, over their width."""

@@ -95,7 +95,7 @@ class SensorJudge:
 
     def update(self, hop: Hop, trouble: Trouble | None, doubtful: bool) -> list[Judgement]:
         """`doubtful`: the signal is well formed, but may be only noise."""
-        turning = self._shows_stops and hop.rotation is not None
+        turning = hop.running or (self._shows_stops and hop.rotation is not None)
         # A standing machine's signal is quiet, and rests on the converter's steps.
         unsure = trouble in ("silent", "intermittent") or (self._shows_stops and not trouble)
         if turning or not unsure:

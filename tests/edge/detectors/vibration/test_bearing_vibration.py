@@ -188,7 +188,7 @@ def test_current_and_vibration_make_one_finding():
 
 
 def test_a_baseline_finds_what_is_too_faint_without_one():
-    learned, settings = Baselines(Policy("vouched")), {"rate_hz": RATE_HZ}
+    learned, settings = Baselines(Policy("vouched")), {"rate_hz": RATE_HZ, "shaft_modulation": 0}
     analyzed(MA, 10, baselines=learned, seed=9, **settings)
     learned.policy.mode = "fixed"
     faint = [Fault("bearing_outer", impact_m_s2=1.5)]
