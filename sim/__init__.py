@@ -1,11 +1,13 @@
 """Turbine physics and fault injection: describe a `Scenario`, then read a `Simulation`."""
 
+from sim._plant import Dip
 from sim.faults import Fault
 from sim.scenario import Bearing, Gear, Line, Scenario, Sensor, Turbine, comb
 from sim.simulation import Signal, Simulation
 
 __all__ = [
     "Bearing",
+    "Dip",
     "Fault",
     "Gear",
     "Line",

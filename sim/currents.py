@@ -1,14 +1,15 @@
 """Stator currents, built as a sum of rotating phasors, so that three of them add up to zero."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sim._phases import lost_half_wave, voltages
 from sim.drivetrain import Motion
 from sim.faults import Fault
 from sim.scenario import Line, Scenario
-from sim.waves import PASSBAND, Level, Single, cosine, present, radians
+from sim.waves import PASSBAND, Level, Single, cosine, present, radians, turning
 
 SYNCHRONOUS_HARMONICS = {3: 0.005, 5: 0.03, 7: 0.015}
 GRID_HARMONICS = {2: 0.002, 3: 0.008, 5: 0.025, 7: 0.015, 11: 0.006, 13: 0.004, 17: 0.002}
@@ -16,40 +17,25 @@ GRID_HARMONICS = {2: 0.002, 3: 0.008, 5: 0.025, 7: 0.015, 11: 0.006, 13: 0.004, 
 MIRRORED_SIDEBAND = 0.3
 # A wound rotor's phase belts modulate the current six times for each pole pair that passes.
 PHASE_BELT_LINE = 0.003
+HEALTHY_UNBALANCE_RAD = 0.7
 
 Phasor = tuple[Level, Single, int]  # peak over rated, angle, and 1 or -1 for its sequence
 
 
-class Currents:
+class Imposed:
+    """Lines that are written onto the current at a stated size."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        turbine = scenario.turbine
-        self._count = len(scenario.sensors_of("current"))
-        harmonics = scenario.current.harmonics
-        if harmonics is None:
-            harmonics = GRID_HARMONICS if turbine.grid_tied else SYNCHRONOUS_HARMONICS
-        top = PASSBAND * scenario.rate_hz / scenario.fundamental_hz
-        self._harmonics = {1: 1.0} | {h: size for h, size in harmonics.items() if h < top}
-        self._lines = self._audible(_healthy_lines(scenario))
-        self._fault_lines = [(f, self._audible(_fault_lines(scenario, f))) for f in scenario.faults]
+        formula = scenario.model == "formula"
+        self._lines = self._audible(_healthy_lines(scenario) if formula else scenario.current.lines)
+        self._fault_lines = [
+            (fault, self._audible(_fault_lines(scenario, fault)))
+            for fault in scenario.faults
+            if fault.turns is None and fault.torque is None
+        ]
 
-    def next(self, motion: Motion) -> list[Single]:
-        """Each phase in amperes."""
-        added = self._line_sums(motion)
-        angle = radians(motion.cycles) + added["phase"]
-        depth = 1 + added["amplitude"] + motion.ripple
-        alpha, beta = np.zeros((2, len(angle)), np.float32)
-        for peak, turn, sequence in self._phasors(motion, angle, depth):
-            alpha += peak * np.cos(turn)
-            if self._count > 1:
-                beta += sequence * peak * np.sin(turn)
-        beta *= math.sqrt(3) / 2 * (-1 if self._scenario.current.reversed_order else 1)
-        phases: list[Single] = [alpha]
-        if self._count > 1:
-            phases += [beta - alpha / 2, -beta - alpha / 2]
-        return [self._scenario.turbine.peak_a * (i + added["tone"]) for i in phases[: self._count]]
-
-    def _audible(self, lines: Iterator[Line]) -> list[Line]:
+    def _audible(self, lines: Iterable[Line]) -> list[Line]:
         """Leaves out what the anti-alias filter would stop."""
 
         def highest_hz(line: Line) -> float:
@@ -59,7 +45,7 @@ class Currents:
         top_hz = PASSBAND * self._scenario.rate_hz
         return [line for line in lines if line.size and highest_hz(line) < top_hz]
 
-    def _line_sums(self, motion: Motion) -> dict[str, Level]:
+    def sums(self, motion: Motion) -> dict[str, Level]:
         groups: list[tuple[Level, list[Line]]] = [(1.0, self._lines)]
         groups += [(fault.level(motion.times_s), lines) for fault, lines in self._fault_lines]
         sums: dict[str, Level] = {"amplitude": 0.0, "phase": 0.0, "tone": 0.0}
@@ -74,6 +60,46 @@ class Currents:
                 sums[line.kind] = sums[line.kind] + level * line.size * cosine(cycles)
         return sums
 
+
+class Currents:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        turbine = scenario.turbine
+        self._count = len(scenario.sensors_of("current"))
+        harmonics = scenario.current.harmonics
+        if harmonics is None:
+            harmonics = GRID_HARMONICS if turbine.grid_tied else SYNCHRONOUS_HARMONICS
+        top = PASSBAND * scenario.rate_hz / scenario.fundamental_hz
+        self._harmonics = {1: 1.0} | {h: size for h, size in harmonics.items() if h < top}
+        self._imposed = Imposed(scenario)
+        self._open_switches = scenario.faults_named("converter")
+
+    def next(self, motion: Motion) -> list[Single]:
+        """Each phase in amperes."""
+        added = self._imposed.sums(motion)
+        angle = radians(motion.cycles) + added["phase"]
+        depth = 1 + added["amplitude"] + motion.ripple
+        alpha, beta = np.zeros((2, len(angle)), np.float32)
+        for peak, turn, sequence in self._phasors(motion, angle, depth):
+            alpha += peak * np.cos(turn)
+            if self._count > 1 or self._open_switches:
+                beta += sequence * peak * np.sin(turn)
+        for fault in self._open_switches:
+            reversed_order = self._scenario.current.reversed_order
+            lost = lost_half_wave(fault, alpha + 1j * beta, motion.times_s, reversed_order)
+            alpha += lost.real
+            beta += lost.imag
+        beta *= math.sqrt(3) / 2 * (-1 if self._scenario.current.reversed_order else 1)
+        phases: list[Single] = [alpha]
+        if self._count > 1:
+            phases += [beta - alpha / 2, -beta - alpha / 2]
+        return [self._scenario.turbine.peak_a * (i + added["tone"]) for i in phases[: self._count]]
+
+    def voltages(self, motion: Motion) -> list[Single]:
+        """A stiff and balanced supply, in volts. A cage's magnetising current leads it."""
+        lead = np.arccos(np.clip(motion.load / np.maximum(motion.current, 1e-6), 0, 1))
+        return voltages(self._scenario, motion.voltage * turning(radians(motion.cycles) - lead))
+
     def _phasors(self, motion: Motion, angle: Single, depth: Level) -> Iterator[Phasor]:
         peak = motion.current * depth
         for harmonic, size in self._harmonics.items():
@@ -84,13 +110,12 @@ class Currents:
 
     def _unbalance(self, motion: Motion, angle: Single) -> Iterator[Phasor]:
         """Voltage drives the negative sequence, so its amperes hardly depend on load."""
-        healthy_rad = 0.7
         if unbalance := self._scenario.current.unbalance:
-            yield unbalance * motion.voltage, angle + healthy_rad, -1
+            yield unbalance * motion.voltage, angle + HEALTHY_UNBALANCE_RAD, -1
         for fault in self._scenario.faults_named("stator_winding"):
             if present(level := fault.level(motion.times_s)):
                 peak = level * motion.voltage
-                yield peak, angle + (healthy_rad + math.radians(fault.angle_deg)), -1
+                yield peak, angle + (HEALTHY_UNBALANCE_RAD + math.radians(fault.angle_deg)), -1
                 if 3 in self._harmonics:  # the shorted turns saturate the iron beside them
                     yield 0.1 * peak, 3 * angle, 1
 

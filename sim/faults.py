@@ -20,11 +20,15 @@ DEFAULT_SIZES = {
     "eccentricity": 0.02,  # depth of the current's modulation once a generator turn
     "gear": 0.01,  # depth of the current's modulation at the damaged tooth's rate
     "vibration_level": 4.0,  # added vibration over the healthy level
+    "converter": 1.0,  # the share of one half-wave that an open switch or diode takes
     "sensor": 0.7,  # only for "clipped": the share of the rated peak that is cut off
 }
 IMPACT_M_S2_PER_SIZE = 1000.0
 
 Modulation = Literal["amplitude", "phase"]
+Phase = Literal["a", "b", "c"]
+HalfWave = Literal["positive", "negative"]
+Side = Literal["stator", "rotor"]
 SensorFailure = Literal["open", "stuck", "clipped", "reversed", "loose"]
 
 
@@ -43,10 +47,17 @@ class Fault:
     angle_deg: float = 100.0  # stator winding: the added phasor against the healthy unbalance
     wheel: str = ""  # gears: the damaged wheel; the fastest-meshing one if left out
     failure: SensorFailure = "open"  # sensors
+    turns: float | None = None  # in place of `size`: the share of a phase's turns that is shorted
+    torque: float | None = None  # in place of `size`: peak ripple over rated torque
+    phase: Phase = "a"  # of shorted turns or an open switch
+    contact_resistance: float = 0.0003  # across shorted turns, per unit
+    half_wave: HalfWave = "positive"  # what an open switch takes, of the current as recorded
+    side: Side = "stator"  # where that switch is; "rotor" in a doubly-fed generator's converter
 
     @property
     def full_size(self) -> float:
-        return DEFAULT_SIZES[self.fault] if self.size is None else self.size
+        sizes = (self.turns, self.torque, self.size, DEFAULT_SIZES[self.fault])
+        return next(size for size in sizes if size is not None)
 
     @property
     def full_impact_m_s2(self) -> float:

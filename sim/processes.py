@@ -2,10 +2,12 @@
 
 import math
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sim.waves import Real, Single
+from sim.waves import Complex, Real, Single
 
 
 class Lag:
@@ -74,6 +76,9 @@ class Spline:
         u = np.arange(samples_per_knot) / samples_per_knot
         weights = [(1 - u) ** 3, 3 * u**3 - 6 * u**2 + 4, -3 * u**3 + 3 * u**2 + 3 * u + 1, u**3]
         self._weights = np.array(weights) / 6
+        self._single = self._weights.astype(np.float32)
+        # The same for real and imaginary parts that lie side by side.
+        self._paired = np.kron(self._single, np.eye(2, dtype=np.float32))
 
     def __call__(self, knots: Real) -> Real:
         """The first sample lies at the second knot."""
@@ -83,6 +88,54 @@ class Spline:
         samples: Real = (windows @ self._weights).ravel()
         samples += knots[0]
         return samples
+
+    def single(self, knots: Real) -> Single:
+        """The same along the last axis, in the cheaper float32."""
+        samples = _windows(knots.astype(np.float32)) @ self._single
+        return samples.reshape(*knots.shape[:-1], -1)
+
+    def phasors(self, knots: Complex) -> Complex:
+        samples = _windows(knots.astype(np.complex64)).view(np.float32) @ self._paired
+        return samples.view(np.complex64).reshape(*knots.shape[:-1], -1)
+
+
+def _windows(knots: NDArray[Any]) -> NDArray[Any]:
+    """A row for each four knots that follow one another."""
+    four = np.arange(knots.shape[-1] - Spline.OVERLAP)[:, None] + np.arange(4)
+    return knots.take(four, axis=-1).reshape(-1, 4)
+
+
+class Overlap:
+    """Puts before new knots the last ones of the chunk before, which a spline needs again."""
+
+    def __init__(self) -> None:
+        self._kept: NDArray[Any] | None = None
+
+    def __call__(self, rows: NDArray[Any]) -> NDArray[Any]:
+        if self._kept is not None:
+            rows = np.hstack([self._kept, rows])
+        self._kept = rows[:, -Spline.OVERLAP :]
+        return rows
+
+
+class HighPass:
+    """A first-order high-pass at the sample rate."""
+
+    def __init__(self, corner_hz: float, rate_hz: float) -> None:
+        self._decay = 2 * math.pi * corner_hz / rate_hz
+        # The low-pass is a running sum under rising weights, in pieces that cannot overflow.
+        self._rising = np.exp(self._decay * np.arange(1, 2 + min(4095, int(200 / self._decay))))
+        self._low = 0.0
+
+    def __call__(self, values: Single) -> Single:
+        passed = np.empty_like(values)
+        for start in range(0, len(values), len(self._rising)):
+            piece = values[start : start + len(self._rising)]
+            rising = self._rising[: len(piece)]
+            low = (self._low - math.expm1(-self._decay) * np.cumsum(piece * rising)) / rising
+            passed[start : start + len(piece)] = piece - low
+            self._low = low[-1]
+        return passed
 
 
 class PinkNoise:

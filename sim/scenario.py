@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
+from sim._plant import Generator, Grid, Rotor
 from sim.faults import DEFAULT_SIZES, Fault
 from sim.waves import PASSBAND, Real
 
 Schedule = float | Callable[[Real], Real]  # one value, or a function of time in seconds
+PARTS = ("turbine", "drive", "current", "vibration", "recorder", "grid", "machine", "rotor")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Turbine:
     gears: tuple[Gear, ...] = ()
     inertia_s: float = 4.0  # the shaft's time constant
     least_load: float = 0.35  # share of rated load at the bottom of the speed range
+    rated_voltage_v: float = 690.0  # RMS, line to line
+    slow_rpm: tuple[float, float] | None = None  # a two-speed cage generator's slow winding
 
     @property
     def grid_tied(self) -> bool:
@@ -46,6 +50,20 @@ class Turbine:
     @property
     def peak_a(self) -> float:
         return math.sqrt(2) * self.rated_current_a
+
+    @property
+    def peak_v(self) -> float:
+        """Of one phase."""
+        return math.sqrt(2 / 3) * self.rated_voltage_v
+
+    @property
+    def windings(self) -> list[tuple[int, float]]:
+        """A cage generator's pole pairs and rated slip, on its fast winding and any slow one."""
+        tops = [self.speed_rpm[1], *([self.slow_rpm[1]] if self.slow_rpm else [])]
+        pairs = [
+            round(60 * self.grid_hz / top) if self.slow_rpm else self.pole_pairs for top in tops
+        ]
+        return [(p, top * p / (60 * self.grid_hz) - 1) for p, top in zip(pairs, tops, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,7 @@ class Sensor:
     bearings: tuple[str, ...] = ()  # vibration: those that it hears; empty means all
     pulses_per_rev: float | None = None  # speed: None for an analogue signal
     shaft_order: float = 1.0  # speed: of the shaft that carries it
+    line_to_line: bool = False  # voltage: against the next phase, not the star point
 
 
 @dataclass(frozen=True)
@@ -139,6 +158,12 @@ class Recorder:
     adc_bits: int | None = None
     full_scale: float = 2.0  # currents clip here
     full_scale_m_s2: float = 500.0  # and vibration here
+    phase_error_deg: float = 0.0  # at the top frequency the second current leads, the third lags
+    voltage_gain_error: float = 0.0  # the same two for voltages
+    voltage_phase_error_deg: float = 0.0
+    gain_drift: float = 0.0  # standard deviation of each current's and voltage's gain, over hours
+    offset_drift: float = 0.0  # and of each current's offset
+    ac_coupled_hz: float = 0.0  # current clamps pass nothing steady, and half the power here
 
 
 @dataclass(frozen=True)
@@ -153,10 +178,14 @@ class Scenario:
     current: Current = Current()
     vibration: Vibration = Vibration()
     recorder: Recorder = Recorder()
+    model: Literal["formula", "physical"] = "formula"
+    grid: Grid = field(default_factory=Grid)
+    machine: Generator = field(default_factory=Generator)
+    rotor: Rotor = field(default_factory=Rotor)
 
     def changed(self, **options: Any) -> "Scenario":
         """A copy with fields replaced, whether they are its own or those of one of its parts."""
-        for name in ("turbine", "drive", "current", "vibration", "recorder"):
+        for name in PARTS:
             part = options.get(name, getattr(self, name))
             own = {f.name: options.pop(f.name) for f in fields(part) if f.name in options}
             options[name] = replace(part, **own)
@@ -198,6 +227,13 @@ class Scenario:
         turbine = self.turbine
         return turbine.grid_hz if turbine.grid_tied else turbine.pole_pairs * self.top_hz
 
+    @property
+    def base_hz(self) -> float:
+        """The frequency at which reactances are stated."""
+        turbine = self.turbine
+        top_hz = turbine.pole_pairs * turbine.speed_rpm[1] / 60
+        return turbine.grid_hz if turbine.grid_tied else top_hz
+
     def check(self) -> None:
         """Raises ValueError for what this machine cannot have, or its sensors cannot show."""
         if self.sensors_of("current"):
@@ -205,8 +241,28 @@ class Scenario:
         for sensor in self.sensors_of("speed"):
             pulses = (sensor.pulses_per_rev or 0) * sensor.shaft_order
             self._check_passes(f'the pulse rate of "{sensor.name}"', pulses * self.top_hz)
+        cage = self.model == "physical" and self.turbine.generator == "induction"
+        if cage and not all(0 < slip < 0.2 for _, slip in self.turbine.windings):
+            raise ValueError(
+                "a cage generates a little above 60 x grid_hz / pole_pairs rpm; "
+                "end speed_rpm at its rated speed, such as [1500, 1515]"
+            )
         for fault in self.faults:
             self._check_fault(fault)
+            self._check_physics(fault)
+
+    def _check_physics(self, fault: Fault) -> None:
+        name = fault.fault
+        if fault.turns is not None and name != "stator_winding":
+            raise ValueError(f"turns sizes stator_winding, not {name}; give size")
+        twists = name.startswith("bearing") or name in ("gear", "rotor_imbalance")
+        if fault.torque is not None and not twists:
+            raise ValueError(f"torque sizes bearings, gears and imbalance, not {name}; give size")
+        if fault.side == "rotor" and self.turbine.generator != "doubly-fed":
+            raise ValueError('side = "rotor" needs a doubly-fed generator')
+        physical = fault.turns is not None or fault.torque is not None or fault.side == "rotor"
+        if physical and self.model != "physical":
+            raise ValueError('a fault in turns, in torque or in the rotor needs model = "physical"')
 
     def _check_fault(self, fault: Fault) -> None:
         name, currents = fault.fault, self.sensors_of("current")
@@ -227,7 +283,7 @@ class Scenario:
             raise ValueError(f"{name} needs a doubly-fed or induction generator")
         elif name == "vibration_level" and not self.sensors_of("vibration"):
             raise ValueError(f"{name} needs a vibration channel; add one")
-        elif name in ("stator_winding", "rotor_asymmetry") and not currents:
+        elif name in ("stator_winding", "rotor_asymmetry", "converter") and not currents:
             raise ValueError(f"{name} needs a current channel; add one")
 
     def _check_passes(self, what: str, frequency_hz: float) -> None:

@@ -1,10 +1,12 @@
 """From a physical quantity to what the recorder writes: noise, failures, steps and clipping."""
 
+import math
+
 import numpy as np
 
 from sim.drivetrain import Motion
 from sim.faults import Fault
-from sim.processes import PinkNoise
+from sim.processes import HighPass, PinkNoise, Wander
 from sim.scenario import Scenario, Sensor
 from sim.waves import Single, present
 
@@ -13,6 +15,8 @@ EDGE_SAMPLES = 2.0  # a pulse's rise time after the anti-alias filter
 SPEED_NOISE = 0.001  # RMS over the signal's top value
 ACCELEROMETER_NOISE_M_S2 = 0.005
 RATTLES_PER_S = 5.0
+VOLTAGE_NOISE = 0.001  # RMS over the rated peak
+DRIFT_S = 3 * 3600.0  # a nacelle warms and cools over hours
 
 
 def tachometer(scenario: Scenario, sensor: Sensor, motion: Motion) -> Single:
@@ -25,6 +29,44 @@ def tachometer(scenario: Scenario, sensor: Sensor, motion: Motion) -> Single:
     triangle = 0.25 - np.abs(cycles - np.rint(cycles))
     edge_cycles = min(0.5, EDGE_SAMPLES * order * max(scenario.top_hz, 1e-6) / scenario.rate_hz)
     return (PULSE_V * np.clip(0.5 + triangle / edge_cycles, 0, 1)).astype(np.float32)
+
+
+class Transducer:
+    """A clamp or a voltage probe: its delay against the others, its coupling and its drift."""
+
+    def __init__(
+        self, scenario: Scenario, sensor: Sensor, rng: np.random.Generator, length: int
+    ) -> None:
+        recorder, clamp = scenario.recorder, sensor.kind == "current"
+        lead_deg = recorder.phase_error_deg if clamp else recorder.voltage_phase_error_deg
+        lead_deg *= (0, 1, -1)[scenario.sensors_of(sensor.kind).index(sensor)]
+        self._lead_samples = lead_deg / 360 * scenario.rate_hz / scenario.base_hz
+        self._last: float | None = None
+        corner_hz = recorder.ac_coupled_hz if clamp else 0.0
+        self._coupling = HighPass(corner_hz, scenario.rate_hz) if corner_hz else None
+        offset = recorder.offset_drift * scenario.turbine.peak_a if clamp else 0.0
+        self._sizes = np.array([recorder.gain_drift, offset])
+        self._wanders = [Wander(each, DRIFT_S, length / scenario.rate_hz) for each in rng.spawn(2)]
+        self._drift = self._next_drift()
+        self._through = np.arange(length, dtype=np.float32) / length
+
+    def __call__(self, true: Single) -> Single:
+        if self._lead_samples:
+            before = 2 * true[0] - true[1] if self._last is None else self._last
+            self._last = float(true[-1])
+            true = true + self._lead_samples * np.diff(true, prepend=np.float32(before))
+        if self._coupling:
+            true = self._coupling(true)
+        if self._sizes.any():
+            start, self._drift = self._drift, self._next_drift()
+            gain, offset = (
+                a + (b - a) * self._through for a, b in zip(start, self._drift, strict=True)
+            )
+            true = (1 + gain) * true + offset
+        return true
+
+    def _next_drift(self) -> list[float]:
+        return [float(size * w(1)[0]) for size, w in zip(self._sizes, self._wanders, strict=True)]
 
 
 class Input:
@@ -40,6 +82,8 @@ class Input:
         self._stuck_at: float | None = None
         self._scale = 1.0 if sensor.pulses_per_rev else sensor.scale
         self._gain, self._offset, self._pink = 1.0, 0.0, None
+        electrical = sensor.kind in ("current", "voltage")
+        self._transducer = Transducer(scenario, sensor, pink_rng, length) if electrical else None
         if sensor.kind == "current":
             self._peak = scenario.turbine.peak_a
             self._noise = recorder.noise * self._peak
@@ -48,6 +92,12 @@ class Input:
             phase = scenario.sensors_of("current").index(sensor)
             self._gain += recorder.gain_error * (0, 1, -1)[phase]
             self._pink = PinkNoise(pink_rng, length) if recorder.pink_noise else None
+        elif sensor.kind == "voltage":
+            self._peak = scenario.turbine.peak_v * (math.sqrt(3) if sensor.line_to_line else 1)
+            self._noise = VOLTAGE_NOISE * self._peak
+            self._limit = 2 * self._peak
+            phase = scenario.sensors_of("voltage").index(sensor)
+            self._gain += recorder.voltage_gain_error * (0, 1, -1)[phase]
         elif sensor.kind == "vibration":
             self._peak = 2 * scenario.vibration.background_m_s2
             self._noise = ACCELEROMETER_NOISE_M_S2
@@ -59,6 +109,8 @@ class Input:
             self._limit = 2 * self._peak
 
     def record(self, true: Single, motion: Motion) -> Single:
+        if self._transducer:
+            true = self._transducer(true)
         noise = self._noise * self._rng.standard_normal(len(true), np.float32) + self._offset
         if self._pink:
             noise += self._recorder.pink_noise * self._peak * self._pink()

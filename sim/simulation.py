@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim._shaft import Shaft
+from sim._terminals import Terminals
 from sim.currents import Currents
-from sim.drivetrain import Drivetrain
+from sim.drivetrain import Drivetrain, Motion
 from sim.scenario import Scenario
 from sim.sensors import Input, tachometer
 from sim.vibration import Accelerometer
-from sim.waves import Real
+from sim.waves import Real, Single
 
 KNOT_HZ = 16.0
 # Long enough to spread numpy's cost per call, short enough to stay in the processor's cache.
@@ -25,6 +27,30 @@ class Signal:
     revs: Real
 
 
+class _Formula:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator, samples_per_knot: int) -> None:
+        self._scenario = scenario
+        self._drivetrain = Drivetrain(scenario, rng, samples_per_knot)
+        self._currents = Currents(scenario)
+
+    def next(self, knots: int) -> tuple[Motion, list[Single], list[Single]]:
+        motion, wanted = self._drivetrain.next(knots), self._scenario.sensors_of
+        currents = self._currents.next(motion) if wanted("current") else []
+        return motion, currents, self._currents.voltages(motion) if wanted("voltage") else []
+
+
+class _Physical:
+    def __init__(self, scenario: Scenario, rng: np.random.Generator, samples_per_knot: int) -> None:
+        self._shaft = Shaft(scenario, rng, samples_per_knot)
+        self._terminals = Terminals(scenario, rng, samples_per_knot)
+        self._wired = bool(scenario.sensors_of("current") or scenario.sensors_of("voltage"))
+
+    def next(self, knots: int) -> tuple[Motion, list[Single], list[Single]]:
+        motion, state = self._shaft.next(knots)
+        currents, voltages = self._terminals.next(motion, state) if self._wired else ([], [])
+        return motion, currents, voltages
+
+
 class Simulation:
     """Endless, in fixed memory. It is made in chunks of its own length, so the samples do not
     depend on how they are read. Raises ValueError for a scenario that cannot be.
@@ -38,8 +64,8 @@ class Simulation:
         length = self._knots * samples_per_knot
         # Each part has its own random stream: adding a fault changes neither wind nor noise.
         drive_rng, *rngs = np.random.default_rng(scenario.seed).spawn(1 + len(scenario.sensors))
-        self._drivetrain = Drivetrain(scenario, drive_rng, samples_per_knot)
-        self._currents = Currents(scenario) if scenario.sensors_of("current") else None
+        model = _Physical if scenario.model == "physical" else _Formula
+        self._model = model(scenario, drive_rng, samples_per_knot)
         pairs = list(zip(scenario.sensors, rngs, strict=True))
         self._inputs = [Input(scenario, sensor, rng, length) for sensor, rng in pairs]
         self._accelerometers = {
@@ -62,12 +88,12 @@ class Simulation:
         return taken
 
     def _chunk(self) -> Real:
-        motion = self._drivetrain.next(self._knots)
-        phases = iter(self._currents.next(motion) if self._currents else ())
+        motion, currents, voltages = self._model.next(self._knots)
+        phases = {"current": iter(currents), "voltage": iter(voltages)}
         rows = np.empty((len(self._inputs) + 2, len(motion.revs)))
         for row, sensor in enumerate(self.scenario.sensors):
-            if sensor.kind == "current":
-                true = next(phases)
+            if sensor.kind in phases:
+                true = next(phases[sensor.kind])
             elif sensor.kind == "vibration":
                 true = self._accelerometers[sensor].next(motion)
             else:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
 Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
+Complex = NDArray[np.complexfloating[Any, Any]]
 Level = float | Single  # steady over a chunk, or one value a sample
 
 # A recorder's anti-alias filter passes nothing above this share of the sample rate.
@@ -27,6 +28,13 @@ def cosine(cycles: Real) -> Single:
 
 def sine(cycles: Real) -> Single:
     return np.sin(radians(cycles))
+
+
+def turning(angle: Single) -> Complex:
+    """exp(j angle), several times faster."""
+    unit = np.empty(len(angle), np.complex64)
+    unit.real, unit.imag = np.cos(angle), np.sin(angle)
+    return unit
 
 
 def present(level: Level) -> bool:

@@ -61,7 +61,15 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
     }
     turbine = sim.Turbine(machine.speed_rpm, bearings=bearings, gears=gears, **known)
     sensors = tuple(
-        sim.Sensor(c.name, c.kind, c.scale, c.bearings, c.pulses_per_rev, c.shaft.ratio)
+        sim.Sensor(
+            c.name,
+            c.kind,
+            c.scale,
+            c.bearings,
+            c.pulses_per_rev,
+            c.shaft.ratio,
+            line_to_line=c.line_to_line,
+        )
         for c in machine.channels
     )
     return sim.Scenario(turbine, sensors, rate_hz or _ample_rate_hz(machine)).changed(**options)
