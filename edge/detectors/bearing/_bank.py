@@ -6,7 +6,9 @@ import numpy as np
 
 from edge.detectors.base import Setup
 from edge.detectors.bearing import cusum
+from edge.detectors.bearing._learned import Learned
 from edge.detectors.bearing._lines import AMPLITUDE
+from edge.detectors.bearing._rules import Rules
 from edge.detectors.bearing._watch import Watch
 from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Explained, Window
 from edge.detectors.bearing._words import KINDS
@@ -28,10 +30,8 @@ class Bank:
         self._explained = Explained(machine, self.shaft)
         between_s = self.revs / 2 / (machine.shaft_hz[1] * self.shaft.ratio)
         log_a = cusum.log_threshold(candidates, setup.false_alarms_per_s * between_s)
-        self.watches = {
-            window.subject: Watch(setup, window, windows, self._explained, log_a)
-            for window in windows
-        }
+        rules = Rules(machine, windows, self._explained, log_a)
+        self.watches = {w.subject: Watch(w, rules, Learned(setup, w)) for w in windows}
         self._bins = np.r_[tuple(watch.bins for watch in self.watches.values())]  # end to end
         self._mean_power: Real | None = None  # of recent frames, for the plot
 

@@ -1,8 +1,4 @@
-"""The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted.
-
-The CUSUM only says that a bin stands over its floor. To be a bearing's, the line there must have
-a bearing's shape, have no other explanation, and be proved not to be fixed in hertz.
-"""
+"""The evidence for one fault of one bearing: its CUSUM, and the line that it has accepted."""
 
 from collections import deque
 from dataclasses import asdict, replace
@@ -11,34 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.detectors.base import Setup
 from edge.detectors.bearing import cusum
-from edge.detectors.bearing._learned import Learned, Usual
-from edge.detectors.bearing._lines import FAR_WEAKER, LEAST_FRAMES, History, Line
-from edge.detectors.bearing._proof import GROWTH, Proof
-from edge.detectors.bearing._windows import SURROUND, Explained, Window, is_offspring
+from edge.detectors.bearing._learned import Learned
+from edge.detectors.bearing._lines import LEAST_FRAMES, History, Line
+from edge.detectors.bearing._rules import LEAST_DEPTH, Rules
+from edge.detectors.bearing._windows import SURROUND, Window
 from edge.detectors.bearing._words import NAME, Found, cusum_plot, finding, measure, suspicion
 from edge.dsp.signals import Frame, Real
 from edge.findings import Judgement, Plot
 
-LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
 CEILING = 1.5  # of the threshold, so that a line that has gone is soon forgotten
 PATIENCE = 8  # a line that was turned down is looked at again when it is 1 / this older
-FOLD = 0.65  # the demodulator's band round the fundamental, as a share of its frequency
 INSIDE = slice(SURROUND, -SURROUND)
 
 
 class Watch:
-    def __init__(
-        self, setup: Setup, window: Window, rivals: list[Window], explained: Explained, log_a: float
-    ) -> None:
-        """`rivals` are all the windows on the same shaft, this one among them."""
+    def __init__(self, window: Window, rules: Rules, learned: Learned) -> None:
         self.window = window
         self.bins = slice(window.low - SURROUND, window.high + SURROUND)
-        self._machine = setup.machine
-        self._rivals, self._explained, self._log_a = rivals, explained, log_a
-        self._learned = Learned(setup, window)
+        self._rules, self._learned, self._log_a = rules, learned, rules.log_a
+        explained = rules.explained
         orders, lobe = np.arange(window.low, window.high) / window.revs, cusum.LOBE / window.revs
+        # Where the drivetrain's own lines lie, which say nothing of the bearing's health.
         self._taken = np.array(
             [explained.is_whole(o, lobe) or explained.is_mechanical(o, lobe) for o in orders]
         )
@@ -109,7 +99,7 @@ class Watch:
         if found := self.found:
             score = max(cusum.score(self._log_c, self._log_a), 1.0)
             score *= max(found.depth / found.first_depth, 1.0)
-            judgement = finding(self.window, self._rivals, found, time_s, score)
+            judgement = finding(self.window, self._rules.windows, found, time_s, score)
             self._kind = found.kind
         else:
             score = min(cusum.score(self._log_c * ~healthy, self._log_a), 0.99)
@@ -153,61 +143,23 @@ class Watch:
         return max(float(floor * (1 + self._log_a / len(self._history))) ** 0.5, LEAST_DEPTH)
 
     def _look_at_crossings(self, others: list[Found]) -> None:
-        best, cleared = self._log_c.max(axis=0), self._machine.speed_from != "stated"
+        rules, best = self._rules, self._log_c.max(axis=0)
+        cleared = rules.machine.speed_from != "stated"
         crossed = (best >= min(self._log_a - cusum.NEARLY, best.max())) & (self._wait <= 0)
         for kind, index in sorted(np.argwhere(crossed).tolist(), key=lambda at: -best[*at]):
             bin_ = self.window.low + index
             line = Line(self._history, SURROUND + index, bin_, kind, cleared)
             usual = self._learned.usual(self._frame, kind, bin_)
-            if self._has_the_shape(line) and not self._is_explained(line, usual, others):
-                if because := self._proof(line, usual):
-                    depth = line.depth
-                    self.found = Found(
-                        index, kind, line.order, depth, depth, line.over_floor, because
-                    )
-                    return
-                if not self._explained.is_whole(line.order, line.error):
-                    self._suspect = line, (kind, index)
+            shaped = rules.has_the_shape(line, self._frame)
+            likely = shaped and not rules.is_explained(line, self.window, usual, others)
+            if likely and (because := rules.proof(line, usual)):
+                depth = line.depth
+                self.found = Found(index, kind, line.order, depth, depth, line.over_floor, because)
+                return
+            if likely and not rules.explained.is_whole(line.order, line.error):
+                self._suspect = line, (kind, index)
             self._turned_down[kind, max(index - 1, 0) : index + 2] = True
             self._wait[kind, index] = line.frames // PATIENCE
             # Fresh evidence must bring it back.
             own = self._log_c[:, kind, index]
             np.minimum(own, self._log_a - cusum.NEARLY, out=own)
-
-    def _has_the_shape(self, line: Line) -> bool:
-        # In one current, a lower sideband can fold through zero back onto the fundamental.
-        offset = line.order * self._frame.speed_hz / self._frame.fundamental_hz
-        folded = self._frame.phases == 1 and abs(offset - 2) < FOLD
-        sided = line.above if folded else line.two_sided
-        return line.sharp and sided and line.depth >= LEAST_DEPTH
-
-    def _is_explained(self, line: Line, usual: Usual | None, others: list[Found]) -> bool:
-        """By the catalogue, the baseline, another fault's window or a fault already found."""
-        learned = usual and usual.depth**2 > line.depth**2 * max(
-            0.5, 1 / FAR_WEAKER / line.over_floor
-        )
-        nearest = min(self._rivals, key=lambda rival: abs(line.order / rival.order - 1))
-        claimed = any(
-            abs(line.order - other.order) * line.revs < 2 * cusum.LOBE
-            or (
-                other.depth**2 > GROWTH * line.depth**2
-                and is_offspring(line.order, other.order, line.revs)
-            )
-            for other in others
-        )
-        mechanical = self._explained.is_mechanical(line.order, line.error)
-        return bool(mechanical or learned or claimed or nearest is not self.window)
-
-    def _proof(self, line: Line, usual: Usual | None) -> str:
-        machine, proof = self._machine, Proof(line, self._log_a)
-        whole = self._explained.is_whole(line.order, line.error)
-        if whole and machine.speed_from == "stated":
-            return ""
-        if usual and not whole and proof.grew(*usual):
-            return "grew"
-        because = proof.not_fixed(has_slip=machine.grid_tied)
-        # A shaft's harmonics keep their orders too, as do the lines of a gearbox not described.
-        gears_unknown = machine.gear_ratio != 1 and not machine.gears
-        if because and (whole or (gears_unknown and because != "arrived")):
-            return "arrived" if proof.came_from_nothing() else ""
-        return because
