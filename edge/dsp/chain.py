@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.dsp import phasors
 from edge.dsp.frames import Framer
 from edge.dsp.quality import assess
 from edge.dsp.reference import Reference, Sensed, reference_for
@@ -104,6 +105,8 @@ class Chain:
             running=running,
             turning=True if running else speed.turning,
             speed_doubt=speed.doubt,
+            phasors=track
+            and phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz),
         )
 
     def _pulse_margin_s(self) -> float:

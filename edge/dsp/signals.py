@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.dsp.phasors import Phasors
 from edge.machine import Shaft
 
 Real = NDArray[np.float64]
@@ -147,3 +148,4 @@ class Hop:
     running: bool | None = None
     turning: bool | None = None  # the same for the shaft alone, whatever the current
     speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel
+    phasors: Phasors | None = None  # of each phase; None without a track, or with one current
