@@ -121,6 +121,7 @@ make_folder() {
 switch_release() {
     install -Dm644 "$here/statorwatch.service" "$root/etc/systemd/system/statorwatch.service"
     install -Dm644 "$here/60-statorwatch.rules" "$root/etc/udev/rules.d/60-statorwatch.rules"
+    install -Dm644 "$here/statorwatch.tmpfiles" "$root/usr/lib/tmpfiles.d/statorwatch.conf"
     # The files must be on the card before the link is, in case the power fails.
     [[ -n $root ]] || sync -f "$release"
     [[ ! -e $home/current ]] || ln -sfn "$(readlink "$home/current")" "$home/previous"
@@ -138,10 +139,12 @@ remove_old_releases() {
 }
 
 start_service() {
+    systemd-tmpfiles --create statorwatch.conf ||
+        say "The DAQ HATs' lock files were not made; reboot before using a DAQ HAT."
     systemctl daemon-reload
     systemctl enable --quiet statorwatch
-    { udevadm control --reload && udevadm trigger --subsystem-match=gpio; } ||
-        say "udev did not reload its rules; reboot before using a GPIO relay."
+    { udevadm control --reload && udevadm trigger -s gpio -s spidev; } ||
+        say "udev did not reload its rules; reboot before using a GPIO relay or a DAQ HAT."
     $sound || return 0
     systemctl restart statorwatch ||
         fail 1 "the service did not start; see: journalctl -u statorwatch"

@@ -13,6 +13,8 @@ from drivers.settings import Name, Problem, Table
 MAX_RATE_HZ = 1_000_000
 # Hardware that gives no sample for this long has failed. A rebooting board needs up to 8 s.
 PATIENCE_S = 10.0
+IEPE_SETTLING_S = 3.0  # a sensor's bias, and the input's AC coupling, after power is applied
+GRAVITY = 9.80665
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Input(Table):
         None, gt=0, le=1000, description="the input's full scale in volts, such as 5 for ±5 V"
     )
     terminal: Literal["default", "differential", "pseudo-differential", "rse", "nrse"] = Field(
-        "default", description="how the NI input is wired"
+        "default", description="how the input is wired"
     )
     iepe: bool = Field(False, description="true to power an IEPE accelerometer from the input")
     iepe_ma: float = Field(2.0, gt=0, le=20, description="the IEPE supply; 2 on an NI 9234")
@@ -94,6 +96,10 @@ class SourceSettings(Table):
     def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
         """Mistakes between source and channels: (index of the channel, or None for [source])."""
         return iter(())
+
+    def gpio_lines(self) -> frozenset[int]:
+        """The lines of a Raspberry Pi's header that the device takes."""
+        return frozenset()
 
     def build(self, inputs: Sequence[Input]) -> Source:
         """The source, not yet open. Touches no hardware."""

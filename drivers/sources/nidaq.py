@@ -13,7 +13,15 @@ from pydantic import Field
 from drivers.errors import InputError, RunError
 from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, nidaq_errors
 from drivers.settings import Name, Problem
-from drivers.sources.base import MAX_RATE_HZ, PATIENCE_S, Block, Input, SourceSettings
+from drivers.sources.base import (
+    GRAVITY,
+    IEPE_SETTLING_S,
+    MAX_RATE_HZ,
+    PATIENCE_S,
+    Block,
+    Input,
+    SourceSettings,
+)
 from drivers.sources.deskew import Deskew
 from drivers.sources.sample_clock import SampleClock
 
@@ -23,10 +31,8 @@ BLOCK_S = 0.1
 READ_TIMEOUT_S = 0.4
 BUFFER_S = 20.0  # how long the analysis may stall; the driver's own default is about a second
 MOST_BUFFERED_SAMPLES = 8_000_000
-IEPE_SETTLING_S = 3.0  # a sensor's bias, and the input's AC coupling, after power is applied
 DEFAULT_RANGES_V = (10.0, 5.0)  # the widest that the device accepts
 IEPE_RANGE_V = 5.0
-GRAVITY = 9.80665
 
 _CHANNEL = re.compile(r"/?([^\s/,:]+)/[^\s/,:]+", re.ASCII)
 _TERMINALS = {

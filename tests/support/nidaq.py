@@ -1,27 +1,16 @@
 """Compiles and steers the stand-in for NI's C library. nidaq_standin.c says what it models."""
 
-import atexit
 import ctypes
-import functools
 import os
-import shutil
-import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
+from tests.support.standins import compiled
 
-@functools.cache
+
 def _library():
-    folder = Path(tempfile.mkdtemp(prefix="nidaq-standin-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    library = folder / "libnidaqmx.so.1"
-    source = Path(__file__).with_name("nidaq_standin.c")
-    options = ["-shared", "-fPIC", "-O1", "-Wall", f"-Wl,-soname,{library.name}"]
-    subprocess.run(["gcc", *options, "-o", library, source, "-lm"], check=True)
-    (folder / "libnidaqmx.so").symlink_to(library)
-    return library
+    return compiled("nidaq_standin.c", "libnidaqmx.so.1")
 
 
 class NiStandIn:

@@ -89,7 +89,7 @@ def installed(tmp_path_factory, program):
 
 def test_the_user_and_the_state_that_its_group_shares(installed):
     groups = (installed / "etc/group").read_text()
-    for group in ("dialout", "gpio"):
+    for group in ("dialout", "gpio", "spi"):
         assert re.search(rf"^{group}:.*statorwatch$", groups, re.MULTILINE)
     state = installed / "var/lib/statorwatch"
     assert stat.S_IMODE(state.stat().st_mode) == 0o2770
@@ -99,6 +99,14 @@ def test_the_user_and_the_state_that_its_group_shares(installed):
     config = installed / "etc/statorwatch/other.toml"
     config.write_text(MACHINE)
     assert state_directory(config).resolve() == state
+
+
+def test_the_hats_lock_files_are_open_to_all_and_shared_with_the_service(installed, program):
+    (installed / "tmp").mkdir()
+    run(program("systemd-tmpfiles"), f"--root={installed}", "--create")
+    modes = {f"/tmp/{f.name}": stat.S_IMODE(f.stat().st_mode) for f in installed.glob("tmp/.mcc*")}
+    bound = re.findall(r"[= ]-(/tmp/\S+)", UNIT.read_text())
+    assert len(bound) == 9 and modes == dict.fromkeys(bound, 0o666)
 
 
 def test_upgrades_leave_config_and_state_alone_and_bad_ones_change_nothing(installed, tmp_path):

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-PRESETS = ("direct-drive", "doubly-fed", "induction", "tidal", "simulator")
+PRESETS = ("direct-drive", "doubly-fed", "induction", "tidal", "raspberry-pi", "simulator")
 
 
 def preset_text(name: str) -> str:

@@ -1,0 +1,206 @@
+"""The real daqhats package, over a stand-in for MCC's library."""
+
+import gc
+import time
+
+import numpy as np
+import pytest
+
+from drivers.errors import InputError, RunError
+from drivers.sources import _hat_library
+from edge.config.load import parse_config
+from edge.config.presets import preset_text
+from tests.support.acquisition import (
+    assert_unbroken,
+    config_text,
+    fit,
+    make_source,
+    read_past_gap,
+    read_samples,
+    stretches,
+    table,
+    unbalance,
+)
+from tests.support.daqhat import HatStandIn
+
+IEPE = {"kind": "vibration", "iepe": True, "sensitivity_mv_per_g": 100}
+
+
+@pytest.fixture
+def hats(tmp_path, monkeypatch, program):
+    program("gcc")
+    models = {0: 128, 1: 172, 2: 118, 3: 134}
+    return HatStandIn(tmp_path, models).load(monkeypatch).hurry(monkeypatch)
+
+
+@pytest.fixture
+def hat(hats):
+    made = []
+
+    def make(*arguments, **keys):
+        made.append(make_source(*arguments, **{"type": "daqhat", "sample_rate_hz": 10000} | keys))
+        return made[-1]
+
+    yield make
+    for source in made:
+        source.close()
+    assert not any(board.handles for board in hats.boards)
+
+
+@pytest.mark.parametrize("address", [0, 2])
+def test_the_true_rate_is_used_and_inputs_keep_the_configs_order(hat, address):
+    source = hat((6, "CH0", 3), address=address, sample_rate_hz=30000)
+    assert source.open() == 16e6 / 533
+    (samples,) = stretches(read_samples(source, 70_000))  # past a 16-bit count
+    assert_unbroken(samples, 16e6 / 533, inputs=(5, 0, 2))
+
+
+@pytest.mark.parametrize("address", [0, 2])
+def test_skew_is_undone(hat, address):
+    source = hat((3, 1, 2), address=address)
+    rate_hz = source.open()
+    assert unbalance(fit(*stretches(read_samples(source, 5000)), rate_hz)[0]) < 3e-4  # from 15e-4
+
+
+def test_range_and_terminal_reach_the_board(hats, hat):
+    source = hat(each={"range_v": 1, "terminal": "differential"})
+    source.open()
+    assert hats.boards[0].differential and source.ranges_v == [1, 1, 1]
+    assert np.hstack(stretches(read_samples(source, 1000))).max() == pytest.approx(1, abs=1e-3)
+
+
+def test_accelerometers_are_powered_settled_and_scaled(hats, hat):
+    hats.generate(1, lambda number, times_s: np.where(times_s < 2.9, 4.0, 0.1 * (number + 1)))
+    source = hat((1, 2), IEPE, address=1, model=172)
+    assert source.open() == 10240
+    assert list(hats.boards[1].iepe) == [1, 1] and source.delay_s == 39 / 10240
+    (samples,) = stretches(read_samples(source, 1000))
+    np.testing.assert_allclose(samples / [[1], [2]], 9.80665, rtol=1e-4)
+    source.close()
+    assert list(hats.boards[1].iepe) == [0, 0]
+
+
+def test_a_clock_that_never_locks_is_told(hats, hat):
+    hats.boards[1].lock_s = 1e9
+    with pytest.raises(RunError, match="clock does not lock"):
+        hat((1, 2), IEPE, address=1).open()
+
+
+def test_boards_run_side_by_side_each_on_its_own_clock(hats, hat):
+    hats.boards[2].ppm = 1000
+    hats.play(2, np.cos(2 * np.pi * np.arange(40)[None] / 40), 2000)
+    sources = [hat((1,), address=address, sample_rate_hz=2000) for address in (0, 2)]
+    assert [source.open() for source in sources] == [2000, 2000]
+    reads = [[source.read().samples for source in sources] for _ in range(41)]
+    true, fast = (np.hstack(parts) for parts in zip(*reads, strict=True))
+    assert fast.size - true.size == pytest.approx(20, abs=1)
+    assert_unbroken(true, 2000, inputs=(0,))
+    assert_unbroken(fast, 2002, inputs=(0,))
+
+
+@pytest.mark.parametrize(
+    ("stall_s", "overrun_after", "lost_s", "kept_s"), [(25, 0, 25, 0), (8, 12000, 3, 5)]
+)
+def test_an_overrun_is_a_gap_of_the_right_length(hats, hat, stall_s, overrun_after, lost_s, kept_s):
+    source = hat(sample_rate_hz=2000)
+    source.open()
+    blocks = read_samples(source, 1900)
+    hats.boards[0].overrun_after = overrun_after
+    time.sleep(stall_s)
+    blocks += read_past_gap(source)
+    before, after = stretches(blocks)
+    assert before.shape[1] / 2000 == pytest.approx(1 + kept_s, abs=0.02)
+    assert sum(block.lost_s for block in blocks) == pytest.approx(lost_s, abs=0.3)
+    assert_unbroken(before, 2000)
+    assert_unbroken(after, 2000)
+
+
+def test_a_stall_within_the_buffer_loses_nothing(hat):
+    source = hat(sample_rate_hz=2000)
+    source.open()
+    time.sleep(18)
+    assert_unbroken(*stretches(read_samples(source, 40_000)), 2000)
+
+
+def test_a_pulled_board_fails_and_works_once_it_is_back(hats, hat):
+    source = hat()
+    source.open()
+    hats.pull(0)
+    with pytest.raises(RunError, match="MCC 128 at address 0: no samples"):
+        read_samples(source, 1)
+    with pytest.raises(RunError, match="not responding; check that the board is seated") as failure:
+        source.open()
+    hats.put_back(0)
+    source.open()
+    del failure  # the object of the failed attempt must not close the board now
+    gc.collect()
+    assert_unbroken(*stretches(read_samples(source, 5000)), 10000)
+
+
+def test_a_board_left_scanning_by_a_killed_program_is_taken_over(hats, hat):
+    hats.boards[0].scanning = 1
+    assert hat().open() == 10000
+
+
+def test_a_second_user_is_refused_and_disturbs_nothing(hat):
+    first = hat()
+    first.open()
+    with pytest.raises(RunError, match="is in use"):
+        hat().open()
+    assert_unbroken(*stretches(read_samples(first, 5000)), 10000)
+
+
+@pytest.mark.parametrize(
+    ("keys", "kind", "words"),
+    [
+        ({"address": 5}, RunError, "sees an MCC 128 at 0, an MCC 172 at 1.*daqhats_read_eeproms"),
+        ({"address": 3}, InputError, "is an MCC 134"),
+        ({"model": "mcc118"}, InputError, "is an MCC 128, not an MCC 118"),
+        ({"address": 1}, InputError, "MCC 172 has inputs 1 to 2"),
+    ],
+)
+def test_the_wrong_board_is_named(hat, keys, kind, words):
+    with pytest.raises(kind, match=words):
+        hat(**keys).open()
+
+
+def test_a_user_outside_the_spi_group_is_told_so(hats, hat, monkeypatch, tmp_path):
+    monkeypatch.setattr(_hat_library, "SPI_DEVICE", tmp_path)
+    monkeypatch.setattr(_hat_library.os, "access", lambda *_: False)  # root may open anything
+    hats.pull(0)  # the package gives one message for both
+    with pytest.raises(RunError, match="usermod -aG spi"):
+        hat().open()
+
+
+@pytest.mark.parametrize(
+    ("inputs", "each", "keys", "words"),
+    [
+        ((1, 2, 3), {}, {"sample_rate_hz": 40000}, "lower it to 33333"),
+        ((1, 9), {}, {}, "inputs 1 to 8"),
+        ((1, "ai1"), {}, {}, '"CH0" to "CH7"'),
+        ((1, "ch0"), {}, {}, "CH0 is read twice"),
+        ((1, 5), {"terminal": "differential"}, {}, "differential inputs 1 to 4"),
+        ((1,), {"range_v": 5}, {"model": "MCC 118"}, "an MCC 118 has 10"),
+        ((1,), IEPE, {"model": "MCC 128"}, "no IEPE supply"),
+        ((1,), IEPE | {"iepe_ma": 2}, {"model": "MCC 172"}, "always supplies 4 mA"),
+    ],
+)
+def test_what_a_board_cannot_do_is_refused_beforehand(inputs, each, keys, words):
+    with pytest.raises(InputError, match=words):
+        parse_config(config_text(inputs, each, **{"type": "daqhat", "sample_rate_hz": 1e4} | keys))
+
+
+def test_inputs_of_one_board_share_their_range():
+    text = config_text((1,), {"range_v": 5}, type="daqhat", sample_rate_hz=10000)
+    text += table("[[channel]]", name="ib", kind="current", input=2, range_v=2)
+    with pytest.raises(InputError, match="one range for all inputs"):
+        parse_config(text)
+
+
+def test_the_command_tells_a_missing_library_and_reads_a_board(statorwatch, tmp_path, program):
+    program("gcc")
+    (config := tmp_path / "site.toml").write_text(preset_text("raspberry-pi").split("[[relay]]")[0])
+    assert "install.sh" in statorwatch("check", "--live", "-c", config, status=1).stderr
+    hats = HatStandIn(tmp_path, {0: 128, 1: 172})
+    statorwatch("run", "-c", config, "--duration", 0.5, env=hats.env)
+    assert hats.boards[0].starts == 1 and not hats.boards[0].scanning
