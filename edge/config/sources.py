@@ -46,6 +46,9 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
     """The machine in the simulator's terms. `options` are those of `Scenario.changed`."""
     import sim
 
+    rate_hz = rate_hz or _ample_rate_hz(machine)
+    if machine.speed_bands_rpm:
+        machine, options = _two_speed(machine, options)
     bearings = tuple(
         sim.Bearing(b.name, _on_generator(b.orders.by_fault(), b.shaft.ratio), b.shaft.ratio)
         for b in machine.bearings
@@ -72,7 +75,16 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         )
         for c in machine.channels
     )
-    return sim.Scenario(turbine, sensors, rate_hz or _ample_rate_hz(machine)).changed(**options)
+    return sim.Scenario(turbine, sensors, rate_hz).changed(**options)
+
+
+def _two_speed(machine: Machine, options: dict[str, Any]) -> tuple[Machine, dict[str, Any]]:
+    """The physical model changes windings with the flow. Formulas stay on one of them."""
+    slow, fast = machine.windings
+    if options.get("model") == "physical":
+        return fast, {"slow_rpm": slow.speed_rpm} | options
+    held = options.get("hold_rpm")
+    return (machine.winding_at(held / 60) if isinstance(held, int | float) else fast), options
 
 
 def _on_generator(orders: dict[str, float], shaft_ratio: float) -> dict[str, float]:
