@@ -25,7 +25,6 @@ SHARP = 2 / 3
 # Where a line has another likely cause, only sharp impacts count, and for this much less.
 UNLIKELY = 2 / 3
 SKIDDING = 2 * ORDER_TOLERANCE  # badly damaged or unloaded rollers hold the cage back this far
-LEAST_STEADY = 0.25  # of a band's noise: the most that is allowed for the shaft's swell
 MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
 ALL_TONES = 0.99  # of a band's power
 MAINS_TOLERANCE = 0.002  # grids keep within 0.1 Hz
@@ -91,13 +90,8 @@ class _Search:
         self._all_tones &= self._all_tones[: lines.map.slices].mean() < 0.5
         self._known = scene.known.at_speed(self._shaft)
         self._claims = Claims(lines)
-        # Noise that swells smoothly with the shaft is not the bearing's, and only dilutes its
-        # impacts. A swell has twice its coherence as its share; a knock has a second harmonic.
         self._bands = np.arange(len(lines.power))
-        once, twice = (
-            lines.strength(self._bands, np.full(len(self._bands), k * self._shaft)) for k in (1, 2)
-        )
-        self._steady = np.clip(1 - 2 * (once - twice), LEAST_STEADY, 1)
+        self._steady = impostors.steady_shares(lines, self._shaft)
 
     def run(self) -> Reading:
         lines = self._lines

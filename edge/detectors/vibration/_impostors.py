@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge.detectors.vibration._lines import CLEAR_NATS, Indices, Lines
@@ -15,6 +16,7 @@ SLIGHT_SHARE = 0.25  # of a line: in its third harmonic, or over the whole spect
 # Of a line: the most that the load zone, and that an unbalanced shaft, put into a sideband.
 TURNING_SIDEBAND = 0.8
 STANDING_SIDEBAND = 0.5
+LEAST_STEADY = 0.25  # so no line is named below a quarter of the plain limit
 MOST_TONAL = 0.15
 
 
@@ -35,6 +37,19 @@ def shaft_order(lines: Lines, error: float, lowest_fault: float) -> tuple[float,
     if not (agreeing := max(groups, key=len, default=None)):
         return None
     return max(agreeing, key=lambda guess: guess[2])[1], len(agreeing) > 1 or agreeing[0][0] == 1
+
+
+def steady_shares(lines: Lines, shaft: float) -> Real:
+    """Of each band's power, what is left without the noise that swells smoothly with the shaft.
+
+    That noise is not the bearing's, and only dilutes its impacts.
+    """
+    bands, count = np.arange(len(lines.power)), lines.map.slices
+    once, twice = (lines.strength(bands, np.full(len(bands), k * shaft)) for k in (1, 2))
+    swell = 2 * (once - twice)  # a knock, unlike a swell, has a second harmonic
+    # Damage that goes round with the shaft may hide the swell where it rings, but not beside that.
+    swell[:count] = sliding_window_view(np.pad(swell[:count], 2), 5).max(axis=1)
+    return np.clip(1 - swell, LEAST_STEADY, 1)
 
 
 def in_denser_comb(lines: Lines, band: int, order: float, fewest_teeth: int = 2) -> bool:
