@@ -113,6 +113,7 @@ class SerialSource:
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self._settings = settings
         self._inputs = inputs
+        self.rate_is_believed = settings.protocol == "lines"  # nothing tells such a board its rate
         self._port: DrainedPort | None = None
         self._stream: Stream | None = None
         self._blocks: deque[Block] = deque()

@@ -9,6 +9,8 @@ import numpy as np
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source
 from edge.dsp.chain import HOP_S
+from edge.machine import Machine
+from edge.service._pace import Pace
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +30,21 @@ class Acquisition:
     """`time_s` counts the signal, the gaps in it, and the wait for hardware that has failed."""
 
     def __init__(
-        self, source: Source, fast: bool, duration_s: float | None, piece_s: float = 1.0
+        self,
+        source: Source,
+        fast: bool,
+        duration_s: float | None,
+        piece_s: float = 1.0,
+        machine: Machine | None = None,
     ) -> None:
-        """Longer blocks are handed on in pieces of `piece_s`. Outages are not in `duration_s`."""
+        """Longer blocks are handed on in pieces of `piece_s`. Outages are not in `duration_s`.
+
+        With the `machine` whose channels the source reads, its pace is also held against the grid.
+        """
         self.origin = source.origin
         self._source = source
+        self._machine = machine
+        self._pace: Pace | None = None
         self.rate_hz = 0.0  # until the source has been opened
         self.time_s = 0.0
         self.signal_s = 0.0  # the end of the last block
@@ -53,6 +65,11 @@ class Acquisition:
     def length_s(self) -> float | None:
         length_s = min(self._end_s, self._source.duration_s or math.inf)
         return length_s if math.isfinite(length_s) else None
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with samples that do come."""
+        return [self._pace.problem] if self._pace and self._pace.problem else []
 
     @property
     def duration_over(self) -> bool:
@@ -111,6 +128,9 @@ class Acquisition:
             lost_s = max(block.lost_s, silent_s - block.samples.shape[1] / self.rate_hz)
             self._end_s += lost_s - block.lost_s
             block = Block(block.samples, gap=True, lost_s=lost_s)
+        assert self._pace
+        self._pace.feed(block)
+        self.rate_hz = self._pace.rate_hz
         if self.trouble and self.signal_s >= self._resumed_s + SETTLED_S:
             logger.info("the source delivers again")
             self.trouble = ""
@@ -124,7 +144,11 @@ class Acquisition:
         if (wait_s := self._retry_at - time.monotonic()) > 0:
             time.sleep(min(wait_s, PACED_PIECE_S))
             return NOTHING
-        self.rate_hz, self._is_open = self._source.open(), True
+        rate_hz, self._is_open = self._source.open(), True
+        if not self._pace or rate_hz != self._pace.stated_hz:
+            believed = getattr(self._source, "rate_is_believed", False)
+            self._pace = Pace(rate_hz, self._machine, believed)
+        self.rate_hz = self._pace.rate_hz
         self._opened_at = time.monotonic()
         if not self._broken:
             self._sampled_at = self._opened_at
