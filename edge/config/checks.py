@@ -123,6 +123,13 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
         for fault in set(relay.faults or ()) - set(FAULTS):
             text = f'faults: "{fault}" is unknown; {suggestion(fault, FAULTS)}'
             yield where, Problem("faults", text)
+        taken = source.gpio_lines() if source else frozenset()
+        if relay.contact() in {("gpio", None, line) for line in taken}:
+            text = (
+                f"the DAQ HATs take GPIO {', '.join(map(str, sorted(taken)))}; "
+                "move the relay to another, such as 17, 22, 23, 24, 25 or 27"
+            )
+            yield where, Problem("channel", text)
         port = _port(relay)
         if _same_device(port, adc_port):
             text = f'port "{port}" is also the [source] ADC\'s port; give each device its own'

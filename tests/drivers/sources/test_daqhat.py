@@ -197,6 +197,13 @@ def test_inputs_of_one_board_share_their_range():
         parse_config(text)
 
 
+def test_a_relay_on_a_pin_of_the_hats_is_refused():
+    text = config_text(type="daqhat", sample_rate_hz=10000)
+    with pytest.raises(InputError, match=r"the DAQ HATs take GPIO 5, 6, 8, .* 26; move the relay"):
+        parse_config(text + table("[[relay]]", name="r", type="gpio", channel=26))
+    parse_config(text + table("[[relay]]", name="r", type="gpio", channel=26, chip="expander"))
+
+
 def test_the_command_tells_a_missing_library_and_reads_a_board(statorwatch, tmp_path, program):
     program("gcc")
     (config := tmp_path / "site.toml").write_text(preset_text("raspberry-pi").split("[[relay]]")[0])
