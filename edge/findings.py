@@ -43,6 +43,15 @@ class Measure:
 
 
 @dataclass(frozen=True)
+class Basis:
+    """What a judgement was held against, and where. The service adds it for the alarm book."""
+
+    yardstick: str  # changes with the set-up, the baselines, or the loss of the evidence
+    speed_rpm: float | None = None
+    current_a: float | None = None
+
+
+@dataclass(frozen=True)
 class Judgement:
     """One detector's answer about one subject, given each time that it can judge.
 
@@ -63,10 +72,16 @@ class Judgement:
     measure: Measure | None = None
     since_s: float | None = None  # where the signal that went into it begins
     rest_s: float = 0.0  # a short rest that the detector now takes, for which this answer stands
+    basis: Basis | None = None
 
     @property
     def subject(self) -> Subject:
         return Subject(self.fault, self.component)
+
+    @property
+    def counts(self) -> bool:
+        """False for one that only carries levels for the trends, and vouches for nothing."""
+        return bool(self.severity) or not self.evidence.get("trend_only")
 
 
 @dataclass(frozen=True)

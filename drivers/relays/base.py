@@ -26,7 +26,7 @@ class RelaySettings(Table):
 
     name: Name = Field(description='a short name such as "alarm"')
     type: str
-    when: Literal["warning", "alarm", "running", "heartbeat"] = Field(
+    when: Literal["warning", "alarm", "running", "heartbeat", "system", "system_heartbeat"] = Field(
         "warning", description="what energises the relay"
     )
     faults: list[str] | None = Field(
@@ -39,7 +39,11 @@ class RelaySettings(Table):
     @property
     def fail_safe(self) -> bool:
         """Whether it vouches for the monitor, and so must drop when the monitor is gone."""
-        return self.when in ("running", "heartbeat")
+        return self.when not in ("warning", "alarm")
+
+    @property
+    def beats(self) -> bool:
+        return self.when.endswith("heartbeat")
 
     def problems(self) -> Iterator[Problem]:
         if self.fail_safe and self.faults is not None:
@@ -48,8 +52,11 @@ class RelaySettings(Table):
         elif self.faults == []:
             text = "faults is empty, so it would never switch; name some, or remove it for all"
             yield Problem("faults", text)
-        if self.when != "heartbeat" and "heartbeat_s" in self.model_fields_set:
-            yield Problem("heartbeat_s", 'heartbeat_s needs when = "heartbeat"; remove it')
+        if not self.beats and "heartbeat_s" in self.model_fields_set:
+            yield Problem(
+                "heartbeat_s",
+                'heartbeat_s needs when = "heartbeat" or "system_heartbeat"; remove it',
+            )
 
     def device(self) -> Hashable:
         """Equal for two tables of one type whose contacts are on the same board."""

@@ -5,12 +5,9 @@ from edge.alarms._book import (
     LONGEST_SHELF_S,
     MOST_PER_JUDGEMENT_S,
     RECOVERY_S,
-    Alarm,
     AlarmBook,
-    Event,
-    Request,
-    one_line,
 )
+from edge.alarms._records import Alarm, Event, Request, one_line
 
 __all__ = [
     "LONGEST_RECOVERY_S",

@@ -3,14 +3,17 @@
 It does no I/O. Delays run on the time given to `advance`; the wall clock only labels.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 from drivers.errors import InputError
+from edge.alarms import _witness
+from edge.alarms._records import Alarm, Event, Request, one_line
 from edge.clock import stamp, utc_now
-from edge.findings import RANK, Judgement, Plot, Severity, Subject
+from edge.findings import RANK, Judgement, Severity, Subject
+from edge.verdict import Part
 
 # A fault is over once each detector that saw it has found the part sound for this long.
 RECOVERY_S = 600.0
@@ -19,91 +22,7 @@ LONGEST_RECOVERY_S = 86400.0
 # One judgement vouches for no more than this, so the hours of a stop do not count as sound.
 MOST_PER_JUDGEMENT_S = 60.0
 LONGEST_SHELF_S = 90 * 86400.0
-
-
-@dataclass(frozen=True)
-class Alarm:
-    id: int
-    fault: str
-    component: str
-    severity: Severity  # the worst so far
-    raised_at: str
-    time_s: float  # signal time when raised, from the start of that run
-    origin: str  # measured, replayed or simulated
-    # These four are from the finding that set the severity.
-    message: str
-    detector: str
-    score: float
-    evidence: dict[str, Any]
-    detectors: list[str]  # all that have seen it
-    seen_by: list[str]  # those that have not since found the part sound
-    returns: int = 0
-    acknowledged_at: str | None = None
-    acknowledged_by: str | None = None
-    note: str = ""  # the latest reason that a person gave
-    shelved_until: str | None = None
-    shelved_by: str | None = None
-    shelf_left_s: float = 0.0
-    closed_at: str | None = None
-
-    @property
-    def subject(self) -> Subject:
-        return Subject(self.fault, self.component)
-
-    @property
-    def state(self) -> str:
-        if self.closed_at:
-            return "closed"
-        if self.shelved_until:
-            return "shelved"
-        if self.acknowledged_at:
-            return "acknowledged"
-        return "active" if self.seen_by else "recovered"
-
-    @property
-    def alerting(self) -> bool:
-        """Whether it holds the relays."""
-        return self.state in ("active", "recovered")
-
-    def to_json(self) -> dict[str, Any]:
-        return {**vars(self), "state": self.state}
-
-    @classmethod
-    def from_json(cls, value: dict[str, Any]) -> "Alarm":
-        return cls(**{f.name: value[f.name] for f in fields(cls) if f.name in value})
-
-
-@dataclass(frozen=True)
-class Event:
-    """`kind` is raised, worsened, confirmed, recovered, returned, acknowledged, shelved,
-    unshelved, closed or carried_over (into a new log). `alarm` is the alarm just after it.
-    """
-
-    kind: str
-    at: str
-    time_s: float
-    alarm: Alarm
-    who: str = ""
-    note: str = ""
-    finding: Judgement | None = None  # new evidence: raised, worsened and confirmed have it
-    plots: list[Plot] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a person asks of the book. With no `ids`, it is for every alarm that it suits."""
-
-    action: str  # acknowledge, close, shelve or unshelve
-    who: str
-    note: str = ""
-    ids: list[int] = field(default_factory=list)
-    fault: str | None = None  # only alarms of this fault
-    duration_s: float = 0.0  # shelve
-
-
-def one_line(text: str) -> str:
-    """Without the control characters that could forge a log line or drive a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+UNWATCHED = "nothing watches this part now, as after a change of its name or its sensor"
 
 
 class AlarmBook:
@@ -121,6 +40,10 @@ class AlarmBook:
     @property
     def alarms(self) -> list[Alarm]:
         return [self._current(alarm) for alarm in self._open.values()]
+
+    @property
+    def last_id(self) -> int:
+        return self._last_id
 
     def alerting(self) -> list[tuple[str, Severity]]:
         """What the relays follow."""
@@ -168,6 +91,8 @@ class AlarmBook:
                 alarm = None
             if judgement.severity:
                 events += self._found(alarm, judgement, judgement.severity, origin)
+            elif alarm and (cause := self._explaining(judgement)):
+                events.append(self._close(alarm, note=f"continued as alarm {cause.id}"))
             elif alarm and judgement.detector in alarm.seen_by:
                 events += self._not_found(alarm, judgement)
         return events
@@ -177,6 +102,23 @@ class AlarmBook:
         simulated = [alarm for alarm in self._open.values() if alarm.origin == "simulated"]
         return [self._close(alarm, note="the signal is now measured") for alarm in simulated]
 
+    def repair(self, part: Part, who: str, note: str) -> list[Event]:
+        """Close the alarms of a part that was mended or replaced."""
+        who, note = _plain(who, note)
+        return [
+            event
+            for alarm in [alarm for alarm in self._open.values() if part.owns(alarm.subject)]
+            for event in (self._record("repaired", alarm, who, note), self._close(alarm, who, note))
+        ]
+
+    def mark_unwatched(self, watched: Collection[Subject]) -> None:
+        """Note which alarms are on parts that no detector looks at any more."""
+        for subject, alarm in self._open.items():
+            if subject not in watched:
+                self._open[subject] = replace(alarm, held=UNWATCHED)
+            elif alarm.held == UNWATCHED:
+                self._open[subject] = replace(alarm, held="")
+
     def handle(self, request: Request) -> list[Event]:
         """Raises InputError, and changes nothing, if the request cannot be met."""
         by_id = {alarm.id: alarm for alarm in self._open.values()}
@@ -185,7 +127,7 @@ class AlarmBook:
             raise InputError(f"there is no open alarm {unknown[0]}; {known}")
         if request.action == "shelve" and not 0 < request.duration_s <= LONGEST_SHELF_S:
             raise InputError(f"shelve an alarm for at most {LONGEST_SHELF_S / 86400:.0f} days")
-        who, note = one_line(request.who)[:120], one_line(request.note)[:2000]
+        who, note = _plain(request.who, request.note)
         events = []
         for alarm in by_id.values():
             if request.ids and alarm.id not in request.ids:
@@ -207,9 +149,7 @@ class AlarmBook:
     ) -> list[Event]:
         name = finding.detector
         self._sound.get(finding.subject, {}).pop(name, None)
-        if alarm and name in alarm.seen_by and RANK[severity] <= RANK[alarm.severity]:
-            return []
-        evidence: dict[str, Any] = {
+        latest: dict[str, Any] = {
             "severity": severity,
             "message": finding.message,
             "detector": name,
@@ -226,40 +166,74 @@ class AlarmBook:
                 origin=origin,
                 detectors=[name],
                 seen_by=[name],
-                **evidence,
+                witnesses={name: _witness.seen(None, finding, acknowledged=False)[0]},
+                **latest,
             )
             return [self._record("raised", alarm, finding=finding)]
+        acknowledged = bool(alarm.acknowledged_at)
+        witness, grown = _witness.seen(alarm.witnesses.get(name), finding, acknowledged)
         seen = replace(
             alarm,
             detectors=list(dict.fromkeys([*alarm.detectors, name])),
             seen_by=list(dict.fromkeys([*alarm.seen_by, name])),
             returns=alarm.returns + (name in alarm.detectors and name not in alarm.seen_by),
+            witnesses=alarm.witnesses | {name: witness},
+            held="" if name == alarm.detector or len(alarm.seen_by) < 2 else alarm.held,
         )
-        if RANK[severity] > RANK[alarm.severity]:
-            worse = replace(seen, acknowledged_at=None, acknowledged_by=None, **evidence)
-            return [self._record("worsened", worse, finding=finding)]
+        graver = RANK[severity] > RANK[alarm.severity]
+        if graver or (severity == alarm.severity and (grown or name == alarm.detector)):
+            seen = replace(seen, **latest)
+        if graver or grown:
+            outgrew = alarm.acknowledged_by if acknowledged else alarm.outgrew
+            worse = replace(seen, acknowledged_at=None, acknowledged_by=None, outgrew=outgrew)
+            note = "" if graver else "the damage has at least doubled"
+            return [self._record("worsened", worse, note=note, finding=finding)]
         if name not in alarm.detectors:
             return [self._record("confirmed", seen, finding=finding)]
-        return [self._record("returned", seen, note=f"{name} sees it again")]
+        if name not in alarm.seen_by:
+            return [self._record("returned", seen, note=f"{name} sees it again")]
+        self._open[alarm.subject] = seen
+        return []
+
+    def _explaining(self, level: Judgement) -> Alarm | None:
+        """The alarm that has since put a name to a risen level, once it is no less grave."""
+        named = level.evidence.get("explained_by")
+        cause = self._open.get(Subject(*named)) if named else None
+        own = self._open[level.subject]
+        same = cause and cause.seen_by and cause.origin == own.origin
+        return cause if cause and same and RANK[cause.severity] >= RANK[own.severity] else None
 
     def _not_found(self, alarm: Alarm, judgement: Judgement) -> list[Event]:
         name, sound = judgement.detector, self._sound.setdefault(alarm.subject, {})
-        if judgement.suspicion:
+        if judgement.suspicion or not judgement.counts:
             sound.pop(name, None)
             return []
+        witness = alarm.witnesses.get(name)
+        if not _witness.same_yardstick(witness, judgement):
+            self._open[alarm.subject] = replace(alarm, held=_witness.OTHER_YARDSTICK)
+            return []
         last_s, sound_s = sound.get(name, (judgement.time_s, 0.0))
-        sound_s += min(judgement.time_s - last_s, MOST_PER_JUDGEMENT_S)
+        if _witness.could_show(witness, judgement):
+            sound_s += min(judgement.time_s - last_s, MOST_PER_JUDGEMENT_S)
         sound[name] = judgement.time_s, sound_s
         if sound_s < min(RECOVERY_S * 2 ** min(alarm.returns, 20), LONGEST_RECOVERY_S):
             return []
         del sound[name]
-        alarm = replace(alarm, seen_by=[other for other in alarm.seen_by if other != name])
+        alarm = replace(alarm, seen_by=[other for other in alarm.seen_by if other != name], held="")
         note = f"{name} no longer sees it"
         return self._close_if_done(self._record("recovered", alarm, note=note))
 
     def _acknowledge(self, alarm: Alarm, who: str, note: str) -> list[Event]:
-        alarm = replace(alarm, acknowledged_at=stamp(self._now()), acknowledged_by=who, note=note)
-        return self._close_if_done(self._record("acknowledged", alarm, who, note))
+        alarm = replace(
+            alarm,
+            acknowledged_at=stamp(self._now()),
+            acknowledged_by=who,
+            note=note,
+            outgrew=None,
+            witnesses={name: _witness.known(one) for name, one in alarm.witnesses.items()},
+        )
+        event = self._record("acknowledged", alarm, who, note)
+        return [event] if alarm.seen_by else [event, self._close(event.alarm)]
 
     def _shelve(self, alarm: Alarm, who: str, note: str, duration_s: float) -> Event:
         self._shelf_ends_s[alarm.subject] = self._time_s + duration_s
@@ -304,3 +278,7 @@ class AlarmBook:
     def _current(self, alarm: Alarm) -> Alarm:
         left_s = self._shelf_ends_s.get(alarm.subject, self._time_s) - self._time_s
         return alarm if left_s == alarm.shelf_left_s else replace(alarm, shelf_left_s=left_s)
+
+
+def _plain(who: str, note: str) -> tuple[str, str]:
+    return one_line(who)[:120], one_line(note)[:2000]

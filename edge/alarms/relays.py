@@ -44,18 +44,19 @@ class RelayBank:
     """All of a site's relays. No device is touched before the first `update`."""
 
     def __init__(self, settings: Sequence[RelaySettings], timing: Timing | None = None) -> None:
+        self.working: bool | None = None  # for "system" relays; if not set, they follow `running`
         self._settings = tuple(settings)
         self._timing = timing or Timing()
         self._workers = [_Worker(group, self._timing) for group in by_board(settings)]
         self._wanted = {relay.name: False for relay in settings}
-        self._inputs: tuple[list[tuple[str, Severity]], bool] | None = None
+        self._inputs: tuple[list[tuple[str, Severity]], bool, bool] | None = None
         self._deadline = 0.0
         self._closed = False
 
     def update(self, alarms: Iterable[tuple[str, Severity]], running: bool) -> list[Change]:
         """Follow these (fault, severity) pairs. Never blocks. Returns what changed.
 
-        A heartbeat counts as energised for as long as it beats.
+        `running` says that the monitor is judging. A heartbeat counts as energised for as long as it beats.
         """
         if self._closed:
             return []
@@ -63,10 +64,10 @@ class RelayBank:
         dropped = [worker for worker in self._workers if worker.renew(self._deadline)]
         changes: list[Change] = []
         if dropped and self._inputs:  # while the loop was frozen: put that on record
-            changes += self._follow(self._inputs[0], running=False)
-        alarms = list(alarms)
-        if (alarms, running) != self._inputs:
-            changes += self._follow(alarms, running)
+            changes += self._follow(self._inputs[0], running=False, working=False)
+        inputs = list(alarms), running, running if self.working is None else self.working
+        if inputs != self._inputs:
+            changes += self._follow(*inputs)
         return changes
 
     def states(self) -> dict[str, bool]:
@@ -91,7 +92,7 @@ class RelayBank:
             self._closed = True
             return []
         self._closed = True
-        changes = self._follow(self._inputs[0], running=False)
+        changes = self._follow(self._inputs[0], running=False, working=False)
         for worker in self._workers:
             worker.finish()
         give_up = time.monotonic() + self._timing.close_s
@@ -101,9 +102,13 @@ class RelayBank:
                 worker.abandon()
         return changes
 
-    def _follow(self, alarms: list[tuple[str, Severity]], running: bool) -> list[Change]:
-        self._inputs = (alarms, running)
-        wanted = {relay.name: is_energised(relay, alarms, running) for relay in self._settings}
+    def _follow(
+        self, alarms: list[tuple[str, Severity]], running: bool, working: bool
+    ) -> list[Change]:
+        self._inputs = (alarms, running, working)
+        wanted = {
+            relay.name: is_energised(relay, alarms, running, working) for relay in self._settings
+        }
         changes = [(name, on) for name, on in wanted.items() if on != self._wanted[name]]
         self._wanted = wanted
         for worker in self._workers:
@@ -111,7 +116,11 @@ class RelayBank:
         return changes
 
 
-def is_energised(relay: RelaySettings, alarms: list[tuple[str, Severity]], running: bool) -> bool:
+def is_energised(
+    relay: RelaySettings, alarms: list[tuple[str, Severity]], running: bool, working: bool = False
+) -> bool:
+    if relay.when == "system" or relay.when == "system_heartbeat":
+        return working
     if relay.when == "running" or relay.when == "heartbeat":
         return running
     return any(
@@ -205,7 +214,7 @@ class _Worker(threading.Thread):
                     return None
                 output = min(self.outputs.values(), key=lambda o: o.due)
                 if output.due <= now:
-                    toggle = output.relay.when == "heartbeat" and output.level
+                    toggle = output.relay.beats and output.level
                     return output, bool(output.wanted) and not toggle
                 self._wake.wait((output.due if frozen else min(output.due, self._deadline)) - now)
 
@@ -238,7 +247,7 @@ class _Worker(threading.Thread):
                 output.retry_s = pause_s
             else:
                 output.level, output.retry_s = level, 0.0
-                beating = output.relay.when == "heartbeat" and output.wanted
+                beating = output.relay.beats and output.wanted
                 pause_s = output.relay.heartbeat_s if beating else timing.reassert_s
             output.due = time.monotonic() + pause_s
         if problem and not before:

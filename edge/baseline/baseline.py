@@ -1,5 +1,6 @@
 """One named baseline: takes observations through a quarantine, and says what is normal."""
 
+import hashlib
 import math
 from collections import deque
 from dataclasses import dataclass, field
@@ -58,6 +59,9 @@ class Baseline:
         self.first_age_s = memory.age_s
         self.coverage: float | None = None  # the share of recent observations that had a normal
         self.paused = ""  # why it learns nothing at present
+        self.lost = ""  # why it may not start anew by itself: what it had learned is damaged
+        self.wanted = 0  # observations at points that it has yet to learn, and can
+        self._digest = -1, ""
         self._looks = 0
         self._policy = policy
         self._waiting: deque[_Batch] = deque()
@@ -82,6 +86,23 @@ class Baseline:
     def full(self) -> bool:
         most = min(MOST_CELLS, max(16, MOST_CELL_VALUES // self.spec.size))
         return len(self.memory.cells) >= most
+
+    @property
+    def digest(self) -> str:
+        """Changes with whatever a detector may judge by; empty while there is nothing."""
+        if self._digest[0] != self.revision:
+            ready = [(c.count, float(c.fit.mean.sum())) for c in self.memory.cells if c.ready]
+            text = repr((self.spec.fingerprint, ready)).encode()
+            self._digest = self.revision, hashlib.sha256(text).hexdigest()[:12] * bool(ready)
+        return self._digest[1]
+
+    def clear(self) -> None:
+        """Start anew, as after a repair."""
+        self.memory, self.coverage, self.lost, self.first_age_s = Memory(), None, "", 0.0
+        self._looks = 0
+        self._waiting.clear()
+        self._normals.clear()
+        self._changed()
 
     def at(self, point: Point) -> Normal | None:
         """What is normal here, or None if nothing that may speak for this point is learned."""
@@ -110,6 +131,8 @@ class Baseline:
         """Why `at` gave nothing, for a detector's `blind`."""
         if self.vouched:
             return "being learned"
+        if self.lost:
+            return self.lost
         if self._policy.mode == "fixed":
             where = f" near {point}" if any(c.ready for c in self.memory.cells) else ""
             return f"no baseline{where}; give healthy recordings to statorwatch learn"
@@ -142,7 +165,10 @@ class Baseline:
             share = self.coverage or 0.0
             self.coverage = share + (bool(normal) - share) / self._looks
             self._offered = not doubtful
-            if policy.mode == "fixed" or doubtful or self.paused or frozen:
+            if not frozen and policy.mode == "unattended" and not self.lost:
+                home = self._home(point)
+                self.wanted += not home.refused if home else not self.full
+            if policy.mode == "fixed" or doubtful or self.paused or self.lost or frozen:
                 return
         if policy.label != HEALTHY and not (self.spec.keep and policy.label in self.spec.faults):
             return
@@ -221,11 +247,14 @@ class Baseline:
             label = self._policy.label
             self.memory.drawers.setdefault(label, Drawer()).take(batch.raw, self.spec.keep)
             self.learned += 0 if label == HEALTHY else len(batch.raw)
+        self._changed()
+        if self.vouched:
+            self._normals.clear()
+
+    def _changed(self) -> None:
         self.revision += 1
         self._found, self._latest = {}, None
         self._examples.clear()
-        if self.vouched:
-            self._normals.clear()
 
     @property
     def _late(self) -> bool:

@@ -1,10 +1,14 @@
 """All of one machine's baselines."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
 
+from edge.baseline._taint import taints
 from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
+from edge.findings import Subject
+from edge.machine import Machine
 
 
 class Baselines:
@@ -35,11 +39,16 @@ class Baselines:
         self.policy = policy or Policy()
         self.in_use: dict[str, Baseline] = {}  # by fingerprint
         self.notices: list[str] = []  # for the user: what is damaged, or set aside
-        self.alarm_stands = False  # set by the service: a finding from before a restart
+        self.lost: dict[str, str] = {}  # by fingerprint: why one that was stored is not to be had
+        self.machine: Machine | None = None  # set by the pipeline
+        self.standing: frozenset[Subject] = frozenset()  # set by the service: its alarms
+        self.alarm_stands = False  # one whose subject is not known, which pauses all that is begun
         self.accept_findings = True  # vouched: learn even a recording that gave a finding
         self._recall = recall
         self._time_s = 0.0
-        self._quiet_s: float | None = None  # since the last finding, if there has been one
+        self._found = False  # in this recording
+        self._quiet_s: dict[Baseline, float] = {}  # since a finding last reached each
+        self._taints: dict[tuple[Subject, Baseline], bool] = {}
 
     @property
     def paused(self) -> str:
@@ -50,45 +59,55 @@ class Baselines:
         if spec.fingerprint not in self.in_use:
             memory = self._recall(spec) if self._recall else None
             self.in_use[spec.fingerprint] = Baseline(spec, memory or Memory(), self.policy)
+            self.in_use[spec.fingerprint].lost = self.lost.get(spec.fingerprint, "")
         return self.in_use[spec.fingerprint]
 
-    def observe(self, time_s: float, finding: bool) -> None:
-        """Called by the pipeline after each hop; `finding` says that some detector sees a fault."""
+    def observe(self, time_s: float, finding: bool, subjects: Collection[Subject] = ()) -> None:
+        """Called by the pipeline after each hop. `finding` says that some detector sees a fault;
+        with no `subjects` to say which, it pauses every baseline.
+        """
         if self.policy.mode == "fixed":
             return
         elapsed_s, self._time_s = max(time_s - self._time_s, 0.0), time_s
-        if finding:
-            self._quiet_s = 0.0
-        elif self._quiet_s is not None:
-            self._quiet_s += elapsed_s
+        self._found |= finding
         for baseline in self.in_use.values():
             if self.policy.mode == "unattended":
-                baseline.paused = self._why_pause(baseline, finding)
+                seen = finding and (not subjects or self.reaches(subjects, baseline))
+                baseline.paused = self._why_pause(baseline, seen, elapsed_s)
             if baseline.paused:
                 baseline.drop_waiting()
             baseline.advance(elapsed_s)
 
     def end_recording(self) -> None:
         """Called by the pipeline when its signal ends."""
-        if self.policy.mode != "vouched" or not (self._quiet_s is None or self.accept_findings):
+        if self.policy.mode != "vouched" or (self._found and not self.accept_findings):
             self.abandon_recording()
             return
         for baseline in self.in_use.values():
             baseline.accept_waiting()
-        self._time_s, self._quiet_s = 0.0, None
+        self._time_s, self._found, self._quiet_s = 0.0, False, {}
 
     def abandon_recording(self) -> None:
         """Drop all that has not been accepted yet."""
         for baseline in self.in_use.values():
             baseline.drop_waiting()
-        self._time_s, self._quiet_s = 0.0, None
+        self._time_s, self._found, self._quiet_s = 0.0, False, {}
 
-    def _why_pause(self, baseline: Baseline, finding: bool) -> str:
+    def reaches(self, subjects: Collection[Subject], baseline: Baseline) -> bool:
+        """Whether one of these faults can taint the baseline."""
+        for subject in subjects:
+            if (subject, baseline) not in self._taints:
+                tainted = not self.machine or taints(subject, baseline.spec, self.machine)
+                self._taints[subject, baseline] = tainted
+            if self._taints[subject, baseline]:
+                return True
+        return False
+
+    def _why_pause(self, baseline: Baseline, finding: bool, elapsed_s: float) -> str:
+        quiet_s = 0.0 if finding else self._quiet_s.get(baseline, math.inf) + elapsed_s
+        self._quiet_s[baseline] = quiet_s
         if finding:
             return "a fault of the machine or a sensor is being seen"
-        # An empty baseline must learn even so, or after a reset its own alarm could never clear.
-        if self.alarm_stands and baseline.memory.age_s:
+        if self.reaches(self.standing, baseline) or (self.alarm_stands and baseline.memory.age_s):
             return "an alarm stands"
-        if self._quiet_s is not None and self._quiet_s < self.policy.quarantine_s:
-            return "a finding has only just ended"
-        return ""
+        return "a finding has only just ended" if quiet_s < self.policy.quarantine_s else ""

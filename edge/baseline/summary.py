@@ -22,6 +22,7 @@ def summarise(baseline: Baseline) -> dict[str, Any]:
         "coverage": None if baseline.coverage is None else round(baseline.coverage, 2),
         "speed_rpm": _ends([c.point.speed_rpm for c in ready if c.point.speed_rpm]),
         "current_a": _ends([c.point.load_a / math.sqrt(2) for c in ready if c.point.load_a]),
+        "paused": baseline.paused,
         "full": baseline.full,
         "fault_examples": {
             label: len(drawer.examples)

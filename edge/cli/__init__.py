@@ -18,6 +18,7 @@ COMMANDS = (
     "alarms",
     "ack",
     "shelve",
+    "repaired",
     "analyze",
     "learn",
     "inspect",

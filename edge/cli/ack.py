@@ -15,15 +15,16 @@ from edge.cli.requests import all_option, ids_argument, note_option, send, who_o
 @all_option
 @who_option
 @note_option
-@click.option("--close", is_flag=True, help="Close it too, as after a repair. Needs --note.")
+@click.option("--close", is_flag=True, help="Close it too, as for a false one. Needs --note.")
 def command(
     config_path: Path, ids: tuple[int, ...], everything: bool, who: str, note: str, close: bool
 ) -> None:
     """Acknowledge alarms, which releases their relays.
 
     An alarm stays open for as long as its fault is seen, and alerts again if it worsens.
+    After a repair, use `statorwatch repaired`.
     """
     if close and not note.strip():
-        raise click.UsageError('say why it may be closed, as in --note "bearing replaced"')
+        raise click.UsageError('say why it may be closed, as in --note "inspected: sound"')
     request = Request("close" if close else "acknowledge", who, note, list(ids))
     send(config_path, request, everything, "There is nothing to acknowledge.")

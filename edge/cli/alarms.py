@@ -6,10 +6,10 @@ from pathlib import Path
 
 import click
 
+from drivers.errors import RunError
 from edge.alarms import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
-from edge.config.text import state_directory
-from edge.service.status import alarm_line, read_alarms
+from edge.service.status import alarm_line, locate, missing_from_log, read_alarms
 
 
 @click.command()
@@ -18,7 +18,13 @@ from edge.service.status import alarm_line, read_alarms
 @click.option("--open", "only_open", is_flag=True, help="Leave out the closed alarms.")
 def command(config_path: Path, as_json: bool, only_open: bool) -> None:
     """List the alarms, oldest first."""
-    alarms = read_alarms(state_directory(config_path))
+    alarms = read_alarms(directory := locate(config_path))
+    try:
+        missing = missing_from_log(directory)
+    except RunError as error:
+        missing = str(error)
+    if missing:
+        click.echo(one_line(missing), err=True)
     alarms = [alarm for alarm in alarms if not (only_open and alarm.closed_at)]
     if as_json:
         print_json([alarm.to_json() for alarm in alarms])
@@ -45,6 +51,8 @@ def _lines(alarm: Alarm) -> Iterator[str]:
         yield f"closed {alarm.closed_at}"
     if alarm.note:
         yield f"note: {alarm.note}"
+    if alarm.standing:
+        yield alarm.standing
 
 
 def _short(value: object) -> str:

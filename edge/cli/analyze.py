@@ -10,9 +10,12 @@ import click
 from drivers.errors import InputError
 from edge.cli.common import config_option, json_option, print_json, progress_bar
 from edge.findings import Judgement
+from edge.verdict import listed, unjudged_lines, verdict_in_words
 
 if TYPE_CHECKING:
     from edge.offline.analysis import Analysis
+
+_INNER = ("suspicion", "rest_s", "basis")
 
 
 @click.command()
@@ -28,6 +31,7 @@ def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> No
 
     config = load_config(config_path)
     baselines = load_baselines(config)
+    speed_from = "current" if config.machine.speed_from == "stator" else config.machine.speed_from
     failed = False
     for name in recordings:
         try:
@@ -41,7 +45,7 @@ def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> No
         for note in source.notes:
             click.echo(f"{name}: {note}", err=True)
         if as_json:
-            print_json(_as_json(name, analysis))
+            print_json(_as_json(name, analysis) | {"speed_from": speed_from})
         else:
             _print(name, analysis)
     for notice in dict.fromkeys(baselines.notices):
@@ -57,6 +61,10 @@ def _as_json(name: str, analysis: "Analysis") -> dict[str, Any]:
         "sample_rate_hz": analysis.sample_rate_hz,
         "verdict": analysis.verdict,
         "reason": analysis.reason,
+        "coverage": analysis.coverage,
+        "subjects": [account.to_json() for account in analysis.subjects],
+        "speed_rpm": analysis.speed_rpm,
+        "speed_doubt": analysis.speed_doubt,
         "findings": [_judgement(finding) for finding in analysis.findings],
         "suspicions": [_judgement(suspicion) for suspicion in analysis.suspicions],
         "detectors": [asdict(status) for status in analysis.detectors],
@@ -65,18 +73,19 @@ def _as_json(name: str, analysis: "Analysis") -> dict[str, Any]:
 
 
 def _judgement(judgement: Judgement) -> dict[str, Any]:
-    return {key: value for key, value in asdict(judgement).items() if key != "suspicion"}
+    return {key: value for key, value in asdict(judgement).items() if key not in _INNER}
 
 
 def _print(name: str, analysis: "Analysis") -> None:
-    verdict = analysis.verdict.replace("_", " ")
-    colour = {"healthy": "green", "fault": "red", "cannot_judge": "yellow"}[analysis.verdict]
+    rows = [account.to_json() for account in analysis.subjects]
+    verdict = verdict_in_words(analysis.verdict, analysis.coverage, rows)
+    colour = {"healthy": "green", "fault": "red"}.get(verdict, "yellow")
     click.echo(
         f"{name}: {click.style(verdict, fg=colour, bold=True)} "
         f"({analysis.duration_s:.4g} s at {analysis.sample_rate_hz:.6g} Hz)"
     )
-    if analysis.reason:
-        click.echo(f"  {analysis.reason}")
+    for line in filter(None, (analysis.reason, analysis.speed_doubt)):
+        click.echo(f"  {line}")
     for finding in analysis.findings:
         title = f"{finding.severity}".upper()
         click.echo(f"  {title} {finding.fault} at {finding.time_s:.1f} s: {finding.message}")
@@ -85,8 +94,8 @@ def _print(name: str, analysis: "Analysis") -> None:
     if analysis.gaps:
         lost_s = sum(lost_s for _, lost_s in analysis.gaps)
         click.echo(f"  Gaps: {len(analysis.gaps)}, {lost_s:.3g} s in all")
-    if judged := [s.name for s in analysis.detectors if s.state in ("healthy", "fault")]:
-        click.echo(f"  Judged: {', '.join(judged)}")
-    for status in analysis.detectors:
-        if status.state == "cannot_judge" and status.reason != analysis.reason:
-            click.echo(f"  Not judged: {status.name} ({status.reason})")
+    if judged := [row for row in rows if row["state"] != "cannot_judge"]:
+        click.echo(f"  Judged: {listed(judged)} (coverage {analysis.coverage})")
+    told = {analysis.reason, *(suspicion.message for suspicion in analysis.suspicions)} - {""}
+    for line in unjudged_lines([row for row in rows if row["reason"] not in told]):
+        click.echo(f"  Not judged in full: {line}")

@@ -2,13 +2,16 @@
 
 import io
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TextIO
 
 import click
 
-from drivers.errors import InputError
+from drivers.errors import InputError, RunError
 from edge.cli.common import config_option, json_option
-from edge.config.text import state_directory
+from edge.service.status import locate, missing_from_log, read_alarms
 from edge.store.export import TABLES, export
 
 
@@ -27,24 +30,40 @@ def command(
     config_path: Path, table: str, form: str | None, as_json: bool, output: Path | None
 ) -> None:
     """Write alarms (the default), trends or other records as CSV or JSON."""
-    directory = state_directory(config_path)
+    directory = locate(config_path)
+    rows = (
+        [alarm.to_json() for alarm in read_alarms(directory, as_stored=True)]
+        if table == "alarms"
+        else None
+    )
     suffix = output.suffix.lower() if output else ""
     as_json = as_json or (form or suffix.removeprefix(".")) == "json"
-    if not output:
+    write = partial(export, directory, table, as_json=as_json, rows=rows)
+    if output:
+        _to_file(write, output, config_path, directory)
+    else:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")
-        export(directory, table, sys.stdout, as_json)
-        return
+        write(sys.stdout)
+    if missing := missing_from_log(directory):
+        raise RunError(f"this export may be incomplete: {missing}")
+
+
+def _to_file(
+    write: Callable[[TextIO], int], output: Path, config_path: Path, directory: Path
+) -> None:
     target = output.resolve()
     if target == config_path.resolve() or (
-        target.exists() and target.is_relative_to(directory.resolve()) and suffix != ".csv"
+        target.exists()
+        and target.is_relative_to(directory.resolve())
+        and output.suffix.lower() != ".csv"
     ):
         raise InputError(f"{output}: the monitor needs this file; export to another")
     # A device or pipe is written straight; a file is replaced only once the export is whole.
     part = output if output.exists() and not output.is_file() else Path(f"{target}.part")
     try:
         with part.open("w", encoding="utf-8", newline="") as file:
-            count = export(directory, table, file, as_json)
+            count = write(file)
         if part != output:
             part.replace(target)
     except (FileNotFoundError, NotADirectoryError, PermissionError) as error:

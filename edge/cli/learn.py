@@ -27,7 +27,7 @@ from edge.store.baselines import Shelf, summary_of
     metavar="NAME",
     help="The recordings are examples of this fault. With --reset: reset only its baseline.",
 )
-@click.option("--reset", is_flag=True, help="Put away what was learned, as after a repair.")
+@click.option("--reset", is_flag=True, help="Put away what was learned. Open alarms stand.")
 @click.option("--force", is_flag=True, help="Learn recordings even if they seem to show a fault.")
 @click.argument("recordings", nargs=-1, type=click.Path(path_type=Path), metavar="RECORDING...")
 def command(

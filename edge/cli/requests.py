@@ -1,4 +1,4 @@
-"""What `ack` and `shelve` share."""
+"""What `ack`, `shelve` and `repaired` share."""
 
 import getpass
 import os
@@ -7,8 +7,7 @@ from pathlib import Path
 import click
 
 from edge.alarms import Request, one_line
-from edge.config.text import state_directory
-from edge.service.status import submit
+from edge.service.status import RESTART_DUE, locate, site_status, submit
 
 
 def _login() -> str:
@@ -27,9 +26,11 @@ note_option = click.option("--note", "--why", "--reason", "note", default="", he
 def send(config_path: Path, request: Request, everything: bool, if_nothing: str) -> None:
     if bool(request.ids) == everything:
         raise click.UsageError("give either the ids from `statorwatch alarms`, or --all")
-    answer = submit(state_directory(config_path), request)
+    answer = submit(locate(config_path), request, config_path)
     click.echo("\n".join(map(one_line, answer["lines"])) or if_nothing)
     if answer["problem"]:
         click.echo(f"This holds, but is not saved yet: {one_line(answer['problem'])}", err=True)
     if answer["lines"] and not answer["running"]:
         click.echo("The monitor is not running; its relays follow when it starts.", err=True)
+    if answer["running"] and site_status(config_path)["restart_due"]:
+        click.echo(f"{config_path}: {RESTART_DUE}", err=True)

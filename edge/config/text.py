@@ -5,7 +5,9 @@ Imports nothing heavy, so that `status` and its kin can find the state directory
 
 import codecs
 import re
+import zlib
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -103,9 +105,31 @@ def _dotted(key: str) -> list[str]:
     return [name.strip(" \"'") for name in key.split(".")]
 
 
+def digest(path: Path, text: str | None = None) -> str:
+    """Tells whether a config's settings have changed; empty if it cannot be read."""
+    try:
+        tables = parse(path, read_text(path) if text is None else text)
+    except InputError:
+        return ""
+    return f"{zlib.crc32(repr(tables).encode()):08x}"
+
+
 def state_directory(path: Path) -> Path:
     """Where a config keeps its state. A mistake elsewhere in it does not hide the alarms."""
-    storage = parse(path, read_text(path)).get("storage", {})
+    text = read_text(path)
+    try:
+        return _directory(path, parse(path, text).get("storage", {}))
+    except InputError:
+        # Not valid TOML as a whole: the one line will do, if it leads to a folder that is there.
+        lines = re.findall(r"(?m)^[^#\n]*\bdirectory\b[^\n]*", text)
+        with suppress(ValueError, InputError):
+            table = tomli.loads("\n".join(lines))
+            if table.keys() <= {"directory"} and (found := _directory(path, table)).is_dir():
+                return found
+        raise
+
+
+def _directory(path: Path, storage: Any) -> Path:
     name = storage.get("directory", DEFAULT_STATE_DIRECTORY) if isinstance(storage, dict) else None
     if not isinstance(name, str) or "\0" in name:
         raise InputError(f'{path}: [storage] directory must be a path, such as "state"')

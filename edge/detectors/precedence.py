@@ -4,6 +4,7 @@ Detectors tell faults apart by themselves where the signal allows. These rules c
 two faults truly share, where only one of the two has further evidence of its own.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from edge.findings import Judgement, Subject
 # A cause that has not been judged for this long explains nothing.
 MEMORY_S = 1800.0
 WHOLE_ORDER = 0.01  # one bin of a frame
+LOUD_S = 120.0  # a level speaks for the fault that explains it until the next few are due
+TONAL_FAULTS = ("rotor_imbalance", "eccentricity", "stator_winding", "rotor_asymmetry", "converter")
 
 
 class Rule(NamedTuple):
@@ -37,6 +40,7 @@ RULES = (
 class Precedence:
     def __init__(self) -> None:
         self._latest: dict[tuple[str, Subject], Judgement] = {}
+        self._loud_s: dict[Subject, float] = {}  # when each last explained a level of alarm
 
     def apply(self, judgements: list[Judgement]) -> list[Judgement]:
         """Give it every judgement, a hop's worth at a time."""
@@ -46,9 +50,16 @@ class Precedence:
             stands = old.severity and new.severity and new.time_s - old.time_s < MEMORY_S / 2
             if not (stands and old.score > new.score):
                 self._latest[new.detector, new.subject] = new
-        return [self._weigh(j) if j.severity else j for j in judgements]
+        weighed = [self._weigh(j) if j.severity else j for j in judgements]
+        return [self._with_level(j) if j.severity == "warning" else j for j in weighed]
+
+    def forget(self, subject: Subject) -> None:
+        self._latest = {key: j for key, j in self._latest.items() if key[1] != subject}
+        self._loud_s.pop(subject, None)
 
     def _weigh(self, finding: Judgement) -> Judgement:
+        if finding.fault == "vibration_level":
+            return self._weigh_level(finding)
         for rule in RULES:
             if not finding.fault.startswith(rule.effect) or (
                 rule.whole_orders and not _on_shaft_harmonic(finding)
@@ -65,6 +76,44 @@ class Precedence:
                     message = f"{why} {finding.message}"
                     return replace(finding, severity=None, suspicion=True, message=message)
         return finding
+
+    def _weigh_level(self, level: Judgement) -> Judgement:
+        recent = [j for j in self._latest.values() if level.time_s - j.time_s <= MEMORY_S]
+        causes = [j for j in recent if j.severity and explains(j, level)]
+        if not causes:
+            return level
+        cause = max(causes, key=lambda j: j.score)
+        if level.severity == "alarm":
+            self._loud_s[cause.subject] = level.time_s
+        return yielded(level, cause)
+
+    def _with_level(self, finding: Judgement) -> Judgement:
+        """A fault is as grave as the vibration that it explains."""
+        if finding.time_s - self._loud_s.get(finding.subject, -math.inf) > LOUD_S:
+            return finding
+        message = f"{finding.message} The vibration near it is at the level of an alarm."
+        return replace(finding, severity="alarm", message=message)
+
+
+def explains(cause: Judgement, level: Judgement) -> bool:
+    """Whether a named fault accounts for a risen level. The site's own limits never yield."""
+    seen = level.evidence
+    if level.fault != "vibration_level" or seen.get("site_limit", True):
+        return False
+    if cause.fault.startswith(("bearing", "gear")):
+        return cause.component in seen.get("hears", ())
+    return cause.fault in TONAL_FAULTS and bool(seen.get("tones_only"))
+
+
+def yielded(level: Judgement, cause: Judgement) -> Judgement:
+    """Neither a finding nor a sound judgement."""
+    return replace(
+        level,
+        severity=None,
+        suspicion=True,
+        message=f"The {cause.fault} fault ({cause.component}) explains this. {level.message}",
+        evidence=level.evidence | {"explained_by": list(cause.subject), "trend_only": True},
+    )
 
 
 def _on_shaft_harmonic(finding: Judgement) -> bool:

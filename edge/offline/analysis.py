@@ -7,9 +7,11 @@ from typing import Literal
 from drivers.sources.base import Block, Source
 from edge.baseline.book import Baselines
 from edge.detectors.options import Options
+from edge.detectors.precedence import explains, yielded
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.pipeline import Pipeline
+from edge.verdict import Account, Coverage, coverage_of
 
 # Is shown each block with the judgements that it brought, and None with those of the end.
 Observer = Callable[[Block | None, list[Judgement], Pipeline], None]
@@ -30,11 +32,18 @@ class Analysis:
     _judged_by: set[str] = field(default_factory=set)
     _machine_judged: bool = False
     _unreadable: str = ""
+    subjects: list[Account] = field(default_factory=list)
+    speed_doubt: str = ""  # how the signal contradicts the stated speed, or the speed channel
+    speed_rpm: dict[str, float] | None = None  # its low, mean and high
+
+    @property
+    def coverage(self) -> Coverage:
+        return coverage_of(self.subjects)
 
     @property
     def findings(self) -> list[Judgement]:
         """One for each subject, at its worst, timed when first raised; best supported first."""
-        return sorted(self._found.values(), key=lambda finding: -finding.score)
+        return sorted(self._found.values(), key=lambda f: (f.fault == "vibration_level", -f.score))
 
     @property
     def suspicions(self) -> list[Judgement]:
@@ -48,7 +57,7 @@ class Analysis:
 
     def add(self, judgements: list[Judgement], pipeline: Pipeline) -> None:
         for new in judgements:
-            if new.severity or not new.evidence.get("trend_only"):
+            if new.counts:
                 self._judged_by.add(new.detector)
                 self._machine_judged |= new.fault != "sensor"
             if new.suspicion:
@@ -64,6 +73,7 @@ class Analysis:
     def close(self, pipeline: Pipeline) -> None:
         condition = pipeline.condition()
         self.duration_s = condition.time_s
+        self._name_levels()
         finders = {finding.detector for finding in self._found.values()}
         for status in condition.detectors:
             if status.name in self._judged_by:
@@ -72,14 +82,42 @@ class Analysis:
                 )
                 status = DetectorStatus(status.name, state, pipeline.note(status.name))
             self.detectors.append(status)
+        self.subjects = [self._with_finding(account) for account in pipeline.accounts(whole=True)]
+        self.speed_rpm, self.speed_doubt = pipeline.speed_rpm, condition.speed_doubt
         if pipeline.unreadable:
             name, time_s = pipeline.unreadable
             self._unreadable = (
                 f"{name} holds values that are not numbers, first near {time_s:.0f} s; "
                 "cut that part out, or record again"
             )
+            self.subjects = [
+                replace(a, state="cannot_judge", reason=self._unreadable)
+                if a.state == "healthy"
+                else a
+                for a in self.subjects
+            ]
         if self.verdict == "cannot_judge":
             self.reason = self._unreadable or condition.trouble or "the recording is too short"
+
+    def _name_levels(self) -> None:
+        """A level can be raised before the fault that explains it has been named."""
+        for level in list(self._found.values()):
+            if cause := next((f for f in self.findings if explains(f, level)), None):
+                del self._found[level.subject]
+                self._suspected[level.subject] = yielded(level, cause)
+                severity = max(cause.severity, level.severity, key=RANK.__getitem__)
+                self._found[cause.subject] = replace(cause, severity=severity)
+
+    def _with_finding(self, account: Account) -> Account:
+        if not (found := self._found.get(account.subject)):
+            doubt = self._suspected.get(account.subject)
+            explained = doubt and "explained_by" in doubt.evidence
+            return (
+                replace(account, state="cannot_judge", reason=doubt.message)
+                if doubt and explained
+                else account
+            )
+        return replace(account, state="fault", reason=found.message, measure=found.measure)
 
 
 def analyze(

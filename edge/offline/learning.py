@@ -53,7 +53,9 @@ def _problem(analysis: Analysis, baselines: Baselines, learned: bool, idle: dict
         advice = "" if learned else " If the machine is sound all the same, add --force."
         return f"it shows {seen.rstrip('.')}.{advice}"
     if learned:
-        return ""
+        lines = [s for s in analysis.suspicions if s.detector == "bearing_vibration"]
+        seen = ", ".join(f"{s.fault} ({s.component})" for s in lines if label == HEALTHY)
+        return f"it has a steady line where this would show: {seen}" * bool(seen)
     if not baselines.in_use:
         needs = (f"{s.name} {s.reason}" for s in analysis.detectors if s.state == "unavailable")
         return f"no detector that learns can work with this config: {'; '.join(needs)}"

@@ -22,7 +22,12 @@ REVOLUTIONS = 3  # of the generator, in a close view of any other signal
 CLOSE_ORDERS = 0.25  # either side of a line, in a close view of a spectrum
 CLOSE_POINTS = 40
 _WHOLE_ORDERS = "Peaks at whole orders come from the shaft and the blades, not from a bearing."
-_UNITS = {"current": "Current (A)", "vibration": "Acceleration (m/s²)", "speed": "Speed signal"}
+_UNITS = {
+    "current": "Current (A)",
+    "vibration": "Acceleration (m/s²)",
+    "speed": "Speed signal",
+    "voltage": "Voltage (V)",
+}
 
 
 def charts(plots: list[Plot], fault: str, tone: Tone | None, seen: dict[str, Any]) -> list[Chart]:

@@ -16,8 +16,9 @@ from edge.report.timeline import DAY_S, Timeline, coverage
 from edge.service.status import read_status
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import read_captures
-from edge.store.reader import LoggedEvent, LogReader, Spell, read_log
+from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell, read_log
 from edge.store.trends import KEPT_S
+from edge.verdict import Part
 
 MOST_DRAWN = 8  # open alarms whose evidence is drawn
 MOST_CLOSED = 2
@@ -48,6 +49,10 @@ def assess_log(config: Config, days: float | None = None) -> Assessment:
         with read_log(config.storage.directory) as log:
             raised = _add_alarms(page, log, config, alarms)
             scores = _add_trends(page, log, config, raised, days)
+            page.repairs = [
+                Entry(words.when(r.at), f"{Part(r.kind, r.component)} repaired", r.who, r.note)
+                for r in reversed(log.repairs()[-MOST_HISTORY:])
+            ]
             page.diary = [
                 Entry(words.when(note.at), note.text)
                 for note in reversed(log.notes()[-MOST_ENTRIES:])
@@ -125,6 +130,8 @@ def _finding(alarm: Alarm, charts: list[Chart], remarks: list[str]) -> Finding:
         people.append(f"Shelved by {alarm.shelved_by} until {words.when(alarm.shelved_until)}.")
     if alarm.note:
         people.append(f"Note: {alarm.note}")
+    if alarm.held or alarm.outgrew is not None:
+        people.append(alarm.standing)
     title = words.title(alarm.subject)
     return Finding(
         title, alarm.severity, _tags(alarm), alarm.message, facts, charts, people + remarks
@@ -170,10 +177,11 @@ def _add_trends(
     page: Assessment, log: LogReader, config: Config, raised: list[LoggedEvent], days: float | None
 ) -> dict[tuple[str, Subject], Real]:
     """Returns the series of scores."""
-    end_s = log.clock_s
-    since_s = max(end_s - min(days * DAY_S if days else KEPT_S, KEPT_S), 0.0)
+    since_s = max(log.before(min(days * DAY_S if days else KEPT_S, KEPT_S)), 0.0)
     series, stamps, page.trends_note = _read_series(log, since_s)
-    spells = log.spells()
+    end_s = log.before(0.0)
+    # The time between runs is told by the wall clock, and is no part of the time monitored.
+    spells = [s for s in log.spells() if s.reason != OUTAGE and s.clock_s <= end_s]
     # What the size cap has pruned is not known to have been judged.
     start_s = min([*stamps, *(s.clock_s for s in spells if _ends_after(s, since_s))], default=end_s)
     start_s = max(start_s, since_s)
@@ -182,13 +190,16 @@ def _add_trends(
     spells = [_part_from(start_s, spell) for spell in spells if _ends_after(spell, start_s)]
     # A run that never had a signal leaves no trends to date it by.
     last_s = max(stamps, default=start_s)
-    stamps |= {n.clock_s: n.at for n in log.notes() if n.kind == "start" and n.clock_s > last_s}
+    stamps |= {
+        n.clock_s: n.at for n in log.notes() if n.kind == "start" and last_s < n.clock_s <= end_s
+    }
 
     timeline = Timeline("Time monitored", start_s, end_s, stamps)
     marks = [trends.Raised(e.alarm.subject, e.clock_s, e.alarm.severity) for e in raised]
     vibration, gaps_s = config.options.vibration, timeline.stretches(spells, "gap")
+    repairs = [(Part(r.kind, r.component), r.clock_s) for r in log.repairs()]
     page.coverage = coverage(spells, timeline)
-    page.trends = trends.charts(series, timeline, gaps_s, marks, vibration)
+    page.trends = trends.charts(series, timeline, gaps_s, marks, vibration, repairs)
     return trends.scores(series, vibration)
 
 

@@ -12,7 +12,7 @@ from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
-from edge.report import evidence, trends, words
+from edge.report import _subjects, evidence, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (
     WORST_FIRST,
@@ -106,19 +106,12 @@ def _machine(analysis: Analysis, findings: list[Judgement]) -> State:
         )
     if analysis.verdict == "cannot_judge":
         return State("unknown", _NOT_KNOWN, [f"Why: {words.sentence(analysis.reason)}"])
-    names: dict[str, list[str]] = {"healthy": [], "cannot_judge": []}
-    for status in analysis.detectors:
-        if status.state in names and status.name != "sensors":
-            names[status.state].append(words.detector(status.name))
-    lines = [f"Judged: {'; '.join(names['healthy'])}."]
-    if blind := names["cannot_judge"]:
-        lines.append(f"Not judged: {'; '.join(blind)}.")
-    return State("good", "No fault found" + " in what could be judged" * bool(blind), lines)
+    return _subjects.sound_machine(analysis.coverage, [a.to_json() for a in analysis.subjects])
 
 
 def _signal(analysis: Analysis, findings: list[Judgement], notes: list[str]) -> State:
     size = f"{words.duration(analysis.duration_s)} at {analysis.sample_rate_hz:.6g} Hz."
-    lines = [size, *map(words.sentence, notes)]
+    lines = [size, *map(words.sentence, filter(None, [*notes, analysis.speed_doubt]))]
     if failed := [finding.message for finding in findings if finding.fault == "sensor"]:
         return State("warning", "Not to be trusted in full", lines + failed)
     if analysis.verdict == "cannot_judge":
@@ -135,7 +128,7 @@ def _steps(analysis: Analysis, findings: list[Judgement]) -> list[Step]:
         return [Step("Record again, for longer, while the turbine is generating.")]
     if analysis.suspicions:
         return [Step("Record again later, and see whether the suspicion below has grown.")]
-    unjudged = any(status.state == "cannot_judge" for status in analysis.detectors)
+    unjudged = any(account.state == "cannot_judge" for account in analysis.subjects)
     return [Step("No repair is called for.")] + [Step(words.SEE_UNJUDGED)] * unjudged
 
 
@@ -178,16 +171,10 @@ def _watched(
     highest: dict[Subject, float] = {}
     for (_, subject), rows in trends.scores(series, config.options.vibration).items():
         highest[subject] = max(highest.get(subject, 0.0), rows[:, trends.HIGH].max())
-    watched = []
-    for finding in findings:
-        tone, score = finding.severity or "warning", highest.pop(finding.subject, finding.score)
-        watched.append(Watched(words.title(finding.subject), tone, tone, score))
-    suspected = {suspicion.subject for suspicion in analysis.suspicions}
-    for subject, score in highest.items():
-        if subject in suspected or score >= 1:
-            watched.append(Watched(words.title(subject), "unknown", "not confirmed", score))
-        elif analysis.verdict == "cannot_judge":
-            watched.append(Watched(words.title(subject), "unknown", "not judged", score))
-        else:
-            watched.append(Watched(words.title(subject), "good", "not found", score))
-    return watched
+    severities = {finding.subject: finding.severity for finding in findings}
+    return _subjects.watched(
+        [
+            a.to_json() | {"score": highest.get(a.subject), "severity": severities.get(a.subject)}
+            for a in analysis.subjects
+        ]
+    )

@@ -6,8 +6,8 @@ from typing import Any
 
 from edge.alarms import Alarm
 from edge.findings import Subject
-from edge.report import words
-from edge.report.page import WORST_FIRST, Facts, State, Step, Tone, Watched
+from edge.report import _subjects, words
+from edge.report.page import Facts, State, Step, Tone, Watched
 
 Status = dict[str, Any]  # as `status --json` prints it
 
@@ -23,12 +23,6 @@ _MONITOR: dict[str, tuple[Tone, str]] = {
     "not_responding": ("alarm", "Not responding"),
     "stopped": ("warning", "Not running"),
 }
-_ALARM_STATES = {
-    "active": "Nobody has acknowledged it.",
-    "recovered": "It is no longer seen, but nobody has acknowledged it.",
-    "acknowledged": "It has been acknowledged, and is not yet mended.",
-    "shelved": "It is shelved, so it does not switch the relay.",
-}
 
 
 def is_judging(status: Status) -> bool:
@@ -37,10 +31,10 @@ def is_judging(status: Status) -> bool:
 
 def machine(status: Status, alarms: list[Alarm]) -> State:
     """`alarms` are the open ones, worst first."""
-    faults = [alarm for alarm in alarms if alarm.fault != "sensor"]
+    faults = [a for a in alarms if a.fault != "sensor" and (a.seen_by or not a.shelved_until)]
     if faults:
         worst = faults[0]
-        lines = [f"Raised {words.when(worst.raised_at)}. {_ALARM_STATES[worst.state]}"]
+        lines = [f"Raised {words.when(worst.raised_at)}. {worst.standing}"]
         if not is_judging(status):
             lines.append("Nothing is being judged now, so the machine may have changed since.")
         return State(worst.severity, words.headline([alarm.subject for alarm in faults]), lines)
@@ -52,10 +46,7 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
     if status["origin"] != "measured":
         lines = [f"The monitor is reading a {status['origin']} signal, and finds no fault in that."]
         return State("unknown", "The real machine is not being watched", lines)
-    lines = ["No alarm is open on the machine."]
-    if blind := [d["name"] for d in status["detectors"] if d["state"] == "cannot_judge"]:
-        lines.append(f"Not judged at present: {'; '.join(map(words.detector, blind))}.")
-    return State("good", "No fault found" + " in what can be judged" * bool(blind), lines)
+    return _subjects.sound_machine(status["machine"]["coverage"], status["subjects"])
 
 
 def monitor(status: Status) -> State:
@@ -75,7 +66,7 @@ def readings(status: Status) -> Facts:
 
 def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
     config, health = f"-c {shlex.quote(config_path.name)}", status["monitor"]
-    found = [Step(job) for job in words.jobs((a.subject, a.severity) for a in alarms)]
+    found = [Step(job) for job in words.jobs((a.subject, a.severity) for a in alarms if a.seen_by)]
     if waiting := [str(alarm.id) for alarm in alarms if alarm.alerting]:
         command = f'statorwatch ack {config} {" ".join(waiting)} --note "what is planned"'
         found.append(Step("Acknowledge, so that the relay can tell of the next fault.", command))
@@ -85,29 +76,22 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
         found.append(Step("Restart the monitor's service."))
     elif health["state"] == "blind":
         found.append(Step("If the turbine is generating, check the sensors and their wiring."))
+    if status.get("restart_due"):
+        found.append(Step("Restart the monitor's service: its config has been edited."))
     if health["problems"]:
         found.append(Step("See to the problems that are listed under Monitor."))
-    if not found and any(d["state"] == "cannot_judge" for d in status["detectors"]):
+    if not found and any(row["state"] == "cannot_judge" for row in status["subjects"]):
         return [Step("No repair is called for."), Step(words.SEE_UNJUDGED)]
     return found or [Step("Nothing needs doing.")]
 
 
 def watched(status: Status, alarms: list[Alarm], last: dict[Subject, float]) -> list[Watched]:
     """`last` has the latest scores in the trends, which stand in when nothing is being judged."""
-    now = {Subject(s["fault"], s["component"]): s["score"] for s in status["subjects"]}
-    scores: dict[Subject, float | None] = now if is_judging(status) else {**now, **last}
-    severities = {alarm.subject: alarm.severity for alarm in alarms}
-    rows = []
-    for subject, score in (dict.fromkeys(severities) | scores).items():
-        title = words.title(subject)
-        if severity := severities.get(subject):
-            rows.append(Watched(title, severity, severity, score))
-        elif subject.fault == "sensor":
-            continue
-        elif score is None or not is_judging(status):
-            rows.append(Watched(title, "unknown", "not judged now", score))
-        elif score >= 1:
-            rows.append(Watched(title, "unknown", "not confirmed", score))
-        else:
-            rows.append(Watched(title, "good", "not found", score))
-    return sorted(rows, key=lambda row: min(WORST_FIRST.index(row.tone), 2))
+    rows = {Subject(row["fault"], row["component"]): row for row in status["subjects"]}
+    if not is_judging(status):
+        unknown = {"state": "cannot_judge", "severity": None, "judged_share": None}
+        for subject, score in last.items():
+            row = rows.get(subject) or subject._asdict() | unknown | {"reason": "not judged now"}
+            rows[subject] = row | {"score": score}
+    shown = _subjects.watched(list(rows.values()))
+    return shown if is_judging(status) else [row._replace(remark="") for row in shown]

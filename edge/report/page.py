@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from edge.dsp.signals import Real
 
-Tone = Literal["alarm", "warning", "unknown", "good"]
-WORST_FIRST: tuple[Tone, ...] = ("alarm", "warning", "unknown", "good")
+Tone = Literal["alarm", "warning", "unknown", "partial", "good"]
+WORST_FIRST: tuple[Tone, ...] = ("alarm", "warning", "unknown", "partial", "good")
 Facts = list[tuple[str, str]]  # label and value
 
 
@@ -84,6 +84,8 @@ class Watched(NamedTuple):
     tone: Tone
     verdict: str
     score: float | None
+    judged_share: float | None = None
+    remark: str = ""  # why it is not judged, or the smallest fault that would have been seen
 
 
 class Entry(NamedTuple):
@@ -147,3 +149,4 @@ class Assessment:
     limits: Facts = field(default_factory=list)  # of the detectors that do work
     diary: list[Entry] = field(default_factory=list)
     baselines: list[str] = field(default_factory=list)
+    repairs: list[Entry] = field(default_factory=list)

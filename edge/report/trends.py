@@ -12,12 +12,14 @@ from edge.findings import FAULTS, Subject
 from edge.report import words
 from edge.report.page import Chart, Level, Line, Mark, Tone
 from edge.report.timeline import Timeline
+from edge.verdict import Part
 
 POINTS = 200
+MOST_REPAIRS = 4  # marked on one chart
 # A series is an array with a row for each period, and these columns.
 START, END, LOW, MEAN, HIGH = range(5)
 
-_WHOLE_MACHINE = ("winding", "imbalance", "asymmetry", "eccentricity")
+_WHOLE_MACHINE = ("winding", "imbalance", "asymmetry", "eccentricity", "converter")
 _READINGS = {
     "speed_rpm": ("Generator speed", "Speed (rpm)"),
     "current_a": ("Load", "RMS current (A)"),
@@ -36,8 +38,8 @@ def scores(series: dict[str, Real], vibration: VibrationOptions) -> dict[tuple[s
     for name, rows in series.items():
         if name.startswith("score/") and name.count("/") >= 3:
             _, detector, fault, component = name.split("/", 3)
-            # A level without a limit scores nought, which must not pass for health.
-            if fault != "vibration_level" or vibration.limits_of(component):
+            # With neither limit nor baseline a level scores nought, which is no sign of health.
+            if fault != "vibration_level" or vibration.limits_of(component) or rows[:, HIGH].any():
                 found[detector, Subject(fault, component)] = rows
     ranks = {name: rank for rank, name in enumerate((*DETECTORS, *FAULTS))}
     order = sorted(found, key=lambda k: (ranks.get(k[0], 99), k[1][1], ranks.get(k[1][0], 99)))
@@ -50,6 +52,7 @@ def charts(
     gaps_s: Real,
     raised: Sequence[Raised],
     vibration: VibrationOptions,
+    repairs: Sequence[tuple[Part, float]] = (),
 ) -> list[Chart]:
     """Running conditions, then scores with the highest first, then levels."""
     unit_s = timeline.unit_s
@@ -64,6 +67,11 @@ def charts(
     ) -> Chart:
         latest = {r.severity: r.time_s for r in raised if r.subject in subjects}
         marks = [Mark(float(timeline.place(s)) / unit_s, tone, tone) for tone, s in latest.items()]
+        marks += [
+            Mark(float(timeline.place(time_s)) / unit_s, f"{part.name} repaired")
+            for part, time_s in repairs
+            if not subjects or any(map(part.owns, subjects))
+        ][-MOST_REPAIRS:]
         return Chart(
             title,
             timeline.label,

@@ -53,6 +53,8 @@ _DETECTORS = {
     "asymmetry": "Generator rotor asymmetry",
     "eccentricity": "Eccentricity",
     "gear": "Gears",
+    "gear_vibration": "Gears, from vibration",
+    "converter": "Converter",
     "bearing_vibration": "Bearings, from vibration",
     "vibration_level": "Vibration level",
 }
@@ -66,9 +68,12 @@ _UNITS = {
     "_hz": "Hz",
     "_db": "dB",
     "_a": "A",
+    "_v": "V",
+    "_kw": "kW",
+    "_kvar": "kvar",
     "_s": "s",
 }
-SEE_UNJUDGED = 'See "Not judged" below for what the other detectors need.'
+SEE_UNJUDGED = 'See "What is looked for" below for what the other parts need.'
 ORIGINS = {
     "simulated": "Simulated signal. This is a trial of the monitor, not a real machine.",
     "replayed": "Replayed from a file. It tells of the time of recording, not of the machine now.",
@@ -201,6 +206,7 @@ def description(machine: Machine) -> Facts:
     for bearing in machine.bearings:
         orders = ", ".join(f"{part(f)} {at:.3g}" for f, at in bearing.orders.by_fault().items())
         facts.append((f'Bearing "{bearing.name}"', f"{orders} × {bearing.shaft.name} speed"))
+    facts += [(f'Bearing "{name}"', "known only by its name") for name in machine.bare_bearings]
     for gear in machine.gears:
         mesh = f"meshes at {number(gear.mesh_order)} × {gear.input.name} speed"
         facts.append((f'Gear stage "{gear.name}"', mesh))

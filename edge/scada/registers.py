@@ -18,7 +18,12 @@ OPEN_ALARMS = 5
 ALERTING_ALARMS = 6
 ORIGIN = 7
 SPEED_TENTHS_RPM = 8
+COVERAGE = 9
 FLOATS = {"speed_rpm": 10, "current_a": 12, "frequency_hz": 14}
+LEAST_JUDGED_PERCENT = 16
+UNJUDGED_SUBJECTS = 17
+WORKING = 18
+JUDGED_FAULTS = 110  # and 111: a bit for each of FAULTS, high word first
 ACKNOWLEDGE_ALL = 120
 # Each of these blocks has one register for each of FAULTS, and room for more.
 BLOCK = 30
@@ -31,6 +36,7 @@ SIZE = 160
 # Anything else is 0, so that a controller's cleared memory never reads as a working monitor.
 _MONITOR = {"watching": 1, "degraded": 2, "blind": 3}
 _ORIGIN = {"measured": 1, "replayed": 2, "simulated": 3}
+_COVERAGE = {"partial": 1, "full": 2}
 _ALERTING = ("active", "recovered")
 
 
@@ -42,6 +48,7 @@ def registers(status: dict[str, Any] | None, heartbeat: int, stalled: bool) -> l
     live = status if status and not stalled else None
     if live:
         values[MONITOR] = _MONITOR.get(live["monitor"]["state"], 0)
+        _account(values, live)
 
     machine = live["machine"] if live else {}
     values[SPEED_TENTHS_RPM] = _scaled(machine.get("speed_rpm"), 10)
@@ -65,6 +72,19 @@ def registers(status: dict[str, Any] | None, heartbeat: int, stalled: bool) -> l
             for address in addresses:
                 values[address] = max(values[address], RANK[alarm["severity"]])
     return values
+
+
+def _account(values: list[int], status: dict[str, Any]) -> None:
+    subjects = status["subjects"]
+    unjudged = [row["fault"] for row in subjects if row.get("state") == "cannot_judge"]
+    values[COVERAGE] = _COVERAGE.get(status["machine"].get("coverage"), 0)
+    least = min((row.get("judged_share", 0) for row in subjects), default=0)
+    values[LEAST_JUDGED_PERCENT] = math.floor(100 * least)
+    values[UNJUDGED_SUBJECTS] = len(unjudged)
+    values[WORKING] = int(status["monitor"].get("working", False))
+    judged = {row["fault"] for row in subjects if "state" in row} - set(unjudged)
+    bits = sum(1 << offset for offset, fault in enumerate(FAULTS) if fault in judged)
+    values[JUDGED_FAULTS : JUDGED_FAULTS + 2] = divmod(bits, 0x10000)
 
 
 def fault_acknowledged_at(address: int) -> str | None:

@@ -1,15 +1,18 @@
 """The pipeline as the service needs it: rebuilt when it must be, its evidence carried over."""
 
-import hashlib
 import logging
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 from drivers.sources.base import Block
+from edge.alarms import Alarm
 from edge.config.schema import Config
-from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
 from edge.pipeline import Condition, Pipeline
+from edge.service._fingerprint import bearing_on, digest
 from edge.store.baselines import BaselineKeeper
+from edge.verdict import Account
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +33,10 @@ class Judge:
         self._outdated = False
         self._offset_s = 0.0
         self._scores: dict[tuple[str, str, str], float] = {}
+        self._seen: set[tuple[str, str, str]] = set()  # findings that the evidence remembers
+        self._open: frozenset[Subject] | None = None  # of the open alarms, once it has been told
+        self._standing: frozenset[Subject] = frozenset()
+        self._setups: dict[Subject, str] = {}
 
     def feed(self, block: Block, rate_hz: float, end_s: float) -> list[Judgement]:
         if not self._pipeline or self._outdated or rate_hz != self.rate_hz:
@@ -71,12 +78,34 @@ class Judge:
         """What to give the next run."""
         if not self._pipeline or self._outdated:
             return self._evidence
-        return {"valid_for": self._fingerprint(), "snapshot": self._pipeline.snapshot()}
+        snapshot = self._pipeline.snapshot()
+        return {"valid_for": self._fingerprint(), "snapshot": snapshot, "seen": sorted(self._seen)}
 
-    def sync_baselines(self, alarm_stands: bool) -> None:
+    def accounts(self) -> list[Account]:
+        return self._pipeline.accounts() if self._pipeline else []
+
+    def forget(self, subjects: Collection[Subject]) -> None:
+        """Drop the evidence on these alone."""
+        self._seen = {key for key in self._seen if key[1:] not in subjects}
+        self._scores = {key: s for key, s in self._scores.items() if key[1:] not in subjects}
+        if self._pipeline and not self._outdated:
+            self._pipeline.forget(subjects)
+        elif self._evidence:
+            earlier = self._evidence.get("forget", ())
+            self._evidence = self._evidence | {"forget": [*earlier, *subjects]}
+
+    def follow(self, alarms: Collection[Alarm]) -> None:
+        """Give it the open alarms whenever they change: they pause the baselines they can taint."""
+        self._open = frozenset(alarm.subject for alarm in alarms)
+        self._standing = frozenset(alarm.subject for alarm in alarms if alarm.seen_by)
+        self._seen = {key for key in self._seen if key[1:] in self._open}
+        self.keeper.baselines.standing = self._standing
+
+    def sync_baselines(self, alarm_stands: bool = False) -> None:
         if self.keeper.sync():
             self._forget()  # the evidence was weighed against the old baselines
         self.keeper.baselines.alarm_stands = alarm_stands
+        self.keeper.baselines.standing = self._standing
         for notice in self.keeper.take_notices():
             logger.warning("%s", notice)
 
@@ -86,13 +115,14 @@ class Judge:
     def _build(self, rate_hz: float) -> Pipeline:
         evidence = self.evidence()
         self.rate_hz, self._outdated, self._scores = rate_hz, False, {}
+        self._seen, self._setups = set(), {}
         config, live = self._config, self._origin == "measured"
         pipeline = Pipeline(
             config.machine, rate_hz, config.options, self.keeper.baselines, live=live
         )
         try:
-            if evidence and evidence["valid_for"] == self._fingerprint():
-                pipeline.restore(evidence["snapshot"])
+            if evidence and evidence["valid_for"] == self._fingerprint("seen" not in evidence):
+                self._restore(pipeline, evidence)
                 logger.info("carrying on with the evidence of the last run")
             elif evidence:
                 logger.info("the set-up has changed, so evidence is gathered anew")
@@ -102,7 +132,16 @@ class Judge:
             return self._build(rate_hz)
         return pipeline
 
-    def _fingerprint(self) -> str:
+    def _restore(self, pipeline: Pipeline, evidence: dict[str, Any]) -> None:
+        pipeline.restore(evidence["snapshot"])
+        seen = {(name, fault, component) for name, fault, component in evidence.get("seen", ())}
+        stale = {Subject(*subject) for subject in evidence.get("forget", ())}
+        if self._open is not None:  # an alarm may have been closed on a disk too full for evidence
+            stale |= {Subject(*key[1:]) for key in seen} - self._open
+        pipeline.forget(stale)
+        self._seen = {key for key in seen if key[1:] not in stale}
+
+    def _fingerprint(self, first_release: bool = False) -> str:
         config = self._config
         setup = (
             EVIDENCE_VERSION,
@@ -110,13 +149,30 @@ class Judge:
             config.options,
             f"{self.rate_hz:.4g}",
             self._origin,
-            self.keeper.edition,  # `learn --reset` after a repair must end the old evidence too
+            self.keeper.edition,  # evidence that was weighed against other baselines does not hold
         )
-        return hashlib.sha256(repr(setup).encode()).hexdigest()[:16]
+        return digest(setup, first_release)
 
     def _noted(self, judgements: list[Judgement]) -> list[Judgement]:
+        noted = []
         for j in judgements:
-            self._scores[j.detector, j.fault, j.component] = j.score
-        if self._offset_s > 1e-6:
-            return [replace(j, time_s=j.time_s + self._offset_s) for j in judgements]
-        return judgements
+            key = j.detector, j.fault, j.component
+            self._scores[key] = j.score
+            if j.severity:
+                self._seen.add(key)
+            if j.fault != "sensor" and (key in self._seen or key[1:] in self._standing):
+                j = replace(j, basis=self._basis(j.subject, remembered=key in self._seen))
+            if self._offset_s > 1e-6:
+                since_s = None if j.since_s is None else j.since_s + self._offset_s
+                j = replace(j, time_s=j.time_s + self._offset_s, since_s=since_s)
+            noted.append(j)
+        return noted
+
+    def _basis(self, subject: Subject, remembered: bool) -> Basis:
+        """A detector that has lost its memory of a fault may now take it for the normal state."""
+        assert self._pipeline
+        if subject not in self._setups:
+            setup = bearing_on(subject, self._config.machine, self._config.options)
+            self._setups[subject] = digest((setup, f"{self.rate_hz:.2g}"))
+        yardstick = digest((self._setups[subject], self._pipeline.yardstick(subject)))
+        return Basis(yardstick * remembered, *self._pipeline.point)

@@ -12,13 +12,16 @@ from typing import Any
 from drivers import notify
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source
-from edge.alarms import AlarmBook, Event
+from edge.alarms import AlarmBook, Event, Request
 from edge.alarms.relays import RelayBank
+from edge.clock import stamp
 from edge.config.schema import Config
 from edge.config.sources import build_source
 from edge.findings import Judgement
 from edge.pipeline import Condition
 from edge.service import status as wording
+from edge.service._outage import record_outage
+from edge.service._repairs import repair
 from edge.service.acquisition import Acquisition
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
@@ -128,6 +131,7 @@ class Service:
         now = time.monotonic()
         self._step_s = time_s + self._stride_s - 1e-6
         condition = self._reporter.look()
+        self.relays.working = self._reporter.working
         switched = self._switch(self.relays.update(self.book.alerting(), condition.judging))
         self._recorder.condition(condition, time_s)
         self._recorder.write_captures()
@@ -147,11 +151,16 @@ class Service:
         return self._reporter.status()
 
     def _start(self, parts: ExitStack) -> None:
+        parts.callback(self._control.close)
+        self._control.claim(self.config.path)
         self._log = Log(self.config.storage.directory, self.book)
         for close in (self._log.close, self._control.close, self._input.close):
             parts.callback(close)
+        record_outage(self._log)
+        self._log.trial = self._origin != "measured"
         evidence = self._log.read(lambda log: log.saved("evidence"), None)
         self._judge = Judge(self.config, self._origin, evidence)
+        self._judge.follow(self.book.alarms)
         self._recorder = Recorder(self.config, self._log, self._origin)
         self._reporter = Reporter(
             self.config,
@@ -184,11 +193,17 @@ class Service:
         self._recorder.write_batch(self.status(), self._judge.evidence(), last=True)
         self._reporter.report()
         self._reporter.publishers.close()
+        if self._log.problem:
+            self._log.ended = {"at": stamp(), "reason": self._reporter.end}
         self._log.commit()  # for the publishers' cursors
         if self._log.waiting:
             logger.error("alarm events that could not be written to the log: %d", self._log.waiting)
 
     def _record(self, events: list[Event]) -> None:
+        self._judge.follow(self.book.alarms)
+        if any(event.kind == "raised" for event in events):
+            self._judge.keeper.save_soon()
+        self._log.save("evidence", self._judge.evidence())  # what raised an alarm is kept with it
         self._recorder.events(
             [replace(e, plots=self._judge.plots(e.finding)) if e.finding else e for e in events]
         )
@@ -201,15 +216,29 @@ class Service:
         if not pending.claim():
             return []
         try:
-            events = self.book.handle(pending.request)
-        except InputError as error:
-            pending.answers.put({"error": str(error)})
+            events, lines = self._carry_out(pending.request)
+        except (InputError, RunError) as error:
+            pending.answers.put({"error": str(error), "failed": isinstance(error, RunError)})
             return []
-        if events:
+        if events or lines:
             self._record(events)
+            self._reporter.look()
+            self._reporter.refresh()
             self._control.show(self.status())
-        pending.answers.put(wording.answer(events, self._log.problem))
+        pending.answers.put(wording.answer(events, self._log.problem, lines))
         return events
+
+    def _carry_out(self, request: Request) -> tuple[list[Event], list[str]]:
+        judge = self._judge
+        if request.action == "repair":
+            judge.sync_baselines()
+            done = repair(request, self.config.machine, self.book, self._log, judge.keeper.renew)
+            judge.forget(done.forget)
+            return done.events, done.lines
+        events = self.book.handle(request)
+        if request.action == "close":
+            judge.forget([event.alarm.subject for event in events])
+        return events, []
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:
         for name, energised in changes:
@@ -229,6 +258,8 @@ class Service:
             self._log.commit()
         if self._log.locked:
             self._control.listen()
-        faulty = any(alarm.seen_by and alarm.fault != "sensor" for alarm in self.book.alarms)
-        self._judge.sync_baselines(alarm_stands=faulty)
+        self._judge.follow(self.book.alarms)  # a log that turns up late brings its own
+        self._judge.sync_baselines()
+        if watched := self._judge.scores(self._judge.condition()):
+            self.book.mark_unwatched(watched)
         self._reporter.refresh()

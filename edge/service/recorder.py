@@ -22,6 +22,7 @@ from edge.store.trends import Gatherer, Period
 logger = logging.getLogger(__name__)
 
 BATCH_S = 300.0
+LOSS_SHOWN_S = 86400.0  # nothing can mend it, and a note stays in the log
 TIDY_S = 6 * 3600.0
 # Running flat out, a batch waits for this much real time too, or for this much signal.
 SHORTEST_BATCH_WALL_S = 10.0
@@ -60,6 +61,7 @@ class Recorder:
         self._batch_s, self._batch_at = 0.0, time.monotonic()
         self._tidy_s = self._evidence_s = 0.0
         self._within_cap = True
+        self._loss = "", 0.0  # the log's latest, and when it was found
         self._capture_problem = ""
         log.set_config(redacted(parse(config.path, config.text)))
 
@@ -69,12 +71,21 @@ class Recorder:
         problems = [self._capture_problem]
         if log.problem:
             problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
+        if self._loss != (log.loss, self._loss[1]):
+            self._loss = log.loss, self._time_s
+        if self._time_s - self._loss[1] < LOSS_SHOWN_S:
+            problems.append(log.loss)
         if log.dropped:
             problems.append(f"{log.dropped} alarm events were lost while the disk was failing")
         if not self._within_cap:
             problems.append(
                 f"{log.directory} exceeds [storage] max_size_mb with files that are never "
                 "deleted; raise the limit"
+            )
+        elif self.size_bytes > self._config.storage.max_size_mb * 1e6:
+            problems.append(
+                f"{log.directory} exceeds [storage] max_size_mb, because another program keeps "
+                "the log open for reading; end that program"
             )
         return list(filter(None, problems))
 
@@ -104,7 +115,6 @@ class Recorder:
         """Returns once they are on disk, or known to be unable to get there."""
         self._log.add_events(events)
         self._log.commit()
-        self._evidence_s = 0.0  # what raised an alarm must be remembered with it
         for event in events:
             if event.finding and self._ring:
                 self._ring.trigger(event)
@@ -130,12 +140,13 @@ class Recorder:
         log = self._log
         if last:
             self._add_period(self._trends.take(self._time_s, last=True))
-        log.save("status", {**status, "alarms": [], "subjects": [], "baselines": None})
+        log.save("status", {**status, "alarms": [], "baselines": None})
         if last or self._time_s >= self._evidence_s:
             self._evidence_s = self._time_s + log.save("evidence", evidence) / EVIDENCE_BYTES_PER_S
         log.commit()
         if self._time_s >= self._tidy_s:
             self._tidy()
+        self.size_bytes = retention.size_bytes(log.directory)
         self._batch_s, self._batch_at = self._time_s, time.monotonic()
 
     def write_captures(self, cut: bool = False) -> None:

@@ -1,14 +1,15 @@
 """Tells commands, publishers and systemd how things stand."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from drivers import notify
 from edge.alarms import AlarmBook
 from edge.alarms.relays import RelayBank
-from edge.clock import stamp
+from edge.clock import in_words, stamp
 from edge.config.schema import Config
-from edge.findings import DetectorStatus
+from edge.config.text import digest
+from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import status as wording
 from edge.service.acquisition import Acquisition
@@ -17,6 +18,10 @@ from edge.service.publishing import Publishers
 from edge.service.recorder import Recorder
 from edge.store.control import Control
 from edge.store.log import Log
+from edge.verdict import Account, by_reason, coverage_of, listed
+
+# A start or a stop blinds every detector for some seconds; clipping or a wrong speed, for good.
+BLIND_RUNNING_S = 120.0
 
 
 @dataclass
@@ -33,8 +38,12 @@ class Reporter:
     end: str = ""  # why the run is over
     _started_at: str = field(default_factory=stamp)
     _summary: str = ""
+    _state: tuple[str, str, float] = ("", "", 0.0)  # the monitor's, and its start by both clocks
+    _usable_s: float = 0.0  # when the signal was last fit to judge, or the turbine at rest
 
     def __post_init__(self) -> None:
+        self._config_digest = digest(self.config.path, self.config.text)
+        self._config_is_file = digest(self.config.path) == self._config_digest
         self.look()
         self.refresh()
 
@@ -50,12 +59,25 @@ class Reporter:
             ]
             condition = Condition(condition.time_s, None, None, None, False, trouble, detectors)
         self._condition = condition
+        if condition.judging or not condition.signal_unusable:
+            self._usable_s = self.source.time_s
         return condition
+
+    @property
+    def working(self) -> bool:
+        """Whether the monitor would judge if the turbine ran: the `system` relay follows it."""
+        condition = self._condition
+        if self.source.trouble or condition.trouble == NO_SIGNAL:
+            return False
+        if any(alarm.fault == "sensor" and alarm.seen_by for alarm in self.book.alarms):
+            return False
+        return self.source.time_s - self._usable_s < BLIND_RUNNING_S
 
     def refresh(self) -> None:
         """Renew the parts of the status that change slowly and cost more."""
         self._baselines = self.judge.keeper.summary()
         self._damaged_logs = wording.damaged_logs(self.log.directory)
+        self._edited = self._config_is_file and digest(self.config.path) != self._config_digest
 
     def report(self) -> None:
         status, periods = self.status(), list(self.recorder.periods)
@@ -69,6 +91,7 @@ class Reporter:
     def status(self) -> dict[str, Any]:
         """The present state as JSON values; docs/service.md lists the fields."""
         condition, recorder, alarms = self._condition, self.recorder, self.book.alarms
+        accounts = self._accounts()
         relay_problems = self.relays.problems()
         problems = [
             *(f'relay "{name}": {text}' for name, text in relay_problems.items()),
@@ -76,8 +99,16 @@ class Reporter:
             *self.publishers.problems,
             *self._damaged_logs,
             *wording.sensor_problems(alarms),
+            *self.source.problems,
+            *self.judge.keeper.problems,
+            *filter(None, [condition.speed_doubt]),
+            *_stalls([a for a in accounts if a.subject not in {alarm.subject for alarm in alarms}]),
         ]
-        severities = {alarm.subject: alarm.severity for alarm in alarms}
+        state = "blind" if condition.trouble else "degraded" if problems else "watching"
+        if state != self._state[0]:
+            self._state = state, stamp(), self.source.time_s
+        scores = self.judge.scores(condition)
+        subjects = [a.to_json() | {"score": scores.get(a.subject)} for a in accounts]
         status = {
             "version": wording.VERSION,
             "turbine": self.config.turbine.name,
@@ -88,24 +119,23 @@ class Reporter:
             "time_s": self.source.time_s,
             "sample_rate_hz": self.source.rate_hz or None,
             "monitor": {
-                "state": "blind" if condition.trouble else "degraded" if problems else "watching",
+                "state": state,
                 "reason": condition.trouble,
-                "since": recorder.since[0],
-                "for_s": self.source.time_s - recorder.since[1],
+                "since": self._state[1],
+                "for_s": self.source.time_s - self._state[2],
+                "working": self.working,
                 "problems": problems,
             },
             "machine": {
                 "state": wording.machine_state(alarms, condition.judging),
+                "coverage": coverage_of(accounts),
                 "speed_rpm": condition.speed_rpm,
                 "current_a": condition.current_a,
                 "frequency_hz": condition.frequency_hz,
             },
             "alarms": [alarm.to_json() for alarm in alarms],
             "detectors": [vars(detector) for detector in condition.detectors],
-            "subjects": [
-                {"fault": s[0], "component": s[1], "score": score, "severity": severities.get(s)}
-                for s, score in (dict.fromkeys(severities) | self.judge.scores(condition)).items()
-            ],
+            "subjects": wording.with_alarms(subjects, alarms),
             "relays": [
                 {"name": name, "energised": on, "problem": relay_problems.get(name, "")}
                 for name, on in self.relays.states().items()
@@ -117,5 +147,22 @@ class Reporter:
                 "waiting": self.log.waiting,
             },
             "baselines": self._baselines,
+            "config_digest": self._config_digest,
+            "restart_due": self._edited,
         }
         return wording.inactive(status, "stopped", self.end) if self.end else status
+
+    def _accounts(self) -> list[Account]:
+        accounts = self.judge.accounts()
+        if trouble := self.source.trouble:
+            return [replace(a, state="cannot_judge", reason=trouble) for a in accounts]
+        return accounts
+
+
+def _stalls(accounts: list[Account]) -> list[str]:
+    rows = [a.to_json() | {"stalled_s": a.stalled_s} for a in accounts if a.stalled_s]
+    return [
+        f"{listed(group, 4)}: not judged in {in_words(max(row['stalled_s'] for row in group))} "
+        f"of running: {reason}"
+        for reason, group in by_reason(rows).items()
+    ]

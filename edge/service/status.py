@@ -6,22 +6,51 @@ Imports nothing heavy, since scripts poll `statorwatch status`.
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError, RunError
-from edge.alarms import Alarm, AlarmBook, Event, Request
-from edge.clock import in_words
+from drivers.errors import RunError
+from edge.alarms import Alarm, AlarmBook
+from edge.clock import in_words, stamp
+from edge.config.text import digest, state_directory
 from edge.findings import RANK
+from edge.service._lines import alarm_line, event_line, machine_in_words, summary
+from edge.service._requests import answer, not_allowed, submit
 from edge.store import control, schema
 from edge.store.baseline_summary import read_summary
-from edge.store.lock import LockedError, is_running
-from edge.store.reader import read_log, spare_alarms
+from edge.store.lock import is_running
+from edge.store.reader import read_log, recall, spare_alarms
+
+__all__ = [
+    "RESTART_DUE",
+    "VERSION",
+    "alarm_line",
+    "answer",
+    "damaged_logs",
+    "event_line",
+    "inactive",
+    "locate",
+    "machine_in_words",
+    "machine_state",
+    "missing_from_log",
+    "read_alarms",
+    "read_status",
+    "sensor_problems",
+    "site_status",
+    "submit",
+    "summary",
+    "with_alarms",
+]
 
 VERSION = 1
+RESTART_DUE = (
+    "it has been edited since the monitor started, so a restart is due; run statorwatch check first"
+)
 ANSWER_S = 3.0
 STALE_S = 15.0  # a loop that has not moved for this long is not responding
 
+_UNMEASURED = {"score": None, "measure": None}
 _BLANK: dict[str, Any] = {
     "version": VERSION,
     "turbine": None,
@@ -32,7 +61,9 @@ _BLANK: dict[str, Any] = {
     "time_s": None,
     "sample_rate_hz": None,
     "monitor": {"state": "stopped", "reason": "it has never run here", "problems": []},
-    "machine": {"state": "cannot_judge"},
+    "machine": {"state": "cannot_judge", "coverage": "none"},
+    "config_digest": None,
+    "restart_due": False,
     "alarms": [],
     "detectors": [],
     "subjects": [],
@@ -44,8 +75,9 @@ _BLANK: dict[str, Any] = {
 
 
 def machine_state(alarms: Sequence[Alarm], judging: bool) -> str:
-    """An open alarm counts whatever people have done about it. A sensor is not the machine."""
-    severities = [alarm.severity for alarm in alarms if alarm.fault != "sensor"]
+    """An alarm counts until it has gone and someone knows. A sensor is not the machine."""
+    counting = [alarm for alarm in alarms if alarm.seen_by or not alarm.shelved_until]
+    severities = [alarm.severity for alarm in counting if alarm.fault != "sensor"]
     if severities:
         return max(severities, key=RANK.__getitem__)
     return "healthy" if judging else "cannot_judge"
@@ -72,13 +104,44 @@ def inactive(status: dict[str, Any], state: str, reason: str) -> dict[str, Any]:
     return status | {
         "running": state != "stopped",
         "monitor": status["monitor"]
-        | {"state": state, "reason": reason, "since": status["at"], "for_s": None},
-        "machine": {"state": machine_state(alarms, judging=False), **readings},
+        | {
+            "state": state,
+            "reason": reason,
+            "since": status["at"],
+            "for_s": None,
+            "working": False,
+        },
+        "machine": {"state": machine_state(alarms, judging=False), "coverage": "none", **readings},
         "detectors": [
             d if d["state"] == "unavailable" else d | unknown for d in status["detectors"]
         ],
-        "subjects": [subject | {"score": None} for subject in status["subjects"]],
+        "subjects": with_alarms(
+            [subject | unknown | _UNMEASURED for subject in status["subjects"]], alarms
+        ),
     }
+
+
+def with_alarms(subjects: list[dict[str, Any]], alarms: list[Alarm]) -> list[dict[str, Any]]:
+    """A fault that still stands is one, whatever the detectors can see of it at present."""
+    rows = {(row["fault"], row["component"]): row | {"severity": None} for row in subjects}
+    for alarm in alarms:
+        unwatched = {"state": "cannot_judge", "reason": alarm.held, "judged_share": 0.0}
+        row = rows.get(alarm.subject) or alarm.subject._asdict() | unwatched | _UNMEASURED
+        standing = {"state": "fault", "reason": alarm.message} if alarm.seen_by else {}
+        rows[alarm.subject] = row | {"severity": alarm.severity} | standing
+    return list(rows.values())
+
+
+def locate(config_path: Path) -> Path:
+    """The state directory. A service that runs keeps to its own, however its config is edited."""
+    return control.directory_in_use(config_path, ANSWER_S / 3) or state_directory(config_path)
+
+
+def site_status(config_path: Path) -> dict[str, Any]:
+    """`read_status` for a config, which also tells at once whether that has been edited."""
+    status = read_status(locate(config_path))
+    known = status["running"] and status["config_digest"]
+    return status | {"restart_due": bool(known) and known != digest(config_path)}
 
 
 def read_status(directory: Path) -> dict[str, Any]:
@@ -90,7 +153,7 @@ def read_status(directory: Path) -> dict[str, Any]:
     except TimeoutError:
         silence = "it does not answer; restart it"
     except PermissionError as error:
-        raise _not_allowed(directory) from error
+        raise not_allowed(directory) from error
     status = _from_log(directory)
     if is_running(directory):
         return _relays_unknown(inactive(status, "not_responding", silence))
@@ -100,92 +163,38 @@ def read_status(directory: Path) -> dict[str, Any]:
     return _relays_unknown(inactive(status, "stopped", died))
 
 
-def read_alarms(directory: Path) -> list[Alarm]:
-    """Every alarm, oldest first, with those that the service has been unable to write."""
+def read_alarms(directory: Path, as_stored: bool = False) -> list[Alarm]:
+    """Every alarm, oldest first, with those that the service has been unable to write.
+
+    Unless `as_stored`, the shelves of a stopped service are run on to the present.
+    """
     live: dict[str, Any] = {}
     with suppress(OSError):
         live = (control.ask(directory, None, ANSWER_S) or {}).get("status") or {}
     try:
         with read_log(directory) as log:
-            stored = log.alarms()
+            stored, recalled = log.alarms(), recall(directory, log)
+        gone = [replace(alarm, closed_at=stamp()) for alarm in recalled.closed]
+        stored = list({alarm.id: alarm for alarm in (*stored, *gone, *recalled.taken)}.values())
     except RunError:
-        if not live:
+        stored = [] if live else spare_alarms(directory)
+        if not (live or stored):
             raise
-        stored = []
     still_open = [Alarm.from_json(alarm) for alarm in live.get("alarms", [])]
-    by_id = {alarm.id: alarm for alarm in stored + (still_open if live else _by_now(stored))}
+    by_id = {
+        alarm.id: alarm for alarm in stored + (still_open if live or as_stored else _by_now(stored))
+    }
     return sorted(by_id.values(), key=lambda alarm: alarm.id)
 
 
-def submit(directory: Path, request: Request) -> dict[str, Any]:
-    """Have a request carried out: by the service, or with none running, here under its lock.
-
-    Gives the `lines` that tell what was done, any storage `problem`, and whether it is `running`.
-    """
-    give_up = time.monotonic() + control.REQUEST_WAIT_S
-    while time.monotonic() < give_up:
-        try:
-            reply = control.ask(directory, request, control.REQUEST_WAIT_S + 5)
-        except PermissionError as error:
-            raise _not_allowed(directory) from error
-        except TimeoutError:
-            break
-        if reply and "error" in reply:
-            raise InputError(reply["error"])
-        if reply and "lines" in reply:
-            return reply | {"running": True}
-        with suppress(LockedError):  # the service is starting or ending
-            return _carry_out(directory, request) | {"running": False}
-    raise RunError("the service does not answer; restart it, then look at `statorwatch alarms`")
-
-
-def answer(events: Sequence[Event], problem: str) -> dict[str, Any]:
-    return {"lines": [event_line(event) for event in events], "problem": problem}
-
-
-def summary(status: dict[str, Any]) -> str:
-    monitor = status["monitor"]
-    why = monitor["reason"] or next(iter(monitor["problems"]), "")
-    words = f"machine: {status['machine']['state']}; monitor: {monitor['state']}"
-    return words.replace("_", " ") + (f" ({why})" if why else "")
-
-
-def alarm_line(alarm: Alarm) -> str:
-    origin = "" if alarm.origin == "measured" else f", {alarm.origin}"
-    return (
-        f"#{alarm.id} {alarm.severity.upper()} {alarm.fault} on {alarm.component} "
-        f"({alarm.state}{origin})"
-    )
-
-
-def event_line(event: Event) -> str:
-    line = f"{alarm_line(event.alarm)}: {event.kind}"
-    if event.finding:
-        return f"{line} at {event.time_s:.1f} s: {event.finding.message}"
-    if event.kind == "shelved":
-        line += f" until {event.alarm.shelved_until}"
-    return line + (f" by {event.who}" if event.who else "") + (f": {event.note}" * bool(event.note))
-
-
-def _carry_out(directory: Path, request: Request) -> dict[str, Any]:
-    from edge.store.log import Log
-
-    book = AlarmBook()
-    if not (directory / schema.LOG_NAME).exists():
-        return answer(book.handle(request), "")
-    log = Log(directory, book, wait_s=0.2)
-    try:
-        log.add_events(book.advance(0.0))
-        log.add_events(events := book.handle(request))
-        if not log.commit():
-            raise RunError(f"{log.problem}, and that you are in the group that owns the folder")
-    finally:
-        log.close()
-    return answer(events, "")
-
-
-def _not_allowed(directory: Path) -> RunError:
-    return RunError(f"you may not reach the monitor; join the group that owns {directory}")
+def missing_from_log(directory: Path) -> str:
+    """What the log is known to lack, as after a full disk; empty if nothing."""
+    with suppress(OSError):
+        if live := (control.ask(directory, None, ANSWER_S) or {}).get("status"):
+            problem = live["storage"]["problem"]
+            return f"the latest records are not in the log: {problem}" * bool(problem)
+    with read_log(directory) as log:
+        return recall(directory, log).loss
 
 
 def _from_service(directory: Path) -> dict[str, Any] | None:
@@ -197,17 +206,36 @@ def _from_service(directory: Path) -> dict[str, Any] | None:
         if not is_running(directory) or time.monotonic() > give_up:
             return None
         time.sleep(0.05)
+    status = _up_to_date(reply["status"])
     if reply["age_s"] < STALE_S:
-        return dict(reply["status"])
+        return status
     stuck = f"its loop has not moved for {in_words(reply['age_s'])}; restart it"
-    return _relays_unknown(inactive(reply["status"], "not_responding", stuck))
+    return _relays_unknown(inactive(status, "not_responding", stuck))
+
+
+def _up_to_date(status: dict[str, Any]) -> dict[str, Any]:
+    """A service of the first release, not yet restarted, gives no account of its subjects."""
+    if "coverage" in status["machine"]:
+        return status
+    unknown = {"state": "cannot_judge", "reason": "restart the service to have this accounted for"}
+    subjects = [
+        row | unknown | {"judged_share": 0.0, "measure": None} for row in status["subjects"]
+    ]
+    machine = status["machine"] | {"coverage": "none"}
+    return _BLANK | status | {"machine": machine, "subjects": subjects}
 
 
 def _from_log(directory: Path) -> dict[str, Any]:
     problems = damaged_logs(directory)
     try:
         with read_log(directory) as log:
-            last, alarms = log.saved("status") or {}, log.alarms(only_open=True)
+            last, recalled = log.saved("status") or {}, recall(directory, log)
+        alarms = recalled.memory.alarms
+        problems += filter(None, [recalled.loss])
+        if ended := recalled.ended:
+            last |= {"at": ended["at"], "monitor": {"state": "stopped", "reason": ended["reason"]}}
+        elif recalled.loss and not last:
+            last = {"monitor": {"state": "stopped", "reason": "its log does not say why"}}
     except RunError as error:
         last = {"monitor": {"state": "stopped", "reason": "its log cannot be read"}}
         alarms = spare_alarms(directory)

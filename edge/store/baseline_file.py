@@ -3,7 +3,8 @@
 import io
 import json
 import math
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,8 @@ def encode(spec: Spec, memory: Memory) -> bytes:
         "version": VERSION,
         "name": spec.name,
         "faults": spec.faults,
+        "parts": spec.parts,
+        "sensors": spec.sensors,
         "depends_on": spec.depends_on,
         "age_s": memory.age_s,
         "cells": [
@@ -74,6 +77,40 @@ def decode(data: bytes) -> tuple[tuple[str, ...], Memory]:
         raise
     except Exception as error:  # zipfile and NumPy raise a dozen kinds for damaged bytes
         raise UnreadableError("is damaged") from error
+
+
+class Scope(NamedTuple):
+    """Those fields of a `Spec` that say what a baseline is about."""
+
+    faults: tuple[str, ...]
+    parts: tuple[str, ...] = ()
+    sensors: tuple[str, ...] = ()
+
+
+def scope(data: bytes) -> Scope | None:
+    """None if the header cannot be read."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+        if "parts" in header:
+            return Scope(*(tuple(header[key]) for key in Scope._fields))
+        return _first_release_scope(header)
+    except Exception:
+        return None
+
+
+def _first_release_scope(header: dict[str, Any]) -> Scope:
+    """Its headers had neither parts nor sensors, but its names tell."""
+    faults, (detector, _, rest) = tuple(header["faults"]), header["name"].partition(" ")
+    if detector == "gear":
+        return Scope(faults, (rest,))
+    if detector == "bearing_current":
+        return Scope(faults, (re.sub(" (outer race|inner race|rollers|cage)$", "", rest),))
+    if detector == "bearing_vibration":  # the channel's name, then the shaft's; either has spaces
+        words = rest.split(" ")
+        channels = tuple(" ".join(words[:count]) for count in range(1, len(words)))
+        return Scope(faults, tuple(name for name, *_ in header["depends_on"][2]), channels)
+    return Scope(faults)
 
 
 def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:

@@ -25,8 +25,8 @@ def summary_lines(summary: dict[str, Any] | None) -> list[str]:
     lines = by_detector({entry["name"]: describe(entry) for entry in summary["baselines"]})
     if summary["paused"]:
         lines.append(
-            f"learning is paused because {summary['paused']}; until then, operating points "
-            "that have no baseline stay unwatched"
+            f"learning is paused because {summary['paused']}; until then, the baselines that "
+            "it could taint learn no new operating point"
         )
     return lines + list(summary["notices"])
 

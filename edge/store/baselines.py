@@ -1,173 +1,33 @@
-"""Baselines in the state directory: a file each, named by what the baseline depends on.
+"""Baselines in the state directory, for judging and for the service."""
 
-A changed description leads to another file name, so the old data is set aside without being
-touched, and comes back if the change is undone.
-"""
-
-import json
+import errno
 import os
-import re
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import UTC, datetime
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 from drivers.errors import RunError
 from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.book import Baselines
-from edge.baseline.memory import Memory
-from edge.baseline.spec import Spec
 from edge.baseline.summary import summarise
 from edge.config.schema import Config
-from edge.store.baseline_file import UnreadableError, decode, encode
-from edge.store.baseline_summary import FOLDER, SUMMARY, VERSION, read_summary
-from edge.store.files import make_directory, write_whole
-from edge.store.lock import Lock, LockedError
+from edge.store._shelf import Shelf
+from edge.store.baseline_file import Scope
+from edge.store.baseline_summary import VERSION
+from edge.store.lock import LockedError
+
+__all__ = ["BaselineKeeper", "Shelf", "load_baselines", "summary_of"]
 
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
 SAVE_PROGRESS_S = 3600.0
+RETRY_S = 60.0
 BYTES_PER_S = 5e6 / 86400
 BYTES_PER_FILE = 8192  # what the file system adds to each write
 
 
-class Shelf:
-    """The folder of baseline files. Reading creates nothing; write only while it is locked.
-
-    What a `simulated` source teaches goes into files of its own, which a real machine never uses.
-    """
-
-    def __init__(self, directory: Path, simulated: bool = False) -> None:
-        self._simulated = simulated
-        self.folder = directory / FOLDER
-        self._notices: list[str] = []
-        self._unreadable: set[Path] = set()
-        self._edited = False
-
-    def open(self, policy: Policy) -> Baselines:
-        baselines = Baselines(policy, self._recall)
-        self._notices, self._unreadable = baselines.notices, set()
-        return baselines
-
-    @property
-    def edition(self) -> bytes:
-        """Changes whenever a command edits the folder, which tells the service to read it anew."""
-        try:
-            return (self.folder / "edition").read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
-            return b""
-
-    def lock(self, wait_s: float) -> Lock:
-        make_directory(self.folder.parent)
-        return Lock(self.folder, wait_s)
-
-    @contextmanager
-    def editing(self) -> Iterator[None]:
-        """For commands, which may run beside the service."""
-        try:
-            with self.lock(wait_s=30):
-                self._edited = False
-                try:
-                    yield
-                finally:
-                    if self._edited:
-                        write_whole(self.folder / "edition", os.urandom(8).hex().encode())
-        except LockedError:
-            raise RunError(
-                f"another statorwatch learn is at work in {self.folder}; try again when it ends"
-            ) from None
-        except OSError as error:
-            raise RunError(
-                f"cannot write the baselines in {self.folder} ({error.strerror}); "
-                "check the disk, and that you may write there"
-            ) from error
-
-    def save(self, baseline: Baseline) -> int:
-        """Gives the number of bytes written."""
-        self._edited = True
-        path = self._path(baseline.spec, self._simulated)
-        if path in self._unreadable and path.exists():
-            self._retire([path])
-        self._unreadable.discard(path)
-        data = encode(baseline.spec, baseline.memory)
-        write_whole(path, data)
-        return len(data)
-
-    def save_summary(self, summary: dict[str, Any]) -> None:
-        write_whole(self.folder / SUMMARY, json.dumps(summary, allow_nan=False).encode())
-
-    def reset(self, fault: str | None) -> tuple[list[str], Path | None]:
-        """Retire the baselines that serve one fault, or all. Gives their names and new folder."""
-        self._edited = True  # even with no file, for the service may hold unsaved data
-        paths = [p for p in sorted(self.folder.glob("*.npz")) if not fault or _serves(p, fault)]
-        if not paths:
-            return [], None
-        retired = self._retire(paths)
-        if summary := read_summary(self.folder.parent):
-            kept = [entry for entry in summary["baselines"] if fault not in entry["faults"]]
-            self.save_summary(
-                summary | {"baselines": kept if fault else [], "paused": "", "notices": []}
-            )
-        return list(dict.fromkeys(path.name.split(".")[0] for path in paths)), retired
-
-    def _path(self, spec: Spec, simulated: bool) -> Path:
-        stem = re.sub(r"[^\w-]+", "_", spec.name, flags=re.ASCII)[:80]
-        return self.folder / f"{stem}.{spec.fingerprint}{'.simulated' * simulated}.npz"
-
-    def _recall(self, spec: Spec) -> Memory | None:
-        path, simulated = self._path(spec, False), self._path(spec, True)
-        try:
-            if self._simulated and _written_ns(simulated) > _written_ns(path):
-                path = simulated
-            memory = decode(path.read_bytes())[1]
-            if any(len(cell.high) != spec.size for cell in memory.cells):
-                raise UnreadableError("is damaged")
-            return memory
-        except (FileNotFoundError, NotADirectoryError):
-            others = self.folder.glob(f"{path.name.split('.')[0]}.*.npz")
-            if simulated.exists():
-                self._notices.append(
-                    f"the {spec.name} baseline is set aside, because it was learned from the "
-                    "simulator; the real machine must be learned anew"
-                )
-            elif any(others):
-                self._notices.append(
-                    f"the {spec.name} baseline is set aside, because the machine's description or "
-                    f"the method has changed since it was learned; it stays in {self.folder} and "
-                    "returns if the change is undone; otherwise it must be learned again"
-                )
-        except (UnreadableError, OSError) as error:
-            why = f"cannot be read ({error.strerror})" if isinstance(error, OSError) else error
-            self._unreadable.add(path)
-            self._notices.append(
-                f"the {spec.name} baseline {path} {why}; the file is kept but not used; "
-                "restore it from a backup, or learn again"
-            )
-        return None
-
-    def _retire(self, paths: list[Path]) -> Path:
-        retired = self.folder / f"retired-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
-        make_directory(retired)
-        for path in paths:
-            path.rename(retired / path.name)
-        return retired
-
-
-def _written_ns(path: Path) -> int:
-    return path.stat().st_mtime_ns if path.exists() else 0
-
-
 def _shelf_for(config: Config) -> Shelf:
     return Shelf(config.storage.directory, simulated=config.source.type == "simulator")
-
-
-def _serves(path: Path, fault: str) -> bool:
-    try:
-        return fault in decode(path.read_bytes())[0]
-    except UnreadableError:
-        return False
 
 
 def summary_of(baselines: Baselines) -> dict[str, Any]:
@@ -194,6 +54,7 @@ class BaselineKeeper:
         self._news: list[str] = []
         self._told = 0
         self._trouble = ""
+        self._urgent = False
         try:
             self._edition = self._shelf.edition
         except OSError:
@@ -211,6 +72,34 @@ class BaselineKeeper:
 
     def close(self) -> None:
         self._sync(closing=True)
+
+    def save_soon(self) -> None:
+        """An alarm rests on them as they now are, so a power cut must not take them back."""
+        self._urgent = True
+
+    def renew(self, chosen: Callable[[Scope], bool]) -> list[str]:
+        """Have some learned anew, as after a repair. Gives their names; may raise RunError."""
+        try:
+            with self._shelf.lock(wait_s=0):
+                names = self._shelf.retire(chosen)[0]
+        except LockedError:
+            raise RunError("statorwatch learn is at work; try again when it has ended") from None
+        except OSError as error:
+            if not self.baselines.in_use:
+                raise RunError(self._cannot_save(error)) from error
+            names = []  # those in use are overwritten as soon as the disk allows
+        for baseline in self.baselines.in_use.values():
+            spec = baseline.spec
+            if chosen(Scope(spec.faults, spec.parts, spec.sensors)):
+                baseline.clear()
+                names = names or [spec.name]
+        return names
+
+    @property
+    def problems(self) -> list[str]:
+        """What a person must see to."""
+        lost = [baseline.lost for baseline in self.baselines.in_use.values()]
+        return list(filter(None, [*lost, self._trouble]))
 
     def take_notices(self) -> list[str]:
         """The messages that have arisen since the last call."""
@@ -240,29 +129,42 @@ class BaselineKeeper:
     def _sync(self, closing: bool) -> bool:
         completed = sum(baseline.completed for baseline in self.baselines.in_use.values())
         wait_s = SAVE_NEW_POINT_S if completed > self._completed else SAVE_PROGRESS_S
+        wait_s = RETRY_S if self._trouble else wait_s
         due = closing or self._clock() - self._saved_at_s >= max(wait_s, self._rest_s)
+        harmed = [b for b in self.baselines.in_use.values() if self._shelf.is_harmed(b)]
+        self._saved |= dict.fromkeys(harmed, (-1, 0.0))
+        barred = os.path.isdir(self._shelf.folder) and not os.access(self._shelf.folder, os.W_OK)
+        due |= (self._urgent or barred or bool(harmed)) and not self._trouble
         try:
-            if not due and self._shelf.edition == self._edition:
+            if not due and self._shelf.edition in (self._edition, b""):
                 return False
             with self._shelf.lock(wait_s=0):
-                if (edition := self._shelf.edition) != self._edition:
+                if not (edition := self._shelf.edition) and self._edition:  # it has been removed
+                    self._shelf.save_edition(self._edition)
+                elif edition != self._edition:
                     self._edition = edition
                     self._open()
                     self._news.append("the baselines were changed by statorwatch learn")
                     return True
+                if barred:
+                    raise PermissionError(errno.EACCES, "it may not be written")
                 self._save(closing)
-            self._completed, self._trouble = completed, ""
+            self._completed, self._trouble, self._urgent = completed, "", False
         except LockedError:
             return False
         except OSError as error:
             if not self._trouble:
-                self._trouble = (
-                    f"cannot save the baselines in {self._shelf.folder} ({error.strerror}); "
-                    "what has been learned stays in use until the next restart; check the disk"
-                )
+                kept = "what has been learned stays in use until the next restart"
+                self._trouble = f"{self._cannot_save(error)}; {kept}"
                 self._news.append(self._trouble)
         self._saved_at_s = self._clock()
         return False
+
+    def _cannot_save(self, error: OSError) -> str:
+        return (
+            f"cannot save the baselines in {self._shelf.folder} ({error.strerror}); "
+            "check the disk, and who owns that folder"
+        )
 
     def _save(self, closing: bool) -> None:
         # Age matters only until commissioning ends; after that, a frozen baseline is not rewritten.
@@ -270,8 +172,10 @@ class BaselineKeeper:
         wrote = 0
         for baseline in self.baselines.in_use.values():
             state = baseline.revision, min(baseline.memory.age_s, oldest_s)
-            if state != self._saved.get(baseline, (0, min(baseline.first_age_s, oldest_s))):
-                wrote += self._shelf.save(baseline) + BYTES_PER_FILE
+            if not baseline.lost and state != self._saved.get(
+                baseline, (0, min(baseline.first_age_s, oldest_s))
+            ):
+                wrote += self._shelf.save(baseline) + 2 * BYTES_PER_FILE
                 self._saved[baseline] = state
         self._rest_s = wrote / BYTES_PER_S
         if wrote or (closing and self.baselines.in_use):

@@ -17,12 +17,14 @@ from pathlib import Path
 from typing import Any
 
 from edge.alarms import Request
-from edge.store import schema
+from edge.store import _beacon, schema
 from edge.store.files import share
+from edge.store.lock import LockedError, already_running
 
 SOCKET_NAME = "control.sock"
 VERSION = 1
 REQUEST_WAIT_S = 10.0  # how long a request waits for the loop before it is withdrawn
+_LATER_KEYS = ("component", "kind")
 _LONGEST_LINE = 1_000_000
 
 
@@ -46,6 +48,8 @@ class Control:
         self._directory = directory
         self._status: tuple[dict[str, Any] | None, float] = None, 0.0
         self._listener: socket.socket | None = None
+        self._beacons: list[socket.socket] = []
+        self._owner = _beacon.owners(directory)
 
     def show(self, status: dict[str, Any]) -> None:
         self._status = status, time.monotonic()
@@ -58,43 +62,67 @@ class Control:
             return False
         return True
 
+    def claim(self, config_path: Path, wait_s: float = 2.0) -> None:
+        """Listen under the names that need no disk. Raises LockedError if a service has them."""
+        give_up = time.monotonic() + wait_s
+        while not self._light(self._directory) and _is_taken(self._directory):
+            if time.monotonic() >= give_up:
+                raise LockedError(already_running(self._directory))
+            time.sleep(0.05)
+        self._light(config_path)
+
     def listen(self) -> None:
         """Only for the holder of the lock. Call it again to mend a socket that has gone."""
         path = self._directory / SOCKET_NAME
         if self._listener and os.path.exists(path):
             return
-        self.close()
-        listener = socket.socket(socket.AF_UNIX)
-        try:
+        self._owner = _beacon.owners(self._directory)
+        _shut(self._listener)
+        self._listener = None
+        with suppress(OSError), _address(self._directory) as address:  # the log reports the disk
             path.unlink(missing_ok=True)
-            with _address(self._directory) as address:
-                listener.bind(address)
+            self._listener = self._listen(address, guarded=False)
             share(path)
-            listener.listen()
-        except OSError:  # a read-only disk, which the log reports
-            listener.close()
-            return
-        self._listener = listener
-        threading.Thread(target=self._accept, args=(listener,), name="control", daemon=True).start()
 
     def close(self) -> None:
+        for listener in (*self._beacons, self._listener):
+            _shut(listener)
         if self._listener:
             with suppress(OSError):
-                self._listener.shutdown(socket.SHUT_RDWR)
-            self._listener.close()
-            self._listener = None
-            with suppress(OSError):
                 (self._directory / SOCKET_NAME).unlink()
+        self._listener, self._beacons = None, []
         while not self.requests.empty():
             if (pending := self.requests.get()).claim():
                 pending.answers.put({"withdrawn": True})
 
-    def _accept(self, listener: socket.socket) -> None:
-        while self._listener is listener:
+    def _light(self, path: Path) -> bool:
+        with suppress(OSError):
+            self._beacons.append(self._listen(_beacon.address(path), guarded=True))
+            return True
+        return False
+
+    def _listen(self, address: str, guarded: bool) -> socket.socket:
+        listener = socket.socket(socket.AF_UNIX)
+        try:
+            listener.bind(address)
+            listener.listen()
+        except OSError:
+            listener.close()
+            raise
+        threading.Thread(
+            target=self._accept, args=(listener, guarded), name="control", daemon=True
+        ).start()
+        return listener
+
+    def _accept(self, listener: socket.socket, guarded: bool) -> None:
+        while listener.fileno() >= 0:
             try:
                 connection, _ = listener.accept()
             except OSError:
                 time.sleep(0.1)
+                continue
+            if guarded and not _beacon.is_trusted(connection, self._owner):
+                connection.close()
             else:
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
@@ -110,7 +138,8 @@ class Control:
             return {"error": "the service is another release of statorwatch; restart it"}
         if message["request"] is None:
             status, shown_at = self._status
-            return {"status": status, "age_s": time.monotonic() - shown_at}
+            age_s = time.monotonic() - shown_at
+            return {"status": status, "age_s": age_s, "directory": str(self._directory.absolute())}
         pending = Pending(_request(**message["request"]))
         if time.monotonic() < message["deadline"]:
             with suppress(queue.Full, queue.Empty):
@@ -119,10 +148,20 @@ class Control:
         return {"withdrawn": True} if pending.claim() else pending.answers.get()
 
 
-def _request(action: Any, who: Any, note: Any, ids: Any, fault: Any, duration_s: Any) -> Request:
+def _request(
+    action: Any, who: Any, note: Any, ids: Any, fault: Any, duration_s: Any, **part: Any
+) -> Request:
     """Wrong types fail here, and not in the loop."""
     numbers = [int(number) for number in ids]
-    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s))
+    named = {key: str(value) for key, value in part.items()}
+    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s), **named)
+
+
+def _shut(listener: socket.socket | None) -> None:
+    if listener:
+        with suppress(OSError):
+            listener.shutdown(socket.SHUT_RDWR)
+        listener.close()
 
 
 def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str, Any] | None:
@@ -130,23 +169,60 @@ def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str,
 
     Raises PermissionError for a user outside the group, and TimeoutError if it is frozen.
     """
+    # A service of the first release takes no keys but its own.
+    asked = request and {k: v for k, v in asdict(request).items() if v or k not in _LATER_KEYS}
     message = {
         "version": VERSION,
-        "request": asdict(request) if request else None,
+        "request": asked,
         "deadline": time.monotonic() + timeout_s,  # a frozen service must not act on it later
     }
     try:
-        with socket.socket(socket.AF_UNIX) as connection, _address(directory) as address:
-            connection.settimeout(timeout_s)
-            connection.connect(address)
-            connection.sendall(json.dumps(message).encode() + b"\n")
-            with connection.makefile("rb") as lines:
-                line = lines.readline()
-    except (FileNotFoundError, NotADirectoryError, ConnectionError):
+        with _address(directory) as address, _connected(address, timeout_s) as connection:
+            return _exchange(connection, message)
+    except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
+        return _by_beacon(directory, message, timeout_s)
+    except ConnectionError:
         return None
-    except BlockingIOError as error:  # it has not accepted anyone for a long time
-        raise TimeoutError from error
+
+
+def directory_in_use(config_path: Path, timeout_s: float) -> Path | None:
+    """The state directory of the service that was started with this config, since edited or not."""
+    with suppress(OSError):
+        reply = _by_beacon(config_path, {"version": VERSION, "request": None}, timeout_s) or {}
+        return Path(reply["directory"]) if "directory" in reply else None
+    return None
+
+
+def _by_beacon(path: Path, message: dict[str, Any], timeout_s: float) -> dict[str, Any] | None:
+    """Anyone can take such a name, so only one who shares the folder or config is spoken to."""
+    with suppress(ConnectionError), _connected(_beacon.address(path), timeout_s) as connection:
+        if _beacon.is_trusted(connection, _beacon.owners(path)):
+            return _exchange(connection, message)
+    return None
+
+
+def _is_taken(directory: Path) -> bool:
+    with suppress(OSError), _connected(_beacon.address(directory), 1.0) as connection:
+        return _beacon.is_trusted(connection, _beacon.owners(directory))
+    return False
+
+
+def _exchange(connection: socket.socket, message: dict[str, Any]) -> dict[str, Any] | None:
+    connection.sendall(json.dumps(message).encode() + b"\n")
+    with connection.makefile("rb") as lines:
+        line = lines.readline()
     return json.loads(line) if line.endswith(b"\n") else None
+
+
+@contextmanager
+def _connected(address: str, timeout_s: float) -> Iterator[socket.socket]:
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(timeout_s)
+        try:
+            connection.connect(address)
+        except BlockingIOError as error:  # it has not accepted anyone for a long time
+            raise TimeoutError from error
+        yield connection
 
 
 @contextmanager

@@ -1,17 +1,19 @@
 """The log's records as flat rows, for spreadsheets and scripts."""
 
 import csv
+import itertools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TextIO
 
 from edge.alarms import Alarm
 from edge.store import schema
-from edge.store.reader import LoggedEvent, LogReader, Note, Spell, TrendPoint, read_log
+from edge.store.reader import LoggedEvent, LogReader, Note, Repair, Spell, TrendPoint, read_log
 
 Row = dict[str, Any]
+PERIODS_AT_A_TIME = 2000
 
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠])""")
 
@@ -34,29 +36,52 @@ TABLES: dict[str, tuple[tuple[str, ...], Callable[[LogReader], Iterable[Row]]]] 
     "gaps": (Spell._fields[1:], lambda log: map(Spell._asdict, log.spells("gap"))),
     "blind": (Spell._fields[1:], lambda log: map(Spell._asdict, log.spells("blind"))),
     "notes": (Note._fields, lambda log: map(Note._asdict, log.notes())),
+    "repairs": (Repair._fields, lambda log: map(Repair._asdict, log.repairs())),
     "configs": (("at", "clock_s", "config"), LogReader.configs),
 }
 
 
-def export(directory: Path, table: str, out: TextIO, as_json: bool) -> int:
-    """Streams one table, and returns the number of rows."""
-    columns, read = TABLES[table]
+def export(
+    directory: Path, table: str, out: TextIO, as_json: bool, rows: Iterable[Row] | None = None
+) -> int:
+    """Streams one table, or these rows of it, and returns the number of rows."""
+    columns = TABLES[table][0]
+    rows = iter(read_rows(directory, table) if rows is None else rows)
+    first = list(itertools.islice(rows, 1))  # a log that cannot be read must write nothing
     writer = csv.writer(out)
     count = 0
-    with read_log(directory) as log:
-        rows = read(log)
+    if as_json:
+        out.write("[")
+    else:
+        writer.writerow(columns)
+    for count, row in enumerate(itertools.chain(first, rows), 1):
         if as_json:
-            out.write("[")
+            out.write(",\n" * (count > 1) + schema.encode({key: row[key] for key in columns}))
         else:
-            writer.writerow(columns)
-        for count, row in enumerate(rows, 1):
-            if as_json:
-                out.write(",\n" * (count > 1) + schema.encode({key: row[key] for key in columns}))
-            else:
-                writer.writerow([cell(row[key]) for key in columns])
+            writer.writerow([cell(row[key]) for key in columns])
     if as_json:
         out.write("]\n")
     return count
+
+
+def read_rows(directory: Path, table: str) -> Iterator[Row]:
+    """Holds no transaction while its caller waits, which would let the log's WAL grow for ever."""
+    if table != "trends":
+        with read_log(directory) as log:
+            rows = list(TABLES[table][1](log))
+        yield from rows
+        return
+    after = 0
+    while True:
+        with read_log(directory) as log:
+            periods = log.periods(after, PERIODS_AT_A_TIME)
+        for _, period in periods:
+            when = period.at, period.time_s, period.span_s, period.origin
+            for name, (low, mean, high, _) in sorted(period.values.items()):
+                yield TrendPoint(*when, name, low, mean, high)._asdict()
+        if len(periods) < PERIODS_AT_A_TIME:
+            return
+        after = periods[-1][0]
 
 
 def cell(value: Any) -> Any:

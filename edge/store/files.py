@@ -13,6 +13,15 @@ def make_directory(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
         with suppress(OSError):  # FAT has no modes
             path.chmod(path.stat().st_mode | stat.S_IRWXG | stat.S_ISGID)
+        hand_over(path)
+
+
+def hand_over(path: Path) -> None:
+    """Give a folder that was made through sudo to the owner of the folder round it."""
+    with suppress(OSError):
+        around = path.parent.stat()
+        if os.geteuid() == 0 and path.stat().st_uid == 0 and around.st_uid != 0:
+            os.chown(path, around.st_uid, around.st_gid, follow_symlinks=False)
 
 
 def share(path: Path) -> None:

@@ -17,6 +17,13 @@ class LockedError(RunError):
     """Another process writes in this state directory."""
 
 
+def already_running(directory: Path) -> str:
+    return (
+        f"statorwatch is already running with the state in {directory}; stop it first "
+        "(systemctl stop statorwatch), or set another [storage] directory"
+    )
+
+
 class Lock:
     """Held from construction until `release`, or to the end of a `with` block.
 
@@ -32,10 +39,7 @@ class Lock:
         while not _take(self._descriptor, fcntl.LOCK_EX):
             if time.monotonic() >= deadline:
                 self.release()
-                raise LockedError(
-                    f"statorwatch is already running with the state in {directory}; stop it "
-                    "first (systemctl stop statorwatch), or set another [storage] directory"
-                )
+                raise LockedError(already_running(directory))
             time.sleep(0.02)
 
     @property

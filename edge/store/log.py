@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,27 +14,18 @@ from drivers.errors import InputError, RunError
 from edge.alarms import Alarm, AlarmBook, Event, one_line
 from edge.clock import stamp
 from edge.store import database, retention, schema, trends
-from edge.store.files import write_whole
+from edge.store._rows import MOST_EVENTS, MOST_EVENTS_WITH_PLOTS, MOST_ROWS, Rows, write_alarm
+from edge.store._spare import ROOM_BYTES, Memory, Spare, read_spare, write_spare
 from edge.store.lock import Lock, LockedError
-from edge.store.reader import (
-    READ_ERRORS,
-    LogReader,
-    Memory,
-    Note,
-    Spell,
-    pack,
-    read_log,
-    spare_alarms,
-)
+from edge.store.reader import READ_ERRORS, LogReader, Note, Repair, Spell, pack, read_log
+
+__all__ = ["MOST_EVENTS", "MOST_EVENTS_WITH_PLOTS", "MOST_ROWS", "RETRY_S", "Log"]
 
 logger = logging.getLogger(__name__)
 logger.addHandler(logging.NullHandler())  # commands report `problem` themselves
 T = TypeVar("T")
 
 RETRY_S = 10.0
-MOST_EVENTS = 1000
-MOST_EVENTS_WITH_PLOTS = 20
-MOST_ROWS = 1440  # of each other kind: a day of trends
 
 
 class Log:
@@ -50,6 +41,9 @@ class Log:
         self.log_id: str | None = None  # None until a log has been read
         self.time_s = 0.0
         self.dropped = 0  # events that the queue had no room for
+        self.loss = ""  # what the log was found to lack
+        self.trial = False  # this run's signal is not measured
+        self.ended: dict[str, str] | None = None  # `at` and `reason` of a stop that it never took
         self._path = directory / schema.LOG_NAME
         self._book = book
         self._lock: Lock | None = None
@@ -58,13 +52,9 @@ class Log:
         self._damaged = self._spare_is_stale = False
         self._retry_at = 0.0
         self._base_s = 0.0
-        self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
-        self._periods: deque[trends.Period] = deque(maxlen=MOST_ROWS)
-        self._notes: deque[Note] = deque(maxlen=MOST_ROWS)
-        self._spells: dict[tuple[float, str], Spell] = {}
-        self._saved: dict[str, bytes] = {}
-        self._cursors: dict[str, int] = {}
-        self._config: str | None = None
+        self._rows = Rows()
+        self._spare = Spare(log_id="")  # as last read or written
+        self._spare_is_read = False
         try:
             self._open(wait_s)
         except READ_ERRORS as error:
@@ -81,45 +71,66 @@ class Log:
     @property
     def waiting(self) -> int:
         """How many alarm events are not yet on disk."""
-        return len(self._events)
+        return len(self._rows.events)
+
+    @property
+    def spared(self) -> bool:
+        """Whether the open alarms are safe in their second copy, whatever became of the log."""
+        return not self._spare_is_stale
 
     @property
     def retry_due(self) -> bool:
-        return bool(self.problem) and time.monotonic() >= self._retry_at
+        """After a failure, or once someone has removed or emptied a file under the writer."""
+        if self.problem:
+            return time.monotonic() >= self._retry_at
+        try:
+            log, spare = self._path.stat(), (self.directory / schema.OPEN_ALARMS_NAME).stat()
+        except OSError:
+            self._spare_is_stale = True
+            return True
+        self._damaged |= log.st_ino == self._file_id and not log.st_size
+        self._spare_is_stale |= spare.st_size < ROOM_BYTES
+        return self._damaged or self._spare_is_stale or log.st_ino != self._file_id
 
     def add_events(self, events: list[Event]) -> None:
         for event in events:
             self._spare_is_stale = True
-            self.dropped += len(self._events) == MOST_EVENTS
-            roomy = len(self._events) < MOST_EVENTS_WITH_PLOTS
-            self._events.append(event if roomy else replace(event, plots=[]))
+            self.dropped += self.waiting == MOST_EVENTS
+            self._rows.add_event(event)
 
     def add_period(self, period: trends.Period) -> None:
-        self._periods.append(period)
+        self._rows.periods.append(period)
 
     def add_spell(self, spell: Spell) -> None:
         """Replaces an earlier state of the same spell."""
-        self._spells[spell.clock_s, spell.kind] = spell._replace(reason=one_line(spell.reason))
-        if len(self._spells) > MOST_ROWS:
-            del self._spells[next(iter(self._spells))]
+        self._rows.add_spell(spell._replace(reason=one_line(spell.reason)))
+
+    def add_outage(self, spell: Spell) -> None:
+        """A blind spell before this run. It takes one second of the log's clock, however long."""
+        self._base_s += 1
+        self.add_spell(spell._replace(clock_s=-1.0))
+
+    def add_repair(self, kind: str, component: str, who: str, note: str) -> None:
+        who, note = one_line(who)[:120], one_line(note)[:2000]
+        self._rows.repairs.append(Repair(stamp(), self.time_s, kind, component, who, note))
 
     def add_note(self, kind: str, text: str) -> None:
-        self._notes.append(Note(stamp(), self.time_s, kind, one_line(text)))
+        self._rows.notes.append(Note(stamp(), self.time_s, kind, one_line(text)))
 
     def set_config(self, tables: dict[str, Any]) -> None:
         """Recorded if it differs from the last."""
-        self._config = schema.encode(tables)
+        self._rows.config = schema.encode(tables)
 
     def set_cursor(self, consumer: str, event_id: int) -> None:
-        self._cursors[consumer] = event_id
+        self._rows.cursors[consumer] = event_id
 
     def cursor(self, consumer: str) -> int:
-        return self._cursors.get(consumer) or self.read(lambda log: log.cursor(consumer), 0)
+        return self._rows.cursors.get(consumer) or self.read(lambda log: log.cursor(consumer), 0)
 
     def save(self, name: str, value: Any) -> int:
         """Returns the size in bytes."""
-        self._saved[name] = pack(value)
-        return len(self._saved[name])
+        self._rows.saved[name] = pack(value)
+        return len(self._rows.saved[name])
 
     def read(self, query: Callable[[LogReader], T], otherwise: T) -> T:
         try:
@@ -133,18 +144,18 @@ class Log:
         """Write all that waits, in one durable transaction. Returns whether it is on disk."""
         try:
             with self._open(wait_s=0) as connection:
-                self._write(connection)
+                last_event = self._write(connection)
         except (*READ_ERRORS, LockedError, InputError) as error:
             self._fail(error)
         else:
-            for queue in (self._events, self._periods, self._notes, self._spells, self._saved):
-                queue.clear()
-            self._cursors, self._config = {}, None
+            self._rows, self.ended = Rows(), None
+            self._spare = replace(self._spare, log_id=self.log_id, last_event=last_event)
             if self.problem:
                 logger.info("the log can be written again")
                 self.add_note("storage", f"until now: {self.problem}")
                 self.problem = ""
-        if self._spare_is_stale and self.locked:
+        outdated = (self._spare.unwritten, self._spare.ended) != (self.waiting, self.ended)
+        if (self._spare_is_stale or outdated) and self.locked:
             self._write_spare()
         return not self.problem
 
@@ -153,7 +164,9 @@ class Log:
         try:
             if self._database:
                 clock_s = self._base_s + self.time_s
-                return retention.tidy(self._database, self.directory, clock_s, cap_bytes)
+                return retention.tidy(
+                    self._database, self.directory, clock_s, cap_bytes, self.trial
+                )
         except READ_ERRORS as error:
             self._fail(error)
         return True
@@ -165,7 +178,8 @@ class Log:
         if not self.locked:
             self._disconnect(release=True)
             self._lock = Lock(self.directory, wait_s)
-        if self._database and self._path.exists() and self._path.stat().st_ino == self._file_id:
+        same_file = self._path.exists() and self._path.stat().st_ino == self._file_id
+        if self._database and same_file and not self._damaged:
             return self._database
         self._disconnect()
         try:
@@ -175,13 +189,9 @@ class Log:
             if not schema.is_damage(error):
                 raise
         self._damaged = False
-        spare = spare_alarms(self.directory) if self.log_id is None else []
         kept = database.set_aside(self._path)
         logger.error("the log was damaged; it is kept as %s, and a new one is begun", kept)
         self.add_note("storage", f"the log was damaged and is kept as {kept.name}")
-        if spare and not self._book.alarms:
-            self._book.adopt(spare, max(alarm.id for alarm in spare))
-            self.log_id = ""
         return self._connect(salvage_from=kept)
 
     def _connect(self, salvage_from: Path | None = None) -> sqlite3.Connection:
@@ -199,72 +209,86 @@ class Log:
 
     def _recall(self) -> None:
         """Latched alarms must hold their relays even if the log cannot be written."""
-        try:
-            with read_log(self.directory) as log:
-                if (memory := log.memory()).last_id:
-                    self._remember(memory, same_ids=False)
-        except (RunError, *READ_ERRORS):
-            if spare := spare_alarms(self.directory):
-                self._book.adopt(spare, max(alarm.id for alarm in spare))
+        with suppress(RunError, *READ_ERRORS), read_log(self.directory) as log:
+            if (memory := log.memory()).last_id or memory.clock_s:
+                self._remember(memory, same_ids=False)
+                return
+        if spare := read_spare(self.directory):  # it stands in for the log that it was made from
+            self._spare, self._spare_is_read = spare, True
+            self._book.adopt(spare.alarms, spare.last_id)
+            self.log_id = spare.log_id
+            for alarm in spare.alarms:
+                self._add_event("carried_over", alarm)
 
     def _remember(self, memory: Memory, same_ids: bool) -> None:
         if memory.log_id == self.log_id:
+            self._base_s = max(self._base_s, memory.clock_s - self.time_s)
             return
-        ours = self._book.alarms
+        ours, rows = self._book.alarms, self._rows
         # Alarms raised before this log could be read have taken ids that it may have used.
         shift = 0 if same_ids and self.log_id is not None else memory.last_id
-        self._events = deque(
-            (replace(e, alarm=replace(e.alarm, id=e.alarm.id + shift)) for e in self._events),
+        rows.events = deque(
+            (replace(e, alarm=replace(e.alarm, id=e.alarm.id + shift)) for e in rows.events),
             maxlen=MOST_EVENTS,
         )
-        queued = {event.alarm.id for event in self._events}
+        queued = {event.alarm.id for event in rows.events}
+        if self.log_id and not same_ids:
+            self._report_loss("the log was removed while the monitor ran, so its history is lost")
+        if not self._spare_is_read:
+            memory = self._take_spare(memory, salvaged=same_ids)
         stored = [alarm for alarm in memory.alarms if alarm.id not in queued]
         self.add_events(self._book.adopt(stored, memory.last_id, shift))
-        self.log_id, self._cursors, self._spare_is_stale = memory.log_id, {}, True
+        self.log_id, rows.cursors, self._spare_is_stale = memory.log_id, {}, True
         self._base_s = max(self._base_s, memory.clock_s)
         for alarm in ours:
             if alarm.id + shift not in queued:
-                carried = replace(alarm, id=alarm.id + shift)
-                self.add_events([Event("carried_over", stamp(), self.time_s, carried)])
+                self._add_event("carried_over", replace(alarm, id=alarm.id + shift))
 
-    def _write(self, connection: sqlite3.Connection) -> None:
-        base_s, execute = self._base_s, connection.execute
-        execute("UPDATE meta SET value = ? WHERE key = 'clock_s'", (base_s + self.time_s,))
-        for event in self._events:
-            _write_event(connection, event, base_s)
-        for alarm in self._book.alarms:
-            # A shelf's time runs down, and an alarm's events may have fallen out of the queue.
-            if alarm.shelved_until or self.dropped:
-                _write_alarm(connection, alarm)
-        trends.write(connection, list(self._periods), base_s)
-        for spell in self._spells.values():
-            execute(
-                "REPLACE INTO spells (kind, at, clock_s, duration_s, count, reason) "
-                "VALUES (?, ?, ?, ?, ?, ?)",
-                spell._replace(clock_s=base_s + spell.clock_s),
-            )
-        for note in self._notes:
-            execute(
-                "INSERT INTO notes (at, clock_s, kind, text) VALUES (?, ?, ?, ?)",
-                note._replace(clock_s=base_s + note.clock_s),
-            )
-        connection.executemany(
-            "INSERT INTO saved VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2",
-            self._saved.items(),
-        )
-        connection.executemany("REPLACE INTO cursors VALUES (?, ?)", self._cursors.items())
-        if self._config:
-            execute(
-                "INSERT INTO configs (at, clock_s, config) SELECT ?, ?, ?3 WHERE ?3 IS NOT "
-                "(SELECT config FROM configs ORDER BY id DESC LIMIT 1)",
-                (stamp(), base_s, self._config),
-            )
+    def _take_spare(self, memory: Memory, salvaged: bool) -> Memory:
+        self._spare_is_read = True
+        if spare := read_spare(self.directory):
+            mended, self.ended = spare.mend(memory, salvaged), spare.ended
+            for alarm in mended.closed:
+                self._add_event("closed", replace(alarm, closed_at=stamp()))
+            for alarm in mended.taken:
+                self._add_event("carried_over", alarm)
+            self._report_loss(mended.loss)
+            memory = mended.memory
+        self._spare = Spare(log_id=memory.log_id, last_event=memory.last_event)
+        return memory
+
+    def _add_event(self, kind: str, alarm: Alarm) -> None:
+        self.add_events([Event(kind, stamp(), self.time_s, alarm)])
+
+    def _report_loss(self, loss: str) -> None:
+        if loss:
+            self.loss = loss
+            logger.error("%s", loss)
+            self.add_note("storage", loss)
+
+    def _write(self, connection: sqlite3.Connection) -> int:
+        """Returns the id of the log's last event."""
+        clock_s = self._base_s + self.time_s
+        connection.execute("UPDATE meta SET value = ? WHERE key = 'clock_s'", (clock_s,))
+        if self.trial:
+            connection.execute("REPLACE INTO trials VALUES (?, ?)", (self._base_s, clock_s))
+        self._rows.write(connection, self._base_s)
+        for alarm in self._book.alarms:  # its evidence and its shelf move on between events
+            write_alarm(connection, alarm)
+        return LogReader(connection).last_event
 
     def _write_spare(self) -> None:
-        spare = {"version": 1, "alarms": [alarm.to_json() for alarm in self._book.alarms]}
+        self._spare_is_stale = True
+        spare = replace(
+            self._spare,
+            alarms=self._book.alarms,
+            last_id=self._book.last_id,
+            unwritten=self.waiting,
+            ended=self.ended,
+        )
         with suppress(OSError):  # whatever stops this stops the log too, which reports it
-            write_whole(self.directory / schema.OPEN_ALARMS_NAME, schema.encode(spare).encode())
-            self._spare_is_stale = False
+            write_spare(self.directory, spare)
+            self._spare, self._spare_is_stale = spare, False
 
     def _fail(self, error: Exception) -> None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
@@ -287,25 +311,3 @@ class Log:
         if release and self._lock:
             self._lock.release()
             self._lock = None
-
-
-def _write_alarm(connection: sqlite3.Connection, alarm: Alarm) -> str:
-    text = schema.encode(alarm.to_json())
-    connection.execute(
-        "REPLACE INTO alarms VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (alarm.id, *alarm.subject, alarm.severity, alarm.state, alarm.raised_at, text),
-    )
-    return text
-
-
-def _write_event(connection: sqlite3.Connection, event: Event, base_s: float) -> None:
-    alarm = _write_alarm(connection, event.alarm)
-    finding = schema.encode(asdict(event.finding)) if event.finding else None
-    clock_s = base_s + event.time_s
-    event_id = connection.execute(
-        "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (event.alarm.id, event.kind, event.at, clock_s, event.who, event.note, alarm, finding),
-    ).lastrowid
-    if event.plots:
-        plots = pack([vars(plot) for plot in event.plots])
-        connection.execute("INSERT INTO plots VALUES (?, ?, ?)", (event_id, event.alarm.id, plots))

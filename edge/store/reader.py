@@ -12,17 +12,13 @@ from typing import Any, NamedTuple
 from drivers.errors import RunError
 from edge.alarms import Alarm
 from edge.findings import Plot
-from edge.store import schema
+from edge.store import _trials, schema
+from edge.store._spare import Memory as Memory
+from edge.store._spare import Mended, read_spare
+from edge.store.lock import is_running
 from edge.store.trends import Period
 
-
-class Memory(NamedTuple):
-    """What a run takes over from the one before."""
-
-    log_id: str
-    clock_s: float
-    last_id: int
-    alarms: list[Alarm]  # the open ones
+OUTAGE = "the monitor ended without warning: a crash, a kill or a power cut"  # a spell's reason
 
 
 @dataclass(frozen=True)
@@ -56,8 +52,17 @@ class Spell(NamedTuple):
 class Note(NamedTuple):
     at: str
     clock_s: float
-    kind: str  # start, stop, relay, source or storage
+    kind: str  # start, stop, relay, source, storage, outage or repair
     text: str
+
+
+class Repair(NamedTuple):
+    at: str
+    clock_s: float
+    kind: str  # of the part: one of `edge.verdict.KINDS`
+    component: str
+    who: str
+    note: str
 
 
 class TrendPoint(NamedTuple):
@@ -89,7 +94,20 @@ class LogReader:
 
     def memory(self) -> Memory:
         (last_id,) = self._database.execute("SELECT max(id) FROM alarms").fetchone()
-        return Memory(self.log_id, self.clock_s, last_id or 0, self.alarms(only_open=True))
+        alarms = self.alarms(only_open=True)
+        return Memory(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event)
+
+    @property
+    def last_event(self) -> int:
+        return int(self._database.execute("SELECT ifnull(max(id), 0) FROM events").fetchone()[0])
+
+    def before(self, age_s: float) -> float:
+        """`clock_s` as it stood that long ago. Trials do not count once any signal is measured."""
+        return _trials.before(self._database, self.clock_s, age_s)
+
+    def repairs(self) -> list[Repair]:
+        query = "SELECT at, clock_s, kind, component, who, note FROM repairs ORDER BY id"
+        return list(map(Repair._make, self._database.execute(query)))
 
     def alarms(self, only_open: bool = False) -> list[Alarm]:
         rows = self._database.execute(
@@ -232,13 +250,21 @@ def read_log(directory: Path) -> Iterator[LogReader]:
             database.close()
 
 
+def recall(directory: Path, log: LogReader) -> Mended:
+    """The open alarms as the service would take them up, and what the log lacks."""
+    memory, spare = log.memory(), read_spare(directory)
+    # A writer renews the copy just after each commit, so it may be newer than this view.
+    if not spare or (
+        spare.log_id == memory.log_id and not spare.unwritten and is_running(directory)
+    ):
+        return Mended(memory, [], [], "")
+    return spare.mend(memory)._replace(ended=spare.ended)
+
+
 def spare_alarms(directory: Path) -> list[Alarm]:
     """The open alarms from their second copy, for when the log cannot be read."""
-    try:
-        spare = json.loads((directory / schema.OPEN_ALARMS_NAME).read_bytes())
-        return [Alarm.from_json(alarm) for alarm in spare["alarms"] if spare["version"] == 1]
-    except (OSError, ValueError, TypeError, KeyError):
-        return []
+    spare = read_spare(directory)
+    return spare.alarms if spare else []
 
 
 def _exists(path: Path) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from edge.store import baseline_summary, schema, trends
+from edge.store import _trials, baseline_summary, schema, trends
 
 HEADROOM_BYTES = 2_000_000  # for the WAL, and for growth until the next tidying
 MOST_NOTES = 10_000
@@ -19,17 +19,30 @@ def size_bytes(directory: Path) -> int:
     return _bytes(directory.glob(f"{schema.LOG_NAME}*")) + _bytes_beside_log(directory)
 
 
-def tidy(database: sqlite3.Connection, directory: Path, clock_s: float, cap_bytes: float) -> bool:
-    """Age is time monitored, so no clock step can prune. Returns whether the cap is met."""
+def tidy(
+    database: sqlite3.Connection,
+    directory: Path,
+    clock_s: float,
+    cap_bytes: float,
+    trial: bool = False,
+) -> bool:
+    """Age is time monitored, so no clock step can prune. Returns whether the cap is met.
+
+    A `trial`, a run on a file or the simulator, takes nothing that was measured.
+    """
+    spare_measured = trial and _trials.has_measured(database)
+    only = f"AND {_trials.IN_A_TRIAL}" * spare_measured
     with database:
-        trends.thin(database, clock_s - trends.MINUTES_KEPT_S)
-        _forget(database, clock_s - trends.KEPT_S)
+        trends.thin(database, clock_s - trends.MINUTES_KEPT_S, trials_only=True)
+        trends.thin(database, _trials.before(database, clock_s, trends.MINUTES_KEPT_S))
+        _forget(database, clock_s - trends.KEPT_S, trials_only=True)
+        _forget(database, _trials.before(database, clock_s, trends.KEPT_S), spare_measured)
         database.execute(
-            "DELETE FROM notes WHERE id <= (SELECT max(id) FROM notes) - ?", (MOST_NOTES,)
+            f"DELETE FROM notes WHERE id <= (SELECT max(id) FROM notes) - ? {only}", (MOST_NOTES,)
         )
         database.execute(
             "DELETE FROM spells WHERE clock_s <= "
-            "(SELECT clock_s FROM spells ORDER BY clock_s DESC LIMIT 1 OFFSET ?)",
+            f"(SELECT clock_s FROM spells ORDER BY clock_s DESC LIMIT 1 OFFSET ?) {only}",
             (MOST_SPELLS,),
         )
     folder = directory / schema.CAPTURES_NAME
@@ -39,21 +52,42 @@ def tidy(database: sqlite3.Connection, directory: Path, clock_s: float, cap_byte
     if _bytes_in_use(database, directory) <= cap_bytes:
         return True
     captures = sorted(folder.glob("*.npz"))
-    while (too_big := _bytes_in_use(database, directory) > cap_bytes) and _free_some(
-        database, captures, clock_s, cap_bytes
-    ):
-        pass
+    of_trials = _of_trials(database, captures)
+    rounds = [(of_trials, True)]
+    if not spare_measured:
+        rounds.append(([path for path in captures if path not in of_trials], False))
+    for paths, trials_only in rounds:
+        while _bytes_in_use(database, directory) > cap_bytes and _free_some(
+            database, paths, clock_s, cap_bytes, trials_only
+        ):
+            pass
     database.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE)")
-    return not too_big
+    return _bytes_in_use(database, directory) <= cap_bytes
+
+
+def _of_trials(database: sqlite3.Connection, captures: list[Path]) -> list[Path]:
+    query = "SELECT id FROM alarms WHERE json_extract(alarm, '$.origin') != 'measured'"
+    tags = {f"alarm{number}" for (number,) in database.execute(query)} | {"trial"}
+    return [path for path in captures if tags & set(path.stem.split("-"))]
 
 
 def _free_some(
-    database: sqlite3.Connection, captures: list[Path], clock_s: float, cap_bytes: float
+    database: sqlite3.Connection,
+    captures: list[Path],
+    clock_s: float,
+    cap_bytes: float,
+    trials_only: bool,
 ) -> bool:
-    """What is least missed goes first. False when nothing is left that may go."""
+    """What is least missed goes first. False when nothing is left that may go.
+
+    The last day is spared, since it is worth more than the little room that it takes.
+    """
+    day_ago_s = clock_s - 86400 if trials_only else _trials.before(database, clock_s, 86400)
     if _bytes(captures) <= cap_bytes / 2:
         with database:
-            if trends.thin(database, clock_s - 86400) or _forget_oldest(database, clock_s):
+            if trends.thin(database, day_ago_s, trials_only=trials_only):
+                return True
+            if _forget_oldest(database, day_ago_s, trials_only):
                 return True
     if not captures:
         return False
@@ -82,18 +116,22 @@ def _bytes(paths: Iterable[Path]) -> int:
     return total
 
 
-def _forget(database: sqlite3.Connection, before_s: float) -> None:
-    trends.forget(database, before_s)
-    database.execute("DELETE FROM spells WHERE clock_s + duration_s <= ?", (before_s,))
+def _forget(database: sqlite3.Connection, before_s: float, trials_only: bool) -> None:
+    trends.forget(database, before_s, trials_only)
+    only = f"AND {_trials.IN_A_TRIAL}" * trials_only
+    database.execute(f"DELETE FROM spells WHERE clock_s + duration_s <= ? {only}", (before_s,))
+    if not trials_only:
+        database.execute("DELETE FROM trials WHERE end_s <= ?", (before_s,))
 
 
-def _forget_oldest(database: sqlite3.Connection, clock_s: float) -> bool:
-    """Spares the last day, which is worth more than the little room that it takes."""
+def _forget_oldest(database: sqlite3.Connection, before_s: float, trials_only: bool) -> bool:
     (oldest_s,) = database.execute(
         "SELECT min(end_s) FROM (SELECT clock_s + span_s AS end_s FROM periods "
-        "UNION ALL SELECT clock_s + duration_s FROM spells)"
+        "WHERE NOT (:spare AND origin = 'measured') UNION ALL SELECT clock_s + duration_s "
+        f"FROM spells WHERE NOT :spare OR {_trials.IN_A_TRIAL})",
+        {"spare": trials_only},
     ).fetchone()
-    if oldest_s is None or oldest_s >= clock_s - 86400:
+    if oldest_s is None or oldest_s >= before_s:
         return False
-    _forget(database, min(oldest_s + _STEP * (clock_s - oldest_s), clock_s - 86400))
+    _forget(database, min(oldest_s + _STEP * (before_s + 86400 - oldest_s), before_s), trials_only)
     return True

@@ -48,6 +48,12 @@ MIGRATIONS = [
         PRIMARY KEY (period_id, series_id)) WITHOUT ROWID;
     CREATE TABLE saved (name TEXT PRIMARY KEY, value BLOB NOT NULL);
     """,
+    """
+    CREATE TABLE repairs (
+        id INTEGER PRIMARY KEY, at TEXT NOT NULL, clock_s REAL NOT NULL, kind TEXT NOT NULL,
+        component TEXT NOT NULL, who TEXT NOT NULL, note TEXT NOT NULL);
+    CREATE TABLE trials (start_s REAL PRIMARY KEY, end_s REAL NOT NULL) WITHOUT ROWID;
+    """,
 ]
 
 

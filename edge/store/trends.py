@@ -66,13 +66,21 @@ def write(database: sqlite3.Connection, periods: list[Period], base_s: float) ->
         )
 
 
-def thin(database: sqlite3.Connection, before_s: float, most_hours: int = 48) -> int:
+def thin(
+    database: sqlite3.Connection, before_s: float, most_hours: int = 48, trials_only: bool = False
+) -> int:
     """Merge the periods of each whole hour before a time. Returns how many hours it merged."""
     hours = database.execute(
         "SELECT min(id), max(id), max(clock_s + span_s) - min(clock_s) FROM periods "
         "WHERE clock_s < :before GROUP BY CAST(clock_s / :hour AS INTEGER) "
-        "HAVING count(*) > 1 AND min(origin) = max(origin) LIMIT :most",
-        {"before": before_s // HOUR_S * HOUR_S, "hour": HOUR_S, "most": most_hours},
+        "HAVING count(*) > 1 AND min(origin) = max(origin) "
+        "AND NOT (:spare AND min(origin) = 'measured') LIMIT :most",
+        {
+            "before": before_s // HOUR_S * HOUR_S,
+            "hour": HOUR_S,
+            "most": most_hours,
+            "spare": trials_only,
+        },
     ).fetchall()
     for first, last, span_s in hours:
         merged = database.execute(
@@ -87,9 +95,9 @@ def thin(database: sqlite3.Connection, before_s: float, most_hours: int = 48) ->
     return len(hours)
 
 
-def forget(database: sqlite3.Connection, before_s: float) -> None:
-    (last,) = database.execute(
-        "SELECT max(id) FROM periods WHERE clock_s + span_s <= ?", (before_s,)
-    ).fetchone()
-    database.execute("DELETE FROM trends WHERE period_id <= ?", (last,))
-    database.execute("DELETE FROM periods WHERE id <= ?", (last,))
+def forget(database: sqlite3.Connection, before_s: float, trials_only: bool = False) -> None:
+    old = "FROM periods WHERE clock_s + span_s <= ? AND NOT (? AND origin = 'measured')"
+    database.execute(
+        f"DELETE FROM trends WHERE period_id IN (SELECT id {old})", (before_s, trials_only)
+    )
+    database.execute(f"DELETE {old}", (before_s, trials_only))

@@ -61,7 +61,7 @@ def test_every_table_has_the_same_rows_in_both_forms(config, table):
     export(config.parent / "state", table, as_json, as_json=True)
     header, *rows = csv.reader(io.StringIO(as_csv.getvalue()))
     objects = json.loads(as_json.getvalue())
-    assert len(rows) == len(objects) == count and bool(count) == (table != "gaps")
+    assert len(rows) == len(objects) == count and bool(count) == (table not in ("gaps", "repairs"))
     assert all(list(entry) == header for entry in objects)
 
 

@@ -103,7 +103,7 @@ def test_a_running_service_takes_up_what_is_learned_and_reset(statorwatch, comma
     def wait_for(words, present=True):
         deadline = time.monotonic() + 120
         while True:
-            text = statorwatch("status", "-c", site).stdout
+            text = statorwatch("status", "-c", site, "--detail").stdout
             if "eccentricity" in text and (words in text) == present:
                 return
             assert service.poll() is None and time.monotonic() < deadline, text

@@ -27,8 +27,13 @@ def test_healthy_only_for_as_long_as_the_service_lives(statorwatch, command, tmp
         live = until(lambda: (s := read_status(state))["machine"]["state"] == "healthy" and s)
         assert live["monitor"]["state"] == "degraded" and relay(live, "ok")
         assert 'relay "horn"' in live["monitor"]["problems"][0]
-        text = statorwatch("status", "-c", config).stdout
-        for words in ("HEALTHY", "simulated signal", "horn: NOT WORKING", "unavailable: needs"):
+        text = statorwatch("status", "-c", config, "--detail").stdout
+        for words in (
+            "NO FAULT IN WHAT WAS JUDGED",
+            "simulated signal",
+            "horn: NOT WORKING",
+            "unavailable: needs",
+        ):
             assert words in text
 
         with subprocess.Popen(

@@ -35,7 +35,7 @@ def test_a_bad_recording_does_not_cost_the_others_their_report(statorwatch, conf
     arguments = "-c", config, "-o", "out.html", "good.wav", "bad.wav"
     assert "bad.wav" in statorwatch("report", *arguments, status=2, cwd=tmp_path).stderr
     text = Page(tmp_path / "out.html").text
-    assert "Not known bad.wav The machine could not be judged ✓ Healthy good.wav" in text
+    assert "Not known bad.wav The machine could not be judged ◐ Partly judged good.wav" in text
     assert not (tmp_path / "state").exists()
 
 

@@ -120,15 +120,29 @@ def archive(**arrays):
     ],
     ids=["empty", "pickled", "newer"],
 )
-def test_an_unreadable_file_is_reported_and_kept_and_stops_nothing(config, content, words):
+def test_an_unreadable_file_is_reported_and_kept_and_its_copy_is_used(config, content, words):
     (path,) = teach(config).folder.glob("*.npz")
     path.write_bytes(content)
     service = Service(config)
     service.run(600)
     (notice,) = service.keeper.take_notices()
     assert words in notice and str(path) in notice
-    assert content in files(config).values()
-    assert load_baselines(config).get(SPEC).at(HERE).mean[0] == 5
+    assert content in files(config).values() and not service.keeper.problems
+    mended = load_baselines(config)
+    assert mended.get(SPEC).at(HERE).mean[0] == 1 and not mended.notices
+
+
+def test_with_no_sound_copy_nothing_is_learned_until_a_person_decides(config):
+    shelf = teach(config)
+    for path in shelf.folder.rglob("*.npz"):
+        path.write_bytes(b"")
+    service = Service(config)
+    service.run(600)
+    assert service.normal is None and "--reset --fault gear" in service.keeper.problems[0]
+    with shelf.editing():
+        shelf.reset("gear")
+    service.run(600)
+    assert service.normal.mean[0] == 5 and not service.keeper.problems
 
 
 def test_reset_of_one_fault_keeps_the_others_and_the_old_data(config):

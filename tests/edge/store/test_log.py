@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -228,12 +229,27 @@ def test_a_log_that_is_deleted_under_the_writer_is_made_again(state, writer, del
     assert listed(state) == [(1, "a", "active"), (2, "b", "active")]
 
 
-def test_alarms_of_a_deleted_log_do_not_come_back_with_later_damage(state, writer):
-    seed_alarms(state, finding())
-    (state / schema.LOG_NAME).unlink()
-    seed_alarms(state)
-    overwrite(state / schema.LOG_NAME, 0, b"not a database at all")
-    assert not writer().book.alarms
+@pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(b"")])
+def test_the_alarms_of_a_lost_log_are_taken_up_and_the_loss_is_told_once(state, writer, harm):
+    seed_alarms(state, finding(component="a"), finding(component="b"))
+    harm(state / schema.LOG_NAME)
+    second = writer()
+    assert "emptied, removed" in second.log.loss and second.raise_alarm("c")
+    assert listed(state) == [(1, "a", "active"), (2, "b", "active"), (3, "c", "active")]
+    second.log.close()
+    assert not writer().log.loss
+
+
+def test_what_a_full_disk_kept_from_the_log_outlasts_the_writer(state, writer):
+    seed_alarms(state, finding(component="a"))
+    full = writer()
+    full.sql("PRAGMA max_page_count = 1")
+    full.log.add_events(full.book.handle(Request("close", "x", "false", [1])))
+    assert not full.raise_alarm("b", message="x" * 20_000)
+    full.log.close()
+    second = writer()
+    assert "never reached the log" in second.log.loss and second.log.commit()
+    assert listed(state) == [(1, "a", "closed"), (2, "b", "active")]
 
 
 def test_a_disk_that_turns_up_late_keeps_both_sets_of_alarms(state, writer, tmp_path):

@@ -1,0 +1,124 @@
+"""An alarm, an event in its life, and what a person may ask for."""
+
+import shlex
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from edge.findings import Judgement, Plot, Severity, Subject
+
+
+@dataclass(frozen=True)
+class Alarm:
+    id: int
+    fault: str
+    component: str
+    severity: Severity  # the worst so far
+    raised_at: str
+    time_s: float  # signal time when raised, from the start of that run
+    origin: str  # measured, replayed or simulated
+    # These four follow the latest finding of that severity.
+    message: str
+    detector: str
+    score: float
+    evidence: dict[str, Any]
+    detectors: list[str]  # all that have seen it
+    seen_by: list[str]  # those that have not since found the part sound
+    returns: int = 0
+    acknowledged_at: str | None = None
+    acknowledged_by: str | None = None
+    note: str = ""  # the latest reason that a person gave
+    shelved_until: str | None = None
+    shelved_by: str | None = None
+    shelf_left_s: float = 0.0
+    closed_at: str | None = None
+    outgrew: str | None = None  # who had acknowledged it before it worsened
+    held: str = ""  # why no detector can end it
+    witnesses: dict[str, dict[str, Any]] = field(default_factory=dict)  # by detector
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.fault, self.component)
+
+    @property
+    def state(self) -> str:
+        if self.closed_at:
+            return "closed"
+        if self.shelved_until:
+            return "shelved"
+        if self.acknowledged_at:
+            return "acknowledged"
+        return "active" if self.seen_by else "recovered"
+
+    @property
+    def alerting(self) -> bool:
+        """Whether it holds the relays."""
+        return self.state in ("active", "recovered")
+
+    @property
+    def standing(self) -> str:
+        """How things stand with it, and what a person should do."""
+        part = shlex.quote(self.component)
+        mended = f"statorwatch repaired {part}"
+        if self.fault == "vibration_level":  # its component is the sensor, not what was mended
+            mended = "statorwatch repaired, with the part's name"
+        if self.closed_at:
+            return ""
+        if not self.seen_by:
+            ends = "when its shelf ends" if self.acknowledged_at else "when it is acknowledged"
+            return f"It is no longer seen, and closes {ends}."
+        if self.held:
+            return (
+                f"It cannot end by itself: {self.held}. If the part was mended, use {mended}; "
+                f"if you have found it sound, statorwatch ack {self.id} --close."
+            )
+        if self.shelved_until:
+            return "It is shelved, so it does not switch the relay."
+        if self.acknowledged_at:
+            return f"It has been acknowledged. Once it is mended, use {mended}."
+        if self.outgrew is not None:
+            return (
+                f"It has worsened since {self.outgrew or 'someone'} acknowledged it; do so again."
+            )
+        return "Nobody has acknowledged it."
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "state": self.state, "standing": self.standing}
+
+    @classmethod
+    def from_json(cls, value: dict[str, Any]) -> "Alarm":
+        return cls(**{f.name: value[f.name] for f in fields(cls) if f.name in value})
+
+
+@dataclass(frozen=True)
+class Event:
+    """`kind` is raised, worsened, confirmed, recovered, returned, acknowledged, shelved,
+    unshelved, repaired, closed or carried_over (into a new log). `alarm` is as it stood just after.
+    """
+
+    kind: str
+    at: str
+    time_s: float
+    alarm: Alarm
+    who: str = ""
+    note: str = ""
+    finding: Judgement | None = None  # new evidence: raised, worsened and confirmed have it
+    plots: list[Plot] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a person asks of the book. With no `ids`, it is for every alarm that it suits."""
+
+    action: str  # acknowledge, close, shelve, unshelve or repair
+    who: str
+    note: str = ""
+    ids: list[int] = field(default_factory=list)
+    fault: str | None = None  # only alarms of this fault
+    duration_s: float = 0.0  # shelve
+    component: str = ""  # repair
+    kind: str | None = None  # repair: of the part, where two share a name
+
+
+def one_line(text: str) -> str:
+    """Without the control characters that could forge a log line or drive a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

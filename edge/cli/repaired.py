@@ -1,0 +1,29 @@
+"""`statorwatch repaired`: record that a part was mended or replaced."""
+
+from pathlib import Path
+
+import click
+
+from edge.alarms import Request
+from edge.cli.common import config_option
+from edge.cli.requests import note_option, send, who_option
+from edge.verdict import KINDS
+
+
+@click.command()
+@config_option
+@click.argument("component")
+@note_option
+@who_option
+@click.option("--kind", type=click.Choice(list(KINDS)), help="Where two parts share a name.")
+def command(config_path: Path, component: str, note: str, who: str, kind: str | None) -> None:
+    """Record that a part was mended or replaced.
+
+    COMPONENT is the name of a bearing, gear stage or channel, or rotor, generator or converter.
+    Its alarms close, its evidence is forgotten and its baselines are learned again. Every other
+    part is left alone, so replacing a sensor keeps the machine's alarms.
+    """
+    if not note.strip():
+        raise click.UsageError('say what was done, as in --note "bearing replaced"')
+    request = Request("repair", who, note, component=component, kind=kind)
+    send(config_path, request, everything=True, if_nothing="")

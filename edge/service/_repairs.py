@@ -1,0 +1,57 @@
+"""What a repair does, the same with or without a running service."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drivers.errors import InputError
+from edge.alarms import AlarmBook, Event, Request
+from edge.findings import Subject
+from edge.machine import Machine
+from edge.store.baseline_file import Scope
+from edge.store.log import Log
+from edge.verdict import KINDS, Part, find_part
+
+Renew = Callable[[Callable[[Scope], bool]], list[str]]  # retires baselines, and gives their names
+
+
+@dataclass(frozen=True)
+class Repaired:
+    events: list[Event]
+    forget: list[Subject]  # whose evidence must go
+    lines: list[str]
+
+
+def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew: Renew) -> Repaired:
+    """Raises InputError or RunError before it changes anything."""
+    if not request.note.strip():
+        raise InputError('say what was done, as in --note "bearing replaced"')
+    part = find_part(machine, request.component, request.kind, [a.subject for a in book.alarms])
+    others = [a for a in book.alarms if a.seen_by and not part.owns(a.subject)]
+
+    def is_void(scope: Scope) -> bool:
+        """One that another part's alarm rests on is kept, unless its sensor has been replaced."""
+        needed = part.kind != "channel" and any(_shows(scope, a.subject) for a in others)
+        return part.shaped(*scope) and not needed
+
+    renewed = renew(is_void)
+    events = book.repair(part, request.who, request.note)
+    log.add_repair(part.kind, part.name, request.who, request.note)
+    log.add_note("repair", f"{part} was repaired, says {request.who}: {request.note}")
+    lines = [f"Recorded the repair of {part}; its evidence starts anew."]
+    if renewed:
+        lines.append(f"To be learned again: {', '.join(renewed)}.")
+    lines += [
+        f"Alarm {a.id} ({a.fault} on {a.component}) is not this part's, and stands." for a in others
+    ]
+    return Repaired(events, _subjects(part), lines)
+
+
+def _shows(scope: Scope, subject: Subject) -> bool:
+    names = scope.sensors if subject.fault == "vibration_level" else scope.parts
+    return subject.fault in scope.faults and (not names or subject.component in names)
+
+
+def _subjects(part: Part) -> list[Subject]:
+    components = (part.name, "stator") if part.kind == "generator" else (part.name,)
+    own = [Subject(fault, component) for fault in KINDS[part.kind] for component in components]
+    return own + [Subject("vibration_level", sensor) for sensor in part.heard_by]

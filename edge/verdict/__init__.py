@@ -1,0 +1,21 @@
+"""What a verdict rests on: the parts, and how much of the time each was judged. No numpy."""
+
+from edge.verdict._account import Account, Coverage, Ledger, coverage_of
+from edge.verdict._parts import KINDS, Part, find_part, is_described
+from edge.verdict._words import by_reason, label, listed, unjudged_lines, verdict_in_words
+
+__all__ = [
+    "KINDS",
+    "Account",
+    "Coverage",
+    "Ledger",
+    "Part",
+    "by_reason",
+    "coverage_of",
+    "find_part",
+    "is_described",
+    "label",
+    "listed",
+    "unjudged_lines",
+    "verdict_in_words",
+]

@@ -1,0 +1,96 @@
+"""The parts that can be repaired, and the subjects and baselines that belong to each."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from drivers.errors import InputError
+from edge.findings import Subject
+from edge.machine import Machine
+
+# Each kind of part, and its faults. The first three kinds have names of the user's choosing.
+KINDS = {
+    "bearing": ("bearing_outer", "bearing_inner", "bearing_roller", "bearing_cage"),
+    "gear": ("gear",),
+    "channel": ("sensor",),
+    "rotor": ("rotor_imbalance",),
+    "generator": ("stator_winding", "rotor_asymmetry", "eccentricity"),
+    "stator": ("stator_winding",),
+    "converter": ("converter",),
+}
+_NAMED = ("bearing", "gear", "channel")
+LEVEL = "vibration_level"  # its component is the accelerometer, but the fault is the machine's
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: str
+    name: str
+    current: bool = False  # a channel that measures one
+    heard_by: tuple[str, ...] = ()  # the accelerometers that hear no other described part
+
+    def __str__(self) -> str:
+        return f'{self.kind} "{self.name}"' if self.kind in _NAMED else f"the {self.kind}"
+
+    def owns(self, subject: Subject) -> bool:
+        if subject.fault == LEVEL:
+            return subject.component in self.heard_by
+        named = self.kind not in _NAMED or subject.component == self.name
+        return named and subject.fault in KINDS[self.kind]
+
+    def shaped(
+        self, faults: Collection[str], parts: Collection[str], sensors: Collection[str]
+    ) -> bool:
+        """Whether a baseline with these fields of a `Spec` is one of this part's."""
+        if self.kind == "channel":
+            return self.name in sensors if sensors else self.current
+        if LEVEL in faults:
+            named = self.kind in _NAMED and self.name in parts
+            return named or any(name in sensors for name in self.heard_by)
+        named = self.kind not in _NAMED or not parts or self.name in parts
+        return named and any(fault in faults for fault in KINDS[self.kind])
+
+
+def find_part(
+    machine: Machine, name: str, kind: str | None = None, alarmed: Iterable[Subject] = ()
+) -> Part:
+    """A part that has left the description can still be named while it has an alarm."""
+    parts = _described(machine)
+    for subject in alarmed:
+        own = next((named for named in _NAMED if subject.fault in KINDS[named]), None)
+        if own and not any((part.kind, part.name) == (own, subject.component) for part in parts):
+            parts.append(Part(own, subject.component))
+    found = [part for part in parts if part.name == name and kind in (None, part.kind)]
+    if len(found) > 1:
+        kinds = " or ".join(f"--kind {part.kind}" for part in found)
+        raise InputError(f'"{name}" could be {" or ".join(map(str, found))}; add {kinds}')
+    if not found:
+        names = ", ".join(dict.fromkeys(f'"{p.name}"' for p in parts if kind in (None, p.kind)))
+        raise InputError(f'no {kind or "part"} is named "{name}"; there are {names or "none"}')
+    return found[0]
+
+
+def is_described(machine: Machine, subject: Subject) -> bool:
+    """False for an alarm on a part that has since been renamed or removed."""
+    if subject.fault == LEVEL:
+        subject = Subject("sensor", subject.component)
+    return any(part.owns(subject) for part in _described(machine))
+
+
+def _described(machine: Machine) -> list[Part]:
+    bearings = [*(bearing.name for bearing in machine.bearings), *machine.bare_bearings]
+    gears = [gear.name for gear in machine.gears]
+    heard = {
+        channel.name: [("bearing", name) for name in channel.bearings or bearings]
+        + [("gear", name) for name in channel.gears or gears]
+        for channel in machine.channels
+        if channel.kind == "vibration"
+    }
+    return [
+        *(
+            Part(kind, name, heard_by=tuple(s for s in heard if heard[s] == [(kind, name)]))
+            for kind, names in (("bearing", bearings), ("gear", gears))
+            for name in names
+        ),
+        *(Part("channel", c.name, current=c.kind == "current") for c in machine.channels),
+        *(Part(kind, kind) for kind in KINDS if kind not in _NAMED),
+    ]
