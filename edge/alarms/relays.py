@@ -56,7 +56,8 @@ class RelayBank:
     def update(self, alarms: Iterable[tuple[str, Severity]], running: bool) -> list[Change]:
         """Follow these (fault, severity) pairs. Never blocks. Returns what changed.
 
-        `running` says that the monitor is judging. A heartbeat counts as energised for as long as it beats.
+        `running` says that the monitor is judging.
+        A heartbeat counts as energised for as long as it beats.
         """
         if self._closed:
             return []

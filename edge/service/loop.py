@@ -72,7 +72,9 @@ class Service:
         self.book = AlarmBook()
         self.relays = RelayBank(config.relays)
         self._stride_s = WATCHED_STEP_S if watch else STEP_S
-        self._input = Acquisition(source or build_source(config), fast, duration_s, self._stride_s)
+        self._input = Acquisition(
+            source or build_source(config), fast, duration_s, self._stride_s, config.machine
+        )
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
         self._watch = watch

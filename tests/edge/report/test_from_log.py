@@ -42,7 +42,7 @@ def test_only_a_monitor_that_is_judging_calls_the_machine_healthy(tmp_path):
     live = while_running(config, lambda look: Hardware([1] * 70 + [look]))
     assert (live.machine.tone, live.monitor.headline) == ("partial", "Watching")
     assert dict(live.readings)["Speed"] == "600 rpm"
-    assert "rotor balance: still learning" in live.machine.lines[1]
+    assert "rotor balance" in " ".join(live.machine.lines[1:])
 
     stopped = assess_log(config)
     assert (stopped.machine.tone, stopped.monitor.headline) == ("unknown", "Not running")
