@@ -7,7 +7,7 @@ In the current a line's frequency is its distance from the fundamental; in vibra
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -234,6 +234,12 @@ def _electrical(machine: Machine, signal: Signal) -> Iterator[Known]:
     yield from slips + sixfold
     if machine.generator == "doubly-fed":
         yield from _series("comb", "generator", "the phase belts' rate", COMB_LINES, 6 * pairs)
+        # Blade passing shakes the speed, and dead time's lines many times as much.
+        passing = machine.blades * machine.rotor.ratio
+        for line in sixfold[:HARMONICS]:
+            for word, side in (("less", passing), ("plus", -passing)):
+                name, order = f"{line.name} {word} blade passing", line.order - side
+                yield replace(line, kind="mixed", name=name, order=order)
     # Unbalance (2f) and the fifth and seventh harmonics (6f) carry the stronger lines' sidebands.
     turning = _series("shaft", "generator", "the generator shaft's speed", 2, 1.0)
     for side in [*turning, slips[1], sixfold[0]]:

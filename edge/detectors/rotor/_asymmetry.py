@@ -75,7 +75,7 @@ class Asymmetry:
     def __init__(self, setup: Setup) -> None:
         self._machine = machine = setup.machine
         self._rate_hz = setup.rate_hz
-        self._rivals = slip_band.rivals(machine)
+        self._rivals = slip_band.Rivals(machine)
         self._widest = max(machine.windings, key=slip_band.farthest_hz)
         farthest_hz = min(map(slip_band.farthest_hz, machine.windings))
         # Long enough for a quarter of the largest slip.

@@ -18,6 +18,10 @@ CLEAR_OF_NOISE = 8.0  # three bins of noise reach this many times their mean onc
 UNSEEN = 1.0  # the doubt of a row that the sample rate does not reach
 ONE_SIDED = 2.5  # a line with this much more power than its partner is not a modulation
 SIXFOLD_POWER = 30.0  # the most by which a healthy (1 - 6s)f line may exceed its (1 - 2s)f line
+# Dead time's 5th and 7th harmonics have powers as 49 to 25, and the 11th a fifth of the 5th's.
+# These allow each ratio four times over, for the current loop and the stator's impedance.
+DEAD_TIME_LOPSIDED = 8.0
+DEAD_TIME_FALL = 20.0
 # Beyond the band, lines are recorded out to these shares of the grid frequency.
 REACHES = (0.1, 0.2, 0.4, 0.7)
 
@@ -50,14 +54,20 @@ def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float,
     return low * (1 - tolerance), high * (1 + tolerance)
 
 
-def rivals(machine: Machine) -> Catalogue:
-    """The stronger mechanical lines. With a slow shaft's harmonics they would fill the band."""
+class Rivals:
+    """The catalogue's lines that may lie in the band."""
 
-    def strong(line: Known) -> bool:
-        knocks = line.kind == "tooth" or (line.kind, line.part) == ("shaft", "generator")
-        return line.harmonic <= (3 if knocks else 1)
+    def __init__(self, machine: Machine) -> None:
+        lines = Catalogue.of(machine, "current")
+        self.mechanical = lines.only(*MECHANICAL).where(_is_strong)
+        converter = machine.generator == "doubly-fed"
+        self.dead_time = lines.only("dead time").where(lambda line: converter)
 
-    return Catalogue.of(machine, "current").only(*MECHANICAL).where(strong)
+
+def _is_strong(line: Known) -> bool:
+    """With a slow shaft's harmonics, the mechanical lines would fill the band."""
+    knocks = line.kind == "tooth" or (line.kind, line.part) == ("shaft", "generator")
+    return line.harmonic <= (3 if knocks else 1)
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class Reading:
 
 
 def read(
-    machine: Machine, rivals: Catalogue, sidebands: Sidebands, speeds_hz: tuple[float, float]
+    machine: Machine, rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, float]
 ) -> Reading | None:
     """None if no sideband at these speeds would stand clear of its harmonic."""
     assert machine.grid_hz
@@ -93,7 +103,7 @@ def read(
     peaks = smoothed(lines)
     peaks[peaks < 3 * CLEAR_OF_NOISE * sidebands.noise] = 0
     contested, paired = _mechanical(machine, rivals, sidebands, speeds_hz)
-    electrical = ~paired
+    electrical = ~(paired | _dead_time(rivals, sidebands, speeds_hz))
     lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
     inside = lines[:, band]
@@ -139,7 +149,7 @@ def _power_and_doubt(inside: Real, sidebands: Sidebands, band: Mask) -> tuple[Re
 
 
 def _mechanical(
-    machine: Machine, rivals: Catalogue, sidebands: Sidebands, speeds_hz: tuple[float, float]
+    machine: Machine, rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, float]
 ) -> tuple[Mask, Mask]:
     """Where a shaft, bearing or gear could put a line beside the fundamental, and where one has.
 
@@ -147,20 +157,44 @@ def _mechanical(
     of the fundamental or, if it has folded over 0 Hz, at the same offset from the third harmonic.
     """
     assert machine.grid_hz
-    margin_hz = 0.4 * sidebands.guard_hz  # half the width of a steady line
-    low, high = rivals.hertz(Running(*speeds_hz, SPEED_TOLERANCE)).T[..., np.newaxis]
-    low, high = low - margin_hz, high + margin_hz
+    running = Running(*speeds_hz, SPEED_TOLERANCE)
     own, third = smoothed(sidebands.fundamental), smoothed(sidebands.power[3])
     contested, found = np.zeros((2, len(own)), dtype=bool)
     for modulation_hz, partner in (
         (np.abs(sidebands.offsets_hz), own[::-1]),
         (sidebands.offsets_hz + 2 * machine.grid_hz, third),
     ):
-        possible = ((modulation_hz >= low) & (modulation_hz <= high)).any(axis=0)
+        possible = _possible(rivals.mechanical, running, modulation_hz, sidebands.guard_hz)
         contested |= possible
         found |= possible & (own < ONE_SIDED * partner)
     # The rows mix both sides, so a line also shows opposite itself.
     return contested, found | (found[::-1] & (ONE_SIDED * own < own[::-1]))
+
+
+def _dead_time(rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Mask:
+    """Where a line may be one of a converter's pairs at 6k times slip, and looks it: it has a
+    partner across the fundamental, and a relative twice as far out or a stronger one further in.
+    """
+    distance_hz = np.abs(sidebands.offsets_hz)
+    possible = _possible(rivals.dead_time, Running(*speeds_hz), distance_hz, sidebands.guard_hz)
+    own = smoothed(smoothed(sidebands.fundamental))
+    pair = np.maximum(own, own[::-1])
+    paired = pair < DEAD_TIME_LOPSIDED * np.minimum(own, own[::-1])
+    wide = smoothed(smoothed(pair)) / 3
+
+    def at(times: float) -> Real:
+        return np.interp(times * distance_hz, sidebands.offsets_hz, wide, right=np.inf)
+
+    family = (DEAD_TIME_FALL * at(2) > pair) | (np.maximum(at(1 / 2), at(1 / 3)) > pair)
+    found: Mask = possible & paired & family
+    return found
+
+
+def _possible(lines: Catalogue, running: Running, at_hz: Real, guard_hz: float) -> Mask:
+    margin_hz = 0.4 * guard_hz  # half the width of a steady line
+    low, high = lines.hertz(running).T[..., np.newaxis]
+    possible: Mask = ((at_hz >= low - margin_hz) & (at_hz <= high + margin_hz)).any(axis=0)
+    return possible
 
 
 def _sixfold(peaks: Real, band: Mask) -> Mask:

@@ -99,6 +99,19 @@ def test_a_sixth_order_slip_line_that_enters_the_band_is_not_asymmetry(rng):
     assert answer(monitor.learn(record(1350) for _ in range(3)), record(1460)) == "healthy"
 
 
+def test_dead_times_pairs_are_not_asymmetry_even_where_its_own_sideband_has_merged(rng):
+    def record(rpm, lines):
+        turns, slip = 2 * np.pi * 50 * np.arange(10_500) / 1500, 1 - rpm / 1500
+        current = sum(size * np.cos((1 + k * slip) * turns) for k, size in lines.items())
+        return [current + 0.003 * rng.standard_normal(10_500)]
+
+    sound = {0: 1, -2: 0.002, -6: 0.03, 6: 0.015, -12: 0.01, 12: 0.007}
+    monitor = Monitor(WIDE, 1500).learn(record(rpm, sound) for rpm in (1150, 1200, 1800))
+    assert answer(monitor, record(1460, sound)) == "healthy"
+    assert answer(monitor, record(1494, sound)) == "cannot_judge"
+    assert answer(monitor, record(1460, sound | {-2: 0.02})) == "fault"
+
+
 def test_near_synchronous_speed_it_cannot_judge(rng):
     # With no sensor only the healthy sideband's absence can tell. This one is of measured size.
     rig = replace(RIG, healthy_percent=20)
