@@ -34,6 +34,9 @@ VANISHED = 0.4  # of the usual sideband
 # Records are long enough for a quarter of full slip. With its magnetising current, a cage then
 # draws about this share of its full current.
 SLIPPING_LOAD = 0.5
+LIKE_DEAD_TIME = (
+    "the sidebands may be the converter's dead time; a known speed, away from synchronous, tells"
+)
 
 
 def build(setup: Setup) -> Detector:
@@ -186,15 +189,16 @@ class Asymmetry:
         point = Point(speed_hz and 60 * speed_hz, reading.sidebands.amplitude_a)
         nearest = self._baseline.at(point)
         may_merge = not sensed_hz and _may_merge(machine, guard_hz)
-        if nearest:
-            examples = self._baseline.examples(SUBJECT.fault).values
-            converter = machine.generator == "doubly-fed"
-            verdict = limits.weigh(reading, nearest, self._baseline.normals(), examples, converter)
-            obstacle = _too_noisy(reading) or (
-                self._unseen(reading, nearest, record) if may_merge else ""
-            )
-        else:
-            verdict, obstacle = limits.gross(reading), self._baseline.why_not(point)
+        verdict = self._weigh(reading, nearest)
+        if verdict.score >= 1:
+            rest = slip_band.read(machine, self._rivals, sidebands, speeds_hz, less_dead_time=True)
+            if rest and self._weigh(rest, nearest).score < 1 and not self._baseline.vouched:
+                self._reason = LIKE_DEAD_TIME
+                return []
+        if not nearest:
+            obstacle = self._baseline.why_not(point)
+        elif not (obstacle := _too_noisy(reading)) and may_merge:
+            obstacle = self._unseen(reading, nearest, record)
         rest_s = self._streak.rest_s(verdict.score, time_s, REST_S)
         self._rest_until_s = time_s + rest_s
         self._reason = obstacle if verdict.score < 1 else ""
@@ -211,6 +215,13 @@ class Asymmetry:
         return self._streak.add(
             replace(judgement, measure=_measure(verdict), since_s=record.start_s, rest_s=rest_s)
         )
+
+    def _weigh(self, reading: slip_band.Reading, nearest: Normal | None) -> limits.Verdict:
+        if not nearest:
+            return limits.gross(reading)
+        examples = self._baseline.examples(SUBJECT.fault).values
+        converter = self._machine.generator == "doubly-fed"
+        return limits.weigh(reading, nearest, self._baseline.normals(), examples, converter)
 
     def _is_first_sight(self, reading: slip_band.Reading) -> bool:
         """A baseline begun in light wind must go on learning when the wind rises."""

@@ -88,7 +88,12 @@ class Reading:
 
 
 def read(
-    machine: Machine, rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, float]
+    machine: Machine,
+    rivals: Rivals,
+    sidebands: Sidebands,
+    speeds_hz: tuple[float, float],
+    *,
+    less_dead_time: bool = False,
 ) -> Reading | None:
     """None if no sideband at these speeds would stand clear of its harmonic."""
     assert machine.grid_hz
@@ -103,7 +108,8 @@ def read(
     peaks = smoothed(lines)
     peaks[peaks < 3 * CLEAR_OF_NOISE * sidebands.noise] = 0
     contested, paired = _mechanical(machine, rivals, sidebands, speeds_hz)
-    electrical = ~(paired | _dead_time(rivals, sidebands, speeds_hz))
+    dead_time = _dead_time(rivals, sidebands, speeds_hz)
+    electrical = ~(paired | (dead_time & less_dead_time))
     lines[:2] *= electrical & ~_sixfold(peaks[:2].max(axis=0), band & electrical)
     lines[2:, distance > 0.5] = 0  # that far out, a line belongs to the next harmonic
     inside = lines[:, band]
@@ -117,13 +123,16 @@ def read(
     values[EDGES] = distance[band].min(), distance[band].max()
     third = np.sort(inside[2:] * (peaks[2:, band] > 0), axis=0)[-3]
     peak = ((inside[:2].max(axis=0) > 0) * sidebands.fundamental[band] + third).argmax()
+    # Dead time's first pair stands clear while the sideband, a third as far out, is still merged.
+    early = dead_time[band][peak] and abs(offsets_hz[band][peak]) < 3 * sidebands.guard_hz
+    clear_line = (peaks[:2] * (lines[:2] > 0))[:, band].any() or third.any()
     return Reading(
         values=values,
         common=math.sqrt(np.maximum(third, 0).sum()),
         paired=math.sqrt(peaks[:2, band & paired & (distance < 0.4)].max(initial=0)),
         peak_hz=float(offsets_hz[band][peak]),
         contested=bool(contested[band][peak]),
-        shows=bool((peaks[:2] * (lines[:2] > 0))[:, band].any() or third.any()),
+        shows=bool(clear_line and not early),
         band_hz=(low_hz, high_hz),
         sidebands=sidebands,
     )
@@ -174,6 +183,7 @@ def _mechanical(
 def _dead_time(rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, float]) -> Mask:
     """Where a line may be one of a converter's pairs at 6k times slip, and looks it: it has a
     partner across the fundamental, and a relative twice as far out or a stronger one further in.
+    A real rotor's own sideband can look so too; only the speed tells them apart.
     """
     distance_hz = np.abs(sidebands.offsets_hz)
     possible = _possible(rivals.dead_time, Running(*speeds_hz), distance_hz, sidebands.guard_hz)

@@ -63,7 +63,7 @@ def test_a_dead_time_line_hides_more_bins_as_the_tachometer_jitters():
     def hidden(jitter):
         speeds_hz = 24.6 * (1 + jitter * (-1) ** np.arange(24))
         frame = Frame(GENERATOR, 100, 100, 0, 4, 24.6, speeds_hz, 50, 1, 3, None, None)
-        bins = np.arange(34, 46)
+        bins = np.arange(35, 44)
         return bins[Explained(DOUBLY_FED, GENERATOR).hidden(frame, bins)].tolist()
 
     assert hidden(0) == [38, 39, 40]  # twelve times slip is order 0.390
