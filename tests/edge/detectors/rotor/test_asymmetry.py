@@ -106,10 +106,11 @@ def test_dead_times_pairs_are_not_asymmetry_even_where_its_own_sideband_has_merg
         return [current + 0.003 * rng.standard_normal(10_500)]
 
     sound = {0: 1, -2: 0.002, -6: 0.03, 6: 0.015, -12: 0.01, 12: 0.007}
-    monitor = Monitor(WIDE, 1500).learn(record(rpm, sound) for rpm in (1150, 1200, 1800))
+    # This far from synchronous speed, dead time's lines lie outside the band.
+    monitor = Monitor(WIDE, 1500).learn(record(n, {0: 1, -2: 0.002}) for n in (1150, 1200, 1800))
     assert answer(monitor, record(1460, sound)) == "cannot_judge"
     assert answer(monitor, record(1494, sound)) == "cannot_judge"
-    assert answer(monitor, record(1460, sound | {-2: 0.04})) == "fault"
+    assert answer(monitor, record(1460, sound | {-2: 0.02})) == "fault"
 
 
 def test_near_synchronous_speed_it_cannot_judge(rng):
