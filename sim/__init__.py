@@ -1,6 +1,6 @@
 """Turbine physics and fault injection: describe a `Scenario`, then read a `Simulation`."""
 
-from sim._plant import Dip
+from sim._plant import Dip, Replay
 from sim.faults import Fault
 from sim.scenario import Bearing, Gear, Line, Scenario, Sensor, Turbine, comb
 from sim.simulation import Signal, Simulation
@@ -11,6 +11,7 @@ __all__ = [
     "Fault",
     "Gear",
     "Line",
+    "Replay",
     "Scenario",
     "Sensor",
     "Signal",

@@ -8,6 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
+from sim.waves import Real
+
 # Signed orders: a negative one turns against the fundamental. EN 50160 allows four times these.
 GRID_HARMONICS = {-5: 0.015, 7: 0.01, -11: 0.004, 13: 0.003}
 
@@ -56,8 +60,25 @@ class Generator:
     reactive_range: float = 0.33  # ...up to this far from the set point: a power factor of 0.95
 
 
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A generator's motion from elsewhere. A cage follows the torque, and slips to suit."""
+
+    times_s: Real  # from 0
+    speed: Real  # over the top speed
+    torque: Real
+
+    def at(self, times_s: Real) -> tuple[Real, Real]:
+        """It runs forwards and backwards in turn, so that it never jumps."""
+        end_s = self.times_s[-1]
+        within_s = end_s - np.abs(times_s % (2 * end_s) - end_s)
+        speed, torque = (np.interp(within_s, self.times_s, y) for y in (self.speed, self.torque))
+        return speed, torque
+
+
 @dataclass(frozen=True)
 class Rotor:
+    replay: Replay | None = None  # in place of the flow and the rotor
     torsion_hz: float = 1.7  # the drive train's first mode, with both ends free
     torsion_damping: float = 0.05
     generator_inertia: float = 0.12  # its share of the whole

@@ -72,11 +72,11 @@ class Shaft:
 
     def _advance(self, count: int) -> Real:
         """The next knots. Rows: revolutions, grid cycles, and the fields of `Knots`."""
-        drive, turbine = self._scenario.drive, self._scenario.turbine
+        turbine = self._scenario.turbine
         times_s = self._scenario.start_s + (self._next_knot + np.arange(count)) * self._step_s
         self._next_knot += count
         flow, running, grid_hz = self._inflow.next(times_s)
-        held = None if drive.hold_rpm is None else scheduled(drive.hold_rpm, times_s) / 60
+        held, load = self._prescribed(times_s)
         connected = smooth_step(running, 0.9 if turbine.grid_tied else 0.5, 0.95)
         pole_pairs = np.full(count, float(turbine.pole_pairs))
         rating, rated_slip = np.ones(count), np.zeros(count)
@@ -94,8 +94,8 @@ class Shaft:
 
         speed = self._masses.speed(flow, law) if held is None else held / self._top_hz
         torque, slope = law.torque(speed), law.slope(speed)
-        if drive.hold_load is not None:
-            torque = scheduled(drive.hold_load, times_s)
+        if load is not None:
+            torque = load
             if law.capped:
                 slope = 2 * torque / np.maximum(speed, RAMP)
             elif held is None:
@@ -106,6 +106,20 @@ class Shaft:
         cycles, self._cycles = integral(grid_hz * self._step_s, self._cycles)
         state = [speed_hz, stator_hz, torque, slope, connected, pole_pairs, rating, rated_slip]
         return np.array([revs, cycles, times_s, *state])
+
+    def _prescribed(self, times_s: Real) -> tuple[Real | None, Real | None]:
+        """The speed in hertz and the torque, where they do not follow from the flow."""
+        drive, replay = self._scenario.drive, self._scenario.rotor.replay
+        speed_hz = torque = None
+        if replay:
+            speed, torque = replay.at(times_s)
+            if self._scenario.turbine.generator != "induction":
+                speed_hz = speed * self._top_hz
+        if drive.hold_rpm is not None:
+            speed_hz = scheduled(drive.hold_rpm, times_s) / 60
+        if drive.hold_load is not None:
+            torque = scheduled(drive.hold_load, times_s)
+        return speed_hz, torque
 
     def _slow_share(self, flow: Real, held_hz: Real | None) -> Real:
         """1 on a two-speed generator's slow winding, 0 on its fast one, between as it changes."""

@@ -7,11 +7,11 @@ from pydantic import Field
 
 from drivers.errors import InputError
 from drivers.settings import Problem, Table
+from drivers.sources._physical import LONGEST_S, PhysicalKeys, number
 from drivers.sources.base import MAX_RATE_HZ, Block, SourceSettings
 from sim import Fault, Line, Scenario, Simulation, comb
-from sim.faults import Modulation, SensorFailure
+from sim.faults import HalfWave, Modulation, Phase, SensorFailure, Side
 
-LONGEST_S = 1e9
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
 Pair = Annotated[list[Seconds], Field(min_length=2, max_length=2)]
 FaultName = Literal[
@@ -26,30 +26,32 @@ FaultName = Literal[
     "gear",
     "vibration_level",
     "sensor",
+    "converter",
 ]
 # Beyond these sizes a fault would be more than the whole machine.
 LARGEST_SIZES = {"rotor_asymmetry": 10.0, "vibration_level": 1000.0, "rotor_imbalance": 0.5}
 
 
-def _number(low: float, high: float, meaning: str) -> Any:
-    """An optional key. The simulator itself holds the defaults."""
-    return Field(None, ge=low, le=high, description=meaning)
-
-
 class FaultTable(Table):
     fault: FaultName = Field(description="the fault to simulate")
     component: str | None = Field(None, description="the name of a bearing, gear or channel")
-    onset_s: float | None = _number(0, LONGEST_S, "the seconds until it starts")
-    size: float | None = _number(0, 1000, "how bad it gets, such as 0.005 for a bearing")
-    growth_s: float | None = _number(0, LONGEST_S, "the seconds that it takes to reach its size")
-    end_s: float | None = _number(0, LONGEST_S, "the seconds until it is repaired")
+    onset_s: float | None = number(0, LONGEST_S, "the seconds until it starts")
+    size: float | None = number(0, 1000, "how bad it gets, such as 0.005 for a bearing")
+    growth_s: float | None = number(0, LONGEST_S, "the seconds that it takes to reach its size")
+    end_s: float | None = number(0, LONGEST_S, "the seconds until it is repaired")
     modulation: Modulation | None = Field(None, description="what it modulates in the current")
-    order_offset: float | None = _number(-0.2, 0.2, "the share off its nominal order, such as 0.01")
-    impact_m_s2: float | None = _number(0, 1e5, "the peak of a bearing's impacts in vibration")
-    resonance_hz: float | None = _number(50, MAX_RATE_HZ, "the resonance that the impacts ring")
-    angle_deg: float | None = _number(-360, 360, "the angle of a winding fault's unbalance")
+    order_offset: float | None = number(-0.2, 0.2, "the share off its nominal order, such as 0.01")
+    impact_m_s2: float | None = number(0, 1e5, "the peak of a bearing's impacts in vibration")
+    resonance_hz: float | None = number(50, MAX_RATE_HZ, "the resonance that the impacts ring")
+    angle_deg: float | None = number(-360, 360, "the angle of a winding fault's unbalance")
     wheel: str | None = Field(None, description='the damaged wheel, such as "pinion" or "sun"')
     failure: SensorFailure | None = Field(None, description="how the sensor fails")
+    turns: float | None = number(0, 0.5, "the share of a phase's turns shorted, such as 0.01")
+    torque: float | None = number(0, 1, "its ripple over the rated torque, such as 0.1")
+    phase: Phase | None = Field(None, description="the phase of the short or the open switch")
+    contact_resistance: float | None = number(0, 1, "across the short, per unit, such as 0.0003")
+    half_wave: HalfWave | None = Field(None, description="the half-wave that an open switch takes")
+    side: Side | None = Field(None, description="the winding that the open switch feeds")
 
     def problems(self) -> Iterator[Problem]:
         largest = LARGEST_SIZES.get(self.fault, 1.0)
@@ -58,6 +60,9 @@ class FaultTable(Table):
                 f"size = {self.size:g} is more than {self.fault} can be; give {largest:g} at most"
             )
             yield Problem("size", text + " (0.01 means 1 %)")
+        sizes = [key for key in ("size", "turns", "torque") if getattr(self, key) is not None]
+        if len(sizes) > 1:
+            yield Problem(sizes[1], f"{sizes[0]} and {sizes[1]} both say how bad it is; give one")
         if self.end_s is not None and self.end_s <= (self.onset_s or 0):
             yield Problem("end_s", "end_s must be later than onset_s")
 
@@ -79,46 +84,77 @@ class LineTable(Table):
         return comb(self.hz, self.size, self.count, self.kind)
 
 
-class Settings(SourceSettings):
+class Settings(SourceSettings, PhysicalKeys):
     """The machine comes from the other tables, so `edge.config.sources` builds this source."""
 
-    seed: int | None = _number(0, 2**63, "any whole number; each gives other wind and noise")
+    model: Literal["formula", "physical"] | None = Field(
+        None, description="whether signatures are imposed, or follow from the machine's physics"
+    )
+    seed: int | None = number(0, 2**63, "any whole number; each gives other wind and noise")
     duration_s: float | None = Field(
         None, gt=0, le=LONGEST_S, description="the seconds after which the signal ends"
     )
     flow: Literal["wind", "tide"] | None = Field(None, description="what drives the rotor")
-    flow_m_s: float | None = _number(0, 100, "the mean wind, or the tide's peak flow")
+    flow_m_s: float | None = number(0, 100, "the mean wind, or the tide's peak flow")
     flow_changes: list[Pair] | None = Field(
         None, description="pairs of a time and a new flow, such as [[600, 12]]"
     )
-    turbulence: float | None = _number(0, 1, "the flow's scatter over its mean, such as 0.15")
-    weather: float | None = _number(0, 1, "the flow's scatter over hours, such as 0.3")
-    gusts_per_hour: float | None = _number(0, 360, "how often a gust comes")
-    waves: float | None = _number(0, 1, "the flow's swing with each wave, such as 0.05")
-    wave_period_s: float | None = _number(0.5, 60, "the seconds from one wave to the next")
+    turbulence: float | None = number(0, 1, "the flow's scatter over its mean, such as 0.15")
+    weather: float | None = number(0, 1, "the flow's scatter over hours, such as 0.3")
+    gusts_per_hour: float | None = number(0, 360, "how often a gust comes")
+    waves: float | None = number(0, 1, "the flow's swing with each wave, such as 0.05")
+    wave_period_s: float | None = number(0.5, 60, "the seconds from one wave to the next")
     stops: list[Pair] | None = Field(
         None, description="pairs of start and duration in seconds, such as [[600, 120]]"
     )
-    stops_per_day: float | None = _number(0, 480, "how often it stops at random")
-    hold_rpm: float | None = _number(0.1, 100_000, "a steady generator speed")
-    hold_load: float | None = _number(0, 2, "a steady share of rated load")
-    inertia_s: float | None = _number(0.01, 600, "the seconds that the shaft takes to follow")
-    grid_drift_hz: float | None = _number(0, 1, "the grid frequency's scatter, such as 0.02")
-    unbalance: float | None = _number(0, 1, "healthy negative sequence over rated current")
+    stops_per_day: float | None = number(0, 480, "how often it stops at random")
+    hold_rpm: float | None = number(0.1, 100_000, "a steady generator speed")
+    hold_load: float | None = number(0, 2, "a steady share of rated load")
+    inertia_s: float | None = number(0.01, 600, "the seconds that the shaft takes to follow")
+    grid_drift_hz: float | None = number(0, 1, "the grid frequency's scatter, such as 0.02")
+    unbalance: float | None = number(0, 1, "healthy negative sequence over rated current")
     reversed_order: bool | None = Field(None, description="true for phase order A, C, B")
-    noise: float | None = _number(0, 10, "white noise over the rated peak current, such as 0.02")
-    pink_noise: float | None = _number(0, 10, "1/f noise over the rated peak current")
-    adc_bits: int | None = _number(2, 24, "the converter's resolution, such as 12")
-    full_scale: float | None = _number(0.01, 1000, "where currents clip, over their rated peak")
-    background_m_s2: float | None = _number(0, 1000, "the RMS of healthy vibration")
-    shaft_modulation: float | None = _number(0, 1, "how deeply the shaft modulates vibration")
+    noise: float | None = number(0, 10, "white noise over the rated peak current, such as 0.02")
+    pink_noise: float | None = number(0, 10, "1/f noise over the rated peak current")
+    adc_bits: int | None = number(2, 24, "the converter's resolution, such as 12")
+    full_scale: float | None = number(0.01, 1000, "where currents clip, over their rated peak")
+    rated_voltage_v: float | None = number(1, 1e6, "RMS from line to line, such as 690")
+    offset: float | None = number(-1, 1, "the clamps' offset over the rated peak current")
+    gain_error: float | None = number(-0.5, 0.5, "how much the second clamp reads high, as 0.01")
+    phase_error_deg: float | None = number(-5, 5, "how far the second clamp leads, such as 0.5")
+    voltage_gain_error: float | None = number(-0.5, 0.5, "how much the second voltage reads high")
+    voltage_phase_error_deg: float | None = number(-5, 5, "how far the second voltage leads")
+    gain_drift: float | None = number(0, 0.1, "each gain's scatter over hours, such as 0.002")
+    offset_drift: float | None = number(0, 0.1, "each offset's scatter over hours, such as 0.002")
+    ac_coupled_hz: float | None = number(0, 100, "the corner of AC-coupled clamps, such as 1")
+    background_m_s2: float | None = number(0, 1000, "the RMS of healthy vibration")
+    shaft_modulation: float | None = number(0, 1, "how deeply the shaft modulates vibration")
     line: list[LineTable] = Field([], max_length=32, description="[[source.line]] tables")
     fault: list[FaultTable] = Field([], max_length=32, description="[[source.fault]] tables")
 
+    def problems(self) -> Iterator[Problem]:
+        yield from super().problems()
+        given = [key for key in PhysicalKeys.model_fields if getattr(self, key) is not None]
+        if given and self.model != "physical":
+            yield Problem(given[0], f'{given[0]} is for the physical model; add model = "physical"')
+        if self.replay_rated and not self.replay:
+            yield Problem("replay_rated", "replay_rated describes a series; name it in replay")
+        for key, most in (("grid_unbalance_changes", 0.2), ("reactive_changes", 1)):
+            if any(abs(change[1]) > most for change in getattr(self, key) or ()):
+                yield Problem(key, f"{key} takes shares of {most} at most (0.01 means 1 %)")
+
     def options(self) -> dict[str, Any]:
         """What the table changes in a scenario."""
-        apart = {"type", "sample_rate_hz", "duration_s", "line", "fault"}
+        apart = {
+            "type",
+            "sample_rate_hz",
+            "duration_s",
+            "line",
+            "fault",
+            *PhysicalKeys.model_fields,
+        }
         return self.model_dump(exclude=apart, exclude_none=True) | {
+            **self.physical_options(),
             "lines": [line for table in self.line for line in table.build()],
             "faults": [table.build() for table in self.fault],
         }

@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 T = TypeVar("T", bound="Table")
 DEFAULT_DURATION_S = 300.0
 _FILE = click.Path(path_type=Path, dir_okay=False)
-_FAULT_KEYS = ("component", "onset_s", "size", "growth_s", "modulation", "order_offset", "failure")
+_FAULT_KEYS = (
+    *("component", "onset_s", "size", "growth_s", "modulation", "order_offset", "failure"),
+    *("turns", "torque", "phase", "half_wave"),
+)
+_PHYSICAL_FLAGS = ("replay", "grid_unbalance", "dips_per_hour", "turns", "torque")
 
 
 @click.command()
@@ -34,6 +38,15 @@ _FAULT_KEYS = ("component", "onset_s", "size", "growth_s", "modulation", "order_
 @click.option("--rpm", "hold_rpm", type=float, metavar="RPM", help="Hold the generator's speed.")
 @click.option("--load", "hold_load", type=float, metavar="SHARE", help="Hold its load.")
 @click.option("--flow", type=click.Choice(["wind", "tide"]), help="What drives the rotor.")
+@click.option("--flow-speed", "flow_m_s", type=float, metavar="M/S", help="The mean wind or tide.")
+@click.option(
+    "--model",
+    type=click.Choice(["formula", "physical"]),
+    help="Imposed signatures, or the physics of rotor, grid and converter.  [default: formula]",
+)
+@click.option("--replay", type=_FILE, help="Physical: follow a CSV of seconds, rpm and torque.")
+@click.option("--grid-unbalance", type=float, metavar="SHARE", help="Physical: of the voltage.")
+@click.option("--dips", "dips_per_hour", type=float, metavar="N", help="Physical: dips an hour.")
 @click.option(
     "--fault",
     "faults",
@@ -45,6 +58,12 @@ _FAULT_KEYS = ("component", "onset_s", "size", "growth_s", "modulation", "order_
 @click.option("--component", metavar="NAME", help="The faulty bearing, gear stage or channel.")
 @click.option("--onset", "onset_s", type=float, metavar="S", help="When it starts.  [default: 0]")
 @click.option("--size", type=float, metavar="SHARE", help="How bad it gets; 0.002 means 0.2 %.")
+@click.option("--turns", type=float, metavar="SHARE", help="Physical: of a phase that is shorted.")
+@click.option("--torque", type=float, metavar="SHARE", help="Physical: ripple over rated torque.")
+@click.option("--phase", type=click.Choice(["a", "b", "c"]), help="Of a short or an open switch.")
+@click.option(
+    "--half-wave", type=click.Choice(["positive", "negative"]), help="That an open switch takes."
+)
 @click.option("--growth", "growth_s", type=float, metavar="S", help="Its time to reach that size.")
 @click.option("--modulation", type=click.Choice(["amplitude", "phase"]), help="Of the current.")
 @click.option("--order-offset", type=float, metavar="SHARE", help="Off a bearing's nominal order.")
@@ -85,7 +104,7 @@ def command(
         raise click.UsageError(f"{_flag(next(iter(details)))} describes a fault; add --fault NAME")
     if preset == "tidal":
         given.setdefault("flow", "tide")
-    _checked(Settings, given)
+    given |= _checked(Settings, given | {"model": "physical"}).physical_options()
     if "sample_rate_hz" in given:
         given["rate_hz"] = given.pop("sample_rate_hz")
     if faults:
@@ -96,6 +115,10 @@ def command(
     config = (
         load_config(config_path) if config_path else parse_config(preset_text(name), Path(name))
     )
+    physical = given.get("model", getattr(config.source, "model", None)) == "physical"
+    for key in _PHYSICAL_FLAGS:
+        if flags[key] is not None and not physical:
+            raise click.UsageError(f"{_flag(key)} is for the physical model; add --model physical")
     source = simulator_for(config, **given)
     source.duration_s = duration_s = source.duration_s or DEFAULT_DURATION_S
     rate_hz = source.open()
@@ -147,6 +170,9 @@ def _blocks(
 
 def _described(fault: "Fault", duration_s: float) -> str:
     where = f' on "{fault.component}"' if fault.component else ""
-    how = fault.failure if fault.fault == "sensor" else f"size {fault.full_size:g}"
+    unit = "turns" if fault.turns else "torque" if fault.torque else "size"
+    how = fault.failure if fault.fault == "sensor" else f"{unit} {fault.full_size:g}"
+    if fault.fault == "converter":
+        how += f", {fault.half_wave} half-wave of phase {fault.phase.upper()}"
     late = ", which is after the recording's end" if fault.onset_s >= duration_s else ""
     return f"Fault: {fault.fault}{where} ({how}) from {fault.onset_s:g} s{late}."

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
-from support.simulated import THREE_CURRENTS
+from tests.support.simulated import THREE_CURRENTS
 
 KINDS = ("doubly-fed", "cage", "direct-drive", "near-synchronous", "two-speed", "diode", "tidal")
 PHASE_VOLTAGES = tuple(Channel(name, "voltage") for name in ("va", "vb", "vc"))
