@@ -110,7 +110,7 @@ class Network:
         for time_s, size, degrees in [first, *sorted(grid.grid_unbalance_changes)]:
             steady[times_s >= time_s] = size * np.exp(1j * math.radians(degrees))
         wander = self._unbalance[0](count) + 1j * self._unbalance[1](count)
-        moving = grid.grid_unbalance_wander * wander
+        moving: Complex = grid.grid_unbalance_wander * wander
         moving += grid.grid_unbalance_step * self._loads(times_s)
         total = steady + moving / math.sqrt(2)
         limit = np.maximum(grid.grid_unbalance_limit, np.abs(steady))

@@ -146,6 +146,7 @@ class Synchronous:
         self._machine = machine = scenario.machine
         self._w = w = knots.stator_hz / scenario.base_hz
         torque = knots.torque * knots.connected
+        self.current: Complex
         if machine.converter == "active":
             self.current = -torque + 1j * supply.reactive * knots.connected
         else:
@@ -172,12 +173,12 @@ class Synchronous:
                 yield Source((n, 0, 0), supplied=lost)
         elif machine.converter == "diode":
             # Blocks of 120 degrees, whose edges the reactance stretches over the overlap.
-            size, angle = np.abs(self.current), np.angle(self.current)
-            overlap = np.arccos(np.maximum(1 - math.pi / 3 * machine.reactance * size, 0))
+            peak, angle = np.abs(self.current), np.angle(self.current)
+            overlap = np.arccos(np.maximum(1 - math.pi / 3 * machine.reactance * peak, 0))
             overlap = np.minimum(overlap, LARGEST_OVERLAP_RAD)
             for n in SIX_PULSE:
                 edges = np.sinc(n * overlap / (2 * np.pi)) / np.sinc(overlap / (2 * np.pi))
-                yield Source((n, 0, 0), forced=size / n * edges * np.exp(1j * n * angle))
+                yield Source((n, 0, 0), forced=peak / n * edges * np.exp(1j * n * angle))
 
 
 def _controller(scenario: Scenario, reactance: float, w: Real) -> Complex:

@@ -17,7 +17,8 @@ def axis(phase: str, reversed_order: bool = False) -> complex:
 
 def along(vector: Complex, phase: str, reversed_order: bool = False) -> Single:
     direction = axis(phase, reversed_order)
-    return direction.real * vector.real + direction.imag * vector.imag
+    phase_value: Single = direction.real * vector.real + direction.imag * vector.imag
+    return phase_value
 
 
 def lost_half_wave(fault: Fault, current: Complex, times_s: Real, reversed_order: bool) -> Complex:

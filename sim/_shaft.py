@@ -133,8 +133,11 @@ class Shaft:
         return smooth_step(self._changeover(np.full(len(flow), float(self._on_slow))), 0.05, 0.95)
 
     def _ripples(self, knots: Knots, revs: Real) -> tuple[Level, Level, Level]:
-        """What torque ripple adds to the shaft's angle and speed, and to the generator's torque."""
+        """What torque ripple adds to the shaft's angle and speed, and to the active current."""
         sums: Single = np.zeros((3, len(revs)), np.float32)
+        # A cage's stator carries all of the power, so a slow winding draws less for its torque.
+        cage = self._scenario.turbine.generator == "induction"
+        per_torque = knots.speed_hz / self._top_hz if cage else 1.0
         for order, torque, at_rotor in self._torques(knots):
             hz = np.maximum(order * knots.speed_hz, SLOWEST_RIPPLE_HZ)
             if hz.max() + knots.stator_hz.max() > PASSBAND * self._scenario.rate_hz:
@@ -142,7 +145,7 @@ class Shaft:
             slope = knots.slope / (1 + 2j * np.pi * hz * self._torque_lag_s(knots))
             speed = torque * knots.connected * self._masses.response(hz, slope, at_rotor)
             speed_hz = self._top_hz * speed
-            phasors = np.array([speed_hz / (2j * np.pi * hz), speed_hz, slope * speed])
+            phasors = np.array([speed_hz / (2j * np.pi * hz), speed_hz, per_torque * slope * speed])
             angle = radians(order * revs)
             sums += self._spline.single(phasors.real) * np.cos(angle)
             sums -= self._spline.single(phasors.imag) * np.sin(angle)

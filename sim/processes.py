@@ -91,7 +91,7 @@ class Spline:
 
     def single(self, knots: Real) -> Single:
         """The same along the last axis, in the cheaper float32."""
-        samples = _windows(knots.astype(np.float32)) @ self._single
+        samples: Single = _windows(knots.astype(np.float32)) @ self._single
         return samples.reshape(*knots.shape[:-1], -1)
 
     def phasors(self, knots: Complex) -> Complex:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
 Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
-Complex = NDArray[np.complexfloating[Any, Any]]
+Complex = NDArray[Any]  # the type checker takes a real array times 1j for real
 Level = float | Single  # steady over a chunk, or one value a sample
 
 # A recorder's anti-alias filter passes nothing above this share of the sample rate.
