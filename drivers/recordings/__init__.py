@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.recordings._foreign import refuse_foreign
 from drivers.recordings.base import Recording, check_signal_count
 
 # (reader module, how the file begins, suffixes that promise the format). The rest is text.
@@ -16,6 +17,12 @@ FORMATS = (
     ("mat5", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)", (".mat",)),
     ("tdms", rb"TDS[mh]", (".tdms",)),
     ("comtrade", rb"(?i).{0,3}--- *file type: *CFG", (".cfg", ".cff")),
+    (
+        "_uff",
+        rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n {2,5}(58b |(15|18|55|58|82|151|164|1858|24\d\d) *\r?\n)",
+        (".uff", ".unv", ".uf"),
+    ),
+    ("_capture", rb"PK\x03\x04.{26}version\.npy", (".npz",)),
 )
 
 
@@ -41,7 +48,8 @@ def open_recording(path: Path) -> Recording:
     try:
         check_signal_count(len(recording.signals))
         if not any(signal.samples for signal in recording.signals):
-            raise InputError("holds no samples; record or export it again")
+            why = "".join(f" ({note})" for note in recording.notes)
+            raise InputError(f"holds no samples{why}; record or export it again")
     except InputError:
         recording.close()
         raise
@@ -54,7 +62,7 @@ def _format_of(path: Path) -> str:
     if path.exists() and not path.is_file():
         raise InputError("is a pipe or a device; save the recording to a file first")
     with path.open("rb") as file:
-        start = file.read(128)
+        start = file.read(256)
     if not start:
         raise InputError("is empty; record or copy it again")
     for name, magic, _ in FORMATS:
@@ -63,4 +71,5 @@ def _format_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix == ".dat" and any(path.with_suffix(s).is_file() for s in (".cfg", ".CFG")):
         return "comtrade"
+    refuse_foreign(start, suffix)
     return next((name for name, _, suffixes in FORMATS if suffix in suffixes), "text")

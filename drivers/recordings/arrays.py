@@ -1,7 +1,8 @@
 """Formats that hold each signal as an array of its own, perhaps beside an array of times."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Timeline:
     times: Array
     clock: Clock
     rate_hz: float | None
+    start_s: float | None = None
 
     @classmethod
     def fit(cls, times: Array, unit_s: float | None) -> "Timeline | None":
@@ -35,8 +37,9 @@ class Timeline:
         head = times.head()
         if not (clock := fit_clock(head)):
             return None
-        known = unit_s or (head % 1).any()
-        return cls(times, clock, clock.rate_hz(unit_s or 1.0) if known else None)
+        if not unit_s and not (head % 1).any():
+            return cls(times, clock, None)
+        return cls(times, clock, clock.rate_hz(unit_s or 1.0), float(head[0]) * (unit_s or 1.0))
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,16 @@ class Series:
     timeline: Timeline | None = None
     unit: str = ""
     aliases: tuple[str, ...] = ()
+    start_s: float | None = None  # as in `Signal`; by default its timeline's
+    # The samples lost before each row that follows a pause; None if the file does not say.
+    gaps: Mapping[int, float] | None = None
+    flaw: str = ""  # why this one cannot be read
 
     def signal(self) -> Signal:
         length = self.values.length
         first = float(self.values.part(0, 1)[0]) if length else float("nan")
-        return Signal(self.name, first, length, self._rate_hz(), self.unit, self.aliases)
+        start_s = self.timeline.start_s if self.timeline and self.start_s is None else self.start_s
+        return Signal(self.name, first, length, self._rate_hz(), self.unit, self.aliases, start_s)
 
     def _rate_hz(self) -> float | None:
         stated, fitted = self.rate_hz, self.timeline.rate_hz if self.timeline else None
@@ -69,28 +77,74 @@ def recording_of(
     format: str,
     series: Sequence[Series],
     close: Callable[[], None] = lambda: None,
+    notes: Sequence[str] = (),
 ) -> Recording:
+    signals = [one.signal() for one in series]
+
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
         chosen = [series[index] for index in indices]
+        if flaw := next((one.flaw for one in chosen if one.flaw), ""):
+            raise InputError(flaw)
+        _check_lengths([signals[index] for index in indices])
         arrays = [one.values for one in chosen]
-        lengths = [array.length for array in arrays]
-        if min(lengths) < 0.99 * max(lengths):
-            listed = ", ".join(f'"{one.name}" has {one.values.length}' for one in chosen)
-            raise InputError(
-                f"the chosen signals differ in length ({listed} samples), so they were not "
-                "recorded together; choose signals of one length"
-            )
-        if timeline := chosen[0].timeline:
-            return split_at_holes(_chunks(format, [timeline.times, *arrays]), timeline.clock)
-        return _chunks(format, arrays)
+        timelines = list(
+            {id(one.timeline): one.timeline for one in chosen if one.timeline}.values()
+        )
+        if not timelines:
+            return _chunks(format, arrays, _common_gaps(chosen))
+        chunks = _chunks(format, [*(line.times for line in timelines), *arrays], {})
+        return split_at_holes(_on_one_timeline(chunks, timelines), timelines[0].clock)
 
-    return Recording(format, [one.signal() for one in series], read, close=close)
+    return Recording(format, signals, read, list(notes), close=close)
 
 
-def _chunks(format: str, arrays: Sequence[Array]) -> Iterator[Chunk]:
-    length = min(array.length for array in arrays)
-    for start in range(0, length, CHUNK_SAMPLES):
-        stop = min(start + CHUNK_SAMPLES, length)
-        with damage_reported(format):
-            samples = np.stack([array.part(start, stop) for array in arrays])
+def _check_lengths(chosen: Sequence[Signal]) -> None:
+    """One that starts later may be shorter by as much."""
+    lengths = [signal.samples for signal in chosen]
+    starts_s = [signal.start_s for signal in chosen if signal.start_s is not None] or [0.0]
+    stagger = (max(starts_s) - min(starts_s)) * (chosen[0].rate_hz or 0.0)
+    if min(lengths) + stagger < 0.99 * max(lengths):
+        listed = ", ".join(f'"{signal.name}" has {signal.samples}' for signal in chosen)
+        raise InputError(
+            f"the chosen signals differ in length ({listed} samples), so they were not "
+            "recorded together; choose signals of one length"
+        )
+
+
+def _paused_apart() -> InputError:
+    return InputError(
+        "the chosen signals pause at different times, so they were not recorded together; "
+        "choose signals of one time base"
+    )
+
+
+def _common_gaps(chosen: Sequence[Series]) -> Mapping[int, float]:
+    first, *others = [one.gaps for one in chosen if one.gaps is not None] or [{}]
+    for gaps in others:
+        if gaps.keys() != first.keys() or any(abs(gaps[row] - first[row]) > 0.5 for row in gaps):
+            raise _paused_apart()
+    return first
+
+
+def _on_one_timeline(chunks: Iterator[Chunk], timelines: Sequence[Timeline]) -> Iterator[Chunk]:
+    """Drops the rows of times after the first, having checked that they keep step with it."""
+    count, starts = len(timelines), None
+    steps = np.array([[line.clock.step] for line in timelines])
+    for samples, _ in chunks:
+        if count > 1:
+            starts = samples[:count, :1].copy() if starts is None else starts
+            rows = (samples[:count] - starts) / steps
+            if (np.abs(rows - rows[0]) > 2 + 1e-5 * np.abs(rows[0])).any():
+                raise _paused_apart()
+            samples = np.delete(samples, slice(1, count), axis=0)
         yield Chunk(samples)
+
+
+def _chunks(format: str, arrays: Sequence[Array], gaps: Mapping[int, float]) -> Iterator[Chunk]:
+    length = min(array.length for array in arrays)
+    for first, end in pairwise([0, *sorted(row for row in gaps if row < length), length]):
+        for start in range(first, end, CHUNK_SAMPLES):
+            stop = min(start + CHUNK_SAMPLES, end)
+            with damage_reported(format):
+                samples = np.stack([array.part(start, stop) for array in arrays])
+            yield Chunk(samples, gaps.get(start))

@@ -26,6 +26,8 @@ class Signal:
     rate_hz: float | None = None
     unit: str = ""
     aliases: tuple[str, ...] = ()  # other names that a config may use for it
+    start_s: float | None = None  # when its first sample was taken, on a clock common to the file
+    scale: float | None = None  # what the monitor that captured it multiplied it by
 
 
 class Chunk(NamedTuple):
@@ -48,6 +50,7 @@ class Recording:
     flaw: str = ""  # why it can be listed but not analysed
     streamed: bool = False  # the length, gaps and mistakes are known only once all is read
     close: Callable[[], None] = lambda: None
+    by_channel_name: bool = False  # the signals are a config's channels, and not its inputs
 
 
 def check_signal_count(count: int) -> None:
@@ -70,15 +73,21 @@ def truncated(detail: str) -> InputError:
     return InputError(f"is truncated: {detail}; copy or export it again")
 
 
+def damaged(format: str, detail: str = "") -> InputError:
+    cause = f" ({detail})" if detail else ""
+    return InputError(
+        f"is damaged, truncated or not a {format} file{cause}; copy or export it again"
+    )
+
+
 @contextmanager
 def damage_reported(format: str) -> Iterator[None]:
-    """Libraries raise a dozen kinds of error for a damaged file."""
+    """Libraries raise a dozen kinds of error for a damaged file, in words meant for programmers."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(
-            f"is damaged, truncated or not a {format} file ({str(error)[:200]}); "
-            "copy or export it again"
-        ) from error
+        if isinstance(error, OSError) and error.errno:
+            raise  # the disk's fault, and not the file's
+        raise damaged(format) from error

@@ -194,11 +194,12 @@ def split_at_holes(chunks: Iterable[Chunk], clock: Clock) -> Iterator[Chunk]:
                 f"the times between samples {done - len(before) + 1} and {done + len(times)} are "
                 "not evenly spaced; export a part with one fixed sample rate"
             )
-        start, lost = 0, None
+        start, lost = 0, chunk.lost
         for row in holes[(holes >= len(before)) & (holes < end)]:
             if (stop := row - len(before)) > start:
                 yield Chunk(samples[:, start:stop], lost)
-            start, lost = stop, max(float(around[row] - around[row - 1]) / clock.step - 1, 0.0)
+            stated = 0.0 if stop else chunk.lost or 0.0
+            start, lost = stop, max(float(around[row] - around[row - 1]) / clock.step - 1, stated)
         yield Chunk(samples[:, start:], lost)
         before = times
         done += len(times)

@@ -6,6 +6,7 @@ package loads them whole and fills a short file up with zeros.
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from io import TextIOWrapper
 from itertools import islice
 from pathlib import Path
@@ -13,7 +14,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from drivers.errors import InputError, require
+from drivers.errors import InputError
+from drivers.recordings._comtrade_config import configuration
 from drivers.recordings.arrays import FIT_SAMPLES
 from drivers.recordings.base import (
     CHUNK_SAMPLES,
@@ -22,13 +24,13 @@ from drivers.recordings.base import (
     Floats,
     Recording,
     Signal,
-    check_signal_count,
-    damage_reported,
+    damaged,
     truncated,
 )
-from drivers.recordings.clock import fit_clock, split_at_holes
+from drivers.recordings.clock import Clock, fit_clock, split_at_holes
 from drivers.recordings.text.lines import encoding_of
 
+_RATES_AGREE = 0.02
 _MAX_CONFIG_BYTES = 2_000_000
 _SECTION = re.compile(rb"(?i)--- *file type: *(\w+)[^\r\n]*---[ \t]*(\r\n|\n|\r)")
 # Each kind of data file: its type of value, and the value that marks a missing sample.
@@ -47,7 +49,7 @@ class _Data(NamedTuple):
 
 def load(path: Path) -> Recording:
     text, data = _parts(path)
-    cfg = _configuration(text)
+    cfg, notes = configuration(text, _KINDS)
     channels, samples = cfg.analog_channels, cfg.sample_rates[-1][1]
     rates = list(dict.fromkeys(rate for rate, _ in cfg.sample_rates))
     gains = np.array([[channel.a] for channel in channels])
@@ -60,27 +62,28 @@ def load(path: Path) -> Recording:
     def rows(indices: Sequence[int]) -> Iterator[Chunk]:
         """With the time stamp as the first row."""
         chosen = list(indices)
-        for table in _tables(data, cfg, samples):
+        for table in _unwrapped(_tables(data, cfg, samples, notes)):
             values = table[1:][chosen]
             values[values == missing[chosen]] = np.nan
             yield Chunk(np.vstack([table[:1], values * gains[chosen] + offsets[chosen]]))
 
     first = next(rows(range(len(channels)))).samples[1:, 0]
-    rate_hz, clock, flaw = None, None, ""
+    head = islice(rows([]), FIT_SAMPLES // _rows_at_once(cfg))
+    clock = _clock(np.concatenate([chunk.samples[0] for chunk in head]), cfg)
+    stamped_hz = clock.rate_hz(cfg.time_base * cfg.timemult) if clock else None
+    rate_hz, flaw = stamped_hz, ""
     if len(rates) > 1:
         listed = " then ".join(f"{rate:g} Hz" for rate in rates)
+        rate_hz, clock = None, None
         flaw = f"its sample rate changes ({listed}); export the part with one rate"
-    elif rates[0] > 0:
+    elif 0 < rates[0] < np.inf:
         rate_hz = rates[0]
-    else:
-        head = islice(rows([]), FIT_SAMPLES // _rows_at_once(cfg))
-        times = np.concatenate([chunk.samples[0] for chunk in head])
-        clock = fit_clock(times)
-        if clock and clock.keeps_time(times, clock.holes(times)) and cfg.timemult > 0:
-            rate_hz = clock.rate_hz(cfg.time_base * cfg.timemult)
-        else:
-            clock = None
-            flaw = "its time stamps are uneven or missing; export it at one fixed sample rate"
+        if stamped_hz and abs(stamped_hz / rate_hz - 1) > _RATES_AGREE:
+            notes.append(f"its time stamps give {stamped_hz:g} Hz; the stated rate is used")
+        elif not clock:
+            notes.append("its time stamps are uneven or missing; the stated rate is used")
+    elif not clock:
+        flaw = "its time stamps are uneven or missing; export it at one fixed sample rate"
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
         if clock:
@@ -88,10 +91,9 @@ def load(path: Path) -> Recording:
         return (Chunk(chunk.samples[1:]) for chunk in rows(indices))
 
     signals = [
-        Signal(channel.name or f"channel {channel.n}", float(value), samples, rate_hz, channel.uu)
-        for channel, value in zip(channels, first, strict=True)
+        Signal(c.name or f"channel {c.n}", float(x), samples, rate_hz, c.uu, start_s=1e-6 * c.skew)
+        for c, x in zip(channels, first, strict=True)
     ]
-    notes = []
     if any(
         channel.pors.lower() == "s" and channel.primary != channel.secondary for channel in channels
     ):
@@ -99,6 +101,25 @@ def load(path: Path) -> Recording:
             "values are secondary ones; put the transformer's ratio in each channel's scale"
         )
     return Recording("COMTRADE", signals, read, notes, flaw)
+
+
+def _clock(times: Floats, cfg: Any) -> Clock | None:
+    """None unless the stamps keep time. Beside a stated rate, they must also never go back."""
+    if cfg.sample_rates[0][0] > 0 and (np.diff(times) < 0).any():
+        return None
+    clock = fit_clock(times)
+    usable = clock and clock.keeps_time(times, clock.holes(times)) and 0 < cfg.timemult < np.inf
+    return clock if usable else None
+
+
+def _unwrapped(tables: Iterator[Floats]) -> Iterator[Floats]:
+    """A stamp of 32 bits in microseconds starts again after 71 minutes."""
+    last = None
+    for table in tables:
+        steps = np.diff(table[0], prepend=table[0, 0] if last is None else last)
+        table[0] += 2.0**32 * np.cumsum(np.where(steps < -(2.0**31), np.rint(-steps / 2**32), 0))
+        last = table[0, -1]
+        yield table
 
 
 def _parts(path: Path) -> tuple[str, _Data]:
@@ -137,57 +158,56 @@ def _partner(path: Path, suffix: str) -> Path:
     )
 
 
-def _configuration(text: str) -> Any:
-    cfg = require("comtrade", "formats").Cfg(ignore_warnings=True)
-    lines = text.splitlines()
-    with damage_reported("COMTRADE"):
-        analog, status = (int(count.strip()[:-1]) for count in lines[1].split(",")[1:3])
-        check_signal_count(analog)
-        if analog + status > len(lines):
-            raise truncated(f"it promises {analog + status} channels in {len(lines)} lines")
-        cfg.read("\n".join(lines))
-        if cfg.ft.upper() not in _KINDS or not cfg.sample_rates:
-            raise ValueError(f'its data file type is "{cfg.ft}"')
-    return cfg
-
-
 def _rows_at_once(cfg: Any) -> int:
     return int(
         min(CHUNK_SAMPLES, 16 * CHUNK_SAMPLES // (2 + cfg.analog_count + cfg.status_count) + 1)
     )
 
 
-def _tables(data: _Data, cfg: Any, samples: int) -> Iterator[Floats]:
+def _tables(data: _Data, cfg: Any, samples: int, notes: list[str]) -> Iterator[Floats]:
     """Rows of time stamps and raw analogue values."""
-    done = 0
+
+    def note(text: str) -> None:
+        if text not in notes:
+            notes.append(text)
+
+    done, is_text = 0, cfg.ft.upper() == "ASCII"
     with data.path.open("rb") as file:
         file.seek(data.offset)
-        for table in (_ascii if cfg.ft.upper() == "ASCII" else _binary)(file, cfg):
-            numbers = table[0]
+        for table in (_ascii if is_text else _binary)(file, cfg):
+            numbers = table[0, :samples]
             if not done and len(numbers) > 2 and np.mean(np.diff(numbers) == 1) < 0.5:
-                raise InputError(
-                    f"the samples in {data.path.name} are not numbered in order, so they do not "
-                    "match the configuration; export the record again"
-                )
+                # The numbers are the only sign that binary rows are cut at the right places,
+                # unless the file is exactly as long as those rows make it.
+                size = data.path.stat().st_size - data.offset
+                if not is_text and not 0 <= size - samples * _row(cfg).itemsize <= 2:
+                    raise InputError(
+                        f"the samples in {data.path.name} are not numbered in order, so they do "
+                        "not match the configuration; export the record again"
+                    )
+                note("its samples are not numbered in order, and are read as they stand")
+            if done < samples:
+                yield table[1:, : samples - done]
             done += table.shape[1]
             if done > samples:
-                raise InputError(
-                    f"{data.path.name} holds more than the {samples} samples that the "
-                    "configuration gives; export the record again"
-                )
-            yield table[1:]
+                note(f"what follows the {samples} samples that the configuration gives is left out")
+                return
     if done < samples:
         raise truncated(f"{data.path.name} holds {done} of {samples} samples")
 
 
-def _binary(file: BinaryIO, cfg: Any) -> Iterator[Floats]:
-    row = np.dtype(
+def _row(cfg: Any) -> np.dtype[Any]:
+    return np.dtype(
         [
             ("number_and_time", "<u4", (2,)),
             ("values", _KINDS[cfg.ft.upper()][0], (cfg.analog_count,)),
             ("status", "<u2", (-(-cfg.status_count // 16),)),
         ]
     )
+
+
+def _binary(file: BinaryIO, cfg: Any) -> Iterator[Floats]:
+    row = _row(cfg)
     while len(raw := file.read(_rows_at_once(cfg) * row.itemsize)) >= row.itemsize:
         table = np.frombuffer(raw, row, len(raw) // row.itemsize)
         yield np.vstack([table["number_and_time"].T, table["values"].T], dtype=np.float64)
@@ -197,11 +217,29 @@ def _ascii(file: BinaryIO, cfg: Any) -> Iterator[Floats]:
     text = TextIOWrapper(file, "utf-8-sig", "replace")
     lines = (line.strip("\x1a \t\n") for line in iter(lambda: text.readline(MAX_LINE_CHARS), ""))
     filled = filter(None, lines)
+    commas = None
     while batch := list(islice(filled, _rows_at_once(cfg))):
-        if batch[-1].count(",") < 1 + cfg.analog_count + cfg.status_count:
+        # Status values may be left out, if they are from the first row on.
+        commas = commas or 1 + cfg.analog_count + min(
+            cfg.status_count, max(0, batch[0].count(",") - 1 - cfg.analog_count)
+        )
+        if batch[-1].count(",") < commas:
             raise truncated(f'the row "{batch[-1][:60]}" lacks values')
-        complete = re.sub(r", *(?=,|$)", ",nan", "\n".join(batch), flags=re.MULTILINE)
-        with damage_reported("COMTRADE"):
-            columns = range(2 + cfg.analog_count)
-            table = np.loadtxt(complete.split("\n"), delimiter=",", usecols=columns, ndmin=2)
-        yield table.T
+        complete = re.sub(r"(^|,) *(?=,|$)", r"\1nan", "\n".join(batch), flags=re.MULTILINE)
+        yield _parsed(complete.split("\n"), 2 + cfg.analog_count).T
+
+
+def _parsed(rows: list[str], width: int) -> Floats:
+    try:
+        return np.loadtxt(rows, delimiter=",", usecols=range(width), ndmin=2, comments=None)
+    except ValueError:
+        table = np.full((len(rows), width), np.nan)
+    for values, row in zip(table, rows, strict=True):
+        cells = row.split(",")
+        with suppress(ValueError):  # the samples can do without their numbers and stamps
+            values[1] = float(cells[1]) if len(cells) > 1 else np.nan
+        try:
+            values[2:] = [float(cells[column]) for column in range(2, width)]
+        except (ValueError, IndexError) as error:
+            raise damaged("COMTRADE", f'the row "{row[:60]}" lacks a number') from error
+    return table

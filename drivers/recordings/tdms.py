@@ -1,97 +1,143 @@
 """National Instruments TDMS files, streamed, with their scaling applied."""
 
 import logging
-import struct
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from drivers.errors import InputError, require
+from drivers.errors import require
 from drivers.recordings import words
+from drivers.recordings._stored import floats
+from drivers.recordings._tdms_segments import TIME_STAMP, Node, Segments
 from drivers.recordings.arrays import Array, Series, Timeline, recording_of
-from drivers.recordings.base import (
-    Floats,
-    Recording,
-    check_loaded_size,
-    check_signal_count,
-    damage_reported,
-    truncated,
-)
+from drivers.recordings.base import Floats, Recording, check_signal_count, damage_reported
 from drivers.recordings.clock import tidy
 
-_LEAD_IN_BYTES = 28
-_INTERLEAVED, _BIG_ENDIAN, _DAQMX = 1 << 5, 1 << 6, 1 << 7
-_NEVER_CLOSED = 2**64 - 1
+
+class _Channel(NamedTuple):
+    path: str
+    group: str
+    name: str
+    node: Node
+    levels: tuple[dict[str, Any], ...]  # its own properties, its group's and the file's
+
+    @property
+    def unit(self) -> str:
+        unit = self.node.properties.get("unit_string")
+        return unit if isinstance(unit, str) else ""
 
 
 def load(path: Path) -> Recording:
-    nptdms = require("nptdms", "formats")
     require("nptdms.log", "formats").log_manager.set_level(logging.ERROR)
-    _check_segments(path)
-    raw = path.open("rb")  # given a path, npTDMS would trust an index file that may be stale
+    file = path.open("rb")
     try:
         with damage_reported("TDMS"):
-            file = nptdms.TdmsFile.open(raw)
-            check_signal_count(sum(len(group.channels()) for group in file.groups()))
-            names = [channel.name for group in file.groups() for channel in group.channels()]
-            series = [one for group in file.groups() for one in _series(file, group, names)]
-            return recording_of("TDMS", series, close=raw.close)
+            segments = Segments(file, path.stat().st_size)
+            groups = _groups(segments.nodes)
+            names = [channel.name for group in groups for channel in group]
+            check_signal_count(len(names))
+            origin_s, notes = _origin_s(segments.nodes), segments.notes
+            series = [one for group in groups for one in _series(group, names, origin_s, notes)]
+            return recording_of("TDMS", series, file.close, notes)
     except BaseException:
-        raw.close()
+        file.close()
         raise
 
 
-def _check_segments(path: Path) -> None:
-    """npTDMS reads what there is of a file that was cut short."""
-    size, position = path.stat().st_size, 0
-    with path.open("rb") as file:
-        while position < size:
-            file.seek(position)
-            lead_in = file.read(_LEAD_IN_BYTES)
-            if lead_in.startswith(b"TDSh"):
-                raise InputError("is only an index; name the .tdms file beside it")
-            if lead_in[:4] != b"TDSm"[: len(lead_in)]:
-                raise InputError(
-                    f"is damaged or is not a TDMS file at byte {position}; copy it again"
-                )
-            if len(lead_in) < _LEAD_IN_BYTES:
-                raise truncated("it ends inside a segment's header")
-            (flags,) = struct.unpack_from("<I", lead_in, 4)
-            (length,) = struct.unpack_from(">Q" if flags & _BIG_ENDIAN else "<Q", lead_in, 12)
-            if length == _NEVER_CLOSED:
-                raise truncated("the program that wrote it never closed it")
-            position += _LEAD_IN_BYTES + length
-            if position > size:
-                raise truncated(f"its last segment lacks {position - size} bytes")
-            if flags & _INTERLEAVED and not flags & _DAQMX:
-                check_loaded_size(length, "an interleaved segment", "export a shorter part")
+def _groups(nodes: dict[str, Node]) -> list[list[_Channel]]:
+    """Paths are written /'group'/'channel', with any quote in a name doubled."""
+    names = {
+        path: tuple(name.replace("''", "'") for name in re.findall(r"/'((?:[^']|'')*)'", path))
+        for path in nodes
+    }
+    properties = {names[path]: node.properties for path, node in nodes.items()}
+    groups: dict[str, list[_Channel]] = {name[0]: [] for name in names.values() if len(name) == 1}
+    for path, name in names.items():
+        if len(name) == 2:
+            levels = tuple(properties.get(name[:depth], {}) for depth in (2, 1, 0))
+            channel = _Channel(path, name[0], name[1], nodes[path], levels)
+            groups.setdefault(name[0], []).append(channel)
+    return list(groups.values())
 
 
-def _series(file: Any, group: Any, all_names: list[str]) -> Iterator[Series]:
-    channels = [c for c in group.channels() if len(c) and c.dtype.kind in "fiuM"]
-    times = [c for c in channels if c.dtype.kind == "M" or words.names_time(c.name)]
-    timelines = {len(c): line for c in reversed(times) if (line := _timeline(c))}
+def _origin_s(nodes: dict[str, Node]) -> int:
+    """A whole second near the start. Counted from 1904, a float would lose the microseconds."""
+    for node in nodes.values():
+        if node.waveform.first and node.waveform.dated:
+            return node.waveform.first[0].seconds
+        if node.kind == TIME_STAMP and node.length:
+            return int(node.values[None].raw(0, 1)["seconds"][0])
+    return 0
+
+
+def _series(
+    group: list[_Channel], all_names: list[str], origin_s: int, notes: list[str]
+) -> Iterator[Series]:
+    arrays = {c.path: _array(c, origin_s, notes) for c in group if c.node.length}
+    channels = [channel for channel in group if channel.path in arrays]
+    times = [c for c in channels if c.node.kind == TIME_STAMP or words.names_time(c.name)]
+    timelines = {
+        c.node.length: line for c in reversed(times) if (line := _timeline(c, arrays[c.path]))
+    }
     for channel in channels:
-        if channel.dtype.kind == "M" or (channel in times and len(channel) in timelines):
+        node, full = channel.node, f"{channel.group}/{channel.name}"
+        timeline = timelines.get(node.length)
+        if node.kind == TIME_STAMP or (channel in times and timeline):
             continue
-        full = f"{group.name}/{channel.name}"
+        rate_hz, flaw = _rate_hz(*channel.levels), ""
+        if len(node.waveform.intervals) > 1:
+            listed = " then ".join(f"{1 / step:g} Hz" for step in node.waveform.intervals)
+            flaw = f'the sample rate of "{full}" changes ({listed}); export the part with one rate'
+        waveform = not timeline or node.waveform.dated
         yield Series(
             channel.name if all_names.count(channel.name) == 1 else full,
-            Array(len(channel), _Cursor(channel).part),
-            _rate_hz(channel.properties, group.properties, file.properties),
-            timelines.get(len(channel)),
-            str(channel.properties.get("unit_string", "")),
-            (channel.name, full, f"{group.name}.{channel.name}", channel.path),
+            arrays[channel.path],
+            rate_hz,
+            timeline,
+            channel.unit,
+            (channel.name, full, f"{channel.group}.{channel.name}", channel.path),
+            node.waveform.start_s(origin_s) if waveform else None,
+            node.waveform.gaps(rate_hz) if rate_hz else None,
+            flaw,
         )
 
 
-def _timeline(channel: Any) -> Timeline | None:
-    unit = str(channel.properties.get("unit_string", ""))
-    unit_s = words.seconds_in(unit) or words.time_unit_s(channel.name)
-    times = Array(len(channel), _Cursor(channel).part)
-    return Timeline.fit(times, 1.0 if channel.dtype.kind == "M" else unit_s)
+def _array(channel: _Channel, origin_s: int, notes: list[str]) -> Array:
+    node = channel.node
+    scalings = require("nptdms.scaling", "formats")
+
+    def part(start: int, stop: int) -> Floats:
+        raw = {scaler: stored.raw(start, stop) for scaler, stored in node.values.items()}
+        if node.kind == TIME_STAMP:
+            return floats(raw[None]["seconds"] - origin_s + raw[None]["fraction"] * 2.0**-64)
+        if node.bit is not None:
+            raw = {scaler: values >> node.bit & 1 for scaler, values in raw.items()}
+        if scaling is None:
+            return floats(raw[None])
+        return floats(scaling.scale(SimpleNamespace(data=raw.pop(None, None), scaler_data=raw)))
+
+    try:
+        scaling = scalings.get_scaling(*channel.levels)
+        part(0, 1)
+    except Exception:  # npTDMS has no one error for a scale that it cannot apply
+        notes.append(f'the scale of "{channel.name}" cannot be applied, so its values are missing')
+        return Array(node.length, lambda start, stop: np.full(stop - start, np.nan))
+    if (
+        scaling is None
+        and "NI_Scale[0]_Scale_Type" in node.properties
+        and (node.properties.get("NI_Scaling_Status") != "scaled")
+    ):
+        notes.append(f'"{channel.name}" has a kind of scale that is not applied; set its scale')
+    return Array(node.length, part)
+
+
+def _timeline(channel: _Channel, times: Array) -> Timeline | None:
+    unit_s = words.seconds_in(channel.unit) or words.time_unit_s(channel.name)
+    return Timeline.fit(times, 1.0 if channel.node.kind == TIME_STAMP else unit_s)
 
 
 def _rate_hz(*levels: dict[str, Any]) -> float | None:
@@ -107,34 +153,3 @@ def _rate_hz(*levels: dict[str, Any]) -> float | None:
                 if rate_hz := words.stated_rate_hz(key[0], value, unit):
                     return tidy(rate_hz)
     return None
-
-
-class _Cursor:
-    """Keeps its place in a channel: npTDMS reads a whole stored block for any part of one."""
-
-    def __init__(self, channel: Any) -> None:
-        self._channel = channel
-        self._blocks: Iterator[Any] = iter(())
-        self._held = np.empty(0, channel.dtype)
-        self._position = -1
-
-    def part(self, start: int, stop: int) -> Floats:
-        if start == 0 and stop == 1:
-            return self._floats(self._channel.read_data(0, 1))  # holds nothing for a mere look
-        if start != self._position:
-            assert start == 0
-            self._blocks, self._held = self._channel.data_chunks(), self._held[:0]
-        pieces, count = [self._held], len(self._held)
-        while count < stop - start:
-            if (block := next(self._blocks, None)) is None:
-                raise truncated(f'"{self._channel.name}" ends early')
-            pieces.append(block[:])
-            count += len(pieces[-1])
-        joined = np.concatenate(pieces) if len(pieces) > 1 else self._held
-        self._held, self._position = joined[stop - start :], stop
-        return self._floats(joined[: stop - start])
-
-    def _floats(self, values: Any) -> Floats:
-        if values.dtype.kind == "M":
-            values = (values - self._channel[0]) / np.timedelta64(1, "s")
-        return np.asarray(values, dtype=np.float64)

@@ -11,6 +11,7 @@ from drivers.errors import InputError
 from drivers.recordings import blamed_on, open_recording
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.settings import ConfigPath, Problem
+from drivers.sources._align import Aligner
 from drivers.sources.base import MAX_RATE_HZ, Block, Input, Source, SourceSettings
 
 BLOCK_S = 4.0
@@ -52,13 +53,16 @@ class RecordingSource:
             self._recording = recording = open_recording(self.path)
             if recording.flaw:
                 raise InputError(recording.flaw)
-            indices = [_find(channel, recording.signals) for channel in self._inputs]
+            inputs = _as_captured(self._inputs, recording)
+            indices = [_find(channel, recording.signals) for channel in inputs]
             chosen = [recording.signals[index] for index in indices]
-            _check_distinct(self._inputs, indices, chosen)
+            _check_distinct(inputs, indices, chosen)
             rate_hz = _rate_hz(chosen, self._fallback_hz, recording.notes)
-            self._blocks = _blocks(recording.read(indices), rate_hz)
+            aligner = Aligner(inputs, chosen, rate_hz)
+            self._blocks = _blocks(aligner.apply(recording.read(indices)), rate_hz)
         self.duration_s = min(signal.samples for signal in chosen) / rate_hz
         self.notes = recording.notes
+        self.notes += [*aligner.notes, *_scale_notes(inputs, chosen)]
         return rate_hz
 
     def read(self) -> Block | None:
@@ -78,6 +82,28 @@ def _blocks(chunks: Iterator[Chunk], rate_hz: float) -> Iterator[Block]:
         for start in range(0, samples.shape[1], size):
             part = samples[:, start : start + size]
             yield Block(part) if start or lost is None else Block(part, True, lost / rate_hz)
+
+
+def _as_captured(inputs: Sequence[Input], recording: Recording) -> Sequence[Input]:
+    """A site's config names the device's inputs, while its captures hold its channels."""
+    names = {signal.name for signal in recording.signals}
+    if not recording.by_channel_name or not any(channel.name in names for channel in inputs):
+        return inputs
+    if absent := [one.name for one in inputs if not {one.name, one.input} & names]:
+        raise InputError(
+            f'is a capture of {", ".join(sorted(names))}, without channel "{absent[0]}"; '
+            "use a config with only the channels that it holds"
+        )
+    return [
+        one.model_copy(update={"input": one.name}) if one.name in names else one for one in inputs
+    ]
+
+
+def _scale_notes(inputs: Sequence[Input], chosen: Sequence[Signal]) -> Iterator[str]:
+    for channel, signal in zip(inputs, chosen, strict=True):
+        scale = getattr(channel, "scale", None)
+        if scale and signal.scale and scale != signal.scale:
+            yield f'"{signal.name}" was captured with scale = {signal.scale:g}; {scale:g} is used'
 
 
 def _find(channel: Input, signals: Sequence[Signal]) -> int:

@@ -58,8 +58,15 @@ def _summary(recording: Recording, label: str) -> dict[str, Any]:
         "format": recording.format,
         "gap_count": gap_count,
         "gaps": gaps,
-        "notes": [*recording.notes, *([recording.flaw] if recording.flaw else [])],
+        "notes": [*recording.notes, *filter(None, (_stagger(signals), recording.flaw))],
     }
+
+
+def _stagger(signals: list[Signal]) -> str:
+    starts_s = [signal.start_s for signal in signals if signal.start_s is not None]
+    if len(set(starts_s)) < 2:
+        return ""
+    return f"its signals start up to {max(starts_s) - min(starts_s):.6g} s apart"
 
 
 def _describe(signal: Signal) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.recordings.clock import split_at_holes
+from drivers.recordings.text._starts import starts_s
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import find_layout
 from drivers.recordings.text.lines import LEGACY, batches, encoding_of
@@ -45,14 +46,18 @@ def load(path: Path) -> Recording:
     if len(head) > 1:  # only reading it all would tell; this is for showing progress
         size = len("\n".join(lines).encode(encoding, "replace"))
         samples = round(samples * path.stat().st_size / size)
-    signals = [_signal(column, samples, timing.rate_hz) for column in layout.signals]
+    signals = [
+        _signal(column, samples, timing.rate_hz, start_s)
+        for column, start_s in zip(layout.signals, starts_s(layout), strict=True)
+    ]
     notes = timing.notes
     if encoding == LEGACY and not all(signal.name.isascii() for signal in signals):
         notes.append("the file is not UTF-8, so its names are shown as Western European text")
     return Recording("delimited text", signals, read, notes, timing.flaw, streamed=True)
 
 
-def _signal(column: Column, samples: int, rate_hz: float | None) -> Signal:
+def _signal(column: Column, samples: int, rate_hz: float | None, start_s: float) -> Signal:
     aliases = [name for full in column.names for name in (full, words.split_unit(full)[0]) if name]
     unit = column.unit.encode(errors="replace").decode()
-    return Signal(column.name, float(column.values[0]), samples, rate_hz, unit, tuple(aliases))
+    first = float(column.values[0])
+    return Signal(column.name, first, samples, rate_hz, unit, tuple(aliases), start_s)

@@ -105,10 +105,15 @@ def _split_seconds(
     return None, None
 
 
-def _check_same_times(times: list[Column]) -> None:
+def alike_times(columns: list[Column]) -> list[Column]:
     """Some programs give each signal a time column of its own."""
+    times = [column for column in columns if not _counts(column)]
     stems = [column.names[0].rstrip("0123456789 ._") for column in times]
-    alike = [column for column, stem in zip(times, stems, strict=True) if stem == stems[0]]
+    return [column for column, stem in zip(times, stems, strict=True) if stem == stems[0]]
+
+
+def _check_same_times(times: list[Column]) -> None:
+    alike = alike_times(times)
     for other in alike[1:]:
         apart, steps = np.abs(other.values - alike[0].values), _steps(alike[0])
         if len(steps) and (apart > np.abs(steps).max()).any():

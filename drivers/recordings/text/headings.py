@@ -16,6 +16,7 @@ from drivers.recordings.text.settings import AMOUNT, TIME_UNIT_KEYS
 
 _NAME_KEYS = r"(trace|channel|signal|ch)? ?(name|title|label)s?|source|channels?|x_value"
 _UNIT_KEYS = r"(y_|v|vertical )?units?(_label)?|einheit"
+_UNIT_LABEL = r"unit|einheit|unidad"
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,21 @@ def find_headings(grid: Grid) -> Headings:
     columns = grid.shape.columns
     rows = [_aligned(row, grid) for row in grid.above[-100:]]
     rows = [row for row in rows if not _is_setting(row, columns)]
-    units = next((row for row in reversed(rows) if _holds_units(row, columns)), None)
+    units = next((_unlabelled(row) for row in reversed(rows) if _holds_units(row, columns)), None)
     ranked = [(rank, row.line, row) for row in rows if (rank := _name_rank(row, columns))]
     nothing = Row(0, "", [])
     if not ranked:
         _check_width(grid)
         return Headings(nothing, units or nothing)
     names = max(ranked)[2]
-    return Headings(names, units if units and units is not names else nothing)
+    return Headings(names, units if units and units.line != names.line else nothing)
+
+
+def _unlabelled(units: Row) -> Row:
+    """A label such as "VUnit" names its row, and is not the unit of the column under it."""
+    if re.search(_UNIT_LABEL, words.plain(units.cell(0))):
+        return units._replace(cells=["", *units.cells[1:]])
+    return units
 
 
 def _aligned(row: Row, grid: Grid) -> Row:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from drivers.errors import InputError
 from drivers.recordings import words
-from drivers.recordings.text.axis import find_axis
+from drivers.recordings.text.axis import alike_times, find_axis
 from drivers.recordings.text.cells import Notation
 from drivers.recordings.text.columns import Column, find_notation, numeric_columns, read_column
 from drivers.recordings.text.grid import Row, Shape, find_grid
@@ -30,6 +31,7 @@ class Layout:
     fraction: Column | None
     unit_s: float | None  # of `time`
     rates: list[StatedRate]
+    own_times: Sequence[Column] = ()  # where the signals have a time column each
 
 
 def find_layout(lines: list[str], encoding: str) -> Layout:
@@ -62,6 +64,7 @@ def find_layout(lines: list[str], encoding: str) -> Layout:
         fraction=axis.fraction,
         unit_s=(axis.time.unit_s if axis.time else None) or axis_unit_s,
         rates=stated_rates(settings, notation, axis_unit_s),
+        own_times=alike_times(axis.columns),
     )
 
 

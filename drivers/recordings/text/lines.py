@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
+from drivers.recordings._foreign import EXPORT
 from drivers.recordings.base import MAX_LINE_CHARS
 
 LEGACY = "cp1252"
@@ -19,11 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-}
 
 
 class Batch(NamedTuple):
@@ -38,9 +34,6 @@ def encoding_of(path: Path) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    for magic, what in _PACKED.items():
-        if start.startswith(magic):
-            raise InputError(f"is {what}")
     probe = start[:4096]
     even, odd = probe[::2].count(0), probe[1::2].count(0)
     encoding = "utf-8"
@@ -48,10 +41,7 @@ def encoding_of(path: Path) -> str:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     text = probe.decode(encoding, "replace")
     if sum(c < " " and c not in "\t\r\n\f\x1a" for c in text) > 0.02 * len(text):
-        raise InputError(
-            "holds binary data in no known format; export it as WAV, CSV, MATLAB, TDMS, "
-            "LabVIEW .lvm or COMTRADE"
-        )
+        raise InputError(f"holds binary data in a format that is not read; {EXPORT}")
     if encoding != "utf-8" or start.isascii():
         return encoding
     # One stray byte does not undo a file that is otherwise UTF-8.

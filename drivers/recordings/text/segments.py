@@ -1,19 +1,23 @@
 """Files that repeat their headings for each stretch of samples, as LabVIEW and loggers do."""
 
+import re
 from contextlib import suppress
 
 from drivers.errors import InputError
 from drivers.recordings.text.grid import Row
 from drivers.recordings.text.layout import Layout
 from drivers.recordings.text.settings import stated_rates
-from drivers.recordings.text.stamps import Stamps
+from drivers.recordings.text.stamps import DATE, Stamps
+
+_CLOCK_JITTER_S = 0.1  # how late a computer may stamp a segment whose offset follows on
 
 
 class Segments:
     def __init__(self, layout: Layout) -> None:
         self.samples = 0  # in the present segment
         self._layout = layout
-        self._starts_s = _starts_s(layout.above)
+        self._stamps = Stamps()
+        self._starts_s = _starts_s(layout.above, self._stamps)
 
     def begins(self, text: list[Row]) -> bool:
         heading = self._layout.heading.text.strip()
@@ -22,7 +26,7 @@ class Segments:
     def lost_before(self, text: list[Row]) -> float | None:
         """As in `Chunk`. Unless the file shows that a segment follows on, it is taken not to."""
         layout = self._layout
-        before, self._starts_s = self._starts_s, _starts_s(text)
+        before, self._starts_s = self._starts_s, _starts_s(text, self._stamps)
         samples, self.samples = self.samples, 0
         if not layout.rates:
             return 0.0
@@ -34,19 +38,23 @@ class Segments:
                     f"{rate.line}; put each sample rate in a file of its own"
                 )
         keys = before.keys() & self._starts_s.keys()
-        missing = [(self._starts_s[key] - before[key]) * rate.hz - samples for key in keys]
+        missing = {key: (self._starts_s[key] - before[key]) * rate.hz - samples for key in keys}
         # LabVIEW rounds its interval to six decimals.
-        if any(abs(count) <= 0.5 + samples * min(5e-7 * rate.hz, 1e-3) for count in missing):
+        slack = 0.5 + samples * min(5e-7 * rate.hz, 1e-3)
+        paused = missing.get("clock", 0.0) > slack + _CLOCK_JITTER_S * rate.hz
+        if not paused and any(abs(count) <= slack for count in missing.values()):
             return None
-        return max([0.0, *missing])
+        return max([0.0, *missing.values()])
 
 
-def _starts_s(text: list[Row]) -> dict[str, float]:
-    starts = {}
+def _starts_s(text: list[Row], stamps: Stamps) -> dict[str, float]:
+    starts, date = {}, ""
     for row in text:
         with suppress(ValueError):
             if row.cell(0) == "X0":
                 starts["offset"] = float(row.cell(1).replace(",", "."))
+            elif row.cell(0) == "Date" and re.fullmatch(DATE, row.cell(1)):
+                date = row.cell(1)
             elif row.cell(0) == "Time":
-                starts["clock"] = Stamps().seconds(row.cell(1))
+                starts["clock"] = stamps.seconds(f"{date} {row.cell(1)}".strip())
     return starts

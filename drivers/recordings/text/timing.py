@@ -34,19 +34,20 @@ def unwrapped(chunks: Iterable[Chunk], layout: Layout) -> Iterator[Chunk]:
     assert layout.time is not None
     periods = _STAMP_PERIODS if layout.time.stamped else _COUNTER_PERIODS * layout.time.whole
     last, offset = None, 0.0
-    for samples, _ in chunks:
+    for samples, lost in chunks:
         if layout.fraction:
             samples[1] = samples[0] + samples[1] * (words.seconds_in(layout.fraction.name) or 0)
             samples = samples[1:]
         times = samples[0]
-        before = np.append(times[0] if last is None else last, times[:-1])
-        turns = np.zeros(len(times))
-        for period in periods:
-            turns[(before < period) & (before - times > 0.99 * period)] = period
-        last = times[-1]
-        times += offset + np.cumsum(turns)
-        offset += turns.sum()
-        yield Chunk(samples)
+        if periods:
+            before = np.append(times[0] if last is None else last, times[:-1])
+            turns = np.zeros(len(times))
+            for period in periods:
+                turns[(before < period) & (before - times > 0.99 * period)] = period
+            last = times[-1]
+            times += offset + np.cumsum(turns)
+            offset += turns.sum()
+        yield Chunk(samples, lost or None)  # headings that merely come again are no gap here
 
 
 def find_timing(layout: Layout, times: Floats | None) -> Timing:
