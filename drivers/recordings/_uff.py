@@ -126,7 +126,9 @@ def _series(file: BinaryIO, header: dict[str, Any]) -> Series:
     unit = _label(header["ordinate_axis_units_lab"])
     series = Series(name, values, unit=unit, aliases=tuple(aliases))
     if times:
+        end = file.tell()
         timeline = Timeline.fit(times[0], unit_s)
+        file.seek(end)
         flaw = f'the times of "{name}" do not rise; export it at one fixed sample rate'
         return replace(series, timeline=timeline, flaw="" if timeline else flaw)
     step = header["abscissa_inc"]

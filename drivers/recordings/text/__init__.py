@@ -1,6 +1,6 @@
 """Delimited text, LabVIEW .lvm included, read by its structure and not by its maker."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -12,8 +12,8 @@ from drivers.recordings.clock import split_at_holes
 from drivers.recordings.text._starts import starts_s
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import find_layout
-from drivers.recordings.text.lines import LEGACY, batches, encoding_of
-from drivers.recordings.text.rows import RowReader
+from drivers.recordings.text.lines import LEGACY, Batch, batches, encoding_of
+from drivers.recordings.text.rows import Ahead, RowReader
 from drivers.recordings.text.timing import find_timing, unwrapped
 
 _FIT_BATCHES = 12  # about 6 MB
@@ -25,19 +25,23 @@ def load(path: Path) -> Recording:
     lines = head[0].lines if head else []
     layout = find_layout(lines, encoding)
 
-    def rows(signals: Sequence[Column], batch_count: int | None = None) -> Iterator[Chunk]:
+    axis = [column for column in (layout.time, layout.fraction) if column]
+    ahead: Ahead = {}
+
+    def rows(signals: Sequence[Column], source: Iterable[Batch]) -> Iterator[Chunk]:
         """With the time as the first row, where there is one."""
-        columns = [c for c in (layout.time, layout.fraction) if c] + list(signals)
-        chunks = RowReader(layout, columns).read(islice(batches(path, encoding), batch_count))
+        chunks = RowReader(layout, [*axis, *signals], ahead).read(source)
         return unwrapped(chunks, layout) if layout.time else chunks
 
     times = None
     if layout.time:
-        times = np.concatenate([chunk.samples[0] for chunk in rows([], _FIT_BATCHES)])
+        whole = RowReader(layout, [*axis, *layout.signals])
+        first = (whole.parse_ahead(b, ahead) for b in islice(batches(path, encoding), _FIT_BATCHES))
+        times = np.concatenate([chunk.samples[0] for chunk in rows([], first)])
     timing = find_timing(layout, times)
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
-        chunks = rows([layout.signals[index] for index in indices])
+        chunks = rows([layout.signals[index] for index in indices], batches(path, encoding))
         if timing.clock and not timing.flaw:
             return split_at_holes(chunks, timing.clock)
         return (Chunk(x[1:], lost) for x, lost in chunks) if layout.time else chunks

@@ -19,6 +19,8 @@ _NUMBER = re.compile(
     r"|[0-9]{1,3}(?:,[0-9]{3}){2,}|[0-9]{1,3}(?:\.[0-9]{3}){2,}"
     r"|[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+−]?[0-9]+)?)\s*([^\s0-9.,+-]\S{0,7})?"
 )
+_PLAIN = re.compile(r"[-+]?[0-9]{1,99}(?:\.[0-9]{0,99})?(?:[eE][-+]?[0-9]{1,9})?")  # tried first
+_MARKS = re.compile("[.,]")
 _LEDGER_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _MISSING = re.compile(
     r"(?i)|[-+]?(nan(\(ind\))?|inf|infinity|∞|1[.,]#(inf|ind|qnan)0*|over|ovl|ol|overload|overflow)"
@@ -37,6 +39,8 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split(delimiter)
+        if "'" not in line and "=" not in line:
+            return [cell.strip() for cell in cells]
     return [_unwrapped(cell.strip()) for cell in cells]
 
 
@@ -46,6 +50,8 @@ def _unwrapped(cell: str) -> str:
 
 
 def number_and_unit(cell: str) -> tuple[str, str] | None:
+    if _PLAIN.fullmatch(cell):
+        return cell, ""
     if len(cell) > 400:
         return None
     if not cell.isascii():
@@ -63,7 +69,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return bool(cell and (number_and_unit(cell) or STAMP.fullmatch(cell)))
+    return bool(cell and (_PLAIN.fullmatch(cell) or number_and_unit(cell) or STAMP.fullmatch(cell)))
 
 
 def may_be_thousands(number: str) -> bool:
@@ -81,7 +87,7 @@ class Notation:
     def of(cls, numbers: Iterable[str]) -> "Notation":
         votes, grouped = {".": 0, ",": 0}, False
         for number in numbers:
-            marks = re.findall("[.,]", number)
+            marks = _MARKS.findall(number)
             if len(marks) > 1:
                 grouped = True
                 votes[marks[-1] if marks[0] != marks[-1] else _other(marks[0])] += 1
@@ -91,7 +97,9 @@ class Notation:
 
     def value(self, number: str) -> float:
         """Raises ValueError, with cause and remedy, for a number that can be read two ways."""
-        marks = re.findall("[.,]", number)
+        if self.decimal == "." and _PLAIN.fullmatch(number):
+            return float(number)
+        marks = _MARKS.findall(number)
         text = re.sub(f"[{_GROUPING}]", "", number).replace("−", "-").lower().replace("d", "e")
         if len(marks) > 1:
             text = text.replace(marks[0], "")

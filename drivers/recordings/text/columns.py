@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,15 +126,17 @@ def read_column(
     body: list[Row], index: int, headings: Headings, notation: Notation, encoding: str
 ) -> Column:
     cells = [row.cell(index) for row in body]
-    stamped = 2 * sum(bool(STAMP.fullmatch(cell)) for cell in cells) > len(cells)
+    stamped = 2 * sum(bool(STAMP.fullmatch(cell)) for cell in cells if ":" in cell) > len(cells)
     parsed = [number_and_unit(cell) for cell in cells]
     suffix = next((number[1] for number in parsed if number), "")
     stamps = Stamps()
     values = np.full(len(cells), np.nan)
     for row, (cell, number) in enumerate(zip(cells, parsed, strict=True)):
-        with suppress(ValueError):  # reported with its line when the rows are read
+        try:
             if stamped or number:
                 values[row] = notation.value(number[0]) if number else stamps.seconds(cell)
+        except ValueError:
+            continue  # reported with its line when the rows are read
     values[np.abs(values) >= OVERRANGE] = np.nan
     name = headings.names.cell(index)
     unit = headings.units.cell(index).strip("()[] -") or words.split_unit(name)[1] or suffix

@@ -46,9 +46,10 @@ class Shape:
             # A spoilt number, which must be reported, and not the name of a setting.
             spoilt = re.search(r"\d[.,]\d", cells[0]) and len(cells) > 1
             return bool(spoilt) and all(map(is_value, cells[1:]))
-        if all(map(is_missing, cells)):
-            return any(cell[-1:].isalnum() for cell in cells)  # "NaN", but not a rule of dashes
-        return any(map(is_value, cells))
+        if any(map(is_value, cells)):
+            return True
+        # "NaN", but not a rule of dashes.
+        return all(map(is_missing, cells)) and any(cell[-1:].isalnum() for cell in cells)
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def _sample(lines: list[str]) -> list[tuple[int, str]]:
     index = chars = 0
     while index < len(lines) and len(sample) < _SAMPLE_LINES and chars < _SAMPLE_CHARS:
         count = 1
-        if re.search(r'(^|[,;\t])"[^"]*$', lines[index]) and lines[index].count('"') % 2:
+        if lines[index].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', lines[index]):
             closed = (n for n in range(2, 40) if "".join(lines[index:][:n]).count('"') % 2 == 0)
             count = next(closed, 1)
         if not is_blank(text := " ".join(lines[index : index + count])):

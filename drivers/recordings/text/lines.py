@@ -61,6 +61,12 @@ def spellings(text: str, encoding: str) -> list[str]:
     return found
 
 
+def _may_hold_long_line(text: str) -> bool:
+    """Far quicker than measuring every line."""
+    step = MAX_LINE_CHARS // 2
+    return any(text.find("\n", at, at + step) < 0 for at in range(0, len(text) - step + 1, step))
+
+
 def batches(path: Path, encoding: str) -> Iterator[Batch]:
     errors = "surrogateescape" if encoding == LEGACY else "replace"
     with path.open(encoding=encoding, errors=errors) as file:
@@ -68,7 +74,7 @@ def batches(path: Path, encoding: str) -> Iterator[Batch]:
         while text := file.read(_BATCH_CHARS):
             text += file.readline(MAX_LINE_CHARS + 1)
             lines = text.replace("\ufeff", "").rstrip("\x1a").split("\n")
-            if max(map(len, lines)) > MAX_LINE_CHARS:
+            if _may_hold_long_line(text) and max(map(len, lines)) > MAX_LINE_CHARS:
                 long = next(n for n, x in enumerate(lines, number) if len(x) > MAX_LINE_CHARS)
                 raise InputError(
                     f"line {long} is longer than the limit of {MAX_LINE_CHARS} characters; "

@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats, truncated
+from drivers.recordings.text._decimals import plain_decimals
 from drivers.recordings.text.cells import OVERRANGE, SPACES, is_missing, number_and_unit, split
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.grid import Row, is_blank, is_comment
@@ -20,13 +21,20 @@ _SWAP_MARKS = str.maketrans(".,", ",.")
 _SMALLEST_SPLIT = 64
 _MAX_TEXT_LINES = 2000
 
+# Batches that are parsed already, by first line: the values of each column, by its index.
+Ahead = dict[int, dict[int, Floats]]
+
 
 class RowReader:
     """One pass over the file, giving `columns` in that order."""
 
-    def __init__(self, layout: Layout, columns: Sequence[Column]) -> None:
+    def __init__(
+        self, layout: Layout, columns: Sequence[Column], ahead: Ahead | None = None
+    ) -> None:
+        self._ahead = ahead or {}
         self._layout = layout
         self._columns = columns
+        self._unstamped = not any(column.stamped for column in columns)
         self._stamps = Stamps()
         self._segments = Segments(layout)
         self._text: list[Row] = []  # since the last row of samples
@@ -34,6 +42,9 @@ class RowReader:
         self._last_column = max(self._last_column, layout.shape.columns[-1])
         # A last column of remarks may be left out of some rows, so it is not counted.
         self._ragged = bool(layout.heading.cell(self._last_column + 1))
+        self._may_be_plain = (
+            self._unstamped and self._last_column < layout.width and not layout.shape.blank_first
+        )
         kinds = ["U1"] * max(self._last_column + 1, 0 if self._ragged else layout.width)
         for column in columns:
             kinds[column.index] = "U48" if column.stamped else "f8"
@@ -43,10 +54,24 @@ class RowReader:
         for first_line, lines, cut in batches:
             if cut:
                 self._check_whole(first_line + len(lines) - 1, lines)
-            skip = max(0, self._layout.first_line - first_line)
-            yield from _joined(self._pieces(first_line + skip, lines[skip:]))
+            if parsed := self._ahead.get(first_line):
+                yield self._chunk(np.stack([parsed[column.index] for column in self._columns]))
+            else:
+                skip = max(0, self._layout.first_line - first_line)
+                yield from _joined(self._pieces(first_line + skip, lines[skip:] if skip else lines))
         if self._text and not self._segments.samples:
             raise _not_samples(self._text[0])
+
+    def parse_ahead(self, batch: Batch, ahead: Ahead) -> Batch:
+        """Keeps a clean batch's values, so that the search for the rate does not cost a pass."""
+        skip = max(0, self._layout.first_line - batch.first_line)
+        # Stamps count from the first that a reader sees, so they cannot be shared.
+        if self._unstamped:
+            samples = self._clean(batch.lines[skip:])
+            if samples is not None:
+                indices = (column.index for column in self._columns)
+                ahead[batch.first_line] = dict(zip(indices, samples, strict=True))
+        return batch
 
     def _pieces(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
         """Cuts a batch up, so that one odd line does not slow all the others."""
@@ -64,14 +89,19 @@ class RowReader:
         """None unless every line is a plain row of samples."""
         notation, delimiter = self._layout.notation, self._layout.shape.delimiter
         text = "\n".join(lines)
-        if not text.strip() or text.count('"') % 2 or notation.grouped or not notation.decimal:
+        if not text or text.isspace() or notation.grouped or not notation.decimal:
             return None
+        if '"' in text and text.count('"') % 2:
+            return None
+        if delimiter != notation.decimal and self._may_be_plain:
+            table = plain_decimals(text, delimiter, notation.decimal, self._layout.width)
+            if table is not None:
+                return table.T[[column.index for column in self._columns]]
         if notation.decimal == ",":
             if delimiter == ",":
                 return None
-            stamped = any(column.stamped for column in self._columns)
             # Swapping the marks stops a stray point from passing as a decimal one.
-            text = text.replace(",", ".") if stamped else text.translate(_SWAP_MARKS)
+            text = text.translate(_SWAP_MARKS) if self._unstamped else text.replace(",", ".")
             lines = text.split("\n")
         with suppress(ValueError):
             return self._parsed(lines)
@@ -205,4 +235,5 @@ def _joined(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
             runs.append([])
         runs[-1].append(chunk)
     for run in runs:
-        yield Chunk(np.concatenate([chunk.samples for chunk in run], axis=1), run[0].lost)
+        parts = [chunk.samples for chunk in run]
+        yield Chunk(np.concatenate(parts, axis=1) if run[1:] else parts[0], run[0].lost)

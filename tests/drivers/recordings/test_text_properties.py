@@ -5,6 +5,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
+from drivers.recordings.text._decimals import plain_decimals
 from tests.support.recordings import read_all
 
 TITLES = ["Generator trial", "Operator{d}Müller", "Date{d}2024-02-01", "Gain{d}2", "", "# run 3"]
@@ -85,6 +86,20 @@ def test_a_cut_file_is_refused_or_gives_true_samples(tmp_path_factory, table, sh
     else:
         whole = found.samples[:, :-1]  # a number cut short may still be a number
         np.testing.assert_array_equal(whole, samples[:, : whole.shape[1]])
+
+
+def test_the_short_cut_for_decimals_gives_the_exact_floats_or_declines():
+    random, taken = np.random.default_rng(0), 0
+    for _ in range(3000):
+        values = random.normal(size=4) * 10.0 ** random.integers(-3, 9)
+        letters = list("{1:.{0}f},{2:.3f}\n{3:.1f},{4:.{0}f}".format(random.integers(12), *values))
+        if random.random() < 0.7:
+            letters[random.integers(len(letters))] = random.choice([*"-.,\n7e ", ""])
+        text = "".join(letters)
+        if (table := plain_decimals(text, ",", ".", 2)) is not None:
+            taken += 1
+            assert table.tolist() == [list(map(float, row.split(","))) for row in text.split("\n")]
+    assert 500 < taken < 2500
 
 
 FRAGMENTS = [*'0123456789,,;\t\n\n\n".- e:#', "time", "t", "nan", "Rate", "ms", "1e999", "12:00:01"]
