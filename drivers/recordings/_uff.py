@@ -205,7 +205,7 @@ def _numbers(text: bytes, widths: Sequence[int]) -> Floats:
     except ValueError:  # numbers that fill their fields touch each other
         values = []
     for line in text.splitlines():
-        edges = list(accumulate([0, *widths * (len(line) // sum(widths) + 1)]))
+        edges = list(accumulate([0, *list(widths) * (len(line) // sum(widths) + 1)]))
         cells = (line[start:stop] for start, stop in pairwise(edges))
         try:
             values += [float(cell) for cell in cells if cell.strip()]

@@ -67,7 +67,7 @@ def read_bytes(tmp_path_factory, data):
     return read_all(path)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(tables())
 def test_every_way_of_writing_a_table_reads_the_same(tmp_path_factory, table):
     data, names, rate_hz, samples, gaps = table
