@@ -171,7 +171,14 @@ class Machine:
             return "current"
         if self.rows("speed"):
             return "channel"
-        return "stated" if self.speed_spread <= FIXED_SPEED_SPREAD else None
+        meshes = bool(self.gears and self.rows("vibration"))
+        # Two speeds are told apart more surely by the meshes than by one shaft's line.
+        by_meshes = meshes and self.speed_bands_rpm and not self.rows("current")
+        if self.speed_spread <= FIXED_SPEED_SPREAD and not by_meshes:
+            return "stated"
+        if self.generator == "doubly-fed" and self.rows("current"):
+            return "stator"
+        return "vibration" if meshes else None
 
     @property
     def speed_tolerance(self) -> float:

@@ -15,7 +15,15 @@ class Framed:
         self.blind = self._waiting
 
     def select(self, hop: Hop) -> list[Frame]:
-        frames = [frame for frame in hop.frames if any(_fits(frame, f) for f in self._framings)]
+        frames = [
+            frame
+            for frame in hop.frames
+            if any(
+                (frame.shaft, frame.frame_revs) == (framing.shaft, framing.frame_revs)
+                and frame.revs >= framing.shortest_revs - 1
+                for framing in self._framings
+            )
+        ]
         if frames:
             self._seen, self._revs = True, 0.0
         if hop.track and hop.rotation:
@@ -26,11 +34,3 @@ class Framed:
         else:
             self.blind = hop.trouble
         return frames
-
-
-def _fits(frame: Frame, framing: Framing) -> bool:
-    if (frame.shaft, frame.frame_revs) != (framing.shaft, framing.frame_revs):
-        return False
-    if framing.piece_revs:
-        return frame.revs >= min(framing.piece_revs, framing.shortest_revs) - 1
-    return not frame.piece and frame.revs >= framing.shortest_revs - 1

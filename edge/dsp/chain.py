@@ -9,16 +9,15 @@ import numpy as np
 from edge.dsp import phasors
 from edge.dsp.frames import Framer
 from edge.dsp.quality import assess
-from edge.dsp.reference import Reference, Sensed, reference_for
-from edge.dsp.signals import Framing, Hop, Real
+from edge.dsp.reference import Reference, reference_for
+from edge.dsp.signals import Framing, Hop, Real, Sensed
 from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
-from edge.machine import RANGE_MARGIN, Machine
+from edge.machine import Machine
 
 # Most of a hop's cost is the same whatever its length. Vibration's is not, and comes in bulk.
 HOP_S = 2.0
 VIBRATION_HOP_S = 1.0
-_LONGEST_PULSE_MARGIN_S = 20.0
 
 
 class Chain:
@@ -35,7 +34,7 @@ class Chain:
         self._rate_hz = rate_hz
         self._tracker: Tracker | None = None
         self._framers: list[Framer] = []
-        margin, factor = math.ceil(self._pulse_margin_s() * rate_hz), 1
+        margin, factor = math.ceil(self._reference.margin_s * rate_hz), 1
         if machine.rows("current"):
             tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in framings]
             self._tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
@@ -80,12 +79,15 @@ class Chain:
                 running = True
             except NoTrackError as reason:
                 trouble, running = str(reason), reason.running
-        speed = self._reference.follow(Sensed(window, start_s, end_s, quality, track))
+        faults = self._tracker.faults if self._tracker else {}
+        speed = self._reference.follow(Sensed(window, start_s, end_s, quality, track, faults))
         rotation = speed.rotation
         if speed.turning or running is None:
             running = speed.turning
         frames = []
         for framer in self._framers:
+            if speed.changed:
+                frames += framer.flush()
             if track and rotation:
                 frames += framer.feed(track, rotation)
             if window.last or not (track and rotation):
@@ -101,23 +103,13 @@ class Chain:
             rotation=rotation,
             frames=frames,
             trouble=trouble or speed.trouble,
-            sensor_faults=self._tracker.faults if self._tracker else {},
+            sensor_faults=faults,
             running=running,
             turning=True if running else speed.turning,
             speed_doubt=speed.doubt,
             phasors=track
             and phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz),
         )
-
-    def _pulse_margin_s(self) -> float:
-        """Room for a whole pulse period on each side of a hop."""
-        slowest_hz = (1 - RANGE_MARGIN) * self._machine.shaft_hz[0]
-        periods_s = [
-            1 / (channel.pulses_per_rev * channel.shaft.ratio * slowest_hz)
-            for channel in self._machine.channels
-            if channel.pulses_per_rev
-        ]
-        return min(1.1 * max(periods_s, default=0.0), _LONGEST_PULSE_MARGIN_S)
 
 
 def _merged(framings: Sequence[Framing]) -> list[Framing]:
@@ -129,6 +121,5 @@ def _merged(framings: Sequence[Framing]) -> list[Framing]:
             new,
             top_order=max(old.top_order, new.top_order),
             shortest_revs=min(old.shortest_revs, new.shortest_revs),
-            piece_revs=min(filter(None, (old.piece_revs, new.piece_revs)), default=None),
         )
     return list(merged.values())

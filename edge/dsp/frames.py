@@ -68,15 +68,12 @@ class Framer:
         return frames
 
     def flush(self) -> list[Frame]:
-        """The signal breaks here. What no frame has used may give one short frame."""
-        frames, framing = [], self._framing
-        whole = not self._framed and self._revs >= framing.shortest_revs
-        # The first half frame of what is held was the last frame's second half.
-        unused_revs = self._revs - self._framed * framing.frame_revs / 2
-        if (whole or unused_revs >= (framing.piece_revs or math.inf)) and self._count > 8 * _EDGE:
+        """The signal breaks here. A stretch that gave no frame may give one short frame."""
+        frames = []
+        enough = self._revs >= self._framing.shortest_revs and self._count > 8 * _EDGE
+        if enough and not self._framed:
             sums = self._take().cumsum(axis=1)
-            revs = float(sums[2, -_EDGE] - sums[2, _EDGE - 1])
-            frames.append(self._frame(sums, revs, piece=not whole))
+            frames.append(self._frame(sums, float(sums[2, -_EDGE] - sums[2, _EDGE - 1])))
         self._pieces, self._levels = [], []
         self._revs, self._count, self._framed = 0.0, 0, False
         self._decimator.reset()
@@ -92,7 +89,7 @@ class Framer:
         self._pieces, self._revs, self._count = [], 0.0, 0
         return steps
 
-    def _frame(self, sums: Real, revs: float, piece: bool = False) -> Frame:
+    def _frame(self, sums: Real, revs: float) -> Frame:
         framing = self._framing
         revs = min(revs, framing.frame_revs)
         turned = np.maximum.accumulate(sums[2]) - sums[2, _EDGE - 1]
@@ -136,5 +133,4 @@ class Framer:
             amplitude=spectra[0],
             phase=spectra[1],
             speed_error=sum(error for _, _, error in self._levels) / len(self._levels),
-            piece=piece,
         )

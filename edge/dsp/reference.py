@@ -1,67 +1,53 @@
 """Where the shaft's rotation comes from. `reference_for` is the one place that chooses."""
 
-from dataclasses import dataclass
-from typing import Protocol
-
 from edge.dsp import rotation as shaft
-from edge.dsp.signals import Quality, Rotation, Track
-from edge.dsp.windows import Window
+from edge.dsp._checked import CrossChecked, GridChecked
+from edge.dsp._sensorless import MeshLines, StatorLines
+from edge.dsp._stated import Stated
+from edge.dsp.signals import Reference, Sensed, Speed
 from edge.machine import RANGE_MARGIN, Machine
 
+__all__ = ["Reference", "Sensed", "Speed", "reference_for"]
 
-@dataclass(frozen=True)
-class Sensed:
-    """One hop, as far as it can be taken without the shaft's rotation."""
-
-    window: Window
-    start_s: float
-    end_s: float
-    quality: list[Quality]
-    track: Track | None
-
-
-@dataclass(frozen=True)
-class Speed:
-    """A reference's answer for one hop. The fields mean what those of `Hop` do."""
-
-    rotation: Rotation | None = None
-    trouble: str = ""
-    turning: bool | None = None
-    doubt: str = ""
-
-
-class Reference(Protocol):
-    def follow(self, sensed: Sensed) -> Speed:
-        """Called for every hop, in order."""
+_LONGEST_PULSE_MARGIN_S = 20.0
 
 
 def reference_for(machine: Machine, rate_hz: float) -> Reference:
-    match machine.speed_from:
-        case "current":
-            sensor = _Sensor(machine, rate_hz) if machine.rows("speed") else _Unknown()
-            return _Fundamental(machine, sensor)
-        case "channel":
-            return _Sensor(machine, rate_hz)
-        case "stated":
-            return _Stated(machine)
-    return _Unknown()
+    has_current = bool(machine.rows("current"))
+    combs: list[StatorLines | MeshLines] = []
+    if has_current and machine.generator == "doubly-fed":
+        combs.append(StatorLines(machine, rate_hz))
+    if machine.gears and machine.rows("vibration"):
+        combs.append(MeshLines(machine, rate_hz))
+    sensors = [_Sensor(machine, rate_hz) for _ in machine.rows("speed")]
+
+    reference: Reference
+    if machine.speed_from == "current":
+        reference = _FirstOf(_Fundamental(machine), *sensors)
+    elif machine.speed_from in ("channel", "stated"):
+        reference = sensors[0] if sensors else Stated(machine)
+        if combs:
+            reference = CrossChecked(machine, reference, combs[0])
+    else:
+        reference = _FirstOf(*combs)
+    return GridChecked(machine, reference) if has_current and machine.grid_tied else reference
 
 
-class _Unknown:
+class _FirstOf:
+    """The first of some references that knows the rotation, or else the first that says why not."""
+
+    def __init__(self, *references: Reference) -> None:
+        self._references = references
+        self.margin_s = max((reference.margin_s for reference in references), default=0.0)
+
     def follow(self, sensed: Sensed) -> Speed:
-        return Speed()
-
-
-class _Stated:
-    def __init__(self, machine: Machine) -> None:
-        self._machine = machine
-
-    def follow(self, sensed: Sensed) -> Speed:
-        machine = self._machine
-        if machine.speed_bands_rpm:
-            return Speed(trouble="it is not known which of the two speeds is in use")
-        speed_hz = sum(machine.shaft_hz) / 2
-        return Speed(shaft.steady(sensed.start_s, sensed.end_s, speed_hz, machine.speed_tolerance))
+        declined = Speed()
+        for reference in self._references:
+            speed = reference.follow(sensed)
+            if speed.rotation:
+                return speed
+            declined = declined if declined.trouble else speed
+        return declined
 
 
 class _Sensor:
@@ -69,6 +55,12 @@ class _Sensor:
         self._machine = machine
         self._rate_hz = rate_hz
         [self._row] = machine.rows("speed")
+        channel = machine.channels[self._row]
+        self.margin_s = 0.0
+        if channel.pulses_per_rev:  # room for a whole pulse period on each side of a hop
+            slowest_hz = (1 - RANGE_MARGIN) * machine.shaft_hz[0]
+            period_s = 1 / (channel.pulses_per_rev * channel.shaft.ratio * slowest_hz)
+            self.margin_s = min(1.1 * period_s, _LONGEST_PULSE_MARGIN_S)
 
     def follow(self, sensed: Sensed) -> Speed:
         channel = self._machine.channels[self._row]
@@ -78,22 +70,19 @@ class _Sensor:
         if not rotation or not sensed.quality[self._row].finite:
             turning = False if sensed.quality[self._row].finite else None
             return Speed(None, f"{channel.name} shows no steady turning", turning)
-        low_hz, high_hz = self._machine.shaft_hz
-        fast_enough = rotation.speed_hz >= (1 - RANGE_MARGIN) * low_hz
-        if fast_enough and rotation.speed_hz <= (1 + RANGE_MARGIN) * high_hz:
-            return Speed(rotation, turning=True)
-        return Speed(None, f"{channel.name} shows a speed outside speed_rpm", fast_enough)
+        return shaft.if_in_range(rotation, self._machine, channel.name)
 
 
 class _Fundamental:
-    """A synchronous generator's current is in step with its shaft. A sensor stands in for it."""
+    """A synchronous generator's current is in step with its shaft."""
 
-    def __init__(self, machine: Machine, sensor: Reference) -> None:
+    margin_s = 0.0
+
+    def __init__(self, machine: Machine) -> None:
         assert machine.pole_pairs
         self._pole_pairs = machine.pole_pairs
-        self._sensor = sensor
 
     def follow(self, sensed: Sensed) -> Speed:
-        if sensed.track:
-            return Speed(shaft.from_track(sensed.track, self._pole_pairs), turning=True)
-        return self._sensor.follow(sensed)
+        if not sensed.track:
+            return Speed()
+        return Speed(shaft.from_track(sensed.track, self._pole_pairs), turning=True)

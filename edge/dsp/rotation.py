@@ -3,9 +3,9 @@
 import numpy as np
 
 from edge.dsp.quality import usable
-from edge.dsp.signals import Real, Rotation, Track
+from edge.dsp.signals import Real, Rotation, Speed, Track
 from edge.dsp.windows import Window
-from edge.machine import Channel
+from edge.machine import RANGE_MARGIN, Channel, Machine
 
 _ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
 ANALOGUE_ERROR = 0.005  # the gain error of a common class 0.5 transducer
@@ -19,6 +19,18 @@ def from_track(track: Track, pole_pairs: int) -> Rotation:
 def steady(start_s: float, end_s: float, speed_hz: float, error: float = 0.0) -> Rotation:
     revs = np.array([0.0, (end_s - start_s) * speed_hz])
     return Rotation(np.array([start_s, end_s]), revs, error)
+
+
+def within_range(rotation: Rotation, machine: Machine) -> bool:
+    low_hz, high_hz = machine.shaft_hz
+    return (1 - RANGE_MARGIN) * low_hz <= rotation.speed_hz <= (1 + RANGE_MARGIN) * high_hz
+
+
+def if_in_range(rotation: Rotation, machine: Machine, source: str) -> Speed:
+    if within_range(rotation, machine):
+        return Speed(rotation, turning=True)
+    too_fast = rotation.speed_hz > machine.shaft_hz[1]
+    return Speed(None, f"{source} shows a speed outside speed_rpm", turning=too_fast)
 
 
 def from_sensor(

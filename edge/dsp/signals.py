@@ -1,13 +1,16 @@
 """The values that pass from the signal stages to the detectors."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.phasors import Phasors
 from edge.machine import Shaft
+
+if TYPE_CHECKING:
+    from edge.dsp.windows import Window
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -68,6 +71,43 @@ class Rotation:
     def speed_hz(self) -> float:
         return float((self.revs[-1] - self.revs[0]) / (self.times_s[-1] - self.times_s[0]))
 
+    @property
+    def speeds_hz(self) -> Real:
+        """From each of `times_s` to the next."""
+        return np.diff(self.revs) / np.diff(self.times_s)
+
+
+@dataclass(frozen=True)
+class Sensed:
+    """One hop, as far as it can be taken without the shaft's rotation."""
+
+    window: "Window"
+    start_s: float
+    end_s: float
+    quality: list[Quality]
+    track: Track | None
+    sensor_faults: dict[int, SensorFault]
+
+
+@dataclass(frozen=True)
+class Speed:
+    """A reference's answer for one hop. The fields mean what those of `Hop` do."""
+
+    rotation: Rotation | None = None
+    trouble: str = ""
+    turning: bool | None = None
+    doubt: str = ""
+    changed: bool = False  # the last hop's speed was another winding's, and may have been wrong
+
+
+class Reference(Protocol):
+    """Something that knows the shaft's rotation."""
+
+    margin_s: float  # how much signal it needs on each side of a hop
+
+    def follow(self, sensed: Sensed) -> Speed:
+        """Called for each hop, in order."""
+
 
 @dataclass(frozen=True)
 class Framing:
@@ -77,8 +117,6 @@ class Framing:
     top_order: float
     frame_revs: int = 100
     shortest_revs: int = 80  # a stretch too short for one frame still gives one, if this long
-    # If given, whatever a lull cuts short is not lost: it comes as a `piece`, if this long.
-    piece_revs: int | None = None
 
 
 @dataclass(frozen=True)
@@ -104,7 +142,6 @@ class Frame:
     amplitude: Complex
     phase: Complex
     speed_error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
-    piece: bool = False  # a short frame that only those get who gave `piece_revs`
 
     @property
     def slowest_hz(self) -> float:

@@ -1,0 +1,141 @@
+"""Speed and angle from a comb: lines at known multiples of the generator's speed.
+
+The ridge gives a rough speed and the lines' phases give the angle. That angle is believed only if
+several lines keep step with it, and no other speed explains nearly as much of the signal.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.dsp._angle import Angle, fit_angle
+from edge.dsp._ridge import Ridge, Slices
+from edge.dsp.signals import Complex, Real, Rotation
+
+# A line agrees if it stands this far above the noise, against the fitted angle, and most of its
+# power keeps step. Fitting can raise one line of noise so far, but not several.
+AGREEING_DB = 13.0
+IN_STEP = 0.6
+LINES_TO_FIND = 3
+LINES_TO_KEEP = 2  # of a comb that goes on from where the last hop's ended
+# Sidebands form combs of their own, but weaker ones: on the measured doubly-fed rig the best of
+# them gathers under half the decibels of the true one.
+RIVAL_SHARE = 0.75
+_LEAST_CYCLES = 20  # a slower line is too wide to agree with one speed and not its neighbours
+_LEAST_SCORE_DB = 4.0  # noise alone gathers 1 or 2; no use fitting an angle to that
+_JOIN = 0.005  # how closely two hops' speeds meet, as a share
+_STILL = 0.001  # a comb that moves less in a hop, as a share, may be a converter's tones
+
+
+class Tooth(NamedTuple):
+    """One line of a comb."""
+
+    order: float  # of the generator's speed; negative below the fundamental of a space vector
+    harmonic: int
+    part: str  # what makes it
+
+
+class Found(NamedTuple):
+    rotation: Rotation
+    lines: list[Tooth]  # those that agree
+    joined: bool  # it goes on from the speed last accepted
+
+    @property
+    def could_be_tones(self) -> bool:
+        """Whether it is one series of harmonics that has never been seen to move."""
+        revs, times_s = self.rotation.revs, self.rotation.times_s
+        marks_s = np.linspace(times_s[0], times_s[-1], 5)
+        quarters = np.diff(np.interp(marks_s, times_s, revs))
+        still = np.ptp(quarters) < _STILL * quarters.mean()
+        return bool(still) and not self.joined and len({line.part for line in self.lines}) < 2
+
+
+class Comb:
+    def __init__(
+        self,
+        teeth: Sequence[Tooth],
+        speeds_hz: tuple[float, float],
+        rate_hz: float,
+        top_hz: float,
+        slice_s: float,
+    ) -> None:
+        """Searches slices of `slice_s` for lines below `top_hz`. It works within `speeds_hz`."""
+        self._teeth = teeth
+        self._orders = np.array([tooth.order for tooth in teeth])
+        self._speeds_hz = speeds_hz
+        self._rate_hz, self._top_hz, self._slice_s = rate_hz, top_hz, slice_s
+        self._last = -math.inf, 1.0  # the time and the speed at which the accepted comb ended
+
+    def find(
+        self, signal: Real | Complex, first_s: float, start_s: float, end_s: float
+    ) -> Found | None:
+        """The rotation from `start_s` to `end_s`, in (sensors, n) samples from `first_s` on."""
+        duration_s = signal.shape[1] / self._rate_hz
+        if duration_s < 2 * self._slice_s:
+            return None
+        slices = Slices(signal, self._rate_hz, self._slice_s)
+        ridge = self._ridge(slices)
+        heard = np.flatnonzero(np.abs(self._orders) * ridge.speeds_hz.max() < self._top_hz)
+        if len(heard) < LINES_TO_KEEP or ridge.score_db < _LEAST_SCORE_DB:
+            return None
+        orders = self._orders[heard]
+        signals = [signal[sensor] for sensor in slices.clearest(ridge, orders)]
+        angle = fit_angle(signals, self._rate_hz, orders, ridge, self._slice_s)
+        agreeing = (angle.heights_db >= AGREEING_DB) & (angle.steadiness >= IN_STEP)
+        agreeing &= np.abs(orders) * (angle.revs[-1] - angle.revs[0]) >= _LEAST_CYCLES
+        lines = [self._teeth[index] for index in heard[agreeing]]
+        if not _tell_the_speed(lines) or np.diff(angle.revs).min() <= 0:
+            return None
+
+        rotation = _cut(angle, first_s, start_s, end_s, lines)
+        last_s, last_hz = self._last
+        gap_s = start_s - last_s
+        joined = gap_s < 1e-3 and abs(rotation.speeds_hz[0] / last_hz - 1) < _JOIN
+        if not joined:
+            if len(lines) < LINES_TO_FIND or self._fit_another_speed(lines, rotation.speed_hz):
+                return None
+            slices.erase(ridge, orders)
+            if self._ridge(slices).score_db > RIVAL_SHARE * ridge.score_db:
+                return None
+        return Found(rotation, lines, joined)
+
+    def accept(self, rotation: Rotation) -> None:
+        self._last = float(rotation.times_s[-1]), float(rotation.speeds_hz[-1])
+
+    def _fit_another_speed(self, lines: list[Tooth], speed_hz: float) -> bool:
+        """Whether the same lines are as well explained otherwise, as one stage's by another's."""
+        orders = np.array([line.order for line in lines])
+        for factor in orders[0] / self._orders:
+            working = self._speeds_hz[0] <= factor * speed_hz <= self._speeds_hz[1]
+            misses = np.abs(np.outer(orders, 1 / (factor * self._orders)) - 1)
+            fits = abs(factor - 1) > _JOIN and misses.min(axis=1).max() < _STILL
+            others = [self._teeth[index] for index in misses.argmin(axis=1)]
+            if working and fits and _tell_the_speed(others):
+                return True
+        return False
+
+    def _ridge(self, slices: Slices) -> Ridge:
+        return slices.ridge(self._orders, self._speeds_hz, self._top_hz)
+
+
+def _tell_the_speed(lines: Sequence[Tooth]) -> bool:
+    """Any modulation makes a pair of lines, and even harmonics alone also fit twice the speed."""
+    distinct = len({abs(line.order) for line in lines})
+    return distinct >= 2 and math.gcd(*(line.harmonic for line in lines)) == 1
+
+
+def _cut(
+    angle: Angle, first_s: float, start_s: float, end_s: float, lines: list[Tooth]
+) -> Rotation:
+    known_s = angle.times_s + first_s
+    times_s = np.linspace(start_s, end_s, len(known_s))
+    # At a recording's ends the filters leave a few samples uncovered.
+    speeds_hz = np.diff(angle.revs) / np.diff(known_s)
+    revs = np.interp(times_s, known_s, angle.revs)
+    revs += np.minimum(times_s - known_s[0], 0) * speeds_hz[0]
+    revs += np.maximum(times_s - known_s[-1], 0) * speeds_hz[-1]
+    # A line that keeps step has not slipped by half a cycle.
+    cycles = max(abs(line.order) for line in lines) * (angle.revs[-1] - angle.revs[0])
+    return Rotation(times_s, revs, float(0.5 / cycles))

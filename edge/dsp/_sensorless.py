@@ -1,0 +1,194 @@
+"""The two combs that give a shaft's rotation with no speed sensor: a stator's and a gearbox's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.dsp._comb import Comb, Found, Tooth
+from edge.dsp._tones import Chooser, without_tones
+from edge.dsp.decimate import Decimator
+from edge.dsp.quality import usable
+from edge.dsp.rotation import if_in_range, steady
+from edge.dsp.signals import Complex, Real, Rotation, Sensed, Speed
+from edge.machine import RANGE_MARGIN, Machine
+
+SLICE_S = 0.25  # short enough for a line to stay within a few bins in a gust
+BELT_HARMONICS = 4  # as many as the measured doubly-fed records show
+MESH_HARMONICS = 4
+# Closer than this, as a share, a hop cannot part the comb from the grid's harmonics. It comes so
+# close at synchronous speed, and at two and four thirds of it.
+HARMONIC_ZONE = 0.003
+# A comb that went in among the harmonics at synchronous speed, and has not come out, is still
+# there. That carries a slow shaft's frame through a crossing; for longer it would be a guess.
+_LONGEST_HIDDEN_S = 20.0
+_HIDDEN_ERROR = 2 * HARMONIC_ZONE
+_EAGER_HOPS, _ONE_HOP_IN = 12, 5
+_MESH_CYCLES = 40  # of the fastest mesh in a slice, which places it to about 1 %
+_LONGEST_SLICE_S = 2.0
+_MAINS_HARMONICS = 12
+_GRID_TOLERANCE_HZ = 0.6  # of a harmonic; a bin of a hop's spectrum
+_MAINS_TOLERANCE = 0.003  # where the mains frequency is not measured
+_USABLE = 0.45  # of the sample rate
+_CLARKE = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
+
+
+class _Listener:
+    """What the two combs share: thinning out the samples, and sparing the processor."""
+
+    def __init__(
+        self, machine: Machine, rate_hz: float, teeth: list[Tooth], slice_s: float, shift_hz: float
+    ) -> None:
+        """The comb is centred on `shift_hz`."""
+        low_hz, high_hz = machine.shaft_hz
+        highest_hz = max(abs(tooth.order) for tooth in teeth) * high_hz + shift_hz
+        self._decimator = Decimator(max(1, int(rate_hz / (2.8 * highest_hz))))
+        self._source_hz, self.rate_hz = rate_hz, rate_hz / self._decimator.factor
+        top_hz = min(_USABLE * self.rate_hz - shift_hz, (1 + RANGE_MARGIN) * highest_hz)
+        working_hz = (1 - RANGE_MARGIN) * low_hz, (1 + RANGE_MARGIN) * high_hz
+        self.comb = Comb(teeth, working_hz, self.rate_hz, max(top_hz, 1.0), slice_s)
+        self._vain_hops = 0
+
+    def sparingly(
+        self, search: Callable[[Sensed], Rotation | None], sensed: Sensed
+    ) -> Rotation | None:
+        """Where there has long been nothing to find, most hops go unsearched."""
+        if sensed.window.first:
+            self._vain_hops = 0
+        resting = self._vain_hops > _EAGER_HOPS and self._vain_hops % _ONE_HOP_IN
+        rotation = None if resting else search(sensed)
+        self._vain_hops = 0 if rotation else self._vain_hops + 1
+        return rotation
+
+    def samples(self, sensed: Sensed, rows: list[int]) -> Real:
+        """Scaled to about 1, so that single precision holds whatever the units."""
+        samples = self._decimator.apply(usable(sensed.window.samples[rows]))
+        if samples.size:
+            samples -= samples.mean(axis=1, keepdims=True)
+            samples /= np.abs(samples).max() or 1.0
+        return samples
+
+    def find(self, sensed: Sensed, signals: Real | Complex, standing: Chooser) -> Found | None:
+        if signals.shape[1] < 2 * SLICE_S * self.rate_hz or signals.shape[1] < 64:
+            return None
+        moving = np.array([without_tones(signal, self.rate_hz, standing) for signal in signals])
+        first_s = sensed.start_s - sensed.window.core.start / self._source_hz
+        first_s += self._decimator.delay / self.rate_hz
+        return self.comb.find(moving, first_s, sensed.start_s, sensed.end_s)
+
+
+class StatorLines:
+    """A wound rotor's phase belts pass the stator's six times for each pole pair in a revolution.
+
+    That puts lines into the current's space vector at f + 6 k p × the shaft's speed.
+    """
+
+    name = "the stator current"
+    depends_on = "pole_pairs"
+    margin_s = SLICE_S
+
+    def __init__(self, machine: Machine, rate_hz: float) -> None:
+        assert machine.pole_pairs and machine.grid_hz
+        self._machine, self._pole_pairs = machine, machine.pole_pairs
+        harmonics = [k for k in range(-BELT_HARMONICS, BELT_HARMONICS + 1) if k]
+        teeth = [Tooth(6 * k * machine.pole_pairs, k, "generator") for k in harmonics]
+        self._listener = _Listener(machine, rate_hz, teeth, SLICE_S, machine.grid_hz)
+        self._hidden_until_s = -np.inf
+
+    def follow(self, sensed: Sensed) -> Speed:
+        track = sensed.track
+        if not (track and track.follows):
+            self._hidden_until_s = -np.inf
+        if not track:
+            return Speed()
+        synchronous_hz = track.frequency_hz / self._pole_pairs
+        if rotation := self._listener.sparingly(self.search, sensed):
+            near = abs(rotation.speeds_hz[-1] / synchronous_hz - 1) < _HIDDEN_ERROR
+            self._hidden_until_s = sensed.end_s + _LONGEST_HIDDEN_S if near else -np.inf
+            return if_in_range(rotation, self._machine, self.name)
+        if sensed.end_s <= self._hidden_until_s:
+            rotation = steady(sensed.start_s, sensed.end_s, synchronous_hz, _HIDDEN_ERROR)
+            return Speed(rotation, turning=True)
+        why = "the current's speed lines are too weak, or the speed too near the synchronous one"
+        return Speed(trouble=f"the speed is not known: {why}")
+
+    def search(self, sensed: Sensed) -> Rotation | None:
+        if not (track := sensed.track):
+            return None
+        sound = [row for row in self._machine.rows("current") if row not in sensed.sensor_faults]
+        vector = _CLARKE[: track.phases] @ self._listener.samples(sensed, sound[: track.phases])
+        vector = vector.conj() if track.reversed_order else vector
+        times_s = np.arange(len(vector)) / self._listener.rate_hz
+        vector *= np.exp(-2j * np.pi * track.frequency_hz * times_s)
+        # Seen from the fundamental, the grid's odd harmonics lie at even multiples of it.
+        spacing_hz = 2 * track.frequency_hz
+
+        def harmonic(lines_hz: Real) -> NDArray[np.bool_]:
+            return _off_multiple(lines_hz, spacing_hz) < _GRID_TOLERANCE_HZ
+
+        found = self._listener.find(sensed, vector[np.newaxis], harmonic)
+        if not found:
+            return None
+        belts_hz = 6 * self._pole_pairs * found.rotation.speeds_hz
+        if np.median(_off_multiple(belts_hz, spacing_hz) / belts_hz) < HARMONIC_ZONE:
+            return None
+        self._listener.comb.accept(found.rotation)
+        return found.rotation
+
+
+class MeshLines:
+    """The described gears' mesh frequencies, and the generator shaft's own line."""
+
+    name = "the gears' mesh"
+    depends_on = "the teeth of each [[gear]]"
+
+    def __init__(self, machine: Machine, rate_hz: float) -> None:
+        self._machine = machine
+        self._mains_hz = [machine.grid_hz] if machine.grid_hz else [50.0, 60.0]
+        meshes = {gear.name: gear.mesh_order * gear.input.ratio for gear in machine.gears}
+        teeth = [Tooth(1.0, 1, "generator")]
+        for name, order in meshes.items():
+            teeth += [Tooth(k * order, k, name) for k in range(1, MESH_HARMONICS + 1)]
+        # Where two stages share a line, it is still one line.
+        teeth = list({round(tooth.order, 6): tooth for tooth in teeth}.values())
+        slice_s = _MESH_CYCLES / (max(meshes.values()) * machine.shaft_hz[0])
+        self.margin_s = min(max(slice_s, SLICE_S), _LONGEST_SLICE_S)
+        self._listener = _Listener(machine, rate_hz, teeth, self.margin_s, 0.0)
+
+    def follow(self, sensed: Sensed) -> Speed:
+        if rotation := self._listener.sparingly(self.search, sensed):
+            return if_in_range(rotation, self._machine, self.name)
+        why = "too few mesh lines agree; the machine stands, or a [[gear]] has the wrong teeth"
+        return Speed(trouble=f"the speed is not known: {why}")
+
+    def search(self, sensed: Sensed) -> Rotation | None:
+        quality = sensed.quality
+        rows = [
+            row
+            for row in self._machine.rows("vibration")
+            if quality[row].finite and not quality[row].stuck
+        ]
+        if not rows:
+            return None
+        samples = self._listener.samples(sensed, rows)
+        # A steady shaft's lines stand as still as a converter's, so those go only if need be.
+        for standing in (self._is_mains, np.isfinite):
+            found = self._listener.find(sensed, samples, standing)
+            if found and not found.could_be_tones:
+                self._listener.comb.accept(found.rotation)
+                return found.rotation
+        return None
+
+    def _is_mains(self, lines_hz: Real) -> NDArray[np.bool_]:
+        near = [
+            (_off_multiple(lines_hz, hz) < _MAINS_TOLERANCE * lines_hz)
+            & (lines_hz < (_MAINS_HARMONICS + 0.5) * hz)
+            for hz in self._mains_hz
+        ]
+        mains: NDArray[np.bool_] = np.logical_or.reduce(near)
+        return mains
+
+
+def _off_multiple(lines_hz: Real, base_hz: float) -> Real:
+    off_hz: Real = np.abs(lines_hz - base_hz * np.rint(lines_hz / base_hz))
+    return off_hz
