@@ -25,6 +25,7 @@ LINES_TO_KEEP = 2  # of a comb that goes on from where the last hop's ended
 RIVAL_SHARE = 0.75
 _LEAST_CYCLES = 20  # a slower line is too wide to agree with one speed and not its neighbours
 _LEAST_SCORE_DB = 4.0  # noise alone gathers 1 or 2; no use fitting an angle to that
+_LAG = 0.02  # of a change of speed, missed at a hop's ends; as seen in simulated gusts
 _JOIN = 0.005  # how closely two hops' speeds meet, as a share
 _STILL = 0.001  # a comb that moves less in a hop, as a share, may be a converter's tones
 
@@ -58,14 +59,14 @@ class Comb:
         teeth: Sequence[Tooth],
         speeds_hz: tuple[float, float],
         rate_hz: float,
-        top_hz: float,
+        band_hz: tuple[float, float],
         slice_s: float,
     ) -> None:
-        """Searches slices of `slice_s` for lines below `top_hz`. It works within `speeds_hz`."""
+        """Searches slices of `slice_s` for lines in `band_hz`. It works within `speeds_hz`."""
         self._teeth = teeth
         self._orders = np.array([tooth.order for tooth in teeth])
         self._speeds_hz = speeds_hz
-        self._rate_hz, self._top_hz, self._slice_s = rate_hz, top_hz, slice_s
+        self._rate_hz, self._band_hz, self._slice_s = rate_hz, band_hz, slice_s
         self._last = -math.inf, 1.0  # the time and the speed at which the accepted comb ended
 
     def find(
@@ -75,9 +76,9 @@ class Comb:
         duration_s = signal.shape[1] / self._rate_hz
         if duration_s < 2 * self._slice_s:
             return None
-        slices = Slices(signal, self._rate_hz, self._slice_s)
+        slices = Slices(signal, self._rate_hz, self._band_hz, self._slice_s)
         ridge = self._ridge(slices)
-        heard = np.flatnonzero(np.abs(self._orders) * ridge.speeds_hz.max() < self._top_hz)
+        heard = np.flatnonzero(slices.hears(self._orders * ridge.speeds_hz.max()))
         if len(heard) < LINES_TO_KEEP or ridge.score_db < _LEAST_SCORE_DB:
             return None
         orders = self._orders[heard]
@@ -117,7 +118,7 @@ class Comb:
         return False
 
     def _ridge(self, slices: Slices) -> Ridge:
-        return slices.ridge(self._orders, self._speeds_hz, self._top_hz)
+        return slices.ridge(self._orders, self._speeds_hz)
 
 
 def _tell_the_speed(lines: Sequence[Tooth]) -> bool:
@@ -138,4 +139,5 @@ def _cut(
     revs += np.maximum(times_s - known_s[-1], 0) * speeds_hz[-1]
     # A line that keeps step has not slipped by half a cycle.
     cycles = max(abs(line.order) for line in lines) * (angle.revs[-1] - angle.revs[0])
-    return Rotation(times_s, revs, float(0.5 / cycles))
+    change = np.ptp(speeds_hz) / speeds_hz.mean()
+    return Rotation(times_s, revs, float(0.5 / cycles + _LAG * change))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import fast_length, hann
@@ -31,7 +32,10 @@ class Ridge(NamedTuple):
 class Slices:
     """Short spectra of (sensors, n) samples, in decibels above each sensor's own noise."""
 
-    def __init__(self, signal: Real | Complex, rate_hz: float, slice_s: float) -> None:
+    def __init__(
+        self, signal: Real | Complex, rate_hz: float, band_hz: tuple[float, float], slice_s: float
+    ) -> None:
+        self._band_hz = band_hz
         length = min(round(slice_s * rate_hz), signal.shape[1])
         step = length // 2
         pieces = sliding_window_view(signal, length, axis=1)[:, ::step]
@@ -54,13 +58,13 @@ class Slices:
         self._step_s = step / rate_hz
         self._times_s = (np.arange(pieces.shape[1]) * step + length / 2) / rate_hz
 
-    def ridge(self, orders: Real, working_hz: tuple[float, float], top_hz: float) -> Ridge:
-        """The best path of speeds, in or beyond the working range, for lines up to `top_hz`."""
+    def ridge(self, orders: Real, working_hz: tuple[float, float]) -> Ridge:
+        """The best path of speeds, in or beyond the working range."""
         low_hz, high_hz = _BEYOND[0] * working_hz[0], _BEYOND[1] * working_hz[1]
         # Half a bin at the highest line, so that none falls between two speeds.
-        spacing = min(0.002, self._lobe_hz / (2 * top_hz))
+        spacing = min(0.002, self._lobe_hz / (-2 * self._band_hz[0]))
         speeds_hz = low_hz * np.exp(np.arange(0, math.log(high_hz / low_hz) + spacing, spacing))
-        bins = self._bins(np.outer(orders, speeds_hz), top_hz)
+        bins = self._bins(np.outer(orders, speeds_hz))
         scores = self._heights_db[:, bins].sum(axis=1)
         scores[:, (speeds_hz < working_hz[0]) | (speeds_hz > working_hz[1])] *= _BEYOND_SHARE
         path = _best_path(scores, math.ceil(STEEPEST * self._step_s / spacing))
@@ -70,7 +74,7 @@ class Slices:
     def clearest(self, ridge: Ridge, orders: Real) -> list[int]:
         """For each line, the sensor that hears it best."""
         power, floor = self._ratios
-        bins = self._bins(np.outer(orders, ridge.speeds_hz), math.inf) % power.shape[2]
+        bins = self._bins(np.outer(orders, ridge.speeds_hz)) % power.shape[2]
         ratios = power[:, np.arange(bins.shape[1]), bins] / floor[:, 0, bins]
         return list(np.log(ratios).sum(axis=2).argmax(axis=0))
 
@@ -80,13 +84,16 @@ class Slices:
         for order in orders:
             reach_hz = 1.5 * self._lobe_hz + abs(order) * swept_hz
             offsets_hz = np.arange(-reach_hz, reach_hz, self._rate_hz / self._size / 2)
-            bins = self._bins(order * ridge.speeds_hz[:, np.newaxis] + offsets_hz, math.inf)
+            bins = self._bins(order * ridge.speeds_hz[:, np.newaxis] + offsets_hz)
             np.put_along_axis(self._heights_db, bins, 0, axis=1)
 
-    def _bins(self, lines_hz: Real, top_hz: float) -> np.typing.NDArray[np.intp]:
+    def hears(self, lines_hz: Real) -> NDArray[np.bool_]:
+        return (self._band_hz[0] < lines_hz) & (lines_hz < self._band_hz[1])
+
+    def _bins(self, lines_hz: Real) -> NDArray[np.intp]:
         bins = np.rint(lines_hz * (self._size / self._rate_hz)).astype(np.intp)
         bins = bins % self._size if self._two_sided else np.abs(bins)
-        return np.where(np.abs(lines_hz) < min(top_hz, self._rate_hz / 2), bins, -1)
+        return np.where(self.hears(lines_hz), bins, -1)
 
 
 def _floor(power: Real, width: int) -> Real:

@@ -1,6 +1,7 @@
 """The two combs that give a shaft's rotation with no speed sensor: a stator's and a gearbox's."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,9 +45,10 @@ class _Listener:
         highest_hz = max(abs(tooth.order) for tooth in teeth) * high_hz + shift_hz
         self._decimator = Decimator(max(1, int(rate_hz / (2.8 * highest_hz))))
         self._source_hz, self.rate_hz = rate_hz, rate_hz / self._decimator.factor
-        top_hz = min(_USABLE * self.rate_hz - shift_hz, (1 + RANGE_MARGIN) * highest_hz)
+        top_hz = min(_USABLE * self.rate_hz, (1 + RANGE_MARGIN) * highest_hz)
+        band_hz = -top_hz - shift_hz, top_hz - shift_hz
         working_hz = (1 - RANGE_MARGIN) * low_hz, (1 + RANGE_MARGIN) * high_hz
-        self.comb = Comb(teeth, working_hz, self.rate_hz, max(top_hz, 1.0), slice_s)
+        self.comb = Comb(teeth, working_hz, self.rate_hz, band_hz, slice_s)
         self._vain_hops = 0
 
     def sparingly(
@@ -71,7 +73,7 @@ class _Listener:
     def find(self, sensed: Sensed, signals: Real | Complex, standing: Chooser) -> Found | None:
         if signals.shape[1] < 2 * SLICE_S * self.rate_hz or signals.shape[1] < 64:
             return None
-        moving = np.array([without_tones(signal, self.rate_hz, standing) for signal in signals])
+        moving: Any = np.array([without_tones(row, self.rate_hz, standing) for row in signals])
         first_s = sensed.start_s - sensed.window.core.start / self._source_hz
         first_s += self._decimator.delay / self.rate_hz
         return self.comb.find(moving, first_s, sensed.start_s, sensed.end_s)

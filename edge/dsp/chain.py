@@ -92,6 +92,9 @@ class Chain:
                 frames += framer.feed(track, rotation)
             if window.last or not (track and rotation):
                 frames += framer.flush()
+        measured = None
+        if track:
+            measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
         return Hop(
             start_s=start_s,
             end_s=end_s,
@@ -107,8 +110,7 @@ class Chain:
             running=running,
             turning=True if running else speed.turning,
             speed_doubt=speed.doubt,
-            phasors=track
-            and phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz),
+            phasors=measured,
         )
 
 
