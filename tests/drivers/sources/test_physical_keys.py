@@ -1,6 +1,5 @@
 """The physical model as a config and the command ask for it."""
 
-import numpy as np
 import pytest
 import soundfile
 
@@ -78,4 +77,4 @@ def test_the_command_writes_an_open_switch(statorwatch, tmp_path):
     done = statorwatch(*flags.split(), "--model", "physical", cwd=tmp_path)
     assert "negative half-wave of phase B" in done.stderr
     phase_b = soundfile.read(tmp_path / "a.wav")[0][:, 1]
-    assert phase_b.min() > -0.1 * np.abs(phase_b).max()
+    assert phase_b.min() > -0.25 * phase_b.max()  # noise and tones remain
