@@ -17,11 +17,13 @@ from edge.baseline.book import Baselines
 from edge.machine import Channel
 from edge.pipeline import Pipeline
 from sim import Fault
+from tests.studies.physical_lines import DETECTORS
 from tests.support.physical import draw
 from tests.support.simulated import source
 
 KINDS = ("direct-drive", "tidal", "diode", "doubly-fed", "cage")
-TORQUES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)
+TORQUES = (0.01, 0.03, 0.1, 0.3, 1.0)
+STIFF_HZ = 15.0  # the torsional mode of a shaft with no gearbox to twist
 DEPTHS = (0.0001, 0.0003, 0.001, 0.003, 0.01)
 BEARING_STEP_REVS, IMBALANCE_STEP_REVS = 600, 130
 SHORTEST_STEP_S, LEARNING_S = 120, 1200
@@ -36,6 +38,7 @@ def site(seed, kind):
         machine = replace(machine, channels=(*machine.channels, tacho))
     rate_hz = 100 * np.ceil(max(16 * machine.fundamental_hz[1], 40 * machine.shaft_hz[1]) / 100)
     steady = {"weather": 0.0, "stops_per_day": 0, "rate_hz": rate_hz}
+    steady |= {} if machine.gears else {"torsion_hz": STIFF_HZ}
     return machine, drawn.options | steady | ({} if kind == "tidal" else {"flow_m_s": 9})
 
 
@@ -47,6 +50,8 @@ def climb(machine, signal, name, unit, sizes, lead_s, step_s):
     pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
     for block in iter(feed.read, None):
         for said in pipeline.feed(block):
+            if said.detector not in DETECTORS:
+                continue
             if said.severity and (said.fault != name or said.time_s < lead_s):
                 return f"**{said.fault}** at {said.time_s - lead_s:.0f} s"
             if said.severity:
@@ -60,7 +65,7 @@ def climb(machine, signal, name, unit, sizes, lead_s, step_s):
 
 def main(seeds):
     print(
-        "| Machine | Outer race, in current | In torque | Imbalance, in torque |\n|---|---|---|---|"
+        "| Machine | Inner race, in current | In torque | Imbalance, in torque |\n|---|---|---|---|"
     )
     for kind in KINDS:
         for seed in seeds:
@@ -70,9 +75,9 @@ def main(seeds):
             turns_s = max(IMBALANCE_STEP_REVS * machine.gear_ratio / hz, 2 * SHORTEST_STEP_S)
             lead_s = max(LEARNING_S, 3 * turns_s)
             cells = (
-                climb(machine, signal, "bearing_outer", "size", DEPTHS, step_s, step_s),
-                climb(machine, signal, "bearing_outer", "torque", TORQUES, step_s, step_s),
-                climb(machine, signal, "rotor_imbalance", "torque", TORQUES[1:], lead_s, turns_s),
+                climb(machine, signal, "bearing_inner", "size", DEPTHS, step_s, step_s),
+                climb(machine, signal, "bearing_inner", "torque", TORQUES, step_s, step_s),
+                climb(machine, signal, "rotor_imbalance", "torque", TORQUES[:-1], lead_s, turns_s),
             )
             print(f"| {kind}, {60 * hz:.0f} rpm | {' | '.join(cells)} |", flush=True)
 

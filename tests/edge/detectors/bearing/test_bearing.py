@@ -82,7 +82,7 @@ def test_one_current_serves_where_the_lower_sideband_folds_onto_the_fundamental(
 
 
 def test_without_a_speed_it_says_what_it_needs():
-    machine = replace(DOUBLY_FED, channels=DOUBLY_FED.channels[:3])
+    machine = replace(DOUBLY_FED, generator="induction", channels=DOUBLY_FED.channels[:3])
     assert "speed channel" in Pipeline(machine, 4000).unavailable["bearing_current"]
 
 

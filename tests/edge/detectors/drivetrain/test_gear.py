@@ -67,5 +67,5 @@ def test_a_finding_does_not_end_while_a_harmonic_of_the_grid_hides_its_line(base
 
 def test_it_says_what_it_needs():
     assert "[[gear]]" in Pipeline(PAPER, 2000).unavailable["gear"]
-    no_tacho = replace(DOUBLY_FED, channels=THREE_CURRENTS)
+    no_tacho = replace(DOUBLY_FED, generator="induction", channels=THREE_CURRENTS)
     assert "speed channel" in Pipeline(no_tacho, 5000).unavailable["gear"]

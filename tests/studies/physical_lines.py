@@ -1,10 +1,11 @@
-"""Sound doubly-fed machines that linger near synchronous speed, where dead time's lines cross
-the shaft's and the cage's. Physical model; each seed is one machine, learning unattended.
+"""False findings by the detectors of lines in the current, on sound machines of the physical model.
 
-python -m tests.studies.near_synchronous FIRST LAST
+python -m tests.studies.physical_lines sites FIRST LAST   machines, grids and winds of every kind
+python -m tests.studies.physical_lines near FIRST LAST    doubly-fed, near synchronous speed
 
-The first 12 minutes are spent well away from synchronous speed and the next 28 within 9 % of it,
-resting again and again just where a dead-time line lies on a watched order.
+Each seed is one machine for 40 minutes, learning unattended. In `near`, the first 12 are spent
+well away from synchronous speed and the rest within 9 % of it, resting again and again just where
+a dead-time line lies on a watched order. Two in three have a tachometer of 13 samples a pulse.
 """
 
 import sys
@@ -16,6 +17,7 @@ from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.machine import Bearing, BearingOrders, Channel, Machine
 from edge.pipeline import Pipeline
+from tests.support.physical import draw
 from tests.support.simulated import THREE_CURRENTS, source
 
 DETECTORS = ("bearing_current", "imbalance", "asymmetry", "eccentricity", "gear")
@@ -23,7 +25,14 @@ AWAY_S, END_S, STAY_S = 720, 2400, 120
 PULSES, SAMPLES_A_PULSE = 4, 13
 
 
-def drawn(seed):
+def sites(seed):
+    site = draw(seed, voltages=False)
+    if site.kind in ("direct-drive", "tidal"):  # slow currents, for which a low rate is ample
+        return site.machine, site.options | {"rate_hz": 600}
+    return site.machine, site.options
+
+
+def near(seed):
     rng = np.random.default_rng(seed)
     grid_hz, pairs = int(rng.choice([50, 60])), int(rng.choice([2, 3]))
     synchronous_rpm = 60 * grid_hz / pairs
@@ -56,6 +65,7 @@ def drawn(seed):
     rate_hz = SAMPLES_A_PULSE * PULSES * synchronous_rpm / 60 if tacho else 40 * grid_hz
     return machine, {
         "model": "physical",
+        "seed": seed,
         "rate_hz": round(rate_hz * rng.uniform(0.99, 1.01)),
         "hold_rpm": rpm,
         "dead_time": rng.uniform(0.005, 0.03),
@@ -70,25 +80,26 @@ def drawn(seed):
     }
 
 
-def watch(machine, seconds, signal, seed):
+def watch(machine, seconds, signal):
     """The judgements of the detectors of lines, and the first finding on each subject."""
-    feed = source(machine, seconds, 10, seed=seed, **signal)
+    feed = source(machine, seconds, 10, **signal)
     pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
     said = [j for block in iter(feed.read, None) for j in pipeline.feed(block)]
     said = [j for j in said if j.detector in DETECTORS]
     return said, list({j.subject: j for j in reversed(said) if j.severity}.values())
 
 
-def main(seeds):
+def main(drawn, seeds):
     scores, false = defaultdict(list), Counter()
     for seed in seeds:
         machine, signal = drawn(seed)
-        said, findings = watch(machine, END_S, signal, seed)
+        said, findings = watch(machine, END_S, signal)
+        print(seed, machine.name, machine.speed_from, dict(Counter(j.detector for j in said)))
         for judgement in said:
             scores[judgement.fault] += [judgement.score] * (judgement.time_s > AWAY_S)
         for found in findings:
             false[found.fault] += 1
-            print(seed, found.fault, f"{found.time_s:.0f} s", found.evidence, flush=True)
+            print("  FALSE", found.subject, f"{found.time_s:.0f} s", found.evidence, flush=True)
     print("| Fault | Judgements | Median score | 95 % under | False |\n|---|---|---|---|---|")
     for fault, values in scores.items():
         middle, high = np.percentile(values or [np.nan], [50, 95])
@@ -96,4 +107,5 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(range(int(sys.argv[1]), int(sys.argv[2]) + 1))
+    study, first, last = sys.argv[1:]
+    main({"sites": sites, "near": near}[study], range(int(first), int(last) + 1))
