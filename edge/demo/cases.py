@@ -146,6 +146,11 @@ CASES = {
         SHAKING, "a foot works loose, and vibration rises fivefold", "size = 4", 30, 90, row_s=10
     ),
     "sensor": Case(SMALL, 'the cable of clamp "ib" breaks', 'component = "ib"\nfailure = "open"'),
+    "converter": Case(
+        SMALL,
+        "a switch of the converter fails open, and phase B loses its positive half-wave",
+        'phase = "b"\nhalf_wave = "positive"\nsize = 1',
+    ),
 }
 
 

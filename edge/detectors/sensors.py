@@ -1,14 +1,16 @@
-"""Current and speed sensors that are open, stuck, clipped, reversed or out of step."""
+"""Current, voltage and speed sensors that are open, stuck, clipped, reversed or out of step."""
 
 from typing import Any
 
 import numpy as np
 
-from edge.detectors.base import Setup, UnavailableError
+from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.dsp.signals import Framing, Hop, Track
+from edge.dsp.voltage_quality import voltage_faults
 from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
 
 PERSISTENCE_S = 2.5
+DIP_PERSISTENCE_S = 5.5  # a dip of the grid unbalances the voltages, and may clip the currents
 SPEED_PERSISTENCE_S = 60.0  # a speed sensor is rightly doubted for a while at each start
 MISMATCH = 0.08  # zero sequence over positive; a clamp that reads 25 % low gives this
 
@@ -26,45 +28,72 @@ _ADVICE = {
     "no speed": "gives no usable speed while the generator carries current; check the sensor's "
     "gap and cable, its pulses_per_rev or scale, and speed_rpm",
 }
+VOLTAGE_ADVICE = {
+    "dead": "shows no voltage while the generator carries current; check its fuse, its cable "
+    "and the input number",
+    "clipped": "is clipped; choose a wider input range or a larger divider",
+    "reversed": "is reversed against the other voltages; swap its two leads, or make its scale "
+    "negative",
+    "swapped": "is out of order: the voltages turn the other way from the currents; swap two of "
+    "their inputs, so that each voltage is on the phase of its current",
+    "invalid": _ADVICE["invalid"],
+    "mismatched": "disagrees with the other voltages, and the currents do not follow; check its "
+    "scale and its leads with a meter, and if it reads right, test the stator winding",
+}
 
 
 class SensorDetector:
     framings: tuple[Framing, ...] = ()
 
     def __init__(self, setup: Setup) -> None:
-        machine = setup.machine
+        self._machine = machine = setup.machine
         self._live = setup.live
         self._names = [channel.name for channel in machine.channels]
         self._currents = machine.rows("current")
+        self._voltages = machine.rows("voltage")
         self._speeds = machine.rows("speed") if machine.speed_from == "channel" else []
         self._since_s: dict[int, float] = {}  # when each suspect sensor became so
         self._last_running: tuple[float, list[float]] | None = None  # amplitude, and each mean
         self._waveform = np.empty((0, 0))
         self._rate_hz = setup.rate_hz
         self._cycle_s = 1 / machine.fundamental_hz[0]
-        self.subjects = [Subject("sensor", self._names[r]) for r in self._currents + self._speeds]
+        self._rows = self._currents + self._voltages + self._speeds
+        self.subjects = [Subject("sensor", self._names[row]) for row in self._rows]
+        self._voltages_wait = ""
         self.blind = NO_SIGNAL
 
     def update(self, hop: Hop) -> list[Judgement]:
         faults = self._faults(hop)
         self._since_s = {row: self._since_s.get(row, hop.start_s) for row in faults}
         self.blind = "" if hop.track or faults else hop.trouble
+        compared = hop.phasors and hop.track and hop.track.phases == 3
+        self._voltages_wait = "" if compared else "needs three sound currents to be held against"
         if faults:
             self._waveform = hop.samples[:, : int(4 * self._cycle_s * self._rate_hz)].copy()
         judgements = []
-        for row in self._currents + self._speeds:
-            name = self._names[row]
+        for row in self._rows:
             if row not in faults:
-                if hop.track:
-                    judgements.append(Judgement("sensor", name, "sensors", hop.end_s, 0.0))
+                if hop.track and not (row in self._voltages and self._voltages_wait):
+                    sound = Judgement(
+                        "sensor", self._names[row], "sensors", hop.end_s, 0.0, since_s=hop.start_s
+                    )
+                    judgements.append(sound)
                 continue
-            needed_s = SPEED_PERSISTENCE_S if row in self._speeds else PERSISTENCE_S
             whole_recording = hop.last and self._since_s[row] == 0 and not self._live
-            if hop.end_s - self._since_s[row] >= needed_s or (
-                whole_recording and row in self._currents
+            if hop.end_s - self._since_s[row] >= self._needed_s(row, faults[row]) or (
+                whole_recording and row not in self._speeds
             ):
                 judgements.append(self._finding(hop, row, faults[row]))
         return judgements
+
+    def sight(self, subject: Subject) -> Sight:
+        row = self._names.index(subject.component)
+        waits = self._voltages_wait if row in self._voltages and row not in self._since_s else ""
+        return Sight(SPEED_PERSISTENCE_S, self.blind or waits)
+
+    def forget(self, subject: Subject) -> None:
+        self._since_s.pop(self._names.index(subject.component), None)
+        self._last_running = None
 
     def plots(self, subject: Subject) -> list[Plot]:
         row = self._names.index(subject.component)
@@ -80,11 +109,20 @@ class SensorDetector:
     def restore(self, snapshot: dict[str, Any]) -> None:
         pass
 
+    def _needed_s(self, row: int, fault: str) -> float:
+        if row in self._speeds:
+            return SPEED_PERSISTENCE_S
+        in_a_dip = row in self._voltages or (fault == "clipped" and self._machine.grid_tied)
+        return DIP_PERSISTENCE_S if in_a_dip else PERSISTENCE_S
+
     def _faults(self, hop: Hop) -> dict[int, str]:
         # In a recording, NaN is the file's trouble rather than the sensor's.
         faults: dict[int, str] = {
             row: fault
-            for row, fault in hop.sensor_faults.items()
+            for row, fault in [
+                *hop.sensor_faults.items(),
+                *voltage_faults(self._machine, hop).items(),
+            ]
             if fault != "invalid" or self._live
         }
         if hop.track:
@@ -107,7 +145,7 @@ class SensorDetector:
     def _finding(self, hop: Hop, row: int, fault: str) -> Judgement:
         quality = hop.quality[row]
         others = [other for other in self._currents if other != row]
-        advice = _ADVICE[fault].format(
+        advice = (VOLTAGE_ADVICE if row in self._voltages else _ADVICE)[fault].format(
             rms=quality.rms,
             mean=quality.mean,
             low=quality.low,
@@ -130,6 +168,7 @@ class SensorDetector:
                 "rms": quality.rms,
                 "for_s": hop.end_s - self._since_s[row],
             },
+            since_s=self._since_s[row],
         )
 
 

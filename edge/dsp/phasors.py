@@ -44,6 +44,15 @@ class Phasors:
         return self.sequences(self.currents.sum(axis=0) / len(self.currents))
 
     @cached_property
+    def even_a(self) -> float:
+        """The second harmonic that one phase carries and the others carry back, as it does when
+        that phase loses a half-wave. Zero if it is a sensor's, which nothing carries back.
+        """
+        forward, backward, zero = map(abs, self.harmonics[2].tolist())
+        pulsating: float = 2 * min(forward, backward)
+        return pulsating if zero < pulsating / 4 else 0.0  # one clipped sensor gives a half
+
+    @cached_property
     def supply(self) -> _Complex:
         """(slices, 3): the positive and negative sequence of the phase voltages, and the negative
         sequence that the sensors would add if wrong gains were the cause of their zero sequence.
@@ -57,6 +66,14 @@ class Phasors:
             ahead = 1 - (_A if self.reversed_order else _A.conjugate())  # AB over A
             found /= [ahead, ahead.conjugate(), ahead.conjugate()]
         return found
+
+
+def lost_share(even_a: float, positive_a: float) -> float:
+    """Losing a share d of a half-wave gives a second harmonic of 2d / 3π of the current, and
+    leaves 1 - d / 4 of its positive sequence.
+    """
+    ratio = 1.5 * math.pi * even_a / positive_a
+    return ratio / (1 + ratio / 4)
 
 
 def measure(

@@ -46,6 +46,11 @@ def _is_rail(samples: Real, extreme: float, mean: float, rms: float) -> bool:
     return len(np.unique(samples)) > 16
 
 
+def _one_sided(quality: Quality) -> bool:
+    above, below = quality.high - quality.mean, quality.mean - quality.low
+    return min(above, below) < 0.85 * max(above, below)
+
+
 def current_faults(currents: Real, quality: Sequence[Quality]) -> dict[int, SensorFault]:
     """Suspect sensors, by position among the currents.
 
@@ -61,10 +66,14 @@ def current_faults(currents: Real, quality: Sequence[Quality]) -> dict[int, Sens
             faults[index] = "clipped"
         elif q.rms < 0.1 * strongest:
             faults[index] = "stuck" if q.stuck and abs(q.mean) > 0.02 * strongest else "open"
-    if len(quality) != 3 or not strongest or set(faults.values()) - {"open"}:
+    if len(quality) != 3 or not strongest or set(faults.values()) - {"open", "clipped"}:
         return faults
     total = currents.sum(axis=0)
     total -= sum(q.mean for q in quality)
+    if "clipped" in faults.values():
+        # An open switch flattens one side of a current too, but then the others carry the rest.
+        one_sided = all(_one_sided(quality[index]) for index in faults)
+        return {} if one_sided and total @ total < len(total) * (0.08 * strongest) ** 2 else faults
     if total @ total < len(total) * (0.45 * strongest) ** 2:
         return {}
     if not faults:

@@ -1,91 +1,28 @@
-"""Shorted stator turns, from the negative-sequence current.
+"""Shorted stator turns, from the negative sequence that the supply does not explain.
 
-The phasor is followed rather than its length, because a short can turn it without lengthening
-it. Three tests share it: a gross level, a sudden change, and a departure from the baseline.
-Whatever the zero sequence does is subtracted, since a sensor's error moves both alike.
+Measured voltages say what the supply explains. Without them, or while their sensors cannot be
+trusted, the currents are judged alone, against a bound on the grid's unbalance.
 """
 
 import math
 from collections import deque
-from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from edge.baseline.spec import Normal, Point, Spec, current_setup
-from edge.detectors.base import Setup, UnavailableError
-from edge.dsp.signals import Framing, Hop
+from edge.detectors.base import Setup, Sight, UnavailableError
+from edge.detectors.winding import _words
+from edge.detectors.winding._currents import CurrentJudge
+from edge.detectors.winding._reading import SUBJECT, Reading
+from edge.detectors.winding._voltages import WINDOW_S, VoltageJudge
+from edge.dsp.phasors import Phasors, lost_share
+from edge.dsp.signals import Framing, Hop, Track
+from edge.dsp.voltage_quality import voltage_faults
 from edge.findings import NO_SIGNAL, Judgement, Plot, Subject
 
-SUBJECT = Subject("stator_winding", "stator")
-PERSISTENCE = 4  # slices of about 0.2 s; a grid dip is cleared sooner
-SUSPICION_SCORE = 0.75  # of one slice that stands out from the next
-MEMORY_SLICES = 150
-FORGET_AFTER_S = 600.0  # after a longer stop the grid's own unbalance may be another
-
-
-class Limits(NamedTuple):
-    """Negative sequence as a share of the current, or of half the full load if that is more."""
-
-    gross: float
-    sudden: float
-    baseline: float
-
-
-LIMITS = Limits(gross=0.06, sudden=0.02, baseline=0.01)  # healthy machines read up to 4 %
-# A cage machine draws about six times the grid's voltage unbalance as current unbalance.
-INDUCTION_LIMITS = Limits(gross=0.10, sudden=0.04, baseline=0.03)
-ALARM_CHANGE = 2.5  # times the sudden limit
-
-
-class Balance(NamedTuple):
-    """The sequence currents in peak amperes, and how much the negative one scatters."""
-
-    positive: float
-    negative: complex
-    zero: complex
-    scatter: float = 0.0
-
-    def change_from(self, usual: "Balance") -> float:
-        """Amperes of negative sequence that neither load nor the sensors explain."""
-        gain = self.positive / usual.positive
-        moved = _distance(self.negative, usual.negative, gain)
-        return max(0.0, moved - _distance(self.zero, usual.zero, gain))
-
-    def towards(self, new: "Balance", weight: float) -> "Balance":
-        error = new.negative - self.negative
-        variance = self.scatter**2 + weight * abs(error) ** 2
-        return Balance(
-            self.positive + weight * (new.positive - self.positive),
-            self.negative + weight * error,
-            self.zero + weight * (new.zero - self.zero),
-            math.sqrt((1 - weight) * variance + weight * new.scatter**2),
-        )
-
-    def values(self) -> list[float]:
-        return [self.negative.real, self.negative.imag, self.zero.real, self.zero.imag]
-
-
-def _distance(now: complex, usual: complex, gain: float) -> float:
-    """Healthy unbalance is part fixed (the grid's) and part in proportion to load (the
-    machine's), so anything on the line from `usual` to `gain` × `usual` is no change.
-    """
-    span = (gain - 1) * usual
-    along = ((now - usual) / span).real if abs(span) > 1e-12 else 0.0
-    return abs(now - usual - min(max(along, 0.0), 1.0) * span)
-
-
-def _mean(slices: Collection[Balance]) -> Balance:
-    positives, negatives, zeros, _ = zip(*slices, strict=True)
-    count = len(slices)
-    negative = sum(negatives) / count
-    scatter = math.hypot(*[abs(one - negative) for one in negatives]) / math.sqrt(count)
-    return Balance(sum(positives) / count, negative, sum(zeros) / count, scatter)
-
-
-class Test(NamedTuple):
-    score: float
-    kind: str
-    excess_a: float
+PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the bound when voltage sensors fail and none is given
+# Losing this much of a half-wave gives the least unbalance that is a sudden change.
+LOST_SHARE = 0.075
+MOST_OF_EVEN = 3.0  # negative sequence over second harmonic; a lost half-wave gives 1.2
 
 
 class WindingDetector:
@@ -93,184 +30,134 @@ class WindingDetector:
     framings: tuple[Framing, ...] = ()
 
     def __init__(self, setup: Setup) -> None:
-        self._limits = INDUCTION_LIMITS if setup.machine.generator == "induction" else LIMITS
-        self._live = setup.live
-        supply = "grid voltages" if setup.machine.grid_tied else "converter's phases"
-        self._first_check = f"Check that the {supply} are balanced,"
-        self._baseline = setup.baselines.get(
-            Spec(
-                "winding",
-                size=4,
-                faults=(SUBJECT.fault,),
-                depends_on=current_setup(setup.machine),
-                enough=150,
-                across_speed=True,
-                across_load=True,
-            )
-        )
-        self._normal: Normal | None = None
-        self._learned: Balance | None = None
-        self._recent: Balance | None = None  # the last half minute, held still during a finding
-        self._remembered = 0
-        self._slices: deque[Balance] = deque(maxlen=PERSISTENCE)
-        self._scores: deque[float] = deque(maxlen=PERSISTENCE)
-        self._history: deque[tuple[float, float]] = deque(maxlen=300)
-        self._faulty = False
-        self._full_load_a = 0.0
-        self._judged_s = 0.0
+        self._setup, self._machine = setup, setup.machine
+        self._limit = _words.lasting_limit(setup.machine)
+        self.forget(SUBJECT)
+
+    @property
+    def note(self) -> str:
+        return _words.NO_VOLTAGES if self._fallen_back else self._limit
+
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(2 * WINDOW_S, self.blind, self.note)
+
+    def forget(self, subject: Subject) -> None:
+        bound = self._machine.grid_unbalance_percent
+        self._voltages = VoltageJudge(self._setup) if self._machine.rows("voltage") else None
+        if self._voltages and bound is None:
+            bound = PUBLIC_GRID_PERCENT
+        self._currents = CurrentJudge(self._setup, bound)
+        self._history: deque[tuple[float, float, float]] = deque(maxlen=300)
+        self._measure_name = ""
+        self._fallen_back = False
         self.blind = NO_SIGNAL
 
     def update(self, hop: Hop) -> list[Judgement]:
         track = hop.track
-        if not (track and track.follows):
-            self._slices.clear()
-            self._scores.clear()
         if not track or track.phases != 3:
-            self.blind = hop.trouble or "a current sensor cannot be trusted"
+            self._pause(hop.trouble or "a current sensor cannot be trusted")
             return []
-        if hop.start_s - self._judged_s > FORGET_AFTER_S and not self._faulty:
-            self._recent, self._remembered = None, 0
-        self._judged_s, self._full_load_a = hop.end_s, track.full_load_a
-        point = Point(60 * hop.rotation.speed_hz if hop.rotation else None, track.amplitude_a)
-        self._recall(point)
-
-        slices = [Balance(abs(plus), minus, zero) for plus, minus, zero in track.sequences.tolist()]
-        judgement = self._take_calm(slices, hop.end_s) or self._take_each(slices, hop)
-        self.blind = "" if judgement else "too little signal so far"
-        if not judgement:
+        if hop.phasors and _lacks_a_half_wave(hop.phasors):
+            self._pause("the currents lack part of a half-wave; check the converter")
             return []
-        self._baseline.offer(point, _mean(self._slices).values(), doubtful=max(self._scores) > 0.6)
-        return [judgement]
+        reading = self._currents.update(hop)
+        if self._voltages:
+            reading = self._with_voltages(self._voltages, hop, track, reading)
+        if reading:
+            self.blind = ""
+            return [self._judgement(reading, hop.phasors)]
+        waits = self._fallen_back and self._voltages and self._voltages.faulty
+        self.blind = (
+            "the voltage sensors cannot be trusted" if waits else "too little signal so far"
+        )
+        return []
 
     def plots(self, subject: Subject) -> list[Plot]:
-        times_s, shares = map(list, zip(*self._history, strict=True))
-        label = "Negative sequence (% of current)"
-        return [Plot("Unbalance of the three currents", "Signal time (s)", label, times_s, shares)]
+        if not self._history:
+            return []
+        times_s, values, limits = map(list, zip(*self._history, strict=True))
+        label = f"Negative sequence ({'A' if self._measure_name.endswith('_a') else '%'})"
+        title = "Unbalance that is not explained"
+        return [Plot(title, "Signal time (s)", label, times_s, values, threshold=limits[-1])]
 
     def snapshot(self) -> dict[str, Any]:
-        """Only a held reference matters: without it a restart would take the fault as normal."""
-        if not (self._faulty and self._recent):
-            return {}
-        return {"usual": [self._recent.positive, *self._recent.values(), self._recent.scatter]}
+        voltages = {"voltages": self._voltages.snapshot()} if self._voltages else {}
+        return self._currents.snapshot() | voltages
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        if usual := snapshot.get("usual"):
-            self._recent = Balance(usual[0], complex(*usual[1:3]), complex(*usual[3:5]), usual[5])
-            self._remembered, self._faulty = MEMORY_SLICES, True
+        self._currents.restore(snapshot)
+        if self._voltages and "voltages" in snapshot:
+            self._voltages.restore(snapshot["voltages"])
 
-    def _recall(self, point: Point) -> None:
-        normal = self._baseline.at(point)
-        if normal is not self._normal:
-            self._normal, self._learned = normal, None
-            if normal and normal.point.load_a:
-                negative, zero = complex(*normal.mean[:2]), complex(*normal.mean[2:])
-                scatter = math.hypot(*normal.spread[:2])
-                self._learned = Balance(normal.point.load_a, negative, zero, scatter)
+    def _pause(self, why: str) -> None:
+        self.blind = why
+        self._currents.pause()
+        if self._voltages:
+            self._voltages.pause()
 
-    def _take_calm(self, slices: list[Balance], time_s: float) -> Judgement | None:
-        """Nearly always no slice is anywhere near a limit, and then their mean will do."""
-        if self._faulty or len(slices) < PERSISTENCE or max(self._scores, default=1) >= 1:
+    def _with_voltages(
+        self, judge: VoltageJudge, hop: Hop, track: Track, by_currents: Reading | None
+    ) -> Reading | None:
+        if not (failed := bool(voltage_faults(self._machine, hop))):
+            reading = judge.update(hop, track, hop.phasors)
+        self._fallen_back = failed or judge.sensors_moved
+        if not self._fallen_back:
+            if self._currents.faulty and reading and not reading.faulty:
+                self._currents.overrule()
+            return reading
+        if failed:
+            judge.pause()
+        if not by_currents or by_currents.faulty:
+            return by_currents
+        if judge.faulty:  # the currents alone could not show that short
             return None
-        mean = _mean(slices)
-        score = self._test(mean).score
-        if score + 3 * mean.scatter / (self._limits.sudden * self._scale_a(mean)) >= 1:
-            return None
-        self._take(mean, score, time_s, len(slices))
-        return Judgement(*SUBJECT, "winding", time_s, score)
+        return replace(by_currents, doubt=None if failed else "sensors")
 
-    def _take_each(self, slices: list[Balance], hop: Hop) -> Judgement | None:
-        raised = brief = None
-        scores = self._scores
-        for number, now in enumerate(slices, 1):
-            time_s = hop.start_s + (hop.end_s - hop.start_s) * number / len(slices)
-            self._take(now, self._test(now).score, time_s)
-            if self._faulty or len(scores) < 2:
-                continue
-            if len(scores) == PERSISTENCE and min(scores) >= 1:
-                judgement = self._judge(time_s)
-                raised = judgement if judgement.severity else None
-            elif scores[-1] < 1 and scores[-2] >= max(SUSPICION_SCORE, scores[-1] + 0.25):
-                brief = self._brief(time_s)
-        if len(scores) < (PERSISTENCE if self._live or not hop.last else 2):
-            return None
-        latest = self._judge(hop.end_s)
-        if raised and latest.severity:
-            return replace(latest, time_s=raised.time_s)
-        return raised or (latest if latest.severity else brief or latest)
-
-    def _take(self, now: Balance, score: float, time_s: float, count: int = 1) -> None:
-        """`now` stands for `count` slices."""
-        self._slices.extend([now] * count)
-        self._scores.extend([score] * count)
-        self._history.append((time_s, 100 * abs(now.negative) / now.positive))
-        if score < 1 and not self._faulty:
-            self._remembered = min(self._remembered + count, MEMORY_SLICES)
-            self._recent = (self._recent or now).towards(now, count / self._remembered)
-
-    def _scale_a(self, now: Balance) -> float:
-        # Negative-sequence amperes hardly fall with load, so their share soars at light load.
-        return max(now.positive, self._full_load_a / 2)
-
-    def _test(self, now: Balance) -> Test:
-        scale_a = self._scale_a(now)
-        level_a = max(0.0, abs(now.negative) - abs(now.zero))
-        worst = Test(level_a / (self._limits.gross * scale_a), "level", level_a)
-        recent = self._recent if self._remembered >= 2 else None
-        for usual, limit, kind in (
-            (recent, self._limits.sudden, "sudden"),
-            (self._learned, self._limits.baseline, "baseline"),
-        ):
-            if usual:
-                # A change of power factor turns healthy unbalance: allow half its length.
-                allowed_a = limit * max(scale_a, usual.positive) + abs(usual.negative) / 2
-                change_a = now.change_from(usual)
-                score = change_a / math.hypot(allowed_a, 4 * usual.scatter)
-                worst = max(worst, Test(score, kind, change_a))
-        return worst
-
-    def _judge(self, time_s: float) -> Judgement:
-        now = _mean(self._slices)  # a sideband that passes by the negative sequence averages out
-        test = self._test(now)
-        score = min(test.score, *self._scores)
-        self._faulty = test.score > 0.7 if self._faulty else score >= 1
-        if not self._faulty:
-            return Judgement(*SUBJECT, "winding", time_s, score)
-        share = 100 * abs(now.negative) / now.positive
-        excess = f"{test.excess_a / math.sqrt(2):.3g} A"
-        seen = {
-            "level": "is more than a healthy machine shows",
-            "sudden": f"changed suddenly by {excess}",
-            "baseline": f"lies {excess} from the healthy baseline",
-        }[test.kind]
-        severe = test.excess_a >= ALARM_CHANGE * self._limits.sudden * self._scale_a(now)
-        return Judgement(
+    def _judgement(self, reading: Reading, phasors: Phasors | None) -> Judgement:
+        measure = reading.measure
+        if measure.name != self._measure_name:
+            self._history.clear()
+        self._measure_name = measure.name
+        self._history.append((reading.time_s, measure.value, measure.smallest))
+        evidence: dict[str, Any] = {}
+        if reading.faulty or reading.doubt:
+            evidence = {"test": reading.kind, **reading.evidence}
+        if phasors and self._voltages and not self._fallen_back:
+            evidence["trend"] = _trends(phasors)
+        judgement = Judgement(
             *SUBJECT,
             "winding",
-            time_s,
-            score=max(test.score, 1.0),
-            severity="alarm" if severe else "warning",
-            message=f"Shorted stator turns are likely: the unbalance of the three currents (now "
-            f"{share:.1f} %) {seen}. {self._first_check} and test the stator winding soon, as "
-            "shorted turns spread quickly.",
-            evidence={
-                "test": test.kind,
-                "negative_sequence_percent": share,
-                "negative_sequence_a": abs(now.negative) / math.sqrt(2),
-                "excess_a": test.excess_a / math.sqrt(2),
-                "current_a": now.positive / math.sqrt(2),
-            },
+            reading.time_s,
+            reading.score,
+            suspicion=bool(reading.doubt),
+            message=_words.DOUBTS[reading.doubt] if reading.doubt else "",
+            evidence=evidence,
+            measure=measure,
+            since_s=reading.since_s,
         )
+        if not reading.faulty:
+            return judgement
+        severe = measure.value >= (measure.alarm or math.inf)
+        message = _words.finding(reading, self._machine)
+        return replace(judgement, severity="alarm" if severe else "warning", message=message)
 
-    def _brief(self, time_s: float) -> Judgement:
-        return Judgement(
-            *SUBJECT,
-            "winding",
-            time_s,
-            score=min(self._scores),
-            suspicion=True,
-            message="The three currents were unbalanced for less than a second: a grid dip, or a "
-            "short that cleared. Test the stator winding if it recurs on a steady grid.",
-        )
+
+def _lacks_a_half_wave(phasors: Phasors) -> bool:
+    positive_a, negative_a = map(abs, phasors.harmonics[1, :2].tolist())
+    even_a = phasors.even_a
+    return lost_share(even_a, positive_a) >= LOST_SHARE and negative_a < MOST_OF_EVEN * even_a
+
+
+def _trends(phasors: Phasors) -> dict[str, float]:
+    positive_v, negative_v, _ = phasors.supply.mean(axis=0).tolist()
+    power_va = 1.5 * positive_v * complex(phasors.harmonics[1, 0]).conjugate()
+    power_va *= math.copysign(1, power_va.real)  # it generates, whichever way the clamps face
+    return {
+        "power_kw": power_va.real / 1000,
+        "reactive_power_kvar": power_va.imag / 1000,
+        "voltage_v": abs(positive_v) * math.sqrt(1.5),  # RMS, between phases
+        "voltage_unbalance_percent": 100 * abs(negative_v / positive_v),
+    }
 
 
 def build(setup: Setup) -> WindingDetector:

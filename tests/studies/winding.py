@@ -1,0 +1,144 @@
+"""The winding, converter and sensor detectors on drawn machines, grids and winds.
+
+python -m tests.studies.winding healthy FIRST_SEED SITES [MINUTES]
+python -m tests.studies.winding shorts FIRST_SEED SITES
+python -m tests.studies.winding switches FIRST_SEED SITES
+
+healthy: as in the service, learning unattended; with voltages, and with the bound alone.
+shorts: 1 % of a phase's turns on a grid and 3 % behind a converter, with voltages. Each is judged
+as it arises with no baseline, and as it stands two hours after a baseline of 20 minutes.
+switches: every detector is on, and must name the converter alone.
+"""
+
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
+from edge.detectors import converter, sensors, winding
+from edge.detectors.base import Setup
+from edge.detectors.options import Options
+from edge.dsp.chain import Chain
+from sim import Fault
+from tests.support.learned import learned
+from tests.support.physical import BOUND_PERCENT, draw
+from tests.support.simulated import analyzed, source
+
+RATE_HZ = 1000
+
+
+def site_of(seed, kinds=None):
+    """Every third site with line voltages has only two of them."""
+    site = draw(seed, kinds and kinds[seed % len(kinds)])
+    channels = [c for c in site.machine.channels if c.name != "vca" or seed % 3]
+    machine = replace(site.machine, channels=tuple(channels))
+    return replace(site, machine=machine, options=site.options | {"rate_hz": RATE_HZ})
+
+
+def without_voltages(machine):
+    channels = tuple(c for c in machine.channels if c.kind != "voltage")
+    return replace(machine, channels=channels, grid_unbalance_percent=BOUND_PERCENT)
+
+
+def healthy(seeds, minutes=60):
+    raised, scores = Counter(), {"voltages": [], "bound": [], "converter": []}
+    for seed in seeds:
+        site = site_of(seed)
+        machine, baselines = site.machine, Baselines(Policy("unattended"))
+        setup = Setup(machine, RATE_HZ, Options(), baselines, live=True)
+        bare = replace(
+            setup, machine=without_voltages(machine), baselines=Baselines(baselines.policy)
+        )
+        detectors = {
+            "voltages": winding.build(setup),
+            "bound": winding.build(bare),
+            "sensors": sensors.build(setup),
+        }
+        if machine.generator != "induction":
+            detectors["converter"] = converter.build(setup)
+        chain, signal = Chain(machine, RATE_HZ), source(machine, 60 * minutes, 10, **site.options)
+        signal.open()
+        seen, found = {name: [] for name in detectors}, {}
+        while block := signal.read():
+            for hop in chain.feed(block.samples):
+                for name, detector in detectors.items():
+                    for judgement in detector.update(hop):
+                        seen[name].append(judgement.score)
+                        if judgement.severity:
+                            found.setdefault(name, judgement)
+                baselines.observe(hop.end_s, False)
+                bare.baselines.observe(hop.end_s, False)
+        raised.update(found.keys())
+        for name, kept in scores.items():
+            kept += seen.get(name, [])
+        tops = ", ".join(f"{n} {max(seen[n]):.2f}" for n in scores if seen.get(n))
+        print(seed, site.kind, tops, *(f"\n  {j.time_s:.0f} s {j.message}" for j in found.values()))
+    print(f"{len(seeds) * minutes / 60:g} hours; sites with a finding: {dict(raised) or 'none'}")
+    for name, kept in scores.items():
+        print(f"{name}: median score {np.median(kept):.2f}, largest {max(kept):.2f}")
+
+
+def outcome(analysis, onset_s):
+    return ", ".join(f"{f.fault} {f.time_s - onset_s:.0f} s" for f in analysis.findings) or "MISSED"
+
+
+def shorts(seeds):
+    for seed in seeds:
+        site = site_of(seed, ("doubly-fed", "cage", "direct-drive", "near-synchronous"))
+        machine, options = site.machine, site.options | {"stops_per_day": 0}
+        turns, phase = 0.01 if machine.grid_tied else 0.03, "abc"[seed % 3]
+        short = Fault("stator_winding", onset_s=600, turns=turns, phase=phase)
+        arising = analyzed(machine, 720, **options, faults=[short])
+        baselines = learned(machine, [source(machine, 1200, **options)])
+        # Another seed is another day: other weather, grid unbalance and drift of the sensors.
+        later = options | {"seed": seed + 10**6}
+        standing = analyzed(
+            machine, 120, None, baselines, **later, faults=[replace(short, onset_s=0)]
+        )
+        sound = analyzed(machine, 120, None, baselines, **later)
+        scores = [f"{a.findings[0].score:.1f}" if a.findings else "-" for a in (arising, standing)]
+        print(
+            seed,
+            site.kind,
+            outcome(arising, 600),
+            outcome(standing, 0),
+            sound.verdict,
+            *scores,
+            sep=" | ",
+            flush=True,
+        )
+
+
+def switches(seeds):
+    for seed in seeds:
+        site = site_of(seed, ("direct-drive", "diode", "tidal", "doubly-fed"))
+        rng = np.random.default_rng(seed)
+        machine = site.machine if rng.random() < 0.5 else without_voltages(site.machine)
+        where = {
+            "phase": rng.choice(list("abc")),
+            "half_wave": rng.choice(["positive", "negative"]),
+        }
+        if machine.grid_tied:
+            where["side"] = "rotor"
+        fault = Fault("converter", onset_s=120, size=rng.choice([0.6, 0.8, 1.0]), **where)
+        analysis = analyzed(machine, 420, **site.options | {"stops_per_day": 0}, faults=[fault])
+        named = [f.evidence for f in analysis.findings if f.fault == "converter"]
+        print(
+            seed,
+            site.kind,
+            fault.size,
+            *where.values(),
+            "|",
+            outcome(analysis, 120),
+            *named,
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    study, first, count, *more = sys.argv[1:]
+    run = {"healthy": healthy, "shorts": shorts, "switches": switches}[study]
+    run(range(int(first), int(first) + int(count)), *map(int, more))
