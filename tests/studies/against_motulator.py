@@ -73,7 +73,7 @@ def cage():
     print(f"| Cage, RMS difference of the waveforms through the dip | {apart:.2g} | | |")
 
 
-def controlled(disturbance, hz=12):
+def controlled(disturbance, sampling_s=1e-4, hz=12):
     """The current of motulator's synchronous machine under its own 200 Hz controller."""
 
     class Disturbed(model.Drive):
@@ -92,7 +92,7 @@ def controlled(disturbance, hz=12):
         model.ExternalRotorSpeed(lambda t: base + 0 * t),
     )
     reference = sm.CurrentReferenceCfg(par, max_i_s=2, nom_w_m=base)
-    control = sm.CurrentVectorControl(par, reference, T_s=1e-4, sensorless=False)
+    control = sm.CurrentVectorControl(par, reference, T_s=sampling_s, sensorless=False)
     control.ref.tau_M = lambda t: -0.8 * 1.5 / base
     model.Simulation(drive, control).simulate(0.6)
     data = drive.machine.data
@@ -106,8 +106,10 @@ def converter():
     short = Fault("stator_winding", size=0.054)
     current, *_ = ours(turbine, 2, faults=[short], **options)
     behind = abs(1 - 0.8 * (0.01 + 0.4j)) * 0.054 * 0.4  # that current's voltage in the reactance
-    theirs = controlled(lambda t, _: behind * np.exp(-24j * np.pi * t))
-    row("Behind control, what is left of a short", *(abs(line(i, -12)) for i in (current, theirs)))
+    for sampling_us in (100, 25):  # our controller has no delay
+        theirs = controlled(lambda t, _: behind * np.exp(-24j * np.pi * t), sampling_us / 1e6)
+        sizes = (abs(line(i, -12)) for i in (current, theirs))
+        row(f"What control sampled every {sampling_us} us leaves of a short", *sizes)
 
     # motulator's EMF is a pure sinusoid, so take away what the harmonics of ours draw.
     current = ours(turbine, 2, dead_time=0.02, **options)[0] - ours(turbine, 2, **options)[0]
