@@ -5,6 +5,7 @@ scipy loads a variable whole, and a damaged type code makes it crash the process
 
 import math
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -111,6 +112,8 @@ class _Version5:
             if kind == _COMPRESSED:
                 fetch, unpacked = self._inflater.open(start, position)
                 element = _next(self._elements(fetch, 0, unpacked))
+                if unpacked - element.start - element.size >= 8:
+                    raise damaged(_FORMAT, "a variable is longer than it says")
             yield from self._leaves(element, None, 0)
 
     def _elements(self, fetch: Fetch, position: int, end: int) -> Iterator[_Element]:
@@ -169,7 +172,12 @@ class _Version5:
         width, names = max(1, self._integers(_next(parts))[0]), _next(parts).bytes()
         starts = range(0, len(names) - width + 1, width)
         check_variable_count(len(starts))
-        return [names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in starts]
+        fields, seen = [], Counter[str]()
+        for at in starts:  # names that were cut short may be alike; these are scipy's spellings
+            name = names[at : at + width].partition(b"\0")[0].decode("latin-1")
+            fields.append(f"_{seen[name]}_{name}" if seen[name] else name)
+            seen[name] += 1
+        return fields
 
     def _text(self, element: _Element) -> str:
         encoding = _TEXTS[element.kind]

@@ -17,7 +17,7 @@ from tests.support import tdms
 
 RATE_HZ = 10_000
 DURATION_S = 60
-REPEATS = 5
+REPEATS = 3
 INPUTS = [Input(name=f"i{n}", kind="current", input=n) for n in (1, 2, 3)]
 # A child's own peak: getrusage would report its parent's.
 PEAK = """
@@ -40,6 +40,8 @@ def write_tables(folder):
     soundfile.write(folder / "pcm16.wav", samples, RATE_HZ, "PCM_16")
     np.savetxt(folder / "plain.csv", np.c_[rows / RATE_HZ, samples], "%.4f", ",")
     np.savetxt(folder / "exponents.csv", np.c_[rows / RATE_HZ, samples], "%.7e", ",")
+    np.savetxt(folder / "all_digits.csv", np.c_[rows / RATE_HZ, samples], "%.18e", ",")
+    np.savetxt(folder / "counts.csv", np.c_[rows / RATE_HZ, 2e3 * samples], "%.4f,%d,%d,%d")
     text = (folder / "plain.csv").read_text()
     (folder / "decimal_comma.csv").write_text(text.replace(",", ";").replace(".", ","))
     stamps = np.datetime64("2024-01-01") + (rows * 1e6 / RATE_HZ).astype("m8[us]")
@@ -63,7 +65,7 @@ def speed(folder):
     """From opening to the last block; the least of several turns, taken in step with numpy's."""
     write_tables(folder)
     for path in sorted(folder.iterdir()):
-        plain = path.stem in ("plain", "exponents")
+        plain = path.stem in ("plain", "exponents", "all_digits", "counts")
         ours, theirs = np.min(
             [
                 (cpu_s(replay, path), cpu_s(np.loadtxt, path, delimiter=",") if plain else 0)

@@ -1,42 +1,77 @@
-"""A short cut for the commonest table, in which every cell is a plain decimal such as -1.234.
+"""A short cut for the commonest table, whose cells are all like 12, -1.234 or 1.234e-05.
 
 Without its point a cell is an integer, which parses several times faster. Up to 15 digits, that
-integer and its power of ten are exact, so their quotient is the very float that the cell means.
+integer and a power of ten up to 1e22 are exact, so one operation gives the very float that the
+cell means.
 """
 
+import re
+
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.recordings.base import Floats
 
 _MAX_DIGITS = 15
-_POWERS = np.array([float(10**n) for n in range(_MAX_DIGITS + 1)])
-_PROBE_BYTES = 200
+_POWERS = np.array([float(10**n) for n in range(23)])
+_EXPONENT_BYTES = 4
+_PROBE_CHARS = 200
+_PLUS, _MINUS, _ZERO, _NEWLINE = b"+-0\n"
 
 
 def plain_decimals(text: str, delimiter: str, decimal: str, width: int) -> Floats | None:
     """Shape (rows, width), or None if anything else is in the text."""
-    marks = f"{delimiter}{decimal}".encode()
-    allowed = b"0123456789-\n" + marks
-    if not text.isascii() or text[:_PROBE_BYTES].encode().translate(None, allowed):
+    other = rf"[^-+\deE\n{re.escape(delimiter + decimal)}]|\d{{{_MAX_DIGITS}}}"
+    if not text.isascii() or len(text) < _EXPONENT_BYTES or re.search(other, text[:_PROBE_CHARS]):
         return None
-    data = f"{text}\n".encode()
-    codes = np.frombuffer(data, np.uint8)
-    points = np.flatnonzero(codes == marks[1])
-    breaks = codes == ord("\n")
-    ends = np.flatnonzero(breaks | (codes == marks[0]))
-    if not len(points) == len(ends) == width * np.count_nonzero(breaks):
+    codes = np.frombuffer(bytearray(f"{text}\n", "ascii"), np.uint8)
+    breaks = codes == _NEWLINE
+    ends = np.flatnonzero(breaks | (codes == ord(delimiter)))
+    rows = np.count_nonzero(breaks)
+    if len(ends) != width * rows or not breaks[ends[width - 1 :: width]].all():
         return None
-    places, lengths = ends - points - 1, np.diff(ends, prepend=-1) - 1
-    if (
-        lengths.max() > _MAX_DIGITS + 1
-        or places.min() < 1
-        or (lengths - places).min() < 2  # each point lies in its own cell, after something
-        or not breaks[ends[width - 1 :: width]].all()
-    ):
+    starts = np.append(0, ends[:-1] + 1)
+    codes[ends] = ord(",") if decimal != "," else ord(";")
+    separator = chr(codes[-1])
+    exponents, stops = np.zeros(len(ends), np.intp), ends
+    if "e" in text or "E" in text:
+        exponents, stops = _take_exponents(codes, starts, ends)
+
+    points = np.flatnonzero(codes == ord(decimal))
+    cells = np.arange(len(ends)) if len(points) == len(ends) else np.searchsorted(ends, points)
+    if (points < starts[cells]).any() or (points >= stops[cells]).any() or 0 in np.diff(cells):
         return None
-    line = data[:-1].translate(bytes.maketrans(b"\n" + marks[:1], b",,"), marks[1:])
-    signs = np.count_nonzero(codes[ends - lengths] == ord("-"))
-    if line.translate(None, b"0123456789,") != b"-" * signs:
+    signed = (codes[starts] == _MINUS) | (codes[starts] == _PLUS)
+    digits = stops - starts - signed
+    digits[cells] -= 1
+    line = codes[:-1].tobytes().translate(None, decimal.encode())
+    # All that is left must be the signs, and the blanks that stand for exponents.
+    rest = len(line.translate(None, f"0123456789{separator}".encode()))
+    expected = np.count_nonzero(signed) + (ends - stops).sum()
+    if rest != expected or digits.min() < 1 or digits.max() > _MAX_DIGITS:
         return None
-    values = np.fromstring(line, np.int64, sep=",") / _POWERS[places]
+
+    integers = np.fromstring(line, np.int64, sep=separator)
+    exponents[cells] -= stops[cells] - points - 1
+    values = integers / _POWERS.take(-exponents, mode="clip")
+    if exponents.max() > 0:
+        values *= _POWERS.take(exponents, mode="clip")
+    for cell in np.flatnonzero(np.abs(exponents) >= len(_POWERS)):
+        values[cell] = float(f"{integers[cell]}e{exponents[cell]}")
     return np.asarray(values.reshape(-1, width))
+
+
+def _take_exponents(
+    codes: NDArray[np.uint8], starts: NDArray[np.intp], ends: NDArray[np.intp]
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Blanks each exponent such as e-05. Gives their values, and where the cells now stop."""
+    at = np.maximum(ends - _EXPONENT_BYTES, 0)
+    letter, sign, tens, units = (codes[offset:][at] for offset in range(_EXPONENT_BYTES))
+    tens, units = tens - _ZERO, units - _ZERO  # unsigned, so all but digits come out over 9
+    found = (letter | 32 == ord("e")) & ((sign == _PLUS) | (sign == _MINUS))
+    found &= (tens < 10) & (units < 10) & (at > starts)
+    blanked = at[found]
+    for offset in range(_EXPONENT_BYTES):
+        codes[offset:][blanked] = ord(" ")
+    sizes = ((10 * tens + units) * found).astype(np.intp)
+    return np.where(sign == _MINUS, -sizes, sizes), np.where(found, at, ends)

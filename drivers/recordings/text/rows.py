@@ -93,7 +93,7 @@ class RowReader:
             return None
         if '"' in text and text.count('"') % 2:
             return None
-        if delimiter != notation.decimal and self._may_be_plain:
+        if delimiter not in (notation.decimal, SPACES) and self._may_be_plain:
             table = plain_decimals(text, delimiter, notation.decimal, self._layout.width)
             if table is not None:
                 return table.T[[column.index for column in self._columns]]

@@ -91,10 +91,11 @@ def test_a_cut_file_is_refused_or_gives_true_samples(tmp_path_factory, table, sh
 def test_the_short_cut_for_decimals_gives_the_exact_floats_or_declines():
     random, taken = np.random.default_rng(0), 0
     for _ in range(3000):
-        values = random.normal(size=4) * 10.0 ** random.integers(-3, 9)
-        letters = list("{1:.{0}f},{2:.3f}\n{3:.1f},{4:.{0}f}".format(random.integers(12), *values))
+        values = random.normal(size=4) * 10.0 ** random.integers(-30, 9)
+        forms = random.choice(["{:.0f}", "{:.3f}", "{:+.9f}", "{:.6e}", "{:.0E}", "{:.14e}"], 4)
+        letters = list("{},{}\n{},{}".format(*forms).format(*values))
         if random.random() < 0.7:
-            letters[random.integers(len(letters))] = random.choice([*"-.,\n7e ", ""])
+            letters[random.integers(len(letters))] = random.choice([*"-+.,\n7e ", ""])
         text = "".join(letters)
         if (table := plain_decimals(text, ",", ".", 2)) is not None:
             taken += 1
