@@ -10,7 +10,8 @@ from edge.dsp import phasors
 from edge.dsp.frames import Framer
 from edge.dsp.quality import assess
 from edge.dsp.reference import Reference, reference_for
-from edge.dsp.signals import Framing, Hop, Real, Sensed
+from edge.dsp.rotation import from_track
+from edge.dsp.signals import Frame, Framing, Hop, Real, Sensed, Speed, Track
 from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
 from edge.machine import Machine
@@ -81,17 +82,9 @@ class Chain:
                 trouble, running = str(reason), reason.running
         faults = self._tracker.faults if self._tracker else {}
         speed = self._reference.follow(Sensed(window, start_s, end_s, quality, track, faults))
-        rotation = speed.rotation
         if speed.turning or running is None:
             running = speed.turning
-        frames = []
-        for framer in self._framers:
-            if speed.changed:
-                frames += framer.flush()
-            if track and rotation:
-                frames += framer.feed(track, rotation)
-            if window.last or not (track and rotation):
-                frames += framer.flush()
+        frames = [f for framer in self._framers for f in self._frames(framer, track, speed, window)]
         measured = None
         if track:
             measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
@@ -103,7 +96,7 @@ class Chain:
             samples=samples,
             quality=quality,
             track=track,
-            rotation=rotation,
+            rotation=speed.rotation,
             frames=frames,
             trouble=trouble or speed.trouble,
             sensor_faults=faults,
@@ -112,6 +105,21 @@ class Chain:
             speed_doubt=speed.doubt,
             phasors=measured,
         )
+
+    def _frames(
+        self, framer: Framer, track: Track | None, speed: Speed, window: Window
+    ) -> list[Frame]:
+        rotation, pole_pairs = speed.rotation, self._machine.pole_pairs
+        if framer.framing.through_lulls and self._machine.speed_from == "current":
+            assert self._tracker and pole_pairs
+            track = self._tracker.faint
+            rotation = from_track(track, pole_pairs) if track else None
+        frames = framer.flush() if speed.changed else []
+        if track and rotation:
+            frames += framer.feed(track, rotation)
+        if window.last or not (track and rotation):
+            frames += framer.flush()
+        return frames
 
 
 def _merged(framings: Sequence[Framing]) -> list[Framing]:
@@ -123,5 +131,6 @@ def _merged(framings: Sequence[Framing]) -> list[Framing]:
             new,
             top_order=max(old.top_order, new.top_order),
             shortest_revs=min(old.shortest_revs, new.shortest_revs),
+            through_lulls=old.through_lulls and new.through_lulls,
         )
     return list(merged.values())

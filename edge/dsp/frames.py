@@ -30,7 +30,7 @@ class Framer:
     """Gathers tracks, and gives a frame each time the shaft has turned half a frame further."""
 
     def __init__(self, framing: Framing, rate_hz: float, generator_top_hz: float) -> None:
-        self._framing = framing
+        self.framing = framing
         shaft_top_hz = generator_top_hz * framing.shaft.ratio * (1 + RANGE_MARGIN)
         factor = factor_for(rate_hz, framing.top_order * shaft_top_hz)
         self._decimator = Decimator(factor, increments=True)
@@ -46,7 +46,7 @@ class Framer:
     def feed(self, track: Track, rotation: Rotation) -> list[Frame]:
         frames = [] if track.follows else self.flush()
         times_s = track.start_s + np.arange(len(track.steps)) / track.rate_hz
-        revs = np.interp(times_s, rotation.times_s, rotation.revs) * self._framing.shaft.ratio
+        revs = np.interp(times_s, rotation.times_s, rotation.revs) * self.framing.shaft.ratio
         rows = np.empty((3, len(revs)))
         rows[0], rows[1] = track.steps.real, track.steps.imag
         rows[2, 1:] = revs[1:] - revs[:-1]
@@ -55,7 +55,7 @@ class Framer:
         self._levels.append((self._end_s, track.amplitude_a, rotation.error))
         self._hold(self._decimator.feed(rows))
 
-        frame_revs = self._framing.frame_revs
+        frame_revs = self.framing.frame_revs
         while self._revs * (1 - 2 * _EDGE / max(self._count, 1)) > frame_revs:
             steps = self._take()
             sums = steps.cumsum(axis=1)
@@ -70,7 +70,7 @@ class Framer:
     def flush(self) -> list[Frame]:
         """The signal breaks here. A stretch that gave no frame may give one short frame."""
         frames = []
-        enough = self._revs >= self._framing.shortest_revs and self._count > 8 * _EDGE
+        enough = self._revs >= self.framing.shortest_revs and self._count > 8 * _EDGE
         if enough and not self._framed:
             sums = self._take().cumsum(axis=1)
             frames.append(self._frame(sums, float(sums[2, -_EDGE] - sums[2, _EDGE - 1])))
@@ -90,7 +90,7 @@ class Framer:
         return steps
 
     def _frame(self, sums: Real, revs: float) -> Frame:
-        framing = self._framing
+        framing = self.framing
         revs = min(revs, framing.frame_revs)
         turned = np.maximum.accumulate(sums[2]) - sums[2, _EDGE - 1]
         indices = np.arange(len(turned), dtype=np.float64)

@@ -117,6 +117,9 @@ class Framing:
     top_order: float
     frame_revs: int = 100
     shortest_revs: int = 80  # a stretch too short for one frame still gives one, if this long
+    # A synchronous generator's frames go on through a lull, while any current can be followed.
+    # Modulation is then a share of very little, so such frames do not suit learned levels.
+    through_lulls: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from edge.machine import RANGE_MARGIN, Machine
 MIN_POWER_SHARE = 0.35  # of the fundamental in the measured signal; an open phase leaves 0.5
 MIN_SHARE_OF_RATED = 0.05
 MIN_SHARE_OF_LARGEST = 0.03  # stands in for the rating: mains hum at rest is not a current
+FAINTEST_SHARE = 0.003  # of full load: a few steps of a 12-bit converter
 SLICE_S = 0.2
 SLICE_CYCLES = 4
 
@@ -47,11 +49,15 @@ class Tracker:
         self._largest_a = 0.0
         self._previous: tuple[list[int], bool] | None = None
         self.faults: dict[int, SensorFault] = {}  # by row, as of the latest hop
+        # The latest hop's track, also where it was too weak to be given but went on unbroken.
+        self.faint: Track | None = None
+        self._was_strong = False
 
     def follow(self, window: Window, quality: Sequence[Quality], start_s: float) -> Track:
         """Raises NoTrackError."""
         previous, self._previous = self._previous, None
-        self.faults = {}
+        was_strong, self._was_strong = self._was_strong, False
+        self.faults, self.faint = {}, None
         if self.rate_hz < 2.5 * self._band_hz[1]:
             raise NoTrackError(f"the sample rate is too low for {self._band_hz[1]:.3g} Hz")
         quality = [quality[row] for row in self._rows]
@@ -80,16 +86,15 @@ class Tracker:
         turned_rad = carrier.phase_rad[-1] - carrier.phase_rad[0]
         frequency_hz = float(turned_rad / (2 * np.pi) / len(carrier.steps) * self.rate_hz)
         power = sum(quality[index].rms ** 2 for index in used) / len(used)
-        self._check_lock(carrier, frequency_hz, power, window.samples[self._rows[used[0]]])
+        self._check_clear(amplitude_a, frequency_hz, power, window.samples[self._rows[used[0]]])
 
-        self.faults = {self._rows[index]: fault for index, fault in faults.items()}
         # Rises over some hops, so that one surge cannot make normal currents look small.
-        self._largest_a = max(self._largest_a, min(amplitude_a, 1.5 * self._largest_a or math.inf))
-        self._previous = used, carrier.reversed_order
-        return Track(
+        largest_a = max(self._largest_a, min(amplitude_a, 1.5 * self._largest_a or math.inf))
+        made_from = used, carrier.reversed_order
+        track = Track(
             start_s=start_s + late / self.rate_hz,
             rate_hz=self.rate_hz,
-            follows=previous == self._previous and not window.first,
+            follows=previous == made_from and not window.first,
             currents=currents[:, core],
             phase_rad=carrier.phase_rad[1:],
             steps=carrier.steps,
@@ -97,9 +102,18 @@ class Tracker:
             amplitude_a=amplitude_a,
             phases=len(used),
             reversed_order=carrier.reversed_order,
-            full_load_a=self._rated_a or self._largest_a,
+            full_load_a=self._rated_a or largest_a,
             sequences=self._sequences(chosen[:, core], carrier, frequency_hz),
         )
+        weakness = self._weakness(carrier)
+        lasts = track.follows and carrier.envelope.min() > FAINTEST_SHARE * track.full_load_a
+        if lasts or not weakness:
+            self.faint, self._previous = track, made_from
+        if weakness:
+            raise weakness
+        self.faults = {self._rows[index]: fault for index, fault in faults.items()}
+        self._largest_a, self._was_strong = largest_a, True
+        return replace(track, follows=track.follows and was_strong)
 
     def _decimate(self, window: Window) -> tuple[Real, slice, int]:
         """The decimated window, its core, and how many samples the core lacks at its front."""
@@ -115,23 +129,31 @@ class Tracker:
         stop = min(window.core.stop // self.factor - self._decimator.delay, currents.shape[1])
         return currents, slice(max(start, 0), stop), max(-start, 0)
 
-    def _check_lock(
-        self, carrier: Carrier, frequency_hz: float, power: float, samples: Real
+    @property
+    def _least_a(self) -> float:
+        return MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
+
+    def _check_clear(
+        self, amplitude_a: float, frequency_hz: float, power: float, samples: Real
     ) -> None:
         low_hz, high_hz = self._band_hz
-        amplitude_a = float(carrier.envelope.mean())
-        least_a = MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
         if amplitude_a**2 / 2 < MIN_POWER_SHARE * power or not low_hz <= frequency_hz <= high_hz:
+            flows = 2 * power > self._least_a**2 and _is_tone(samples)
             raise NoTrackError(
                 f"no clear current between {low_hz:.3g} and {high_hz:.3g} Hz: the machine is "
                 "stopped, unloaded or outside its speed range",
                 # With no size to hold it against, a clear tone may be a current or mains hum.
-                2 * power > least_a**2 and _is_tone(samples) and (least_a > 0 or None),
+                None if flows and not self._least_a else flows,
             )
-        if amplitude_a < least_a:
-            raise NoTrackError(f"too little current (under {least_a / math.sqrt(2):.3g} A)", False)
+
+    def _weakness(self, carrier: Carrier) -> NoTrackError | None:
+        """Why a current that can be followed is not fit to be judged."""
+        if carrier.envelope.mean() < self._least_a:
+            why = f"too little current (under {self._least_a / math.sqrt(2):.3g} A)"
+            return NoTrackError(why, running=False)
         if carrier.envelope.min() < 0.4 * carrier.envelope.max():
-            raise NoTrackError("the current is starting, stopping or unsteady", True)
+            return NoTrackError("the current is starting, stopping or unsteady", running=True)
+        return None
 
     def _sequences(self, currents: Real, carrier: Carrier, frequency_hz: float) -> Complex:
         """Positive, negative and zero sequence phasors, for each slice of the hop."""
