@@ -176,7 +176,9 @@ class Shaft:
         for fault in scenario.faults:
             if fault.torque is None or not present(level := fault.level(knots.times_s)):
                 continue
-            if fault.fault == "gear":
+            if fault.fault == "gear" and fault.damage == "wear":
+                yield scenario.gear(fault).mesh_order, level, False
+            elif fault.fault == "gear":
                 yield scenario.tooth_order(fault), level, False
             elif fault.fault.startswith("bearing"):
                 on_rotor = scenario.bearing(fault).shaft_order * turbine.gear_ratio < 1.001

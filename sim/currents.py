@@ -162,6 +162,12 @@ def _fault_lines(scenario: Scenario, fault: Fault) -> Iterator[Line]:
         yield from (Line(1.0, 1), Line(0.5, 2), Line(0.2, 3))
     elif fault.fault == "stator_winding":
         yield Line(0.02, 1)
+    elif fault.fault == "gear" and fault.damage == "wear":
+        mesh = scenario.gear(fault).mesh_order
+        yield from (
+            Line(1.0, mesh, kind=fault.modulation),
+            Line(0.6, 2 * mesh, kind=fault.modulation),
+        )
     elif fault.fault == "gear":
         tooth, mesh = scenario.tooth_order(fault), scenario.gear(fault).mesh_order
         sizes = {tooth: 1, 2 * tooth: 0.6, 3 * tooth: 0.4}

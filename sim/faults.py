@@ -42,7 +42,7 @@ class Fault:
     end_s: float = math.inf  # when it is repaired
     modulation: Modulation = "amplitude"  # bearings and gears
     order_offset: float = 0.01  # bearings: how far the true order is off the nominal, as a share
-    impact_m_s2: float | None = None  # bearings, in vibration; follows `size` if left out
+    impact_m_s2: float | None = None  # left out, a bearing's follows `size` and a tooth has none
     resonance_hz: float | None = None  # what the impacts ring
     angle_deg: float = 100.0  # stator winding: the added phasor against the healthy unbalance
     wheel: str = ""  # gears: the damaged wheel; the fastest-meshing one if left out
@@ -53,6 +53,7 @@ class Fault:
     contact_resistance: float = 0.0003  # across shorted turns, per unit
     half_wave: HalfWave = "positive"  # what an open switch takes, of the current as recorded
     side: Side = "stator"  # where that switch is; "rotor" in a doubly-fed generator's converter
+    damage: Literal["tooth", "wear"] = "tooth"  # gears: one tooth broken, or all of them worn
 
     @property
     def full_size(self) -> float:

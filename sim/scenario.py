@@ -18,6 +18,8 @@ class Bearing:
     name: str
     orders: Mapping[str, float]  # by fault
     shaft_order: float = 1.0
+    outer_turns: bool = False  # the outer ring turns through the load, as in a planet
+    carrier_order: float = 0.0  # a planet's bearing: of the carrier that takes it past the sensor
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Gear:
     name: str
     mesh_order: float
     tooth_orders: Mapping[str, float]  # how often one tooth meshes, by wheel
+    planets: int = 0  # 0 for a parallel stage
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class Sensor:
     pulses_per_rev: float | None = None  # speed: None for an analogue signal
     shaft_order: float = 1.0  # speed: of the shaft that carries it
     line_to_line: bool = False  # voltage: against the next phase, not the star point
+    gears: tuple[str, ...] = ()  # vibration: the stages that it hears; empty means all
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,14 @@ class Vibration:
     mesh_m_s2: float = 1.0  # peak of each gear stage's mesh tone
     hum_m_s2: float = 0.02  # mains pick-up, which goes on while the machine stands
     jitter: float = 0.01  # scatter of bearing impacts, over the time between them
+    cross_talk: float = 0.0  # the share that a sensor hears of parts that are not its own
+    mesh_load: float = 0.0  # the share of a mesh tone that follows the load
+    planet_pass: float = 0.0  # how much fainter a planet is when furthest from the sensor, 0 to 1
+    tooth_scatter: float = 0.0  # how unequally sound teeth mesh, as a share
+    housing_db: float = 0.0  # how far the housing's modes lift and sink a mesh tone as it moves
+    magnetic_m_s2: float = 0.0  # the stator's pull, at twice its frequency
+    converter_m_s2: float = 0.0  # the converter's whine, beside its switching frequency
+    switching_hz: float = 2500.0
 
 
 @dataclass(frozen=True)

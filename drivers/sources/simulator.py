@@ -41,7 +41,7 @@ class FaultTable(Table):
     end_s: float | None = number(0, LONGEST_S, "the seconds until it is repaired")
     modulation: Modulation | None = Field(None, description="what it modulates in the current")
     order_offset: float | None = number(-0.2, 0.2, "the share off its nominal order, such as 0.01")
-    impact_m_s2: float | None = number(0, 1e5, "the peak of a bearing's impacts in vibration")
+    impact_m_s2: float | None = number(0, 1e5, "the peak of a bearing's or a tooth's impacts")
     resonance_hz: float | None = number(50, MAX_RATE_HZ, "the resonance that the impacts ring")
     angle_deg: float | None = number(-360, 360, "the angle of a winding fault's unbalance")
     wheel: str | None = Field(None, description='the damaged wheel, such as "pinion" or "sun"')
@@ -52,6 +52,7 @@ class FaultTable(Table):
     contact_resistance: float | None = number(0, 1, "across the short, per unit, such as 0.0003")
     half_wave: HalfWave | None = Field(None, description="the half-wave that an open switch takes")
     side: Side | None = Field(None, description="the winding that the open switch feeds")
+    damage: Literal["tooth", "wear"] | None = Field(None, description="one broken tooth, or wear")
 
     def problems(self) -> Iterator[Problem]:
         largest = LARGEST_SIZES.get(self.fault, 1.0)
@@ -129,6 +130,15 @@ class Settings(SourceSettings, PhysicalKeys):
     ac_coupled_hz: float | None = number(0, 100, "the corner of AC-coupled clamps, such as 1")
     background_m_s2: float | None = number(0, 1000, "the RMS of healthy vibration")
     shaft_modulation: float | None = number(0, 1, "how deeply the shaft modulates vibration")
+    mesh_m_s2: float | None = number(0, 1000, "the peak of each healthy stage's mesh tone")
+    cross_talk: float | None = number(0, 1, "what a sensor hears of far parts, such as 0.2")
+    mesh_load: float | None = number(0, 1, "the share of a mesh tone that follows the load")
+    planet_pass: float | None = number(0, 1, "how much fainter the furthest planet is, as 0.6")
+    tooth_scatter: float | None = number(0, 0.5, "how unequally sound teeth mesh, such as 0.05")
+    housing_db: float | None = number(0, 20, "how far the housing lifts and sinks a mesh tone")
+    magnetic_m_s2: float | None = number(0, 1000, "the stator's pull at twice its frequency")
+    converter_m_s2: float | None = number(0, 1000, "the peak of the converter's whine")
+    switching_hz: float | None = number(100, MAX_RATE_HZ, "the converter's switching frequency")
     line: list[LineTable] = Field([], max_length=32, description="[[source.line]] tables")
     fault: list[FaultTable] = Field([], max_length=32, description="[[source.fault]] tables")
 

@@ -50,11 +50,22 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
     if machine.speed_bands_rpm:
         machine, options = _two_speed(machine, options)
     bearings = tuple(
-        sim.Bearing(b.name, _on_generator(b.orders.by_fault(), b.shaft.ratio), b.shaft.ratio)
+        sim.Bearing(
+            b.name,
+            _on_generator(b.orders.by_fault(), b.shaft.ratio),
+            b.shaft.ratio,
+            outer_turns=b.turning == "outer",
+            carrier_order=next((g.input.ratio for g in machine.gears if g.planet == b.shaft), 0.0),
+        )
         for b in machine.bearings
     )
     gears = tuple(
-        sim.Gear(g.name, g.mesh_order * g.input.ratio, _on_generator(g.tooth_orders, g.input.ratio))
+        sim.Gear(
+            g.name,
+            g.mesh_order * g.input.ratio,
+            _on_generator(g.tooth_orders, g.input.ratio),
+            planets=round(g.tooth_orders.get("ring", 0)),
+        )
         for g in machine.gears
     )
     known: dict[str, Any] = {
@@ -72,6 +83,7 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
             c.pulses_per_rev,
             c.shaft.ratio,
             line_to_line=c.line_to_line,
+            gears=c.gears,
         )
         for c in machine.channels
     )
