@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.signal import hilbert, welch
 
-from sim import Fault
+from sim import Bearing, Fault, Gear, Scenario, Sensor, Simulation, Turbine
 from tests.support.phasors import peak
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, MA, PURE, signal, with_channels
 
@@ -100,3 +100,69 @@ def test_a_stopped_machine_only_hums():
 def test_vibration_level_scales_the_whole():
     louder = signal(MA, 1, faults=[Fault("vibration_level", size=4)]).samples
     assert louder.std() / signal(MA, 1).samples.std() == approx(5, rel=0.01)
+
+
+def planetary(ring_teeth=90, planets=3, sun_teeth=18):
+    """One planetary stage, whose sun is the generator's shaft, with a bearing in a planet."""
+    carrier = sun_teeth / (sun_teeth + ring_teeth)
+    mesh, planet_teeth = ring_teeth * carrier, (ring_teeth - sun_teeth) / 2
+    teeth = {"sun": sun_teeth / planets, "planet": planet_teeth, "ring": ring_teeth / planets}
+    gear = Gear("low", mesh, {wheel: mesh / count for wheel, count in teeth.items()}, planets)
+    spin = mesh / planet_teeth
+    orders = {"bearing_outer": 8.23 * spin, "bearing_inner": 10.77 * spin, "bearing_cage": spin / 2}
+    turbine = Turbine(
+        (1800, 1800), gears=(gear,), bearings=(Bearing("p", orders, spin, True, carrier),)
+    )
+    return Scenario(turbine, (Sensor("a", "vibration"),), RATE_HZ), gear, carrier
+
+
+def run(scenario, seconds, **options):
+    options = QUIET | {"hold_rpm": 1800} | options
+    return Simulation(scenario.changed(**options)).read(round(seconds * RATE_HZ))
+
+
+@pytest.mark.parametrize(
+    ("ring_teeth", "sun_teeth", "line"), [(90, 18, 90), (91, 17, 90), (92, 16, 93)]
+)
+def test_passing_planets_leave_lines_at_multiples_of_their_count(ring_teeth, sun_teeth, line):
+    scenario, _, carrier = planetary(ring_teeth, 3, sun_teeth)
+    made = run(scenario, 3, planet_pass=0.6)
+    peaks = {k: peak(made.samples[0], k * carrier * made.revs) for k in range(88, 95)}
+    assert max(peaks, key=peaks.get) == line
+    assert all(size < 0.05 * peaks[line] for k, size in peaks.items() if k % 3)
+
+
+@pytest.mark.parametrize("wheel", ["sun", "planet", "ring"])
+def test_a_broken_tooth_knocks_each_time_that_it_meshes(wheel):
+    scenario, gear, _ = planetary()
+    fault = Fault("gear", wheel=wheel, impact_m_s2=10)
+    made = run(scenario, 2, faults=[fault], mesh_m_s2=0, planet_pass=0.5)
+    loud = np.flatnonzero(np.abs(made.samples[0]) > 2)
+    starts = loud[1:][np.diff(loud) > 100]
+    assert np.diff(gear.tooth_orders[wheel] * made.revs[starts]) == approx(1, abs=0.02)
+
+
+def test_mesh_tones_follow_load_and_wear():
+    scenario, gear, _ = planetary()
+    made = run(scenario, 1, hold_load=0.5, mesh_load=0.8, faults=[Fault("gear", damage="wear")])
+    assert peak(made.samples[0], gear.mesh_order * made.revs) == approx(0.6 * 3, rel=0.02)
+    assert peak(made.samples[0], 2 * gear.mesh_order * made.revs) == approx(0.6 * 2.5, rel=0.02)
+
+
+def test_a_planets_outer_ring_turns_through_the_load_and_its_carrier_past_the_sensor():
+    scenario, _, carrier = planetary()
+    bearing = scenario.turbine.bearings[0]
+    for fault, turns in (("bearing_outer", True), ("bearing_inner", False)):
+        faults = [Fault(fault, order_offset=0)]
+        made = run(scenario, 2, faults=faults, mesh_m_s2=0, planet_pass=0.8)
+        power, order = envelope(made), bearing.orders[fault]
+        assert (peak(power, (order + bearing.shaft_order) * made.revs) > 0.8) == turns
+        assert peak(power, (order + carrier) * made.revs) > 0.8
+
+
+def test_a_far_sensor_hears_a_share_of_the_mesh_and_the_converter_ignores_speed():
+    scenario, gear, _ = planetary()
+    far = (Sensor("far", "vibration", gears=("other",)),)
+    made = run(scenario, 1, sensors=far, cross_talk=0.2, converter_m_s2=0.5, switching_hz=2000)
+    assert peak(made.samples[0], gear.mesh_order * made.revs) == approx(0.2, rel=0.02)
+    assert peak(made.samples[0], 4000 * np.arange(RATE_HZ) / RATE_HZ) == approx(0.5, rel=0.02)
