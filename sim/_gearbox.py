@@ -97,7 +97,8 @@ class Mesh:
         tooth = np.floor(mesh_cycles).astype(np.int64)
         passing = np.arange(tooth[0], tooth[-1] + 2)
         errors = np.sum([teeth[passing % len(teeth)] for teeth in self._teeth], axis=0)
-        return np.interp(mesh_cycles, passing, errors).astype(np.float32)
+        between: Real = np.interp(mesh_cycles, passing, errors)
+        return between.astype(np.float32)
 
     def _housing(self, frequency_hz: Real) -> tuple[Single, Single]:
         """Gain, and delay in cycles. The two go together as they do at a mode of a structure."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from edge.detectors.vibration.gears._tape import Single
 from edge.dsp.signals import Real
 
 BANDS = 6  # octaves, down from half the sample rate
@@ -32,11 +33,11 @@ class Bursts:
     def reset(self) -> None:
         self._held = np.zeros(self._margin, np.float32)
 
-    def feed(self, samples: Real, last: bool) -> Real:
+    def feed(self, samples: Real, last: bool) -> Single:
         """(BANDS, n): the squared envelope, for each STEP samples. It lags by up to a block."""
         held = np.concatenate([self._held, samples], dtype=np.float32)
         margin, stride = self._margin, self._length - 2 * self._margin
-        powers = [np.empty((BANDS, 0), np.float32)]
+        powers: list[Single] = [np.empty((BANDS, 0), np.float32)]
         while len(held) >= self._length or (last and len(held) > 2 * margin):
             block = held[: self._length]
             # Nothing is known of what would follow the end, so its last margin is left out.
@@ -46,7 +47,7 @@ class Bursts:
         self._held = held
         return np.concatenate(powers, axis=1)
 
-    def _powers(self, block: Real) -> Real:
+    def _powers(self, block: Single) -> Single:
         half = self._length // 2
         spectrum = np.fft.rfft((block - block.mean()) * self._taper)[:half]
         spectrum *= self._gains(spectrum.real**2 + spectrum.imag**2)
@@ -55,10 +56,10 @@ class Bursts:
             low = half >> (band + 1)
             row[:low] = spectrum[low : 2 * low]
         envelopes = np.fft.ifft(bands) * np.float32(2 / STEP)
-        power: Real = envelopes.real**2 + envelopes.imag**2
+        power: Single = envelopes.real**2 + envelopes.imag**2
         return power
 
-    def _gains(self, power: Real) -> Real:
+    def _gains(self, power: Single) -> Single:
         slots = power.reshape(-1, self._slot).mean(axis=1) + 1e-30
         round_about = sliding_window_view(np.pad(slots, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
         noise = np.sort(round_about)[:, NEIGHBOURS]
@@ -66,4 +67,5 @@ class Bursts:
         # Each edge takes the deeper cut of its two slots, so the gain has no steps that would ring.
         edges = np.minimum(np.append(cuts[0], cuts), np.append(cuts, cuts[-1]))
         places = np.arange(len(power)) / self._slot
-        return np.exp(np.interp(places, np.arange(len(edges)), edges)).astype(np.float32)
+        gains: Single = np.exp(np.interp(places, np.arange(len(edges)), edges), dtype=np.float32)
+        return gains

@@ -14,7 +14,7 @@ from edge.detectors.vibration.gears import _profiles as profiles
 from edge.detectors.vibration.gears._bursts import BANDS, STEP, Bursts
 from edge.detectors.vibration.gears._lock import PER_TOOTH, Lock, lock
 from edge.detectors.vibration.gears._profiles import CELLS, Average, Profile
-from edge.detectors.vibration.gears._tape import Tape
+from edge.detectors.vibration.gears._tape import Single, Tape
 from edge.detectors.vibration.gears._wheels import HARMONICS, Wheel, wheels_of
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Hop, Real, Rotation
@@ -71,7 +71,7 @@ class _Stage:
         self._held = np.empty((BANDS, 0), np.float32)
         self.power = Tape(BANDS, self._merge * STEP)
 
-    def feed(self, samples: Real, power: Real) -> None:
+    def feed(self, samples: Real, power: Single) -> None:
         self.signal.append(self._decimator.feed(samples[np.newaxis]))
         held = np.concatenate([self._held, power], axis=1, dtype=np.float32)
         whole = held.shape[1] // self._merge * self._merge

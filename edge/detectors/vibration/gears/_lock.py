@@ -44,7 +44,7 @@ def lock(signal: Real, wheel: Wheel, scales: tuple[float, float]) -> Lock:
         middle, bins = round(multiple * per_mesh), max(round(reach * per_mesh), 2)
         return power[max(middle - bins, 0) : middle + bins + 1]
 
-    harmonics = np.arange(1, HARMONICS + 1)
+    harmonics = range(1, HARMONICS + 1)
     noise = np.array([np.median(near(h, NOISE_REACH)) for h in harmonics])
     scale, lines = _best_comb(power, per_mesh, noise, wheel, scales)
     bands = [near(scale * line, LINE_REACH * line) for line in lines]

@@ -1,9 +1,14 @@
 """The latest stretch of a signal, addressed by the position of the source's samples."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp.signals import Real
 from edge.dsp.spectra import fast_length
+
+Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
 
 TONE_ERROR = 0.002  # as a share: the grid's frequency wanders, and no recorder's clock is exact
 
@@ -20,7 +25,7 @@ class Tape:
     def end(self) -> float:
         return self.start + self._step * self._values.shape[1]
 
-    def append(self, values: Real) -> None:
+    def append(self, values: Single) -> None:
         self._values = np.concatenate([self._values, values], axis=1, dtype=np.float32)
 
     def drop_before(self, position: float) -> None:
@@ -40,7 +45,8 @@ class Tape:
             values = _notched(values - values.mean(), self._step * without)
         sums = np.append(0.0, np.cumsum(values - values.mean(), dtype=np.float64))
         totals = np.interp(places, np.arange(first, first + len(sums)), sums)
-        return np.diff(totals) / np.maximum(np.diff(places), 1e-9)
+        means: Real = np.diff(totals) / np.maximum(np.diff(places), 1e-9)
+        return means
 
     def peaks(self, edges: Real) -> Real:
         """(rows, intervals): the highest value between each two rising positions."""
@@ -50,7 +56,7 @@ class Tape:
         return highest[:, :-1].astype(np.float64)
 
 
-def _notched(values: Real, tones: Real) -> Real:
+def _notched(values: Single, tones: Real) -> Single:
     """`tones` are in cycles a value."""
     length = fast_length(len(values))
     spectrum = np.fft.rfft(values, length)
