@@ -103,7 +103,7 @@ class Pipeline:
         rotation, track = (self._hop.rotation, self._hop.track) if self._hop else (None, None)
         return (
             60 * rotation.speed_hz if rotation else None,
-            track.amplitude_a / 2** 0.5 if track else None,
+            track.amplitude_a / 2**0.5 if track else None,
         )
 
     @property

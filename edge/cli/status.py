@@ -86,11 +86,13 @@ def _trouble(status: dict[str, Any], detail: bool) -> Iterator[str]:
 def _brief(status: dict[str, Any]) -> Iterator[str]:
     if status["monitor"]["state"] in ("watching", "degraded"):
         rows = status["subjects"]
+        rows = [r | {"reason": ""} if r["reason"] in status["limits"] else r for r in rows]
         yield from _section("Not judged in full", unjudged_lines(rows), MOST_OF_A_KIND + 1)
         if sound := [row for row in rows if row["state"] == "healthy" and row["fault"] != "sensor"]:
             faulty = {row["component"] for row in rows if row["state"] == "fault"}
             sound = [row for row in sound if row["component"] not in faulty]
             yield from [f"No fault: {one_line(listed(sound, 5))}"] * bool(sound)
+    yield from _section("Limits of this set-up", status["limits"], MOST_OF_A_KIND - 1)
     if status["relays"]:
         yield f"Relays:   {one_line('; '.join(_relays(status)))}" + _as_last_set(status)
     if status["turbine"]:
@@ -101,6 +103,7 @@ def _detail(status: dict[str, Any]) -> Iterator[str]:
     order = {"fault": 0, "cannot_judge": 1, "healthy": 2}
     rows = sorted(status["subjects"], key=lambda row: (order[row["state"]], -(row["score"] or 0)))
     yield from _section("Parts", [_subject(row) for row in rows])
+    yield from _section("Limits of this set-up", status["limits"])
     yield from _section("Detectors", [_detector(detector) for detector in status["detectors"]])
     yield from _section("Relays" + _as_last_set(status), _relays(status))
     if (gaps := status["gaps"])["count"]:

@@ -54,6 +54,9 @@ def parse(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomli.loads(text)
     except tomli.TOMLDecodeError as error:
+        # Text pasted from a web page; in a file that is valid with them, they are left alone.
+        if (plain := re.sub("[\u00a0\u202f\u2007]", " ", text)) != text:
+            return parse(path, plain)
         line = text.split("\n")[error.lineno - 1].strip()
         shown = re.sub(r"(password\w*).*", r"\1 ...", line, flags=re.IGNORECASE)[:80]
         raise InputError(
@@ -64,6 +67,8 @@ def parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _syntax_remedy(line: str, error: tomli.TOMLDecodeError) -> str:
+    if line.startswith("```"):
+        return "delete the lines of backticks"
     if re.search("[“”‘’]", line):
         return 'use straight quotes (")'
     if "\\" in line:

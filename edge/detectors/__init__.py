@@ -4,6 +4,7 @@
 DETECTORS = {
     "sensors": "edge.detectors.sensors",
     "winding": "edge.detectors.winding",
+    "converter": "edge.detectors.converter",
     "bearing_current": "edge.detectors.bearing",
     "imbalance": "edge.detectors.rotor._imbalance",
     "asymmetry": "edge.detectors.rotor._asymmetry",

@@ -14,6 +14,7 @@ from edge.findings import Judgement, Subject
 MEMORY_S = 1800.0
 WHOLE_ORDER = 0.01  # one bin of a frame
 LOUD_S = 120.0  # a level speaks for the fault that explains it until the next few are due
+OF_THE_CURRENT = ("winding", "bearing_current", "imbalance", "asymmetry", "eccentricity", "gear")
 TONAL_FAULTS = ("rotor_imbalance", "eccentricity", "stator_winding", "rotor_asymmetry", "converter")
 
 
@@ -26,6 +27,8 @@ class Rule(NamedTuple):
 
 
 RULES = (
+    # A lost half-wave mixes with every line of the current.
+    Rule("converter", "", math.inf, early=False),
     # Shorted turns distort the air-gap field, which raises the shaft's sidebands.
     Rule("stator_winding", "eccentricity", 1.0, early=False),
     # A damaged tooth of the pinion on the generator's shaft meshes once a turn.
@@ -61,6 +64,8 @@ class Precedence:
         if finding.fault == "vibration_level":
             return self._weigh_level(finding)
         for rule in RULES:
+            if rule.cause == "converter" and finding.detector not in OF_THE_CURRENT:
+                continue
             if not finding.fault.startswith(rule.effect) or (
                 rule.whole_orders and not _on_shaft_harmonic(finding)
             ):

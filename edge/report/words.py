@@ -42,7 +42,7 @@ _FAULTS = {
     "converter": (
         "converter",
         "An open switch or diode in the converter",
-        "Test the converter's switches, diodes and gate drivers",
+        "Read the converter's fault log, and test the named leg's switches and gate drivers",
     ),
 }
 _DETECTORS = {
@@ -96,7 +96,7 @@ def jobs(findings: Iterable[tuple[Subject, str | None]]) -> list[str]:
     for (fault, component), severity in findings:
         job = (_FAULTS[fault][2] if fault in _FAULTS else 'Inspect "{}"').format(component)
         # A short can burn through a winding, and a dead sensor hide it, before the next visit.
-        pressing = severity == "alarm" or fault in ("stator_winding", "sensor")
+        pressing = severity == "alarm" or fault in ("stator_winding", "sensor", "converter")
         urgent[job] = urgent.get(job, False) or pressing
     return [f"{job} {'soon' if soon else 'at the next visit'}." for job, soon in urgent.items()]
 

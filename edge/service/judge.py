@@ -84,6 +84,12 @@ class Judge:
     def accounts(self) -> list[Account]:
         return self._pipeline.accounts() if self._pipeline else []
 
+    def limits(self) -> list[str]:
+        """The detectors' notes of what they leave out, or risk."""
+        pipeline = self._pipeline
+        notes = map(pipeline.note, pipeline.detectors) if pipeline else ()
+        return list(dict.fromkeys(filter(None, notes)))
+
     def forget(self, subjects: Collection[Subject]) -> None:
         """Drop the evidence on these alone."""
         self._seen = {key for key in self._seen if key[1:] not in subjects}

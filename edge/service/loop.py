@@ -114,6 +114,8 @@ class Service:
         if not block.samples.size:
             return []
         source = self._input
+        if source.rate_hz != self._judge.rate_hz:  # other parts may now be watched
+            self._chores_at = 0.0
         self._recorder.samples(block, source.rate_hz, source.signal_s, source.trouble)
         return self._judge.feed(block, source.rate_hz, source.signal_s)
 

@@ -147,6 +147,7 @@ class Reporter:
                 "waiting": self.log.waiting,
             },
             "baselines": self._baselines,
+            "limits": self.judge.limits(),
             "config_digest": self._config_digest,
             "restart_due": self._edited,
         }

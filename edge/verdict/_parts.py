@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from drivers.errors import InputError
 from edge.findings import Subject
@@ -59,7 +60,8 @@ def find_part(
         own = next((named for named in _NAMED if subject.fault in KINDS[named]), None)
         if own and not any((part.kind, part.name) == (own, subject.component) for part in parts):
             parts.append(Part(own, subject.component))
-    found = [part for part in parts if part.name == name and kind in (None, part.kind)]
+    typed = normalize("NFC", name)  # systems differ in how they spell an accent
+    found = [p for p in parts if normalize("NFC", p.name) == typed and kind in (None, p.kind)]
     if len(found) > 1:
         kinds = " or ".join(f"--kind {part.kind}" for part in found)
         raise InputError(f'"{name}" could be {" or ".join(map(str, found))}; add {kinds}')

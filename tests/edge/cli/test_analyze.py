@@ -104,7 +104,7 @@ def test_bad_files_get_messages_and_the_others_their_verdicts(tmp_path, statorwa
 
 
 def test_check_lists_frequencies_and_what_is_not_watched(tmp_path, statorwatch):
-    printed = statorwatch("check", "-c", site(tmp_path, [1200, 1800])).stdout
+    printed = statorwatch("check", "-c", site(tmp_path, [1200, 1800], "induction")).stdout
     assert re.search(r"de: bearing_outer +3\.590 +generator +71\.8 to 107\.7", printed)
     assert re.search(r"Not watched:.*bearing_current +needs a speed channel", printed, re.DOTALL)
     refused = statorwatch("check", "-c", site(tmp_path, 15), status=2)

@@ -1,0 +1,45 @@
+"""Breaks one promise at a time in a copy of the source; a release test must then fail."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+# The test that must notice, and the change: a file, its text, and what that becomes.
+BREAKS = [
+    ("python_name", "edge/_moved.py", '"edge.analysis"', '"edge.analyse"'),
+    ("python_name", "edge/clock.py", "when", "moment"),
+    ("flags", "edge/cli/alarms.py", '"--open"', '"--only-open"'),
+    ("field_column", "edge/cli/analyze.py", '"duration_s"', '"length_s"'),
+    ("field_column", "edge/scada/registers.py", "FAULT_OPEN = 20", "FAULT_OPEN = 21"),
+    ("field_column", "edge/scada/messages.py", "VERSION = 1", "VERSION = 2"),
+    ("presets", "edge/config/learning.py", "24.0", "48.0"),
+    ("open_whole", "edge/store/captures.py", "VERSION = 1", "VERSION = 0"),
+    ("open_whole", "edge/store/_spare.py", "VERSION = 1", "VERSION = 2"),
+    ("carries_on", "edge/store/schema.py", "CREATE TABLE repairs", "CREATE TABLE notes"),
+    ("evidence", "edge/service/judge.py", "EVIDENCE_VERSION = 1", "EVIDENCE_VERSION = 2"),
+    ("baselines and li-", "edge/store/baseline_file.py", "VERSION = 1", "VERSION = 2"),
+    ("baselines and li-", "edge/store/baseline_summary.py", "VERSION = 1", "VERSION = 2"),
+]
+
+
+def is_noticed(test, name, old, new):
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(
+            shutil.copytree(CHECKOUT, f"{folder}/copy", ignore=shutil.ignore_patterns(".*"))
+        )
+        text = (copy / name).read_text()
+        assert old in text, (name, old)
+        (copy / name).write_text(text.replace(old, new))
+        line = [sys.executable, "-m", "pytest", "tests/releases", "-k", test]
+        path = {"PYTHONPATH": str(copy)}
+        done = subprocess.run(line, cwd=copy, env=os.environ | path, capture_output=True)
+        return done.returncode == 1
+
+
+if __name__ == "__main__":
+    for change in BREAKS:
+        print("noticed" if is_noticed(*change) else "MISSED ", *change, sep="  ", flush=True)
