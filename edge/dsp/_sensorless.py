@@ -23,7 +23,7 @@ HARMONIC_ZONE = 0.003
 # A comb that went in among the harmonics at synchronous speed, and has not come out, is still
 # there. That carries a slow shaft's frame through a crossing; for longer it would be a guess.
 _LONGEST_HIDDEN_S = 20.0
-_HIDDEN_ERROR = 2 * HARMONIC_ZONE
+_WITHIN_A_HOP = 0.012  # of slip; a faster crossing leaves most of each hop outside the zone
 _EAGER_HOPS, _ONE_HOP_IN = 12, 5
 _MESH_CYCLES = 40  # of the fastest mesh in a slice, which places it to about 1 %
 _LONGEST_SLICE_S = 2.0
@@ -95,7 +95,7 @@ class StatorLines:
         harmonics = [k for k in range(-BELT_HARMONICS, BELT_HARMONICS + 1) if k]
         teeth = [Tooth(6 * k * machine.pole_pairs, k, "generator") for k in harmonics]
         self._listener = _Listener(machine, rate_hz, teeth, SLICE_S, machine.grid_hz)
-        self._hidden_until_s = -np.inf
+        self._hidden_until_s, self._last_slip = -np.inf, 0.0
 
     def follow(self, sensed: Sensed) -> Speed:
         track = sensed.track
@@ -105,11 +105,13 @@ class StatorLines:
             return Speed()
         synchronous_hz = track.frequency_hz / self._pole_pairs
         if rotation := self._listener.sparingly(self.search, sensed):
-            near = abs(rotation.speeds_hz[-1] / synchronous_hz - 1) < _HIDDEN_ERROR
+            self._last_slip = abs(float(rotation.speeds_hz[-1]) / synchronous_hz - 1)
+            near = self._last_slip < _WITHIN_A_HOP
             self._hidden_until_s = sensed.end_s + _LONGEST_HIDDEN_S if near else -np.inf
             return if_in_range(rotation, self._machine, self.name)
         if sensed.end_s <= self._hidden_until_s:
-            rotation = steady(sensed.start_s, sensed.end_s, synchronous_hz, _HIDDEN_ERROR)
+            error = HARMONIC_ZONE + max(self._last_slip, HARMONIC_ZONE)
+            rotation = steady(sensed.start_s, sensed.end_s, synchronous_hz, error)
             return Speed(rotation, turning=True)
         why = "the current's speed lines are too weak, or the speed too near the synchronous one"
         return Speed(trouble=f"the speed is not known: {why}")
