@@ -9,6 +9,7 @@ from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
 from edge.config import checks
+from edge.config._web import Web
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.schema import Alarms, Config, Methods
@@ -20,7 +21,7 @@ from edge.config.vibration import Vibration
 
 MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
 _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "storage")
-_TABLES = (*_SINGLE, "modbus", "mqtt", *MOST)
+_TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
 
 
 def load_config(path: Path) -> Config:
@@ -57,6 +58,7 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
     storage = tables.read(Storage, ("storage",), data.get("storage", {}))
     modbus = tables.read(Modbus, ("modbus",), data["modbus"]) if "modbus" in data else None
     mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
+    web = tables.read(Web, ("web",), data["web"]) if "web" in data else None
 
     for where, problem in checks.between_tables(turbine, source, channels, bearings, gears, relays):
         tables.report(where, problem)
@@ -83,4 +85,5 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
         storage=storage,
         modbus=modbus,
         mqtt=mqtt,
+        web=web,
     )

@@ -9,6 +9,7 @@ from pydantic import Field
 from drivers.relays.base import RelaySettings
 from drivers.settings import Table
 from drivers.sources.base import SourceSettings
+from edge.config._web import Web
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.storage import Storage
@@ -49,6 +50,7 @@ class Config:
     storage: Storage
     modbus: Modbus | None
     mqtt: Mqtt | None
+    web: Web | None = None
 
     @cached_property
     def machine(self) -> Machine:

@@ -113,7 +113,7 @@ def charts(
     levels = []
     for name, rows in series.items():
         quantity, _, component = name.partition("/")
-        if component and quantity != "score":
+        if component and quantity not in ("score", "size"):
             label, unit = words.label_and_unit(quantity)
             limits = []
             if limit := vibration.limits_of(component).get(quantity):

@@ -175,7 +175,7 @@ class Service:
             self._log,
             self.relays,
             self._control,
-            Publishers(self.config, self._log, self._control.post),
+            Publishers(self.config, self._log, self._control.post, self._recorder.latest),
         )
         start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")

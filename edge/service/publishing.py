@@ -7,6 +7,7 @@ from typing import Any
 from edge.alarms import Request
 from edge.config.schema import Config
 from edge.scada import Publisher
+from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.trends import Period
 
@@ -18,7 +19,14 @@ logger = logging.getLogger(__name__)
 class Publishers:
     """All of them. One that fails is reported, and stops neither the loop nor the others."""
 
-    def __init__(self, config: Config, log: Log, request: Callable[[Request], bool]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        log: Log,
+        request: Callable[[Request], bool],
+        latest: Callable[[float], list[Capture]] = lambda _: [],
+    ) -> None:
+        """`latest` gives the last seconds of raw signal, and may be called during `update`."""
         self._all: Sequence[Publisher] = ()
         self.problems: list[str] = []
         if config.modbus or config.mqtt:

@@ -102,10 +102,16 @@ class Recorder:
             self._ring, self._rate_hz = Ring(self._config.machine.channels, rate_hz), rate_hz
         self._ring.add(block.samples, end_s)
 
+    def latest(self, seconds: float) -> list[Capture]:
+        """The last seconds of raw signal, one capture for each source that has any."""
+        return list(filter(None, [self._ring and self._ring.latest(seconds)]))
+
     def judgements(self, judgements: list[Judgement]) -> None:
         add = self._trends.add
         for j in judgements:
             add(("score", j.detector, j.fault, j.component), j.score)
+            if j.measure and j.fault != "vibration_level":  # whose levels follow below
+                add(("size", j.measure.name, j.fault, j.component), j.measure.value)
             if j.evidence and isinstance(values := j.evidence.get("trend"), dict):
                 for name, value in values.items():
                     if isinstance(value, int | float):

@@ -66,18 +66,24 @@ class Ring:
         while self._triggers and (cut or self._triggers[0].time_s + self._after_s <= self._end_s):
             event = self._triggers.pop(0)
             if self._count:
-                done.append((event.alarm, self._capture(event)))
+                done.append((event.alarm, self._capture(event.kind, event.time_s)))
         if cut:
             self._count = 0
         return done
 
-    def _capture(self, event: Event) -> Capture:
-        samples = np.roll(self._samples, -self._count, axis=1)[:, -self._count :]
+    def latest(self, seconds: float, kind: str = "live") -> Capture | None:
+        """A copy of the last seconds, or of as much as it holds since the last gap."""
+        most = max(1, round(seconds * self._rate_hz))
+        return self._capture(kind, self._end_s, most) if self._count else None
+
+    def _capture(self, kind: str, event_s: float, most: int = RING_BYTES) -> Capture:
+        count = min(most, self._count, self._samples.shape[1])
+        samples = self._samples.take(np.arange(self._count - count, self._count), 1, mode="wrap")
         return Capture(
-            event.kind,
+            kind,
             self._rate_hz,
-            self._end_s - samples.shape[1] / self._rate_hz,
-            event.time_s,
+            self._end_s - count / self._rate_hz,
+            event_s,
             [channel.name for channel in self._channels],
             [channel.scale for channel in self._channels],
             samples,
