@@ -17,7 +17,6 @@ from edge.machine import FIXED_SPEED_SPREAD, Bearing, Shaft
 
 # Below this there is no room for a carrier that the fault's second harmonic can ride on.
 SAMPLES_PER_IMPACT = 10
-SAME_LINE = 0.005  # as a share; about the width that slip gives a line
 
 
 def build(setup: Setup) -> "BearingVibration":
@@ -97,7 +96,7 @@ class BearingVibration:
         for subject in dict.fromkeys(news):
             loudest = self._loudest(subject)
             assert loudest
-            judgement = self._unless_another_shafts(loudest.latest[subject], loudest)
+            judgement = loudest.latest[subject]
             # While the channel that found a fault is blind, no other may call the bearing sound.
             runs = [v.runs.get(subject, 0) for v in self._verdicts if subject not in v.latest]
             if judgement.severity or MAPS_IN_A_ROW not in runs:
@@ -130,29 +129,6 @@ class BearingVibration:
             key=lambda v: (RANK[v.latest[subject].severity], v.latest[subject].score),
             default=None,
         )
-
-    def _unless_another_shafts(self, said: Judgement, by: Verdicts) -> Judgement:
-        """One line may fit bearings on two shafts. It goes to the one that it fits best."""
-        if not said.severity:
-            return said
-        line, misfit = _line(said, by)
-        for other in self._ears[by.listener.ear]:
-            for rival in other.latest.values() if other is not by else ():
-                if rival.severity:
-                    rival_line, rival_misfit = _line(rival, other)
-                    if abs(rival_line / line - 1) < SAME_LINE and rival_misfit < misfit:
-                        why = f'The {PARTS[rival.fault]} of "{rival.component}" fits this better.'
-                        message = f"{why} {said.message}"
-                        return replace(
-                            said, score=0.99, severity=None, suspicion=True, message=message
-                        )
-        return said
-
-
-def _line(finding: Judgement, by: Verdicts) -> tuple[float, float]:
-    """Its order on the generator's shaft, and how far it is from the nominal one."""
-    order, nominal = finding.evidence["order"], finding.evidence["nominal_order"]
-    return order * by.listener.shaft.ratio, abs(order / nominal - 1)
 
 
 def _hidden(subject: Subject, listener: Listener) -> str:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from edge.detectors.vibration._known import Mask
 from edge.detectors.vibration._lines import LINE_WIDTH, Indices, Lines
+from edge.detectors.vibration._suspects import Suspect
 from edge.dsp.signals import Real
 
 # In a band where a fault rings, a family this much weaker may be only its by-product. Any other
@@ -26,21 +27,20 @@ class Claims:
         self._strongest = np.zeros(len(lines.power))
         self.faults = 0
 
-    def add(
-        self, order: float, shaft: float, cage: float, carrier: float, turns: bool, fault: bool
-    ) -> None:
+    def add(self, suspect: Suspect, order: float, speed_factor: float, fault: bool) -> None:
         """A line claims its harmonics and their sidebands, in each band up to its own strength.
 
-        `turns`: it comes from the ring that turns. `fault`: it is strong enough to be named.
+        `fault`: it is strong enough to be named.
         """
-        lines = self._lines
+        lines, shaft = self._lines, suspect.shaft * speed_factor
+        cage, carrier = suspect.cage * order / suspect.order, suspect.carrier * speed_factor
         bands = np.arange(len(lines.power))
         strengths = lines.strength(bands, np.full(len(bands), order))
         near = np.arange(-NEAR_SIDEBANDS, NEAR_SIDEBANDS + 1.0)
         sidebands = np.outer([shaft, cage], near).ravel()
-        if turns:
+        if suspect.carried_by == "shaft":
             sidebands = shaft * np.arange(-LOAD_ZONE_SIDEBANDS, LOAD_ZONE_SIDEBANDS + 1.0)
-            every = shaft * np.arange(-round(lines.top_order), lines.top_order)
+            every = shaft * np.arange(-4 * round(order / shaft), 2 * order / shaft)
             self._mark(order * np.arange(1.0, 3), every, FAR_SHARE * strengths)
         if carrier:  # a planet's damage comes and goes as the carrier takes it past the sensor
             sidebands = np.add.outer(sidebands, carrier * near[1:-1]).ravel()

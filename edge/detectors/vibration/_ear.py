@@ -28,7 +28,7 @@ class Sound(NamedTuple):
 class Ear:
     def __init__(self, setup: Setup, row: int) -> None:
         self._rate_hz = setup.rate_hz
-        self._row = row
+        self.row = row
         self._stated = setup.machine.speed_from == "stated"
         self._mains_hz = hearing.mains_hz(setup.machine)
         self.channel = setup.machine.channels[row].name
@@ -47,7 +47,7 @@ class Ear:
         if self.blind or not wanted or not hop.rotation:
             self._unbroken = False
             return None
-        samples, quality = hop.samples[self._row], hop.quality[self._row]
+        samples, quality = hop.samples[self.row], hop.quality[self.row]
         if not self._unbroken:
             self.whitener = Whitener(self._rate_hz)
             # Single precision is enough once the bias is gone and the unit is out of the way.

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from edge.detectors.vibration._families import HARMONICS, ma_slice
 from edge.detectors.vibration._lines import CLEAR_NATS
-from edge.detectors.vibration._scene import Family, Reading, carried_by
+from edge.detectors.vibration._scene import Family, Reading
+from edge.detectors.vibration._suspects import carried_by
 from edge.dsp.signals import Real
 from edge.findings import Plot, Severity
 from edge.machine import Bearing

@@ -8,9 +8,10 @@ import numpy as np
 
 from edge.detectors.vibration import _impostors as impostors
 from edge.detectors.vibration._claims import Claims
-from edge.detectors.vibration._known import Mask
+from edge.detectors.vibration._known import APART_BINS, Mask
 from edge.detectors.vibration._lines import REACH_BINS, Indices, Lines
-from edge.detectors.vibration._scene import Family, Reading, Scene, carried_by
+from edge.detectors.vibration._scene import Family, Reading, Scene
+from edge.detectors.vibration._speed import refined
 from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Bearing
@@ -20,14 +21,17 @@ STATED_SPEED_ERROR = 0.02  # nameplates and logbooks are this far off
 # A train of impacts has a second harmonic; two tones that beat, or a smooth swell, do not.
 OVERTONE_NATS = 11.0
 SUSPICION_SCORE = 0.5
+LOWEST_BIN = 8  # for another shaft's fault; the harmonics of a slower one merge into the floor
+SIDEBAND_SHARE = 0.25  # of a line, on both sides, to tell two faults of one order apart
 # Impacts are sharp if each of their first three harmonics has this share of the first.
 SHARP = 2 / 3
 # Where a line has another likely cause, only sharp impacts count, and for this much less.
 UNLIKELY = 2 / 3
 SKIDDING = 2 * ORDER_TOLERANCE  # badly damaged or unloaded rollers hold the cage back this far
 MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
-ALL_TONES = 0.99  # of a band's power
+MOSTLY_TONES, ALL_TONES = 0.9, 0.99  # of a band's power
 MAINS_TOLERANCE = 0.002  # grids keep within 0.1 Hz
+FIXED_SHARE = 0.7  # a line of the mains is at least as strong against time as against angle
 # With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
 STANDING_MAINS_TOLERANCE = 0.006
 
@@ -69,25 +73,23 @@ class _Search:
     def __init__(self, lines: Lines, scene: Scene) -> None:
         self._lines = lines
         self._scene = scene
-        self._bearings = {bearing.name: bearing for bearing in scene.bearings}
-        self._nominal = {
-            Subject(fault, bearing.name): order
-            for bearing in scene.bearings
-            for fault, order in bearing.orders.by_fault().items()
+        self._suspects = {
+            s.subject: s
+            for s in scene.suspects
+            if s.subject in scene.limits or LOWEST_BIN / lines.revs < s.order < lines.top_order / 2
         }
-        # The shaft's own line is safe to look for further afield than a fault's.
-        error = max(1.75 * scene.speed_error, 0.5 / lines.revs)
-        lowest_fault = min(bearing.orders.outer for bearing in scene.bearings)
-        shaft, sure = impostors.shaft_order(lines, error, lowest_fault) or (1.0, False)
-        self._turning = sure
-        self._shaft = shaft if scene.speed_error else 1.0
-        # The true speed over that in use lies between these.
-        self._slowest = self._shaft if sure else min(self._shaft, 1 - scene.speed_error)
-        self._fastest = self._shaft if sure else max(self._shaft, 1 + scene.speed_error)
+        faults = [
+            s.order for s in self._suspects.values() if s.subject in scene.limits and not s.is_cage
+        ]
+        self._speed = refined(lines, scene.speed_error, scene.known.swells, faults)
+        self._shaft = self._speed.factor
         # Round very loud tones their skirts are left, and beat. Impacts fill other bands too,
         # unless they are so regular that they make tones of everything.
         self._all_tones = scene.tonal_shares > ALL_TONES
         self._all_tones &= self._all_tones[: lines.map.slices].mean() < 0.5
+        # Where tones are many, what is left of them beats too, but smoothly.
+        self._mostly_tones = scene.tonal_shares > MOSTLY_TONES
+        self._mostly_tones &= self._mostly_tones[: lines.map.slices].mean() < 0.5
         self._known = scene.known.at_speed(self._shaft)
         self._claims = Claims(lines)
         self._bands = np.arange(len(lines.power))
@@ -95,20 +97,22 @@ class _Search:
 
     def run(self) -> Reading:
         lines = self._lines
-        heard = {subject: self._peaks(subject) for subject in self._nominal}
+        heard = {subject: self._peaks(subject) for subject in self._suspects}
         peaks = {subject: self._unexplained(found) for subject, found in heard.items()}
-        levels = {subject: self._level(subject, found) for subject, found in peaks.items()}
-        sizes = {subject: self._sizes_by_band(subject, found) for subject, found in heard.items()}
+        judged = self._scene.limits
+        levels = {subject: self._level(subject, peaks[subject]) for subject in judged}
+        sizes = {subject: self._sizes_by_band(subject, heard[subject]) for subject in judged}
         families: list[Family] = []
         while found := [f for s, p in peaks.items() if len(p.bands) and (f := self._best(s, p))]:
             if max(max(f.score, f.plain_score) for f in found) < SUSPICION_SCORE:
                 families += found
                 break
-            family = self._nearest_bearing(max(found, key=self._precedence), found)
+            family = self._likeliest(max(found, key=self._precedence), found)
             family = replace(family, doubt=self._doubt(family))
             families.append(family)
             if not family.doubt or family.score >= 1:
-                self._claim(family)
+                suspect = self._suspects[family.subject]
+                self._claims.add(suspect, family.order, self._shaft, family.named)
             for subject in (family.subject, *family.rivals):
                 left = peaks.pop(subject)
                 if family.doubt:  # a true fault may lie beside it
@@ -116,16 +120,16 @@ class _Search:
                         np.abs(left.orders - family.order) > 1.5 / lines.revs
                     )
         families.sort(key=lambda f: (not f.named, -f.score))
-        return Reading(lines, self._shaft, self._turning, families, levels, sizes)
+        return Reading(lines, self._shaft, self._speed.turning, families, levels, sizes)
 
     def _peaks(self, subject: Subject) -> Peaks:
-        lines, order = self._lines, self._nominal[subject]
+        lines, order = self._lines, self._suspects[subject].order
         slack = 0.25 / lines.revs
-        low = order * self._slowest * (1 - ORDER_TOLERANCE) - slack
-        high = order * self._fastest * (1 + ORDER_TOLERANCE) + slack
+        low = order * self._speed.slowest * (1 - ORDER_TOLERANCE) - slack
+        high = order * self._speed.fastest * (1 + ORDER_TOLERANCE) + slack
         # A slow cage passes the standing ring less often, and the turning ring passes it more.
         further = order * (SKIDDING - ORDER_TOLERANCE)
-        turns = self._carried_by(subject) == "shaft"
+        turns = self._suspects[subject].carried_by == "shaft"
         bands, orders = lines.peaks(low - further * (not turns), high + further * turns)
         listed = self._known.is_listed(orders, lines.revs)
         return Peaks(bands, orders, listed, (orders < low) | (orders > high))
@@ -134,7 +138,8 @@ class _Search:
         lines, (bands, orders, listed, _) = self._lines, peaks
         if not len(bands):
             return peaks
-        struck = self._known.explain(lines, bands, orders) | self._is_block_rate(bands, orders)
+        struck = self._known.explain(lines, bands, orders, self._speed.error)
+        struck |= self._is_block_rate(bands, orders)
         # What a shaft does, it does alike in every turn, and that makes tones.
         struck |= listed & (self._scene.tonal_shares[bands] > MOST_REPEATED)
         peaks = peaks.only(~struck & ~self._all_tones[bands])
@@ -169,7 +174,7 @@ class _Search:
         strengths = np.array([self._lines.strength(bands, k * peaks.orders) for k in (1, 2, 3)])
         plain, sharp = weights * strengths[0], weights * strengths.min(axis=0)
         undiluted = sharp / np.minimum(weights * self._steady[bands], 1)
-        unlikely = peaks.listed | peaks.skidding
+        unlikely = peaks.listed | peaks.skidding | self._mostly_tones[bands]
         sizes = np.where(unlikely, UNLIKELY * sharp, np.maximum(plain, undiluted))
         return sizes, np.where(unlikely, 0, np.minimum(plain, sharp / SHARP))
 
@@ -188,7 +193,8 @@ class _Search:
         return sizes
 
     def _best(self, subject: Subject, peaks: Peaks) -> Family | None:
-        lines, limit, bands = self._lines, self._scene.limits[subject], peaks.bands
+        lines, bands = self._lines, peaks.bands
+        limit = self._scene.limits.get(subject, self._scene.plain_limit)
         rows, harmonics = bands[:, None], peaks.orders[:, None] * np.arange(1, HARMONICS + 1)
         bins = lines.bins_near(rows, harmonics)
         taken = self._claims.cover(rows, bins) | (harmonics > lines.top_order)
@@ -206,7 +212,7 @@ class _Search:
         learned = limit.learned[bands]
         over_limit = np.maximum((sizes - learned) / (limit.by_band[bands] - learned), 0.01)
         if limit.faint < limit.plain and not self._claims.faults:
-            turns = self._carried_by(subject) == "shaft"
+            turns = self._suspects[subject].carried_by == "shaft"
             alone = impostors.stands_alone(lines, bands, peaks.orders, self._shaft, turns)
             over_limit = np.maximum(over_limit, alone * sharp / limit.faint)
         scores = np.minimum(over_limit, certainty)
@@ -225,23 +231,35 @@ class _Search:
         counts = max(family.score, family.plain_score) >= 1
         return family.subject.fault != "bearing_cage" and counts, family.plain_score
 
-    def _nearest_bearing(self, family: Family, found: list[Family]) -> Family:
-        same = [f for f in found if abs(f.order - family.order) * self._lines.revs < 1]
-        off = {f.subject: abs(f.order / self._shaft / self._nominal[f.subject] - 1) for f in same}
-        same.sort(key=lambda f: off[f.subject])
-        likely = ORDER_TOLERANCE + self._fastest - self._slowest + 0.25 / self._lines.revs
-        rivals = (f.subject for f in same[1:] if off[f.subject] <= max(likely, min(off.values())))
-        return replace(same[0], rivals=tuple(rivals))
+    def _likeliest(self, family: Family, found: list[Family]) -> Family:
+        """Of the faults that fit one line: by the sidebands, and then by the nominal order."""
+        lines, speed = self._lines, self._speed
+        same = [f for f in found if abs(f.order - family.order) * lines.revs < 1]
+        usual = ORDER_TOLERANCE + speed.fastest - speed.slowest + 0.25 / lines.revs
+
+        def rank(one: Family) -> tuple[bool, bool, int, float]:
+            suspect = self._suspects[one.subject]
+            off = abs(one.order / self._shaft / suspect.order - 1)
+            at = one.order + suspect.spacing * self._shaft * np.array([0, -1, 1])
+            own, *beside = lines.height(np.array(family.band), at)
+            shown = min(beside) > SIDEBAND_SHARE * own
+            resolved = suspect.spacing * lines.revs >= APART_BINS
+            return not suspect.heard, off > usual, (0 if shown else 2) if resolved else 1, off
+
+        best, *others = sorted(same, key=rank)
+        # One with other sidebands has been told apart, but it has no claim to the line either.
+        rivals = tuple(other.subject for other in others if rank(other)[:2] == rank(best)[:2])
+        return replace(best, rivals=rivals)
 
     def _doubt(self, family: Family) -> str:
         lines, scene, band, order = self._lines, self._scene, family.band, family.order
-        carrier = self._carried_by(family.subject)
+        carrier = self._suspects[family.subject].carried_by
         # A roller strikes the two races unequally, so it has lines at half its own rate.
         if impostors.in_denser_comb(lines, band, order, 3 if carrier == "cage" else 2):
             return "a harmonic of slower knocks, as from a loose part or a gear tooth"
         if not carrier and impostors.is_waviness(lines, band, order, self._shaft):
             return "the waviness of a sound bearing"
-        standing = scene.stated and not self._turning
+        standing = scene.stated and not self._speed.turning
         slack = order * (STANDING_MAINS_TOLERANCE if standing else MAINS_TOLERANCE)
         slack += 0.3 / lines.revs
         low_hz, high_hz = (order - slack) * scene.speeds_hz[0], (order + slack) * scene.speeds_hz[1]
@@ -249,22 +267,8 @@ class _Search:
             if not low_hz <= harmonic * hz <= high_hz:
                 continue
             fixed = scene.fixed_lines.get(harmonic * hz)
-            if fixed is not None and fixed[band] < family.coherence / 2:
+            if fixed is not None and fixed[band] < FIXED_SHARE * family.coherence:
                 continue  # it is far stronger against angle than against time
             if not impostors.unlike_mains(lines, band, order, harmonic, scene.tonal_shares[band]):
                 return f"a harmonic of the {hz:g} Hz mains"
         return ""
-
-    def _claim(self, family: Family) -> None:
-        cage = self._bearings[family.subject.component].orders.cage
-        self._claims.add(
-            family.order,
-            self._shaft,
-            cage * family.order / self._nominal[family.subject],
-            self._shaft * self._scene.carrier_order,
-            turns=self._carried_by(family.subject) == "shaft",
-            fault=family.named,
-        )
-
-    def _carried_by(self, subject: Subject) -> str:
-        return carried_by(self._bearings[subject.component], subject.fault)

@@ -20,25 +20,6 @@ LEAST_STEADY = 0.25  # so no line is named below a quarter of the plain limit
 MOST_TONAL = 0.15
 
 
-def shaft_order(lines: Lines, error: float, lowest_fault: float) -> tuple[float, bool] | None:
-    """Where the shaft's own modulation lies, within `error` of order 1, and whether that is sure.
-
-    High harmonics would place it better, but one of them may be a fault's line.
-    """
-    guesses = []  # (harmonic, order over harmonic, weight)
-    for harmonic in (1, 2, 3):
-        if harmonic == 1 or harmonic * (1 + 2 * error) < lowest_fault:
-            bands, orders = lines.peaks(harmonic * (1 - error), harmonic * (1 + error))
-            ratios = lines.ratio[bands, lines.bins_near(bands, orders)]
-            if len(bands) and lines.nats(ratios.max()) > 2 * CLEAR_NATS:
-                order = float(orders[ratios.argmax()])
-                guesses.append((harmonic, order / harmonic, ratios.max() * harmonic**2))
-    groups = [[g for g in guesses if abs(g[1] - one[1]) < 0.4 / lines.revs] for one in guesses]
-    if not (agreeing := max(groups, key=len, default=None)):
-        return None
-    return max(agreeing, key=lambda guess: guess[2])[1], len(agreeing) > 1 or agreeing[0][0] == 1
-
-
 def steady_shares(lines: Lines, shaft: float) -> Real:
     """Of each band's power, what is left without the noise that swells smoothly with the shaft.
 

@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 APART_BINS = 5  # a strong line's skirts reach nearly this far
 # An envelope is never negative, so no sideband is stronger than its line. This allows for noise.
 LINE_OVER_SIDEBAND = 1.3
+TWIN_SHARE = 0.4  # sidebands come in pairs; on the measured rigs the lesser has this much
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class KnownLines:
     listed: Real  # those and their higher harmonics
     rates: Real  # at which something turns or meshes, and so may make a comb of any length
     turns: Real  # the shafts' speeds, at which anything may be modulated
+    swells: Real  # those that a sound machine shows: all but the planets'
     names: tuple[str, ...]  # of the certain ones
 
     @classmethod
@@ -44,17 +46,20 @@ class KnownLines:
         ]
         firsts = [line for line in lines if line.harmonic == 1]
         rates = np.unique(orders(firsts).round(9))
+        turns = [line for line in firsts if line.kind == "shaft"]
+        planets = {gear.planet.name for gear in machine.gears if gear.planet}
         return cls(
             certain=orders(certain),
             listed=np.sort([*orders(list(lines)), *np.arange(1.0, top_order)]),
             rates=rates[rates < top_order / 2],
-            turns=orders([line for line in firsts if line.kind == "shaft"]),
+            turns=orders(turns),
+            swells=orders([line for line in turns if line.part not in planets]).round(9),
             names=tuple(line.name for line in certain),
         )
 
     def at_speed(self, factor: float) -> "KnownLines":
         certain, listed, rates = factor * self.certain, factor * self.listed, factor * self.rates
-        return KnownLines(certain, listed, rates, factor * self.turns, self.names)
+        return KnownLines(certain, listed, rates, factor * self.turns, self.swells, self.names)
 
     def hiding(self, order: float, revs: int) -> str:
         """The line that a fault at this order could not be told from, if any."""
@@ -62,25 +67,27 @@ class KnownLines:
         return self.names[nearest] * bool(abs(self.certain[nearest] - order) * revs < REACH_BINS)
 
     def is_listed(self, orders: Real, revs: int) -> Mask:
-        return _near(self.listed, orders, revs)
+        return _near(self.listed, orders, REACH_BINS / revs)
 
-    def explain(self, lines: Lines, bands: Indices, orders: Real) -> Mask:
-        """Which of these peaks a shaft or a gear makes.
+    def explain(self, lines: Lines, bands: Indices, orders: Real, error: float) -> Mask:
+        """Which of these peaks a shaft or a gear makes. The speed may be off by the share `error`.
 
         A slow shaft has a harmonic in every bin, so a place proves nothing by itself. But its
         harmonics are a comb, and a tooth of a comb has neighbours of its own size.
         """
         revs, rows, at = lines.revs, bands[:, None], orders[:, None]
         own = lines.height(rows, at)
-        on_comb = np.abs(at - self.rates * np.rint(at / self.rates)) * revs < REACH_BINS
+        reach = REACH_BINS / revs + error * orders
+        on_comb = np.abs(at - self.rates * np.rint(at / self.rates)) < reach[:, None]
         step = self.rates * np.ceil(APART_BINS / revs / self.rates)
         beside = np.minimum(lines.height(rows, at - step), lines.height(rows, at + step))
         tooth = on_comb & (beside >= COMB_SHARE * own)
         offsets = np.outer(self.turns[self.turns * revs >= APART_BINS], (-2, -1, 1, 2)).ravel()
         sideband = lines.height(rows, at + offsets) > LINE_OVER_SIDEBAND * own
-        return np.asarray(_near(self.certain, orders, revs) | tooth.any(1) | sideband.any(1))
+        sideband &= lines.height(rows, at + 2 * offsets) > TWIN_SHARE * own
+        return np.asarray(_near(self.certain, orders, reach) | tooth.any(1) | sideband.any(1))
 
 
-def _near(rising: Real, orders: Real, revs: int) -> Mask:
-    below, above = np.searchsorted(rising, [orders - REACH_BINS / revs, orders + REACH_BINS / revs])
+def _near(rising: Real, orders: Real, reach: float | Real) -> Mask:
+    below, above = np.searchsorted(rising, [orders - reach, orders + reach])
     return np.asarray(above > below)

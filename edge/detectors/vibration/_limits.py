@@ -68,6 +68,8 @@ class Limits:
         self._by_band = setup.baselines.get(spec(f"{name} by band", size + 2, tolerance))
         self.vouched = self._highest.vouched
 
+        none = np.zeros(len(layout.bands_hz))
+        self.plain = Limit(COHERENCE_LIMIT, none, none + COHERENCE_LIMIT, COHERENCE_LIMIT)
         low_hz, high_hz = layout.bands_hz.T
         widths = np.rint((high_hz - low_hz) * layout.window / layout.rate_hz)
         kinds = np.searchsorted(BAND_WIDTHS, widths)

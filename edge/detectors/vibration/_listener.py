@@ -14,6 +14,7 @@ from edge.detectors.vibration._known import KnownLines
 from edge.detectors.vibration._limits import COHERENCE_LIMIT, Limits, Usual
 from edge.detectors.vibration._lines import Lines
 from edge.detectors.vibration._scene import Reading, Scene
+from edge.detectors.vibration._suspects import suspects
 from edge.dsp.cyclic import (
     FRAME_REVS,
     SHORTEST_REVS,
@@ -52,8 +53,8 @@ class Listener:
 
         self._stated = machine.speed_from == "stated"
         self._published = setup.options.vibration.method == "published"
-        carriers = [gear.input.ratio for gear in machine.gears if gear.planet == self.shaft]
-        self.carrier_order = sum(carriers[:1]) / self.shaft.ratio
+        heard = hearing.bearings_heard(machine, machine.channels[ear.row])
+        self._suspects = suspects(machine, self.shaft, heard)
         top_speed_hz = machine.shaft_hz[1] * self.shaft.ratio
         self._layout = Layout(setup.rate_hz, top_speed_hz, families.top_order(bearings))
         self.known = KnownLines.of(machine, self.shaft, self._layout.top_order)
@@ -128,8 +129,7 @@ class Listener:
         point, powers = Point(60 * speed_hz / self.shaft.ratio), self.ear.powers(spectrum.bands_hz)
         usual = self.limits.at(point, powers[-1])
         scene = Scene(
-            bearings=self.bearings,
-            carrier_order=self.carrier_order,
+            suspects=self._suspects,
             stated=self._stated,
             speed_error=_speed_error(self._setup.machine, self._speed_error),
             speeds_hz=(min(self._speeds_hz), max(self._speeds_hz)),
@@ -140,6 +140,7 @@ class Listener:
             block_hz=self.ear.whitener.block_hz,
             nats_needed=self._nats_needed(spectrum, speed_hz),
             limits=usual.limits,
+            plain_limit=self.limits.plain,
             published=self._published,
         )
         reading = families.read(lines, scene)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from edge.detectors.vibration._known import KnownLines
 from edge.detectors.vibration._lines import Lines
+from edge.detectors.vibration._suspects import Suspect
 from edge.dsp.signals import Real
 from edge.findings import Subject
-from edge.machine import Bearing
 
 
 class Limit(NamedTuple):
@@ -24,8 +24,7 @@ class Limit(NamedTuple):
 class Scene:
     """What is known besides the map. Orders and speeds are of the bearings' own shaft."""
 
-    bearings: Sequence[Bearing]
-    carrier_order: float  # for a planet's bearings, and otherwise 0
+    suspects: Sequence[Suspect]
     stated: bool  # the speed is not measured, so the machine may even stand
     speed_error: float  # how far off the speed in use may be, as a share
     speeds_hz: tuple[float, float]  # the lowest and highest in use
@@ -35,7 +34,8 @@ class Scene:
     tonal_shares: Real  # of each band's power
     block_hz: float  # the whitener's
     nats_needed: float
-    limits: Mapping[Subject, Limit]
+    limits: Mapping[Subject, Limit]  # for the faults that this map is to judge
+    plain_limit: Limit  # for the others
     published: bool = False  # use Ma's carrier slice, not the band with the best evidence
 
 
@@ -63,10 +63,3 @@ class Reading:
     families: list[Family]
     levels: dict[Subject, float]  # the highest weighted coherence near each order, fault or not
     sizes: dict[Subject, Real]  # of any line near each order, in each band
-
-
-def carried_by(bearing: Bearing, fault: str) -> str:
-    """What carries the damage through the load zone, and so spaces its sidebands, if anything."""
-    if fault == f"bearing_{bearing.turning}":
-        return "shaft"
-    return "cage" if fault == "bearing_roller" else ""
