@@ -66,7 +66,13 @@ def healthy_case(seed):
 
 
 def _hum(p, hz, harmonics=7):
-    return sum(p.tone(k * hz) / k for k in range(1, harmonics + 1))
+    # By Horner's rule, which is far quicker than a cosine for each.
+    turn, total = np.exp(2j * np.pi * hz * p.times_s), np.zeros(len(p.times_s), complex)
+    phases = np.exp(2j * np.pi * p.rng.random(harmonics))
+    for k in range(harmonics, 0, -1):
+        total += phases[k - 1] / k
+        total *= turn
+    return total.real
 
 
 def _spikes(p, hz):

@@ -13,6 +13,9 @@ from edge.machine import Machine, Shaft
 
 Mask = NDArray[np.bool_]
 
+# These lines may be sharp and stand alone, as a bearing's do. A planet's tooth strikes twice in a
+# turn. Blades pass smoothly, so sharp impacts at their rate are something else.
+CERTAIN_HARMONICS = {"shaft": 1, "tooth": 2, "mesh": 3, "blades": 0}
 APART_BINS = 5  # a strong line's skirts reach nearly this far
 # An envelope is never negative, so no sideband is stronger than its line. This allows for noise.
 LINE_OVER_SIDEBAND = 1.3
@@ -26,8 +29,8 @@ class KnownLines:
     certain: Real  # the lowest lines of shafts and gears, which are never a bearing's
     listed: Real  # those and their higher harmonics
     rates: Real  # at which something turns or meshes, and so may make a comb of any length
-    turns: Real  # the shafts' speeds, at which anything may be modulated
-    swells: Real  # those that a sound machine shows: all but the planets'
+    turns: Real  # the speeds of shafts and cages, at which anything may be modulated
+    swells: Real  # the speeds of the shafts that a sound machine shows: all but the planets
     names: tuple[str, ...]  # of the certain ones
 
     @classmethod
@@ -38,21 +41,17 @@ class KnownLines:
         def orders(some: list[Known]) -> Real:
             return np.array([line.order / shaft.ratio for line in some])
 
-        # Blades pass smoothly, so sharp impacts at their rate are something else.
-        certain = [
-            line
-            for line in lines
-            if line.kind == "mesh" or (line.harmonic <= 2 and line.kind != "blades")
-        ]
+        certain = [line for line in lines if line.harmonic <= CERTAIN_HARMONICS[line.kind]]
         firsts = [line for line in lines if line.harmonic == 1]
         rates = np.unique(orders(firsts).round(9))
         turns = [line for line in firsts if line.kind == "shaft"]
+        cages = [bearing.orders.cage * bearing.shaft.ratio for bearing in machine.bearings]
         planets = {gear.planet.name for gear in machine.gears if gear.planet}
         return cls(
             certain=orders(certain),
             listed=np.sort([*orders(list(lines)), *np.arange(1.0, top_order)]),
             rates=rates[rates < top_order / 2],
-            turns=orders(turns),
+            turns=np.unique([*orders(turns), *np.divide(cages, shaft.ratio)]),
             swells=orders([line for line in turns if line.part not in planets]).round(9),
             names=tuple(line.name for line in certain),
         )

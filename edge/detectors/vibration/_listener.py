@@ -144,7 +144,7 @@ class Listener:
             published=self._published,
         )
         reading = families.read(lines, scene)
-        found = any(family.named for family in reading.families)
+        found = any(f.named and f.subject in usual.limits for f in reading.families)
         self.blind = "" if found else self._why_unfit(reading, scene, usual)
         if self.blind:
             return False

@@ -46,6 +46,8 @@ def refined(lines: Lines, error: float, shafts: Real, faults: Sequence[float]) -
     if not error:
         return Speed(1.0, 1.0, 1.0, 0.0, sure)
     order, factor, _ = max(agreeing, key=lambda guess: guess[2], default=(1.0, 1.0, 0.0))
+    if (left := PLACED_BINS / lines.revs / order) >= error:
+        return Speed(1.0, 1 - error, 1 + error, error, sure)
     if sure:
-        return Speed(factor, factor, factor, PLACED_BINS / lines.revs / order, True)
+        return Speed(factor, factor, factor, left, True)
     return Speed(factor, min(factor, 1 - error), max(factor, 1 + error), error, False)

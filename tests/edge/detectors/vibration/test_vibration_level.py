@@ -5,8 +5,9 @@ import pytest
 
 from drivers.sources.base import Block
 from edge.detectors.options import Options
-from edge.detectors.vibration_options import Limit, VibrationOptions
+from edge.detectors.vibration_options import Band, Limit, VibrationOptions
 from edge.dsp.levels import Levels
+from edge.findings import Measure
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.simulated import MA, analyzed
@@ -103,3 +104,44 @@ def test_values_that_are_not_numbers_are_a_sensor_fault():
     signal[::100] = np.nan
     [finding] = judged(signal, MA, RATE_HZ).findings
     assert finding.evidence == {"problem": "invalid"}
+
+
+def banded(limit, *band):
+    chosen = VibrationOptions(limits={"x": limit}, bands=[Band("x", *band)])
+    return Options(vibration=chosen)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "band_hz", "tones_hz"),
+    [
+        (False, (0.1, 10), [0.2, 3]),
+        (True, (0.1, 10), [0.2, 3]),
+        (False, (0.1, 1000), [0.2, 3, 24, 600]),  # 24 Hz lies in both of the spectra used
+        (False, (10, 2000), [24, 600]),
+    ],
+)
+def test_a_band_holds_its_own_tones_and_nothing_of_a_loud_mesh_or_drift(
+    velocity, band_hz, tones_hz
+):
+    times_s = np.arange(90 * RATE_HZ) / RATE_HZ
+    peaks = {0.2: 0.05, 3: 0.1, 24: 0.2, 600: 0.3, 2396.3: 50}
+    signal = sum(peak * np.sin(2 * np.pi * hz * times_s) for hz, peak in peaks.items())
+    options = banded(Limit(1e3), velocity, band_hz, 10)
+    said = said_live(signal + 9.81 + 0.01 * times_s, options)
+    sizes = [peaks[hz] * (1000 / (2 * np.pi * hz) if velocity else 1) for hz in tones_hz]
+    assert said[-1].evidence["trend"]["x"] == pytest.approx(
+        np.linalg.norm(sizes) / 2**0.5, rel=0.02
+    )
+
+
+def test_a_long_period_averages_out_a_gust_and_waits_until_it_is_full():
+    options = banded(Limit(6, 10), True, (10, 1000), 60)
+    gust = said_live(np.concatenate([sine(mm_s, 30) for mm_s in (7, 3, 3, 7, 3)]), options)
+    assert not any(j.severity for j in gust)
+    assert gust[5].measure == Measure("x", pytest.approx(29**0.5, rel=0.01), 6, 10)
+    assert [j.severity for j in said_live(sine(7, 75), options)] == [None] * 5 + ["warning"] * 2
+
+
+def test_a_record_too_short_for_a_slow_band_is_not_healthy():
+    analysis = judged(sine(4, 10), NO_BEARINGS, RATE_HZ, banded(Limit(1), False, (0.1, 10)))
+    assert analysis.verdict == "cannot_judge" and "needs 30 s" in analysis.reason
