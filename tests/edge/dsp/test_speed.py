@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS
-from support.speed import errors, gearbox, hops
 
 from edge.dsp.signals import Framing
 from edge.machine import GENERATOR, Channel, Gear, Machine, Shaft
+from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS
+from tests.support.speed import errors, gearbox, hops
 
 RATE_HZ = 2400
 SENSORLESS = Machine("T", (1050, 1950), THREE_CURRENTS, "doubly-fed", 2, 50)
