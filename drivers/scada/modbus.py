@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from pymodbus.constants import ExcCodes
+from pymodbus.pdu import ExceptionResponse, ModbusPDU
 from pymodbus.server import ModbusTcpServer
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
@@ -146,6 +147,16 @@ class _Client(ServerRequestHandler):
         if transport := cast(asyncio.Transport | None, self.transport):
             transport.pause_reading()
             self.loop.call_later(_REST_S * (1 + len(data) // 12), transport.resume_reading)
+
+    async def handle_request(self, pdu: ModbusPDU, addr: Any = None) -> None:
+        if pdu.function_code in (*_READS, *_WRITES):
+            await super().handle_request(pdu, addr)
+            return
+        # pymodbus would answer some by itself, with files, queues and counters that are made up.
+        refusal = ExceptionResponse(
+            pdu.function_code, ExcCodes.ILLEGAL_FUNCTION, pdu.dev_id, pdu.transaction_id
+        )
+        self.pdu_send(refusal, addr=addr)
 
     def pause_writing(self) -> None:
         self.drop()  # it asks, but has stopped reading the answers

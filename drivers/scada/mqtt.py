@@ -4,20 +4,24 @@ Needs paho, so import it on use. Every connection gets a new paho client, driven
 thread alone: paho then queues nothing of its own, and renewed credentials are read afresh.
 """
 
+import logging
+import math
 import random
 import ssl
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import RunError
+
+log = logging.getLogger(__name__)
 
 OUTBOX_SIZE = 100  # the rest wait on disk
 MOST_IN_FLIGHT = 20
@@ -25,6 +29,8 @@ FIRST_RETRY_S, LAST_RETRY_S = 0.5, 15.0
 _REFUSED_RETRY_S = 60.0
 _POLL_S = 0.25
 _CONNECT_S = 10.0
+_HEADER_BYTES = 10  # of a PUBLISH packet, at most, beside its topic and payload
+_LOGIN_REFUSALS = ("Bad user name or password", "Not authorized", "Bad authentication method")
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,16 @@ class Message:
     taken: bool = False
 
 
+@dataclass(frozen=True)
+class _Terms:
+    """What the broker allows, as far as it has said."""
+
+    protocol: MQTTProtocolVersion = MQTTv5  # only version 5 tells of limits and refused messages
+    qos: int = 1
+    retain: bool = True
+    packet_bytes: float = math.inf
+
+
 class Outbox:
     """A few messages in order. The broker has taken all up to the place `delivered`."""
 
@@ -76,7 +92,7 @@ class MqttLink:
         self._status: Message | None = None
         self._status_box = Outbox()
         self._outboxes = [self._status_box, *outboxes]
-        self._protocol = MQTTv5  # only version 5 tells when the broker refuses a message
+        self._terms = _Terms()
         self._in_flight: dict[int, tuple[Outbox, Message]] = {}
         self._most_in_flight = MOST_IN_FLIGHT
         self._problem = self._refusal = ""
@@ -101,7 +117,7 @@ class MqttLink:
     def _run(self) -> None:
         retry_s = FIRST_RETRY_S
         while True:
-            protocol, began_at = self._protocol, time.monotonic()
+            terms, began_at = self._terms, time.monotonic()
             try:
                 self._converse(self._client())
                 return
@@ -109,8 +125,8 @@ class MqttLink:
                 problem = _explain(error)
             if self.connected and time.monotonic() - began_at > LAST_RETRY_S:
                 retry_s = FIRST_RETRY_S
-            self.connected = False
-            if protocol != self._protocol:
+            refused, self.connected = not self.connected, False
+            if refused and terms != self._terms:
                 continue
             self._problem = problem
             # At random, so that a fleet does not return all at once.
@@ -119,17 +135,18 @@ class MqttLink:
             retry_s = min(2 * retry_s, LAST_RETRY_S)
 
     def _client(self) -> Client:
-        broker = self._broker
-        client = Client(CallbackAPIVersion.VERSION2, broker.client_id, protocol=self._protocol)
+        broker, terms = self._broker, self._terms
+        client = Client(CallbackAPIVersion.VERSION2, broker.client_id, protocol=terms.protocol)
         client.connect_timeout = _CONNECT_S
         client.max_inflight_messages = 0  # counted here, against the broker's own limit
-        client.will_set(self._will.topic, self._will.payload, qos=1, retain=True)
+        client.will_set(self._will.topic, self._will.payload, terms.qos, terms.retain)
         if broker.username:
             client.username_pw_set(broker.username, _password(broker))
         if broker.tls:
             client.tls_set_context(_tls_context(broker))
         client.on_connect = self._on_connect
         client.on_publish = self._on_publish
+        client.on_unsubscribe = self._on_receipt
         return client
 
     def _converse(self, client: Client) -> None:
@@ -173,9 +190,27 @@ class MqttLink:
                 if len(self._in_flight) >= self._most_in_flight:
                     return
                 if not message.sent and not message.taken:
-                    message.sent = True
-                    sent = client.publish(message.topic, message.payload, 1, message.retain)
-                    self._in_flight[sent.mid] = (box, message)
+                    self._publish(client, box, message)
+
+    def _publish(self, client: Client, box: Outbox, message: Message) -> None:
+        terms, message.sent = self._terms, True
+        size = _HEADER_BYTES + len(f"{message.topic}{message.payload}".encode())
+        if size > terms.packet_bytes:  # the broker would hang up, and so hold the others back
+            box.refusal = (
+                f"it takes packets of {terms.packet_bytes:.0f} bytes at most, too few for "
+                f"{message.topic}; raise its limit (max_packet_size) to 65536 and restart it"
+            )
+            if box is self._status_box:
+                box.messages.clear()  # the next may be shorter
+            return
+        retain = message.retain and terms.retain
+        mid: int | None = client.publish(message.topic, message.payload, terms.qos, retain).mid
+        if not terms.qos:
+            # Nothing confirms such a message. But a broker reads in order, so its answer to a
+            # request that changes nothing shows that it has the message too.
+            mid = client.unsubscribe(message.topic)[1]
+        if mid is not None:
+            self._in_flight[mid] = (box, message)
 
     def _refused_message(self) -> str:
         return next((box.refusal for box in self._outboxes if box.refusal), "")
@@ -183,6 +218,8 @@ class MqttLink:
     def _why_closed(self) -> str:
         if self.connected:
             lost = "the connection was lost; check the network, and that client_id is not shared"
+            if self._in_flight:  # Mosquitto's message_size_limit is not announced
+                lost += ", and that the broker sets no small limit on a message's size"
             return self._refused_message() or lost
         return "it closed the connection at once; check the port, tls and the client certificate"
 
@@ -191,20 +228,48 @@ class MqttLink:
             self._most_in_flight = min(
                 MOST_IN_FLIGHT, getattr(limits, "ReceiveMaximum", MOST_IN_FLIGHT)
             )
+            self._adopt(
+                qos=min(1, getattr(limits, "MaximumQoS", 1)),
+                retain=bool(getattr(limits, "RetainAvailable", True)),
+                packet_bytes=getattr(limits, "MaximumPacketSize", math.inf),
+            )
             self.connected, self._problem = True, ""
             return
         if reason == "Unsupported protocol version":
-            self._protocol = MQTTv311
-        self._refusal = f"it refused the connection ({reason}); check username and password"
+            self._adopt(protocol=MQTTv311)
+        elif reason == "Retain not supported":  # of the will
+            self._adopt(retain=False)
+        elif reason == "QoS not supported":
+            self._adopt(qos=0)
+        remedy = (
+            "check username and password" if str(reason) in _LOGIN_REFUSALS else "check its log"
+        )
+        self._refusal = f"it refused the connection ({reason}); {remedy}"
+
+    def _adopt(self, **changes: Any) -> None:
+        before, self._terms = self._terms, replace(self._terms, **changes)
+        if before.retain and not self._terms.retain:
+            log.warning("the MQTT broker retains nothing, so late subscribers miss open alarms")
+        if before.qos and not self._terms.qos:
+            log.warning("the MQTT broker allows only QoS 0, so absent subscribers miss messages")
+
+    def _on_receipt(self, _: Client, __: Any, mid: int, ___: Any, ____: Any) -> None:
+        self._taken(*self._in_flight.pop(mid))
 
     def _on_publish(self, _: Client, __: Any, mid: int, reason: ReasonCode, ___: Any) -> None:
+        if not self._terms.qos:  # it has only been written
+            return
         box, message = self._in_flight.pop(mid)
         if reason.is_failure:
             message.sent = False
             # Some brokers hang up as well. This outlasts a reconnection, so other outboxes pass.
             box.retry_at = time.monotonic() + _REFUSED_RETRY_S
-            box.refusal = f"it refused a message ({reason}); let this user write to {message.topic}"
-            return
+            remedy = "let this user write to" if reason == "Not authorized" else "see its limits on"
+            box.refusal = f"it refused a message ({reason}); {remedy} {message.topic}"
+        else:
+            self._taken(box, message)
+
+    def _taken(self, box: Outbox, message: Message) -> None:
         message.taken = True
         while box.messages and box.messages[0].taken:
             box.delivered, box.refusal = box.messages[0].place, ""
@@ -226,6 +291,10 @@ def _tls_context(broker: Broker) -> ssl.SSLContext:
     files = str(broker.ca_file)
     try:
         context = ssl.create_default_context(cafile=broker.ca_file)
+        if broker.ca_file:
+            # From 3.13, Python wants extensions that home-made authorities lack, such as one made
+            # by Mosquitto's manual. The chain and the name are checked all the same.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if broker.cert_file:
             files = f"{broker.cert_file} with its key"
             # With no password at all, OpenSSL would ask the terminal for one.

@@ -57,9 +57,9 @@ class Subscriber:
         self._path = path
         with path.open("w") as output:
             # The broker answers this subscription at once, which shows that both are in force.
-            self.process = subprocess.Popen(
-                [*arguments, "-t", "$SYS/broker/version"], stdout=output
-            )
+            # One that retains nothing tells its uptime, every sys_interval.
+            topics = ["-t", "$SYS/broker/version", "-t", "$SYS/broker/uptime"]
+            self.process = subprocess.Popen([*arguments, *topics], stdout=output)
         until(path.read_text)
 
     def messages(self, kind):

@@ -109,6 +109,18 @@ def test_it_is_read_only_and_on_loopback_by_default(serve, client, alarms):
     assert listeners == ["0100007F"]
 
 
+@pytest.mark.parametrize(
+    "request_hex",
+    ["14 07 06 0001 0000 0001", "15 09 06 0001 0000 0001 1234", "18 0000", "08 0004 0000", "11"],
+)
+def test_functions_that_it_does_not_offer_get_exception_1(serve, client, request_hex):
+    serve()
+    asked = bytes.fromhex(request_hex)
+    with socket.create_connection(("127.0.0.1", client.port), timeout=60) as link:
+        link.sendall(struct.pack(">HHHB", 77, 0, 1 + len(asked), 9) + asked)
+        assert link.recv(99) == struct.pack(">HHHBBB", 77, 0, 3, 9, asked[0] | 0x80, 1)
+
+
 def test_remote_acknowledgement(serve, client, alarms):
     requests = []
     serve(lambda r: not requests.append(r), remote_ack=True).update(status_of(alarms), [])

@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import socket
+import ssl
 import subprocess
 import threading
 from contextlib import ExitStack
@@ -218,6 +219,78 @@ def test_an_old_broker_is_spoken_to_in_version_3(start):
             peer.sendall(b"\x20\x02\x00\x00")
             turbine.run_until(lambda: True)
             assert b"statorwatch/WT07/status" in peer.recv(999)
+
+
+@pytest.mark.parametrize(
+    ("limit", "said"),
+    [("retain_available false\nsys_interval 1", "retains nothing"), ("max_qos 0", "only QoS 0")],
+)
+def test_it_adapts_to_a_broker_that_offers_less(start, program, tmp_path, caplog, limit, said):
+    with Mosquitto(program, tmp_path / "broker", limit) as broker:
+        collector = broker.subscribe()
+        turbine = start(port=broker.port)
+        turbine.raise_alarms(*range(30))
+        turbine.run_until(lambda: turbine.log.cursor("mqtt alarms") == 30)
+        until(lambda: len(collector.distinct("alarms")) == 30)
+        assert not turbine.publisher.problems() and caplog.text.count(said) == 1
+        broker.process.send_signal(signal.SIGSTOP)
+        turbine.raise_alarms("written, but not taken")
+        box = turbine.publisher._streams[0].outbox
+        turbine.run_until(lambda: box.messages and box.messages[0].sent)
+        broker.process.kill()
+        turbine.problem()
+        assert turbine.log.cursor("mqtt alarms") == 30
+
+
+@pytest.mark.parametrize(
+    ("limit", "said"),
+    [("max_packet_size 1000", "1000 bytes at most"), ("message_size_limit 1000", "size")],
+)
+def test_a_size_limit_is_named_and_the_long_alarm_is_kept(start, program, tmp_path, limit, said):
+    with Mosquitto(program, tmp_path / "broker", limit) as broker:
+        collector = broker.subscribe()
+        turbine = start(port=broker.port)
+        turbine.raise_alarms("short")
+        turbine.run_until(lambda: turbine.log.cursor("mqtt alarms") == 1)
+        turbine.raise_alarms("long" * 200)
+        assert said in turbine.problem()
+        assert turbine.log.cursor("mqtt alarms") == 1
+        assert [a["component"] for a in until(lambda: collector.distinct("alarms"))] == ["short"]
+
+
+def test_a_brokers_shorter_keepalive_is_kept_to(start, program, tmp_path, monkeypatch):
+    clients, make = [], link.MqttLink._client
+    monkeypatch.setattr(link.MqttLink, "_client", lambda s: clients.append(make(s)) or clients[-1])
+    with Mosquitto(program, tmp_path / "broker", "max_keepalive 10") as broker:
+        turbine = start(port=broker.port, keepalive_s=60)
+        turbine.run_until(lambda: turbine.publisher._link.connected)
+        assert clients[-1].keepalive == 10
+
+
+def test_an_authority_made_by_mosquittos_manual_is_trusted(start, program, tmp_path, monkeypatch):
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for words in (
+        f"req -new -x509 -extensions v3_ca {key} -subj /CN=ca -keyout ca.key -out ca.crt",
+        f"req -new {key} -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        arguments = [program("openssl"), *words.split()]
+        subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True)
+
+    def as_in_python_3_13(make=ssl.create_default_context, **keys):
+        context = make(**keys)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    port = free_port()
+    more = f"listener {port} 127.0.0.1\nallow_anonymous true\n"
+    more += f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    with Mosquitto(program, tmp_path / "broker", more) as broker:
+        collector = broker.subscribe()
+        turbine = start(host="localhost", port=port, ca_file=tmp_path / "ca.crt")
+        turbine.run_until(lambda: collector.messages("status") or turbine.publisher.problems())
+        assert not turbine.publisher.problems()
 
 
 def test_a_password_file_is_read_again_at_each_attempt(start, guarded, tmp_path):
