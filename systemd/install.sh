@@ -86,9 +86,30 @@ build_release() {
         "$python" -m venv "$release" &&
             "$release/bin/python" -m pip install --quiet --disable-pip-version-check \
                 --prefer-binary "${what[@]}" &&
+            guard_command &&
             "$release/bin/statorwatch" --version
     } >&2 || fail 1 "the program did not install, and nothing was changed; see the messages above"
     [[ ! -d $checkout/docs ]] || cp -r --no-preserve=mode "$checkout/docs" "$release/docs"
+}
+
+# A release works only with the minor version of Python that built it, and an upgrade of the
+# system may replace that. Python itself would then say no more than ModuleNotFoundError.
+guard_command() {
+    local version
+    version=$("$release/bin/python" -c 'import sys; print("Python %d.%d" % sys.version_info[:2])')
+    mkdir "$release/libexec"
+    mv "$release/bin/statorwatch" "$release/libexec/"
+    cat >"$release/bin/statorwatch" <<SCRIPT
+#!/bin/sh
+release=${release@Q}
+case \$("\$release/bin/python" -V 2>/dev/null) in
+"$version".*) exec "\$release/libexec/statorwatch" "\$@" ;;
+esac
+echo "statorwatch was installed for $version, which this system no longer has there;" \\
+    "run sudo systemd/install.sh again. The config and the state are kept" >&2
+exit 1
+SCRIPT
+    chmod 755 "$release/bin/statorwatch"
 }
 
 config_is_sound() {

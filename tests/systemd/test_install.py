@@ -109,6 +109,20 @@ def test_the_hats_lock_files_are_open_to_all_and_shared_with_the_service(install
     assert len(bound) == 9 and modes == dict.fromkeys(bound, 0o666)
 
 
+@pytest.mark.parametrize("successor", ["#!/bin/sh\necho Python 3.99.0", None])
+def test_a_system_upgrade_that_replaces_python_is_explained(installed, successor):
+    python = installed / "opt/statorwatch/current/bin/python"
+    aside = python.rename(python.with_name("aside"))
+    try:
+        if successor:
+            python.write_text(successor)
+            python.chmod(0o755)
+        done = run(installed / "usr/local/bin/statorwatch", "status")
+    finally:
+        aside.replace(python)
+    assert done.returncode == 1 and "run sudo systemd/install.sh again" in done.stderr
+
+
 def test_upgrades_leave_config_and_state_alone_and_bad_ones_change_nothing(installed, tmp_path):
     kept = {
         installed / "etc/statorwatch/site.toml": MACHINE,
