@@ -3,6 +3,7 @@
 import errno
 import glob
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
@@ -13,6 +14,7 @@ from drivers.settings import Name
 
 # The chip behind a Raspberry Pi's pin header: Pi 5, Pi 4, and earlier ones.
 PI_HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+KERNEL_MODULES = Path("/sys/module")
 
 _REMEDIES = {
     errno.EACCES: "add this user to the group that owns /dev/gpiochip*, usually gpio",
@@ -44,6 +46,14 @@ class GpioChip:
     def __init__(self) -> None:
         self._gpiod = require("gpiod", "gpio")
         self._requests: dict[int, Any] = {}
+
+    @property
+    def caveat(self) -> str:
+        """Only Raspberry Pi's own kernels keep an output driven once its process has ended."""
+        keeps = KERNEL_MODULES.glob("pinctrl_*/parameters/persist_gpio_outputs")
+        if {path.read_text().strip() for path in keeps} == {"Y"}:
+            return ""
+        return "this kernel may let the pin go when the service ends, and drop an alarm relay"
 
     def set(self, relay: Settings, energised: bool) -> None:
         value = self._gpiod.line.Value(int(energised))

@@ -18,6 +18,8 @@ class Settings(SerialSettings):
 
 
 class LcusBoard(SerialBoard):
+    caveat = "an LCUS confirms nothing, so see or hear for yourself that the contact moved"
+
     def set(self, relay: Settings, energised: bool) -> None:
         command = [_START, relay.channel, int(energised)]
         with self.connection(relay) as port:

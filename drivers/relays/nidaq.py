@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from drivers.errors import InputError, RunError, require
-from drivers.nidaq_errors import close_task, nidaq_errors
+from drivers.errors import InputError, RunError
+from drivers.nidaq_errors import close_task, new_task, nidaq_errors, nidaqmx_package
 from drivers.relays.base import RelaySettings
 from drivers.settings import Name, Problem
 
@@ -42,7 +42,7 @@ class NidaqLines:
     """Each line has a task of its own, apart from the task that samples."""
 
     def __init__(self) -> None:
-        self._nidaqmx = require("nidaqmx", "all")
+        nidaqmx_package()
         self._tasks: dict[str, Any] = {}
 
     def set(self, relay: Settings, energised: bool) -> None:
@@ -50,7 +50,7 @@ class NidaqLines:
         try:
             with nidaq_errors(line):
                 if line not in self._tasks:
-                    self._tasks[line] = self._nidaqmx.Task()
+                    self._tasks[line] = new_task()
                     self._tasks[line].do_channels.add_do_chan(line)
                 # Never started by hand, so the task reserves the port only while it writes.
                 self._tasks[line].write(energised != relay.active_low, timeout=TIMEOUT_S)

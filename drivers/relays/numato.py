@@ -22,8 +22,25 @@ class Settings(SerialSettings):
 
 
 class NumatoBoard(SerialBoard):
+    def __init__(self) -> None:
+        super().__init__()
+        # The one-channel board wants three digits. For any relay but 0 that form is not tried,
+        # since another board could take its first digit for the number.
+        self._zeros = ["0", "000"]
+
     def set(self, relay: Settings, energised: bool) -> None:
-        number, wanted = _NUMBERS[relay.channel], "on" if energised else "off"
+        wanted = "on" if energised else "off"
+        for number in [_NUMBERS[relay.channel]] if relay.channel else self._zeros:
+            if self._switch(relay, number, wanted):
+                if number == self._zeros[1]:
+                    self._zeros.reverse()
+                return
+        raise RunError(
+            f"the board on {relay.port} does not confirm that relay {relay.channel} is "
+            f"{wanted}; check that it has this channel (Numato counts from 0)"
+        )
+
+    def _switch(self, relay: Settings, number: str, wanted: str) -> bool:
         with self.connection(relay) as port:
             port.write(f"relay {wanted} {number}\r".encode())
             reply = port.read_until(_PROMPT, 200)
@@ -33,8 +50,4 @@ class NumatoBoard(SerialBoard):
                 reply += port.read_until(_PROMPT, 200)
             if not reply:
                 raise RunError(f"{relay.port} does not answer; check that it is the Numato board")
-        if not state or state[1].decode() != wanted:
-            raise RunError(
-                f"the board on {relay.port} does not confirm that relay {relay.channel} is "
-                f"{wanted}; check that it has this channel (Numato counts from 0)"
-            )
+        return bool(state and state[1].decode() == wanted)

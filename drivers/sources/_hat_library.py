@@ -8,24 +8,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from drivers._vendor import try_library
 from drivers.errors import InputError, RunError, require
 from drivers.sources._hat_models import MODELS
 
 LIBRARY = "libdaqhats.so.1"
 SPI_DEVICE = Path("/dev/spidev0.0")
+_INSTALL = 'get the latest daqhats from github.com/mccdaq/daqhats, and run its "sudo ./install.sh"'
 _READ_EEPROMS = 'after any change to the stack, run "sudo daqhats_read_eeproms"'
 
 
 def identify(address: int, expected: str | None) -> str:
     """The model at this address."""
     daqhats = require("daqhats", "daqhat")
+    try_library(LIBRARY, "library.hat_list(0, None)", _INSTALL)
     try:
-        ctypes.CDLL(LIBRARY)  # without it, the package finds no board and gives no reason
+        library = ctypes.CDLL(LIBRARY)  # without it, the package finds no board and gives no reason
     except OSError as error:
-        raise RunError(
-            f"MCC's library is not installed ({error}); get the daqhats software from "
-            'github.com/mccdaq/daqhats, and run its "sudo ./install.sh"'
-        ) from error
+        raise RunError(f"MCC's library is not installed ({error}); {_INSTALL}") from error
     names = {model.hat_id: name for name, model in MODELS.items()}
     found = {hat.address: names.get(hat.id, hat.product_name) for hat in daqhats.hat_list()}
     if address not in found:
@@ -40,6 +40,8 @@ def identify(address: int, expected: str | None) -> str:
             f"the board at address {address} is an {name}, not an "
             f"{expected or ' or '.join(MODELS)}; correct address or model; {_READ_EEPROMS}"
         )
+    if not hasattr(library, f"mcc{name[-3:]}_open"):
+        raise RunError(f"MCC's library is older than the {name}; {_INSTALL}")
     return name
 
 
@@ -68,17 +70,18 @@ def claim(address: int) -> int:
 @contextmanager
 def hat_errors(label: str) -> Iterator[None]:
     """Turns the package's exceptions into ours. `label` is such as "MCC 128 at address 0"."""
-    hat_error = require("daqhats", "daqhat").HatError
     try:
         yield
-    except (hat_error, ValueError) as error:
+    except (InputError, RunError):
+        raise
+    except OSError as error:
+        raise RunError(f"{label}: {error}; remove that file, or let this user read it") from error
+    except Exception as error:  # whatever the package throws, the monitor goes on
         # A board object closes its address when it is collected, even one that failed to open.
         # Left in a traceback, it would do so later, under its successor's scan.
         traceback.clear_frames(error.__traceback__)
         said = str(getattr(error, "value", error)).rstrip(".")
         raise RunError(f"{label}: {said}; {_remedy()}") from None
-    except OSError as error:
-        raise RunError(f"{label}: {error}; remove that file, or let this user read it") from error
 
 
 def _remedy() -> str:

@@ -11,6 +11,7 @@ from pydantic import Field
 from drivers.settings import Name, Problem, Table
 
 MAX_RATE_HZ = 1_000_000
+MAX_TOTAL_RATE_HZ = 4_000_000  # of all channels; each million takes about 40 MB of buffers
 # Hardware that gives no sample for this long has failed. A rebooting board needs up to 8 s.
 PATIENCE_S = 10.0
 IEPE_SETTLING_S = 3.0  # a sensor's bias, and the input's AC coupling, after power is applied

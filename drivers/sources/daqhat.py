@@ -47,7 +47,7 @@ class Settings(SourceSettings):
         """With no model named, the mistakes for the one that comes nearest."""
         names = [self.model] if self.model else ["MCC 128", "MCC 172", "MCC 118"]
         found = [list(_hat_models.problems(name, inputs, self.sample_rate_hz)) for name in names]
-        return iter(min(found, key=len))
+        yield from min(found, key=len)
 
     def gpio_lines(self) -> frozenset[int]:
         return _hat_models.GPIO_LINES

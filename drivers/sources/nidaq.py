@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.errors import InputError, RunError
-from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, nidaq_errors
+from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, new_task, nidaq_errors
 from drivers.settings import Name, Problem
+from drivers.sources._nidaq_channels import add_channel
 from drivers.sources.base import (
-    GRAVITY,
     IEPE_SETTLING_S,
     MAX_RATE_HZ,
     PATIENCE_S,
@@ -31,17 +31,9 @@ BLOCK_S = 0.1
 READ_TIMEOUT_S = 0.4
 BUFFER_S = 20.0  # how long the analysis may stall; the driver's own default is about a second
 MOST_BUFFERED_SAMPLES = 8_000_000
-DEFAULT_RANGES_V = (10.0, 5.0)  # the widest that the device accepts
-IEPE_RANGE_V = 5.0
+DEFAULT_RANGES_V = (10.0, 5.0)  # the first that every device accepts; failing that, each one's own
 
 _CHANNEL = re.compile(r"/?([^\s/,:]+)/[^\s/,:]+", re.ASCII)
-_TERMINALS = {
-    "default": "DEFAULT",
-    "differential": "DIFF",
-    "pseudo-differential": "PSEUDO_DIFF",
-    "rse": "RSE",
-    "nrse": "NRSE",
-}
 
 
 class Settings(SourceSettings):
@@ -89,6 +81,8 @@ class Settings(SourceSettings):
 
 
 class NidaqSource:
+    """Once open, `ranges_v` has each input's full scale, in its unit of `input_units`."""
+
     origin: Literal["measured"] = "measured"
     duration_s = None
 
@@ -165,31 +159,33 @@ class NidaqSource:
 
     def _start(self) -> float:
         """Starts a new task, and returns its true rate."""
-        *wider, narrowest = DEFAULT_RANGES_V
-        for range_v in wider:
+        for range_v in DEFAULT_RANGES_V:
             try:
                 return self._start_task(range_v)
-            except InputError:
+            except InputError as error:
+                refusal = error
                 if all(one.range_v for one in self._inputs):
                     raise
-        return self._start_task(narrowest)
+        try:
+            return self._start_task(None)
+        except InputError:
+            raise refusal from None
 
-    def _start_task(self, default_range_v: float) -> float:
+    def _start_task(self, default_range_v: float | None) -> float:
         asked_hz = self._settings.sample_rate_hz
         block = max(1, round(BLOCK_S * asked_hz))
         blocks = min(BUFFER_S / BLOCK_S, MOST_BUFFERED_SAMPLES / len(self._inputs) / block)
         buffer = 2 * block * max(2, int(blocks / 2))  # DMA wants an even size
         try:
             with nidaq_errors(self._label):
-                import nidaqmx
                 from nidaqmx.constants import AcquisitionType
                 from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-                self._task = task = nidaqmx.Task()
+                self._task = task = new_task()
+            added = []
             for one, channel in zip(self._inputs, self._channels, strict=True):
-                range_v = one.range_v or (IEPE_RANGE_V if one.iepe else default_range_v)
                 with nidaq_errors(channel):
-                    _add_channel(task, channel, one, range_v)
+                    added.append(add_channel(task, channel, one, default_range_v))
             with nidaq_errors(self._label):
                 task.timing.cfg_samp_clk_timing(
                     asked_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer
@@ -197,6 +193,8 @@ class NidaqSource:
                 task.in_stream.input_buf_size = buffer
                 self._reader = AnalogMultiChannelReader(task.in_stream)
                 task.start()
+                self.ranges_v = [one.full_scale() for one in added]
+                self.input_units = [one.unit for one in added]
                 return float(task.timing.samp_clk_rate)
         except BaseException:
             self.close()
@@ -205,38 +203,25 @@ class NidaqSource:
     def _lateness(self) -> list[float]:
         """Each device converts its own channels one after another, in the task's order."""
         devices = [channel.split("/")[0].lower() for channel in self._channels]
-        places = [devices[:row].count(device) for row, device in enumerate(devices)]
-        skew_us = self._settings.skew_us
-        step = (self._reported_skew_s() if skew_us is None else skew_us / 1e6) * self._rate_hz
-        fits_a_scan = step * max(places) < 1
-        return [step * place if fits_a_scan else 0.0 for place in places]
+        steps = {}
+        for device, channel in dict(zip(devices, self._channels, strict=True)).items():
+            skew_us = self._settings.skew_us
+            if skew_us is None:
+                # In a task that spans modules, each has a conversion clock of its own.
+                skew_us = self._reported_skew_us(channel if len(set(devices)) > 1 else None)
+            step = skew_us / 1e6 * self._rate_hz
+            fits_a_scan = step * (devices.count(device) - 1) < 1
+            steps[device] = step if fits_a_scan else 0.0
+        return [steps[device] * devices[:row].count(device) for row, device in enumerate(devices)]
 
-    def _reported_skew_s(self) -> float:
+    def _reported_skew_us(self, channel: str | None) -> float:
+        """On that channel's device, or with None on the task's only one."""
         from nidaqmx.errors import Error
 
+        timing = self._task.timing
         try:
-            conversions_hz = float(self._task.timing.ai_conv_rate)
+            timing = timing[channel.split("/")[0]] if channel else timing
+            conversions_hz = float(timing.ai_conv_rate)
         except Error:  # a device that samples all its inputs at once has no such rate
             return 0.0
-        return 1 / conversions_hz if conversions_hz > self._rate_hz else 0.0
-
-
-def _add_channel(task: Any, channel: str, one: Input, range_v: float) -> None:
-    from nidaqmx.constants import AccelUnits, TerminalConfiguration
-
-    terminal = TerminalConfiguration[_TERMINALS[one.terminal]]
-    if not (one.iepe and one.sensitivity_mv_per_g):
-        task.ai_channels.add_ai_voltage_chan(
-            channel, terminal_config=terminal, min_val=-range_v, max_val=range_v
-        )
-        return
-    full_scale = range_v / (one.sensitivity_mv_per_g / 1000) * GRAVITY
-    task.ai_channels.add_ai_accel_chan(
-        channel,
-        terminal_config=terminal,
-        min_val=-full_scale,
-        max_val=full_scale,
-        units=AccelUnits.METERS_PER_SECOND_SQUARED,
-        sensitivity=one.sensitivity_mv_per_g,
-        current_excit_val=one.iepe_ma / 1000,
-    )
+        return 1e6 / conversions_hz if conversions_hz > self._rate_hz else 0.0

@@ -87,7 +87,7 @@ class Settings(SourceSettings):
         if one.iepe:
             yield Problem("iepe", "a serial ADC has no IEPE supply; use a conditioner, and scale")
         if one.terminal != "default":
-            yield Problem("terminal", 'terminal belongs to type = "nidaq" sources; remove it')
+            yield Problem("terminal", 'terminal belongs to "nidaq" and "daqhat" sources; remove it')
         if one.range_v and self.protocol == "lines":
             yield Problem("range_v", 'protocol = "lines" cannot set range_v; remove it')
 
@@ -136,6 +136,7 @@ class SerialSource:
         except BaseException:
             self.close()
             raise
+        self.ranges_v: list[float] | None = getattr(stream, "ranges_v", None)
         step = settings.skew_us / 1e6 * stream.rate_hz
         self._deskew = Deskew(self._inputs, [step * k for k in settings.places(self._inputs)])
         self._due_at = 0.0

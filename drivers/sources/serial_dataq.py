@@ -29,6 +29,7 @@ OPTIONAL_ANSWER_S = 0.3
 PACKET_S = 0.02
 LARGEST_PS = 5  # 512 bytes, a quarter of the device's buffer
 USB_PACKET_BYTES = 64
+USB_SAMPLES_PER_S = 19 * 1000 * USB_PACKET_BYTES // 2  # full-speed USB: 19 packets a millisecond
 CHECKED_SCANS = 64  # the newest scans are held back until later ones vouch for them
 ROUGHER = 0.8  # the logarithm of a ratio; chance stays under it even on full-scale noise
 
@@ -63,9 +64,12 @@ def problems(
             text = f"range_v = {one.range_v:g} is not offered; {device} has {offered}"
             yield index, Problem("range_v", text)
     fastest_hz = CLOCK_HZ / model.least_srate[min(len(inputs), most) - 1]
+    limit = f"{device} gives"
+    if (carried_hz := USB_SAMPLES_PER_S // len(inputs)) < fastest_hz:
+        fastest_hz, limit = carried_hz, "USB carries"
     if rate_hz > fastest_hz:
         text = (
-            f"sample_rate_hz = {rate_hz:g} is more than {device} gives on {len(inputs)} "
+            f"sample_rate_hz = {rate_hz:g} is more than {limit} on {len(inputs)} "
             f"input(s); lower it to {fastest_hz:g} or less"
         )
         yield None, Problem("sample_rate_hz", text)
@@ -98,7 +102,7 @@ class DataqStream:
         if found := [problem.text for _, problem in problems(name, inputs, rate_hz)]:
             raise InputError(f"{port.name} is a {name}: {'; '.join(found)}")
         self._model = model = MODELS[name]
-        ranges_v = [one.range_v or model.ranges_v[0] for one in inputs]
+        self.ranges_v = ranges_v = [one.range_v or model.ranges_v[0] for one in inputs]
         self._volts_per_count = np.array(ranges_v)[:, None] / 32768
         self._scan_bytes = 2 * len(inputs)
 
@@ -112,6 +116,8 @@ class DataqStream:
         self._command(f"srate {srate}")
         if model.most_dec > 1:
             self._command(f"dec {dec}")
+        # A further divider, which stays as the last program left it. Old firmware has none.
+        self._ask("deca 1", b"deca 1", OPTIONAL_ANSWER_S)
         for one in inputs if dec > 1 else ():
             command = f"filter {int(one.input) - 1} 1"
             if not self._ask(command, command.encode(), OPTIONAL_ANSWER_S):
@@ -247,7 +253,8 @@ class _Packets:
     """Finds lost whole words, which look smooth but move every sample to another channel.
 
     The device sends only full packets, so the count of bytes comes out even whenever the port
-    has been emptied. That is relied on only once the link has shown it to be so.
+    has been emptied. That is relied on only once the link has shown it to be so. A count that
+    stays uneven by the same few bytes shows it too, and that those were lost early on.
     """
 
     PROOFS = 8
@@ -261,12 +268,14 @@ class _Packets:
 
     @property
     def broken(self) -> bool:
-        return self._strikes >= self.STRIKES
+        return self._strikes >= (self.PROOFS if self._proofs is None else self.STRIKES)
 
     def add(self, count: int) -> bool:
         """False while the bytes so far are in doubt."""
         self._over = (self._over + count) % self._packet_bytes
         if self._proofs is None:
+            uneven_as_before = self._over and not count % self._packet_bytes
+            self._strikes = self._strikes + 1 if uneven_as_before else 0
             return True
         if self._proofs < self.PROOFS:
             self._proofs = None if self._over else self._proofs + 1

@@ -75,13 +75,12 @@ def _test(config_path: Path, names: Sequence[str], seconds: float) -> list[str]:
 
 
 def _latched_alarms(directory: Path) -> list[tuple[str, Severity]]:
-    from edge.store.reader import read_log, spare_alarms
+    from edge.service.status import read_alarms
 
     try:
-        with read_log(directory) as log:
-            alarms = log.alarms(only_open=True)
-    except RunError:
-        alarms = spare_alarms(directory)
+        alarms = read_alarms(directory, as_stored=True)
+    except RunError:  # nothing has ever been stored, or none of it can be read
+        return []
     return [(alarm.fault, alarm.severity) for alarm in alarms if alarm.alerting]
 
 
@@ -97,6 +96,8 @@ def _exercise(relay: "RelaySettings", seconds: float, latched: bool) -> None:
         finally:
             board.set(relay, latched)
     click.echo(f"{title}: {words[latched]}" + (", since an alarm is latched" if latched else ""))
+    if caveat := getattr(board, "caveat", ""):
+        click.echo(f"{title}: {caveat}", err=True)
 
 
 def _make_safe(config_path: Path) -> list[str]:

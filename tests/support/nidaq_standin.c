@@ -1,6 +1,7 @@
 /* A stand-in for NI's libnidaqmx, so that the real nidaqmx package runs with no hardware.
  *
  * Devices with "Mod" in their name act like an NI 9234: simultaneous, 51200/n S/s, 5 V.
+ * With "9247" as well they measure only current, to 147 A; with "9238" only to 0.5 V.
  * The others are multiplexed, 14 us from channel to channel, 10 V. Inputs ai0 to ai7 carry
  * three-phase 50 Hz of 1 V, plus 0.1 V times the input's number so that each can be told apart.
  *
@@ -8,6 +9,7 @@
  *   devices       names, separated by commas; taking one away aborts its tasks
  *   fail.NAME     an error code that DAQmxNAME returns for as long as the file is there
  *   once.NAME     the same, for one call
+ *   abort.NAME    1 ends the process in DAQmxNAME, or with the name "load" as it loads; 2 hangs it
  *   partial       a count: the next read times out after so many samples
  *   buffer        a count that overrides the size of the computer's buffer
  *   signal        float64 scans of ai0 to ai2, played in a loop in place of the sines
@@ -59,9 +61,18 @@ static void record(const char *name, const char *format, ...) {
     fclose(file);
 }
 
+static void may_abort(const char *name) {
+    int how = getenv("NIDAQ_STANDIN") ? number("abort.", name, 0) : 0;
+    if (how == 2) pause();
+    if (how) fputs("libnipalu.so failed to initialize\n", stderr), abort();
+}
+
+__attribute__((constructor)) static void load(void) { may_abort("load"); }
+
 #define MAY_FAIL()                                          \
     do {                                                    \
         const char *name = __func__ + strlen("DAQmx");      \
+        may_abort(name);                                    \
         int code = number("fail.", name, 0);                \
         if (code || (code = number("once.", name, 1))) return code; \
     } while (0)
@@ -81,7 +92,18 @@ static int present(const char *channel) {
     return 0;
 }
 
-static int simultaneous(Task *task) { return strstr(task->names[0], "Mod") != 0; }
+static int simultaneous(const char *name) { return strstr(name, "Mod") != 0; }
+
+static double widest(const char *name) {
+    return strstr(name, "9247") ? 147 : strstr(name, "9238") ? 0.5 : simultaneous(name) ? 5 : 10;
+}
+
+/* How many of the task's channels before this one are on its device. */
+static int place(Task *task, int channel) {
+    int count = 0, length = strcspn(task->names[channel], "/") + 1;
+    for (int k = 0; k < channel; k++) count += !strncmp(task->names[k], task->names[channel], length);
+    return count;
+}
 
 static double now_s(void) {
     struct timespec time;
@@ -139,6 +161,13 @@ int DAQmxCreateAIVoltageChan(Task *task, const char *name, const char *alias, in
                              double low, double high, int units, const char *scale) {
     MAY_FAIL();
     record("calls", "voltage %s terminal=%d range=%g\n", name, terminal, high);
+    return strstr(name, "9247") ? -200431 : add_channel(task, name, high);
+}
+
+int DAQmxCreateAICurrentChan(Task *task, const char *name, const char *alias, int terminal,
+                             double low, double high, int units, int shunt, double ohms,
+                             const char *scale) {
+    record("calls", "current %s range=%g\n", name, high);
     return add_channel(task, name, high);
 }
 
@@ -162,8 +191,8 @@ int DAQmxCfgSampClkTiming(Task *task, const char *clock, double rate, int edge, 
                           uint64_t samples) {
     MAY_FAIL();
     record("calls", "clock rate=%g mode=%d\n", rate, mode);
-    if (rate > (simultaneous(task) ? 51200 : 1 / (SKEW_S * task->channels))) return -200077;
-    task->rate = simultaneous(task) ? 51200 / fmin(31, floor(51200 / rate))
+    if (rate > (simultaneous(task->names[0]) ? 51200 : 1 / (SKEW_S * task->channels))) return -200077;
+    task->rate = simultaneous(task->names[0]) ? 51200 / fmin(31, floor(51200 / rate))
                                     : 20e6 / floor(20e6 / rate);
     task->buffer = fmax(samples, rate <= 100 ? 1e3 : rate <= 1e4 ? 1e4 : 1e5);
     return 0;
@@ -178,8 +207,29 @@ int DAQmxSetBufferAttribute(Task *task, int attribute, uint32_t samples) {
 int DAQmxGetTimingAttribute(Task *task, int attribute, double *out) {
     if (attribute == 0x1344) return *out = task->rate, 0;
     MAY_FAIL();
-    if (attribute != 0x1848 || simultaneous(task)) return -200452;
+    int spans_devices = place(task, task->channels - 1) < task->channels - 1;
+    if (attribute != 0x1848 || simultaneous(task->names[0]) || spans_devices) return -200452;
     return *out = 1 / SKEW_S, 0;
+}
+
+int DAQmxGetTimingAttributeEx(Task *task, const char *device, int attribute, double *out) {
+    return attribute != 0x1848 || simultaneous(device) ? -200452 : (*out = 1 / SKEW_S, 0);
+}
+
+int DAQmxGetPhysicalChanAttribute(const char *name, int attribute, int32_t *out, uint32_t size) {
+    if (!present(name)) return -200220;
+    int count = strstr(name, "9247") ? 1 : 2;
+    if (attribute != 0x2FD7) return -200197;
+    if (!size) return count;
+    memcpy(out, (int32_t[]){10134, 10322}, count * sizeof *out); /* current, voltage */
+    return 0;
+}
+
+int DAQmxGetDeviceAttribute(const char *name, int attribute, double *out, uint32_t size) {
+    if (attribute != (strstr(name, "9247") ? 0x2991 : 0x2990)) return -200197;
+    if (!size) return 2;
+    out[0] = -widest(name), out[1] = widest(name);
+    return 0;
 }
 
 int DAQmxGetTaskAttribute(Task *task, int attribute, void *out, uint32_t size) {
@@ -190,8 +240,11 @@ int DAQmxGetTaskAttribute(Task *task, int attribute, void *out, uint32_t size) {
     return give_text(names, out, size);
 }
 
-int DAQmxGetChanAttribute(Task *task, const char *name, int attribute, int32_t *out) {
-    return *out = task->digital ? 10153 : 10100, 0;
+int DAQmxGetChanAttribute(Task *task, const char *name, int attribute, void *out) {
+    for (int k = 0; attribute == 0x17DD && k < task->channels; k++) /* a module has one range */
+        if (!strcmp(name, task->names[k]))
+            return *(double *)out = simultaneous(name) ? widest(name) : task->range[k], 0;
+    return *(int32_t *)out = task->digital ? 10153 : 10100, 0;
 }
 
 int DAQmxGetReadAttribute(Task *task, int attribute, uint32_t *out) {
@@ -205,7 +258,7 @@ int DAQmxGetWriteAttribute(Task *task, int attribute, uint32_t *out) {
 int DAQmxStartTask(Task *task) {
     MAY_FAIL();
     for (int k = 0; k < task->channels; k++)
-        if (task->range[k] > (simultaneous(task) ? 5.001 : 10.001)) return -200077;
+        if (task->range[k] > (widest(task->names[k]) + 0.001)) return -200077;
     FILE *file = task->signal ? 0 : fopen(path("", "signal"), "rb");
     if (file) {
         fseek(file, 0, SEEK_END);
@@ -231,7 +284,7 @@ static double sample(Task *task, int channel, int64_t scan) {
     int input = task->inputs[channel];
     if (task->signal)
         return task->signal[scan % task->signal_scans * SIGNAL_INPUTS + input % SIGNAL_INPUTS];
-    double time_s = scan / task->rate + (simultaneous(task) ? 0 : channel * SKEW_S);
+    double time_s = scan / task->rate + (simultaneous(task->names[channel]) ? 0 : place(task, channel) * SKEW_S);
     return cos(2 * M_PI * (50 * time_s - input / 3.0)) + 0.1 * input;
 }
 

@@ -6,6 +6,7 @@ import socket
 import struct
 import subprocess
 import threading
+import time
 import tty
 from contextlib import suppress
 from pathlib import Path
@@ -80,6 +81,7 @@ class Lcus(SerialBoard):
 
 class Numato(SerialBoard):
     relays = 16
+    digits = 1
     half_typed = b""
 
     def _take(self, data):
@@ -87,25 +89,48 @@ class Numato(SerialBoard):
         for line in lines:
             typed, self.half_typed, answer = self.half_typed + line, b"", b""
             match typed.decode().split():
-                case ["relay", "on" | "off" as verb, n] if len(n) == 1 and int(n, 36) < self.relays:
+                case ["relay", "on" | "off" as verb, n] if self._has(n):
                     self._switch(int(n, 36), verb == "on")
-                case ["relay", "read", n] if len(n) == 1 and int(n, 36) < self.relays:
+                case ["relay", "read", n] if self._has(n):
                     answer = b"on\n\r" if self.is_on(int(n, 36)) else b"off\n\r"
             os.write(self._master, line + b"\n\r" + answer + b">")
         return rest
 
+    def _has(self, number):
+        return len(number) == self.digits and int(number, 36) < self.relays
+
 
 class ModbusRtuModule(SerialBoard):
-    """Unit 7."""
+    """Unit 7, behind an RS-485 adapter."""
+
+    echo = None  # or how the adapter echoes: "at once", or "in pieces"
+    present = True
+    reads = "answered"  # or "refused", or "ignored"
+    stuck = False
 
     def _take(self, data):
         while len(data) >= 8:
             frame, data = data[:8], data[8:]
-            unit, function, coil, value = struct.unpack(">BBHH", frame[:6])
-            if (unit, function) == (7, 5) and _crc(frame) == 0:
-                self._switch(coil, value == 0xFF00)
-                os.write(self._master, frame)
+            heard = (frame if self.echo else b"") + self._reply(frame)
+            for piece in (
+                (heard[:3], heard[3:10], heard[10:]) if self.echo == "in pieces" else [heard]
+            ):
+                os.write(self._master, piece)
+                time.sleep(0.016 * (piece != heard))  # an FTDI adapter's batches
         return data
+
+    def _reply(self, frame):
+        unit, function, coil, value = struct.unpack(">BBHH", frame[:6])
+        if not self.present or unit != 7 or _crc(frame):
+            return b""
+        if function == 5:
+            if not self.stuck:
+                self._switch(coil, value == 0xFF00)
+            return frame
+        if self.reads == "ignored":
+            return b""
+        reply = bytes([7, 1, 1, self.is_on(coil)] if self.reads == "answered" else [7, 0x81, 1])
+        return reply + struct.pack("<H", _crc(reply))
 
 
 def _crc(data):
@@ -121,6 +146,7 @@ class ModbusTcpModule(Board):
     """Eight coils, written from the protocol's specification rather than on pymodbus."""
 
     silent = False
+    echoes = False  # as a serial gateway does that has no module behind it
     hangs_up = False  # after each answer
 
     def __init__(self):
@@ -146,7 +172,11 @@ class ModbusTcpModule(Board):
         frame = link.recv(12, socket.MSG_WAITALL)
         if frame and not self.silent:
             number, _, _, unit, function, coil, value = struct.unpack(">HHHBBHH", frame)
-            if function == 5 and coil < 8:
+            if self.echoes:
+                link.sendall(frame)
+            elif function == 1 and coil < 8:
+                link.sendall(struct.pack(">HHHBBBB", number, 0, 4, unit, 1, 1, self.is_on(coil)))
+            elif function == 5 and coil < 8:
                 self.commands.append((coil, value == 0xFF00))
                 link.sendall(frame)
             else:

@@ -82,10 +82,10 @@ class PtyDevice:
 class LinesBoard(PtyDevice):
     """Prints "counter,v1,v2,v3". What the port cannot take is lost, as on a UART."""
 
-    def __init__(self, port, rate_hz, signal=None, counter=0, wrap=1 << 16):
+    def __init__(self, port, rate_hz, signal=None, counter=0, wrap=1 << 16, values=3):
         super().__init__(port)
         self.rate_hz, self.signal = rate_hz, signal or three_phase()
-        self._counter, self._wrap = counter, wrap
+        self._counter, self._wrap, self._values = counter, wrap, values
         self._started_at = time.monotonic()
         self._made = 0
         self._boot = self._asleep_s = None
@@ -119,10 +119,12 @@ class LinesBoard(PtyDevice):
                 self._boot, self._counter = None, 0
             return
         times_s = np.arange(first, self._made) / self.rate_hz
-        values = np.array([self.signal(number, times_s) for number in range(3)]).T.tolist()
+        values = np.array(
+            [self.signal(number, times_s) for number in range(self._values)]
+        ).T.tolist()
         lines = [
-            f"{(self._counter + k) % self._wrap},{a:.4f},{b:.4f},{c:.4f}\r\n"
-            for k, (a, b, c) in enumerate(values)
+            ("%d" + ",%.4f" * self._values + "\r\n") % ((self._counter + k) % self._wrap, *row)
+            for k, row in enumerate(values)
         ]
         self._counter += len(lines)
         self.send("".join(lines).encode())
@@ -133,6 +135,7 @@ class Dataq(PtyDevice):
 
     It overflows once 1024 samples wait in it. A pseudo-terminal holds some 20 kB for a slow
     reader, five times what a USB port does; with `tight`, no more than 4095 bytes lie unread.
+    It starts with `deca` at 3, as the maker's example program leaves it.
     """
 
     RANGES_V = (10, 5, 2, 1, 0.5, 0.2)
@@ -147,12 +150,12 @@ class Dataq(PtyDevice):
         self.scanning = False
         self._knows_info_9, self._tight = knows_info_9, tight
         self._heard = self._buffer = b""
-        self._words, self._set = [0], {"srate": 60000, "dec": 1, "ps": 0}
+        self._words, self._set = [0], {"srate": 60000, "dec": 1, "deca": 3, "ps": 0}
         self._epoch = None  # its signal begins with its first scan
 
     @property
     def rate_hz(self):
-        return 60e6 / self._set["srate"] / self._set["dec"]
+        return 60e6 / self._set["srate"] / self._set["dec"] / self._set["deca"]
 
     def hear(self, data):
         *commands, self._heard = (self._heard + data).split(b"\r")
@@ -194,6 +197,7 @@ class Dataq(PtyDevice):
             "encode": numbers == (0,),
             "srate": least_srate <= numbers[0] <= 65535,
             "dec": not small and 1 <= numbers[0] <= 512,
+            "deca": 1 <= numbers[0] <= 40000,
             "filter": not small,
             "ps": 0 <= numbers[0] <= 7,
         }.get(verb, False)

@@ -1,9 +1,10 @@
 import os
+import termios
 
 import pytest
 
 from drivers.errors import InputError, RunError
-from drivers.relays import lcus, modbus, nidaq, numato
+from drivers.relays import gpio, lcus, modbus, nidaq, numato
 from edge.config.load import parse_config
 from tests.support.nidaq import NiStandIn
 from tests.support.output_sites import MACHINE, relay
@@ -88,6 +89,79 @@ def test_modbus_coil_switches_and_each_failure_has_its_own_message():
         board.set(coil, True)
 
 
+def test_the_one_channel_numato_gets_three_digits(tmp_path):
+    with Numato(tmp_path / "tty") as device:
+        device.relays, device.digits = 1, 3
+        board, contact = make(numato, port=device.port)
+        for level in (True, False):
+            board.set(contact, level)
+        board.close()
+    assert device.commands == [(0, True), (0, False)]
+
+
+@pytest.fixture
+def rtu(tmp_path, monkeypatch):
+    """A module, and its board with the table of coil 256, whose address looks like a count."""
+    monkeypatch.setattr(modbus, "TIMEOUT_S", 0.7)
+    with ModbusRtuModule(tmp_path / "tty") as device:
+        board, coil = make(modbus, port=device.port, channel=256, unit=7, stop_bits=2)
+        yield device, board, coil
+        board.close()
+
+
+@pytest.mark.parametrize(
+    ("echo", "reads"),
+    [
+        *((echo, "answered") for echo in (None, "at once", "in pieces")),
+        ("at once", "refused"),
+        (None, "ignored"),
+    ],
+)
+def test_a_serial_coil_is_confirmed_with_and_without_an_echo(rtu, echo, reads):
+    device, board, coil = rtu
+    device.echo, device.reads = echo, reads
+    for level in (True, False, True):
+        board.set(coil, level)
+    assert device.commands == [(256, True), (256, False), (256, True)]
+    assert termios.tcgetattr(device._slave)[2] & termios.CSTOPB
+
+
+@pytest.mark.parametrize("worked_before", [False, True])
+def test_an_echo_does_not_pass_for_a_module(rtu, worked_before):
+    device, board, coil = rtu
+    device.echo = "at once"
+    if worked_before:
+        board.set(coil, True)
+    device.present = False
+    with pytest.raises(RunError, match="only the adapter's echo comes back"):
+        board.set(coil, False)
+
+
+@pytest.mark.parametrize("channel", [0, 256, 768])
+def test_nor_does_one_over_tcp(channel):
+    with ModbusTcpModule() as device:
+        device.echoes = True
+        board, coil = make(modbus, host="127.0.0.1", port=device.port, channel=channel)
+        with pytest.raises(RunError, match="does not answer"):
+            board.set(coil, False)
+
+
+def test_a_coil_that_does_not_follow_is_reported(rtu):
+    device, board, coil = rtu
+    device.stuck = True
+    with pytest.raises(RunError, match="it is still off"):
+        board.set(coil, True)
+
+
+@pytest.mark.parametrize(("keeps", "warned"), [("Y\n", False), ("N\n", True), (None, True)])
+def test_a_kernel_that_lets_outputs_go_is_pointed_out(tmp_path, monkeypatch, keeps, warned):
+    monkeypatch.setattr(gpio, "KERNEL_MODULES", tmp_path)
+    (folder := tmp_path / "pinctrl_bcm2835/parameters").mkdir(parents=True)
+    if keeps:
+        (folder / "persist_gpio_outputs").write_text(keeps)
+    assert ("drop an alarm relay" in make(gpio, channel=17)[0].caveat) == warned
+
+
 def test_ni_line_with_polarity_removal_and_no_leaked_task(tmp_path, monkeypatch):
     ni = NiStandIn(tmp_path).load(monkeypatch)
     line = "Dev1/port0/line3"
@@ -123,6 +197,8 @@ def test_ni_line_with_polarity_removal_and_no_leaked_task(tmp_path, monkeypatch)
         ({"type": "modbus", "channel": 0, "host": "plc", "port": "502"}, "without quotes"),
         ({"type": "modbus", "channel": 0, "host": "plc", "port": 0}, "from 1 to 65535"),
         ({"type": "modbus", "channel": 0, "port": "plc:502"}, 'write host = "ADDRESS"'),
+        ({"type": "modbus", "channel": 0, "port": "tty", "unit": 0}, "switch every device"),
+        ({"type": "modbus", "channel": 0, "port": "tty", "unit": 248}, "from 1 to 247"),
         ({"type": "simulated", "faults": []}, "never switch"),
         ({"type": "simulated", "when": "running", "faults": ["gear"]}, "no meaning"),
         ({"type": "simulated", "heartbeat_s": 2}, 'needs when = "heartbeat"'),

@@ -1,11 +1,15 @@
 """The unpatched nidaqmx package, over a stand-in for NI's C library."""
 
 import os
+import shutil
+import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from drivers import _vendor
 from drivers.errors import InputError, RunError
 from drivers.sources import nidaq
 from edge.config.load import parse_config
@@ -18,9 +22,12 @@ from tests.support.acquisition import (
     read_past_gap,
     read_samples,
     stretches,
+    table,
     unbalance,
 )
 from tests.support.nidaq import NiStandIn
+from tests.support.relay_boards import Lcus
+from tests.support.waiting import until
 
 MODULE = ("cDAQ1Mod1/ai0", "cDAQ1Mod1/ai1", "cDAQ1Mod1/ai2")
 IEPE = {"kind": "vibration", "iepe": True, "sensitivity_mv_per_g": 100}
@@ -55,6 +62,90 @@ def test_the_true_rate_is_read_back_and_the_range_falls_to_what_the_module_has(m
         "voltage cDAQ1Mod1/ai2 terminal=-1 range=5",
         "clock rate=10000 mode=10123",
     ]
+
+
+@pytest.mark.parametrize(
+    ("device", "each", "full_scale", "unit"),
+    [
+        ("Dev1", {}, 10, "V"),
+        ("cDAQ1Mod1", {}, 5, "V"),
+        ("cDAQ1Mod1", {"range_v": 1}, 5, "V"),
+        ("Mod9238", {}, 0.5, "V"),
+        ("Mod9247", {}, 147, "A"),
+    ],
+)
+def test_each_module_gets_its_kind_of_channel_and_tells_its_range(
+    make, ni, device, each, full_scale, unit
+):
+    ni.plug(device)
+    source = make([1, 2], each, device=device)
+    source.open()
+    assert (source.ranges_v, source.input_units) == ([full_scale] * 2, [unit] * 2)
+    assert source.read().samples.any()
+
+
+@pytest.mark.parametrize("code", [-200431, -200081, -200332])
+def test_a_wrong_setting_is_not_retried_for_ever(make, ni, code):
+    ni.fail("StartTask", code)
+    with pytest.raises(InputError, match=f"(check input|lower sample_rate_hz).*{code}"):
+        make().open()
+
+
+def test_skew_is_undone_in_a_task_that_spans_devices(make, ni):
+    ni.plug("Dev1", "Dev2")
+    source = make(["Dev1/ai0", "Dev1/ai1", "Dev2/ai2"])
+    source.open()
+    assert unbalance(fit(*stretches(read_samples(source, 2000)), 10000)[0]) < 1e-5
+
+
+def test_a_library_that_aborts_takes_neither_the_monitor_nor_the_other_relays_down(
+    statorwatch, command, tmp_path, program
+):
+    program("gcc")
+    ni = NiStandIn(tmp_path / "ni")
+    ni.set("abort.load", 1)
+    (config := tmp_path / "site.toml").write_text(
+        config_text(NI_INPUTS, type="nidaq", sample_rate_hz=2000)
+        + table("[[relay]]", name="a", type="nidaq", channel="Dev1/port0/line0", when="running")
+        + table("[[relay]]", name="b", type="lcus", port="tty", when="running")
+    )
+    with Lcus(tmp_path / "tty") as board:
+        done = statorwatch("relay-test", "-c", config, "--safe", status=1, env=ni.env)
+        assert "failed to initialize" in done.stderr and "dkms" in done.stderr
+        until(lambda: board.commands == [(1, False)])
+        arguments = [command, "run", "-c", config, "--duration", "0.3"]
+        with subprocess.Popen(arguments, env=ni.env, stderr=subprocess.PIPE, text=True) as service:
+            assert any("keeps trying" in line for line in service.stderr)
+            ni.set("abort.load", 0)
+            service.communicate(timeout=60)
+        assert service.returncode == 0
+
+
+@pytest.mark.parametrize(("how", "words"), [(1, "ends the program"), (2, "hangs")])
+def test_a_library_that_fails_at_its_first_call_is_found_out(ni, monkeypatch, how, words):
+    monkeypatch.setattr(_vendor, "PATIENCE_S", 60 if how == 1 else 0.3)
+    copy = shutil.copy(Path(ni.env["LD_LIBRARY_PATH"], "libnidaqmx.so.1"), ni.folder)
+    ni.set("abort.CreateTask", how)
+    with pytest.raises(RunError, match=words):
+        _vendor.try_library(copy, "library.DAQmxCreateTask(b'', None)", "mend it")
+
+
+def test_it_works_from_a_folder_that_this_user_may_not_read(command, tmp_path, program):
+    program("gcc")
+    ni = NiStandIn(tmp_path / "ni")
+    (config := tmp_path / "site.toml").write_text(
+        config_text(NI_INPUTS, type="nidaq", sample_rate_hz=2000)
+        + table("[[relay]]", name="a", type="nidaq", channel="Dev1/port0/line0", when="running")
+    )
+    (home := tmp_path / "home").mkdir()
+    arguments = [command, "relay-test", "-c", config, "--safe"]
+    if os.geteuid() == 0:  # as bound by permissions as anyone else
+        arguments[:0] = [program("setpriv"), "--bounding-set=-dac_override,-dac_read_search"]
+    shut_out = ["sh", "-c", 'chmod 0 . && exec "$@"', "sh"]
+    done = subprocess.run([*shut_out, *arguments], cwd=home, env=ni.env, capture_output=True)
+    home.chmod(0o700)
+    assert done.returncode == 0, done.stderr
+    assert ni.line_writes == [("Dev1/port0/line0", False)]
 
 
 def test_no_sample_changes_channel_when_a_read_times_out_part_way(make, ni):

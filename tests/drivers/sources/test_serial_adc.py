@@ -21,6 +21,7 @@ from tests.support.acquisition import (
     read_past_gap,
     read_samples,
     stretches,
+    table,
     unbalance,
 )
 from tests.support.serial_adc import Dataq, LinesBoard, PtyDevice, three_phase
@@ -285,3 +286,10 @@ def test_one_port_for_both_adc_and_relay_is_refused(port, tmp_path):
     text += f'[[relay]]\nname = "horn"\ntype = "lcus"\nport = "{tmp_path}/alias"\nchannel = 1\n'
     with pytest.raises(InputError, match=r'"horn".*also the \[source\]'):
         parse_config(text)
+
+
+def test_more_than_usb_carries_is_refused_beforehand():
+    text = config_text(type="serial", protocol="dataq", port="tty", sample_rate_hz=160000)
+    parse_config(text)
+    with pytest.raises(InputError, match=r"more than USB carries on 4 .* lower it to 152000"):
+        parse_config(text + table("[[channel]]", name="a", kind="vibration", input=4))
