@@ -38,6 +38,7 @@ def test_speed_is_right_or_declined_and_an_imposed_line_is_named(shared, tmp_pat
     printed = statorwatch("analyze", "-c", "site.toml", "--json", *files, cwd=tmp_path).stdout
     results = [json.loads(line) for line in printed.splitlines()]
     speeds_rpm = [result["speed_rpm"] and result["speed_rpm"]["mean"] for result in results]
-    assert speeds_rpm == pytest.approx([1350, 1350, 1650, None, None], rel=0.003)
+    assert speeds_rpm[:3] == pytest.approx([1350, 1350, 1650], rel=0.003)
+    assert speeds_rpm[3:] == [None, None]
     faults = [[finding["fault"] for finding in result["findings"]] for result in results[:2]]
     assert faults == [[], ["bearing_outer"]]
