@@ -11,5 +11,6 @@ DETECTORS = {
     "eccentricity": "edge.detectors.drivetrain._eccentricity",
     "gear": "edge.detectors.drivetrain._gear",
     "bearing_vibration": "edge.detectors.vibration._bearings",
+    "gear_vibration": "edge.detectors.vibration.gears",
     "vibration_level": "edge.detectors.vibration._level",
 }

@@ -73,7 +73,7 @@ class Precedence:
             for cause in self._latest.values():
                 if (
                     cause.fault == rule.cause
-                    and (cause.severity or rule.early)
+                    and (cause.severity or (rule.early and cause.detector in OF_THE_CURRENT))
                     and finding.time_s - cause.time_s <= MEMORY_S
                     and finding.score <= rule.ratio * cause.score
                 ):
