@@ -1,4 +1,4 @@
-"""How the loop and the publishers (Modbus, MQTT) meet."""
+"""How the loop and the publishers (Modbus, MQTT, the live page) meet."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -11,7 +11,12 @@ from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.trends import Period
 
-__all__ = ["Publisher", "Publishers"]
+__all__ = ["Latest", "PageMaker", "Publisher", "Publishers"]
+
+# Gives the last seconds of raw signal. It may be called during `update`, and only then.
+Latest = Callable[[float], list[Capture]]
+# The live page is made from the report's parts, which lie above the service, so it is handed in.
+PageMaker = Callable[[Config, Log, Latest], Publisher]
 
 logger = logging.getLogger(__name__)
 
@@ -24,15 +29,17 @@ class Publishers:
         config: Config,
         log: Log,
         request: Callable[[Request], bool],
-        latest: Callable[[float], list[Capture]] = lambda _: [],
+        latest: Latest = lambda _: [],
+        page: PageMaker | None = None,
     ) -> None:
-        """`latest` gives the last seconds of raw signal, and may be called during `update`."""
-        self._all: Sequence[Publisher] = ()
+        self._all: list[Publisher] = []
         self.problems: list[str] = []
         if config.modbus or config.mqtt:
             from edge.scada import build_publishers
 
             self._all = build_publishers(config, log, request)
+        if config.web and page:
+            self._all.append(page(config, log, latest))
 
     def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
         problems: list[str] = []
