@@ -57,6 +57,7 @@ class Known:
     hz: float = 0.0
     slack: float = 0.0  # how far its order may be from the nominal one, as a share
     slips: bool = False  # whether it moves with the slip
+    carrier: float = 0.0  # the order of a sideband's mesh
 
     @property
     def locked(self) -> bool:
@@ -214,7 +215,8 @@ def _gear(gear: Gear, sidebands: tuple[int, ...]) -> Iterator[Known]:
             for k in sidebands:
                 words = f"{mesh.name} {'less' if k < 0 else 'plus'} {_times(abs(k), name)}"
                 harmonic = max(mesh.harmonic, abs(k))
-                yield Known("sideband", gear.name, words, harmonic, mesh.order + k * spacing)
+                order = mesh.order + k * spacing
+                yield Known("sideband", gear.name, words, harmonic, order, carrier=mesh.order)
 
 
 def _electrical(machine: Machine, signal: Signal) -> Iterator[Known]:

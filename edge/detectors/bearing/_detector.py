@@ -39,8 +39,8 @@ class BearingDetector:
         reasons = [bank.framed.blind or bank.watches[subject].blind for bank in banks]
         frame_s = FRAME_REVS / (self._speed_hz * banks[0].shaft.ratio)
         if banks[0].shaft in self._unbroken:
-            return Sight(frame_s, reasons[0])
-        return Sight(frame_s, reasons[-1] if all(reasons) else "")
+            del reasons[1:]
+        return Sight(frame_s, reasons[-1] if all(reasons) else "", banks[0].watches[subject].weak)
 
     def forget(self, subject: Subject) -> None:
         for bank in self._banks_of(subject):

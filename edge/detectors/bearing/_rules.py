@@ -33,12 +33,12 @@ class Rules:
         return line.sharp and sided and line.depth >= LEAST_DEPTH
 
     def is_explained(
-        self, line: Line, window: Window, usual: Usual | None, others: list[Found]
+        self, line: Line, frame: Frame, window: Window, usual: Usual | None, others: list[Found]
     ) -> bool:
         """By the catalogue, the baseline, a nearer window or a fault that is already found."""
         noise = line.depth**2 / line.over_floor
         return (
-            self.explained.is_mechanical(line.order, line.error)
+            self._is_mechanical(line, frame)
             or bool(usual and usual.depth**2 > max(line.depth**2 / 2, noise / FAR_WEAKER))
             or min(self.windows, key=lambda w: abs(line.order / w.order - 1)) is not window
             or any(_claims(other, line) for other in others)
@@ -58,6 +58,17 @@ class Rules:
         if because and (whole or (gears_unknown and because != "arrived")):
             return "arrived" if proof.came_from_nothing() else ""
         return because
+
+    def _is_mechanical(self, line: Line, frame: Frame) -> bool:
+        """A stated speed makes sidebands so wide that they cover much of the spectrum. One is
+        then believed only in the company of its mesh or its partner.
+        """
+        return any(
+            known.kind != "sideband"
+            or self.machine.speed_from != "stated"
+            or GROWTH * self.explained.kin_depth(known, line.order, frame) ** 2 > line.depth**2
+            for known in self.explained.mechanical(line.order, line.error)
+        )
 
 
 def _claims(fault: Found, line: Line) -> bool:

@@ -30,8 +30,14 @@ class Watch:
         orders, lobe = np.arange(window.low, window.high) / window.revs, cusum.LOBE / window.revs
         # Where the drivetrain's own lines lie, which say nothing of the bearing's health.
         self._taken = np.array(
-            [explained.is_whole(o, lobe) or explained.is_mechanical(o, lobe) for o in orders]
+            [explained.is_whole(o, lobe) or bool(explained.mechanical(o, lobe)) for o in orders]
         )
+        self.weak = ""
+        if rules.machine.speed_from == "stated" and self._taken.mean() > 0.25:
+            self.weak = (
+                "with a stated speed, a shaft's or a gear's line could be taken for this "
+                "fault's, which may then be missed; a speed channel tells them apart"
+            )
         self.forget()
 
     def forget(self) -> None:
@@ -151,7 +157,9 @@ class Watch:
             line = Line(self._history, SURROUND + index, bin_, kind, cleared)
             usual = self._learned.usual(self._frame, kind, bin_)
             shaped = rules.has_the_shape(line, self._frame)
-            likely = shaped and not rules.is_explained(line, self.window, usual, others)
+            likely = shaped and not rules.is_explained(
+                line, self._frame, self.window, usual, others
+            )
             if likely and (because := rules.proof(line, usual)):
                 depth = line.depth
                 self.found = Found(index, kind, line.order, depth, depth, line.over_floor, because)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.detectors.bearing.cusum import LOBE, REACH
-from edge.detectors.catalogue import MECHANICAL, Catalogue, Running, electrical
+from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running, electrical
 from edge.dsp.signals import Frame, Framing
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Machine, Shaft
@@ -50,7 +50,9 @@ class Window:
         top_order = (self.high + SURROUND + REACH) / self.revs
         if self.revs == FRAME_REVS:
             return Framing(self.shaft, top_order, FRAME_REVS)
-        return Framing(self.shaft, top_order, self.revs, shortest_revs=self.revs)
+        return Framing(
+            self.shaft, top_order, self.revs, shortest_revs=self.revs, through_lulls=True
+        )
 
 
 def windows(machine: Machine, revs: int = FRAME_REVS) -> list[Window]:
@@ -92,10 +94,20 @@ class Explained:
         """Whether a line may be a harmonic of this shaft."""
         return abs(order - round(order)) < error + order * self._running.error
 
-    def is_mechanical(self, order: float, error: float) -> bool:
-        """Whether it may be another shaft's, or the blades' or a gear's, and is not that."""
+    def mechanical(self, order: float, error: float) -> list[Known]:
+        """The lines of other shafts, blades and gears that it may be, whole orders apart."""
         lines = self._mechanical.explain(order, self._shaft, self._running, error)
-        return any(abs(math.remainder(line.order / self._shaft.ratio, 1)) > 1e-6 for line in lines)
+        return [k for k in lines if abs(math.remainder(k.order / self._shaft.ratio, 1)) > 1e-6]
+
+    def kin_depth(self, sideband: Known, order: float, frame: Frame) -> float:
+        """If a line at `order` is this sideband, that fixes the speed, and with it the places of
+        the mesh and of the partner across it. The most that this frame shows at either.
+        """
+        orders = np.array([sideband.carrier, 2 * sideband.carrier - sideband.order])
+        bins = np.rint(frame.frame_revs * order * np.abs(orders / sideband.order)).astype(np.intp)
+        if bins.max() >= len(frame.amplitude):
+            return math.inf
+        return float(np.abs([frame.amplitude[bins], frame.phase[bins]]).max())
 
 
 def is_offspring(order: float, parent: float, revs: int) -> bool:

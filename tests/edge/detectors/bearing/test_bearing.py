@@ -111,6 +111,19 @@ def test_sidebands_and_harmonics_of_one_fault_are_not_other_faults():
     assert named(judged(PAPER, (1 + am) * np.cos(6 * angle) + noise, RATE)) == ["bearing_inner"]
 
 
+@pytest.mark.parametrize(("partner", "found"), [(0, ["bearing_outer"]), (0.01, [])])
+def test_at_a_stated_speed_a_gears_sideband_explains_a_line_only_with_its_partner(partner, found):
+    # The planetary stage meshes at order 3.712, and its planet's tooth rate is 0.106.
+    machine = replace(DOUBLY_FED, generator="induction", speed_rpm=(1500, 1530))
+    machine = replace(machine, channels=machine.channels[:3])
+    t = np.arange(60 * 1000) / 1000
+    angle = 2 * np.pi * 25.25 * t
+    am = (0.01 * np.cos(3.606 * angle) + partner * np.cos(3.818 * angle)) * (t > 30)
+    currents = phases(2 * np.pi * 50 * t) * (1 + am)
+    currents += np.random.default_rng(0).normal(0, 0.003, currents.shape)
+    assert named(judged(machine, currents, 1000)) == found
+
+
 def test_two_bearings_and_two_faults_are_told_apart():
     other = Bearing("rear", BearingOrders(3.59, 5.41, 2.37, 0.41))
     machine = replace(PAPER, bearings=(*PAPER.bearings, other))
