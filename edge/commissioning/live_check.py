@@ -4,8 +4,6 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import combinations
-from statistics import median
 
 import click
 
@@ -20,12 +18,14 @@ from edge.store.lock import is_running
 SAMPLING_S = 5.0
 SAMPLING_CYCLES = 50  # for slow machines
 LONGEST_WAIT_S = 60.0
-RATE_TOLERANCE = 0.05
+RATE_TOLERANCE = 0.02  # a busy computer times five seconds to better than this
 
-_UNITS = {"current": "A", "vibration": "m/s2", "speed": "rpm"}
+_UNITS = {"current": "A", "voltage": "V", "vibration": "m/s2", "speed": "rpm"}
 _SPEED_FROM = {
     "current": "from the current",
     "channel": "from the speed channel",
+    "stator": "from the stator current's lines",
+    "vibration": "from the gears' mesh lines",
     "stated": "as stated in speed_rpm; not measured",
 }
 
@@ -41,10 +41,16 @@ class _Sampling:
 
     @property
     def pace(self) -> float | None:
-        """Seconds of signal in one of the clock's. The median is deaf to late deliveries."""
-        pairs = combinations(self.arrivals, 2)
-        slopes = [(s1 - s0) / (t1 - t0) for (t0, s0), (t1, s1) in pairs if t1 - t0 > 1]
-        return median(slopes) if slopes else None
+        """Seconds of signal in one of the clock's. A delivery can be late but never early, so
+        this goes by the promptest of the first third and of the last.
+        """
+        if not (third := len(self.arrivals) // 3):
+            return None
+        (t0, s0), (t1, s1) = (
+            min(part, key=lambda arrival: arrival[0] - arrival[1])
+            for part in (self.arrivals[:third], self.arrivals[-third:])
+        )
+        return (s1 - s0) / (t1 - t0) if t1 - t0 > 1 else None
 
 
 def print_live_check(config: Config) -> bool:
@@ -68,11 +74,11 @@ def print_live_check(config: Config) -> bool:
         f"Live check: {sampling.signal_s:.1f} s of {source.origin} signal "
         f"at {sampling.rate_hz:.6g} samples a second"
     )
-    advice = list(_source_advice(config, sampling))
+    advice = list(_source_advice(source, sampling))
     if readings:
         click.echo("\n".join(_table(readings)))
         click.echo("\n".join(_machine_lines(config, sampling.survey, readings)))
-        advice += [*sampling.survey.advice(readings), *_range_advice(config)]
+        advice += [*sampling.survey.advice(readings), *_range_advice(config, source)]
     else:
         advice.append("there was too little unbroken signal to check the sensors")
     click.echo(
@@ -117,7 +123,7 @@ def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
         level = "no pulses" if reading.rpm is None else f"{reading.rpm:.5g} rpm"
         return channel.name, level, "-", "-", "-", "-", "-"
     noise = f"{reading.noise:.3g} {unit}"
-    if channel.kind == "current" and reading.noise and reading.rms:
+    if channel.kind != "vibration" and reading.noise and reading.rms:
         noise += f" ({20 * math.log10(reading.noise / reading.rms):.0f} dB)"
     return (
         channel.name,
@@ -141,6 +147,12 @@ def _machine_lines(config: Config, survey: Survey, readings: list[Reading]) -> I
         )
     if names:
         yield f"Phase order: {order or ('unknown' if len(names) == 3 else 'needs three currents')}"
+    if supply := survey.supply:
+        power = supply.power_va
+        yield (
+            f"Supply: {supply.voltage_v:.4g} V between phases, {supply.unbalance:.2%} unbalanced; "
+            f"{power.real / 1000:.4g} kW at a power factor of {power.real / abs(power):.2f}"
+        )
     if machine.speed_from is None:
         yield 'Shaft speed: unknown; a kind = "speed" channel would give it'
     elif survey.speed_rpm is None:
@@ -149,16 +161,21 @@ def _machine_lines(config: Config, survey: Survey, readings: list[Reading]) -> I
         yield f"Shaft speed: {survey.speed_rpm:.1f} rpm ({_SPEED_FROM[machine.speed_from]})"
 
 
-def _source_advice(config: Config, sampling: _Sampling) -> Iterator[str]:
+def _source_advice(source: Source, sampling: _Sampling) -> Iterator[str]:
     if sampling.gaps:
         yield (
             f"samples were lost {sampling.gaps} time(s), {sampling.lost_s:.3g} s in all; "
             "check the ADC's cable, and lower sample_rate_hz or raise baud"
         )
-    # Other devices are told their rate. This one is merely believed.
-    if getattr(config.source, "protocol", None) != "lines":
+    pace = sampling.pace
+    if source.origin != "measured" or not pace or abs(pace - 1) <= RATE_TOLERANCE:
         return
-    if (pace := sampling.pace) and abs(pace - 1) > RATE_TOLERANCE:
+    if not getattr(source, "rate_is_believed", False):
+        yield (
+            f"the ADC gives about {pace * sampling.rate_hz:.0f} samples a second, not "
+            f"{sampling.rate_hz:g}; check its clock and settings, and restart it"
+        )
+    else:
         yield (
             f"the board sends about {pace * sampling.rate_hz:.0f} lines a second, but "
             f"sample_rate_hz = {sampling.rate_hz:g}; correct that, or raise baud if the link "
@@ -166,16 +183,18 @@ def _source_advice(config: Config, sampling: _Sampling) -> Iterator[str]:
         )
 
 
-def _range_advice(config: Config) -> Iterator[str]:
+def _range_advice(config: Config, source: Source) -> Iterator[str]:
     """A check at part load must also foresee clipping at full load."""
-    rated_a = config.machine.rated_current_a
+    rated_a, count = config.machine.rated_current_a, len(config.channels)
     default_v = 10.0 if getattr(config.source, "protocol", None) == "dataq" else None
-    for channel in config.channels:
-        range_v = channel.range_v or default_v
-        if channel.kind == "current" and rated_a and range_v:
-            peak_v = math.sqrt(2) * rated_a / abs(channel.scale)
-            if peak_v > range_v:
+    in_force = getattr(source, "ranges_v", None) or [None] * count
+    units = getattr(source, "input_units", None) or ["V"] * count
+    for channel, known, unit in zip(config.channels, in_force, units, strict=True):
+        span = known or channel.range_v or default_v
+        if channel.kind == "current" and rated_a and span:
+            peak = math.sqrt(2) * rated_a / abs(channel.scale)
+            if peak > span:
                 yield (
-                    f"{channel.name} will clip at rated current, which peaks at {peak_v:.3g} V on "
-                    f"a {range_v:g} V input; check scale, range_v and the clamp's ratio"
+                    f"{channel.name} will clip at rated current, which peaks at {peak:.3g} {unit} "
+                    f"on a {span:g} {unit} input; check scale, range_v and the clamp's ratio"
                 )

@@ -67,6 +67,21 @@ class Phasors:
             found /= [ahead, ahead.conjugate(), ahead.conjugate()]
         return found
 
+    @property
+    def power_va(self) -> complex:
+        """Active and reactive. The machine generates, whichever way its clamps face."""
+        power = 1.5 * complex(self.supply[:, 0].mean() * self.harmonics[1, 0].conjugate())
+        return power if power.real >= 0 else -power
+
+    @property
+    def voltage_v(self) -> float:
+        """RMS, between phases."""
+        return float(abs(self.supply[:, 0].mean())) * math.sqrt(1.5)
+
+    @property
+    def voltage_unbalance(self) -> float:
+        return float(abs(self.supply[:, 1].sum() / self.supply[:, 0].sum()))
+
 
 def lost_share(even_a: float, positive_a: float) -> float:
     """Losing a share d of a half-wave gives a second harmonic of 2d / 3π of the current, and

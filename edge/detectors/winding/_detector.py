@@ -149,14 +149,12 @@ def _lacks_a_half_wave(phasors: Phasors) -> bool:
 
 
 def _trends(phasors: Phasors) -> dict[str, float]:
-    positive_v, negative_v, _ = phasors.supply.mean(axis=0).tolist()
-    power_va = 1.5 * positive_v * complex(phasors.harmonics[1, 0]).conjugate()
-    power_va *= math.copysign(1, power_va.real)  # it generates, whichever way the clamps face
+    power_va = phasors.power_va
     return {
         "power_kw": power_va.real / 1000,
         "reactive_power_kvar": power_va.imag / 1000,
-        "voltage_v": abs(positive_v) * math.sqrt(1.5),  # RMS, between phases
-        "voltage_unbalance_percent": 100 * abs(negative_v / positive_v),
+        "voltage_v": phasors.voltage_v,
+        "voltage_unbalance_percent": 100 * phasors.voltage_unbalance,
     }
 
 

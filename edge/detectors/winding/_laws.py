@@ -32,7 +32,7 @@ MISMATCH = 0.006  # the V2 that voltage sensors of class 1 can add
 DRIFT = 0.0003, 0.001  # the least and most V2 that they are taken to add as they drift
 NONLINEAR = 0.04  # saturation and temperature change the admittance by this share
 UNRATED_SPREAD = 4.0  # the rating may be this many times the largest current seen
-# The negative-sequence impedance of a synchronous machine: per unit, and its angle.
+# The negative-sequence impedance of a synchronous machine, per unit; and its angle, or a grid's.
 IMPEDANCES = 0.05, 1.5
 IMPEDANCE_RAD = math.radians(35), math.radians(110)
 
@@ -41,6 +41,7 @@ class Bases(NamedTuple):
     amperes: float
     volts: float
     rated: bool
+    current_deg: tuple[float, float]  # by which the current leads, if each voltage is on its phase
 
 
 class Unexplained(NamedTuple):
@@ -98,13 +99,14 @@ class GridLaw:
 
     def level(self, now: Complex) -> Unexplained:
         supply = _supply_part(now, now[V2])
+        residual = now[I2] - self._fit.coefficients @ supply
+        excess = min(abs(residual), abs(residual + self._admittance(now) * now[V0]))
         admittance = abs(self._admittance(now))
-        drawn = self._fit.coefficients @ supply
         doubt = self._doubt(supply, now[V2])
         sensors = abs(now[I0]) + admittance * min(abs(now[V0]), 2 * MISMATCH * abs(now[V1]))
         mismatch = max(admittance, self._spread) * MISMATCH * abs(now[V1])
         limit = math.hypot(OWN_CURRENT * self._bases.amperes, mismatch, doubt)
-        return self._shares(abs(now[I2] - drawn) - sensors, limit, doubt)
+        return self._shares(excess - sensors, limit, doubt)
 
     def change(self, now: Complex, limit: float) -> Unexplained:
         admittance = self._admittance(now)
@@ -115,10 +117,24 @@ class GridLaw:
         excess -= abs(now[I0] - self._zero_share * now[I1])
         moved = now[V2] - self._usual[V2] * now[V1]
         doubt = math.hypot(self._doubt(now, moved), NONLINEAR * abs(admittance * moved))
+        if self._driven_out(now, residual, moved):
+            doubt = min(doubt, self._fit.doubt(now - _supply_part(now, moved)))
         # With no rating, the admittance tells how large the machine is.
         amperes = max(self._bases.amperes, abs(admittance * now[V1]) / MOST_ADMITTANCE)
         allowed = math.hypot(limit * amperes, doubt, 2 * self._fit.scatter)
         return self._shares(excess, allowed, doubt)
+
+    def _driven_out(self, now: Complex, amperes: complex, volts: complex) -> bool:
+        """Whether the machine drives this current into the grid's inductance, so that the change
+        of voltage is its effect. No admittance, however uncertain, could then be its cause.
+        """
+        outwards = math.copysign(1, now[I1].real)
+        low_deg, high_deg = self._bases.current_deg
+        in_place = low_deg <= math.degrees(cmath.phase(outwards * now[I1])) <= high_deg
+        if not (in_place and abs(amperes) > self._spread * abs(volts)):
+            return False
+        lead_rad = cmath.phase(outwards * volts * amperes.conjugate())
+        return IMPEDANCE_RAD[0] <= lead_rad <= IMPEDANCE_RAD[1]
 
     def _admittance(self, now: Complex) -> complex:
         return complex(self._fit.coefficients @ _supply_part(now, 1.0))

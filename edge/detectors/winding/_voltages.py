@@ -10,7 +10,7 @@ from edge.baseline.spec import Point, Spec, current_setup
 from edge.detectors.base import Setup
 from edge.detectors.winding import _laws as laws
 from edge.detectors.winding._fit import packed, products, unpacked
-from edge.detectors.winding._laws import I1, I2, SIZE, V1, V2, Bases, Law, Unexplained
+from edge.detectors.winding._laws import I1, I2, SIZE, V0, V1, V2, Bases, Law, Unexplained
 from edge.detectors.winding._reading import MOST_ADMITTANCE, SUBJECT, Kind, Reading
 from edge.dsp.phasors import Phasors
 from edge.dsp.signals import Complex, Hop, Track
@@ -24,6 +24,11 @@ UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
 DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
 ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
 STILL_SHARE = 0.25  # of a new excess: if the current moved less, the voltage's sensors moved
+TWO_SENSORS = 1.3  # they have no zero sequence to show their drift, so the baseline allows more
+# A generator's power factor is over 0.9, but a cage draws its magnetising current. Voltages
+# that are wired one phase along would move these by 60 degrees.
+CURRENT_DEG = -28.0, 28.0
+CAGE_CURRENT_DEG = 20.0, 78.0
 
 
 class _Sample(NamedTuple):
@@ -53,6 +58,10 @@ class VoltageJudge:
                 sensors=(*currents, *(channel.name for channel in voltages)),
             )
         )
+        self._current_deg = CAGE_CURRENT_DEG if machine.generator == "induction" else CURRENT_DEG
+        self._limits = dict(laws.LIMITS)
+        if len(voltages) == 2:
+            self._limits["baseline"] *= TWO_SENSORS
         self._top_hz = machine.fundamental_hz[1]
         self._window: deque[_Sample] = deque()
         self._waiting: deque[_Sample] = deque()  # whole windows, in quarantine
@@ -93,7 +102,8 @@ class VoltageJudge:
         if not (seconds >= WINDOW_S - 0.1 or (seconds and whole_recording)):
             return None
         now = np.sum([s.phasors * (s.seconds / seconds) for s in self._window], axis=0)
-        self._refit(Bases(track.full_load_a, abs(now[V1]), bool(self._machine.rated_current_a)))
+        rated, angles = bool(self._machine.rated_current_a), self._current_deg
+        self._refit(Bases(track.full_load_a, abs(now[V1]), rated, angles))
         tests = self._tests(now)
         fired = self._fired(tests)
         self._weigh(fired, tests, now, track.full_load_a)
@@ -150,11 +160,12 @@ class VoltageJudge:
         if not self._disturbed(now):
             for kind, law in self._laws.items():
                 if kind == "baseline" or self._recent_s:
-                    tests[kind] = law.change(now, laws.LIMITS[kind])
+                    tests[kind] = law.change(now, self._limits[kind])
         return tests
 
     def _disturbed(self, now: Complex) -> bool:
-        return bool(self._machine.grid_tied and abs(now[V2]) > DISTURBED * abs(now[V1]))
+        volts = min(abs(now[V2]), abs(now[V2] - now[V0]))
+        return bool(self._machine.grid_tied and volts > DISTURBED * abs(now[V1]))
 
     def _fired(self, tests: dict[Kind, Unexplained]) -> list[Kind]:
         """The tests that the window fails, and every hop in it nearly does."""

@@ -81,6 +81,43 @@ def test_each_mistake_is_named(check, spoil, words):
     assert words in check(spoil(currents())).partition("To fix:")[2]
 
 
+def voltages(**keys):
+    names = enumerate(("va", "vb", "vc"), 4)
+    return "".join(table("[[channel]]", name=v, kind="voltage", input=n, **keys) for n, v in names)
+
+
+@pytest.mark.parametrize("line_to_line", [False, True])
+def test_sound_voltages_give_the_power(check, line_to_line):
+    volts = currents(rms_a=400)
+    if line_to_line:
+        volts -= np.roll(volts, -1, axis=0)
+    printed = check([*currents(), *volts], voltages(line_to_line=line_to_line), turbine=GRID_TIED)
+    supply = re.search(r"Supply: (\S+) V .* (\S+)% unbalanced; (\S+) kW .* of 1.00", printed)
+    assert list(map(float, supply.groups())) == pytest.approx([692.8, 0, 48], abs=0.1)
+    angle_deg = float(re.search(r"va .* V RMS .* (\S+)°", printed)[1])
+    assert angle_deg == pytest.approx(30 * line_to_line, abs=0.1) and "Nothing to fix" in printed
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda v: v * [[1], [0], [1]], "vb shows no voltage"),
+        (lambda v: v * [[1], [1], [-1]], "vc is reversed"),
+        (lambda v: v[[0, 2, 1]], "vb is out of order"),
+        (lambda v: v[[1, 2, 0]], "the voltages lie 60° from their currents"),
+        (lambda v: v * [[0.8], [1], [1]], "va disagrees"),
+        (lambda v: v.clip(-450, 450), "va is clipped"),
+    ],
+)
+def test_each_mistake_in_the_voltages_is_named(check, spoil, words):
+    printed = check([*currents(), *spoil(currents(rms_a=400))], voltages(), turbine=GRID_TIED)
+    assert words in printed.partition("To fix:")[2]
+
+
+def test_a_grid_that_reads_four_percent_slow_points_at_the_clock(check):
+    assert "the ADC's clock" in check(currents(hz=48.1), turbine=GRID_TIED)
+
+
 def test_one_of_two_currents_reversed(check):
     assert "seems reversed" in check(currents() * [[1], [-1], [1]], inputs=(1, 2))
 
