@@ -27,6 +27,7 @@ LIMITS: dict[Kind, float] = {"sudden": 0.008, "baseline": 0.01}
 ALARM = 0.05
 LAW_ERROR = 0.0015  # of a fitted law, and no less for being averaged over minutes
 OWN_CURRENT = 0.04  # the most that sound machines and their clamps have been measured to show
+WITH_LOAD = 0.01  # the most of a machine's own unbalance that follows its current; measured 0.7 %
 OWN_VOLTAGE = 0.025  # the same for a converter-fed machine's voltage
 MISMATCH = 0.006  # the V2 that voltage sensors of class 1 can add
 DRIFT = 0.0003, 0.001  # the least and most V2 that they are taken to add as they drift
@@ -82,16 +83,17 @@ class GridLaw:
         self._bases = bases
         typical = bases.amperes / bases.volts * MOST_ADMITTANCE / 2
         self._spread = spread = typical * (1 if bases.rated else UNRATED_SPREAD)
+        self._zero_share = _share(means, I0, I1)
         spreads = {
             V2: spread,
             V1: spread * 2 * MISMATCH,
-            I1: OWN_CURRENT / 2,
+            # Mismatched clamps give about as much zero sequence as negative.
+            I1: (WITH_LOAD + 2 * abs(self._zero_share)) / SIGMAS,
             BEND_1: spread / 2,  # a rotor's resistance, and its controller's, go as 1 / (2 - s)
             BEND_2: spread / 8 / bases.amperes,
         }
         self._fit = Fit(means, weight, I2, spreads, LAW_ERROR * bases.amperes)
         self._usual = {row: _share(means, row, V1) for row in (V2, V0)}
-        self._zero_share = _share(means, I0, I1)
         # A change of V2 that is only the sensors' draws nothing, and biases the admittance low.
         least, most = ((share * bases.volts) ** 2 for share in DRIFT)
         false = least + min(_variance(means, V0), most)

@@ -23,7 +23,7 @@ MOST_WEIGHT = 10.0  # errors drift, so even hours are worth only a few independe
 UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
 DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
 ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
-STILL_SHARE = 0.25  # of a new excess: if the current moved less, the voltage's sensors moved
+STILL_SHARE = 0.3  # of the most that a change of V2 can draw; if less followed, it is not real
 TWO_SENSORS = 1.3  # they have no zero sequence to show their drift, so the baseline allows more
 # A generator's power factor is over 0.9, but a cage draws its magnetising current. Voltages
 # that are wired one phase along would move these by 60 degrees.
@@ -183,7 +183,7 @@ class VoltageJudge:
             excess_a = max(tests[kind].excess for kind in fired) * full_load_a
             moved = np.abs(now - self._sound[0])
             due_a = MOST_ADMITTANCE * full_load_a * moved[V2] / abs(now[V1])
-            self.sensors_moved |= bool(moved[I2] < STILL_SHARE * excess_a and due_a > excess_a / 2)
+            self.sensors_moved |= bool(moved[I2] < STILL_SHARE * due_a and due_a > excess_a / 2)
         if self.sensors_moved:
             self.sensors_moved = len(tests) == 1 or max(t.score for t in tests.values()) > 0.5
             return
