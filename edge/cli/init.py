@@ -15,6 +15,7 @@ def command(preset: str) -> None:
       direct-drive  a synchronous generator with no gearbox
       doubly-fed    a geared turbine with a doubly-fed generator
       induction     a fixed-speed turbine with a cage generator
+      geared        a gearbox and its bearings, watched by accelerometers
       tidal         a tidal turbine with a permanent-magnet generator
       raspberry-pi  a Raspberry Pi with MCC DAQ HATs, on a synchronous generator
       simulator     a simulated turbine, to try everything without hardware

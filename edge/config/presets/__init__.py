@@ -2,7 +2,15 @@
 
 from importlib.resources import files
 
-PRESETS = ("direct-drive", "doubly-fed", "induction", "tidal", "raspberry-pi", "simulator")
+PRESETS = (
+    "direct-drive",
+    "doubly-fed",
+    "induction",
+    "geared",
+    "tidal",
+    "raspberry-pi",
+    "simulator",
+)
 
 
 def preset_text(name: str) -> str:
