@@ -96,7 +96,14 @@ class SourceSettings(Table):
 
     def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
         """Mistakes between source and channels: (index of the channel, or None for [source])."""
-        return iter(())
+        rate_hz = self.sample_rate_hz or 0
+        if self.type and rate_hz * len(inputs) > MAX_TOTAL_RATE_HZ:
+            text = (
+                f"sample_rate_hz = {rate_hz:.0f} on {len(inputs)} channels is more than the "
+                f"{MAX_TOTAL_RATE_HZ} samples a second that a source may give in all; "
+                f"lower it to {MAX_TOTAL_RATE_HZ // len(inputs)} or less"
+            )
+            yield None, Problem("sample_rate_hz", text)
 
     def gpio_lines(self) -> frozenset[int]:
         """The lines of a Raspberry Pi's header that the device takes."""

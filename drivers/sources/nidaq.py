@@ -48,6 +48,7 @@ class Settings(SourceSettings):
     )
 
     def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
+        yield from super().input_problems(inputs)
         names = [self.channel(one) for one in inputs]
         for index, (one, name) in enumerate(zip(inputs, names, strict=True)):
             if isinstance(one.input, int) and not self.device:

@@ -59,7 +59,9 @@ class Settings(SourceSettings):
             return
         if self.protocol == "dataq":
             yield from serial_dataq.problems(self.model, inputs, self.sample_rate_hz)
-        elif not self.native_usb:
+        elif self.native_usb:
+            yield from super().input_problems(inputs)
+        else:
             yield from self._baud_problems(max(_numbers(inputs)))
         most_us = 1e6 / self.sample_rate_hz / (1 + max(self.places(inputs)))
         if self.skew_us > most_us:

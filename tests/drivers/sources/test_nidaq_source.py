@@ -148,6 +148,16 @@ def test_it_works_from_a_folder_that_this_user_may_not_read(command, tmp_path, p
     assert ni.line_writes == [("Dev1/port0/line0", False)]
 
 
+@pytest.mark.parametrize("keys", [{"type": "nidaq", "device": "Dev1"}, {"type": "simulator"}])
+def test_the_total_rate_has_a_limit(keys):
+    text = config_text(sample_rate_hz=1_000_000, **keys)
+    parse_config(text)
+    for number in range(4, 33):
+        text += table("[[channel]]", name=f"a{number}", kind="vibration", input=number)
+    with pytest.raises(InputError, match=r"4000000 samples a second .* lower it to 125000"):
+        parse_config(text)
+
+
 def test_no_sample_changes_channel_when_a_read_times_out_part_way(make, ni):
     source = make(MODULE)
     source.open()
