@@ -3,16 +3,31 @@ the mesh is a force that the housing's modes filter, and a broken tooth takes a 
 """
 
 from dataclasses import dataclass, replace
+from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import scipy.signal
 
 from edge.config import turbine
+from edge.config.load import load
 from tests.support.vibration import Parts, judged
 
 RATE_HZ = 12800
 RPM = 1500
 PLANETARY = ((21, 39, 99, 3), (20, 37, 94, 3), (23, 34, 91, 3), (19, 31, 81, 4))
+# For the product's simulator: all that makes a healthy gearbox hard to listen to.
+GEARED = {
+    "rate_hz": RATE_HZ,
+    "cross_talk": 0.2,
+    "mesh_load": 0.6,
+    "planet_pass": 0.6,
+    "tooth_scatter": 0.05,
+    "housing_db": 6,
+    "hum_m_s2": 0.5,
+    "magnetic_m_s2": 0.5,
+    "converter_m_s2": 1.0,
+}
 
 
 @dataclass(frozen=True)
@@ -149,3 +164,8 @@ def _passing(carrier_revs):
 def named(analysis):
     """Such as [("gear", "fast")]."""
     return [tuple(finding.subject) for finding in analysis.findings]
+
+
+def preset():
+    """The machine of the "geared" preset, for the product's simulator."""
+    return load(Path(str(files("edge.config.presets") / "geared.toml"))).machine
