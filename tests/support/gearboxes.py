@@ -3,14 +3,13 @@ the mesh is a force that the housing's modes filter, and a broken tooth takes a 
 """
 
 from dataclasses import dataclass, replace
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import scipy.signal
 
 from edge.config import turbine
-from edge.config.load import load
+from edge.config.load import parse_config
+from edge.config.presets import preset_text
 from tests.support.vibration import Parts, judged
 
 RATE_HZ = 12800
@@ -168,4 +167,4 @@ def named(analysis):
 
 def preset():
     """The machine of the "geared" preset, for the product's simulator."""
-    return load(Path(str(files("edge.config.presets") / "geared.toml"))).machine
+    return parse_config(preset_text("geared")).machine

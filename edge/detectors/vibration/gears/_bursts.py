@@ -7,28 +7,32 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.detectors.vibration.gears._tape import Single
 from edge.dsp.signals import Real
+from edge.dsp.spectra import hann
 
-BANDS = 6  # octaves, down from half the sample rate
+BANDS = 9  # octaves that half overlap, down from half the sample rate, so no ring is cut in two
 STEP = 4  # samples to one value of power; the widest band needs no more
 BLOCK_S = 0.4  # at the least
 MARGIN = 1 / 16  # of a block at each end, which only lets the filters settle
-# Tones are sought in slots this wide: twice the fastest pinion's rate, so that each slot holds a
-# like share of a knock's comb of lines, and about what a mesh line sweeps in a gust.
-SLOT_HZ = 60.0
-NEIGHBOURS = 4  # slots on each side that tell what the noise is
-TONE = 2.0  # times their power; noise alone stays under it
+# A tone is what sounds in two of every three frames. These are so short that even the fastest
+# pinion's knock leaves most of them empty, so the resonance that it rings is not taken for one.
+FRAME_S = 0.012
+NEIGHBOURS = 6  # bins of a frame, on each side, that tell what the noise is
+TONE = 2.0  # times their power; noise alone seldom passes it
 
 
 class Bursts:
     def __init__(self, rate_hz: float) -> None:
         self._length = length = max(1 << math.ceil(math.log2(BLOCK_S * rate_hz)), 2048)
         self._margin = margin = round(MARGIN * length)
-        self._slot = min(1 << round(math.log2(SLOT_HZ * length / rate_hz)), length // 64)
+        self._frame = max(1 << round(math.log2(FRAME_S * rate_hz)), 32)
         self._taper = np.ones(length, np.float32)
         self._taper[:margin] = np.sin(np.linspace(0, np.pi / 2, margin)) ** 2
         self._taper[-margin:] = self._taper[margin - 1 :: -1]
         self._held = np.zeros(margin, np.float32)
-        self.bands_hz = [(rate_hz / 2 ** (b + 2), rate_hz / 2 ** (b + 1)) for b in range(BANDS)]
+        self._lows = [int(length / 2 ** (2 + band / 2)) for band in range(BANDS)]  # in bins
+        self.bands_hz = [
+            (round(low * rate_hz / length), round(2 * low * rate_hz / length)) for low in self._lows
+        ]
 
     def reset(self) -> None:
         self._held = np.zeros(self._margin, np.float32)
@@ -48,24 +52,22 @@ class Bursts:
         return np.concatenate(powers, axis=1)
 
     def _powers(self, block: Single) -> Single:
-        half = self._length // 2
-        spectrum = np.fft.rfft((block - block.mean()) * self._taper)[:half]
-        spectrum *= self._gains(spectrum.real**2 + spectrum.imag**2)
+        half, block = self._length // 2, block - block.mean()
+        spectrum = np.fft.rfft(block * self._taper)[:half]
+        spectrum *= self._gains(block)
         bands = np.zeros((BANDS, half // 2), np.complex64)
-        for band, row in enumerate(bands):
-            low = half >> (band + 1)
+        for low, row in zip(self._lows, bands, strict=True):
             row[:low] = spectrum[low : 2 * low]
         envelopes = np.fft.ifft(bands) * np.float32(2 / STEP)
         power: Single = envelopes.real**2 + envelopes.imag**2
         return power
 
-    def _gains(self, power: Single) -> Single:
-        slots = power.reshape(-1, self._slot).mean(axis=1) + 1e-30
-        round_about = sliding_window_view(np.pad(slots, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
+    def _gains(self, block: Single) -> Single:
+        frames = block.reshape(-1, self._frame) * hann(self._frame).astype(np.float32)
+        steady = np.sort(np.abs(np.fft.rfft(frames)), axis=0)[len(frames) // 3] ** 2 + 1e-30
+        round_about = sliding_window_view(np.pad(steady, NEIGHBOURS, "reflect"), 2 * NEIGHBOURS + 1)
         noise = np.sort(round_about)[:, NEIGHBOURS]
-        cuts = np.log(np.minimum(TONE * noise / slots, 1.0)) / 2
-        # Each edge takes the deeper cut of its two slots, so the gain has no steps that would ring.
-        edges = np.minimum(np.append(cuts[0], cuts), np.append(cuts, cuts[-1]))
-        places = np.arange(len(power)) / self._slot
-        gains: Single = np.exp(np.interp(places, np.arange(len(edges)), edges), dtype=np.float32)
+        cuts = np.log(np.minimum(TONE * noise / steady, 1.0)) / 2
+        places = np.arange(self._length // 2) / len(frames)
+        gains: Single = np.exp(np.interp(places, np.arange(len(cuts)), cuts), dtype=np.float32)
         return gains

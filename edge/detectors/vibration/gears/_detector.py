@@ -2,24 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.vibration._hearing import gears_heard
 from edge.detectors.vibration.gears import _words as words
-from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear, Reading, span_revs
-from edge.detectors.vibration.gears._signs import DENT_DEPTH, IN_A_ROW, Kind, Norms, Sign
+from edge.detectors.vibration.gears._blame import HOLD_SCORE, Blame, Post, blame
+from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear, span_revs
+from edge.detectors.vibration.gears._signs import IN_A_ROW, Norms, Sign
 from edge.detectors.vibration.gears._wheels import Wheel, wheels_of
 from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Severity, Subject
+from edge.findings import Judgement, Plot, Subject
 from edge.machine import FIXED_SPEED_SPREAD
 
 NAME = "gear_vibration"
-HOLD_SCORE = 0.8  # a finding stands down to here, so that it does not flicker
-SUSPICION_SCORE = 0.8
 SAMPLES_PER_TOOTH = 3  # at the least: the mesh's first harmonic, with its sidebands
-DISTURBED = 1.5  # times the other teeth: too little for a finding, enough to choose between wheels
 
 
 def build(setup: Setup) -> "GearVibration":
@@ -39,41 +36,6 @@ def build(setup: Setup) -> "GearVibration":
     return detector
 
 
-@dataclass
-class _Post:
-    """One wheel as one sensor hears it."""
-
-    ear: Ear
-    wheel: Wheel
-    norms: Norms
-    signs: list[Sign] = field(default_factory=list)  # of the latest reading
-    readings: int = 0
-    run: int = 0  # readings in a row that showed damage
-    unheard: bool = False
-
-    @property
-    def key(self) -> str:
-        return f"{self.ear.channel}/{self.wheel.stage}/{self.wheel.name}"
-
-    def take(self, reading: Reading | None) -> None:
-        self.unheard = not reading
-        self.signs = self.norms.signs(reading) if reading else []
-        if reading:
-            score, stands = max(sign.score for sign in self.signs), self.run >= IN_A_ROW
-            self.readings += 1
-            if score >= (HOLD_SCORE if stands else 1.0):
-                self.run = min(self.run + 1, IN_A_ROW)
-            elif reading.contacts >= ENOUGH_CONTACTS:
-                self.run = 0
-
-
-class _Blame(NamedTuple):
-    sign: Sign
-    post: _Post  # that gave the sign
-    wheel: Wheel  # that is held to be damaged
-    rivals: list[Wheel]
-
-
 class GearVibration:
     framings: Sequence[Framing] = ()
 
@@ -88,14 +50,14 @@ class GearVibration:
             else:
                 gears.append(gear)
         self._ears: list[Ear] = []
-        self._posts: list[_Post] = []
+        self._posts: list[Post] = []
         for row in machine.rows("vibration"):
             names = gears_heard(machine, machine.channels[row])
             if heard := [gear for gear in gears if gear.name in names]:
                 self._ears.append(ear := Ear(setup, row, heard))
                 for wheels in map(wheels_of, heard):
                     norms = Norms(setup, row, wheels)
-                    self._posts += [_Post(ear, wheel, norms) for wheel in wheels]
+                    self._posts += [Post(ear, wheel, norms) for wheel in wheels]
         watched = [gear.name for gear in gears if self._posts_of(gear.name)]
         notes += [
             f'no sensor hears "{gear.name}"; add it to the gears of the nearest channel'
@@ -107,7 +69,7 @@ class GearVibration:
         # For each stage: the wheels examined since it was last called sound, and from when.
         self._examined: dict[str, dict[Wheel, float]] = {name: {} for name in watched}
         # Its measure stays that of the sign that last made a finding, so that sizes compare.
-        self._measured: dict[str, Kind] = dict.fromkeys(watched, "knock")
+        self._measured: dict[str, str] = {}
         self._shown: dict[str, Sign] = {}
         self._speed_hz = machine.shaft_hz[1]
 
@@ -153,9 +115,9 @@ class GearVibration:
         ended = hop.last or all(ear.blind for ear in self._ears)
         judgements = []
         if fresh or ended:
-            blames = [self._blame(sign, post) for post in self._posts for sign in post.signs]
+            blames = [blame(sign, post, self._posts) for post in self._posts for sign in post.signs]
             for stage in self._examined:
-                own = [blame for blame in blames if blame.wheel.stage == stage]
+                own = [one for one in blames if one.wheel.stage == stage]
                 judgements += self._judge(stage, own, fresh, ended, hop.end_s)
         for post in self._posts:
             if ended or post.ear.blind:
@@ -175,8 +137,7 @@ class GearVibration:
     def restore(self, snapshot: dict[str, Any]) -> None:
         for post in self._posts:
             post.run = snapshot.get("runs", {}).get(post.key, 0)
-        for stage in self._measured:
-            self._measured[stage] = snapshot.get("measured", {}).get(stage, "knock")
+        self._measured = dict(snapshot.get("measured", {}))
 
     def forget(self, subject: Subject) -> None:
         stage = subject.component
@@ -188,122 +149,70 @@ class GearVibration:
                 post.norms.forget()
                 post.ear.forget(post.wheel)
         self._examined[stage].clear()
-        self._measured[stage] = "knock"
+        self._measured.pop(stage, None)
         self._shown.pop(stage, None)
 
-    def _posts_of(self, stage: str) -> list[_Post]:
+    def _posts_of(self, stage: str) -> list[Post]:
         return [post for post in self._posts if post.wheel.stage == stage]
 
-    def _blame(self, sign: Sign, post: _Post) -> _Blame:
-        """One stage's pinion and the next one's wheel share a shaft, and so the rate of a knock."""
-        shaft = [p for p in self._posts if p.wheel.times_as_fast(post.wheel) == 1 and p.signs]
-        wheels = list(dict.fromkeys(p.wheel for p in shaft))
-        if len(wheels) == 1 or sign.score < SUSPICION_SCORE:
-            return _Blame(sign, post, post.wheel, [])
-        if not sign.profile:  # the growth of this stage's own lines
-            return _Blame(sign, post, post.wheel, [])
-        # The slower mesh has first say: a knock rings far above it, and so cannot mimic it.
-        wheels.sort(key=lambda wheel: wheel.mesh_order)
-        for wheel in wheels:
-            if any(_disturbs(p.signs[0].reading) for p in shaft if p.wheel == wheel):
-                return _Blame(sign, post, wheel, [])
-        # Else it is the one nearest to the loudest sensor; and of two, the pinion, which is the
-        # more highly stressed.
-        loudest = max(shaft, key=lambda p: (p.signs[0].score >= 1, p.signs[0].measure.value))
-        near = [p.wheel for p in shaft if p.ear is loudest.ear]
-        wheel = min(near, key=wheels.index)
-        return _Blame(sign, post, wheel, [other for other in wheels if other != wheel])
-
     def _judge(
-        self, stage: str, blames: list[_Blame], fresh: list[_Post], ended: bool, time_s: float
+        self, stage: str, blames: list[Blame], fresh: list[Post], ended: bool, time_s: float
     ) -> list[Judgement]:
-        # Where a recording ends there is no more to wait for.
-        final = ended and not self._setup.live
-        found = [
-            blame
-            for blame in blames
-            if blame.sign.score >= HOLD_SCORE
-            and blame.post.run >= (min(blame.post.readings, IN_A_ROW) if final else IN_A_ROW)
-            and not (self._setup.baselines.policy.mode == "vouched" and _may_be_coupling(blame))
-        ]
-        if found:
-            if not (final or any(blame.post in fresh for blame in found)):
+        final = (
+            ended and not self._setup.live
+        )  # where a recording ends, there is no more to wait for
+        examined, kept = self._examined[stage], self._measured.get(stage)
+        if found := [one for one in blames if self._stands(one, final)]:
+            if not (final or any(one.post in fresh for one in found)):
                 return []
             # The measure is kept while its sign lasts, and the sign of one tooth says the most.
-            kept = self._measured[stage]
-            blame = max(
-                found, key=lambda b: (bool(b.sign.profile), b.sign.kind == kept, b.sign.score)
+            lead = max(
+                found, key=lambda b: (bool(b.sign.profile), b.sign.key == kept, b.sign.score)
             )
-            self._measured[stage] = blame.sign.kind
-            self._examined[stage].clear()
-            return [self._say(blame, blames, time_s, blame.sign.reading.since_s, found)]
-
-        posts, examined = self._posts_of(stage), self._examined[stage]
-        silenced = any(post.run >= IN_A_ROW and not post.signs for post in posts)
-        # Wear that was found at one operating point is not disproved where nothing is learned.
-        comparable = any(blame.sign.kind == self._measured[stage] for blame in blames)
-        if silenced or not comparable or any(post.wheel not in examined for post in posts):
-            return []
-        since_s = min(examined.values())
-        examined.clear()
-        return [self._say(max(blames, key=lambda b: b.sign.score), blames, time_s, since_s, [])]
-
-    def _say(
-        self,
-        blame: _Blame,
-        blames: list[_Blame],
-        time_s: float,
-        since_s: float,
-        found: list[_Blame],
-    ) -> Judgement:
-        sign, stage = blame.sign, blame.wheel.stage
-        self._shown[stage] = sign
-        best = {b.sign.kind: b.sign for b in sorted(blames, key=lambda b: b.sign.score)}
-        # With nothing amiss, scores are chance, and the trend would hop from sensor to sensor.
-        loudest = {b.sign.kind: b.sign for b in sorted(blames, key=lambda b: b.sign.measure.value)}
-        sizes = {
-            kind: (s if s.score >= SUSPICION_SCORE else loudest[kind]) for kind, s in best.items()
-        }
-        measured = sign if found else sizes[self._measured[stage]]
-        severity: Severity | None = None
-        if found:
+            self._measured[stage], self._shown[stage] = lead.sign.key, lead.sign
+            examined.clear()
             grave = any(b.sign.measure.value >= (b.sign.measure.alarm or math.inf) for b in found)
-            severity = "alarm" if grave else "warning"
-        score = max(b.sign.score for b in found) if found else min(sign.score, 0.99)
-        trend = {one.measure.name: one.measure.value for one in sizes.values()}
-        judgement = Judgement(
+            score, since_s = max(one.sign.score for one in found), lead.sign.reading.since_s
+            finding = Judgement(
+                "gear",
+                stage,
+                NAME,
+                time_s,
+                score,
+                "alarm" if grave else "warning",
+                measure=lead.sign.measure,
+                since_s=since_s,
+            )
+            return [words.explained(finding, lead, blames)]
+
+        posts = self._posts_of(stage)
+        silenced = any(post.run >= IN_A_ROW and not post.signs for post in posts)
+        if silenced or not blames or any(post.wheel not in examined for post in posts):
+            return []
+        signs = {sign.key: sign for post in self._posts for sign in post.signs}
+        if kept and kept not in signs and "/mesh/" in kept:
+            return []  # wear is not disproved at a speed where nothing is learned
+        lead = max(blames, key=lambda one: one.sign.score)
+        measured = signs.get(kept or "") or words.largest(blames).get("knock", lead.sign)
+        self._shown[stage], since_s = lead.sign, min(examined.values())
+        examined.clear()
+        score = min(lead.sign.score, 0.99)
+        sound = Judgement(
             "gear",
             stage,
             NAME,
             time_s,
             score,
-            severity,
-            evidence={"trend": trend},
+            suspicion=score >= HOLD_SCORE,
             measure=measured.measure,
             since_s=since_s,
         )
-        if score < SUSPICION_SCORE:
-            return judgement
-        alone = all(map(_may_be_coupling, found or [blame]))
-        return replace(
-            judgement,
-            suspicion=not severity,
-            message=words.sentence(sign, blame.wheel, blame.rivals, alone),
-            evidence=words.numbers(sign, blame.wheel)
-            | {"baseline": blame.post.norms.learned, "trend": trend},
-        )
+        return [words.explained(sound, lead, blames)]
 
-
-def _disturbs(reading: Reading) -> bool:
-    """Whether one tooth upsets this very mesh."""
-    average = reading.average
-    return bool(
-        average
-        and average.dent.ratio >= DISTURBED
-        and average.own_m_s2 >= DENT_DEPTH / 2 * reading.lock.peaks_m_s2[0]
-    )
-
-
-def _may_be_coupling(blame: _Blame) -> bool:
-    on_its_shaft = math.isclose(blame.wheel.order, 1.0)
-    return on_its_shaft and bool(blame.sign.profile) and not _disturbs(blame.sign.reading)
+    def _stands(self, one: Blame, final: bool) -> bool:
+        if one.sign.score < HOLD_SCORE:
+            return False
+        # A knock that may be the coupling's is learned, if a technician vouches for the gearbox.
+        if self._setup.baselines.policy.mode == "vouched" and one.may_be_coupling:
+            return False
+        return one.post.run >= (min(one.post.readings, IN_A_ROW) if final else IN_A_ROW)

@@ -18,7 +18,7 @@ LOCAL_TEETH = 3
 # passing through its load zone. Bearings slip, so they leave nothing in a synchronous average.
 KNOCK_SHARE = 0.1
 DENT_SHARE = 0.3
-FALL = 0.35  # a knock's sidebands differ by up to 0.2, as its place is known to half a tooth
+FALL = 0.25  # a knock's sidebands differ by up to 0.2, as its place is known to half a tooth
 NATS_A_TRY = 3.0  # what chance may add with each further planet that meets the tooth
 SIDEBANDS = 3  # each side of a harmonic
 
@@ -132,7 +132,7 @@ def _own(spectrum: Complex, turns: int, teeth: int, place: int) -> float:
     close = aligned[(abs(sides) >= 2) & (abs(sides) <= max(teeth / 6, 2))]
     far = aligned[abs(sides) >= teeth / 3]
     noise = np.median(np.abs(spectrum[turns * teeth // 2 : 3 * turns * teeth // 2]))
-    by_chance = 3 * noise * math.sqrt(1 / len(close) + 1 / len(far))
+    by_chance = 2 * noise * math.sqrt(1 / len(close) + 1 / len(far))
     fall = abs(close.mean() - far.mean())
     return float(teeth * fall) if fall > FALL * abs(far.mean()) + by_chance else 0.0
 

@@ -45,6 +45,12 @@ class Sign:
     profile: Profile | None = None
     band_hz: tuple[float, float] | None = None
 
+    @property
+    def key(self) -> str:
+        """The same for the same quantity, from one reading to the next."""
+        wheel, band = self.reading.wheel, self.band_hz[0] if self.band_hz else 0
+        return f"{self.reading.channel}/{wheel.stage}/{wheel.name}/{self.kind}/{band:.0f}"
+
 
 class Norms:
     """The limits for one stage at one sensor. What it learns is, in logarithms: the mesh's
@@ -77,6 +83,7 @@ class Norms:
         self._features, self._scores = {}, {}
 
     def signs(self, reading: Reading) -> list[Sign]:
+        """The clearest knock comes first."""
         wheel, average, mesh = reading.wheel, reading.average, mesh_m_s2(reading)
         normal = self._baseline.at(reading.point)
         self.learned = bool(normal)
@@ -119,7 +126,7 @@ class Norms:
             Sign("knock", reading, *_weigh("knock_m_s2", profile, limit, needed), profile, band_hz)
             for band_hz, profile in reading.knocks.items()
         ]
-        yield max(knocks, key=lambda sign: sign.score)
+        yield from sorted(knocks, key=lambda sign: -sign.score)
         if reading.average:
             dent, least = reading.average.dent, DENT_DEPTH * mesh_m_s2(reading)
             limit = max(STANDS_OUT, OVER_LEARNED * learned_dent)

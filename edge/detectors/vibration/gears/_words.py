@@ -1,17 +1,34 @@
 """A sign as a sentence, as numbers and as pictures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from edge.detectors.vibration.gears._signs import Sign, mesh_m_s2
+from edge.detectors.vibration.gears._blame import Blame
+from edge.detectors.vibration.gears._signs import Kind, Sign, mesh_m_s2
 from edge.detectors.vibration.gears._wheels import Wheel
-from edge.findings import Plot
+from edge.findings import Judgement, Plot
 
 
-def sentence(sign: Sign, wheel: Wheel, rivals: Sequence[Wheel], knock_alone: bool) -> str:
-    """`rivals` share the wheel's shaft, and the signal does not rule them out."""
+def explained(judgement: Judgement, lead: Blame, blames: Sequence[Blame]) -> Judgement:
+    """With its trends and, if anything is amiss, its message and evidence."""
+    trend = {sign.measure.name: sign.measure.value for sign in largest(blames).values()}
+    if not (judgement.severity or judgement.suspicion):
+        return replace(judgement, evidence={"trend": trend})
+    evidence = _numbers(lead.sign, lead.wheel) | {"baseline": lead.post.norms.learned}
+    return replace(judgement, message=_sentence(lead), evidence=evidence | {"trend": trend})
+
+
+def largest(blames: Sequence[Blame]) -> dict[Kind, Sign]:
+    """Of each kind of sign. With nothing amiss the best score is chance, and would hop about."""
+    signs = sorted((one.sign for one in blames), key=lambda sign: sign.measure.value)
+    return {sign.kind: sign for sign in signs}
+
+
+def _sentence(blame: Blame) -> str:
+    sign, wheel = blame.sign, blame.wheel
     measure, channel = sign.measure, sign.reading.channel
     part = f'the {wheel.name} of stage "{wheel.stage}"'
     if sign.profile:
@@ -33,14 +50,14 @@ def sentence(sign: Sign, wheel: Wheel, rivals: Sequence[Wheel], knock_alone: boo
             f"{measure.value:.2g} m/s2 on {channel}. Worn teeth are likely: take an oil sample, "
             "and inspect this stage."
         )
-    for rival in rivals:
+    for rival in blame.rivals:
         seen += f' Inspect the {rival.name} of "{rival.stage}" too; it is on the same shaft.'
-    if knock_alone:
+    if blame.may_be_coupling:
         seen += " The coupling or the brake disc on this shaft could knock in the same way."
     return seen
 
 
-def numbers(sign: Sign, wheel: Wheel) -> dict[str, Any]:
+def _numbers(sign: Sign, wheel: Wheel) -> dict[str, Any]:
     reading, average = sign.reading, sign.reading.average
     seen: dict[str, Any] = {
         "sign": sign.kind,
