@@ -13,7 +13,7 @@ from edge.detectors.vibration.gears._signs import DENT_DEPTH, IN_A_ROW, Norms, S
 from edge.detectors.vibration.gears._wheels import Wheel
 
 HOLD_SCORE = 0.8  # a finding stands down to here, so that it does not flicker
-DISTURBED = 1.5  # times the other teeth: too little for a finding, enough to choose between wheels
+DISTURBED = 1.8  # times the other teeth: little for a finding, but enough to choose between wheels
 NEARER = 2.0  # times as loud; less may be only how two sensors are mounted
 
 

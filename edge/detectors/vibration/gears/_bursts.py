@@ -11,7 +11,7 @@ from edge.dsp.spectra import hann
 
 BANDS = 9  # octaves that half overlap, down from half the sample rate, so no ring is cut in two
 STEP = 4  # samples to one value of power; the widest band needs no more
-BLOCK_S = 0.4  # at the least
+BLOCK_S = 0.2  # at the least; in a longer one, a gust would sweep a mesh tone across several bins
 MARGIN = 1 / 16  # of a block at each end, which only lets the filters settle
 # A tone is what sounds in two of every three frames. These are so short that even the fastest
 # pinion's knock leaves most of them empty, so the resonance that it rings is not taken for one.

@@ -158,9 +158,8 @@ class GearVibration:
     def _judge(
         self, stage: str, blames: list[Blame], fresh: list[Post], ended: bool, time_s: float
     ) -> list[Judgement]:
-        final = (
-            ended and not self._setup.live
-        )  # where a recording ends, there is no more to wait for
+        # Where a recording ends, there is no more to wait for.
+        final = ended and not self._setup.live
         examined, kept = self._examined[stage], self._measured.get(stage)
         if found := [one for one in blames if self._stands(one, final)]:
             if not (final or any(one.post in fresh for one in found)):

@@ -240,6 +240,10 @@ class Ear:
 def _other_lines(wheel: Wheel, known: Catalogue) -> Real:
     """Strong lines that say nothing of this wheel, in multiples of its mesh frequency."""
     lines = [line.order / wheel.mesh_order for line in known.lines]
+    meshes = [
+        mesh.order / wheel.mesh_order for mesh in known.only("mesh").lines if mesh.harmonic == 1
+    ]
+    lines += [k * mesh for mesh in meshes for k in range(HARMONICS + 1, 3 * HARMONICS)]
     # Each passing planet swells the mesh, as steadily as a ring's damaged tooth would.
     passing = [k / wheel.mesh_teeth for k in range(-2 * wheel.planets, 2 * wheel.planets + 1) if k]
     lines = [line for line in lines if abs(line - round(line)) > APART * line]
