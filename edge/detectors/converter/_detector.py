@@ -12,20 +12,22 @@ import numpy as np
 
 from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.converter import _rotor
-from edge.dsp.phasors import Phasors, lost_share
+from edge.dsp.phasors import HIGHEST, Phasors, lost_share
 from edge.dsp.signals import Framing, Hop
 from edge.findings import NO_SIGNAL, Judgement, Measure, Plot, Subject
 
 SUBJECT = Subject("converter", "converter")
 WINDOW_S = 6.0
 GRID_WINDOW_S = 12.0  # after a dip, transformers draw even harmonics for some seconds
-# Shares of a half-wave. Sound laboratory machines read up to 0.07.
+# Shares of a half-wave. Sound laboratory machines read up to 0.03.
+SUSPECTED = 0.075
 WARNING = 0.2
 ALARM = 0.5
 HOLDING = 0.7  # of WARNING: each hop of a finding reads at least this
 LEAST_LOAD = 0.1  # of full load; a fixed second harmonic must not grow into a finding below it
 LEAST_ROTOR_LOAD = 0.3  # a rotor carries the magnetising current at any load
 LEAST_RETURN = 0.25  # of the faulty phase's second harmonic, in each of the others; ideally half
+_SUSPICION = "One phase seems to lose a little of a half-wave. Read the converter's fault log."
 _NEAR_SYNCHRONOUS = (
     "near synchronous speed, an open switch of the rotor's converter does not show; the "
     "converter's grid side is not watched"
@@ -76,6 +78,8 @@ class ConverterDetector:
             self.blind = _NEAR_SYNCHRONOUS if self._in_rotor else "too little signal so far"
             return []
         self.blind, self._in_rotor = "", False
+        if whole and min(shares) >= SUSPECTED:
+            return [self._judgement(hop, min(shares), suspicion=True, message=_SUSPICION)]
         return [self._judgement(hop, min(shares))]
 
     def sight(self, subject: Subject) -> Sight:
@@ -196,4 +200,6 @@ def build(setup: Setup) -> ConverterDetector:
         raise UnavailableError("an induction generator on the grid has no converter")
     if len(machine.rows("current")) < (3 if machine.grid_tied else 2):
         raise UnavailableError(f"needs {'three' if machine.grid_tied else 'two or three'} currents")
+    if (least_hz := 2 * machine.fundamental_hz[1] / HIGHEST) > setup.rate_hz:
+        raise UnavailableError(f"needs at least {least_hz:.0f} samples a second")
     return ConverterDetector(setup)
