@@ -13,7 +13,8 @@ from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.winding import _words
 from edge.detectors.winding._currents import CurrentJudge
 from edge.detectors.winding._reading import SUBJECT, Reading
-from edge.detectors.winding._voltages import WINDOW_S, VoltageJudge
+from edge.detectors.winding._speeds import Judges
+from edge.detectors.winding._voltages import WINDOW_S
 from edge.dsp.phasors import Phasors, lost_share
 from edge.dsp.signals import Framing, Hop, Track
 from edge.dsp.voltage_quality import voltage_faults
@@ -43,7 +44,7 @@ class WindingDetector:
 
     def forget(self, subject: Subject) -> None:
         bound = self._machine.grid_unbalance_percent
-        self._voltages = VoltageJudge(self._setup) if self._machine.rows("voltage") else None
+        self._voltages = Judges(self._setup) if self._machine.rows("voltage") else None
         if self._voltages and bound is None:
             bound = PUBLIC_GRID_PERCENT
         self._currents = CurrentJudge(self._setup, bound)
@@ -66,10 +67,9 @@ class WindingDetector:
         if reading:
             self.blind = ""
             return [self._judgement(reading, hop.phasors)]
-        waits = self._fallen_back and self._voltages and self._voltages.faulty
-        self.blind = (
-            "the voltage sensors cannot be trusted" if waits else "too little signal so far"
-        )
+        self.blind = "too little signal so far"
+        if self._voltages and self._voltages.faulty:
+            self.blind = "the short that was seen cannot show at this speed, or with these voltages"
         return []
 
     def plots(self, subject: Subject) -> list[Plot]:
@@ -96,22 +96,22 @@ class WindingDetector:
             self._voltages.pause()
 
     def _with_voltages(
-        self, judge: VoltageJudge, hop: Hop, track: Track, by_currents: Reading | None
+        self, judges: Judges, hop: Hop, track: Track, by_currents: Reading | None
     ) -> Reading | None:
-        if not (failed := bool(voltage_faults(self._machine, hop))):
+        judge, reading = judges.at(hop), None
+        if failed := bool(voltage_faults(self._machine, hop)):
+            judge.pause()
+        else:
             reading = judge.update(hop, track, hop.phasors)
         self._fallen_back = failed or judge.sensors_moved
-        if not self._fallen_back:
-            if self._currents.faulty and reading and not reading.faulty:
-                self._currents.overrule()
-            return reading
-        if failed:
-            judge.pause()
-        if not by_currents or by_currents.faulty:
-            return by_currents
-        if judge.faulty:  # the currents alone could not show that short
-            return None
-        return replace(by_currents, doubt=None if failed else "sensors")
+        if self._fallen_back:
+            reading = by_currents
+            if reading and not reading.faulty:
+                reading = replace(reading, doubt=None if failed else "sensors")
+        elif self._currents.faulty and reading and not reading.faulty:
+            self._currents.overrule()
+        # Neither the currents alone nor another winding can show that a short has gone.
+        return None if reading and judges.faulty and not reading.faulty else reading
 
     def _judgement(self, reading: Reading, phasors: Phasors | None) -> Judgement:
         measure = reading.measure

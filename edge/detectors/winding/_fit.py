@@ -46,6 +46,7 @@ class Fit:
         self._weights = -self.coefficients
         self._weights[effect] = 1
         self.scatter = math.sqrt(abs(np.vdot(self._weights, means @ self._weights)))
+        self._covariance *= max(1.0, self.scatter / error) ** 2  # the data is worse than assumed
 
     def residual(self, phasors: Complex) -> Complex:
         """What the law leaves of the effect; the last axis holds the phasors."""

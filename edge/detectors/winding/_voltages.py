@@ -38,7 +38,8 @@ class _Sample(NamedTuple):
 
 
 class VoltageJudge:
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, suffix: str = "") -> None:
+        """`suffix` ends the name of its baseline."""
         self._machine = machine = setup.machine
         self._live = setup.live
         self._law: type[Law] = laws.GridLaw if machine.grid_tied else laws.ConverterLaw
@@ -47,7 +48,7 @@ class VoltageJudge:
         currents = [machine.channels[row].name for row in machine.rows("current")]
         self._baseline = setup.baselines.get(
             Spec(
-                "winding_supply",
+                f"winding_supply{suffix}",
                 size=SIZE**2,
                 faults=(SUBJECT.fault,),
                 depends_on=(*current_setup(machine), wiring),

@@ -1,6 +1,7 @@
 """The winding on real grids and behind converters: with voltages, a bound, or neither."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from drivers.sources.base import Block
 from edge.detectors.winding._fit import Fit, packed, products, unpacked
 from edge.dsp import phasors
+from edge.machine import Channel
 from edge.pipeline import Pipeline
 from tests.support import circuits
 from tests.support.circuits import RATE_HZ, direct_drive, grid_signal, on_grid, times, wandering
@@ -65,6 +67,25 @@ def test_a_short_that_moves_a_weak_grid_is_not_put_down_to_it():
     t = times(60)
     signal = grid_signal(t, short=SHORT * (t > 40), line=0.02 + 0.1j)
     assert named(judged(on_grid(), signal, RATE_HZ)) == ["stator_winding"]
+
+
+def test_each_winding_of_a_two_speed_generator_has_its_own_law():
+    t = times(170)
+    slow, running = t > 90, abs(t - 90) > 3
+    fast_signal = grid_signal(t, grid=wandering(t), load=0.6 + 0.4j)
+    slow_signal = grid_signal(t, grid=wandering(t), short=3 * SHORT * (t > 150), load=0.6 + 0.4j)
+    signal = np.where(slow, slow_signal, fast_signal)
+    signal[:3] *= np.where(slow, 0.4, 1) * running
+    machine = replace(
+        on_grid(),
+        generator="induction",
+        speed_rpm=(1000, 1517),
+        speed_bands_rpm=((1000, 1012), (1500, 1517)),
+    )
+    with_tacho = replace(machine, channels=(*machine.channels, Channel("rpm", "speed")))
+    for one, rows in ((machine, signal), (with_tacho, [*signal, np.where(slow, 1006, 1510)])):
+        (finding,) = judged(one, np.array(rows), RATE_HZ).findings
+        assert finding.fault == "stator_winding" and finding.time_s > 150
 
 
 def test_a_baseline_finds_a_standing_short_on_another_day():
