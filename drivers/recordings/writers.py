@@ -1,4 +1,4 @@
-"""Writes simulated recordings. The same samples always give the same bytes."""
+"""Writes recordings. The same samples always give the same bytes."""
 
 import csv
 import io
@@ -7,7 +7,7 @@ import re
 import shutil
 import struct
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
@@ -40,6 +40,7 @@ class Layout:
     places: list[int]  # for each channel, its index among them
     rate_hz: float
     samples: int
+    mark: str = MARK  # the comment in a format that has one
 
     @classmethod
     def of(cls, inputs: Sequence[Input], rate_hz: float, samples: int) -> "Layout":
@@ -78,8 +79,18 @@ def _is_plain(name: str, taken: set[int | str]) -> bool:
     )
 
 
-def write_recording(path: Path, layout: Layout, blocks: Iterable[Floats]) -> None:
+def for_source(path: Path, source: str) -> Path:
+    """Where one of several sources goes: out.wav becomes out-hat.wav."""
+    safe = re.sub(r"[^\w.-]+", "_", source)
+    return path.with_stem(f"{path.stem}-{safe}") if source else path
+
+
+def write_recording(
+    path: Path, layout: Layout, blocks: Iterable[Floats], origin: str = "simulated"
+) -> None:
     """The file appears whole or not at all. Its suffix chooses the format."""
+    if origin != "simulated":
+        layout = replace(layout, mark="captured by statorwatch")
     writer = _WRITERS.get(path.suffix.lower())
     if not writer:
         raise InputError(f"{path}: the name must end in {', '.join(_WRITERS)}, for the format")
@@ -112,7 +123,7 @@ def _wav(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
         raise InputError(f"WAV cannot state {layout.rate_hz:g} Hz; use a whole rate, or write CSV")
     if layout.size_bytes > MAX_WAV_BYTES:
         raise InputError("a WAV file holds 4 GB at most; shorten the duration, or write CSV")
-    comment = MARK.encode() + b"\0\0"
+    comment = layout.mark.encode() + b"\0" * (2 + len(layout.mark) % 2)
     header = b"".join(
         [
             b"WAVE",
@@ -171,7 +182,7 @@ def _mat(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
         within[leaf] = values
     savemat(file, variables | {"fs": float(layout.rate_hz)}, oned_as="column")
     file.seek(0)
-    file.write(f"MATLAB 5.0 MAT-file, {MARK}".encode().ljust(116))
+    file.write(f"MATLAB 5.0 MAT-file, {layout.mark}".encode().ljust(116))
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, Layout, Iterable[Floats]], None]] = {

@@ -19,6 +19,7 @@ COMMANDS = (
     "ack",
     "shelve",
     "repaired",
+    "capture",
     "analyze",
     "learn",
     "inspect",

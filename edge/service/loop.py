@@ -25,7 +25,7 @@ from edge.service._repairs import repair
 from edge.service.acquisition import Acquisition
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
-from edge.service.publishing import Publishers
+from edge.service.publishing import PageMaker, Publishers
 from edge.service.recorder import Recorder
 from edge.service.reporter import Reporter
 from edge.store.control import Control
@@ -56,7 +56,7 @@ class Service:
     """`Service(config).run()` monitors until the signal ends or `stop` is called.
 
     `watch` is called from the loop, and may call `status` and `stop`. `source` stands in for
-    the config's own.
+    the config's own. `page` makes the live page, if the config asks for one.
     """
 
     def __init__(
@@ -67,6 +67,7 @@ class Service:
         duration_s: float | None = None,
         watch: Callable[[Step], None] | None = None,
         source: Source | None = None,
+        page: PageMaker | None = None,
     ) -> None:
         self.config = config
         self.book = AlarmBook()
@@ -77,7 +78,7 @@ class Service:
         )
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
-        self._watch = watch
+        self._watch, self._page = watch, page
         self._control = Control(config.storage.directory)
         self._stopping = False
         # Each report feeds the watchdog, however short a drop-in has made it.
@@ -175,7 +176,9 @@ class Service:
             self._log,
             self.relays,
             self._control,
-            Publishers(self.config, self._log, self._control.post, self._recorder.latest),
+            Publishers(
+                self.config, self._log, self._control.post, self._recorder.latest, self._page
+            ),
         )
         start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")
@@ -220,6 +223,9 @@ class Service:
         if not pending.claim():
             return []
         try:
+            if pending.request.action == "capture":
+                self._recorder.waveforms.request(pending.request.duration_s, pending.answers.put)
+                return []
             events, lines = self._carry_out(pending.request)
         except (InputError, RunError) as error:
             pending.answers.put({"error": str(error), "failed": isinstance(error, RunError)})

@@ -7,15 +7,16 @@ from collections import deque
 from typing import Any
 
 from drivers.sources.base import Block
-from edge.alarms import Alarm, Event
+from edge.alarms import Event
 from edge.clock import in_words, stamp
 from edge.config.schema import Config
 from edge.config.text import parse
 from edge.findings import Judgement
 from edge.pipeline import Condition
+from edge.service._waveforms import Waveforms
 from edge.service.spells import Spells
 from edge.store import retention
-from edge.store.captures import Capture, Ring, write_capture
+from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.trends import Gatherer, Period
 
@@ -55,20 +56,20 @@ class Recorder:
         self._config = config
         self._log = log
         self._trends = Gatherer(origin)
-        self._ring: Ring | None = None
-        self._rate_hz = 0.0
+        self.waveforms = Waveforms(
+            {"": config.machine.channels}, log, origin, config.storage.max_size_mb * 1e6, self._tidy
+        )
         self._time_s = 0.0
         self._batch_s, self._batch_at = 0.0, time.monotonic()
         self._tidy_s = self._evidence_s = 0.0
         self._within_cap = True
         self._loss = "", 0.0  # the log's latest, and when it was found
-        self._capture_problem = ""
         log.set_config(redacted(parse(config.path, config.text)))
 
     @property
     def problems(self) -> list[str]:
         log = self._log
-        problems = [self._capture_problem]
+        problems = [self.waveforms.problem]
         if log.problem:
             problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
         if self._loss != (log.loss, self._loss[1]):
@@ -91,20 +92,16 @@ class Recorder:
 
     def samples(self, block: Block, rate_hz: float, end_s: float, reason: str) -> None:
         """`reason` is the cause of a gap before the block, where it is known."""
-        if block.gap or rate_hz != self._rate_hz:
-            self.write_captures(cut=True)
         if block.gap:
             start_s = end_s - block.samples.shape[1] / rate_hz - block.lost_s
             reason = reason or "samples were lost"
             self._log.add_spell(self.gaps.begin(max(0.0, start_s), block.lost_s, reason))
             logger.warning("gap of %.3f s at %.1f s: %s", block.lost_s, start_s, reason)
-        if not self._ring or rate_hz != self._rate_hz:
-            self._ring, self._rate_hz = Ring(self._config.machine.channels, rate_hz), rate_hz
-        self._ring.add(block.samples, end_s)
+        self.waveforms.add("", block, rate_hz, end_s)
 
     def latest(self, seconds: float) -> list[Capture]:
         """The last seconds of raw signal, one capture for each source that has any."""
-        return list(filter(None, [self._ring and self._ring.latest(seconds)]))
+        return self.waveforms.latest(seconds)
 
     def judgements(self, judgements: list[Judgement]) -> None:
         add = self._trends.add
@@ -122,8 +119,8 @@ class Recorder:
         self._log.add_events(events)
         self._log.commit()
         for event in events:
-            if event.finding and self._ring:
-                self._ring.trigger(event)
+            if event.finding:
+                self.waveforms.trigger(event)
 
     def condition(self, condition: Condition, time_s: float) -> None:
         for name in ("speed_rpm", "current_a", "frequency_hz"):
@@ -132,6 +129,7 @@ class Recorder:
         if condition.trouble or self.trouble:
             self._blindness(condition.trouble, time_s)
         self._time_s = time_s
+        self.waveforms.condition(condition, time_s)
         self._add_period(self._trends.take(time_s))
 
     @property
@@ -156,20 +154,7 @@ class Recorder:
         self._batch_s, self._batch_at = self._time_s, time.monotonic()
 
     def write_captures(self, cut: bool = False) -> None:
-        for alarm, capture in self._ring.take(cut) if self._ring else ():
-            self._write_capture(alarm, capture)
-
-    def _write_capture(self, alarm: Alarm, capture: Capture) -> None:
-        try:
-            if not self._log.locked:
-                raise OSError("the state directory is out of reach")
-            write_capture(self._log.directory, alarm, capture)
-        except OSError as error:
-            self._capture_problem = f"the waveform of alarm {alarm.id} was not saved ({error})"
-            logger.error("%s", self._capture_problem)
-        else:
-            self._capture_problem = ""
-            self._tidy()
+        self.waveforms.write(cut)
 
     def _tidy(self) -> None:
         self._within_cap = self._log.tidy(self._config.storage.max_size_mb * 1e6)

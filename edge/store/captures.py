@@ -30,19 +30,29 @@ class Capture:
     channels: list[str]
     scales: list[float]  # amperes, m/s2 or rpm for each unit of `samples`
     samples: NDArray[np.float32]  # (channels, n), in input units, without a gap
+    source: str = ""  # its name, where there are several
+    # Only in those that no alarm caused:
+    at: str = ""
+    origin: str = ""
+    speed_rpm: float | None = None
+    current_a: float | None = None
 
 
 class Ring:
     """Keeps the latest samples, and cuts a capture from them soon after each `trigger`."""
 
-    def __init__(self, channels: tuple[Channel, ...], rate_hz: float) -> None:
+    def __init__(
+        self, channels: tuple[Channel, ...], rate_hz: float, source: str = "", length_s: float = 0.0
+    ) -> None:
+        """Without a `length_s`, it holds what an alarm's waveform needs."""
         self._channels = channels
-        self._rate_hz = rate_hz
-        size = max(1, min(round((BEFORE_S + AFTER_S) * rate_hz), RING_BYTES // 4 // len(channels)))
+        self.rate_hz, self.source = rate_hz, source
+        usual = min(round((BEFORE_S + AFTER_S) * rate_hz), RING_BYTES // 4 // len(channels))
+        self.size = size = max(1, round(length_s * rate_hz) if length_s else usual)
         self._after_s = min(AFTER_S, size / rate_hz / 4)
         self._samples = np.zeros((len(channels), size), np.float32)
-        self._count = 0  # since the last gap
-        self._end_s = 0.0
+        self.count = 0  # since the last gap
+        self.end_s = 0.0
         self._triggers: list[Event] = []
 
     def trigger(self, event: Event) -> None:
@@ -51,57 +61,64 @@ class Ring:
     def add(self, samples: NDArray[np.float64], end_s: float) -> None:
         size = self._samples.shape[1]
         samples = samples[:, -size:]
-        at, n = self._count % size, samples.shape[1]
+        at, n = self.count % size, samples.shape[1]
         head = min(n, size - at)
         with np.errstate(over="ignore", invalid="ignore"):
             self._samples[:, at : at + head] = samples[:, :head]
             if head < n:
                 self._samples[:, : n - head] = samples[:, head:]
-        self._count += n
-        self._end_s = end_s
+        self.count += n
+        self.end_s = end_s
 
     def take(self, cut: bool = False) -> list[tuple[Alarm, Capture]]:
         """The captures that are complete. `cut` completes all, at a gap or at the end."""
         done = []
-        while self._triggers and (cut or self._triggers[0].time_s + self._after_s <= self._end_s):
+        while self._triggers and (cut or self._triggers[0].time_s + self._after_s <= self.end_s):
             event = self._triggers.pop(0)
-            if self._count:
+            if self.count:
                 done.append((event.alarm, self._capture(event.kind, event.time_s)))
         if cut:
-            self._count = 0
+            self.count = 0
         return done
 
     def latest(self, seconds: float, kind: str = "live") -> Capture | None:
         """A copy of the last seconds, or of as much as it holds since the last gap."""
-        most = max(1, round(seconds * self._rate_hz))
-        return self._capture(kind, self._end_s, most) if self._count else None
+        most = max(1, round(seconds * self.rate_hz))
+        return self._capture(kind, self.end_s, most) if self.count else None
 
-    def _capture(self, kind: str, event_s: float, most: int = RING_BYTES) -> Capture:
-        count = min(most, self._count, self._samples.shape[1])
-        samples = self._samples.take(np.arange(self._count - count, self._count), 1, mode="wrap")
+    def _capture(self, kind: str, event_s: float, most: int = 0) -> Capture:
+        count = min(most or self.size, self.count, self.size)
+        samples = self._samples.take(np.arange(self.count - count, self.count), 1, mode="wrap")
         return Capture(
             kind,
-            self._rate_hz,
-            self._end_s - count / self._rate_hz,
+            self.rate_hz,
+            self.end_s - count / self.rate_hz,
             event_s,
             [channel.name for channel in self._channels],
             [channel.scale for channel in self._channels],
             samples,
+            self.source,
         )
 
 
 def write_capture(directory: Path, alarm: Alarm, capture: Capture) -> None:
     """Raises OSError if the disk cannot take it."""
-    folder = directory / schema.CAPTURES_NAME
+    write_numbered(directory / schema.CAPTURES_NAME, _tag(alarm), capture)
+
+
+def write_numbered(folder: Path, tag: str, capture: Capture, number: int | None = None) -> Path:
+    """Numbered, so that the oldest is known without trusting the clock. Raises OSError."""
+    make_directory(folder.parent)
     make_directory(folder)
     if shutil.disk_usage(folder).free < capture.samples.nbytes + ROOM_FOR_LOG_BYTES:
         raise OSError("the disk is nearly full")
     data = io.BytesIO()
-    np.savez(data, version=VERSION, **vars(capture))
-    # Numbered, so that the oldest is known without trusting the clock.
+    given = {k: v for k, v in vars(capture).items() if k == "samples" or v not in (None, "")}
+    np.savez(data, version=VERSION, **given)
     numbers = [path.name.partition("-")[0] for path in folder.glob("*.npz")]
-    number = max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
-    write_whole(folder / f"{number:08d}-{_tag(alarm)}.npz", data.getvalue())
+    number = number or max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
+    write_whole(path := folder / f"{number:08d}-{tag}.npz", data.getvalue())
+    return path
 
 
 def read_captures(directory: Path, alarm: Alarm) -> list[Capture]:
