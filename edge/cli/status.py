@@ -15,7 +15,7 @@ from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.status import RESTART_DUE, alarm_line, machine_in_words, site_status
 from edge.store.baseline_summary import summary_lines
-from edge.verdict import listed, unjudged_lines
+from edge.verdict import label, listed, unjudged_lines
 
 WATCH_S = 1.0
 MOST_ALARMS = 3  # with these, a geared turbine in trouble fits 24 lines
@@ -78,6 +78,12 @@ def _trouble(status: dict[str, Any], detail: bool) -> Iterator[str]:
     if not detail and (more := alarms[MOST_ALARMS:]):
         lines.append(f"and {len(more)} more, on {listed(map(vars, more), 3)}")
     yield from _section("Alarms", lines)
+    growing = [
+        f"{row['indicator']} of {label(row['fault'], row['component'])}: {row['words']}"
+        for row in status["forecast"]
+        if row["trend"] == "growing"
+    ]
+    yield from _section("Growing", growing if detail else growing[:1])
     yield from _section(
         "Problems", status["monitor"]["problems"], None if detail else MOST_OF_A_KIND
     )

@@ -49,6 +49,7 @@ class Messages:
         return self._payload(
             connection="online" if status["running"] else "offline",
             **{name: status[name] for name in _STATUS_FIELDS},
+            forecast=[row for row in status.get("forecast", ()) if row["trend"] == "growing"],
             alarms=[_alarm(alarm) for alarm in status["alarms"]],
         )
 

@@ -68,6 +68,11 @@ def _carry_out(directory: Path, request: Request, config_path: Path | None) -> d
             events, lines = book.handle(request), []
             forget = [event.alarm.subject for event in events if request.action == "close"]
         log.add_events(events)
+        if repairing and (last := log.read(lambda reader: reader.saved("status"), None)):
+            kept = [
+                row for row in last.get("forecast", ()) if row["component"] != request.component
+            ]
+            log.save("status", last | {"forecast": kept})
         if forget and (evidence := log.read(lambda reader: reader.saved("evidence"), None)):
             log.save("evidence", evidence | {"forget": [*evidence.get("forget", ()), *forget]})
         if not (log.commit() or (log.spared and events)):

@@ -12,6 +12,7 @@ from edge.config.text import digest
 from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import status as wording
+from edge.service._forecaster import Forecaster
 from edge.service.acquisition import Acquisition
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers
@@ -42,6 +43,8 @@ class Reporter:
     _usable_s: float = 0.0  # when the signal was last fit to judge, or the turbine at rest
 
     def __post_init__(self) -> None:
+        last = self.log.read(lambda log: log.saved("status"), None) or {}
+        self.forecaster = Forecaster(self.config, last.get("forecast", ()))
         self._config_digest = digest(self.config.path, self.config.text)
         self._config_is_file = digest(self.config.path) == self._config_digest
         self.look()
@@ -147,6 +150,7 @@ class Reporter:
                 "waiting": self.log.waiting,
             },
             "baselines": self._baselines,
+            "forecast": self.forecaster.entries(accounts, self.source.time_s),
             "limits": self.judge.limits(),
             "config_digest": self._config_digest,
             "restart_due": self._edited,

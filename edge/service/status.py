@@ -62,6 +62,7 @@ _BLANK: dict[str, Any] = {
     "sample_rate_hz": None,
     "monitor": {"state": "stopped", "reason": "it has never run here", "problems": []},
     "machine": {"state": "cannot_judge", "coverage": "none"},
+    "forecast": [],
     "limits": [],
     "config_digest": None,
     "restart_due": False,

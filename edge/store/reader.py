@@ -160,6 +160,15 @@ class LogReader:
         )
         return map(TrendPoint._make, rows)
 
+    def means(self, series: str, since_clock_s: float = 0.0) -> Iterator[tuple[float, float]]:
+        """One series' mean at the end of each period; the measured ones alone, if any are."""
+        return self._database.execute(
+            "SELECT clock_s + span_s, mean FROM periods CROSS JOIN trends ON period_id = id "
+            "AND series_id = (SELECT id FROM series WHERE name = ?) "
+            "WHERE clock_s >= ? AND (origin = 'measured' OR NOT ?) ORDER BY id",
+            (series, since_clock_s, _trials.has_measured(self._database)),
+        )
+
     def periods(self, after: int = 0, limit: int = -1) -> list[tuple[int, Period]]:
         """The trends period by period, each with its rising id. `time_s` is its `clock_s`."""
         periods = self._database.execute(

@@ -1,0 +1,115 @@
+"""`statorwatch forecast`: how each indicator is growing."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from drivers.errors import InputError
+from edge.alarms import one_line
+from edge.cli.common import config_option, json_option, print_json, progress_bar
+from edge.verdict import listed
+
+if TYPE_CHECKING:
+    from edge.config.schema import Config
+
+_UNITS_H = {"s": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "h": 1.0, "d": 24.0, "w": 168.0}
+
+
+@click.command()
+@config_option
+@click.argument("recordings", nargs=-1, type=click.Path(path_type=Path), metavar="[RECORDING]...")
+@click.option("--every", metavar="TIME", help="From one recording to the next, such as 1d or 10m.")
+@json_option
+def command(
+    config_path: Path, recordings: tuple[Path, ...], every: str | None, as_json: bool
+) -> None:
+    """Say whether each indicator is growing, and when it will reach its alarm limit.
+
+    From the log, or from recordings in the order given. It forecasts the limit, not the failure.
+    """
+    if bool(recordings) != bool(every):
+        raise click.UsageError(
+            "give recordings together with --every, as in --every 1d; or neither"
+        )
+    from edge.config.load import load_config
+    from edge.forecast import worst_first
+
+    config, unread = load_config(config_path), list[Path]()
+    if every:
+        entries = worst_first(_of_recordings(config, recordings, _hours(every), unread))
+    else:
+        entries = worst_first(_of_log(config))
+    if as_json:
+        print_json(entries)
+    else:
+        _print(entries)
+    if unread:
+        sys.exit(2)
+
+
+def _of_log(config: "Config") -> list[dict[str, Any]]:
+    from edge.forecast import Indicator, Scale, entry, forecast, from_log, scale_of
+    from edge.service.status import read_status
+
+    # The detectors' limits are those that the service last had.
+    last = read_status(config.storage.directory)["forecast"]
+    scales = {Indicator(e["fault"], e["component"], e["indicator"]): e for e in last}
+    entries = []
+    for key, history in from_log(config.storage.directory, config.machine):
+        known = scales.get(key, {"limit": None, "floor": 0.0})
+        scale = Scale(scale_of(key, None, config.options).limit or known["limit"], known["floor"])
+        entries.append(entry(key, forecast(history, *scale), scale))
+    return entries
+
+
+def _of_recordings(
+    config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
+) -> list[dict[str, Any]]:
+    from drivers.sources.recording import RecordingSource
+    from edge.forecast import Snapshots, entry, forecast
+    from edge.store.baselines import load_baselines
+
+    snapshots = Snapshots(config, load_baselines(config))
+    with progress_bar("Recordings") as progress:
+        for number, path in enumerate(paths):
+            try:
+                source = RecordingSource(path, config.channels, config.source.sample_rate_hz)
+                snapshots.add(source, number * every_h)
+            except InputError as error:  # it leaves a hole in the history
+                click.echo(error, err=True)
+                unread.append(path)
+            progress(number + 1, len(paths))
+    return [entry(key, forecast(h, *scale), scale) for key, h, scale in snapshots.histories()]
+
+
+def _print(entries: list[dict[str, Any]]) -> None:
+    if not entries:
+        click.echo("There is nothing to forecast: no indicator has been measured yet.")
+    growing = [row for row in entries if row["trend"] == "growing"]
+    for row in growing:
+        click.echo(
+            one_line(
+                f"GROWING {row['fault']} on {row['component']}: {row['indicator']} is {row['value']:g}"
+            )
+        )
+        click.echo(f"  {row['words']}")
+    told = {(row["fault"], row["component"]) for row in growing}
+    for trend, title in (("unknown", "Not known yet"), ("steady", "Not growing")):
+        rows = [
+            r for r in entries if r["trend"] == trend and (r["fault"], r["component"]) not in told
+        ]
+        told |= {(row["fault"], row["component"]) for row in rows}
+        if rows:
+            click.echo(one_line(f"{title}: {listed(rows)}"))
+
+
+def _hours(text: str) -> float:
+    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
+    if not (hours := float(match[1]) * _UNITS_H.get(match[2], 0) if match else 0):
+        raise click.BadParameter(
+            "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
+        )
+    return hours

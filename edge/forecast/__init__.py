@@ -1,0 +1,20 @@
+"""Whether each indicator is growing, how fast, and when it will reach its alarm limit."""
+
+from edge.forecast._from_log import from_log
+from edge.forecast._history import Forecast, History, Hours, forecast
+from edge.forecast._indicators import Indicator, Scale, entry, scale_of, worst_first
+from edge.forecast._snapshots import Snapshots
+
+__all__ = [
+    "Forecast",
+    "History",
+    "Hours",
+    "Indicator",
+    "Scale",
+    "Snapshots",
+    "entry",
+    "forecast",
+    "from_log",
+    "scale_of",
+    "worst_first",
+]
