@@ -90,11 +90,8 @@ def _print(entries: list[dict[str, Any]]) -> None:
         click.echo("There is nothing to forecast: no indicator has been measured yet.")
     growing = [row for row in entries if row["trend"] == "growing"]
     for row in growing:
-        click.echo(
-            one_line(
-                f"GROWING {row['fault']} on {row['component']}: {row['indicator']} is {row['value']:g}"
-            )
-        )
+        title = f"GROWING {row['fault']} on {row['component']}"
+        click.echo(one_line(f"{title}: {row['indicator']} is {row['value']:g}"))
         click.echo(f"  {row['words']}")
     told = {(row["fault"], row["component"]) for row in growing}
     for trend, title in (("unknown", "Not known yet"), ("steady", "Not growing")):

@@ -1,6 +1,7 @@
 """The indicators' histories in the log, each since its part was last repaired."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,7 @@ def _renews(repair: Repair, indicator: Indicator, machine: Machine) -> bool:
 
 
 def _columns(rows: Iterator[tuple[float, float]]) -> Real:
-    return np.fromiter(rows, np.dtype((np.float64, 2))).reshape(-1, 2).T
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 2).T
 
 
 def _at(series: Real, clocks_s: Real) -> Real | None:

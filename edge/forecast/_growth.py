@@ -74,4 +74,4 @@ def _counts(length: int) -> list[int]:
 
 def _median_of_three(values: Real) -> Real:
     middles = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
-    return np.r_[middles[0], middles, min(values[-2:])]
+    return np.concatenate([middles[:1], middles, [min(values[-2:])]])

@@ -27,7 +27,7 @@ def simulated(first):
     for shape, results in rows.items():
         held, ratios = np.array(list(filter(None, results))).T
         print(
-            f"{shape}: {len(held)} of {len(results)} forecast; the interval holds in {held.sum():.0f}"
+            f"{shape}: {len(held)} of {len(results)} forecast; it holds in {held.sum():.0f}"
             f"; median over truth {np.quantile(ratios, [0.1, 0.5, 0.9]).round(2)}"
         )
     called = 0
