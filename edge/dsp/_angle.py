@@ -97,12 +97,14 @@ def _by_frequency(smooth: Complex, turns: Real) -> Real:
 def _by_phase(smooth: Complex, turns: Real) -> Real:
     """The same from how far each line is from its mean phase, so that errors do not add up."""
     against = smooth * smooth.mean(axis=1, keepdims=True).conj()
-    return _vote(np.angle(against), np.abs(against), turns)
+    # A strong line that slips, as a bearing's does, must lose its vote.
+    steadiness = np.abs(smooth.mean(axis=1)) ** 2 / (np.mean(np.abs(smooth) ** 2, axis=1) + 1e-300)
+    return _vote(np.angle(against), np.abs(against), turns, steadiness[:, np.newaxis] ** 4)
 
 
-def _vote(phases_rad: Real, ratios: Real, turns: Real) -> Real:
+def _vote(phases_rad: Real, ratios: Real, turns: Real, trust: Real | float = 1.0) -> Real:
     """Weighted least squares, in which a line that is no stronger than noise has next to no say."""
-    weights = np.minimum(ratios**2 / (ratios + 10), _MOST_TRUSTED)
+    weights = trust * np.minimum(ratios**2 / (ratios + 10), _MOST_TRUSTED)
     revs: Real = (weights * turns * phases_rad).sum(axis=0) / (
         (weights * turns**2).sum(axis=0) + 1e-300
     )

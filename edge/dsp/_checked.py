@@ -12,6 +12,7 @@ GRID_TOLERANCE = 0.02
 HOPS_TO_SETTLE = 3
 _REST_S = 60.0  # a search costs several times the rest of a hop's work
 _EAGER_LOOKS = 4  # that find nothing, before a rest; a short recording gives no more
+_LAPSE_LOOKS = 150  # that find nothing, before a doubt is dropped: it must not blind for good
 
 
 class _Doubt:
@@ -56,8 +57,10 @@ class CrossChecked:
             if seen:
                 self._doubt.see(self._objection(speed.rotation, seen))
             self._vain_looks = 0 if seen else self._vain_looks + 1
-            content = seen and self._doubt.settled and not (takes_over and self._doubt.words)
-            if content or self._vain_looks >= _EAGER_LOOKS * (10 if self._doubt.words else 1):
+            if self._vain_looks >= _LAPSE_LOOKS:
+                self._doubt = _Doubt()
+            content = self._doubt.settled if seen else self._vain_looks >= _EAGER_LOOKS
+            if content and not (takes_over and self._doubt.words):
                 self._due_s = sensed.end_s + _REST_S
         if not (doubt := self._doubt.words):
             return speed

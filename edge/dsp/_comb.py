@@ -6,12 +6,13 @@ several lines keep step with it, and no other speed explains nearly as much of t
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.dsp._angle import Angle, fit_angle
-from edge.dsp._ridge import Ridge, Slices
+from edge.dsp._ridge import STEEPEST, Ridge, Slices
 from edge.dsp.signals import Complex, Real, Rotation
 
 # A line agrees if it stands this far above the noise, against the fitted angle, and most of its
@@ -27,7 +28,7 @@ _LEAST_CYCLES = 20  # a slower line is too wide to agree with one speed and not 
 _LEAST_SCORE_DB = 4.0  # noise alone gathers 1 or 2; no use fitting an angle to that
 _LAG = 0.02  # of a change of speed, missed at a hop's ends; as seen in simulated gusts
 _JOIN = 0.005  # how closely two hops' speeds meet, as a share
-_STILL = 0.001  # a comb that moves less in a hop, as a share, may be a converter's tones
+_SAME = 0.001  # two orders that are closer, as a share, are one line
 
 
 class Tooth(NamedTuple):
@@ -36,21 +37,34 @@ class Tooth(NamedTuple):
     order: float  # of the generator's speed; negative below the fundamental of a space vector
     harmonic: int
     part: str  # what makes it
+    weight: float = 1.0  # in the search for the ridge
 
 
 class Found(NamedTuple):
     rotation: Rotation
-    lines: list[Tooth]  # those that agree
+    heights_db: dict[Tooth, float]  # of the lines that agree
     joined: bool  # it goes on from the speed last accepted
 
     @property
-    def could_be_tones(self) -> bool:
-        """Whether it is one series of harmonics that has never been seen to move."""
+    def change(self) -> float:
+        """How far the speed moves within the hop, as a share."""
         revs, times_s = self.rotation.revs, self.rotation.times_s
-        marks_s = np.linspace(times_s[0], times_s[-1], 5)
-        quarters = np.diff(np.interp(marks_s, times_s, revs))
-        still = np.ptp(quarters) < _STILL * quarters.mean()
-        return bool(still) and not self.joined and len({line.part for line in self.lines}) < 2
+        quarters = np.diff(np.interp(np.linspace(times_s[0], times_s[-1], 5), times_s, revs))
+        return float(np.ptp(quarters) / quarters.mean())
+
+
+class _Fit(NamedTuple):
+    ridge: Ridge
+    heard: list[Tooth]  # those within the band
+    angle: Angle
+    lines: list[Tooth]  # those that agree
+
+    @property
+    def could_be_a_bearing(self) -> bool:
+        """A damaged bearing's harmonics can pass for a slow stage's, if nothing else agrees."""
+        parts = {line.part for line in self.lines}
+        fastest = max(self.heard, key=lambda tooth: abs(tooth.order))
+        return len(parts) == 1 and fastest.part not in parts
 
 
 class Comb:
@@ -65,6 +79,7 @@ class Comb:
         """Searches slices of `slice_s` for lines in `band_hz`. It works within `speeds_hz`."""
         self._teeth = teeth
         self._orders = np.array([tooth.order for tooth in teeth])
+        self._weights = np.array([tooth.weight for tooth in teeth])
         self._speeds_hz = speeds_hz
         self._rate_hz, self._band_hz, self._slice_s = rate_hz, band_hz, slice_s
         self._last = -math.inf, 1.0  # the time and the speed at which the accepted comb ended
@@ -77,16 +92,13 @@ class Comb:
         if duration_s < 2 * self._slice_s:
             return None
         slices = Slices(signal, self._rate_hz, self._band_hz, self._slice_s)
-        ridge = self._ridge(slices)
-        heard = np.flatnonzero(slices.hears(self._orders * ridge.speeds_hz.max()))
-        if len(heard) < LINES_TO_KEEP or ridge.score_db < _LEAST_SCORE_DB:
+        fit = self._fit(signal, slices)
+        if fit and fit.could_be_a_bearing:
+            slices.erase(fit.ridge, np.array([line.order for line in fit.lines]))
+            fit = self._fit(signal, slices)
+        if not fit or fit.could_be_a_bearing:
             return None
-        orders = self._orders[heard]
-        signals = [signal[sensor] for sensor in slices.clearest(ridge, orders)]
-        angle = fit_angle(signals, self._rate_hz, orders, ridge, self._slice_s)
-        agreeing = (angle.heights_db >= AGREEING_DB) & (angle.steadiness >= IN_STEP)
-        agreeing &= np.abs(orders) * (angle.revs[-1] - angle.revs[0]) >= _LEAST_CYCLES
-        lines = [self._teeth[index] for index in heard[agreeing]]
+        ridge, heard, angle, lines = fit
         if not _tell_the_speed(lines) or np.diff(angle.revs).min() <= 0:
             return None
 
@@ -95,15 +107,32 @@ class Comb:
         gap_s = start_s - last_s
         joined = gap_s < 1e-3 and abs(rotation.speeds_hz[0] / last_hz - 1) < _JOIN
         if not joined:
+            # A shaft cannot leap, so this comb or the last is false. Time will tell which.
+            leap = abs(math.log(rotation.speeds_hz[0] / last_hz))
+            if leap > STEEPEST * (gap_s + duration_s / 2):
+                return None
             if len(lines) < LINES_TO_FIND or self._fit_another_speed(lines, rotation.speed_hz):
                 return None
-            slices.erase(ridge, orders)
+            slices.erase(ridge, np.array([tooth.order for tooth in heard]))
             if self._ridge(slices).score_db > RIVAL_SHARE * ridge.score_db:
                 return None
-        return Found(rotation, lines, joined)
+        heights_db = dict(zip(heard, angle.heights_db.tolist(), strict=True))
+        return Found(rotation, {line: heights_db[line] for line in lines}, joined)
 
     def accept(self, rotation: Rotation) -> None:
         self._last = float(rotation.times_s[-1]), float(rotation.speeds_hz[-1])
+
+    def _fit(self, signal: Real | Complex, slices: Slices) -> _Fit | None:
+        ridge = self._ridge(slices)
+        audible = slices.hears(self._orders * ridge.speeds_hz.max())
+        if audible.sum() < LINES_TO_KEEP or ridge.score_db < _LEAST_SCORE_DB:
+            return None
+        heard, orders = list(compress(self._teeth, audible)), self._orders[audible]
+        signals = [signal[sensor] for sensor in slices.clearest(ridge, orders)]
+        angle = fit_angle(signals, self._rate_hz, orders, ridge, self._slice_s)
+        agreeing = (angle.heights_db >= AGREEING_DB) & (angle.steadiness >= IN_STEP)
+        agreeing &= np.abs(orders) * (angle.revs[-1] - angle.revs[0]) >= _LEAST_CYCLES
+        return _Fit(ridge, heard, angle, list(compress(heard, agreeing)))
 
     def _fit_another_speed(self, lines: list[Tooth], speed_hz: float) -> bool:
         """Whether the same lines are as well explained otherwise, as one stage's by another's."""
@@ -111,14 +140,14 @@ class Comb:
         for factor in orders[0] / self._orders:
             working = self._speeds_hz[0] <= factor * speed_hz <= self._speeds_hz[1]
             misses = np.abs(np.outer(orders, 1 / (factor * self._orders)) - 1)
-            fits = abs(factor - 1) > _JOIN and misses.min(axis=1).max() < _STILL
+            fits = abs(factor - 1) > _JOIN and misses.min(axis=1).max() < _SAME
             others = [self._teeth[index] for index in misses.argmin(axis=1)]
             if working and fits and _tell_the_speed(others):
                 return True
         return False
 
     def _ridge(self, slices: Slices) -> Ridge:
-        return slices.ridge(self._orders, self._speeds_hz)
+        return slices.ridge(self._orders, self._weights, self._speeds_hz)
 
 
 def _tell_the_speed(lines: Sequence[Tooth]) -> bool:

@@ -58,14 +58,14 @@ class Slices:
         self._step_s = step / rate_hz
         self._times_s = (np.arange(pieces.shape[1]) * step + length / 2) / rate_hz
 
-    def ridge(self, orders: Real, working_hz: tuple[float, float]) -> Ridge:
+    def ridge(self, orders: Real, weights: Real, working_hz: tuple[float, float]) -> Ridge:
         """The best path of speeds, in or beyond the working range."""
         low_hz, high_hz = _BEYOND[0] * working_hz[0], _BEYOND[1] * working_hz[1]
         # Half a bin at the highest line, so that none falls between two speeds.
         spacing = min(0.002, self._lobe_hz / (-2 * self._band_hz[0]))
         speeds_hz = low_hz * np.exp(np.arange(0, math.log(high_hz / low_hz) + spacing, spacing))
         bins = self._bins(np.outer(orders, speeds_hz))
-        scores = self._heights_db[:, bins].sum(axis=1)
+        scores = weights.astype(np.float32) @ self._heights_db[:, bins]
         scores[:, (speeds_hz < working_hz[0]) | (speeds_hz > working_hz[1])] *= _BEYOND_SHARE
         path = _best_path(scores, math.ceil(STEEPEST * self._step_s / spacing))
         score_db = float(scores[np.arange(len(path)), path].mean())

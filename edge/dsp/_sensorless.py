@@ -1,5 +1,6 @@
 """The two combs that give a shaft's rotation with no speed sensor: a stator's and a gearbox's."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -24,9 +25,17 @@ HARMONIC_ZONE = 0.003
 # there. That carries a slow shaft's frame through a crossing; for longer it would be a guess.
 _LONGEST_HIDDEN_S = 20.0
 _WITHIN_A_HOP = 0.012  # of slip; a faster crossing leaves most of each hop outside the zone
+# Converters are built for a third. Unequal rotor phases make a comb at a third of the true speed.
+_MOST_SLIP = 0.5
+_EQUAL_DB = 4.0  # the measured belts' two strongest pairs differ by 6 and 13 dB
 _EAGER_HOPS, _ONE_HOP_IN = 12, 5
 _MESH_CYCLES = 40  # of the fastest mesh in a slice, which places it to about 1 %
+# A slow stage meshes about as often as a damaged bearing knocks, and that must not win the vote.
+_SLOW_STAGE_WEIGHT = 0.5
 _LONGEST_SLICE_S = 2.0
+# Changes of speed in a hop, as shares. Under the first a comb may be tones that stand still; over
+# the second its upper lines are smeared, and what is sharp is not the gears'.
+_STILL, _MOVING = 0.001, 0.005
 _MAINS_HARMONICS = 12
 _GRID_TOLERANCE_HZ = 0.6  # of a harmonic; a bin of a hop's spectrum
 _MAINS_TOLERANCE = 0.003  # where the mains frequency is not measured
@@ -131,13 +140,31 @@ class StatorLines:
             return _off_multiple(lines_hz, spacing_hz) < _GRID_TOLERANCE_HZ
 
         found = self._listener.find(sensed, vector[np.newaxis], harmonic)
-        if not found:
+        if not found or self._is_something_else(found, track.frequency_hz):
             return None
         belts_hz = 6 * self._pole_pairs * found.rotation.speeds_hz
         if np.median(_off_multiple(belts_hz, spacing_hz) / belts_hz) < HARMONIC_ZONE:
             return None
         self._listener.comb.accept(found.rotation)
         return found.rotation
+
+    def _is_something_else(self, found: Found, grid_hz: float) -> bool:
+        """Where the belts' lines are faint, another series that follows the shaft may be found."""
+        machine, speed_hz = self._machine, found.rotation.speed_hz
+        if abs(speed_hz * self._pole_pairs / grid_hz - 1) > _MOST_SLIP:
+            return True
+        # A mesh or a bearing modulates the current, and so makes equal pairs. Belts do not.
+        heights_db = {line.harmonic: height for line, height in found.heights_db.items()}
+        steps_db = [
+            abs(height - heights_db[-k]) for k, height in heights_db.items() if -k in heights_db
+        ]
+        if len(steps_db) < len(heights_db) - 1 or max(steps_db, default=np.inf) > _EQUAL_DB:
+            return False
+        orders = [gear.mesh_order * gear.input.ratio for gear in machine.gears]
+        for bearing in machine.bearings:
+            orders += [order * bearing.shaft.ratio for order in bearing.orders.by_fault().values()]
+        low_hz, high_hz = machine.shaft_hz
+        return any(low_hz <= 6 * self._pole_pairs * speed_hz / order <= high_hz for order in orders)
 
 
 class MeshLines:
@@ -152,12 +179,15 @@ class MeshLines:
         meshes = {gear.name: gear.mesh_order * gear.input.ratio for gear in machine.gears}
         teeth = [Tooth(1.0, 1, "generator")]
         for name, order in meshes.items():
-            teeth += [Tooth(k * order, k, name) for k in range(1, MESH_HARMONICS + 1)]
+            weight = 1.0 if order == max(meshes.values()) else _SLOW_STAGE_WEIGHT
+            teeth += [Tooth(k * order, k, name, weight) for k in range(1, MESH_HARMONICS + 1)]
         # Where two stages share a line, it is still one line.
         teeth = list({round(tooth.order, 6): tooth for tooth in teeth}.values())
         slice_s = _MESH_CYCLES / (max(meshes.values()) * machine.shaft_hz[0])
         self.margin_s = min(max(slice_s, SLICE_S), _LONGEST_SLICE_S)
         self._listener = _Listener(machine, rate_hz, teeth, self.margin_s, 0.0)
+        self._knows_enough = False
+        self._standing_hz: Real = np.empty(0)
 
     def follow(self, sensed: Sensed) -> Speed:
         if rotation := self._listener.sparingly(self.search, sensed):
@@ -175,22 +205,45 @@ class MeshLines:
         if not rows:
             return None
         samples = self._listener.samples(sensed, rows)
-        # A steady shaft's lines stand as still as a converter's, so those go only if need be.
-        for standing in (self._is_mains, np.isfinite):
-            found = self._listener.find(sensed, samples, standing)
-            if found and not found.could_be_tones:
+        # A steady shaft's lines stand as still as a converter's, and taking them all out also
+        # harms a line at the turn of a gust. So that goes first only until it has served once.
+        ways = (self._while_steady, self._while_moving)
+        for way in ways if self._knows_enough else ways[::-1]:
+            if found := way(sensed, samples):
+                self._knows_enough = self._standing_hz.size > 0 or found.change < _MOVING
                 self._listener.comb.accept(found.rotation)
                 return found.rotation
         return None
 
-    def _is_mains(self, lines_hz: Real) -> NDArray[np.bool_]:
-        near = [
-            (_off_multiple(lines_hz, hz) < _MAINS_TOLERANCE * lines_hz)
-            & (lines_hz < (_MAINS_HARMONICS + 0.5) * hz)
-            for hz in self._mains_hz
-        ]
-        mains: NDArray[np.bool_] = np.logical_or.reduce(near)
-        return mains
+    def _while_moving(self, sensed: Sensed, samples: Real) -> Found | None:
+        """Whatever stands still is taken out, and remembered for when the shaft is steady."""
+        standing_hz: list[float] = []
+
+        def every(lines_hz: Real) -> NDArray[np.bool_]:
+            standing_hz.extend(lines_hz)
+            return np.ones(len(lines_hz), dtype=bool)
+
+        found = self._listener.find(sensed, samples, every)
+        if not found or found.change < _MOVING:
+            return None
+        self._standing_hz = np.array(standing_hz)
+        return found
+
+    def _while_steady(self, sensed: Sensed, samples: Real) -> Found | None:
+        found = self._listener.find(sensed, samples, self._is_tone)
+        if not found or found.joined or found.change >= _STILL:
+            return found
+        # One series may be a converter's harmonics, and one more line may fit it by chance.
+        parts = Counter(line.part for line in found.heights_db)
+        return found if "generator" in parts or parts.total() - max(parts.values()) > 1 else None
+
+    def _is_tone(self, lines_hz: Real) -> NDArray[np.bool_]:
+        apart_hz = np.abs(np.subtract.outer(lines_hz, self._standing_hz))
+        tones: NDArray[np.bool_] = (apart_hz < _GRID_TOLERANCE_HZ).any(axis=1)
+        for hz in self._mains_hz:
+            low = lines_hz < (_MAINS_HARMONICS + 0.5) * hz
+            tones |= low & (_off_multiple(lines_hz, hz) < _MAINS_TOLERANCE * lines_hz)
+        return tones
 
 
 def _off_multiple(lines_hz: Real, base_hz: float) -> Real:

@@ -1,7 +1,7 @@
 """The values that pass from the signal stages to the detectors."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,23 @@ from numpy.typing import NDArray
 from edge.dsp.phasors import Phasors
 from edge.machine import Shaft
 
-if TYPE_CHECKING:
-    from edge.dsp.windows import Window
-
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 SensorFault = Literal["open", "stuck", "clipped", "reversed", "invalid"]
+
+
+@dataclass(frozen=True)
+class Window:
+    """One hop, with a margin of its neighbours on each side for filters to settle in."""
+
+    samples: Real  # (channels, n); valid until the next window is asked for
+    core: slice  # the hop itself
+    index: int  # of the hop's first sample, counted from the last gap
+    last: bool
+
+    @property
+    def first(self) -> bool:
+        return self.index == 0
 
 
 @dataclass(frozen=True)
@@ -81,7 +92,7 @@ class Rotation:
 class Sensed:
     """One hop, as far as it can be taken without the shaft's rotation."""
 
-    window: "Window"
+    window: Window
     start_s: float
     end_s: float
     quality: list[Quality]

@@ -1,25 +1,12 @@
 """Cuts a stream into hops of one length, so that block size cannot change any later result."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.signals import Real
+from edge.dsp.signals import Real, Window
 
-
-@dataclass(frozen=True)
-class Window:
-    """One hop, with a margin of its neighbours on each side for filters to settle in."""
-
-    samples: Real  # (channels, n); valid until the next window is asked for
-    core: slice  # the hop itself
-    index: int  # of the hop's first sample, counted from the last gap
-    last: bool
-
-    @property
-    def first(self) -> bool:
-        return self.index == 0
+__all__ = ["Window", "Windower"]
 
 
 class Windower:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge.dsp.signals import Framing
-from edge.machine import GENERATOR, Channel, Gear, Machine, Shaft
+from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS
 from tests.support.speed import errors, gearbox, hops
 
@@ -60,6 +60,7 @@ def test_a_stator_gives_speed_and_angle_in_gusts(rows):
         (1350, {}),
         (1350, {-21: 0.01, 21: 0.01, -42: 0.005, 42: 0.005}),  # a mesh, which fits k = 2 and 4
         (1350, {-12: 0.02, 12: 0.02}),  # any modulation
+        (1350, {-4: 0.01, 8: 0.005, -12: 0.01}),  # unequal rotor phases, which fit 450 rpm
         (700, BELTS | {-48: 0.02, 48: 0.02}),  # its even lines are where 1400 rpm has all of them
     ],
 )
@@ -67,6 +68,13 @@ def test_a_stator_that_does_not_tell_the_speed_is_declined(rpm, lines):
     found = hops(SENSORLESS, RATE_HZ, stator(6, rpm, lines)[0])
     assert rpms(found) == [None] * 3
     assert all(hop.running and "speed" in hop.trouble for hop in found)
+
+
+def test_a_bearings_pairs_of_lines_are_not_taken_for_the_belts():
+    bearing = Bearing("b", BearingOrders(7.2, 9.8, 3.1, 0.42))
+    lines = {sign * k * 9.8: 0.01 / k for k in (1, 2) for sign in (-1, 1)}
+    found = hops(replace(SENSORLESS, bearings=(bearing,)), RATE_HZ, stator(6, 1700, lines)[0])
+    assert rpms(found) == [None] * 3
 
 
 def test_a_crossing_of_synchronous_speed_is_bridged_but_a_long_stay_is_not():
@@ -128,6 +136,15 @@ def test_lines_that_either_of_two_stages_could_make_are_declined():
     felt += sum(np.cos(2 * np.pi * k * 23 * revs) for k in (1, 2, 3))
     assert rpms(hops(machine, 5000, felt[np.newaxis])) == [None] * 3
     assert all(rpms(hops(replace(machine, gears=(fast,)), 5000, felt[np.newaxis])))
+
+
+def test_a_bearings_harmonics_are_not_taken_for_a_slow_stages():
+    revs = np.cumsum(np.linspace(21, 23, 15000)) / 5000
+    felt = np.random.default_rng(1).standard_normal(len(revs))
+    felt += sum(2 * np.cos(2 * np.pi * k * 3.9 * revs) for k in range(1, 5))  # the mesh is at 3.7
+    assert rpms(hops(GEARED, 5000, felt[np.newaxis])) == [None] * 3
+    felt += sum(np.cos(2 * np.pi * order * revs) for order in (1, 23, 46))
+    assert np.abs(errors(hops(GEARED, 5000, felt[np.newaxis]), 5000, revs)).max() < 0.002
 
 
 def test_meshes_object_to_a_stated_speed_but_do_not_replace_it():
