@@ -27,6 +27,7 @@ ALARM_SHARE_OF_USUAL = 0.4
 # measured rigs reach 1.5 times the limit, and 0.11 over the whole spectrum.
 GROSS_SCORE = 2.0
 GROSS_SHARE = 0.15
+SHOWN_NATS = 3.0  # a band that has only noise adds to the measure about once in twenty
 
 
 class Verdicts:
@@ -98,8 +99,9 @@ class Verdicts:
         # What has a likelier cause is worth a mention only if it is loud, and nothing else is.
         if family and family.doubt and (family.score < 1 or family is not reading.families[0]):
             family = None
-        measure = self._measure(subject, family)
         score = family.score if family else 0.0
+        score = score if persists else min(score, 0.99)
+        measure = self._measure(subject, family, score)
         said = Judgement(
             *subject, NAME, hop.end_s, score, measure=measure, since_s=listener.since_s
         )
@@ -119,14 +121,13 @@ class Verdicts:
         seen[MEASURE] = float(f"{measure.value:.3g}")
         return replace(
             said,
-            score=score if severity else min(score, 0.99),
             severity=severity,
             suspicion=not severity,
             message=evidence.sentence(family, bearing, seen, severity),
             evidence=seen,
         )
 
-    def _measure(self, subject: Subject, family: Family | None) -> Measure:
+    def _measure(self, subject: Subject, family: Family | None, score: float) -> Measure:
         """The RMS of the impacts. Coherence is only their share, and stops growing."""
         listener, reading = self.listener, self.listener.reading
         assert reading
@@ -139,12 +140,11 @@ class Verdicts:
         square = math.sqrt(lines.floor[quiet, round(order * lines.revs)]) * powers[quiet]
         least = usual.limits[subject].faint * powers[quiet]
         if family:
-            shares = lines.strength(slices, np.full(len(slices), family.order))
-            square = float(shares @ powers) / (
-                2 if len(slices) > 1 else 1
-            )  # slices overlap by half
-            grown = usual.limits[subject].by_band[family.band] / usual.limits[subject].plain
-            least = square / max(family.score, family.plain_score / grown, 0.01)
+            orders = np.full(len(slices), family.order)
+            nats = lines.nats(lines.ratio[slices, lines.bins_near(slices, orders)])
+            shares = lines.strength(slices, orders) * (nats > SHOWN_NATS)
+            square = max(square, float(shares @ powers) / 2)  # slices overlap by half
+        least = square / score if score >= SUSPICION_SCORE else max(least, square / SUSPICION_SCORE)
         # The cage's swell is that of all the noise, with or without damage.
         known = usual.power if subject.fault != "bearing_cage" else None
         alarm = math.sqrt(max(ALARM_SHARE_OF_USUAL * known, least)) if known else None
