@@ -31,7 +31,7 @@ SKIDDING = 2 * ORDER_TOLERANCE  # badly damaged or unloaded rollers hold the cag
 MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
 MOSTLY_TONES, ALL_TONES = 0.9, 0.99  # of a band's power
 MAINS_TOLERANCE = 0.002  # grids keep within 0.1 Hz
-FIXED_SHARE = 0.7  # a line of the mains is at least as strong against time as against angle
+WIDE_SWING = 1.1  # over which speed smears a line of the mains to half its height, or less
 # With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
 STANDING_MAINS_TOLERANCE = 0.006
 
@@ -263,12 +263,13 @@ class _Search:
         slack = order * (STANDING_MAINS_TOLERANCE if standing else MAINS_TOLERANCE)
         slack += 0.3 / lines.revs
         low_hz, high_hz = (order - slack) * scene.speeds_hz[0], (order + slack) * scene.speeds_hz[1]
+        fixed_share = 1.0 if scene.speeds_hz[1] > WIDE_SWING * scene.speeds_hz[0] else 0.5
         for hz, harmonic in scene.mains:
             if not low_hz <= harmonic * hz <= high_hz:
                 continue
             fixed = scene.fixed_lines.get(harmonic * hz)
-            if fixed is not None and fixed[band] < FIXED_SHARE * family.coherence:
-                continue  # it is far stronger against angle than against time
+            if fixed is not None and fixed[band] < fixed_share * family.coherence:
+                continue  # it is stronger against angle than against time
             if not impostors.unlike_mains(lines, band, order, harmonic, scene.tonal_shares[band]):
                 return f"a harmonic of the {hz:g} Hz mains"
         return ""

@@ -126,7 +126,7 @@ class _Meter:
     def update(self, hop: Hop) -> list[Judgement]:
         trouble = self.watch.trouble(hop)
         # With no speed reference, the signal itself is all that tells of running.
-        stopped = self._shows_stops and not hop.rotation
+        stopped = self._shows_stops and not (hop.rotation or hop.running)
         if self._slow and (trouble or stopped or hop.first):
             self._slow.reset()
         if not (trouble or stopped):
