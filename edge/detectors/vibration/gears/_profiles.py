@@ -18,6 +18,9 @@ LOCAL_TEETH = 3
 # passing through its load zone. Bearings slip, so they leave nothing in a synchronous average.
 KNOCK_SHARE = 0.1
 DENT_SHARE = 0.3
+# A lightly damped housing rings on for much of a fast pinion's turn. That counts too if it starts
+# suddenly, but must stand out further: the measured healthy gearbox has a blunt knock of this kind.
+RING_SHARE, RING_HANDICAP = 0.3, 1.7
 FALL = 0.25  # a knock's sidebands differ by up to 0.2, as its place is known to half a tooth
 NATS_A_TRY = 3.0  # what chance may add with each further planet that meets the tooth
 SIDEBANDS = 3  # each side of a harmonic
@@ -42,6 +45,7 @@ class Average:
     """What the synchronous average shows of the mesh's harmonics."""
 
     dent: Profile  # how far they depart from their usual size and phase
+    noise_m_s2: float  # RMS of what averaging has left in that
     own_m_s2: float  # the part of it that is this mesh's own, and no knock from along the shaft
     sidebands_m_s2: float  # at the wheel's own speed, all together
     kurtosis: float  # of the average without the harmonics (FM4; Stewart 1977)
@@ -55,7 +59,7 @@ def knocks(power: Real, wheel: Wheel) -> list[Profile]:
     """
     power = np.maximum(power[:, :-1], power[:, 1:])  # a knock may fall either side of an edge
     period = CELLS * wheel.period
-    turns, places = int(power.shape[1] / period), round(period)
+    turns, places = int(power.shape[1] / period), _places(wheel)
     cells = (np.arange(turns * places) * (period / places)).astype(np.intp)
     folded = np.sqrt(power[:, cells] + 1e-60).reshape(len(power), turns, places)
     # Two turns in three; but half of a planetary stage's contacts are on the sensor's far side.
@@ -63,6 +67,7 @@ def knocks(power: Real, wheel: Wheel) -> list[Profile]:
     profiles = []
     for values, band in zip(usual, folded, strict=True):
         at, rest = _stand_out(values, wheel, KNOCK_SHARE)
+        rest = min(rest, RING_HANDICAP * _after_ringing(values, at))
         loud = band > math.sqrt(values[at] * rest)
         nats = turns * _surprise(float(loud[:, at].mean()), float(loud.mean()))
         profiles.append(Profile(values, float(values[at]), rest, nats))
@@ -101,7 +106,7 @@ def average(signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int]) ->
         if min(each_turn[k::count].mean() for k in range(count)) < power[place] / 3:
             nats = 0.0
 
-    places = np.arange(round(CELLS * wheel.period)) / round(CELLS * wheel.period)
+    places = np.arange(_places(wheel)) / _places(wheel)
     contacts = np.add.outer(np.arange(wheel.meetings), places) * CELLS * wheel.period
     folded = np.interp(contacts, np.arange(len(power)), power, period=len(power)).mean(axis=0)
     values = np.sqrt(folded + 1e-60)
@@ -113,6 +118,7 @@ def average(signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int]) ->
     by_chance = first.shape[1] * scatter.mean(axis=1).sum() / (turns * teeth)
     return Average(
         Profile(values, float(values[at]), rest, max(nats, 0.0)),
+        math.sqrt(float(scatter.mean(axis=1).sum()) / (turns * wheel.meetings)),
         _own(spectrum, turns, teeth, place),
         math.sqrt(max(float((np.abs(first) ** 2).sum() - by_chance), 0.0)),
         float(1.5 * (power**2).mean() / (power.mean() ** 2 + 1e-120)),
@@ -146,6 +152,16 @@ def _envelopes(spectrum: Complex, per_mesh: int) -> Complex:
     for harmonic, band in enumerate(bands, start=1):
         band[offsets] = weights * spectrum[harmonic * per_mesh + offsets]
     return np.fft.ifft(bands, norm="forward").astype(np.complex128)
+
+
+def _places(wheel: Wheel) -> int:
+    """In a profile."""
+    return max(round(CELLS * wheel.period), CELLS * LOCAL_TEETH)
+
+
+def _after_ringing(values: Real, at: int) -> float:
+    """The highest value from the end of a long ring-down until just before its sudden start."""
+    return float(np.roll(values, -at)[round(RING_SHARE * len(values)) : 1 - 2 * CELLS].max())
 
 
 def _stand_out(values: Real, wheel: Wheel, share: float) -> tuple[int, float]:

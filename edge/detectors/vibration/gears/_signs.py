@@ -26,6 +26,7 @@ STANDS_OUT, SPREADS = 1.7, 6.0
 # The generator's shaft carries a coupling and a brake disc, which may knock a little when sound.
 COUPLING_STANDS_OUT = 2.0
 DENT_DEPTH = 0.3  # of the mesh tone; sound teeth differ by about a tenth
+DENT_SIGMAS = 3.0  # on top of that, or noise would now and then lift a sound tooth over it
 OVER_LEARNED = 1.3  # a tooth that stood out while the gearbox was sound must grow by this much
 # The mesh of that gearbox doubles from no load to full, so more is needed where load is unknown.
 MESH_GROWTH, MESH_GROWTH_AT_ANY_LOAD = 2.0, 3.0
@@ -128,7 +129,8 @@ class Norms:
         ]
         yield from sorted(knocks, key=lambda sign: -sign.score)
         if reading.average:
-            dent, least = reading.average.dent, DENT_DEPTH * mesh_m_s2(reading)
+            dent, noise = reading.average.dent, reading.average.noise_m_s2
+            least = DENT_DEPTH * mesh_m_s2(reading) + DENT_SIGMAS * noise
             limit = max(STANDS_OUT, OVER_LEARNED * learned_dent)
             yield Sign("dent", reading, *_weigh("dent_m_s2", dent, limit, needed, least), dent)
 
@@ -147,7 +149,7 @@ def _weigh(
     score = min((profile.peak - profile.rest) / (smallest - profile.rest), profile.nats / nats)
     # Ringing lifts the next teeth as the damage grows, so the alarm is set by the typical tooth.
     alarm = max(ALARM * CLEAR * typical, 2 * ALARM * least_m_s2, smallest)
-    return max(score, 0.0), Measure(name, profile.peak, smallest, alarm)
+    return max(score, 0.0), Measure(name, profile.peak, smallest, alarm, profile.rest)
 
 
 def _grown(kind: Kind, reading: Reading, value: float, usual: float, limit: float) -> Sign:
