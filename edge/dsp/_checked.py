@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from edge.dsp._sensorless import MeshLines, StatorLines
+from edge.dsp._combs import MeshLines, StatorLines
 from edge.dsp.rotation import within_range
 from edge.dsp.signals import Reference, Rotation, Sensed, Speed
 from edge.machine import ORDER_TOLERANCE, Machine

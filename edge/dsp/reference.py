@@ -2,7 +2,7 @@
 
 from edge.dsp import rotation as shaft
 from edge.dsp._checked import CrossChecked, GridChecked
-from edge.dsp._sensorless import MeshLines, StatorLines
+from edge.dsp._combs import MeshLines, StatorLines
 from edge.dsp._stated import Stated
 from edge.dsp.signals import Reference, Sensed, Speed
 from edge.machine import RANGE_MARGIN, Machine

@@ -232,3 +232,10 @@ def test_running_is_told_even_when_nothing_can_be_judged(hz, size, limit, runnin
     noise = 0.001 * np.random.default_rng(1).standard_normal(cycles.shape)
     currents = np.clip(size * np.cos(2 * np.pi * cycles) + noise, -limit, limit)
     assert hops(DIRECT, 1000, currents)[1].running is running
+
+
+def test_vibration_alone_tells_two_speeds_by_the_shafts_line():
+    times_s = np.arange(5000) / 1000
+    felt = np.random.default_rng(1).standard_normal(5000) + np.cos(2 * np.pi * 16.8 * times_s)
+    machine = replace(TWO_SPEED, channels=(ACCELEROMETER,))
+    assert rpms(hops(machine, 1000, felt[np.newaxis]))[-3:] == [1006] * 3

@@ -5,14 +5,15 @@ several lines keep step with it, and no other speed explains nearly as much of t
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp._angle import Angle, fit_angle
-from edge.dsp._ridge import STEEPEST, Ridge, Slices
+from edge.dsp._combs._angle import Angle, fit_angle
+from edge.dsp._combs._ridge import STEEPEST, Ridge, Slices
 from edge.dsp.signals import Complex, Real, Rotation
 
 # A line agrees if it stands this far above the noise, against the fitted angle, and most of its
@@ -28,6 +29,7 @@ _LEAST_CYCLES = 20  # a slower line is too wide to agree with one speed and not 
 _LEAST_SCORE_DB = 4.0  # noise alone gathers 1 or 2; no use fitting an angle to that
 _LAG = 0.02  # of a change of speed, missed at a hop's ends; as seen in simulated gusts
 _JOIN = 0.005  # how closely two hops' speeds meet, as a share
+STILL = 0.001  # a comb that moves less in a hop, as a share, may be tones that stand still
 _SAME = 0.001  # two orders that are closer, as a share, are one line
 
 
@@ -59,12 +61,12 @@ class _Fit(NamedTuple):
     angle: Angle
     lines: list[Tooth]  # those that agree
 
-    @property
-    def could_be_a_bearing(self) -> bool:
-        """A damaged bearing's harmonics can pass for a slow stage's, if nothing else agrees."""
+    def is_suspect(self, tones: bool) -> bool:
+        """One series alone: a slow stage's may be a damaged bearing's, and a still one `tones`."""
         parts = {line.part for line in self.lines}
         fastest = max(self.heard, key=lambda tooth: abs(tooth.order))
-        return len(parts) == 1 and fastest.part not in parts
+        still = np.ptp(self.ridge.speeds_hz) < STILL * self.ridge.speeds_hz[0]
+        return len(parts) == 1 and bool(fastest.part not in parts or (tones and still))
 
 
 class Comb:
@@ -85,18 +87,21 @@ class Comb:
         self._last = -math.inf, 1.0  # the time and the speed at which the accepted comb ended
 
     def find(
-        self, signal: Real | Complex, first_s: float, start_s: float, end_s: float
+        self, signal: Real | Complex, first_s: float, start_s: float, end_s: float, tones: bool
     ) -> Found | None:
-        """The rotation from `start_s` to `end_s`, in (sensors, n) samples from `first_s` on."""
+        """The rotation from `start_s` to `end_s`, in (sensors, n) samples from `first_s` on.
+
+        `tones` says that they may still hold a series of standing tones.
+        """
         duration_s = signal.shape[1] / self._rate_hz
         if duration_s < 2 * self._slice_s:
             return None
         slices = Slices(signal, self._rate_hz, self._band_hz, self._slice_s)
         fit = self._fit(signal, slices)
-        if fit and fit.could_be_a_bearing:
+        if fit and fit.is_suspect(tones):
             slices.erase(fit.ridge, np.array([line.order for line in fit.lines]))
             fit = self._fit(signal, slices)
-        if not fit or fit.could_be_a_bearing:
+        if not fit or fit.is_suspect(tones):
             return None
         ridge, heard, angle, lines = fit
         if not _tell_the_speed(lines) or np.diff(angle.revs).min() <= 0:
@@ -114,7 +119,10 @@ class Comb:
             if len(lines) < LINES_TO_FIND or self._fit_another_speed(lines, rotation.speed_hz):
                 return None
             slices.erase(ridge, np.array([tooth.order for tooth in heard]))
-            if self._ridge(slices).score_db > RIVAL_SHARE * ridge.score_db:
+            if (
+                not corroborated(lines)
+                and self._ridge(slices).score_db > RIVAL_SHARE * ridge.score_db
+            ):
                 return None
         heights_db = dict(zip(heard, angle.heights_db.tolist(), strict=True))
         return Found(rotation, {line: heights_db[line] for line in lines}, joined)
@@ -148,6 +156,11 @@ class Comb:
 
     def _ridge(self, slices: Slices) -> Ridge:
         return slices.ridge(self._orders, self._weights, self._speeds_hz)
+
+
+def corroborated(lines: Sequence[Tooth]) -> bool:
+    """Whether two lines agree besides those of the fullest series. One may do so by chance."""
+    return len(lines) - max(Counter(line.part for line in lines).values()) >= 2
 
 
 def _tell_the_speed(lines: Sequence[Tooth]) -> bool:

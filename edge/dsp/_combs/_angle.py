@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp._ridge import Ridge
+from edge.dsp._combs._ridge import Ridge
 from edge.dsp.decimate import Decimator
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import hann
