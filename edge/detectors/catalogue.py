@@ -263,6 +263,3 @@ def _mains(machine: Machine, signal: Signal) -> Iterator[Known]:
         # A converter's link ripples at twice and six times the mains, which modulates the current.
         for k in MAINS_HARMONICS if signal == "vibration" else (2, 6):
             yield Known("mains", "grid", _times(k, name), k, hz=k * hz)
-        if signal == "current" and machine.pole_pairs:
-            for sign in (-1, 1):
-                yield Known("mains", "grid", f"hum of {name}", 1, sign * machine.pole_pairs, hz=hz)

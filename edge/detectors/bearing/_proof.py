@@ -13,6 +13,10 @@ from edge.detectors.bearing._windows import SURROUND
 from edge.dsp.signals import Real
 
 GROWTH = 10.0  # in power; load and temperature move a healthy line by less
+# The evidence that refutes a fixed line, as a share of the CUSUM's threshold.
+KEPT = 1 / 2  # such a line crosses it at each return to its speed, so the rest must carry much
+LACKED = 1 / 3  # a new line has already paid the whole threshold
+BETWEEN = 1 / 8  # a second tooth in just the same bin is itself unlikely
 SUPPOSED = 25  # frequencies tried, spread over the speeds at which the line was seen
 DWELL = 0.3  # the share of a frame that a line must spend by a bin to look sharp in it
 
@@ -21,8 +25,6 @@ class Proof:
     def __init__(self, line: Line, log_a: float) -> None:
         """`log_a` is the CUSUM's threshold."""
         self._line, self._log_a = line, log_a
-        # The threshold pays for every bin and frame; a proof is asked for only where it is crossed.
-        self._enough = log_a / 2
         self._presence = self._evidence(line.own)
         # Speed in bins: a line fixed in hertz falls by one bin as this rises by one.
         self._places = np.log(line.speeds_hz) * line.order * line.revs
@@ -34,8 +36,10 @@ class Proof:
         kept, lacked = self._kept(supposed), self._lacked(supposed, has_slip)
         # Two teeth of a comb can fill one bin at two speeds, so pairs are supposed too.
         apart = np.abs(supposed - supposed.T)
+        kept /= np.where(apart == 0, KEPT, BETWEEN) * self._log_a
+        lacked /= LACKED * self._log_a
         possible = (apart == 0) | (apart > SURROUND)
-        if (kept + np.maximum.outer(lacked, lacked))[possible].min() < self._enough:
+        if (kept + np.maximum.outer(lacked, lacked))[possible].min() < 1:
             return ""
         return "keeps its order" if kept[possible].min() >= lacked.min() else "arrived"
 
@@ -51,7 +55,7 @@ class Proof:
         line, since = self._line, slice(self._line.start, None)
         apart_hz = np.abs(line.speeds_hz.mean(axis=1) - speed_hz) + spread_hz
         there = ((apart_hz * line.order * line.revs < speed_hz) & line.in_view)[since]
-        if there.mean() <= 0.5 and self._presence[since][there].sum() < self._enough:
+        if there.mean() <= 0.5 and self._presence[since][there].sum() < LACKED * self._log_a:
             return False
         powers = ((line.own - 1) * line.floor)[since]
         return bool(middle(powers[there]) > GROWTH * usual_depth**2)
@@ -64,7 +68,7 @@ class Proof:
         # A line that sweeps past raises the bin's shoulders too, so they stand in for the floor.
         left, right = line.ratios[:, 2 : SURROUND - 1], line.ratios[:, SURROUND + 2 : -2]
         shoulders = np.maximum(np.maximum(middle(left), middle(right)) - 1, 1.0)
-        sharp = np.minimum(self._presence, self._evidence(line.own / shoulders))[since]
+        sharp = np.minimum(self._presence, self._evidence(line.own, shoulders))[since]
         # A faint trace at other speeds does not vouch for a strong line at the supposed one.
         power = ((line.own - 1) * line.floor)[since]
         away, there = (part @ power / part.sum(axis=1).clip(1) for part in (elsewhere, ~elsewhere))
@@ -98,12 +102,12 @@ class Proof:
         stood = evidence[:, :start][:, ::-1].cumsum(axis=1).max(axis=1, initial=0)
         # What is in the next bin now may be this line's own flank, so it excuses nothing.
         gone = (DISTANCE == 1) | (evidence[:, start:].sum(axis=1) < 0)
-        return bool(stood[gone].max() < self._enough / 2)
+        return bool(stood[gone].max() < LACKED * self._log_a)
 
-    def _evidence(self, ratios: Real) -> Real:
+    def _evidence(self, ratios: Real, noise: Real | float = 1.0) -> Real:
         """Each frame's, for the line against noise; none where the catalogue hides the bin."""
         line, most = self._line, self._log_a / LEAST_FRAMES
         expected = line.depth**2 / line.floor / 2  # halved, as lines vary with load
-        evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios, expected)
+        evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios / noise, expected / noise)
         counted: Real = evidence.clip(-most, most) * line.in_view
         return counted

@@ -167,7 +167,8 @@ class Watch:
             if likely and not rules.explained.is_whole(line.order, line.error):
                 self._suspect = line, (kind, index)
             self._turned_down[kind, max(index - 1, 0) : index + 2] = True
-            self._wait[kind, index] = line.frames // PATIENCE
+            # A faint line's shape is uncertain, so it gets its next chance sooner.
+            self._wait[kind, index] = min(line.frames // PATIENCE, line.over_floor**2)
             # Fresh evidence must bring it back.
             own = self._log_c[:, kind, index]
             np.minimum(own, self._log_a - cusum.NEARLY, out=own)

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from edge.detectors.catalogue import Catalogue, Running
 from edge.machine import GENERATOR
-from tests.support.simulated import DOUBLY_FED, MA, PAPER
+from tests.support.simulated import DOUBLY_FED, INDUCTION, MA, PAPER
 
 CURRENT = Catalogue.of(DOUBLY_FED, "current")
 
@@ -51,8 +53,16 @@ def test_a_line_is_explained_by_name(order, name):
 def test_either_mains_may_hum_where_none_is_stated():
     hum = Catalogue.of(MA, "vibration").only("mains").hertz(at(1700))[:, 0]
     assert {100, 120} <= set(hum)
-    beside = Catalogue.of(PAPER, "current").only("mains").hertz(at(420))[:, 0]
-    assert {50 - 42, 50 + 42} <= set(beside)
+    ripple = Catalogue.of(PAPER, "current").only("mains").hertz(at(420))[:, 0]
+    assert set(ripple) == {100, 300, 120, 360}
+
+
+def test_a_slow_winding_slips_against_its_own_synchronous_speed():
+    bands = (1000, 1012), (1500, 1517)
+    machine = replace(INDUCTION, speed_rpm=(1000, 1517), speed_bands_rpm=bands)
+    slip = Catalogue.of(machine, "current").only("slip")
+    for rpm in (1010, 1515):
+        assert slip.hertz(at(rpm))[1] == pytest.approx([1, 1])
 
 
 def test_an_empty_choice_explains_nothing():
