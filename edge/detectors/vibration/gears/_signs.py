@@ -19,7 +19,7 @@ Kind = Literal["knock", "dent", "sidebands", "mesh"]
 
 IN_A_ROW = 2  # averages; damage stays, and a brake or a passing boat does not
 # How many times louder than every other tooth a damaged one must be. On a measured healthy
-# gearbox no tooth passes 1.75 times the rest, and those that come near it are among uneven ones.
+# gearbox no tooth passes 1.8 times the rest, and those that come near it are among uneven ones.
 CLEAR = 2.3
 # Less will do where the others are alike: this ratio, and so many times their own spread.
 STANDS_OUT, SPREADS = 1.7, 6.0
@@ -91,7 +91,8 @@ class Norms:
         high = np.exp(normal.high) if normal else np.zeros(self._baseline.spec.size)
         knock, dent, sidebands = high[HARMONICS + 1 :].reshape(-1, 3)[self._wheels.index(wheel)]
         signs = list(self._local(reading, knock, dent))
-        if normal and average and reading.lock.heard > 1:
+        # Beside a faint mesh, the lines at a wheel's orders are mostly other parts'.
+        if normal and average and mesh > reading.lock.noise_m_s2:
             share = max(SIDEBAND_GROWTH * sidebands, LEAST_SIDEBANDS)
             signs.append(
                 _grown("sidebands", reading, average.sidebands_m_s2, sidebands * mesh, share * mesh)
