@@ -92,6 +92,7 @@ class _Search:
         self._mostly_tones &= self._mostly_tones[: lines.map.slices].mean() < 0.5
         self._known = scene.known.at_speed(self._shaft)
         self._claims = Claims(lines)
+        self._mains_heard_hz: set[float] = set()
         self._bands = np.arange(len(lines.power))
         self._steady = impostors.steady_shares(lines, self._shaft)
 
@@ -270,6 +271,9 @@ class _Search:
             fixed = scene.fixed_lines.get(harmonic * hz)
             if fixed is not None and fixed[band] < fixed_share * family.coherence:
                 continue  # it is stronger against angle than against time
-            if not impostors.unlike_mains(lines, band, order, harmonic, scene.tonal_shares[band]):
+            unlike = impostors.unlike_mains(lines, band, order, harmonic, scene.tonal_shares[band])
+            # As speed moves, one line of the mains leaves many peaks. The strongest speaks for all.
+            if not unlike or harmonic * hz in self._mains_heard_hz:
+                self._mains_heard_hz.add(harmonic * hz)
                 return f"a harmonic of the {hz:g} Hz mains"
         return ""

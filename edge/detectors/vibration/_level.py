@@ -126,7 +126,7 @@ class _Meter:
     def update(self, hop: Hop) -> list[Judgement]:
         trouble = self.watch.trouble(hop)
         # With no speed reference, the signal itself is all that tells of running.
-        stopped = self._shows_stops and not (hop.rotation or hop.running)
+        stopped = self._shows_stops and not hop.rotation and hop.running is False
         if self._slow and (trouble or stopped or hop.first):
             self._slow.reset()
         if not (trouble or stopped):
@@ -199,11 +199,12 @@ class _Meter:
         tones_hz = life.tones_hz(spectrum, mains_hz)
         self._lifeless = self._why_lifeless(spectrum, tones_hz, powers)
         # Learned at a standstill, the levels of the next start would be a finding.
-        told = self._shows_stops or hop.running
+        # Nor is a step learned for which the machine's own speed reference was lost.
+        told = bool(point.speed_rpm) if self._shows_stops else hop.running
         runs = self._hears_running(tones_hz) if told is None else told
         if not self._lifeless:
             self.growth.offer(point, features, doubtful=not runs)
-        self.blind = self._lifeless or self._why_unjudged(point, runs)
+        self.blind = self._lifeless or self._why_unjudged(hop, point, runs)
         self._measured = True
         self._start_step()
 
@@ -225,11 +226,13 @@ class _Meter:
             (np.searchsorted(tones_hz, high + 1) > np.searchsorted(tones_hz, low - 1)).any()
         )
 
-    def _why_unjudged(self, point: Point, runs: bool) -> str:
+    def _why_unjudged(self, hop: Hop, point: Point, runs: bool) -> str:
         if unmeasured := [gauge for gauge in self._limited if gauge.value is None]:
             return f"{self._name}: {unmeasured[0].needs}"
         if self._limited or (self.growth.latest and self.growth.latest.own):
             return ""
+        if self._shows_stops and not runs:
+            return hop.trouble or "the shaft's speed is not known"
         baseline = self.growth.baseline
         if baseline.learning and not (baseline.vouched or runs):
             return (

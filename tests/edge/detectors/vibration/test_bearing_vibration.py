@@ -113,6 +113,10 @@ def test_impostors_are_not_bearing_faults(name):
     assert not named(cases.impostor_case(name, 2, swing=0.025))
 
 
+def test_spikes_of_the_mains_that_speed_smears_into_many_peaks_are_no_fault():
+    assert not named(cases.impostor_case("rectifier spikes", 13, swing=0.025))
+
+
 def test_a_true_fault_at_twice_the_mains_is_still_named():
     parts = Parts()
     hum = parts.tone(50) + parts.tone(100)
