@@ -14,7 +14,7 @@ from sim import Fault
 from tests.support import vibration_cases as cases
 from tests.support.gearbox_bearings import SHAFTS, gearbox_case
 from tests.support.simulated import MA, analyzed
-from tests.support.vibration import RATE_HZ, Parts, judged
+from tests.support.vibration import RATE_HZ, Parts, judged, named
 
 SEEDS = range(20)
 PUBLISHED = Options(vibration=VibrationOptions(method="published"))
@@ -45,7 +45,8 @@ def gearboxes(first=5000):
                 "alone" if found == [(fault, component)] else "wrong" if found else "missed"
             ] += 1
         print(f"gearbox, {component} bearing: {dict(outcomes)}", flush=True)
-    tally("gearbox, sound but knocking", (gearbox_case(next(seeds)) for _ in range(30)))
+    blamed = sum(bool(named(gearbox_case(next(seeds)))) for _ in range(30))
+    print(f"gearbox whose shafts knock: a bearing is blamed in {blamed} of 30")
 
 
 def main():

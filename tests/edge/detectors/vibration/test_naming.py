@@ -36,14 +36,16 @@ def learned_from(signal, machine=None):
 @pytest.mark.parametrize("part", ["outer", "inner", "roller"])
 @pytest.mark.parametrize("component", ["planet", "middle"])
 def test_a_slow_bearing_is_named_alone_and_its_harmonics_blame_no_faster_one(component, part):
-    [finding] = gearbox_case(67, component, f"bearing_{part}", size=4, seconds=12).findings
+    analysis = gearbox_case(67, component, f"bearing_{part}", size=4, seconds=12)
+    [finding] = (finding for finding in analysis.findings if finding.detector == NAME)
     assert finding.subject == (f"bearing_{part}", component)
     turns = part == ("outer" if component == "planet" else "inner")
     assert ("shaft sidebands" in finding.message) == turns
 
 
-def test_a_sound_gearbox_whose_shafts_knock_is_healthy():
-    assert gearbox_case(36, seconds=12).verdict == "healthy"
+def test_shafts_that_knock_leave_a_gearboxs_bearings_healthy():
+    statuses = gearbox_case(36, seconds=12).detectors
+    assert [status.state for status in statuses if status.name == NAME] == ["healthy"]
 
 
 def test_mas_weaker_race_has_a_clear_margin_inside_the_shafts_noise():
