@@ -93,7 +93,7 @@ class MeshLines:
 
     def _is_tone(self, lines_hz: Real) -> NDArray[np.bool_]:
         apart_hz = np.abs(np.subtract.outer(lines_hz, self._standing_hz))
-        tones: NDArray[np.bool_] = (apart_hz < TONE_TOLERANCE_HZ).any(axis=1)
+        tones = np.asarray((apart_hz < TONE_TOLERANCE_HZ).any(axis=1))
         for hz in self._mains_hz:
             low = lines_hz < (_MAINS_HARMONICS + 0.5) * hz
             tones |= low & (off_multiple(lines_hz, hz) < _MAINS_TOLERANCE * lines_hz)
