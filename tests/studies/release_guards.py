@@ -37,7 +37,7 @@ def is_noticed(test, name, old, new):
         line = [sys.executable, "-m", "pytest", "tests/releases", "-k", test]
         path = {"PYTHONPATH": str(copy)}
         done = subprocess.run(line, cwd=copy, env=os.environ | path, capture_output=True)
-        return done.returncode == 1
+        return done.returncode in (1, 2)  # a test failed, or the tests could not even be loaded
 
 
 if __name__ == "__main__":
