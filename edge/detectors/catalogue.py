@@ -239,8 +239,8 @@ def _electrical(machine: Machine, signal: Signal) -> Iterator[Known]:
         # Blade passing shakes the speed, and dead time's lines many times as much.
         passing = machine.blades * machine.rotor.ratio
         for line in sixfold[:HARMONICS]:
-            for word, side in (("less", passing), ("plus", -passing)):
-                name, order = f"{line.name} {word} blade passing", line.order - side
+            for word, step in (("less", -passing), ("plus", passing)):
+                name, order = f"{line.name} {word} blade passing", line.order + step
                 yield replace(line, kind="mixed", name=name, order=order)
     # Unbalance (2f) and the fifth and seventh harmonics (6f) carry the stronger lines' sidebands.
     turning = _series("shaft", "generator", "the generator shaft's speed", 2, 1.0)
