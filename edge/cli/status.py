@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from edge.alarms import Alarm, one_line
+from edge.cli._screen import Section, fit
 from edge.cli.common import config_option, json_option, print_json
 from edge.clock import in_words
 from edge.findings import RANK
@@ -18,8 +19,6 @@ from edge.store.baseline_summary import summary_lines
 from edge.verdict import label, listed, unjudged_lines
 
 WATCH_S = 1.0
-MOST_ALARMS = 3  # with these, a geared turbine in trouble fits 24 lines
-MOST_OF_A_KIND = 3
 _COLOURS = {"healthy": "green", "watching": "green", "alarm": "red", "not responding": "red"}
 _READINGS = {"speed_rpm": "{:.1f} rpm", "current_a": "{:.1f} A", "frequency_hz": "{:.2f} Hz"}
 _RELAY_STATES = {True: "energised", False: "released", None: "unknown"}
@@ -40,8 +39,7 @@ def command(config_path: Path, as_json: bool, watch: bool, detail: bool = False)
             else:
                 if watch and sys.stdout.isatty():
                     click.clear()
-                lines = [*_head(status), *_trouble(status, detail)]
-                lines += _detail(status) if detail else _brief(status)
+                lines = _in_detail(status) if detail else _in_brief(status)
                 click.echo("\n".join(lines) + "\n" * watch)
             if not watch:
                 return
@@ -67,55 +65,61 @@ def _head(status: dict[str, Any]) -> Iterator[str]:
         yield f"Config:   {RESTART_DUE}"
 
 
-def _trouble(status: dict[str, Any], detail: bool) -> Iterator[str]:
+def _in_brief(status: dict[str, Any]) -> list[str]:
+    head, foot, rows = list(_head(status)), [], status["subjects"]
+    sections = _trouble(status, detail=False)
+    if status["monitor"]["state"] in ("watching", "degraded"):
+        rows = [row | {"reason": ""} if row["reason"] in status["limits"] else row for row in rows]
+        sections.append(_section("Not judged in full", unjudged_lines(rows)))
+        faulty = {row["component"] for row in rows if row["state"] == "fault"}
+        sound = [r for r in rows if r["state"] == "healthy" and r["component"] not in faulty]
+        if sound := [row for row in sound if row["fault"] != "sensor"]:
+            foot.append(f"No fault: {one_line(listed(sound, 3))}")
+    sections.append(_section("Limits of this set-up", status["limits"]))
+    if status["relays"]:
+        foot.append(f"Relays:   {one_line('; '.join(_relays(status)))}{_as_last_set(status)}")
+    if status["turbine"]:
+        foot.append("Add --detail for every part, detector and baseline.")
+    fit(sections, [*map(click.unstyle, head), *foot])
+    return head + [line for section in sections for line in section.lines()] + foot
+
+
+def _in_detail(status: dict[str, Any]) -> list[str]:
+    order, gaps = {"fault": 0, "cannot_judge": 1, "healthy": 2}, status["gaps"]
+    rows = sorted(status["subjects"], key=lambda row: (order[row["state"]], -(row["score"] or 0)))
+    lost = f"{gaps['count']} in this run, {gaps['lost_s']:.1f} s of signal lost"
+    sections = [
+        *_trouble(status, detail=True),
+        _section("Parts", map(_subject, rows)),
+        _section("Limits of this set-up", status["limits"]),
+        _section("Detectors", map(_detector, status["detectors"])),
+        _section("Relays" + _as_last_set(status), _relays(status)),
+        _section("Gaps", [lost] * bool(gaps["count"])),
+        _section("Baselines", summary_lines(status["baselines"]) if status["baselines"] else []),
+    ]
+    return [*_head(status), *(line for section in sections for line in section.lines())]
+
+
+def _trouble(status: dict[str, Any], detail: bool) -> list[Section]:
     alarms = [Alarm.from_json(alarm) for alarm in status["alarms"]]
     alarms.sort(key=lambda a: (a.fault == "sensor", -RANK[a.severity], not a.alerting, -a.score))
-    lines = []
-    for alarm in alarms if detail else alarms[:MOST_ALARMS]:
-        message = alarm.message if detail else alarm.message.split(". ")[0].rstrip(".") + "."
-        plain = alarm.state == "active" and alarm.outgrew is None and not alarm.held
-        lines += [alarm_line(alarm), f"   {message}" + f" {alarm.standing}" * (detail or not plain)]
-    if not detail and (more := alarms[MOST_ALARMS:]):
-        lines.append(f"and {len(more)} more, on {listed(map(vars, more), 3)}")
-    yield from _section("Alarms", lines)
-    growing = [
+    growing = (
         f"{row['indicator']} of {label(row['fault'], row['component'])}: {row['words']}"
         for row in status["forecast"]
         if row["trend"] == "growing"
-    ]
-    yield from _section("Growing", growing if detail else growing[:1])
-    yield from _section(
-        "Problems", status["monitor"]["problems"], None if detail else MOST_OF_A_KIND
     )
+    return [
+        # In brief, only the worst is spelt out.
+        Section("Alarms", [_alarm(a, detail, told=detail or a is alarms[0]) for a in alarms]),
+        _section("Problems", status["monitor"]["problems"]),
+        _section("Growing", growing),
+    ]
 
 
-def _brief(status: dict[str, Any]) -> Iterator[str]:
-    if status["monitor"]["state"] in ("watching", "degraded"):
-        rows = status["subjects"]
-        rows = [r | {"reason": ""} if r["reason"] in status["limits"] else r for r in rows]
-        yield from _section("Not judged in full", unjudged_lines(rows), MOST_OF_A_KIND + 1)
-        if sound := [row for row in rows if row["state"] == "healthy" and row["fault"] != "sensor"]:
-            faulty = {row["component"] for row in rows if row["state"] == "fault"}
-            sound = [row for row in sound if row["component"] not in faulty]
-            yield from [f"No fault: {one_line(listed(sound, 5))}"] * bool(sound)
-    yield from _section("Limits of this set-up", status["limits"], MOST_OF_A_KIND - 1)
-    if status["relays"]:
-        yield f"Relays:   {one_line('; '.join(_relays(status)))}" + _as_last_set(status)
-    if status["turbine"]:
-        yield "Add --detail for every part, detector and baseline."
-
-
-def _detail(status: dict[str, Any]) -> Iterator[str]:
-    order = {"fault": 0, "cannot_judge": 1, "healthy": 2}
-    rows = sorted(status["subjects"], key=lambda row: (order[row["state"]], -(row["score"] or 0)))
-    yield from _section("Parts", [_subject(row) for row in rows])
-    yield from _section("Limits of this set-up", status["limits"])
-    yield from _section("Detectors", [_detector(detector) for detector in status["detectors"]])
-    yield from _section("Relays" + _as_last_set(status), _relays(status))
-    if (gaps := status["gaps"])["count"]:
-        yield f"Gaps:     {gaps['count']} in this run, {gaps['lost_s']:.1f} s of signal lost"
-    if status["baselines"]:
-        yield from _section("Baselines", list(summary_lines(status["baselines"])))
+def _alarm(alarm: Alarm, detail: bool, told: bool) -> str:
+    plain = alarm.state in ("active", "acknowledged") and alarm.outgrew is None and not alarm.held
+    more = [alarm.message] * told + [alarm.standing] * (detail or not plain)
+    return "\n   ".join(map(one_line, [alarm_line(alarm), *more]))
 
 
 def _state(state: str) -> str:
@@ -148,9 +152,5 @@ def _as_last_set(status: dict[str, Any]) -> str:
     return "" if status["running"] else ", as last set"
 
 
-def _section(title: str, lines: list[str], most: int | None = None) -> Iterator[str]:
-    if lines:
-        yield f"{title}:"
-        if most and len(lines) > most + 1:
-            lines = [*lines[:most], f"and {len(lines) - most} more"]
-        yield from (f"  {one_line(line)}" for line in lines)
+def _section(title: str, items: Iterable[str]) -> Section:
+    return Section(title, [one_line(item) for item in items])

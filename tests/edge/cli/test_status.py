@@ -1,10 +1,13 @@
 import json
+import math
+import re
 import signal
 import subprocess
 import sys
 import time
 
 from edge.alarms import Alarm
+from edge.config.presets import preset_text
 from edge.service import status as status_module
 from edge.service.status import read_status
 from edge.store.control import Control
@@ -98,3 +101,17 @@ def test_status_loads_nothing_heavy(command, tmp_path):
     done = subprocess.run(line, capture_output=True, text=True, check=True)
     loaded = {row.split("|")[-1].strip().partition(".")[0] for row in done.stderr.splitlines()}
     assert "sqlite3" in loaded and not loaded & {"numpy", "scipy", "pydantic", "rich"}
+
+
+def test_a_geared_turbine_in_trouble_fits_one_screen_worst_first(statorwatch, command, tmp_path):
+    text = preset_text("doubly-fed").partition("[[relay]]")[0]
+    text = re.sub(r"(?ms)^\[source\].*?(?=^\[\[)", '[source]\ntype = "simulator"\n', text)
+    (config := tmp_path / "site.toml").write_text(re.sub(r"(?m)^directory.*", "", text))
+    stages = [finding(fault="gear", component=name) for name in ("planetary", "high speed")]
+    seed_alarms(tmp_path / "state", *stages, finding("alarm"))
+    with running(command, config, "--fast"):
+        until(lambda: read_status(tmp_path / "state")["time_s"] > 10)
+        brief, detail = (statorwatch("status", "-c", config, *f).stdout for f in ([], ["--detail"]))
+    assert sum(math.ceil(len(line) / 80) for line in brief.splitlines()) <= 24
+    assert brief.index("#3 ALARM") < brief.index("#1 WARNING") < brief.index("Not judged")
+    assert len(detail.splitlines()) > 40
