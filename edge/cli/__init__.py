@@ -25,6 +25,7 @@ COMMANDS = (
     "inspect",
     "simulate",
     "report",
+    "forecast",
     "export",
     "relay-test",
     "bench",

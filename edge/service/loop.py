@@ -97,6 +97,9 @@ class Service:
                     self._pass(self._analyse(block))
                 self._pass(self._judge.finish(), last=True)
                 logger.info("at the end, %s", wording.summary(self.status()))
+                if not self._stopping:
+                    self._recorder.write_batch(self.status(), self._judge.evidence())
+                    self._reporter.forecaster.finish()
                 self._reporter.end = self._why_ended()
             except BaseException as error:
                 self._reporter.end = f"it failed: {str(error) or type(error).__name__}"
@@ -244,6 +247,7 @@ class Service:
             judge.sync_baselines()
             done = repair(request, self.config.machine, self.book, self._log, judge.keeper.renew)
             judge.forget(done.forget)
+            self._reporter.forecaster.restart(done.forget)
             return done.events, done.lines
         events = self.book.handle(request)
         if request.action == "close":
