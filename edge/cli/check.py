@@ -60,10 +60,13 @@ def command(config_path: Path, live: bool) -> None:
 
 
 def _missing_extras(config: "Config") -> list[str]:
+    from edge import web
     from edge.scada import require_libraries
 
     users: dict[str, Callable[[], object]] = {f'relay "{r.name}"': r.build for r in config.relays}
     users["SCADA"] = lambda: require_libraries(config)
+    if config.web:
+        users["live page"] = web.require_libraries
     missing = []
     for user, load in users.items():
         try:

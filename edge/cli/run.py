@@ -26,6 +26,7 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
     from edge.config.load import load_config
     from edge.service import Service, Step
     from edge.service.journal import start_logging
+    from edge.web import live_page
 
     config = load_config(config_path)
     start_logging()
@@ -39,7 +40,7 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
             def watch(step: Step) -> None:
                 show(step.time_s, step.length_s)
 
-        service = Service(config, fast=fast, duration_s=duration, watch=watch)
+        service = Service(config, fast=fast, duration_s=duration, watch=watch, page=live_page)
         _on_stop(lambda *_: service.stop())
         service.run()
 

@@ -13,6 +13,7 @@ from drivers.sources.base import Source
 from edge.commissioning.survey import Reading, Survey, phase_order
 from edge.config.schema import Config
 from edge.config.sources import build_source
+from edge.machine import Machine
 from edge.store.lock import is_running
 
 SAMPLING_S = 5.0
@@ -77,7 +78,7 @@ def print_live_check(config: Config) -> bool:
     advice = list(_source_advice(source, sampling))
     if readings:
         click.echo("\n".join(_table(readings)))
-        click.echo("\n".join(_machine_lines(config, sampling.survey, readings)))
+        click.echo("\n".join(machine_lines(config.machine, sampling.survey, readings)))
         advice += [*sampling.survey.advice(readings), *_range_advice(config, source)]
     else:
         advice.append("there was too little unbroken signal to check the sensors")
@@ -87,11 +88,15 @@ def print_live_check(config: Config) -> bool:
     return not advice
 
 
+def seconds_needed(machine: Machine) -> float:
+    if not machine.rows("current"):
+        return SAMPLING_S
+    return max(SAMPLING_S, SAMPLING_CYCLES / machine.fundamental_hz[0])
+
+
 def _sample(config: Config, source: Source) -> _Sampling:
     machine = config.machine
-    wanted_s = SAMPLING_S
-    if machine.rows("current"):
-        wanted_s = max(wanted_s, SAMPLING_CYCLES / machine.fundamental_hz[0])
+    wanted_s = seconds_needed(machine)
     rate_hz = source.open()
     sampling = _Sampling(rate_hz, Survey(machine, rate_hz))
     deadline = time.monotonic() + LONGEST_WAIT_S
@@ -109,9 +114,14 @@ def _sample(config: Config, source: Source) -> _Sampling:
     return sampling
 
 
+def table(readings: list[Reading]) -> list[tuple[str, ...]]:
+    """The headings, and a row for each channel."""
+    headings = "channel", "level", "peak", "clipping", "noise floor", "fundamental", "phase"
+    return [headings, *map(_row, readings)]
+
+
 def _table(readings: list[Reading]) -> Iterator[str]:
-    rows = [("channel", "level", "peak", "clipping", "noise floor", "fundamental", "phase")]
-    rows += map(_row, readings)
+    rows = table(readings)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
@@ -136,8 +146,7 @@ def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
     )
 
 
-def _machine_lines(config: Config, survey: Survey, readings: list[Reading]) -> Iterator[str]:
-    machine = config.machine
+def machine_lines(machine: Machine, survey: Survey, readings: list[Reading]) -> Iterator[str]:
     names = [machine.channels[row].name for row in machine.rows("current")]
     order = phase_order(readings)
     if order == "A, C, B":

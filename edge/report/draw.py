@@ -1,68 +1,73 @@
 """A chart as inline SVG. Its title, axis names and key are left to the page, which can wrap them.
 
-Text stays text, so the browser's fonts show any script, and the style sheet sets its size: a
-chart is drawn for a phone, and a wider screen scales it up with smaller letters.
+The running service draws with this too, so it needs no plotting library: one would double the
+service's memory. Text stays text, so the browser's fonts show any script, and the style sheet
+sets its size: a chart is drawn for a phone, and a wider screen scales it up with smaller letters.
 """
 
-import io
-import re
-import warnings
+import base64
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from html import escape
 
-import matplotlib.style
 import numpy as np
-from matplotlib import dates, ticker
-from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
-from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
 
 from edge.alarms import one_line
+from edge.dsp.signals import Real
+from edge.report import _axes
+from edge.report._axes import Axis
 from edge.report.page import Chart, Line, Map, Mark
 
 # Told apart without colour vision too, and none is the colour of a warning or an alarm.
 COLOURS = ("#1f5fa8", "#18a08c", "#3b3f46", "#b569c4")
+BEHIND = "#b3bac3"
 SHADES = ("#f7fafd", "#a9c9e8", "#1f5fa8", "#071c3a")
 TONES = {"warning": "#b45c00", "alarm": "#c0262d", None: "#66707c"}
 
-# In points, which are the SVG's units.
+# In the SVG's units. The plot's top left corner is the origin.
 WIDTH, HEIGHT, LEFT, RIGHT, BOTTOM, TOP = 420, 165, 50, 16, 24, 9
 FONT, LETTER, ROW = 14, 7.2, 15
 MOST_ROWS = 5
 DOTS_UP_TO = 30
 
-_STYLE = {
-    "svg.fonttype": "none",
-    "text.parse_math": False,
-    "font.size": FONT,
-    "font.family": "DejaVu Sans",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "axes.edgecolor": "#98a1ac",
-    "axes.axisbelow": True,
-    "axes.xmargin": 0.01,
-    "axes.ymargin": 0.08,
-    "grid.color": "#e4e8ec",
-    "xtick.color": "#98a1ac",
-    "xtick.labelcolor": "#525b66",
-    "ytick.labelcolor": "#525b66",
-    "ytick.major.size": 0,
-    "ytick.major.pad": 5,
-    "path.simplify_threshold": 0.2,
-}
-_DATE_FORMATS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-_FIRST_DATE_FORMATS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+_INNER = WIDTH - LEFT - RIGHT
+_SHADE_COUNT = 32
+_UNEVEN_PIXELS = 240  # along an axis of a map whose cells differ in size
 
 
-def svg(chart: Chart, number: int) -> str:
-    """`number` keeps the ids of one page's charts apart."""
-    style = _STYLE | {"svg.hashsalt": str(number)}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        text = io.StringIO()
-        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        _figure(chart).savefig(text, format="svg", dpi=110, transparent=True, metadata=metadata)
-    return _inline(text.getvalue())
+def svg(chart: Chart, number: int = 0) -> str:
+    """The drawing has no ids, so `number`, which kept them apart, changes nothing."""
+    x, y = _x_axis(chart), _y_axis(chart)
+    flags, rows = _flags(chart.marks, x, over_map=bool(chart.map))
+    inside = [
+        *(_picture(chart.map, x, y) if chart.map and chart.map.z.size else _grid(y)),
+        *(_poles(chart.marks, x) if not chart.map else ()),
+        *(part for line, ink in inks(chart) for part in _line(line, ink, x, y)),
+    ]
+    for level in chart.levels:
+        style = 'stroke-dasharray="6 4"'
+        inside.append(_path(f"M0 {_down(y, level.y):.1f}h{_INNER}", TONES[level.tone], 1.4, style))
+    ring = ""
+    if chart.ring:
+        ink = TONES[next((mark.tone for mark in chart.marks if mark.tone), None)]
+        centre = f'cx="{_across(x, chart.ring[0]):.1f}" cy="{_down(y, chart.ring[1]):.1f}"'
+        ring = f'<circle {centre} r="6.5" stroke="{ink}" stroke-width="1.8"/>'
+    top = TOP + rows * ROW
+    return (
+        f'<svg viewBox="{-LEFT} {-top} {WIDTH} {top + HEIGHT + BOTTOM}" fill="none" '
+        f'font-size="{FONT}" aria-hidden="true">'
+        f'<svg width="{_INNER}" height="{HEIGHT}">{"".join(inside)}</svg>'  # which clips
+        f"{''.join(_scales(x, y))}{ring}{''.join(flags)}</svg>"
+    )
+
+
+def inks(chart: Chart) -> list[tuple[Line, str]]:
+    """Each line with its colour, in the order of drawing."""
+    behind = [(line, BEHIND) for line in chart.lines if line.behind]
+    front = [line for line in chart.lines if not line.behind]
+    return behind + [(line, COLOURS[n % len(COLOURS)]) for n, line in enumerate(front)]
 
 
 def map_range(image: Map) -> tuple[float, float]:
@@ -71,132 +76,166 @@ def map_range(image: Map) -> tuple[float, float]:
     return (float(np.median(values)), float(values.max())) if values.size else (0.0, 1.0)
 
 
-def _figure(chart: Chart) -> Figure:
-    figure = Figure()
-    axes = figure.add_axes((0, 0, 1, 1))
-    if chart.map and chart.map.z.size:
-        low, high = map_range(chart.map)
-        shades = LinearSegmentedColormap.from_list("shades", SHADES)
-        axes.pcolormesh(*chart.map[1:], cmap=shades, vmin=low, vmax=high, rasterized=True)
-    else:
-        axes.grid(axis="y")
-    for index, line in enumerate(chart.lines):
-        _line(axes, line, COLOURS[index % len(COLOURS)])
-    for level in chart.levels:
-        axes.axhline(level.y, color=TONES[level.tone], linewidth=1.3, linestyle=(0, (5, 3)))
-        axes.update_datalim([(0, level.y)], updatex=False)
-    if chart.ring:
-        colour = TONES[next((mark.tone for mark in chart.marks if mark.tone), None)]
-        axes.plot(*chart.ring, "o", ms=13, mew=1.8, mfc="none", mec=colour, clip_on=False)
-    _scales(axes, chart)
-
-    rows = _flags(axes, chart.marks, over_map=bool(chart.map))
-    height = BOTTOM + HEIGHT + TOP + rows * ROW
-    figure.set_size_inches(WIDTH / 72, height / 72)
-    axes.set_position((LEFT / WIDTH, BOTTOM / height, 1 - (LEFT + RIGHT) / WIDTH, HEIGHT / height))
-    return figure
+def polar(x: float, y: float, radius: float, turns: float) -> str:
+    """A point on a circle, for a path."""
+    angle = 2 * math.pi * turns
+    return f"{x + radius * math.cos(angle):.1f} {y + radius * math.sin(angle):.1f}"
 
 
-def _line(axes: Axes, line: Line, colour: str) -> None:
-    known = np.isfinite(line.y)
-    # A point between two breaks has no line to show it.
-    alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
-    dots = known if len(known) <= DOTS_UP_TO else alone
-    if line.band and known.any():
-        axes.fill_between(line.x, *line.band, color=colour, alpha=0.25, linewidth=0)
-        low, high = line.band
-        axes.vlines(line.x[alone], low[alone], high[alone], color=colour, alpha=0.25, linewidth=4)
-    axes.plot(line.x, line.y, color=colour, linewidth=1.0 if len(known) > 250 else 1.5)
-    if dots.any():
-        axes.plot(line.x[dots], line.y[dots], "o", color=colour, markersize=3)
-
-
-def _scales(axes: Axes, chart: Chart) -> None:
-    plain = ticker.FuncFormatter(lambda value, _: _tick(value))
-    axes.autoscale_view()
-    if chart.compressed:
-        top = axes.dataLim.y1
-        axes.set_yscale("symlog", linthresh=1, linscale=0.7)
-        axes.set_yticks([0, *10.0 ** np.arange(0, np.log10(top) + 1, 1 + np.log10(top) // 6)])
-        axes.minorticks_off()
-        axes.set_ylim(0, 1.5 * top)
-    else:
-        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-        if chart.from_zero and 0 < axes.dataLim.y1 < np.inf:
-            axes.set_ylim(min(0.0, axes.dataLim.y0), 1.1 * axes.dataLim.y1)
-    axes.yaxis.set_major_formatter(plain)
+def _x_axis(chart: Chart) -> Axis:
     if chart.x_range:
-        axes.set_xlim(*chart.x_range)
-    if chart.dated:
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(
-            dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
-                locator, formats=_DATE_FORMATS, zero_formats=_FIRST_DATE_FORMATS, show_offset=False
-            )
-        )
+        ends = _axes.extent(np.array(chart.x_range))
+    elif chart.map and chart.map.z.size:
+        ends = _axes.extent(_edges(chart.map.x))
     else:
-        bins = 7 if axes.get_xlim()[1] < 1e4 else 3
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(bins, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter(lambda value, _: f"{round(value, 9) + 0:.10g}")
+        ends = _axes.extent(np.concatenate([[], *(line.x for line in chart.lines)]), 0.01)
+    return _axes.dated(*ends) if chart.dated else _axes.horizontal(*ends)
 
 
-def _tick(value: float) -> str:
-    """Short enough for the margin."""
-    if 1e4 <= abs(value) < 1e6:
-        return f"{value / 1e3:.4g}k"
-    if 0 < abs(value := round(value, 12) + 0) < 1e-3 or abs(value) >= 1e6:
-        return np.format_float_scientific(value, 2, trim="-", exp_digits=1).replace("+", "")
-    return f"{value:.5g}"
+def _y_axis(chart: Chart) -> Axis:
+    if chart.map and chart.map.z.size:
+        return _axes.vertical(*_axes.extent(_edges(chart.map.y)))
+    parts = [part for line in chart.lines for part in (line.y, *(line.band or ()))]
+    values = np.concatenate([[level.y for level in chart.levels], *parts])
+    low, high = _axes.extent(values)
+    if chart.compressed:
+        return _axes.compressed(high)
+    if chart.from_zero and high > 0:
+        return _axes.vertical(min(0.0, 1.1 * low), 1.1 * high)
+    return _axes.vertical(*_axes.extent(values, 0.08))
 
 
-def _flags(axes: Axes, marks: list[Mark], over_map: bool) -> int:
-    """Each mark is a pole with its name at the top. Returns how many rows the names take.
+def _across(axis: Axis, value: float) -> float:
+    return float(_INNER * axis.share(value))
+
+
+def _down(axis: Axis, value: float) -> float:
+    return float(HEIGHT * (1 - axis.share(value)))
+
+
+def _path(course: str, ink: str, width: float, more: str = "") -> str:
+    return f'<path d="{course}" stroke="{ink}" stroke-width="{width}" {more}/>'
+
+
+def _text(words: str, x: float, y: float, anchor: str, ink: str = "#525b66", more: str = "") -> str:
+    place = f'x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"'
+    return f'<text {place} fill="{ink}" {more}>{escape(words)}</text>'
+
+
+def _grid(y: Axis) -> Iterator[str]:
+    yield _path("".join(f"M0 {_down(y, at):.1f}h{_INNER}" for at, _ in y.ticks), "#e4e8ec", 1)
+
+
+def _scales(x: Axis, y: Axis) -> Iterator[str]:
+    ticks = "".join(f"M{_across(x, at):.1f} {HEIGHT}v4" for at, _ in x.ticks)
+    yield _path(f"M0 {HEIGHT}h{_INNER}{ticks}", "#98a1ac", 1)
+    for at, words in x.ticks:
+        last = WIDTH - LEFT - LETTER * 0.55 * len(words)
+        yield _text(words, min(_across(x, at), last), HEIGHT + 18, "middle")
+    for at, words in y.ticks:
+        yield _text(words, -5, _down(y, at), "end", more='dy=".35em"')
+
+
+def _points(x: Axis, y: Axis, xs: Real, ys: Real) -> list[str]:
+    across = np.clip(_INNER * x.share(xs), -1e5, 1e5).tolist()
+    down = np.clip(HEIGHT * (1 - y.share(ys)), -1e5, 1e5).tolist()
+    return [f"{a:.1f} {d:.1f}" for a, d in zip(across, down, strict=True)]
+
+
+def _line(line: Line, ink: str, x: Axis, y: Axis) -> Iterator[str]:
+    known = np.isfinite(line.x) & np.isfinite(line.y)
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2).tolist()
+    runs = [slice(*ends) for ends in edges]
+    points = _points(x, y, line.x, line.y)
+    if line.band and runs:
+        low, high = (_points(x, y, line.x, side) for side in line.band)
+        course = "".join(f"M{' '.join(low[run] + high[run][::-1])}z" for run in runs)
+        yield _path(course, ink, 1, f'fill="{ink}" opacity=".25"')
+    if runs and not line.dots:
+        course = "".join(f"M{' '.join(points[run])}" for run in runs)
+        yield _path(course, ink, 1.1 if len(known) > 250 else 1.6)
+    # A point between two breaks has no line to show it.
+    every = line.dots or len(known) <= DOTS_UP_TO
+    if dots := [p for run in runs if every or run.stop - run.start == 1 for p in points[run]]:
+        style = 'stroke-linecap="round"' + ' opacity=".75"' * line.dots
+        yield _path("".join(f"M{point}h.01" for point in dots), ink, 4.5, style)
+
+
+def _shown(marks: list[Mark], x: Axis) -> list[Mark]:
+    return [mark for mark in marks if 0 <= x.share(mark.x) <= 1.01]
+
+
+def _poles(marks: list[Mark], x: Axis) -> Iterator[str]:
+    """Pale and behind, so that they hide no peak."""
+    for mark in _shown(marks, x):
+        width, opacity = (5, 0.22) if mark.tone else (1, 0.45)
+        course = f"M{_across(x, mark.x):.1f} 0v{HEIGHT}"
+        yield _path(course, TONES[mark.tone], width, f'opacity="{opacity}"')
+
+
+def _flags(marks: list[Mark], x: Axis, over_map: bool) -> tuple[list[str], int]:
+    """Each mark's name, at the top of its pole; and how many rows the names take.
 
     From the right, each name goes above all those that it would otherwise run into.
     """
-    low, high = axes.get_xlim()
-    axes.set_xlim(low, high)
-    margin = 0.01 * (high - low)
+    parts = []
     placed: list[tuple[float, int]] = []
-    for mark in sorted((m for m in marks if low <= m.x <= high + margin), key=lambda m: -m.x):
-        name = one_line(mark.name)
+    for mark in sorted(_shown(marks, x), key=lambda m: -m.x):
+        name, at = one_line(mark.name), _across(x, mark.x)
         width = LETTER * sum(1 + (letter > "\u2e7f") for letter in name) + 8
-        at = (mark.x - low) / (high - low) * (WIDTH - LEFT - RIGHT)
         flipped = at + width > WIDTH - LEFT
         left = at - width if flipped else at
         row = max((r + 1 for start, r in placed if start < left + width), default=0) % MOST_ROWS
         placed.append((left, row))
-
-        colour, top = TONES[mark.tone], 1 + (row + 1) * ROW / HEIGHT
-        axes.axvline(mark.x, 1, top, color=colour, linewidth=0.8, clip_on=False)
-        if not over_map:  # pale and behind, so that it hides no peak
-            thickness, alpha = (5, 0.22) if mark.tone else (0.8, 0.45)
-            axes.axvline(mark.x, color=colour, linewidth=thickness, alpha=alpha, zorder=1.5)
-        beside = offset_copy(
-            axes.get_xaxis_transform(),
-            axes.get_figure(),  # type: ignore[arg-type]
-            x=-3 if flipped else 3,
-            y=4 + row * ROW,
-            units="points",
-        )
-        side, weight = "right" if flipped else "left", "bold" if mark.tone else "normal"
-        axes.text(mark.x, 1, name, transform=beside, color=colour, ha=side, weight=weight)
-    return max((row + 1 for _, row in placed), default=0)
+        ink, weight = TONES[mark.tone], 'font-weight="bold"' * bool(mark.tone)
+        beside, anchor = (at - 3, "end") if flipped else (at + 3, "start")
+        parts.append(_path(f"M{at:.1f} {3 * over_map}V{-(row + 1) * ROW}", ink, 1))
+        parts.append(_text(name, beside, -4 - row * ROW, anchor, ink, weight))
+    return parts, max((row + 1 for _, row in placed), default=0)
 
 
-def _inline(document: str) -> str:
-    """Without the prologue, the style that would leak into the page, and needless digits.
+def _edges(centres: Real) -> Real:
+    if len(centres) < 2:
+        return np.concatenate([centres - 0.5, centres + 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
 
-    Only tags are changed: in text, matplotlib has already escaped "<" and ">".
-    """
-    box = re.search(r'viewBox="[^"]*"', document)
-    assert box
-    body = document[document.index("</defs>") + len("</defs>") :]
 
-    def tidy(tag: re.Match[str]) -> str:
-        text = re.sub(r'^<g id="[^"]*"', "<g", tag[0])
-        text = text if text.startswith("<image") else re.sub(r"(\.\d\d)\d+", r"\1", text)
-        return re.sub(r"\s+", " ", text)
+def _cells(centres: Real, axis: Axis) -> np.ndarray:
+    """Which cell of a map each pixel shows."""
+    steps = np.diff(centres)
+    even = len(steps) == 0 or np.ptp(steps) <= 0.01 * abs(steps[0])
+    count = len(centres) if even else max(len(centres), _UNEVEN_PIXELS)
+    pixels = axis.low + (np.arange(count) + 0.5) / count * (axis.high - axis.low)
+    order = np.argsort(centres)
+    return np.asarray(order[np.searchsorted(_edges(centres[order])[1:-1], pixels)])
 
-    return f'<svg {box[0]} aria-hidden="true">' + re.sub(r"<[^>]*>(?:\n *)?", tidy, body)
+
+def _picture(image: Map, x: Axis, y: Axis) -> Iterator[str]:
+    low, high = map_range(image)
+    z = image.z[_cells(image.y, y)[::-1]][:, _cells(image.x, x)]
+    shares = np.clip(np.nan_to_num((z - low) / ((high - low) or 1.0)), 0, 1)
+    data = base64.b64encode(_png(np.rint(shares * (_SHADE_COUNT - 1)))).decode()
+    yield (
+        f'<image width="{_INNER}" height="{HEIGHT}" preserveAspectRatio="none" '
+        f'style="image-rendering:pixelated" href="data:image/png;base64,{data}"/>'
+    )
+
+
+def _png(shades: Real) -> bytes:
+    """With a palette, and eight bits a pixel (ISO/IEC 15948)."""
+
+    def chunk(kind: bytes, data: bytes) -> bytes:
+        return struct.pack(">I", len(data)) + kind + data + zlib.crc32(kind + data).to_bytes(4)
+
+    stops = np.array([list(bytes.fromhex(shade[1:])) for shade in SHADES])
+    places = np.linspace(0, len(SHADES) - 1, _SHADE_COUNT)
+    palette = np.column_stack([np.interp(places, range(len(SHADES)), ink) for ink in stops.T])
+    rows = np.pad(shades, ((0, 0), (1, 0)))  # each begins with its filter, which is none
+    return (
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR", struct.pack(">IIBBBBB", *shades.shape[::-1], 8, 3, 0, 0, 0))
+        + chunk(b"PLTE", palette.astype(np.uint8).tobytes())
+        + chunk(b"IDAT", zlib.compress(rows.astype(np.uint8).tobytes()))
+        + chunk(b"IEND", b"")
+    )

@@ -9,7 +9,7 @@ import numpy as np
 
 from edge.dsp.signals import Real
 from edge.findings import Plot
-from edge.machine import Machine
+from edge.machine import GENERATOR, Machine, Shaft
 from edge.report import words
 from edge.report.page import Chart, Level, Line, Map, Mark, Tone
 from edge.store.captures import Capture
@@ -18,7 +18,7 @@ MOST_POINTS = 700  # of a line: about two for each pixel
 MOST_CHANNELS = 3
 LONGEST_NAME = 20
 CYCLES = 3  # of the current, in a close view
-REVOLUTIONS = 3  # of the generator, in a close view of any other signal
+REVOLUTIONS = 3  # of the shaft, in a close view of any other signal
 CLOSE_ORDERS = 0.25  # either side of a line, in a close view of a spectrum
 CLOSE_POINTS = 40
 _WHOLE_ORDERS = "Peaks at whole orders come from the shaft and the blades, not from a bearing."
@@ -130,7 +130,11 @@ def of_kind(machine: Machine, kind: str) -> list[str]:
 
 
 def waveform(
-    capture: Capture, machine: Machine, names: list[str], tone: Tone | None
+    capture: Capture,
+    machine: Machine,
+    names: list[str],
+    tone: Tone | None,
+    shaft: Shaft = GENERATOR,
 ) -> list[Chart]:
     """A close view at the capture's event; with a tone, also all of it, with the event marked."""
     rows = [capture.channels.index(name) for name in names if name in capture.channels]
@@ -147,7 +151,7 @@ def waveform(
         cycle = rate_hz / _fundamental_hz(samples, event, rate_hz, machine)
         length = round(CYCLES * cycle)
     else:
-        length = round(REVOLUTIONS * rate_hz / np.mean(machine.shaft_hz))
+        length = round(REVOLUTIONS * rate_hz / np.mean(machine.shaft_hz) / shaft.ratio)
     first = max(event - max(length, 16), 0)
     close = samples[:, first : first + max(length, 16)]
     times_ms = 1000 * np.arange(close.shape[1], dtype=float) / rate_hz

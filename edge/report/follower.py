@@ -14,7 +14,7 @@ from edge.dsp.signals import Real
 from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine
 from edge.pipeline import Condition, Pipeline
-from edge.report import evidence
+from edge.report import archive, evidence
 from edge.report.page import Chart
 from edge.report.timeline import kind_of
 from edge.store.captures import Capture, Ring
@@ -62,6 +62,7 @@ class Follower:
         self.blind: list[Spell] = []
         self.waveforms: dict[Subject, list[Chart]] = {}
         self.nearest: dict[str, Judgement] = {}  # each detector's highest score
+        self.ending: Capture | None = None  # the last unbroken seconds
         self._machine = machine
         self._source = source
         self._book = AlarmBook()
@@ -81,6 +82,8 @@ class Follower:
         self._pipeline = pipeline
         self._ring = self._ring or Ring(self._machine.channels, self._source.rate_hz)
         self._judgements(found, self._ring)
+        if block is None:
+            self.ending = self._ring.latest(archive.SECONDS)
         if block is None or block.gap:
             self._draw_waveforms(self._ring, cut=True)
         if block is not None:
@@ -91,7 +94,7 @@ class Follower:
             self._condition(condition, block.lost_s if block else 0.0)
 
     def views(self, except_by: set[str]) -> list[Chart]:
-        """What the detectors that found nothing see at the end, and a piece of the signal."""
+        """What the detectors that found nothing see at the end, and a piece of the current."""
         charts = []
         for name, judgement in self.nearest.items():
             if self._pipeline and name not in except_by:
@@ -134,11 +137,7 @@ class Follower:
         with np.errstate(over="ignore"):
             single = samples.astype(np.float32)
         capture = Capture("", self._source.rate_hz, start_s, start_s, names, scales, single)
-        return [
-            chart
-            for kind in ("current", "vibration")
-            for chart in evidence.waveform(capture, machine, evidence.of_kind(machine, kind), None)
-        ]
+        return evidence.waveform(capture, machine, evidence.of_kind(machine, "current"), None)
 
     def _condition(self, now: Condition, lost_s: float) -> None:
         start_s, self._time_s = self._time_s, now.time_s

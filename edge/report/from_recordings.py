@@ -12,7 +12,7 @@ from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
-from edge.report import _subjects, evidence, trends, words
+from edge.report import _drivetrain, _subjects, archive, evidence, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (
     WORST_FIRST,
@@ -23,7 +23,6 @@ from edge.report.page import (
     History,
     State,
     Step,
-    Watched,
 )
 from edge.report.timeline import Timeline, coverage
 from edge.store.reader import Spell
@@ -48,6 +47,8 @@ def assess_recording(
     gaps = [Spell("gap", "", *gap, 1, "a hole in the recording") for gap in analysis.gaps]
     raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in follower.events]
     series, gaps_s = follower.series, timeline.stretches(gaps, "gap")
+    tones = {finding.subject: finding.severity or "warning" for finding in findings}
+    rows = _rows(analysis, findings, series, config)
     return Assessment(
         name=str(path),
         machine=_machine(analysis, findings),
@@ -57,10 +58,15 @@ def assess_recording(
         levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
         findings=[_finding(finding, analysis, follower) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
-        watched=_watched(analysis, findings, series, config),
+        watched=_subjects.watched(rows),
+        drivetrain=_drivetrain.stations(config.machine, rows),
+        sensors=_drivetrain.sensors(config.machine, rows),
         watched_note="Each score is the highest in the recording.",
         views=follower.views({finding.detector for finding in findings}),
-        trends=trends.charts(series, timeline, gaps_s, raised, config.options.vibration),
+        evidence=archive.of_capture(config, follower.ending, tones) if follower.ending else [],
+        trends=trends.charts(
+            series, timeline, gaps_s, raised, config.options.vibration, (), dict.fromkeys(tones)
+        ),
         history=[_history(finding, follower) for finding in findings],
         coverage=coverage(follower.blind + gaps, timeline),
         unwatched=words.detectors(analysis.detectors, "unavailable"),
@@ -86,6 +92,7 @@ def worst_first(pages: list[Assessment]) -> list[Assessment]:
             page,
             findings=[replace(finding, charts=[]) for finding in page.findings],
             views=[],
+            evidence=[],
             trends=[],
             trends_note=note,
         )
@@ -165,16 +172,15 @@ def _history(finding: Judgement, follower: Follower) -> History:
     return History(words.title(finding.subject), finding.severity or "warning", [], entries)
 
 
-def _watched(
+def _rows(
     analysis: Analysis, findings: list[Judgement], series: dict[str, Real], config: Config
-) -> list[Watched]:
+) -> list[_subjects.Row]:
+    """The subjects, each with its highest score and its severity."""
     highest: dict[Subject, float] = {}
     for (_, subject), rows in trends.scores(series, config.options.vibration).items():
         highest[subject] = max(highest.get(subject, 0.0), rows[:, trends.HIGH].max())
     severities = {finding.subject: finding.severity for finding in findings}
-    return _subjects.watched(
-        [
-            a.to_json() | {"score": highest.get(a.subject), "severity": severities.get(a.subject)}
-            for a in analysis.subjects
-        ]
-    )
+    return [
+        a.to_json() | {"score": highest.get(a.subject), "severity": severities.get(a.subject)}
+        for a in analysis.subjects
+    ]

@@ -1,25 +1,27 @@
 """Turns assessments into one HTML file that needs no script and no network."""
 
-import itertools
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from drivers.errors import InputError, RunError, require
 from edge.clock import stamp
 from edge.config.schema import Config
-from edge.report import words
+from edge.report import draw, words
 from edge.report.page import Assessment
 from edge.store.files import write_whole
 
-MOST_TRENDS = 24
+if TYPE_CHECKING:
+    import jinja2
+
+MOST_TRENDS = 24  # but for those that are vital
 _START = b"<!doctype html>"
 
 
 def require_extra() -> None:
     """Raises InputError, naming the install command, if reports cannot be made here."""
-    for module in ("jinja2", "matplotlib"):
-        require(module, "report")
+    require("jinja2", "report")
 
 
 def check_output(path: Path, config: Config, recordings: Sequence[Path] = ()) -> None:
@@ -39,30 +41,29 @@ def check_output(path: Path, config: Config, recordings: Sequence[Path] = ()) ->
                 raise InputError(f"{path}: is no report; give a name that ends in .html")
 
 
-def render(config: Config, assessments: Sequence[Assessment], from_log: bool) -> str:
+def templates(*packages: str) -> "jinja2.Environment":
+    """The report's, and those of other packages that build on them. All text is escaped."""
     require_extra()
     import jinja2
 
-    from edge.report import draw
-
-    numbers = itertools.count()
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("edge.report"),
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(p) for p in (*packages, "edge.report")]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        auto_reload=False,
     )
     environment.globals.update(
-        words=words, draw=draw, svg=lambda chart: draw.svg(chart, next(numbers))
+        words=words, draw=draw, most_trends=MOST_TRENDS, version=version("statorwatch")
     )
-    return environment.get_template("report.html").render(
-        machine=config.machine,
-        assessments=assessments,
-        from_log=from_log,
-        most_trends=MOST_TRENDS,
-        made=words.when(stamp()),
-        version=version("statorwatch"),
+    return environment
+
+
+def render(config: Config, assessments: Sequence[Assessment], from_log: bool) -> str:
+    template = templates().get_template("report.html")
+    return template.render(
+        machine=config.machine, assessments=assessments, from_log=from_log, made=words.when(stamp())
     )
 
 

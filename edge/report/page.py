@@ -15,6 +15,8 @@ class Line(NamedTuple):
     x: Real
     y: Real  # NaN breaks the line
     band: tuple[Real, Real] | None = None  # the lowest and highest values behind each point
+    behind: bool = False  # drawn in grey, for the others to be compared with
+    dots: bool = False  # points that are not joined
 
 
 class Mark(NamedTuple):
@@ -53,6 +55,7 @@ class Chart:
     dated: bool = False  # x is in days since 1970
     from_zero: bool = False
     compressed: bool = False  # y is logarithmic above 1
+    vital: bool = False  # it has a limit, an alarm or growth, so it is never left out
 
 
 class State(NamedTuple):
@@ -86,6 +89,33 @@ class Watched(NamedTuple):
     score: float | None
     judged_share: float | None = None
     remark: str = ""  # why it is not judged, or the smallest fault that would have been seen
+
+
+class Station(NamedTuple):
+    """A part of the drivetrain, or a sensor, as the drawing shows it."""
+
+    kind: str  # rotor, bearing, planetary, gear, generator, converter, or a channel's kind
+    name: str
+    tone: Tone | Literal["unwatched"]
+    verdict: str
+    judged_share: float | None  # of its least judged fault
+
+
+class Outlook(NamedTuple):
+    """The forecast for one indicator, or for all that are not growing."""
+
+    title: str
+    tone: Tone
+    trend: str
+    text: str
+
+
+class Evidence(NamedTuple):
+    """What an analyst would look at, for one sensor."""
+
+    sensor: str
+    note: str
+    charts: list[Chart]
 
 
 class Entry(NamedTuple):
@@ -150,3 +180,8 @@ class Assessment:
     diary: list[Entry] = field(default_factory=list)
     baselines: list[str] = field(default_factory=list)
     repairs: list[Entry] = field(default_factory=list)
+    drivetrain: list[Station] = field(default_factory=list)
+    sensors: list[Station] = field(default_factory=list)
+    forecast: list[Outlook] = field(default_factory=list)
+    evidence: list[Evidence] = field(default_factory=list)
+    against_load: list[Chart] = field(default_factory=list)

@@ -1,6 +1,8 @@
 """Trend charts. However long a series is, it is drawn from a few hundred points."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,10 @@ from edge.verdict import Part
 
 POINTS = 200
 MOST_REPAIRS = 4  # marked on one chart
+# A chart is ranked by how near it has come to a warning. A level with no limit has this rank,
+# above the scores of sound parts, which stay under about 0.3.
+PLAIN_RANK = 0.5
+Ranked = tuple[float, Chart]
 # A series is an array with a row for each period, and these columns.
 START, END, LOW, MEAN, HIGH = range(5)
 
@@ -23,6 +29,13 @@ _WHOLE_MACHINE = ("winding", "imbalance", "asymmetry", "eccentricity", "converte
 _READINGS = {
     "speed_rpm": ("Generator speed", "Speed (rpm)"),
     "current_a": ("Load", "RMS current (A)"),
+}
+
+_SUPPLY = {
+    "power_kw": ("Power", "Active power (kW)"),
+    "reactive_power_kvar": ("Reactive power", "Reactive power (kvar)"),
+    "voltage_v": ("Voltage", "RMS between phases (V)"),
+    "voltage_unbalance_percent": ("Voltage unbalance", "Negative sequence (%)"),
 }
 
 
@@ -53,24 +66,61 @@ def charts(
     raised: Sequence[Raised],
     vibration: VibrationOptions,
     repairs: Sequence[tuple[Part, float]] = (),
+    concerns: Mapping[Subject, float | None] | None = None,
 ) -> list[Chart]:
-    """Running conditions, then scores with the highest first, then levels."""
-    unit_s = timeline.unit_s
-    ends = timeline.start_s / unit_s, (timeline.start_s + timeline.span_s) / unit_s
+    """The most important first. `concerns` are the subjects that have an alarm or are growing,
+    each with the size that is an alarm, if that is known.
+    """
+    sheet = _Sheet(series, timeline, gaps_s, raised, repairs, concerns or {})
+    readings = [
+        replace(sheet.chart(title, label, [sheet.line("", series[name])]), vital=True)
+        for name, (title, label) in _READINGS.items()
+        if name in series
+    ]
+    ranked = [*_sizes(sheet), *_scores(sheet, vibration), *_levels(sheet, vibration)]
+    ranked.sort(key=lambda pair: (not pair[1].vital, -pair[0]))
+    span = timeline.span_s / timeline.unit_s
+    return [found for found in readings + [c for _, c in ranked] if _is_trend(found, span)]
+
+
+def limits(vibration: VibrationOptions, quantity: str, channel: str) -> list[Level]:
+    if not (limit := vibration.limits_of(channel).get(quantity)):
+        return []
+    alarm = [Level(limit.alarm, "alarm", "alarm")] if limit.alarm else []
+    return [Level(limit.warning, "warning"), *alarm]
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """What all the charts share."""
+
+    series: dict[str, Real]
+    timeline: Timeline
+    gaps_s: Real
+    raised: Sequence[Raised]
+    repairs: Sequence[tuple[Part, float]]
+    concerns: Mapping[Subject, float | None]
+
+    def line(self, name: str, rows: Real) -> Line:
+        return thinned(name, rows, self.timeline, self.gaps_s)
 
     def chart(
+        self,
         title: str,
         label: str,
         lines: list[Line],
         levels: Sequence[Level] = (),
         subjects: Sequence[Subject] = (),
     ) -> Chart:
-        latest = {r.severity: r.time_s for r in raised if r.subject in subjects}
+        timeline, unit_s = self.timeline, self.timeline.unit_s
+        latest = {r.severity: r.time_s for r in self.raised if r.subject in subjects}
         marks = [Mark(float(timeline.place(s)) / unit_s, tone, tone) for tone, s in latest.items()]
+        # Any repair may change a level, but only its own part's scores and sizes.
+        of_all = all(subject.fault == "vibration_level" for subject in subjects)
         marks += [
-            Mark(float(timeline.place(time_s)) / unit_s, f"{part.name} repaired")
-            for part, time_s in repairs
-            if not subjects or any(map(part.owns, subjects))
+            Mark(float(timeline.place(time_s)) / unit_s, f"{words.cut(part.name)} repaired")
+            for part, time_s in self.repairs
+            if of_all or any(map(part.owns, subjects))
         ][-MOST_REPAIRS:]
         return Chart(
             title,
@@ -79,51 +129,59 @@ def charts(
             lines,
             marks=marks,
             levels=list(levels),
-            x_range=ends,
+            x_range=(timeline.start_s / unit_s, (timeline.start_s + timeline.span_s) / unit_s),
             dated=timeline.dated,
             from_zero=True,
-            compressed=label.startswith("Score") and max(map(_peak, lines)) > 10,
+            vital=any(subject in self.concerns for subject in subjects),
         )
 
-    readings = [
-        chart(title, label, [thinned("", series[name], timeline, gaps_s)])
-        for name, (title, label) in _READINGS.items()
-        if name in series
-    ]
 
+def _scores(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
     groups: dict[tuple[str, str], dict[Subject, Line]] = {}
-    for (detector, subject), rows in scores(series, vibration).items():
+    for (detector, subject), rows in scores(sheet.series, vibration).items():
         if subject.fault != "sensor":
-            line = thinned(words.part(subject.fault), rows, timeline, gaps_s)
+            line = sheet.line(words.part(subject.fault), rows)
             assert line.band
             highest = Line(line.name, line.x, line.band[1])
             groups.setdefault((detector, subject.component), {})[subject] = highest
-    scored = [
-        chart(
-            words.detector(detector) + f": {component}" * (detector not in _WHOLE_MACHINE),
-            "Score (highest)",
-            list(lines.values()),
-            [Level(1.0, "threshold")],
-            list(lines),
-        )
-        for (detector, component), lines in groups.items()
-    ]
-    scored.sort(key=lambda found: -max(map(_peak, found.lines)))
+    for (detector, component), lines in groups.items():
+        title = words.detector(detector) + f": {component}" * (detector not in _WHOLE_MACHINE)
+        drawn, peak = list(lines.values()), max(map(_peak, lines.values()))
+        chart = sheet.chart(title, "Score (highest)", drawn, [Level(1.0, "threshold")], list(lines))
+        yield peak, replace(chart, compressed=peak > 10)
 
-    levels = []
-    for name, rows in series.items():
+
+def _sizes(sheet: _Sheet) -> Iterator[Ranked]:
+    """Only of the subjects of concern: a sound part's size is noise, and its score says so."""
+    for name, rows in sheet.series.items():
+        if name.startswith("size/") and name.count("/") >= 3:
+            _, quantity, fault, component = name.split("/", 3)
+            if (subject := Subject(fault, component)) in sheet.concerns:
+                limit = sheet.concerns[subject]
+                levels = [Level(limit, "alarm, at present", "alarm")] if limit else []
+                title, lines = f"{words.title(subject)}: size", [sheet.line("", rows)]
+                yield math.inf, sheet.chart(title, words.axis(quantity), lines, levels, [subject])
+
+
+def _levels(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
+    for name, rows in sheet.series.items():
         quantity, _, component = name.partition("/")
-        if component and quantity not in ("score", "size"):
-            label, unit = words.label_and_unit(quantity)
-            limits = []
-            if limit := vibration.limits_of(component).get(quantity):
-                limits.append(Level(limit.warning, "warning"))
-                limits += [Level(limit.alarm, "alarm", "alarm")] if limit.alarm else []
-            line = thinned("", rows, timeline, gaps_s)
-            y_label = f"RMS ({unit})" if unit else label
-            levels.append(chart(f"{label}: {component}", y_label, [line], limits))
-    levels.sort(key=lambda found: (not found.levels, not found.y_label.startswith("RMS")))
-    return [found for found in readings + scored + levels if _is_trend(found, ends[1] - ends[0])]
+        if not component or quantity in ("score", "size"):
+            continue
+        line, levels = sheet.line("", rows), limits(vibration, quantity, component)
+        if quantity in _SUPPLY:
+            chart = sheet.chart(*_SUPPLY[quantity], [line])
+            yield PLAIN_RANK, replace(chart, from_zero=quantity != "voltage_v")
+            continue
+        label, unit = words.label_and_unit(quantity)
+        is_band = quantity in vibration.bands_of(component)
+        axis = f"RMS ({unit})" if is_band else words.axis(quantity)
+        heard = [Subject("vibration_level", component)]
+        chart = sheet.chart(f"{label}: {component}", axis, [line], levels, heard)
+        if levels:
+            yield _peak(line) / levels[0].y, replace(chart, vital=True)
+        else:
+            yield PLAIN_RANK * is_band, replace(chart, vital=chart.vital and is_band)
 
 
 def _is_trend(chart: Chart, span: float) -> bool:

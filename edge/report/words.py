@@ -73,6 +73,7 @@ _UNITS = {
     "_kvar": "kvar",
     "_s": "s",
 }
+FORECAST = "This forecasts when an alarm limit will be reached, not when a part will fail."
 SEE_UNJUDGED = 'See "What is looked for" below for what the other parts need.'
 ORIGINS = {
     "simulated": "Simulated signal. This is a trial of the monitor, not a real machine.",
@@ -171,6 +172,16 @@ def share(part: float, whole: float) -> str:
 def label_and_unit(key: str) -> tuple[str, str]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     return spaced(key.removesuffix(ending)).capitalize(), _UNITS.get(ending, "")
+
+
+def axis(key: str) -> str:
+    label, unit = label_and_unit(key)
+    return label + f" ({unit})" * bool(unit)
+
+
+def cut(name: str, most: int = 14) -> str:
+    """Short enough to stand in a chart."""
+    return name if len(name) <= most else name[: most - 1].rstrip() + "…"
 
 
 def evidence(values: dict[str, Any]) -> Facts:

@@ -80,7 +80,7 @@ class LogReader:
     """Every list is oldest first, in the order of writing, whatever the wall clock did."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+        self.database = database  # for the store's other readers
 
     @property
     def log_id(self) -> str:
@@ -93,24 +93,24 @@ class LogReader:
         return float(self._meta("clock_s"))
 
     def memory(self) -> Memory:
-        (last_id,) = self._database.execute("SELECT max(id) FROM alarms").fetchone()
+        (last_id,) = self.database.execute("SELECT max(id) FROM alarms").fetchone()
         alarms = self.alarms(only_open=True)
         return Memory(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event)
 
     @property
     def last_event(self) -> int:
-        return int(self._database.execute("SELECT ifnull(max(id), 0) FROM events").fetchone()[0])
+        return int(self.database.execute("SELECT ifnull(max(id), 0) FROM events").fetchone()[0])
 
     def before(self, age_s: float) -> float:
         """`clock_s` as it stood that long ago. Trials do not count once any signal is measured."""
-        return _trials.before(self._database, self.clock_s, age_s)
+        return _trials.before(self.database, self.clock_s, age_s)
 
     def repairs(self) -> list[Repair]:
         query = "SELECT at, clock_s, kind, component, who, note FROM repairs ORDER BY id"
-        return list(map(Repair._make, self._database.execute(query)))
+        return list(map(Repair._make, self.database.execute(query)))
 
     def alarms(self, only_open: bool = False) -> list[Alarm]:
-        rows = self._database.execute(
+        rows = self.database.execute(
             "SELECT alarm FROM alarms WHERE state != 'closed' OR NOT ? ORDER BY id", (only_open,)
         )
         return [Alarm.from_json(json.loads(alarm)) for (alarm,) in rows]
@@ -118,7 +118,7 @@ class LogReader:
     def events(
         self, alarm_id: int | None = None, after: int = 0, limit: int = -1
     ) -> list[LoggedEvent]:
-        rows = self._database.execute(
+        rows = self.database.execute(
             "SELECT id, kind, at, clock_s, who, note, alarm, finding FROM events "
             "WHERE id > ? AND alarm_id = coalesce(?, alarm_id) ORDER BY id LIMIT ?",
             (after, alarm_id, limit),
@@ -134,24 +134,24 @@ class LogReader:
 
     def plots(self, alarm_id: int) -> dict[int, list[Plot]]:
         """The pictures of an alarm's evidence, by the id of the event that brought them."""
-        rows = self._database.execute(
+        rows = self.database.execute(
             "SELECT event_id, plots FROM plots WHERE alarm_id = ? ORDER BY event_id", (alarm_id,)
         )
         return {event: [Plot(**plot) for plot in unpack(plots)] for event, plots in rows}
 
     def cursor(self, consumer: str) -> int:
         """The id of the last event that a consumer has passed on."""
-        row = self._database.execute(
+        row = self.database.execute(
             "SELECT event_id FROM cursors WHERE consumer = ?", (consumer,)
         ).fetchone()
         return int(row[0]) if row else 0
 
     def series(self) -> list[str]:
-        return [name for (name,) in self._database.execute("SELECT name FROM series ORDER BY name")]
+        return [name for (name,) in self.database.execute("SELECT name FROM series ORDER BY name")]
 
     def trends(self, series: str | None = None, since_clock_s: float = 0.0) -> Iterator[TrendPoint]:
         # CROSS JOIN fixes the order of the loops, so that a year of rows streams unsorted.
-        rows = self._database.execute(
+        rows = self.database.execute(
             "SELECT at, clock_s, span_s, origin, name, low, mean, high FROM periods "
             "CROSS JOIN series CROSS JOIN trends "
             "ON period_id = periods.id AND series_id = series.id "
@@ -162,16 +162,16 @@ class LogReader:
 
     def means(self, series: str, since_clock_s: float = 0.0) -> Iterator[tuple[float, float]]:
         """One series' mean at the end of each period; the measured ones alone, if any are."""
-        return self._database.execute(
+        return self.database.execute(
             "SELECT clock_s + span_s, mean FROM periods CROSS JOIN trends ON period_id = id "
             "AND series_id = (SELECT id FROM series WHERE name = ?) "
             "WHERE clock_s >= ? AND (origin = 'measured' OR NOT ?) ORDER BY id",
-            (series, since_clock_s, _trials.has_measured(self._database)),
+            (series, since_clock_s, _trials.has_measured(self.database)),
         )
 
     def periods(self, after: int = 0, limit: int = -1) -> list[tuple[int, Period]]:
         """The trends period by period, each with its rising id. `time_s` is its `clock_s`."""
-        periods = self._database.execute(
+        periods = self.database.execute(
             "SELECT id, at, clock_s, span_s, origin FROM periods WHERE id > ? ORDER BY id LIMIT ?",
             (after, limit),
         ).fetchall()
@@ -181,12 +181,12 @@ class LogReader:
         )
         found = []
         for number, at, clock_s, span_s, origin in periods:
-            values = {row[0]: row[1:] for row in self._database.execute(query, (number,))}
+            values = {row[0]: row[1:] for row in self.database.execute(query, (number,))}
             found.append((number, Period(at, clock_s, span_s, origin, values)))
         return found
 
     def spells(self, kind: str | None = None) -> list[Spell]:
-        rows = self._database.execute(
+        rows = self.database.execute(
             "SELECT kind, at, clock_s, duration_s, count, reason FROM spells "
             "WHERE kind = coalesce(?, kind) ORDER BY clock_s",
             (kind,),
@@ -194,21 +194,21 @@ class LogReader:
         return list(map(Spell._make, rows))
 
     def notes(self) -> list[Note]:
-        rows = self._database.execute("SELECT at, clock_s, kind, text FROM notes ORDER BY id")
+        rows = self.database.execute("SELECT at, clock_s, kind, text FROM notes ORDER BY id")
         return list(map(Note._make, rows))
 
     def configs(self) -> list[dict[str, Any]]:
         """Each config that the service has run with: `at`, `clock_s`, and its tables."""
-        rows = self._database.execute("SELECT at, clock_s, config FROM configs ORDER BY id")
+        rows = self.database.execute("SELECT at, clock_s, config FROM configs ORDER BY id")
         return [{"at": at, "clock_s": s, "config": json.loads(config)} for at, s, config in rows]
 
     def saved(self, name: str) -> Any:
         """The last "status" or "evidence" that the service saved, or None."""
-        row = self._database.execute("SELECT value FROM saved WHERE name = ?", (name,)).fetchone()
+        row = self.database.execute("SELECT value FROM saved WHERE name = ?", (name,)).fetchone()
         return unpack(row[0]) if row else None
 
     def _meta(self, key: str) -> Any:
-        (value,) = self._database.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        (value,) = self.database.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return value
 
 

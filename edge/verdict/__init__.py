@@ -1,10 +1,11 @@
 """What a verdict rests on: the parts, and how much of the time each was judged. No numpy."""
 
-from edge.verdict._account import Account, Coverage, Ledger, coverage_of
+from edge.verdict._account import FULL_SHARE, Account, Coverage, Ledger, coverage_of
 from edge.verdict._parts import KINDS, Part, find_part, is_described
 from edge.verdict._words import by_reason, label, listed, unjudged_lines, verdict_in_words
 
 __all__ = [
+    "FULL_SHARE",
     "KINDS",
     "Account",
     "Coverage",

@@ -16,7 +16,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--hide-scrollbars",
     "--remote-debugging-pipe",
 ]
@@ -46,6 +46,7 @@ class Browser:
         return answer["result"]
 
     def open(self, path, width=1200, scale=1):
+        """A file's path, or an address on this computer."""
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
@@ -54,7 +55,7 @@ class Browser:
             mobile=width < 600,
         )
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
         while not self.seen("Page.loadEventFired"):
             self.events.append(self._next())
 

@@ -76,7 +76,7 @@ def test_a_write_that_fails_leaves_the_old_report(statorwatch, config, tmp_path)
 
 
 def test_without_the_extra_both_commands_name_the_install(statorwatch, config, tmp_path):
-    (tmp_path / "matplotlib.py").write_text("raise ImportError('not installed')")
+    (tmp_path / "jinja2.py").write_text("raise ImportError('not installed')")
     bare = os.environ | {"PYTHONPATH": str(tmp_path)}
     refused = statorwatch("report", "-c", config, "-o", tmp_path / "out.html", status=2, env=bare)
     assert 'pip install ".[report]"' in refused.stderr

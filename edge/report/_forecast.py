@@ -1,0 +1,34 @@
+"""The status's forecast in a few rows: each indicator that grows, and the rest together."""
+
+import math
+from collections.abc import Sequence
+
+from edge.report import words
+from edge.report._subjects import Row
+from edge.report.page import Outlook
+from edge.verdict import listed
+
+MOST_LISTED = 6
+
+
+def outlooks(rows: Sequence[Row]) -> list[Outlook]:
+    growing = sorted((row for row in rows if row["trend"] == "growing"), key=_hours)
+    found = [Outlook(_title(r), "warning", "growing", words.sentence(r["words"])) for r in growing]
+    named = {(row["fault"], row["component"]) for row in growing}
+    rest = [row for row in rows if (row["fault"], row["component"]) not in named]
+    if steady := [row for row in rest if row["trend"] == "steady"]:
+        found.append(Outlook("", "good", "steady", f"No growth: {listed(steady, MOST_LISTED)}."))
+    if unknown := [row for row in rest if row["trend"] == "unknown"]:
+        text = f"The trends cannot tell yet: {listed(unknown, MOST_LISTED)}."
+        found.append(Outlook("", "unknown", "unknown", text))
+    return found
+
+
+def _hours(row: Row) -> float:
+    median = (row["hours_to_alarm"] or {}).get("median")
+    return math.inf if median is None else float(median)
+
+
+def _title(row: Row) -> str:
+    name = listed([row]) + f", {words.part(row['fault'])}" * ("bearing" in row["fault"])
+    return name[0].upper() + name[1:]

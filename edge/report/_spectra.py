@@ -1,0 +1,199 @@
+"""An analyst's spectra of one capture. No I/O.
+
+Every capture of a sensor gives its spectra on the same few hundred cells, so that they can be laid
+over each other, and a year of them costs little memory. A cell holds the highest line in it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.dsp.chain import Chain
+from edge.dsp.signals import Complex, Real
+from edge.dsp.spectra import fast_length
+from edge.machine import GENERATOR, Bearing, Channel, Machine, Shaft
+from edge.store.captures import Capture
+
+CELLS = 480
+LONGEST_S = 10.0
+LEAST_SAMPLES = 256
+LEAST_REVS = 2.0  # of its shaft, for a spectrum in orders
+USABLE = 0.4  # of the sample rate: above it, anti-alias filters begin to cut
+# Impacts ring structures in the kilohertz, above the strong gear tones. The band is the same for
+# every capture, since envelopes of different bands cannot be compared.
+ENVELOPE_BAND_HZ = (2000.0, 10000.0)
+HARMONICS = 3.3  # of the highest fault order, in an envelope spectrum
+SHAFT_ORDERS = 12.0  # in a velocity spectrum, and in an envelope's where no bearing is described
+CURRENT_HARMONICS = 8
+OVERSAMPLING = 8  # so that straight lines between samples lose under 5 % of the highest line
+
+
+class Spectrum(NamedTuple):
+    top: float  # its cells divide 0 to this evenly
+    amplitudes: Real  # RMS
+
+    @property
+    def x(self) -> Real:
+        return (np.arange(CELLS) + 0.5) * self.top / CELLS
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Of one sensor. `plain` is of velocity in mm/s, or of current in A. The envelope is in m/s²,
+    or in per cent of the current. Those in orders are None if the speed is not known.
+    """
+
+    speed_hz: float | None  # of the generator, on average
+    tracked: bool  # whether orders follow the speed through the capture
+    length_s: float
+    band_hz: tuple[float, float]  # of the envelope
+    plain_hz: Spectrum
+    plain_orders: Spectrum | None  # of the generator
+    envelope_hz: Spectrum
+    envelope_orders: Spectrum | None  # of `shaft_of` the sensor
+
+
+def sensors_of(machine: Machine) -> list[Channel]:
+    """Every accelerometer, and one current."""
+    return [
+        machine.channels[row] for row in machine.rows("vibration") + machine.rows("current")[:1]
+    ]
+
+
+def bearings_of(machine: Machine, sensor: Channel) -> list[Bearing]:
+    return [b for b in machine.bearings if b.name in sensor.bearings or not sensor.bearings]
+
+
+def shaft_of(machine: Machine, sensor: Channel) -> Shaft:
+    """The fastest that carries a bearing which it hears."""
+    shafts = (bearing.shaft for bearing in bearings_of(machine, sensor))
+    return max(shafts, key=lambda shaft: shaft.ratio, default=GENERATOR)
+
+
+def as_captured(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]:
+    """The machine with only the channels that a capture holds, and their rows in it."""
+    held = [channel for channel in machine.channels if channel.name in capture.channels]
+    rows = [capture.channels.index(channel.name) for channel in held]
+    scaled = (replace(c, scale=capture.scales[row]) for c, row in zip(held, rows, strict=True))
+    return replace(machine, channels=tuple(scaled)), rows
+
+
+def measure(machine: Machine, capture: Capture, band_hz: tuple[float, float]) -> dict[str, Spectra]:
+    """By sensor. `band_hz` is that of velocity."""
+    count = min(capture.samples.shape[1], round(LONGEST_S * capture.rate_hz))
+    if count < LEAST_SAMPLES:
+        return {}
+    capture = replace(capture, samples=capture.samples[:, -count:])
+    revs, tracked = _revolutions(machine, capture)
+    found = {}
+    for sensor in sensors_of(machine):
+        if sensor.name in capture.channels:
+            row = capture.channels.index(sensor.name)
+            samples = capture.samples[row].astype(float) * capture.scales[row]
+            if np.isfinite(samples).all():
+                signal = _Signal(samples, capture.rate_hz, revs)
+                found[sensor.name] = _spectra(machine, sensor, signal, band_hz, tracked)
+    return found
+
+
+def _revolutions(machine: Machine, capture: Capture) -> tuple[Real | None, bool]:
+    """The generator's, at even steps from the capture's start to its end; and if it is followed."""
+    length_s = capture.samples.shape[1] / capture.rate_hz
+    times_s = np.linspace(0, length_s, 1001)
+    own, rows = as_captured(machine, capture)
+    if own.speed_from not in (None, "stated"):
+        chain, step = Chain(own, capture.rate_hz), max(round(capture.rate_hz), 1)
+        starts = range(0, capture.samples.shape[1], step)
+        pieces = (capture.samples[rows, start : start + step].astype(float) for start in starts)
+        turns = [hop.rotation for piece in pieces for hop in chain.feed(piece)]
+        known = [turn for turn in (*turns, *(hop.rotation for hop in chain.flush())) if turn]
+        if sum(np.ptp(turn.times_s) for turn in known) > length_s / 2:
+            # Each hop counts from an origin of its own, so they are joined end to end.
+            at_s, revs = known[0].times_s, known[0].revs
+            for turn in known[1:]:
+                start = revs[-1] + (turn.times_s[0] - at_s[-1]) * turn.speed_hz
+                at_s = np.r_[at_s, turn.times_s]
+                revs = np.r_[revs, turn.revs - turn.revs[0] + start]
+            before = np.minimum(times_s - at_s[0], 0) * known[0].speed_hz
+            after = np.maximum(times_s - at_s[-1], 0) * known[-1].speed_hz
+            return np.interp(times_s, at_s, revs) + before + after, True
+    stated = machine.speed_from == "stated" and not machine.speed_bands_rpm
+    rpm = capture.speed_rpm or (sum(machine.speed_rpm) / 2 if stated else None)
+    return (times_s * rpm / 60 if rpm else None), False
+
+
+class _Signal:
+    def __init__(self, samples: Real, rate_hz: float, revs: Real | None) -> None:
+        self.rate_hz = rate_hz
+        self.length_s = len(samples) / rate_hz
+        self.revs = revs
+        self.lines: Complex = np.fft.rfft(samples - samples.mean()) / len(samples)
+        self.hz = np.arange(len(self.lines)) / self.length_s
+
+    def envelope(self, band_hz: tuple[float, float]) -> Complex:
+        """The lines of the analytic signal's magnitude. The first is its mean."""
+        band = self.lines[(band_hz[0] <= self.hz) & (self.hz <= band_hz[1])]
+        count = fast_length(2 * len(band) + 2)
+        return np.fft.rfft(np.abs(np.fft.ifft(2 * band, count)))
+
+    def in_hertz(self, lines: Complex, top_hz: float) -> Spectrum:
+        return _pooled(self._below(lines, top_hz, 2), self.length_s, top_hz)
+
+    def in_orders(self, lines: Complex, shaft: Shaft, top: float) -> Spectrum | None:
+        if self.revs is None or (total := shaft.ratio * np.ptp(self.revs)) < LEAST_REVS:
+            return None
+        samples = self._below(lines, 1.2 * top * total / self.length_s, OVERSAMPLING)
+        places = np.arange(len(samples), dtype=float)
+        steps = np.linspace(0, len(samples), len(self.revs))
+        even = np.linspace(self.revs[0], self.revs[-1], len(samples), endpoint=False)
+        return _pooled(np.interp(np.interp(even, self.revs, steps), places, samples), total, top)
+
+    def _below(self, lines: Complex, top_hz: float, oversampling: int) -> Real:
+        """The signal without its mean, or anything well above `top_hz`."""
+        kept = lines[: round(top_hz * self.length_s) + 8]
+        count = fast_length(oversampling * (round(top_hz * self.length_s) + 9))
+        return np.fft.irfft(np.r_[0, kept[1:]], count) * count
+
+
+def _pooled(samples: Real, length: float, top: float) -> Spectrum:
+    """`length` is in seconds or revolutions. Padding keeps a line between bins within 4 %."""
+    window = np.hanning(len(samples))
+    rms = np.abs(np.fft.rfft(samples * window, 2 * len(samples))) * np.sqrt(2) / window.sum()
+    at = np.arange(len(rms)) / (2 * length)
+    spectrum = Spectrum(top, np.zeros(CELLS))
+    spectrum.amplitudes[:] = np.interp(spectrum.x, at, rms)
+    np.maximum.at(spectrum.amplitudes, (at[at < top] * CELLS / top).astype(int), rms[at < top])
+    return spectrum
+
+
+def _spectra(
+    machine: Machine, sensor: Channel, signal: _Signal, band_hz: tuple[float, float], tracked: bool
+) -> Spectra:
+    usable_hz, shaft = USABLE * signal.rate_hz, shaft_of(machine, sensor)
+    orders = [
+        max(bearing.orders.by_fault().values()) * bearing.shaft.ratio / shaft.ratio
+        for bearing in bearings_of(machine, sensor)
+    ]
+    top = HARMONICS * max(orders) if orders else SHAFT_ORDERS
+    if sensor.kind == "current":
+        ringing_hz, plain = (1 / signal.length_s, usable_hz), signal.lines
+        top_hz = min(CURRENT_HARMONICS * machine.fundamental_hz[1], usable_hz)
+        envelope = signal.envelope(ringing_hz)
+        envelope *= 100 / (abs(envelope[0]) or 1.0)
+    else:
+        ringing_hz = min(ENVELOPE_BAND_HZ[0], usable_hz / 3), min(ENVELOPE_BAND_HZ[1], usable_hz)
+        envelope, top_hz = signal.envelope(ringing_hz), min(band_hz[1], usable_hz)
+        # Integration swells the noise at low frequencies, so only the shaft's own line is spared.
+        low_hz = max(min(band_hz[0], 0.7 * machine.shaft_hz[0]), 2 / signal.length_s)
+        plain = 1000 * signal.lines * (signal.hz >= low_hz) / (2j * np.pi * signal.hz.clip(low_hz))
+    return Spectra(
+        speed_hz=None if signal.revs is None else float(np.ptp(signal.revs)) / signal.length_s,
+        tracked=tracked,
+        length_s=signal.length_s,
+        band_hz=ringing_hz,
+        plain_hz=signal.in_hertz(plain, top_hz),
+        plain_orders=signal.in_orders(plain, GENERATOR, SHAFT_ORDERS),
+        envelope_hz=signal.in_hertz(envelope, 1.5 * top * shaft.ratio * machine.shaft_hz[1]),
+        envelope_orders=signal.in_orders(envelope, shaft, top),
+    )

@@ -1,0 +1,176 @@
+"""The log's trends as charts, and its account of time."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.config.schema import Config
+from edge.dsp.signals import Real
+from edge.findings import Subject
+from edge.report import trends, words
+from edge.report.log_state import Status
+from edge.report.page import Assessment, Chart, Line
+from edge.report.timeline import DAY_S, Timeline, coverage
+from edge.store.overview import merged_periods, sampled_periods
+from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
+from edge.store.trends import KEPT_S, Period
+from edge.verdict import Part
+
+STEPS = 2 * trends.POINTS
+MOST_DOTS = 400
+LEAST_DOTS = 8
+LATEST_SHARE = 0.2  # of the dots, which are drawn in colour
+MOST_AGAINST_LOAD = 12
+# What stands for load, the best first.
+_LOADS = {
+    "power_kw": "Active power (kW)",
+    "current_a": "RMS current (A)",
+    "speed_rpm": "Generator speed (rpm)",
+}
+
+
+@dataclass(frozen=True)
+class Window:
+    """Which trends to show, and what to mark on them."""
+
+    days: float | None  # the latest days monitored; None for all
+    raised: Sequence[LoggedEvent]
+    concerns: Mapping[Subject, float | None]
+    recent: Sequence[Period] = ()  # that a running service may not have written, on the log's clock
+
+    def since_s(self, log: LogReader) -> float:
+        return max(log.before(min(self.days * DAY_S if self.days else KEPT_S, KEPT_S)), 0.0)
+
+
+def concerns(status: Status) -> dict[Subject, float | None]:
+    """The subjects that have an alarm or are growing, with the size that is an alarm."""
+    found = {
+        Subject(row["fault"], row["component"]): (row.get("measure") or {}).get("alarm")
+        for row in status["subjects"]
+        if row["severity"]
+    }
+    for row in status.get("forecast") or ():
+        if row["trend"] == "growing":
+            found[Subject(row["fault"], row["component"])] = row["limit"]
+    return found
+
+
+def add_trends(
+    page: Assessment, log: LogReader, config: Config, window: Window
+) -> dict[tuple[str, Subject], Real]:
+    """Returns the series of scores."""
+    since_s = window.since_s(log)
+    periods = _with_recent(merged_periods(log, since_s, STEPS), window)
+    series, stamps, page.trends_note = _series(periods)
+    end_s = max([log.before(0.0), *(rows[-1, trends.END] for rows in series.values())])
+    # The time between runs is told by the wall clock, and is no part of the time monitored.
+    spells = [s for s in log.spells() if s.reason != OUTAGE and s.clock_s <= end_s]
+    # What the size cap has pruned is not known to have been judged.
+    start_s = min([*stamps, *(s.clock_s for s in spells if _ends_after(s, since_s))], default=end_s)
+    start_s = max(start_s, since_s)
+    if start_s >= end_s:
+        return {}
+    spells = [_part_from(start_s, spell) for spell in spells if _ends_after(spell, start_s)]
+    # A run that never had a signal leaves no trends to date it by.
+    last_s = max(stamps, default=start_s)
+    stamps |= {
+        n.clock_s: n.at for n in log.notes() if n.kind == "start" and last_s < n.clock_s <= end_s
+    }
+
+    timeline = Timeline("Time monitored", start_s, end_s, stamps)
+    marks = [trends.Raised(e.alarm.subject, e.clock_s, e.alarm.severity) for e in window.raised]
+    vibration, gaps_s = config.options.vibration, timeline.stretches(spells, "gap")
+    repairs = [(Part(r.kind, r.component), r.clock_s) for r in log.repairs()]
+    # Its spells are known only as far as the log has been written.
+    if (written_s := min(log.before(0.0), end_s)) > start_s:
+        page.coverage = coverage(spells, Timeline("Time monitored", start_s, written_s, stamps))
+    page.trends = trends.charts(
+        series, timeline, gaps_s, marks, vibration, repairs, window.concerns
+    )
+    return trends.scores(series, vibration)
+
+
+def against_load(
+    log: LogReader, config: Config, window: Window, sensor: str | None = None
+) -> list[Chart]:
+    """Vibration levels, and the sizes of faults of concern. `sensor` picks those of one channel."""
+    periods = _with_recent(sampled_periods(log, window.since_s(log), MOST_DOTS), window)
+    series, vibration = _series(periods)[0], config.options.vibration
+    load = next((n for kind in _LOADS for n in series if n.partition("/")[0] == kind), None)
+    if not load:
+        return []
+    label, charts = _LOADS[load.partition("/")[0]], []
+    for name, rows in series.items():
+        quantity, _, rest = name.partition("/")
+        if quantity == "size":
+            quantity, fault, component = rest.split("/", 2)
+            subject = Subject(fault, component)
+            wanted = subject in window.concerns
+            chart = Chart(f"{words.title(subject)}: size", label, words.axis(quantity))
+        else:
+            wanted = quantity in vibration.bands_of(rest) and sensor in (None, rest)
+            title, unit = words.label_and_unit(quantity)
+            levels = trends.limits(vibration, quantity, rest)
+            chart = Chart(f"{title}: {rest}", label, f"RMS ({unit})", levels=levels)
+        if wanted and (lines := _dots(series[load], rows)):
+            charts.append(replace(chart, lines=lines, from_zero=True))
+    charts.sort(key=lambda chart: not chart.levels)
+    return charts[: max(MOST_AGAINST_LOAD, sum(bool(chart.levels) for chart in charts))]
+
+
+def _dots(loads: Real, levels: Real) -> list[Line]:
+    starts = loads[:, trends.START], levels[:, trends.START]
+    _, of_loads, of_levels = np.intersect1d(*starts, return_indices=True)
+    x, y = loads[of_loads, trends.MEAN], levels[of_levels, trends.MEAN]
+    if len(x) < LEAST_DOTS or not np.ptp(x):
+        return []
+    split = round((1 - LATEST_SHARE) * len(x))
+    return [
+        Line("earlier", x[:split], y[:split], behind=True, dots=True),
+        Line("latest fifth", x[split:], y[split:], dots=True),
+    ]
+
+
+def _with_recent(written: Iterable[Period], window: Window) -> Iterator[Period]:
+    end_s = 0.0
+    for period in written:
+        end_s = period.time_s + period.span_s
+        yield period
+    yield from (period for period in window.recent if period.time_s + period.span_s / 2 > end_s)
+
+
+def _ends_after(spell: Spell, time_s: float) -> bool:
+    return spell.clock_s + spell.duration_s >= time_s
+
+
+def _part_from(time_s: float, spell: Spell) -> Spell:
+    cut_s = max(time_s - spell.clock_s, 0.0)
+    return spell._replace(clock_s=spell.clock_s + cut_s, duration_s=spell.duration_s - cut_s)
+
+
+def _series(periods: Iterable[Period]) -> tuple[dict[str, Real], dict[float, str], str]:
+    """The series; the wall clock at each period's start; and what to say of their origin.
+
+    A trial is left out of a real machine's trends.
+    """
+    values: dict[bool, dict[str, array[float]]] = defaultdict(
+        lambda: defaultdict(lambda: array("d"))
+    )
+    stamps: dict[bool, dict[float, str]] = defaultdict(dict)
+    origins = set()
+    for period in periods:
+        measured, ends_s = (
+            period.origin == "measured",
+            (period.time_s, period.time_s + period.span_s),
+        )
+        for name, (low, mean, high, _) in period.values.items():
+            values[measured][name].extend((*ends_s, low, mean, high))
+        stamps[measured][period.time_s] = period.at
+        origins.add(period.origin)
+    real, trials = "measured" in origins, " and ".join(sorted(origins - {"measured"}))
+    note = f"Periods of {trials} signal are left out." if real else f"The signal was {trials}."
+    series = {name: np.array(rows).reshape(-1, 5) for name, rows in values[real].items()}
+    return series, stamps[real], note * bool(trials)

@@ -1,0 +1,78 @@
+"""The trends in a few hundred steps, however long the log. SQLite does the summing.
+
+A year holds a million rows or more. Read one by one they would take seconds of the interpreter's
+time, which the service's loop shares with the live page. Times are on the log's clock.
+"""
+
+import sqlite3
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from edge.store.reader import LogReader
+from edge.store.trends import Period
+
+PAUSE_S = 120.0  # a step ends where the wall clock ran on for this long without the monitor
+
+
+class _Row(NamedTuple):
+    id: int
+    at: str
+    clock_s: float
+    span_s: float
+    origin: str
+
+
+def merged_periods(log: LogReader, since_s: float, steps: int) -> Iterator[Period]:
+    """Neighbours are merged, but for the last, and never across a pause."""
+    rows = _rows(log.database, since_s)
+    names = _names(log.database)
+    first = 0
+    # A short run beside a year of another origin must keep its detail.
+    total_s: dict[str, float] = {}
+    for row in rows:
+        total_s[row.origin] = total_s.get(row.origin, 0.0) + row.span_s
+    for after in range(1, len(rows) + 1):
+        if after >= len(rows) - 1 or _apart(rows[first], rows[after], total_s, steps):
+            yield _merged(log.database, names, rows[first], rows[after - 1])
+            first = after
+
+
+def sampled_periods(log: LogReader, since_s: float, most: int) -> Iterator[Period]:
+    """Single periods, evenly spread in time: merging would blur one series against another."""
+    rows = _rows(log.database, since_s)
+    names = _names(log.database)
+    step_s, due_s = sum(row.span_s for row in rows) / most, 0.0
+    for row in rows:
+        if (due_s := due_s - row.span_s) <= 0:
+            due_s += step_s
+            yield _merged(log.database, names, row, row)
+
+
+def _rows(database: sqlite3.Connection, since_s: float) -> list[_Row]:
+    query = (
+        "SELECT id, at, clock_s, span_s, origin FROM periods WHERE clock_s + span_s > ? ORDER BY id"
+    )
+    return list(map(_Row._make, database.execute(query, (since_s,))))
+
+
+def _names(database: sqlite3.Connection) -> dict[int, str]:
+    return dict(database.execute("SELECT id, name FROM series"))
+
+
+def _apart(first: _Row, row: _Row, total_s: dict[str, float], steps: int) -> bool:
+    signal_s = row.clock_s - first.clock_s
+    if row.origin != first.origin or signal_s + row.span_s > total_s[row.origin] / steps:
+        return True
+    wall = datetime.fromisoformat(row.at) - datetime.fromisoformat(first.at)
+    return wall.total_seconds() - signal_s >= PAUSE_S
+
+
+def _merged(database: sqlite3.Connection, names: dict[int, str], first: _Row, last: _Row) -> Period:
+    rows = database.execute(
+        "SELECT series_id, min(low), sum(mean * count) / sum(count), max(high), sum(count) "
+        "FROM trends WHERE period_id BETWEEN ? AND ? GROUP BY series_id",
+        (first.id, last.id),
+    ).fetchall()
+    span_s = last.clock_s + last.span_s - first.clock_s
+    return Period(first.at, first.clock_s, span_s, first.origin, {names[r[0]]: r[1:] for r in rows})

@@ -1,0 +1,70 @@
+"""Where the loop leaves its news for the page's threads. The loop never waits here."""
+
+import queue
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from edge.clock import in_words
+from edge.scada.metrics import Snapshot
+from edge.service.publishing import Latest
+from edge.service.status import STALE_S, inactive
+from edge.store.captures import Capture
+from edge.store.trends import Period
+
+RECENT_PERIODS = 30  # well over what waits for the log's next batch
+LEVELS_KEPT_S = 900.0  # of signal: longer than a band's averaging period
+SIGNAL_WAIT_S = 3.0
+
+
+class Board:
+    def __init__(self, latest: Latest, start_s: float) -> None:
+        """`start_s` is the log's clock at the start of this run."""
+        self.recent: tuple[Period, ...] = ()  # on the log's clock
+        self._latest = latest
+        self._start_s = start_s
+        self._news: tuple[dict[str, Any], float] = {}, 0.0
+        self._orders: queue.SimpleQueue[tuple[float, queue.SimpleQueue[list[Capture]]]]
+        self._orders = queue.SimpleQueue()
+
+    def post(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
+        """Called by the loop."""
+        self._news = status, time.monotonic()
+        dated = [replace(p, time_s=self._start_s + p.time_s) for p in trends[-RECENT_PERIODS:]]
+        self.recent = (*self.recent, *dated)[-RECENT_PERIODS:]
+        orders = [self._orders.get() for _ in range(self._orders.qsize())]
+        for seconds, answer in orders[-1:]:  # whoever gave an earlier one has stopped waiting
+            answer.put(self._latest(seconds))
+
+    @property
+    def age_s(self) -> float:
+        return time.monotonic() - self._news[1]
+
+    def status(self) -> dict[str, Any]:
+        """As `statorwatch status` gives it: that of a loop that stands is not passed off as new."""
+        status, age_s = self._news[0], self.age_s
+        if age_s < STALE_S:
+            return status
+        stuck = f"its loop has not moved for {in_words(age_s)}; restart it"
+        relays = [relay | {"energised": None} for relay in status["relays"]]
+        return inactive(status, "not_responding", stuck) | {"relays": relays}
+
+    def snapshot(self) -> Snapshot:
+        status, age_s = self.status(), self.age_s
+        since_s = self._start_s + status["time_s"] - LEVELS_KEPT_S
+        judging = status["monitor"]["state"] in ("watching", "degraded")
+        fresh = [period for period in self.recent if judging and period.time_s > since_s]
+        levels = {name: value[1] for period in fresh for name, value in period.values.items()}
+        return Snapshot(status, age_s, levels)
+
+    def signal(self, seconds: float) -> list[Capture]:
+        """The last seconds of each source, which the loop copies out at its next report."""
+        if self.age_s > SIGNAL_WAIT_S:
+            return []
+        answer: queue.SimpleQueue[list[Capture]] = queue.SimpleQueue()
+        self._orders.put((seconds, answer))
+        try:
+            return answer.get(timeout=SIGNAL_WAIT_S)
+        except queue.Empty:
+            return []

@@ -1,0 +1,48 @@
+"""The checks of `check --live`, on the running service's signal."""
+
+from typing import NamedTuple
+
+from drivers.sources.base import Block
+from edge.commissioning import live_check
+from edge.commissioning.survey import Survey
+from edge.machine import Machine
+from edge.report import evidence, words
+from edge.report.archive import as_captured
+from edge.report.page import Chart, Facts
+from edge.store.captures import Capture
+
+
+class Check(NamedTuple):
+    """Of one source."""
+
+    about: str
+    advice: list[str]
+    facts: Facts
+    table: list[tuple[str, ...]]  # its first row holds the headings
+    charts: list[Chart]
+
+
+def check(machine: Machine, capture: Capture) -> Check:
+    machine, rows = as_captured(machine, capture)
+    survey, count = Survey(machine, capture.rate_hz), capture.samples.shape[1]
+    step = max(round(capture.rate_hz), 1)
+    for start in range(0, count, step):
+        survey.feed(Block(capture.samples[rows, start : start + step].astype(float)))
+    source = f' of source "{capture.source}"' * bool(capture.source)
+    length = words.duration(count / capture.rate_hz)
+    about = f"The last {length}{source}, at {capture.rate_hz:.6g} samples a second."
+    if not (readings := survey.finish()):
+        return Check(
+            about, ["there is too little unbroken signal to check the sensors"], [], [], []
+        )
+
+    lines = [line.partition(": ") for line in live_check.machine_lines(machine, survey, readings)]
+    together = [evidence.of_kind(machine, kind) for kind in ("current", "voltage")]
+    alone = [[c.name] for c in machine.channels if c.kind in ("vibration", "speed")]
+    return Check(
+        about,
+        [words.sentence(text) for text in survey.advice(readings)],
+        [(label, value) for label, _, value in lines],
+        live_check.table(readings),
+        [c for names in together + alone for c in evidence.waveform(capture, machine, names, None)],
+    )

@@ -1,0 +1,89 @@
+// Keeps the page up to date, and says so plainly when it cannot. It compares no dates, since
+// neither the phone's clock nor the monitor's need be right.
+"use strict";
+
+const POLL_MS = 1500;
+const PATIENCE_MS = 8000; // for one answer
+const STALE_S = 7; // the monitor reports about once a second
+
+const main = document.querySelector("main");
+const warning = document.getElementById("warning");
+const at = document.getElementById("at");
+let title = document.title;
+let heardMs = performance.now() - 1000 * Number(document.body.dataset.age);
+let answered = true;
+
+// Changes only what differs, so that a command being copied stays selected.
+function patch(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  const alike = old.nodeType === Node.ELEMENT_NODE && old.cloneNode().isEqualNode(fresh.cloneNode());
+  if (alike) patchChildren(old, fresh);
+  else old.replaceWith(fresh);
+}
+
+function patchChildren(old, fresh) {
+  const [before, after] = [[...old.childNodes], [...fresh.childNodes]];
+  if (before.length !== after.length) old.replaceChildren(...after);
+  else before.forEach((child, place) => patch(child, after[place]));
+}
+
+// A pane comes without its text if it is already shown in that place.
+function show(panes) {
+  while (main.children.length > panes.length) main.lastElementChild.remove();
+  panes.forEach(([digest, html], place) => {
+    if (html === null) return;
+    const fresh = document.createElement("div");
+    fresh.innerHTML = html; // escaped by the server's templates
+    const pane = main.children[place] || main.appendChild(document.createElement("div"));
+    patchChildren(pane, fresh);
+    pane.dataset.digest = digest;
+  });
+}
+
+function inWords(seconds) {
+  if (seconds >= 7200) return `${Math.round(seconds / 3600)} h`;
+  return seconds >= 120 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds)} s`;
+}
+
+function judgeAge() {
+  const ageS = (performance.now() - heardMs) / 1000;
+  const stale = ageS > STALE_S;
+  const why = answered ? "the monitor has stopped reporting" : "the monitor does not answer";
+  document.body.classList.toggle("old", stale);
+  document.querySelector("#pulse b").textContent = stale ? "Stale since" : "Live";
+  document.title = (stale ? "STALE: " : "") + title;
+  warning.hidden = !stale;
+  warning.textContent = stale
+    ? `Stale: ${why}. What you see is ${inWords(ageS)} old, and may no longer be true.`
+    : "";
+}
+
+async function poll() {
+  const abort = new AbortController();
+  const timer = setTimeout(() => abort.abort(), PATIENCE_MS);
+  try {
+    const have = [...main.children].map((pane) => pane.dataset.digest).join();
+    const answer = await fetch(`${location.pathname}?have=${have}`, { signal: abort.signal });
+    const news = await answer.json();
+    show(news.panes);
+    [title, at.textContent, answered] = [news.title, news.at, true];
+    heardMs = performance.now() - 1000 * news.age_s;
+  } catch {
+    answered = false;
+  }
+  clearTimeout(timer);
+  judgeAge();
+  setTimeout(poll, POLL_MS);
+}
+
+// A sleeping phone stops the stopwatch too, so what it shows on waking may be of any age.
+let tickedMs = Date.now();
+setInterval(() => {
+  const sleptMs = Date.now() - tickedMs - 1000;
+  if (sleptMs > 1000 * STALE_S && performance.now() - heardMs > 500) {
+    heardMs = Math.min(heardMs, performance.now() - sleptMs);
+  }
+  tickedMs = Date.now();
+  judgeAge();
+}, 1000);
+setTimeout(poll, POLL_MS / 3);
