@@ -116,9 +116,11 @@ class Watch:
         self._scores.append((time_s, score))
         depth = float((self._excess * ~healthy).max().clip(0)) ** 0.5
         size = measure(self.found, depth, self._smallest())
-        plain = size.value > size.smallest and not (found or judgement.suspicion)
-        if plain and len(self._history) <= LEAST_FRAMES:
-            return None  # too soon to know what this line is
+        if size.value > size.smallest and not (found or judgement.suspicion):
+            if len(self._history) <= LEAST_FRAMES:
+                return None  # too soon to know what this line is
+            # It is only passing through: a line this deep that stayed would be looked at.
+            size = replace(size, value=size.smallest)
         return replace(judgement, measure=size, since_s=self._frame.start_s)
 
     def plot(self) -> Plot:

@@ -152,6 +152,18 @@ def test_a_repaired_bearing_is_judged_healthy_again():
     assert "warning" in states and states[-1] is None
 
 
+def test_a_sound_bearing_looks_sound_and_a_finding_gives_its_size():
+    t, angle, noise = turbine(200)
+    am = 0.01 * np.cos(2 * np.pi * 36 * t) + 0.004 * np.cos(4.9 * angle) * (t > 100)
+    said = Pipeline(PAPER, RATE).feed(Block(((1 + am) * np.cos(6 * angle) + noise)[np.newaxis]))
+    said = [j for j in said if j.detector == "bearing_current"]
+    sound = [j for j in said if not (j.severity or j.suspicion)]
+    assert np.median([j.score for j in sound]) < 0.1
+    assert all(j.measure.value <= j.measure.smallest for j in sound)
+    sizes = [j.measure.value for j in said if j.severity]
+    assert sizes and sizes == pytest.approx([0.4] * len(sizes), rel=0.35)
+
+
 def test_one_burst_at_a_fault_order_raises_nothing():
     t, angle, noise = turbine(200)
     burst = 0.2 * np.cos(3.06 * angle) * (abs(t - 100) < 1.5)
