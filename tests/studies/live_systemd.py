@@ -3,8 +3,8 @@
 sudo python -m tests.studies.live_systemd FOLDER
 
 It needs Python 3.11, and Debian's debootstrap, user-mode-linux, e2fsprogs and gcc. FOLDER keeps
-the downloads. The guest has no network. Its serial ports lead to an emulated ADC, which shows a
-winding fault, and to an emulated relay board. The steps are in tests/support/systemd_guest.py.
+the downloads. The guest has no network. Its serial port leads to an emulated relay board out here.
+The steps, and an emulated ADC that shows a winding fault, are in tests/support/systemd_guest.py.
 """
 
 import os
@@ -14,16 +14,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-
 from tests.support.acquisition import config_text, table
 from tests.support.daqhat import HatStandIn
 from tests.support.relay_boards import Lcus
-from tests.support.serial_adc import LinesBoard, three_phase
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 RELEASES = {"old": "9071e4b", "new": "HEAD"}
-RATE_HZ = 500
 ALARM, RUNNING = 1, 2
 GUEST_UNIT = """
 [Service]
@@ -42,7 +38,7 @@ def run(*arguments, **options):
 def site(**source):
     text = config_text(each={"scale": 50}, **source)
     for channel, when in ((ALARM, "warning"), (RUNNING, "running")):
-        keys = {"type": "lcus", "port": "/dev/ttyS1", "channel": channel, "when": when}
+        keys = {"type": "lcus", "port": "/dev/ttyS0", "channel": channel, "when": when}
         text += table("[[relay]]", name=when, **keys)
     return text
 
@@ -60,8 +56,8 @@ def build_image(folder):
         run("tar", "-x", "-C", study / name, input=archive)
         wheels = ("-w", study / name / "wheels", f"{study / name}[all]")
         run(sys.executable, "-m", "pip", "wheel", "--quiet", *wheels)
-    serial = {"type": "serial", "protocol": "lines", "port": "/dev/ttyS0", "native_usb": True}
-    (study / "serial.toml").write_text(site(sample_rate_hz=RATE_HZ, **serial))
+    serial = {"type": "serial", "protocol": "lines", "port": "/dev/adc", "native_usb": True}
+    (study / "serial.toml").write_text(site(sample_rate_hz=500, **serial))
     (study / "hat.toml").write_text(site(sample_rate_hz=2000, type="daqhat"))
     library = Path(HatStandIn(study).env["LD_LIBRARY_PATH"], "libdaqhats.so.1")
     shutil.copy(library, root / "usr/lib")
@@ -72,17 +68,12 @@ def build_image(folder):
     return image
 
 
-def shorted(number, times_s, sound=three_phase()):  # noqa: B008
-    return sound(number, times_s) + 0.15 * np.cos(2 * np.pi * (50 * times_s + number / 3 + 0.2))
-
-
 def boot(folder, image):
-    for port in ("adc", "lcus"):
-        (folder / port).unlink(missing_ok=True)
-    with LinesBoard(folder / "adc", RATE_HZ, shorted) as adc, Lcus(folder / "lcus") as board:
+    (folder / "lcus").unlink(missing_ok=True)
+    with Lcus(folder / "lcus") as board:
         arguments = ["linux.uml", f"ubd0={image}", "root=/dev/ubda", "rw", "mem=1500M", "quiet"]
         arguments += [f"uml_dir={folder}", "con=null", "con0=null,fd:1", "ssl=null"]
-        arguments += [f"ssl{n}=tty:{os.path.realpath(d.port)}" for n, d in enumerate((adc, board))]
+        arguments += [f"ssl0=tty:{os.path.realpath(board.port)}"]
         arguments += ["systemd.wants=study.service", "systemd.mask=getty.target"]
         arguments += ["systemd.show_status=0"]
         passed, options = False, {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}

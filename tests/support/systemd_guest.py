@@ -1,11 +1,17 @@
 """What tests/studies/live_systemd.py does inside its guest, as root, with the system's Python."""
 
+import itertools
 import json
+import math
 import os
+import random
 import shutil
 import struct
 import subprocess
+import threading
 import time
+import tty
+from contextlib import suppress
 from pathlib import Path
 
 CONFIG = "/etc/statorwatch/site.toml"
@@ -18,11 +24,34 @@ def sh(command, status=0):
     return done.stdout.strip() or done.stderr.strip()
 
 
+def adc():
+    """Prints 500 lines a second on a pseudo-terminal that belongs to dialout.
+
+    User-mode Linux's own serial ports stop for good once their reader has fallen behind.
+    """
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    os.set_blocking(master, False)
+    sh(f"chown root:dialout {(name := os.ttyname(slave))}; chmod 660 {name}; ln -s {name} /dev/adc")
+    began, noise = time.monotonic(), random.Random(1)
+    for first in itertools.count(0, 50):
+        lines = ""
+        for count in range(first, first + 50):
+            turns = [(count / 10 - k / 3, count / 10 + k / 3 + 0.2) for k in range(3)]
+            volts = [math.cos(math.tau * a) + 0.15 * math.cos(math.tau * b) for a, b in turns]
+            lines += (
+                f"{count}," + ",".join(f"{v + noise.gauss(0, 0.002):.4f}" for v in volts) + "\n"
+            )
+        time.sleep(max(0, began + count / 500 - time.monotonic()))
+        with suppress(BlockingIOError):
+            os.write(master, lines.encode())
+
+
 def unit(name):
     return sh(f"systemctl show statorwatch --value -p {name}")
 
 
-def until(condition, timeout_s=300):
+def until(condition, timeout_s=150):
     give_up = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < give_up, "it never came about"
@@ -63,6 +92,7 @@ def survive(runs):
 def steps():
     print(sh("systemctl --version").splitlines()[0], "is PID 1;", sh("python3 -V"))
     install("old")
+    threading.Thread(target=adc, daemon=True).start()
     shutil.copy("/study/serial.toml", CONFIG)
     began = time.monotonic()
     sh("systemctl start statorwatch")
@@ -70,7 +100,9 @@ def steps():
     watching(1)
     until(lambda: ask("alarms"))
     (alarm,) = ask("alarms")
-    print(f"step: {alarm['fault']} raised from {sh('stat -c %n:%U:%G:%a /dev/ttyS0')}")
+    print(
+        f"step: {alarm['fault']} raised; the relays are on {sh('stat -c %n:%U:%G:%a /dev/ttyS0')}"
+    )
     survive(1)
 
     install("new")
