@@ -23,7 +23,6 @@ from tests.support.simulated import source
 
 KINDS = ("direct-drive", "tidal", "diode", "doubly-fed", "cage")
 TORQUES = (0.01, 0.03, 0.1, 0.3, 1.0)
-STIFF_HZ = 15.0  # the torsional mode of a shaft with no gearbox to twist
 DEPTHS = (0.0001, 0.0003, 0.001, 0.003, 0.01)
 BEARING_STEP_REVS, IMBALANCE_STEP_REVS = 600, 130
 SHORTEST_STEP_S, LEARNING_S = 120, 1200
@@ -38,7 +37,6 @@ def site(seed, kind):
         machine = replace(machine, channels=(*machine.channels, tacho))
     rate_hz = 100 * np.ceil(max(16 * machine.fundamental_hz[1], 40 * machine.shaft_hz[1]) / 100)
     steady = {"weather": 0.0, "stops_per_day": 0, "rate_hz": rate_hz}
-    steady |= {} if machine.gears else {"torsion_hz": STIFF_HZ}
     return machine, drawn.options | steady | ({} if kind == "tidal" else {"flow_m_s": 9})
 
 
