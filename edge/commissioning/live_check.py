@@ -54,9 +54,14 @@ class _Sampling:
         return (s1 - s0) / (t1 - t0) if t1 - t0 > 1 else None
 
 
-def print_live_check(config: Config) -> bool:
-    """True when every sensor could be checked and nothing needs fixing."""
-    source = build_source(config)
+def print_live_check(
+    config: Config, source: Source | None = None, speed_elsewhere: bool = False
+) -> bool:
+    """True when every sensor could be checked and nothing needs fixing.
+
+    `speed_elsewhere` says that another source gives the shaft's speed.
+    """
+    source = source or build_source(config)
     try:
         sampling = _sample(config, source)
     except RunError as error:
