@@ -83,7 +83,8 @@ def print_live_check(
     advice = list(_source_advice(source, sampling))
     if readings:
         click.echo("\n".join(_table(readings)))
-        click.echo("\n".join(machine_lines(config.machine, sampling.survey, readings)))
+        for line in machine_lines(config.machine, sampling.survey, readings, speed_elsewhere):
+            click.echo(line)
         advice += [*sampling.survey.advice(readings), *_range_advice(config, source)]
     else:
         advice.append("there was too little unbroken signal to check the sensors")
@@ -151,7 +152,9 @@ def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
     )
 
 
-def machine_lines(machine: Machine, survey: Survey, readings: list[Reading]) -> Iterator[str]:
+def machine_lines(
+    machine: Machine, survey: Survey, readings: list[Reading], speed_elsewhere: bool = False
+) -> Iterator[str]:
     names = [machine.channels[row].name for row in machine.rows("current")]
     order = phase_order(readings)
     if order == "A, C, B":
@@ -167,6 +170,8 @@ def machine_lines(machine: Machine, survey: Survey, readings: list[Reading]) -> 
             f"Supply: {supply.voltage_v:.4g} V between phases, {supply.unbalance:.2%} unbalanced; "
             f"{power.real / 1000:.4g} kW at a power factor of {power.real / abs(power):.2f}"
         )
+    if speed_elsewhere:
+        return
     if machine.speed_from is None:
         yield 'Shaft speed: unknown; a kind = "speed" channel would give it'
     elif survey.speed_rpm is None:
