@@ -6,7 +6,7 @@ python -m tests.studies.winding switches FIRST_SEED SITES
 
 healthy: as in the service, learning unattended; with voltages, and with the bound alone.
 shorts: 1 % of a phase's turns on a grid and 3 % behind a converter, with voltages. Each is judged
-as it arises with no baseline, and as it stands two hours after a baseline of 20 minutes.
+as it arises with no baseline, and as it stands on another day, after learning 20 minutes.
 switches: every detector is on, and must name the converter alone.
 """
 
