@@ -1,6 +1,7 @@
 """SIGKILLs at random moments, while the service raises one alarm after another.
 
 A quarter fall as it opens the log, a quarter as its relay closes, and half among its writes.
+Each service is forked from a process that has its modules loaded, to save the start-up.
 
 python -m tests.studies.kills [--kills 100] [--seed 1]
 """
@@ -10,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from tests.support.forked import Forked
 from tests.support.kills import kill_repeatedly
 
 
@@ -20,7 +22,7 @@ def main():
     arguments = parser.parse_args()
     command = Path(sys.executable).with_name("statorwatch")
     with tempfile.TemporaryDirectory() as folder:
-        alarms = kill_repeatedly(command, Path(folder), arguments.kills, arguments.seed)
+        alarms = kill_repeatedly(command, Path(folder), arguments.kills, arguments.seed, Forked)
     print(f"{arguments.kills} kills; {len(alarms)} alarms raised")
     print("After every kill the log was sound, and held each alarm that had been announced.")
 

@@ -23,7 +23,8 @@ CLOSE = Request("close", "study", "next one")
 class Killer:
     """The turbine's fault never goes, so each alarm that is closed is followed by a new one."""
 
-    def __init__(self, command, folder, seed):
+    def __init__(self, command, folder, seed, launch):
+        self._launch = launch
         self._command = command
         self._state, self._messages = folder / "state", folder / "run.log"
         self._draw = random.Random(seed)
@@ -71,7 +72,7 @@ class Killer:
     def _start(self):
         with self._messages.open("w") as messages:
             line = [self._command, "run", "-c", self._config, "--fast"]
-            self._process = subprocess.Popen(line, stderr=messages)
+            self._process = self._launch(line, stderr=messages)
 
     def _on_relay_command(self, channel, energised):
         if energised and self._armed:
@@ -106,9 +107,9 @@ class Killer:
                 assert log.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
 
-def kill_repeatedly(command, folder, kills, seed):
+def kill_repeatedly(command, folder, kills, seed, launch=subprocess.Popen):
     """Returns the alarms that are listed at the end."""
-    killer = Killer(command, folder, seed)
+    killer = Killer(command, folder, seed, launch)
     moments = killer.as_it_opens_the_log, killer.as_the_relay_closes, *[killer.among_its_writes] * 2
     with killer.board:
         for number in range(kills):
