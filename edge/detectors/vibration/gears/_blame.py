@@ -3,17 +3,15 @@
 One stage's pinion and the next one's wheel share a shaft, and so the rate at which they knock.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear, Reading
-from edge.detectors.vibration.gears._signs import DENT_DEPTH, IN_A_ROW, Norms, Sign
+from edge.detectors.vibration.gears._signs import IN_A_ROW, Norms, Sign, disturbs
 from edge.detectors.vibration.gears._wheels import Wheel
 
 HOLD_SCORE = 0.8  # a finding stands down to here, so that it does not flicker
-DISTURBED = 1.8  # times the other teeth: little for a finding, but enough to choose between wheels
 NEARER = 2.0  # times as loud; less may be only how two sensors are mounted
 
 
@@ -51,11 +49,6 @@ class Blame(NamedTuple):
     wheel: Wheel  # that is held to be damaged
     rivals: list[Wheel]  # on the same shaft, and not ruled out
 
-    @property
-    def may_be_coupling(self) -> bool:
-        on_its_shaft = math.isclose(self.wheel.order, 1.0)
-        return on_its_shaft and bool(self.sign.profile) and not _disturbs(self.sign.reading)
-
 
 def blame(sign: Sign, post: Post, posts: Sequence[Post]) -> Blame:
     if sign.score < HOLD_SCORE or not sign.profile:  # growth is of the stage's own lines
@@ -68,7 +61,7 @@ def blame(sign: Sign, post: Post, posts: Sequence[Post]) -> Blame:
     if not any(p.signs[0].score >= HOLD_SCORE for p in shaft):  # no knock, so no doubt
         clearest = max(shaft, key=lambda p: max(s.score for s in p.signs if s.profile))
         return Blame(sign, post, clearest.wheel, [])
-    disturbed = {p.wheel for p in shaft if _disturbs(p.signs[0].reading)}
+    disturbed = {p.wheel for p in shaft if disturbs(p.signs[0].reading)}
     # The pinion's mesh is the slower. A knock rings far above it, and so cannot mimic it.
     if pinion in disturbed:
         return Blame(sign, post, pinion, [])
@@ -88,13 +81,3 @@ def _loudest(posts: Sequence[Post]) -> float:
     """The highest knock over the other teeth, in m/s2."""
     knocks = [knock for post in posts for knock in post.signs[0].reading.knocks.values()]
     return max((knock.peak - knock.rest for knock in knocks), default=0.0)
-
-
-def _disturbs(reading: Reading) -> bool:
-    """Whether one tooth upsets this very mesh."""
-    average = reading.average
-    return bool(
-        average
-        and average.dent.ratio >= DISTURBED
-        and average.own_m_s2 >= DENT_DEPTH / 2 * reading.lock.peaks_m_s2[0]
-    )

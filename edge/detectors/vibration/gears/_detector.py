@@ -209,9 +209,5 @@ class GearVibration:
         return [words.explained(sound, lead, blames)]
 
     def _stands(self, one: Blame, final: bool) -> bool:
-        if one.sign.score < HOLD_SCORE:
-            return False
-        # A knock that may be the coupling's is learned, if a technician vouches for the gearbox.
-        if self._setup.baselines.policy.mode == "vouched" and one.may_be_coupling:
-            return False
-        return one.post.run >= (min(one.post.readings, IN_A_ROW) if final else IN_A_ROW)
+        needed = min(one.post.readings, IN_A_ROW) if final else IN_A_ROW
+        return one.sign.score >= HOLD_SCORE and one.post.run >= needed

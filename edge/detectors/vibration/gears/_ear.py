@@ -222,7 +222,13 @@ class Ear:
             signal = stage.signal.means(
                 edges(turns * wheel.teeth, PER_TOOTH), hum / self._setup.rate_hz
             )
-            average = profiles.average(signal, wheel, self._others[wheel], self._repeats[wheel])
+            average = profiles.average(
+                signal,
+                wheel,
+                self._others[wheel],
+                self._repeats[wheel],
+                max(knocks, key=lambda knock: knock.ratio),
+            )
         load_a = float(np.median(loads_a[(revs > first) & (revs <= last + 1)]))
         return Reading(
             wheel,

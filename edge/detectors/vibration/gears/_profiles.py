@@ -21,8 +21,12 @@ DENT_SHARE = 0.3
 # A lightly damped housing rings on for much of a fast pinion's turn. That counts too if it starts
 # suddenly, but must stand out further: the measured healthy gearbox has a blunt knock of this kind.
 RING_SHARE, RING_HANDICAP = 0.3, 1.7
+KNOCKING = 1.5  # times the other teeth; enough to say where a knock is
+UPSET = 2.5  # times the median tooth, which noise at one given place passes once in 75 tries
 FALL = 0.25  # a knock's sidebands differ by up to 0.2, as its place is known to half a tooth
 NATS_A_TRY = 3.0  # what chance may add with each further planet that meets the tooth
+LOPSIDED = 0.6  # the difference of the two sides over their sum; a modulation gives 0
+DROWNED = 2.0  # times the mesh tone: beside a knock this loud, its own change cannot be told
 SIDEBANDS = 3  # each side of a harmonic
 
 
@@ -46,7 +50,9 @@ class Average:
 
     dent: Profile  # how far they depart from their usual size and phase
     noise_m_s2: float  # RMS of what averaging has left in that
-    own_m_s2: float  # the part of it that is this mesh's own, and no knock from along the shaft
+    # Of a parallel stage, at the tooth that knocks or else departs most: the part of the departure
+    # that is this mesh's own, and no knock from along the shaft.
+    own_m_s2: float
     sidebands_m_s2: float  # at the wheel's own speed, all together
     kurtosis: float  # of the average without the harmonics (FM4; Stewart 1977)
 
@@ -74,11 +80,14 @@ def knocks(power: Real, wheel: Wheel) -> list[Profile]:
     return profiles
 
 
-def average(signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int]) -> Average:
+def average(
+    signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int], knock: Profile
+) -> Average:
     """From whole turns with PER_TOOTH samples a tooth.
 
     `others` are lines to leave out, in mesh frequencies. `repeats` says after how many turns
-    the same tooth of a slower wheel comes round again, where that is a whole number.
+    the same tooth of a slower wheel comes round again, where that is a whole number. `knock` is
+    the clearest over the same turns.
     """
     teeth, turns = wheel.teeth, len(signal) // (PER_TOOTH * wheel.teeth)
     spectrum = np.fft.rfft(signal.astype(np.float32)) * (2 / len(signal))
@@ -112,6 +121,12 @@ def average(signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int]) ->
     values = np.sqrt(folded + 1e-60)
     at, rest = _stand_out(values, wheel, DENT_SHARE)
 
+    suspect = at
+    if knock.ratio > KNOCKING:
+        near = (knock.values.argmax() + np.arange(-2 * CELLS, CELLS + 1)) % len(values)
+        suspect = int(near[values[near].argmax()])
+    upset = values[suspect] > UPSET * np.median(values)
+
     lines = np.fft.fft(departure) / len(power)
     distance = np.abs(np.fft.fftfreq(len(power), 1 / len(power)))
     first = lines[:, (distance > 0) & (distance <= SIDEBANDS)]
@@ -119,7 +134,7 @@ def average(signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int]) ->
     return Average(
         Profile(values, float(values[at]), rest, max(nats, 0.0)),
         math.sqrt(float(scatter.mean(axis=1).sum()) / (turns * wheel.meetings)),
-        _own(spectrum, turns, teeth, place),
+        _own(spectrum, turns, teeth, suspect) if upset else 0.0,
         math.sqrt(max(float((np.abs(first) ** 2).sum() - by_chance), 0.0)),
         float(1.5 * (power**2).mean() / (power.mean() ** 2 + 1e-120)),
     )
@@ -139,6 +154,12 @@ def _own(spectrum: Complex, turns: int, teeth: int, place: int) -> float:
     far = aligned[abs(sides) >= teeth / 3]
     noise = np.median(np.abs(spectrum[turns * teeth // 2 : 3 * turns * teeth // 2]))
     by_chance = 2 * noise * math.sqrt(1 / len(close) + 1 / len(far))
+    # A resonance beside the mesh makes a hump too, but a lopsided one.
+    lower, upper = close.reshape(2, -1).mean(axis=1)
+    if abs(upper - lower) > LOPSIDED * abs(upper + lower):
+        return 0.0
+    if teeth * abs(far.mean()) > DROWNED * abs(spectrum[turns * teeth]):
+        return 0.0
     fall = abs(close.mean() - far.mean())
     return float(teeth * fall) if fall > FALL * abs(far.mean()) + by_chance else 0.0
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -33,6 +33,7 @@ MESH_GROWTH, MESH_GROWTH_AT_ANY_LOAD = 2.0, 3.0
 SIDEBAND_GROWTH = 3.0  # of their share of the mesh tone, which that gearbox's load nearly doubles
 LEAST_SIDEBANDS = 0.5  # of the mesh tone; less is a wheel's ordinary run-out
 ALARM = 3.0  # times what makes a warning
+BARE_SCORE = 0.9  # the most for a bare knock that is not known to be new: a suspicion
 DOUBTFUL_SCORE = 0.6
 FEATURES = 1  # raise it when a change to the analysis makes old baselines wrong
 
@@ -45,6 +46,7 @@ class Sign:
     measure: Measure
     profile: Profile | None = None
     band_hz: tuple[float, float] | None = None
+    bare: bool = False  # a knock on the generator's shaft that leaves the mesh undisturbed
 
     @property
     def key(self) -> str:
@@ -89,8 +91,18 @@ class Norms:
         normal = self._baseline.at(reading.point)
         self.learned = bool(normal)
         high = np.exp(normal.high) if normal else np.zeros(self._baseline.spec.size)
-        knock, dent, sidebands = high[HARMONICS + 1 :].reshape(-1, 3)[self._wheels.index(wheel)]
-        signs = list(self._local(reading, knock, dent))
+        own = HARMONICS + 1 + 3 * self._wheels.index(wheel)
+        sidebands = high[own + 2]
+        # A tooth that stands out does so at any speed, so every learned point speaks for it.
+        anywhere = [np.exp(cell.high[own : own + 2]) for cell in self._baseline.normals()]
+        signs = list(self._local(reading, *np.max(anywhere or [[0, 0]], axis=0).tolist()))
+        if (
+            math.isclose(wheel.order, 1.0)
+            and signs[0].score > DOUBTFUL_SCORE
+            and not disturbs(reading)
+        ):
+            most = math.inf if anywhere else BARE_SCORE
+            signs = [replace(sign, score=min(sign.score, most), bare=True) for sign in signs]
         # Beside a faint mesh, the lines at a wheel's orders are mostly other parts'.
         if normal and average and mesh > reading.lock.noise_m_s2:
             share = max(SIDEBAND_GROWTH * sidebands, LEAST_SIDEBANDS)
@@ -100,7 +112,8 @@ class Norms:
         if normal and wheel == self._pacer:
             signs.append(_wear(reading, high[:HARMONICS], high[HARMONICS]))
 
-        self._scores[wheel] = max(sign.score for sign in signs)
+        # A bare knock that was there from the start is learned, so that its growth can be seen.
+        self._scores[wheel] = max((s.score for s in signs if anywhere or not s.bare), default=0.0)
         self._features[wheel] = [
             max(profile.ratio for profile in reading.knocks.values()),
             average.dent.ratio if average else 1.0,
@@ -134,6 +147,12 @@ class Norms:
             least = DENT_DEPTH * mesh_m_s2(reading) + DENT_SIGMAS * noise
             limit = max(STANDS_OUT, OVER_LEARNED * learned_dent)
             yield Sign("dent", reading, *_weigh("dent_m_s2", dent, limit, needed, least), dent)
+
+
+def disturbs(reading: Reading) -> bool:
+    """Whether one tooth upsets this very mesh."""
+    least = DENT_DEPTH / 2 * reading.lock.peaks_m_s2[0]
+    return bool(reading.average and reading.average.own_m_s2 >= least)
 
 
 def mesh_m_s2(reading: Reading) -> float:

@@ -50,9 +50,15 @@ def _sentence(blame: Blame) -> str:
             f"{measure.value:.2g} m/s2 on {channel}. Worn teeth are likely: take an oil sample, "
             "and inspect this stage."
         )
+    if sign.bare and sign.score < 1:
+        return (
+            f"Something knocks once a turn of the generator's shaft ({measure.value:.2g} m/s2 on "
+            f"{channel}), but the mesh is undisturbed. It may be the coupling, the brake disc or "
+            f"a tooth of {part}: look at them on the next visit."
+        )
     for rival in blame.rivals:
         seen += f' Inspect the {rival.name} of "{rival.stage}" too; it is on the same shaft.'
-    if blame.may_be_coupling:
+    if sign.bare:
         seen += " The coupling or the brake disc on this shaft could knock in the same way."
     return seen
 

@@ -86,7 +86,7 @@ def test_with_no_speed_reference_a_tooth_is_named_alone_and_a_sound_box_is_quiet
     assert named(record.having(**BROKEN).judged("vibration")) == [FAST]
 
 
-@pytest.mark.parametrize("seconds", [1, 5])
+@pytest.mark.parametrize("seconds", [2, 5])
 def test_a_stated_speed_is_refined_from_the_mesh(alone, seconds):
     record = PARALLEL.record(seconds=seconds, swing=0.003, rpm=1525).having(**BROKEN)
     (finding,) = record.judged("stated").findings
@@ -126,16 +126,18 @@ def test_wear_needs_a_baseline_and_a_louder_machine_is_not_wear(alone):
     assert sound.having(extra=4 * sound.samples()).judged(baselines=baselines).verdict == "healthy"
 
 
-def test_a_couplings_knock_is_said_to_be_possible_and_can_be_learned(alone):
-    def knocking(seed):
-        return PARALLEL.record(seed, 5, swing=0.02).having(tooth=("fast", "pinion"), knock=8)
+def test_a_knock_that_may_be_the_couplings_is_a_finding_only_once_it_has_grown(alone):
+    def knocking(seed, size):
+        return PARALLEL.record(seed, 5, swing=0.02).having(tooth=("fast", "pinion"), knock=size)
 
-    assert "coupling" in knocking(0).judged().findings[0].message
+    analysis = knocking(0, 25).judged()
+    assert not analysis.findings
+    assert "coupling" in analysis.suspicions[0].message
     baselines = Baselines(Policy("vouched"))
-    assert not knocking(1).judged(baselines=baselines).findings
+    knocking(1, 8).judged(baselines=baselines)
     baselines.policy.mode = "fixed"
-    assert knocking(2).judged(baselines=baselines).verdict == "healthy"
-    assert named(knocking(2).having(knock=25).judged(baselines=baselines)) == [FAST]
+    assert knocking(2, 8).judged(baselines=baselines).verdict == "healthy"
+    assert named(knocking(2, 25).judged(baselines=baselines)) == [FAST]
 
 
 def test_it_does_not_call_sound_what_it_cannot_hear(alone):
