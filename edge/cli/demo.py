@@ -3,11 +3,15 @@
 import logging
 import shlex
 import shutil
+import signal
+import socket
 import sys
 import tempfile
 import textwrap
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,9 +23,11 @@ from edge.findings import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
+    from edge.demo import Demo
     from edge.demo.cases import Case
     from edge.service import Step
 
+USUAL_PORT = 8080
 WIDTH = 80
 INDENT = 11
 BAR = 16
@@ -43,13 +49,28 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
     type=click.Path(path_type=Path, file_okay=False),
     help="An empty folder for its config and log.  [default: a new temporary one]",
 )
-def command(fault: str, seed: int, directory: Path | None) -> None:
+@click.option("--web", is_flag=True, help="Play it on the live page, until Ctrl-C.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    metavar="N",
+    help=f"The live page's port.  [default: {USUAL_PORT}, or any that is free]",
+)
+def command(
+    fault: str, seed: int, directory: Path | None, web: bool = False, port: int | None = None
+) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
     from edge.demo import Demo
     from edge.service.status import alarm_line
+    from edge.web import require_libraries
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story
-    demo = Demo(fault, seed, _empty_folder(directory))
+    if port and not web:
+        raise InputError("--port is for the live page; add --web")
+    if web:
+        require_libraries()
+        port = _free_port(port)
+    demo = Demo(fault, seed, _empty_folder(directory), port)
     case = demo.case
     click.secho("statorwatch demo\n", bold=True)
     _say("Simulated", f"{case.site.about}; a relay")
@@ -61,9 +82,15 @@ def command(fault: str, seed: int, directory: Path | None) -> None:
             "Learned",
             f"what is normal, from {case.learn_s / 60:g} healthy minutes of other weather",
         )
+    if web:
+        _say("Live page", f"http://127.0.0.1:{port}/", "cyan")
+        _say("", "open it in a browser; time runs fast until the alarm, and Ctrl-C ends the demo")
     click.secho(
         f"\n{'time':>6}{'speed':>11}{'current':>10}   evidence of {fault} (full: warn)", bold=True
     )
+    if web:
+        _play(demo)
+        return
     outcome = demo.run(_Timeline(case).show)
 
     alarm = outcome.alarm
@@ -75,6 +102,21 @@ def command(fault: str, seed: int, directory: Path | None) -> None:
     )
     _say("Log entry", f"{alarm_line(alarm)}, raised {alarm.raised_at}")
     _report(demo.config)
+    _suggest(demo.config.path)
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in [wanted] if wanted else [USUAL_PORT, 0]:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)) as listener:
+            return int(listener.getsockname()[1])
+    raise InputError(f"cannot listen on port {wanted or USUAL_PORT}; choose another with --port")
+
+
+def _play(demo: "Demo") -> None:
+    stopped = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopped.set())
+    demo.play(_Timeline(demo.case, pause_s=0.0).show, stopped.is_set)
     _suggest(demo.config.path)
 
 
@@ -103,6 +145,7 @@ def _suggest(config_path: Path) -> None:
     click.secho("\nTry next", bold=True)
     click.echo(f"  {program} status -c {shlex.quote(str(config_path))}")
     click.echo(f"  {program} demo --fault stator_winding")
+    click.echo(f"  {program} demo --web")
 
 
 def _empty_folder(directory: Path | None) -> Path:
@@ -123,12 +166,12 @@ def _say(label: str, text: str, colour: str | None = None) -> None:
 class _Timeline:
     """Prints a line now and then, and everything that happens."""
 
-    def __init__(self, case: "Case") -> None:
+    def __init__(self, case: "Case", pause_s: float = PAUSE_S) -> None:
         self._case = case
         self._row_s = case.row_s
         self._started = False
         self._severity: str | None = None
-        self._pause_s = PAUSE_S if sys.stdout.isatty() else 0.0
+        self._pause_s = pause_s if sys.stdout.isatty() else 0.0
 
     def show(self, step: "Step", score: Callable[[], float | None]) -> None:
         case = self._case

@@ -3,6 +3,8 @@
 import io
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import TextIO
@@ -11,13 +13,14 @@ import click
 
 from drivers.errors import InputError, RunError
 from edge.cli.common import config_option, json_option
+from edge.clock import stamp
 from edge.service.status import locate, missing_from_log, read_alarms
-from edge.store.export import TABLES, export
+from edge.store.export import TABLES, Selection, export, find_series
 
 
 @click.command()
 @config_option
-@click.argument("table", type=click.Choice(list(TABLES)), default="alarms")
+@click.argument("table", type=click.Choice(list(TABLES)), required=False)
 @click.option("--format", "form", type=click.Choice(["csv", "json"]), help="By default, csv.")
 @json_option
 @click.option(
@@ -26,11 +29,33 @@ from edge.store.export import TABLES, export
     type=click.Path(path_type=Path, dir_okay=False),
     help="A .csv or .json file to write, in place of standard output.",
 )
+@click.option("--from", "--since", "since", metavar="WHEN", help="From this date or time, in UTC.")
+@click.option("--to", "--until", "until", metavar="WHEN", help="Up to and including this one.")
+@click.option(
+    "--series",
+    multiple=True,
+    metavar="NAME",
+    help='Only this trend, such as speed_rpm or "score/*/main". May be repeated.',
+)
 def command(
-    config_path: Path, table: str, form: str | None, as_json: bool, output: Path | None
+    config_path: Path,
+    table: str | None,
+    form: str | None,
+    as_json: bool,
+    output: Path | None,
+    since: str | None = None,
+    until: str | None = None,
+    series: tuple[str, ...] = (),
 ) -> None:
     """Write alarms (the default), trends or other records as CSV or JSON."""
+    table = table or ("trends" if series else "alarms")
+    if series and table != "trends":
+        raise InputError(f'--series is for trends; leave it out, or leave out "{table}"')
+    first, after = _stamp("--from", since, end=False), _stamp("--to", until, end=True)
+    if first and after and first >= after:
+        raise InputError(f"--from {since} is later than --to {until}; swap them")
     directory = locate(config_path)
+    selection = Selection(first, after, find_series(directory, series) if series else None)
     rows = (
         [alarm.to_json() for alarm in read_alarms(directory, as_stored=True)]
         if table == "alarms"
@@ -38,7 +63,7 @@ def command(
     )
     suffix = output.suffix.lower() if output else ""
     as_json = as_json or (form or suffix.removeprefix(".")) == "json"
-    write = partial(export, directory, table, as_json=as_json, rows=rows)
+    write = partial(export, directory, table, as_json=as_json, rows=rows, selection=selection)
     if output:
         _to_file(write, output, config_path, directory)
     else:
@@ -47,6 +72,22 @@ def command(
         write(sys.stdout)
     if missing := missing_from_log(directory):
         raise RunError(f"this export may be incomplete: {missing}")
+
+
+def _stamp(flag: str, text: str | None, end: bool) -> str | None:
+    """The first second of a date or time; or, for an `end`, the first second after it."""
+    if text is None:
+        return None
+    length = timedelta(seconds=1)
+    with suppress(ValueError):
+        date.fromisoformat(text)
+        length = timedelta(days=1)
+    try:
+        when = datetime.fromisoformat(text) + end * length
+        return stamp(when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC))
+    except (ValueError, OverflowError) as error:
+        remedy = "give a date such as 2026-03-01, or a time such as 2026-03-01T14:30"
+        raise InputError(f'{flag} "{text}" is not understood; {remedy}') from error
 
 
 def _to_file(

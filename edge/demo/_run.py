@@ -1,5 +1,6 @@
 """Takes a simulated fault through the real service, and checks what comes out."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,13 @@ from edge.offline.learning import learn
 from edge.service import Service, Step
 from edge.service.status import read_alarms
 from edge.store.baselines import Shelf, summary_of
+from edge.web import live_page
 
 # It runs on for this long after the alarm, so that a second, wrong alarm would show.
 AFTERMATH_S = 30.0
+PLAY_SPEED = 5.0  # times real time until the alarm, when it is watched on the live page
+
+Show = Callable[[Step, Callable[[], float | None]], None]
 
 
 @dataclass(frozen=True)
@@ -29,12 +34,15 @@ class Outcome:
 class Demo:
     """Its config, log and baselines go into `folder`. The monitor is told nothing of the fault."""
 
-    def __init__(self, fault: str, seed: int, folder: Path) -> None:
+    def __init__(self, fault: str, seed: int, folder: Path, port: int | None = None) -> None:
+        """With a `port`, `play` serves the live page there."""
         self.fault = fault
         self.case = CASES[fault]
         self._seed = seed
         path = folder / "site.toml"
-        path.write_text(config_text(fault, seed), encoding="utf-8")
+        path.write_text(
+            config_text(fault, seed) + f"\n[web]\nport = {port}\n" * bool(port), encoding="utf-8"
+        )
         self.config = load_config(path)
         self._end_s = self.case.onset_s + self.case.patience_s
         self._watched_s = 0.0
@@ -54,18 +62,13 @@ class Demo:
                 shelf.save(baseline)
             shelf.save_summary(summary_of(baselines))
 
-    def run(self, show: Callable[[Step, Callable[[], float | None]], None]) -> Outcome:
+    def run(self, show: Show) -> Outcome:
         """`show` gets each step, and a way to ask for the fault's score. Raises RunError unless
         the fault, and nothing else, is named after its onset, logged and put on the relay.
         """
 
-        def score() -> float | None:
-            subjects = service.status()["subjects"]
-            scores = [s["score"] for s in subjects if s["fault"] == self.fault]
-            return max((score for score in scores if score is not None), default=None)
-
         def watch(step: Step) -> None:
-            show(step, score)
+            show(step, lambda: self._score(service))
             self._watched_s = step.time_s
             self._relay_closed |= any(energised for _, energised in step.switched)
             if any(event.kind == "raised" for event in step.events):
@@ -76,6 +79,28 @@ class Demo:
         service = Service(self.config, fast=True, watch=watch)
         service.run()
         return self._verdict(read_alarms(self.config.storage.directory))
+
+    def play(self, show: Show, stopped: Callable[[], bool]) -> None:
+        """Serves the live page until `stopped`. Time runs fast until a fault is named."""
+        speed, due_at = PLAY_SPEED, time.monotonic()
+
+        def watch(step: Step) -> None:
+            nonlocal speed, due_at
+            show(step, lambda: self._score(service))
+            if any(event.kind == "raised" for event in step.events):
+                speed = 1.0
+            due_at = max(due_at + (step.time_s - self._watched_s) / speed, time.monotonic() - 1)
+            self._watched_s = step.time_s
+            time.sleep(max(due_at - time.monotonic(), 0.0))
+            if stopped():
+                service.stop()
+
+        service = Service(self.config, fast=True, watch=watch, page=live_page)
+        service.run()
+
+    def _score(self, service: Service) -> float | None:
+        scores = [s["score"] for s in service.status()["subjects"] if s["fault"] == self.fault]
+        return max((score for score in scores if score is not None), default=None)
 
     def _verdict(self, alarms: list[Alarm]) -> Outcome:
         onset_s = self.case.onset_s

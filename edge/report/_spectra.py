@@ -25,6 +25,7 @@ USABLE = 0.4  # of the sample rate: above it, anti-alias filters begin to cut
 ENVELOPE_BAND_HZ = (2000.0, 10000.0)
 HARMONICS = 3.3  # of the highest fault order, in an envelope spectrum
 SHAFT_ORDERS = 12.0  # in a velocity spectrum, and in an envelope's where no bearing is described
+GUST_ORDERS = 0.3
 CURRENT_HARMONICS = 8
 OVERSAMPLING = 8  # so that straight lines between samples lose under 5 % of the highest line
 
@@ -45,7 +46,6 @@ class Spectra:
     """
 
     speed_hz: float | None  # of the generator, on average
-    tracked: bool  # whether orders follow the speed through the capture
     length_s: float
     band_hz: tuple[float, float]  # of the envelope
     plain_hz: Spectrum
@@ -85,7 +85,7 @@ def measure(machine: Machine, capture: Capture, band_hz: tuple[float, float]) ->
     if count < LEAST_SAMPLES:
         return {}
     capture = replace(capture, samples=capture.samples[:, -count:])
-    revs, tracked = _revolutions(machine, capture)
+    revs = _revolutions(machine, capture)
     found = {}
     for sensor in sensors_of(machine):
         if sensor.name in capture.channels:
@@ -93,12 +93,12 @@ def measure(machine: Machine, capture: Capture, band_hz: tuple[float, float]) ->
             samples = capture.samples[row].astype(float) * capture.scales[row]
             if np.isfinite(samples).all():
                 signal = _Signal(samples, capture.rate_hz, revs)
-                found[sensor.name] = _spectra(machine, sensor, signal, band_hz, tracked)
+                found[sensor.name] = _spectra(machine, sensor, signal, band_hz)
     return found
 
 
-def _revolutions(machine: Machine, capture: Capture) -> tuple[Real | None, bool]:
-    """The generator's, at even steps from the capture's start to its end; and if it is followed."""
+def _revolutions(machine: Machine, capture: Capture) -> Real | None:
+    """The generator's, at even steps from the capture's start to its end."""
     length_s = capture.samples.shape[1] / capture.rate_hz
     times_s = np.linspace(0, length_s, 1001)
     own, rows = as_captured(machine, capture)
@@ -117,10 +117,10 @@ def _revolutions(machine: Machine, capture: Capture) -> tuple[Real | None, bool]
                 revs = np.r_[revs, turn.revs - turn.revs[0] + start]
             before = np.minimum(times_s - at_s[0], 0) * known[0].speed_hz
             after = np.maximum(times_s - at_s[-1], 0) * known[-1].speed_hz
-            return np.interp(times_s, at_s, revs) + before + after, True
+            return np.interp(times_s, at_s, revs) + before + after
     stated = machine.speed_from == "stated" and not machine.speed_bands_rpm
     rpm = capture.speed_rpm or (sum(machine.speed_rpm) / 2 if stated else None)
-    return (times_s * rpm / 60 if rpm else None), False
+    return times_s * rpm / 60 if rpm else None
 
 
 class _Signal:
@@ -168,7 +168,7 @@ def _pooled(samples: Real, length: float, top: float) -> Spectrum:
 
 
 def _spectra(
-    machine: Machine, sensor: Channel, signal: _Signal, band_hz: tuple[float, float], tracked: bool
+    machine: Machine, sensor: Channel, signal: _Signal, band_hz: tuple[float, float]
 ) -> Spectra:
     usable_hz, shaft = USABLE * signal.rate_hz, shaft_of(machine, sensor)
     orders = [
@@ -187,9 +187,11 @@ def _spectra(
         # Integration swells the noise at low frequencies, so only the shaft's own line is spared.
         low_hz = max(min(band_hz[0], 0.7 * machine.shaft_hz[0]), 2 / signal.length_s)
         plain = 1000 * signal.lines * (signal.hz >= low_hz) / (2j * np.pi * signal.hz.clip(low_hz))
+    # Gusts swell and shrink any envelope, far more than damage does, but slower than a cage turns.
+    slowest = min((b.shaft.ratio for b in bearings_of(machine, sensor)), default=1.0)
+    envelope[: round(GUST_ORDERS * slowest * machine.shaft_hz[0] * signal.length_s) + 1] = 0
     return Spectra(
         speed_hz=None if signal.revs is None else float(np.ptp(signal.revs)) / signal.length_s,
-        tracked=tracked,
         length_s=signal.length_s,
         band_hz=ringing_hz,
         plain_hz=signal.in_hertz(plain, top_hz),

@@ -30,19 +30,21 @@ def _watched(row: Row) -> Watched:
     title = words.title(Subject(row["fault"], row["component"]))
     score, share = row["score"], row["judged_share"]
     if severity := row["severity"]:
-        return Watched(title, severity, severity, score, share)
+        return Watched(title, severity, severity, score, share, _size(row.get("measure")))
     if row["state"] == "cannot_judge":
         verdict = "not confirmed" if (score or 0) >= 1 else "not judged"
-        return Watched(title, "unknown", verdict, score, share, words.sentence(row["reason"]))
-    remark = words.sentence(row["reason"]) if row["reason"] else _smallest(row["measure"])
+        return Watched(title, "unknown", verdict, score, share, row["reason"])
+    remark = row["reason"] or _size(row["measure"], "smallest", "from {} it would be seen")
     return Watched(title, "good", "not found", score, share, remark)
 
 
-def _smallest(measure: Row | None) -> str:
+def _size(measure: Row | None, limit: str = "alarm", meaning: str = "{} is an alarm") -> str:
     if not measure:
         return ""
     label, unit = words.label_and_unit(measure["name"])
-    value, smallest = (
-        f"{words.number(measure[k], 2)} {unit}".strip() for k in ("value", "smallest")
-    )
-    return words.joined(f"{label} {value}; from {smallest} it would be seen.")
+
+    def amount(key: str) -> str:
+        return f"{words.number(measure[key], 2)} {unit}".strip()
+
+    against = f"; {meaning.format(amount(limit))}" if measure.get(limit) else ""
+    return words.joined(f"{label.lower()} {amount('value')}{against}")

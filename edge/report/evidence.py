@@ -180,6 +180,20 @@ def waveform(
     return [whole, *charts]
 
 
+def phase_levels(capture: Capture, machine: Machine) -> list[Chart]:
+    """The RMS of each current through a capture, in which a loose clamp shows as it is touched."""
+    length = round(3 * CYCLES * capture.rate_hz / machine.fundamental_hz[0])
+    if (size := capture.samples.shape[1]) < 2 * length:
+        return []
+    times_s = (np.arange(size, dtype=float) - size) / capture.rate_hz
+    rows = {name: capture.channels.index(name) for name in of_kind(machine, "current")}
+    lines = [
+        _rms(name, times_s, capture.samples[row].astype(float) * capture.scales[row], length)
+        for name, row in rows.items()
+    ]
+    return [Chart("Level of each phase", "Time (s)", "RMS current (A)", lines, from_zero=True)]
+
+
 def _fundamental_hz(samples: Real, event: int, rate_hz: float, machine: Machine) -> float:
     low_hz, high_hz = machine.fundamental_hz
     size = max(round(8 * rate_hz / low_hz), 2)

@@ -3,11 +3,14 @@
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, TextIO
 
+from drivers.errors import InputError
 from edge.alarms import Alarm
 from edge.store import schema
 from edge.store.reader import LoggedEvent, LogReader, Note, Repair, Spell, TrendPoint, read_log
@@ -19,6 +22,39 @@ _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠])
 
 _ALARM = ("id", "fault", "component", "severity", "state", "raised_at")
 _EVENT = ("id", "at", "clock_s", "kind", "alarm_id", *_ALARM[1:5], "who", "note", "finding")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which rows to export. The stamps are in the log's own form, and None is no bound."""
+
+    since: str | None = None
+    before: str | None = None
+    series: frozenset[str] | None = None  # of trends
+
+    def holds(self, row: Row) -> bool:
+        at: str = row["raised_at"] if "at" not in row else row["at"]
+        return at >= (self.since or at) and (self.before is None or at < self.before)
+
+
+EVERYTHING = Selection()
+
+
+def find_series(directory: Path, patterns: Sequence[str]) -> frozenset[str]:
+    """Each pattern is a whole name, the parts before a "/" in some, or has wildcards."""
+    with read_log(directory) as log:
+        names = log.series()
+    found: set[str] = set()
+    for pattern in patterns:
+        own = [name for name in names if f"{name}/".startswith(f"{pattern}/")]
+        if not (own := own or [name for name in names if fnmatchcase(name, pattern)]):
+            near = get_close_matches(pattern, names, 3, 0.5) or names[:3]
+            hint = "try " + " or ".join(f'"{name}"' for name in near) if near else "it has none yet"
+            raise InputError(
+                f'the log has no series "{pattern}"; {hint}. "export series" lists all'
+            )
+        found.update(own)
+    return frozenset(found)
 
 
 def _event(event: LoggedEvent) -> Row:
@@ -38,15 +74,21 @@ TABLES: dict[str, tuple[tuple[str, ...], Callable[[LogReader], Iterable[Row]]]] 
     "notes": (Note._fields, lambda log: map(Note._asdict, log.notes())),
     "repairs": (Repair._fields, lambda log: map(Repair._asdict, log.repairs())),
     "configs": (("at", "clock_s", "config"), LogReader.configs),
+    "series": (("series",), lambda log: ({"series": name} for name in log.series())),
 }
 
 
 def export(
-    directory: Path, table: str, out: TextIO, as_json: bool, rows: Iterable[Row] | None = None
+    directory: Path,
+    table: str,
+    out: TextIO,
+    as_json: bool,
+    rows: Iterable[Row] | None = None,
+    selection: Selection = EVERYTHING,
 ) -> int:
     """Streams one table, or these rows of it, and returns the number of rows."""
     columns = TABLES[table][0]
-    rows = iter(read_rows(directory, table) if rows is None else rows)
+    rows = read_rows(directory, table, selection) if rows is None else filter(selection.holds, rows)
     first = list(itertools.islice(rows, 1))  # a log that cannot be read must write nothing
     writer = csv.writer(out)
     count = 0
@@ -64,21 +106,22 @@ def export(
     return count
 
 
-def read_rows(directory: Path, table: str) -> Iterator[Row]:
+def read_rows(directory: Path, table: str, selection: Selection = EVERYTHING) -> Iterator[Row]:
     """Holds no transaction while its caller waits, which would let the log's WAL grow for ever."""
     if table != "trends":
         with read_log(directory) as log:
             rows = list(TABLES[table][1](log))
-        yield from rows
+        yield from rows if table == "series" else filter(selection.holds, rows)
         return
     after = 0
     while True:
         with read_log(directory) as log:
-            periods = log.periods(after, PERIODS_AT_A_TIME)
+            periods = log.periods(after, PERIODS_AT_A_TIME, selection.since, selection.before)
         for _, period in periods:
             when = period.at, period.time_s, period.span_s, period.origin
             for name, (low, mean, high, _) in sorted(period.values.items()):
-                yield TrendPoint(*when, name, low, mean, high)._asdict()
+                if selection.series is None or name in selection.series:
+                    yield TrendPoint(*when, name, low, mean, high)._asdict()
         if len(periods) < PERIODS_AT_A_TIME:
             return
         after = periods[-1][0]

@@ -169,11 +169,17 @@ class LogReader:
             (series, since_clock_s, _trials.has_measured(self.database)),
         )
 
-    def periods(self, after: int = 0, limit: int = -1) -> list[tuple[int, Period]]:
-        """The trends period by period, each with its rising id. `time_s` is its `clock_s`."""
+    def periods(
+        self, after: int = 0, limit: int = -1, since: str | None = None, before: str | None = None
+    ) -> list[tuple[int, Period]]:
+        """The trends period by period, each with its rising id. `time_s` is its `clock_s`.
+
+        `since` and `before` are stamps of the wall clock.
+        """
         periods = self.database.execute(
-            "SELECT id, at, clock_s, span_s, origin FROM periods WHERE id > ? ORDER BY id LIMIT ?",
-            (after, limit),
+            "SELECT id, at, clock_s, span_s, origin FROM periods WHERE id > ? "
+            "AND ifnull(at >= ?, 1) AND ifnull(at < ?, 1) ORDER BY id LIMIT ?",
+            (after, since, before, limit),
         ).fetchall()
         query = (
             "SELECT name, low, mean, high, count FROM trends JOIN series ON series_id = id "

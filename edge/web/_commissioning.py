@@ -39,10 +39,13 @@ def check(machine: Machine, capture: Capture) -> Check:
     lines = [line.partition(": ") for line in live_check.machine_lines(machine, survey, readings)]
     together = [evidence.of_kind(machine, kind) for kind in ("current", "voltage")]
     alone = [[c.name] for c in machine.channels if c.kind in ("vibration", "speed")]
+    charts = [c for own in together + alone for c in evidence.waveform(capture, machine, own, None)]
+    if machine.rows("current"):
+        charts[1:1] = evidence.phase_levels(capture, machine)
     return Check(
         about,
         [words.sentence(text) for text in survey.advice(readings)],
         [(label, value) for label, _, value in lines],
         live_check.table(readings),
-        [c for names in together + alone for c in evidence.waveform(capture, machine, names, None)],
+        charts,
     )

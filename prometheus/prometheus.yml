@@ -1,0 +1,19 @@
+# Prometheus for a farm of statorwatch monitors. docs/fleet.md explains it.
+global:
+  scrape_interval: 30s
+  evaluation_interval: 30s
+
+rule_files:
+  - rules.yml
+
+scrape_configs:
+  - job_name: statorwatch
+    # One entry for each turbine. Its labels come from here, so that a silent one still has a name.
+    # Turbines of one farm and model are compared with each other.
+    static_configs:
+      - targets: ["192.0.2.11:8080"]
+        labels: { turbine: WT01, farm: north, model: 2MW }
+      - targets: ["192.0.2.12:8080"]
+        labels: { turbine: WT02, farm: north, model: 2MW }
+      - targets: ["192.0.2.13:8080"]
+        labels: { turbine: WT03, farm: north, model: 2MW }

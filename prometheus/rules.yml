@@ -1,0 +1,75 @@
+# Alerts and rankings for the scrape job "statorwatch". docs/fleet.md explains them.
+groups:
+  - name: statorwatch alerts
+    rules:
+      # The monitor has already confirmed these two, so they need no delay.
+      - alert: MachineAlarm
+        expr: statorwatch_subject_severity{fault!="sensor"} == 2
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.turbine }}: alarm for {{ $labels.fault }} on {{ $labels.component }}"
+          description: "The evidence and the advice are at http://{{ $labels.instance }}/"
+
+      - alert: MachineWarning
+        expr: statorwatch_subject_severity{fault!="sensor"} == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.turbine }}: warning for {{ $labels.fault }} on {{ $labels.component }}"
+          description: "The evidence and the advice are at http://{{ $labels.instance }}/"
+
+      # A calm is not blindness: the monitor goes on working while the turbine merely stands.
+      - alert: MonitorBlind
+        expr: statorwatch_monitor_working == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.turbine }}: the monitor cannot see the machine"
+          description: "Its ADC, a sensor or its loop has failed; http://{{ $labels.instance }}/ says which."
+
+      - alert: TurbineSilent
+        expr: up{job="statorwatch"} == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.turbine }}: the monitor does not answer"
+          description: "Its service, its power or the network to {{ $labels.instance }} is down."
+
+      - alert: MonitorDegraded
+        expr: statorwatch_monitor_problems > 0 and statorwatch_monitor_working == 1
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.turbine }}: the monitor needs attention"
+          description: "http://{{ $labels.instance }}/ lists its problems."
+
+      - alert: AlarmLimitNear
+        expr: statorwatch_forecast_to_alarm_seconds{estimate="low"} < 30 * 86400
+        for: 3h
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.turbine }}: {{ $labels.indicator }} of {{ $labels.component }} may reach its alarm limit within 30 days"
+          description: "It is the limit that is forecast, not a failure; see http://{{ $labels.instance }}/"
+
+  - name: statorwatch rankings
+    rules:
+      # The median of a day, so that no gust puts a turbine first. 1 is a warning.
+      - record: turbine:statorwatch_score:max_median1d
+        expr: >
+          max by (farm, turbine)
+          (quantile_over_time(0.5, statorwatch_subject_score{fault!="sensor"}[1d]))
+
+      - record: subject:statorwatch_size:median1d
+        expr: quantile_over_time(0.5, statorwatch_subject_size[1d])
+
+      # Against the same part of the middle turbine, which had the same weather.
+      - record: subject:statorwatch_size:over_neighbours1d
+        expr: >
+          subject:statorwatch_size:median1d
+          / on (farm, model, fault, component, indicator) group_left
+          (quantile by (farm, model, fault, component, indicator) (0.5, subject:statorwatch_size:median1d) > 0)
