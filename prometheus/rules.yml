@@ -40,7 +40,7 @@ groups:
 
       - alert: MonitorDegraded
         expr: statorwatch_monitor_problems > 0 and statorwatch_monitor_working == 1
-        for: 30m
+        for: 10m
         labels:
           severity: warning
         annotations:
@@ -49,7 +49,6 @@ groups:
 
       - alert: AlarmLimitNear
         expr: statorwatch_forecast_to_alarm_seconds{estimate="low"} < 30 * 86400
-        for: 3h
         labels:
           severity: warning
         annotations:
@@ -71,5 +70,5 @@ groups:
       - record: subject:statorwatch_size:over_neighbours1d
         expr: >
           subject:statorwatch_size:median1d
-          / on (farm, model, fault, component, indicator) group_left
+          / on (farm, model, fault, component, indicator) group_left ()
           (quantile by (farm, model, fault, component, indicator) (0.5, subject:statorwatch_size:median1d) > 0)

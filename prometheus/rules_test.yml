@@ -63,26 +63,25 @@ tests:
     interval: 1m
     input_series:
       - series: statorwatch_monitor_working{turbine="WT01", instance="a:8080"}
-        values: 1x200
+        values: 1x12
       - series: statorwatch_monitor_problems{turbine="WT01", instance="a:8080"}
-        values: 1x200
+        values: 1x12
       - series: statorwatch_forecast_to_alarm_seconds{turbine="WT01", instance="a:8080", component="de", indicator="velocity_mm_s", estimate="low"}
-        values: 2000000x200
+        values: 2000000x12
       - series: statorwatch_forecast_to_alarm_seconds{turbine="WT01", instance="a:8080", component="de", indicator="velocity_mm_s", estimate="median"}
-        values: 2500000x200
+        values: 2500000x12
       - series: statorwatch_forecast_to_alarm_seconds{turbine="WT02", instance="b:8080", component="de", indicator="velocity_mm_s", estimate="low"}
-        values: 2600000x200
+        values: 2600000x12
     alert_rule_test:
-      - { eval_time: 29m, alertname: MonitorDegraded }
-      - { eval_time: 179m, alertname: AlarmLimitNear }
-      - eval_time: 30m
+      - { eval_time: 9m, alertname: MonitorDegraded }
+      - eval_time: 10m
         alertname: MonitorDegraded
         exp_alerts:
           - exp_labels: { severity: warning, turbine: WT01, instance: "a:8080" }
             exp_annotations:
               summary: "WT01: the monitor needs attention"
               description: http://a:8080/ lists its problems.
-      - eval_time: 3h
+      - eval_time: 1m
         alertname: AlarmLimitNear
         exp_alerts:
           - exp_labels: { severity: warning, turbine: WT01, instance: "a:8080", component: de, indicator: velocity_mm_s, estimate: low }

@@ -10,8 +10,9 @@ from collections.abc import Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from waitress import create_server, wasyncore
+from waitress import wasyncore
 from waitress.channel import HTTPChannel
+from waitress.server import create_server
 from waitress.task import WSGITask
 
 MOST_CLIENTS = 48  # one more pushes out the oldest, so that idle ones lock nobody out
@@ -34,7 +35,8 @@ class _Task(WSGITask):
     """One request a connection. A client that asked for many and read none would pile them up."""
 
     def execute(self) -> None:
-        self.request.headers["CONNECTION"] = "close"
+        request: Any = self.request
+        request.headers["CONNECTION"] = "close"
         super().execute()
 
 
@@ -71,9 +73,9 @@ class HttpServer:
                     self.problem = ""
                     self._serve(listener)
             except OSError as error:
-                host, port = self._address
-                cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
-                remedy = _REMEDIES.get(error.errno or 0, "set [web] host to one of this computer's")
+                (host, port), number = self._address, error.errno or 0
+                cause = os.strerror(number) if number > 0 else error.strerror
+                remedy = _REMEDIES.get(number, "set [web] host to an address of this computer")
                 self.problem = f"cannot listen on {host} port {port} ({cause}); {remedy}"
             except Exception as error:
                 self.problem = f"the server failed ({error!r}), and is started again"

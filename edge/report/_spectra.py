@@ -117,7 +117,7 @@ def _revolutions(machine: Machine, capture: Capture) -> Real | None:
                 revs = np.r_[revs, turn.revs - turn.revs[0] + start]
             before = np.minimum(times_s - at_s[0], 0) * known[0].speed_hz
             after = np.maximum(times_s - at_s[-1], 0) * known[-1].speed_hz
-            return np.interp(times_s, at_s, revs) + before + after
+            return np.asarray(np.interp(times_s, at_s, revs) + before + after)
     stated = machine.speed_from == "stated" and not machine.speed_bands_rpm
     rpm = capture.speed_rpm or (sum(machine.speed_rpm) / 2 if stated else None)
     return times_s * rpm / 60 if rpm else None

@@ -198,7 +198,8 @@ def _edges(centres: Real) -> Real:
     if len(centres) < 2:
         return np.concatenate([centres - 0.5, centres + 0.5])
     middles = (centres[1:] + centres[:-1]) / 2
-    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+    first, last = 2 * centres[0] - middles[0], 2 * centres[-1] - middles[-1]
+    return np.concatenate([[first], middles, [last]])
 
 
 def _cells(centres: Real, axis: Axis) -> np.ndarray:

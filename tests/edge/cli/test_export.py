@@ -4,12 +4,17 @@ import json
 import os
 
 import pytest
+from click.testing import CliRunner
 
-from edge.alarms import Request
+from drivers.errors import InputError
+from edge.alarms import AlarmBook, Request
+from edge.cli.export import command
 from edge.config.load import load_config
 from edge.service import Service
 from edge.service.status import submit
 from edge.store.export import TABLES, cell, export
+from edge.store.log import Log
+from edge.store.trends import Period
 from tests.support.service import Hardware, finding, seed_alarms, site
 
 FORMULA = '=HYPERLINK("x", "ü")'
@@ -70,3 +75,36 @@ def test_a_wrong_output_is_refused(statorwatch, config, target):
     assert (
         target in statorwatch("export", "-c", config, "-o", config.parent / target, status=2).stderr
     )
+
+
+def test_a_range_of_dates_and_a_series_select_the_rows(tmp_path):
+    config, log = site(tmp_path), Log(tmp_path / "state", AlarmBook())
+    values = dict.fromkeys(["speed_rpm", "score/a/gear/x", "score/b/gear/y[1]"], (1, 1, 1, 1))
+    for day in range(1, 6):
+        log.add_period(Period(f"2026-03-0{day}T23:59:59Z", 60.0 * day, 60.0, "measured", values))
+    assert log.commit()
+    log.close()
+    seed_alarms(tmp_path / "state", finding())
+
+    def run(*arguments):
+        return CliRunner().invoke(command, ["-c", config, "--json", *arguments])
+
+    def rows(*arguments):
+        return [(row["at"][9], row["series"]) for row in json.loads(run(*arguments).stdout)]
+
+    days = "--from", "2026-03-02", "--to", "2026-03-03"
+    assert rows("--series", "speed_rpm", *days) == [("2", "speed_rpm"), ("3", "speed_rpm")]
+    last = "--from", "2026-03-05T01:00+01:00"
+    assert rows("--series", "score/*/x", *last) == [("5", "score/a/gear/x")]
+    assert rows("--series", "score/b/gear/y[1]", *last) == [("5", "score/b/gear/y[1]")]
+    assert len(rows("--series", "score", *last)) == 2
+    for table in ("alarms", "events"):
+        assert len(json.loads(run(table, "--from", "2000-01-01").stdout)) == 1
+        assert json.loads(run(table, "--to", "2000-01-01").stdout) == []
+    for arguments, remedy in (
+        (["--series", "speed"], 'try "speed_rpm"'),
+        (["--from", "1 March"], "such as 2026-03-01"),
+        (["--from", "2026-03-02", "--to", "2026-03-01"], "swap them"),
+        (["alarms", "--series", "speed_rpm"], "is for trends"),
+    ):
+        assert isinstance(error := run(*arguments).exception, InputError) and remedy in str(error)

@@ -73,7 +73,7 @@ def test_an_alarm_comes_with_its_evidence_its_waveform_and_who_answered(tmp_path
     assert page.machine[:2] == ("alarm", "Shorted turns in the stator winding")
     assert not page.origin and not any(step.command for step in page.steps)
     (found,) = page.findings
-    assert chart(found.charts, "Unbalance of the three currents").lines[0].y[-1] > 25
+    assert chart(found.charts, "Unbalance that is not explained").lines[0].y[-1] > 20
     phase_a = chart(found.charts, "Current round the finding").lines[0]
     assert phase_a.y[[0, -1]] == pytest.approx([100 / 2**0.5, 130 / 2**0.5], rel=0.01)
     assert page.history[0].entries[-1][1:] == ("acknowledged", "day shift", "boat booked")
@@ -103,8 +103,9 @@ def test_a_trial_is_left_out_of_a_real_machines_trends(tmp_path):
 
 
 def test_damaged_files_do_not_hide_an_open_alarm(tmp_path):
-    config = load_config(site(tmp_path, WINDING_FAULT))
-    Service(config, fast=True, duration_s=10).run()
+    config = load_config(site(tmp_path))
+    source = Hardware([1] * 5 + [lambda: source.short_circuit()] + [1] * 5)
+    Service(config, fast=True, source=source).run()
     next((tmp_path / "state" / schema.CAPTURES_NAME).iterdir()).write_bytes(b"torn")
     (found,) = assess_log(config).findings
     assert found.charts and "cannot read this waveform" in found.remarks[-1]
