@@ -14,8 +14,8 @@ MOST_LISTED = 6
 def outlooks(rows: Sequence[Row]) -> list[Outlook]:
     growing = sorted((row for row in rows if row["trend"] == "growing"), key=_hours)
     found = [Outlook(_title(r), "warning", "growing", words.sentence(r["words"])) for r in growing]
-    named = {(row["fault"], row["component"]) for row in growing}
-    rest = [row for row in rows if (row["fault"], row["component"]) not in named]
+    named = {listed([row]) for row in growing}
+    rest = [row for row in rows if listed([row]) not in named]
     if steady := [row for row in rest if row["trend"] == "steady"]:
         found.append(Outlook("", "good", "steady", f"No growth: {listed(steady, MOST_LISTED)}."))
     if unknown := [row for row in rest if row["trend"] == "unknown"]:

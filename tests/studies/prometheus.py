@@ -59,7 +59,7 @@ def growing_log(directory):
 
 def start_prometheus(folder, ports, stack):
     head = (SHIPPED / "prometheus.yml").read_text().partition("      - targets")[0]
-    entry = '      - {{ targets: ["127.0.0.1:{}"], labels: {{ turbine: {}, farm: north, model: A }} }}\n'
+    entry = '      - targets: ["127.0.0.1:{}"]\n        labels: {{ turbine: {}, farm: north }}\n'
     targets = "".join(entry.format(port, name) for name, port in ports.items())
     (folder / "prometheus.yml").write_text(head + targets)
     shutil.copy(SHIPPED / "rules.yml", folder)

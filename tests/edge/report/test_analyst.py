@@ -44,7 +44,7 @@ def config(tmp_path):
 
 
 def capture(depth=0.5, rpm=1500, sweep=0.0, day=1):
-    """2 m/s² peak at the shaft's speed, and 1 m/s² at 2 kHz, modulated at the outer race's order."""
+    """2 m/s² peak at shaft speed, and 1 m/s² at 2 kHz, modulated at the outer race's order."""
     times_s = np.arange(6 * RATE_HZ) / RATE_HZ
     revs = rpm / 60 * (times_s + sweep * (times_s**2 / 6 - times_s) / 2)
     ringing = (1 + depth * np.cos(2 * np.pi * OUTER * revs)) * np.sin(2 * np.pi * 2000 * times_s)
