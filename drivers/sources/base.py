@@ -31,6 +31,16 @@ class Block:
     lost_s: float = 0.0
 
 
+@dataclass(frozen=True)
+class Sourced(Block):
+    """A block of one of several sources, with only that source's channels."""
+
+    source: str = ""
+    rate_hz: float = 0.0
+    end_s: float = 0.0  # on the time that the sources share
+    pace: float = 1.0  # shared seconds in one of this source's
+
+
 class Source(Protocol):
     """Raises RunError when reopening may help, and InputError when it cannot."""
 
@@ -63,6 +73,7 @@ class Input(Table):
     input: int | str = Field(
         description="a signal number from 1, a column or variable name, or a device channel"
     )
+    source: Name | None = Field(None, description="the name of the [[source]] that reads it")
     # Recordings and the simulator ignore these, so that a site's config also serves `analyze`.
     range_v: float | None = Field(
         None, gt=0, le=1000, description="the input's full scale in volts, such as 5 for ±5 V"
@@ -90,6 +101,9 @@ class SourceSettings(Table):
     """The [source] table. With no `type` it only gives recordings their sample rate."""
 
     type: str | None = None
+    name: Name | None = Field(
+        None, description='a short name such as "hat", where there are several'
+    )
     sample_rate_hz: float | None = Field(
         None, gt=0, le=MAX_RATE_HZ, description="samples a second on each channel, such as 10000"
     )

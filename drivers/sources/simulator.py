@@ -28,6 +28,9 @@ FaultName = Literal[
     "sensor",
     "converter",
 ]
+# Of several simulator sources, each has its own of these. All other keys describe the one turbine.
+OWN_KEYS = {"type", "name", "sample_rate_hz", "duration_s"}
+OWN_KEYS |= {"noise", "pink_noise", "adc_bits", "full_scale"}
 # Beyond these sizes a fault would be more than the whole machine.
 LARGEST_SIZES = {"rotor_asymmetry": 10.0, "vibration_level": 1000.0, "rotor_imbalance": 0.5}
 
@@ -153,10 +156,15 @@ class Settings(SourceSettings, PhysicalKeys):
             if any(abs(change[1]) > most for change in getattr(self, key) or ()):
                 yield Problem(key, f"{key} takes shares of {most} at most (0.01 means 1 %)")
 
+    def of_the_turbine(self) -> dict[str, Any]:
+        """The keys that were given and that hold for every simulator source."""
+        return {key: getattr(self, key) for key in sorted(self.model_fields_set - OWN_KEYS)}
+
     def options(self) -> dict[str, Any]:
         """What the table changes in a scenario."""
         apart = {
             "type",
+            "name",
             "sample_rate_hz",
             "duration_s",
             "line",

@@ -23,29 +23,36 @@ _INNER = ("suspicion", "rest_s", "basis")
 @click.argument("recordings", nargs=-1, required=True, type=click.Path())
 @json_option
 def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> None:
-    """Judge each recording on its own. Writes no state and switches no relay."""
-    from drivers.sources.recording import RecordingSource
+    """Judge each recording on its own. Writes no state and switches no relay.
+
+    With several sources, give one recording for each, in their order or as SOURCE=FILE.
+    """
     from edge.config.load import load_config
     from edge.offline.analysis import analyze
+    from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 
     config = load_config(config_path)
     baselines = load_baselines(config)
     speed_from = "current" if config.machine.speed_from == "stator" else config.machine.speed_from
     failed = False
-    for name in recordings:
+    for take in takes_of(config, recordings):
+        name = take.name
         try:
-            source = RecordingSource(Path(name), config.channels, config.source.sample_rate_hz)
             with progress_bar(name) as progress:
-                analysis = analyze(source, config.machine, config.options, baselines, progress)
+                analysis = analyze(take.source, config.machine, config.options, baselines, progress)
         except InputError as error:  # one bad file must not cost the verdicts on the others
             click.echo(error, err=True)
             failed = True
             continue
-        for note in source.notes:
-            click.echo(f"{name}: {note}", err=True)
+        for note in take.notes:
+            click.echo(note if config.more_sources else f"{name}: {note}", err=True)
         if as_json:
-            print_json(_as_json(name, analysis) | {"speed_from": speed_from})
+            sources = [
+                {"name": source, "file": take.files[source], "sample_rate_hz": rate_hz}
+                for source, rate_hz in analysis.rates_hz.items()
+            ]
+            print_json(_as_json(name, analysis) | {"speed_from": speed_from, "sources": sources})
         else:
             _print(name, analysis)
     for notice in dict.fromkeys(baselines.notices):
@@ -80,9 +87,12 @@ def _print(name: str, analysis: "Analysis") -> None:
     rows = [account.to_json() for account in analysis.subjects]
     verdict = verdict_in_words(analysis.verdict, analysis.coverage, rows)
     colour = {"healthy": "green", "fault": "red"}.get(verdict, "yellow")
+    rates = " and ".join(
+        f"{hz:.6g}" for hz in analysis.rates_hz.values() or [analysis.sample_rate_hz]
+    )
     click.echo(
         f"{name}: {click.style(verdict, fg=colour, bold=True)} "
-        f"({analysis.duration_s:.4g} s at {analysis.sample_rate_hz:.6g} Hz)"
+        f"({analysis.duration_s:.4g} s at {rates} Hz)"
     )
     for line in filter(None, (analysis.reason, analysis.speed_doubt)):
         click.echo(f"  {line}")

@@ -40,9 +40,13 @@ def command(config_path: Path, duration: int, as_json: bool) -> None:
             f"{LEAST_MARGIN:g} are needed. Lower sample_rate_hz, watch fewer vibration channels, "
             "or set rest_s in [vibration]."
         )
+    rates_hz = result.rates_hz or {"": result.sample_rate_hz}
+    signals = " and ".join(
+        f"{len(config.by_source[name].channels)} channel(s) at {hz:g} Hz"
+        for name, hz in rates_hz.items()
+    )
     click.echo(
-        f"  Signal        {result.signal_s:.0f} s, simulated, {len(config.channels)} channel(s) at "
-        f"{result.sample_rate_hz:g} Hz\n"
+        f"  Signal        {result.signal_s:.0f} s, simulated, {signals}\n"
         f"  Detectors     {', '.join(result.detectors)}\n"
         f"  Processor     {100 / result.margin:.2g} % of one core, not counting acquisition\n"
         f"  Longest step  {1000 * result.longest_step_s:.0f} ms\n"

@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from drivers.errors import InputError
+from drivers.errors import InputError, RunError
 from edge.cli.common import config_option
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
     from edge.machine import Machine, Shaft
-
-_ASSUMED_RATE_HZ = 25_600.0  # where only the recordings will tell
 
 
 @click.command()
@@ -23,19 +21,22 @@ _ASSUMED_RATE_HZ = 25_600.0  # where only the recordings will tell
 def command(config_path: Path, live: bool) -> None:
     """Validate a config; list its fault frequencies and what can be watched."""
     from edge.config.load import load_config
-    from edge.config.sources import build_source
+    from edge.config.sources import build_sources
+    from edge.offline.takes import feeds_of
     from edge.pipeline import Pipeline
 
     config = load_config(config_path)
     machine = config.machine
-    if config.source.type:
-        build_source(config)  # touches no hardware, but refuses what cannot be simulated
+    if any(source.type for source in config.sources):
+        build_sources(config)  # touches no hardware, but refuses what cannot be simulated
     click.echo(f"{config_path}: no mistakes found in the description of {machine.name}.")
     _print_frequencies(machine)
 
-    rate_hz = config.source.sample_rate_hz or _ASSUMED_RATE_HZ
-    pipeline = Pipeline(machine, rate_hz, config.options)
-    given = config.source.sample_rate_hz
+    if config.more_sources:
+        _print_sources(config)
+    feeds = feeds_of(config, {})
+    pipeline = Pipeline(machine, feeds[0].rate_hz, config.options, feeds=feeds)
+    given = all(source.sample_rate_hz for source in config.sources)
     click.echo("\nWatched" + (":" if given else " (if the sample rate is high enough):"))
     for name, detector in pipeline.detectors.items():
         faults = dict.fromkeys(subject.fault for subject in detector.subjects)
@@ -51,12 +52,31 @@ def command(config_path: Path, live: bool) -> None:
     # No mistake in the config, which may be meant for another computer.
     if missing := _missing_extras(config):
         click.echo("\nThis computer cannot run it yet:\n  " + "\n  ".join(missing), err=True)
-    if live:
-        from edge.commissioning.live_check import print_live_check
+    passed = [_live_check(config, name) for name in config.by_source if live]
+    if live and (missing or not all(passed)):
+        sys.exit(1)
 
-        click.echo()
-        if not print_live_check(config) or missing:
-            sys.exit(1)
+
+def _live_check(config: "Config", name: str) -> bool:
+    """One source of several that fails does not keep the others from being checked."""
+    from edge.commissioning.live_check import print_live_check
+
+    click.echo(f'\nSource "{name}"' if name else "")
+    try:
+        return print_live_check(config.by_source[name])
+    except RunError as error:
+        if not name:
+            raise
+        click.echo(f"To fix:\n  - {error}")
+        return False
+
+
+def _print_sources(config: "Config") -> None:
+    click.echo("\nSources:")
+    for name, part in config.by_source.items():
+        rate_hz, kind = part.source.sample_rate_hz, part.source.type or "recordings"
+        channels = ", ".join(channel.name for channel in part.channels)
+        click.echo(f"  {name:<18} {kind}{f' at {rate_hz:g} Hz' if rate_hz else ''}: {channels}")
 
 
 def _missing_extras(config: "Config") -> list[str]:

@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
-from drivers.sources.recording import RecordingSource
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
@@ -15,6 +14,7 @@ from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.findings import FAULTS
 from edge.offline.learning import Lesson, learn
+from edge.offline.takes import Take, takes_of
 from edge.store.baseline_summary import by_detector, describe
 from edge.store.baselines import Shelf, summary_of
 
@@ -35,7 +35,8 @@ def command(
 ) -> None:
     """Learn what is normal from recordings of the healthy machine.
 
-    Each call adds to what is known, and may be made while the service runs.
+    Each call adds to what is known, and may be made while the service runs. With several
+    sources, give one recording for each, in their order or as SOURCE=FILE.
     """
     if reset == bool(recordings):
         raise click.UsageError(
@@ -52,8 +53,11 @@ def command(
         baselines = shelf.open(Policy("vouched", fault or HEALTHY))
         baselines.accept_findings = force or bool(fault)
         # A recording that is named twice must not seem to confirm itself.
-        paths = {path.resolve(): path for path in recordings}.values()
-        lessons = [_learn(path, config, baselines) for path in paths]
+        takes = {
+            tuple(one.path.resolve() for one in take.recordings.values()): take
+            for take in takes_of(config, recordings)
+        }
+        lessons = [_learn(take, config, baselines) for take in takes.values()]
         if not any(lesson.learned for lesson in lessons):
             raise InputError("nothing was learned, and the baselines are unchanged")
         for notice in baselines.notices:
@@ -76,15 +80,14 @@ def _reset(shelf: Shelf, fault: str | None) -> None:
         click.echo(f"There is no baseline{f' for {fault}' if fault else ''} to reset.")
 
 
-def _learn(path: Path, config: Config, baselines: Baselines) -> Lesson:
-    source = RecordingSource(path, config.channels, config.source.sample_rate_hz)
-    with progress_bar(path.name) as progress:
-        lesson = learn(source, config.machine, config.options, baselines, progress)
+def _learn(take: Take, config: Config, baselines: Baselines) -> Lesson:
+    with progress_bar(Path(take.name).name) as progress:
+        lesson = learn(take.source, config.machine, config.options, baselines, progress)
     if lesson.unreadable:
         click.echo(lesson.problem, err=True)
     elif lesson.problem:
         outcome = "learned, though" if lesson.learned else "not learned:"
-        click.echo(f"{path}: {outcome} {lesson.problem}", err=True)
+        click.echo(f"{take.name}: {outcome} {lesson.problem}", err=True)
     return lesson
 
 

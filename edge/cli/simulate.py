@@ -1,6 +1,6 @@
 """`statorwatch simulate`"""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from drivers.recordings.base import Floats
     from drivers.settings import Table
     from drivers.sources.simulator import SimulatorSource
+    from edge.config.turbine import Channel
     from sim import Fault
 
 T = TypeVar("T", bound="Table")
@@ -83,21 +84,21 @@ def command(
 ) -> None:
     """Write a simulated recording, which `analyze` reads with the same config.
 
+    Each of several sources gets its own file, whose name gains that of the source.
+
     \b
     For example:
       statorwatch init simulator > site.toml
       statorwatch simulate -c site.toml -o bad.wav --fault bearing_inner --onset 60
       statorwatch analyze -c site.toml bad.wav
     """
-    from drivers.recordings.writers import Layout, write_recording
+    from drivers.recordings.writers import for_source
     from drivers.sources.simulator import FaultTable, Settings
     from edge.config.load import load_config, parse_config
-    from edge.config.sources import simulator_for
+    from edge.config.sources import simulators_for
 
     if config_path and preset:
         raise click.UsageError("-c and --preset each describe a machine; give one of them")
-    if output.exists() and not (force and output.is_file()):
-        raise InputError(f"{output}: exists already; choose another name, or add --force")
     given = {key: value for key, value in flags.items() if value is not None}
     details = {key: given.pop(key) for key in _FAULT_KEYS if key in given}
     if details and not set(faults) - {"none"}:
@@ -115,27 +116,39 @@ def command(
     config = (
         load_config(config_path) if config_path else parse_config(preset_text(name), Path(name))
     )
-    physical = given.get("model", getattr(config.source, "model", None)) == "physical"
+    for path in (for_source(output, source) for source in config.by_source):
+        if path.exists() and not (force and path.is_file()):
+            raise InputError(f"{path}: exists already; choose another name, or add --force")
+    if config.more_sources and "rate_hz" in given:
+        raise click.UsageError("--rate suits one source; give each [[source]] its sample_rate_hz")
+    models = [getattr(source, "model", None) for source in config.sources]
+    physical = given["model"] == "physical" if "model" in given else "physical" in models
     for key in _PHYSICAL_FLAGS:
         if flags[key] is not None and not physical:
             raise click.UsageError(f"{_flag(key)} is for the physical model; add --model physical")
-    source = simulator_for(config, **given)
-    source.duration_s = duration_s = source.duration_s or DEFAULT_DURATION_S
-    rate_hz = source.open()
-    layout = Layout.of(config.channels, rate_hz, round(duration_s * rate_hz))
+    sources = simulators_for(config, **given)
+    lines, faulty = [], {}
+    for name, source in sources.items():
+        source.duration_s = source.duration_s or DEFAULT_DURATION_S
+        lines.append(_write(for_source(output, name), source, config.by_source[name].channels))
+        faulty |= dict.fromkeys(_described(f, source.duration_s) for f in source.scenario.faults)
+    lines += list(faulty) or ["The machine is healthy."]
+    if output.suffix.lower() == ".wav" and any(isinstance(c.input, str) for c in config.channels):
+        lines.append("WAV has no signal names: to read it, number the inputs; or write CSV.")
+    click.echo("\n".join(lines), err=True)
+
+
+def _write(output: Path, source: "SimulatorSource", channels: Sequence["Channel"]) -> str:
+    from drivers.recordings.writers import Layout, write_recording
+
+    rate_hz, duration_s = source.open(), source.duration_s or 0.0
+    layout = Layout.of(channels, rate_hz, round(duration_s * rate_hz))
     if not layout.samples:
         raise InputError(f"{duration_s:g} s holds no sample; give a longer --duration")
     with progress_bar(f"Simulating {output.name}") as show:
         write_recording(output, layout, _blocks(source, show))
-
-    names = ", ".join(channel.name for channel in config.channels)
-    lines = [f"Wrote {output}: {duration_s:g} s of simulated {names} at {rate_hz:g} Hz."]
-    lines += [_described(f, duration_s) for f in source.scenario.faults] or [
-        "The machine is healthy."
-    ]
-    if output.suffix.lower() == ".wav" and any(isinstance(c.input, str) for c in config.channels):
-        lines.append("WAV has no signal names: to read it, number the inputs; or write CSV.")
-    click.echo("\n".join(lines), err=True)
+    names = ", ".join(channel.name for channel in channels)
+    return f"Wrote {output}: {duration_s:g} s of simulated {names} at {rate_hz:g} Hz."
 
 
 def _flag(key: str) -> str:

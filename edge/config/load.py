@@ -1,6 +1,7 @@
 """Reads a config file, and reports all of its mistakes at once."""
 
 from pathlib import Path
+from typing import Any
 
 from drivers.errors import InputError
 from drivers.relays import RELAYS
@@ -8,18 +9,19 @@ from drivers.relays.base import RelaySettings
 from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
-from edge.config import checks
+from edge.config import _several
 from edge.config._web import Web
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.schema import Alarms, Config, Methods
 from edge.config.storage import Storage
 from edge.config.tables import Tables, suggestion
-from edge.config.text import parse, read_text
+from edge.config.text import Location, parse, read_text
 from edge.config.turbine import Bearing, Channel, Gear, Turbine
 from edge.config.vibration import Vibration
 
 MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
+MOST_SOURCES = 8  # as many as DAQ HATs have addresses
 _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "storage")
 _TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
 
@@ -42,10 +44,9 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
 
     turbine = tables.read(Turbine, ("turbine",), data.get("turbine", {}))
     raw_source = data.get("source", {})
-    if isinstance(raw_source, dict) and raw_source.keys() <= {"sample_rate_hz"}:
-        source = tables.read(SourceSettings, ("source",), raw_source)
-    else:
-        source = tables.read_typed(SourceSettings, SOURCES, ("source",), raw_source)
+    several = isinstance(raw_source, list) and raw_source
+    listed = tables.repeated("source", MOST_SOURCES) if several else [(("source",), raw_source)]
+    sources = {where: _read_source(tables, where, raw) for where, raw in listed}
     entries = {name: tables.repeated(name, most) for name, most in MOST.items()}
     channels = [tables.read(Channel, *entry) for entry in entries["channel"]]
     bearings = [tables.read(Bearing, *entry) for entry in entries["bearing"]]
@@ -60,7 +61,9 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
     mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
     web = tables.read(Web, ("web",), data["web"]) if "web" in data else None
 
-    for where, problem in checks.between_tables(turbine, source, channels, bearings, gears, relays):
+    for where, problem in _several.between_tables(
+        turbine, sources, channels, bearings, gears, relays
+    ):
         tables.report(where, problem)
     if vibration and all(channels):
         names = [c.name for c in channels if c and c.kind == "vibration"]
@@ -68,7 +71,8 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
             tables.report(where, problem)
     if tables.mistakes:
         raise InputError("\n".join(tables.mistakes))
-    assert turbine and source and alarms and methods and learning and vibration and storage
+    source, *more_sources = filter(None, sources.values())
+    assert turbine and alarms and methods and learning and vibration and storage
     return Config(
         path=path,
         text=text,
@@ -86,4 +90,11 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
         modbus=modbus,
         mqtt=mqtt,
         web=web,
+        more_sources=tuple(more_sources),
     )
+
+
+def _read_source(tables: Tables, where: Location, raw: Any) -> SourceSettings | None:
+    if isinstance(raw, dict) and raw.keys() <= {"name", "sample_rate_hz"}:
+        return tables.read(SourceSettings, where, raw)
+    return tables.read_typed(SourceSettings, SOURCES, where, raw)

@@ -1,6 +1,6 @@
 """A whole config, once it has been found sound."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -38,7 +38,7 @@ class Config:
     path: Path
     text: str = field(repr=False)  # may hold a password
     turbine: Turbine
-    source: SourceSettings
+    source: SourceSettings  # the first, where there are several
     channels: tuple[Channel, ...]
     bearings: tuple[Bearing, ...]
     gears: tuple[Gear, ...]
@@ -51,6 +51,26 @@ class Config:
     modbus: Modbus | None
     mqtt: Mqtt | None
     web: Web | None = None
+    more_sources: tuple[SourceSettings, ...] = ()
+
+    @property
+    def sources(self) -> tuple[SourceSettings, ...]:
+        return self.source, *self.more_sources
+
+    @cached_property
+    def by_source(self) -> dict[str, "Config"]:
+        """By name, the config that each source would have alone. An only source is named ""."""
+        if not self.more_sources:
+            return {"": self}
+        return {
+            source.name or "": replace(
+                self,
+                source=source,
+                more_sources=(),
+                channels=tuple(c for c in self.channels if c.source == source.name),
+            )
+            for source in self.sources
+        }
 
     @cached_property
     def machine(self) -> Machine:

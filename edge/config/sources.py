@@ -1,6 +1,7 @@
 """Makes the source that a config asks for."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from drivers.errors import InputError
@@ -11,9 +12,11 @@ from edge.machine import Machine
 
 if TYPE_CHECKING:
     from drivers.sources.simulator import SimulatorSource
-    from sim import Scenario
+    from sim import Fault, Scenario
 
 VIBRATION_RATE_HZ = 25_600.0
+_SHOWN_BY = dict.fromkeys(("stator_winding", "rotor_asymmetry", "converter"), "current")
+_SHOWN_BY["vibration_level"] = "vibration"
 
 
 def build_source(config: Config) -> Source:
@@ -27,6 +30,64 @@ def build_source(config: Config) -> Source:
     if config.source.type == "simulator":
         return simulator_for(config)
     return config.source.build(config.channels)
+
+
+def build_sources(config: Config) -> dict[str, Source]:
+    """Each of `config.by_source`, not yet open."""
+    parts = config.by_source
+    simulated = [name for name, part in parts.items() if part.source.type == "simulator"]
+    simulators = simulators_for(config, simulated) if simulated else {}
+    return {name: simulators.get(name) or build_source(part) for name, part in parts.items()}
+
+
+def simulators_for(
+    config: Config, names: list[str] | None = None, **options: Any
+) -> dict[str, "SimulatorSource"]:
+    """One and the same turbine as each source sees it, or as those of `names` do."""
+    from drivers.sources.simulator import Settings, SimulatorSource
+    from sim.simulation import KNOT_HZ
+
+    if not config.more_sources:
+        return {"": simulator_for(config, **options)}
+    shared: dict[str, Any] = {"fault": [], "line": []}
+    for settings in config.sources:
+        for key, value in getattr(settings, "of_the_turbine", dict)().items():
+            adds_up = key in ("fault", "line")
+            shared[key] = (
+                shared[key] + [v for v in value if v not in shared[key]] if adds_up else value
+            )
+    simulators = {}
+    for name in names or config.by_source:
+        part = config.by_source[name]
+        own = part.source if isinstance(part.source, Settings) else Settings()
+        given = own.model_copy(update=shared).options() | options
+        duration_s = given.pop("duration_s", own.duration_s)
+        rate_hz = given.pop("rate_hz", part.source.sample_rate_hz) or _ample_rate_hz(part.machine)
+        # The wind is drawn at whole samples, which must fall at the same times for every source.
+        rate_hz = KNOT_HZ * math.ceil(rate_hz / KNOT_HZ)
+        try:
+            whole = scenario_for(config.machine, rate_hz, **given)
+            simulators[name] = SimulatorSource(_as_seen_by(whole, part.machine), duration_s)
+        except (InputError, ValueError) as error:
+            raise InputError(f'{config.path}: source "{name}": {error}') from error
+    return simulators
+
+
+def _as_seen_by(whole: "Scenario", part: Machine) -> "Scenario":
+    """Without the others' sensors, and the faults that only those can show."""
+    names = [channel.name for channel in part.channels]
+
+    def seen(fault: "Fault") -> "Fault | None":
+        if fault.fault == "sensor":
+            sensor = whole.sensor(fault)
+            return replace(fault, component=sensor.name) if sensor.name in names else None
+        kind = _SHOWN_BY.get(fault.fault)
+        if kind and whole.sensors_of(kind) and not part.rows(kind):
+            return None
+        return fault if part.rows("vibration") else replace(fault, resonance_hz=None)
+
+    sensors = tuple(sensor for sensor in whole.sensors if sensor.name in names)
+    return replace(whole, sensors=sensors, faults=tuple(filter(None, map(seen, whole.faults))))
 
 
 def simulator_for(config: Config, **options: Any) -> "SimulatorSource":

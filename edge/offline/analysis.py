@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from drivers.sources.base import Block, Source
+from drivers.sources.base import Block, Source, Sourced
 from edge.baseline.book import Baselines
 from edge.detectors.options import Options
 from edge.detectors.precedence import explains, yielded
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
+from edge.offline._together import Together
 from edge.pipeline import Pipeline
 from edge.verdict import Account, Coverage, coverage_of
 
@@ -35,6 +36,7 @@ class Analysis:
     subjects: list[Account] = field(default_factory=list)
     speed_doubt: str = ""  # how the signal contradicts the stated speed, or the speed channel
     speed_rpm: dict[str, float] | None = None  # its low, mean and high
+    rates_hz: dict[str, float] = field(default_factory=dict)  # by source, where there are several
 
     @property
     def coverage(self) -> Coverage:
@@ -131,11 +133,17 @@ def analyze(
     """`progress` is told the seconds done, and the seconds in all where that is known."""
     try:
         rate_hz = source.open()
-        pipeline = Pipeline(machine, rate_hz, options, baselines)
+        feeds = source.feeds if isinstance(source, Together) else []
+        pipeline = Pipeline(machine, rate_hz, options, baselines, feeds=feeds)
         analysis = Analysis(rate_hz)
+        for feed in feeds:
+            if isinstance(source, Together) and feed.name not in source.sources:
+                pipeline.lose(feed.name, f'no recording of source "{feed.name}" was given')
+            else:
+                analysis.rates_hz[feed.name] = feed.rate_hz
         while (block := source.read()) is not None:
             if block.gap:
-                analysis.gaps.append((pipeline.time_s, block.lost_s))
+                analysis.gaps.append((_gap_s(block, pipeline), block.lost_s))
             analysis.add(judgements := pipeline.feed(block), pipeline)
             observe(block, judgements, pipeline)
             if progress:
@@ -146,3 +154,10 @@ def analyze(
     observe(None, judgements, pipeline)
     analysis.close(pipeline)
     return analysis
+
+
+def _gap_s(block: Block, pipeline: Pipeline) -> float:
+    """When the gap before this block began."""
+    if isinstance(block, Sourced):
+        return float(block.end_s - block.samples.shape[1] / block.rate_hz - block.lost_s)
+    return pipeline.time_s

@@ -3,12 +3,13 @@
 import resource
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
-from edge.config.sources import simulator_for
+from edge.config.sources import simulators_for
+from edge.offline.takes import Together
 from edge.pipeline import Pipeline
 
 LEAST_MARGIN = 3.0  # the rest is for acquisition, storage, and a processor that throttles when hot
@@ -22,6 +23,7 @@ class Bench:
     longest_step_s: float  # of real time, for one block
     peak_memory_mb: float
     detectors: list[str]
+    rates_hz: dict[str, float] = field(default_factory=dict)  # by source, where there are several
 
     @property
     def margin(self) -> float:
@@ -39,12 +41,15 @@ def bench(config: Config, signal_s: float, progress: Callable[[float, float], No
     Top speed gives the most frames a second. The simulator's own work is not counted.
     """
     top_rpm = config.machine.speed_rpm[1]
-    source = simulator_for(
+    simulators = simulators_for(
         config, hold_rpm=top_rpm, hold_load=0.9, faults=(), stops=(), duration_s=signal_s
     )
+    together = Together(config, simulators) if config.more_sources else None
+    source = together or simulators[""]
     rate_hz = source.open()
+    feeds = together.feeds if together else []
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(config.machine, rate_hz, config.options, learning, live=True)
+    pipeline = Pipeline(config.machine, rate_hz, config.options, learning, live=True, feeds=feeds)
     cpu_s = longest_s = 0.0
     while (block := source.read()) is not None:
         cpu_start_s, start_s = time.process_time(), time.perf_counter()
@@ -53,4 +58,7 @@ def bench(config: Config, signal_s: float, progress: Callable[[float, float], No
         longest_s = max(longest_s, time.perf_counter() - start_s)
         progress(pipeline.time_s, signal_s)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return Bench(rate_hz, pipeline.time_s, cpu_s, longest_s, peak_mb, list(pipeline.detectors))
+    rates_hz = {feed.name: feed.rate_hz for feed in feeds}
+    return Bench(
+        rate_hz, pipeline.time_s, cpu_s, longest_s, peak_mb, list(pipeline.detectors), rates_hz
+    )

@@ -91,6 +91,10 @@ class Waveforms:
         }
         self._request = _Request(seconds, max(ring.end_s for ring in rings), answer, gathering)
 
+    def renew_routine(self) -> None:
+        """After a repair, the machine is compared with how it runs from now on."""
+        self._routine_s, self._idle_s = 0.0, self._time_s
+
     def condition(self, condition: Condition, time_s: float) -> None:
         self._time_s, self._point = time_s, (condition.speed_rpm, condition.current_a)
         if not condition.judging:

@@ -2,7 +2,10 @@
 
 import logging
 import math
+import threading
 import time
+from concurrent.futures import Future
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,6 +29,15 @@ MOST_VALUES = 300_000  # in one piece: a small part of the waveform ring, whatev
 NOTHING = Block(np.empty((0, 0)))
 
 
+@dataclass(frozen=True)
+class SourceState:
+    name: str  # "" for an only source
+    rate_hz: float  # 0 until it has been opened
+    trouble: str  # why no samples come
+    doubt: str  # what is wrong with those that do
+    clock_ppm: float | None = None  # how fast it runs against the computer, where that is followed
+
+
 class Acquisition:
     """`time_s` counts the signal, the gaps in it, and the wait for hardware that has failed."""
 
@@ -36,13 +48,18 @@ class Acquisition:
         duration_s: float | None,
         piece_s: float = 1.0,
         machine: Machine | None = None,
+        name: str = "",
     ) -> None:
         """Longer blocks are handed on in pieces of `piece_s`. Outages are not in `duration_s`.
 
         With the `machine` whose channels the source reads, its pace is also held against the grid.
+        One of several has a `name`; it then never waits for a device that has failed.
         """
         self.origin = source.origin
         self._source = source
+        self._name, self._title = name, f'source "{name}": ' * bool(name)
+        self._opening: Future[float] | None = None
+        self.gave_up = False  # a run with a duration has waited long enough for it
         self._machine = machine
         self._pace: Pace | None = None
         self.rate_hz = 0.0  # until the source has been opened
@@ -72,6 +89,14 @@ class Acquisition:
         return [self._pace.problem] if self._pace and self._pace.problem else []
 
     @property
+    def delay_s(self) -> float:
+        """By which the converter's filter holds samples back."""
+        return float(getattr(self._source, "delay_s", 0.0))
+
+    def states(self) -> list[SourceState]:
+        return [SourceState(self._name, self.rate_hz, self.trouble, "; ".join(self.problems))]
+
+    @property
     def duration_over(self) -> bool:
         return self.signal_s >= self._end_s - 0.5 / (self.rate_hz or 1e6)
 
@@ -85,14 +110,18 @@ class Acquisition:
         return block if block is None or not block.samples.size else self._piece(block)
 
     def close(self) -> None:
-        self._source.close()
+        if self._opening:
+            self._opening.add_done_callback(lambda _: self._source.close())
+            self._opening = None
+        else:
+            self._source.close()
         self._is_open = False
 
     def _read_stored(self) -> Block | None:
         if not self._is_open:
             self.rate_hz, self._is_open = self._source.open(), True
             for note in getattr(self._source, "notes", ()):  # what a file's reader assumed
-                logger.warning("note: %s", note)
+                logger.warning("%snote: %s", self._title, note)
         return self._source.read()
 
     def _read_live(self) -> Block | None:
@@ -100,7 +129,9 @@ class Acquisition:
             block = self._read_or_reopen()
         except (RunError, OSError, InputError) as error:
             # Once the set-up has worked, nothing that a device says is a reason to give up.
-            if isinstance(error, InputError) and not self.rate_hz:
+            if isinstance(error, InputError) and not (
+                self.rate_hz or (self._name and self._broken)
+            ):
                 raise
             self._fail(str(error))
             block = NOTHING
@@ -119,10 +150,12 @@ class Acquisition:
                 self.trouble = "the source sends no samples; check its power and its cable"
             if open_and_silent_s > REOPEN_SILENT_S:
                 self._fail(self.trouble)
-            if self.trouble and silent_s > max(self._end_s - self.signal_s, LEAST_PATIENCE_S):
+            patience_s = max(self._end_s - self.signal_s, LEAST_PATIENCE_S)
+            self.gave_up = bool(self.trouble) and silent_s > patience_s
+            if self.gave_up and not self._name:
                 raise RunError(self.trouble)
             return block
-        self._sampled_at = now
+        self._sampled_at, self.gave_up = now, False
         if self._broken:
             self._broken = False
             lost_s = max(block.lost_s, silent_s - block.samples.shape[1] / self.rate_hz)
@@ -132,7 +165,7 @@ class Acquisition:
         self._pace.feed(block)
         self.rate_hz = self._pace.rate_hz
         if self.trouble and self.signal_s >= self._resumed_s + SETTLED_S:
-            logger.info("the source delivers again")
+            logger.info("%sthe source delivers again", self._title)
             self.trouble = ""
         if now - self._opened_at > LONGEST_RETRY_S:
             self._retry_s = 0.0
@@ -142,9 +175,12 @@ class Acquisition:
         if self._is_open:
             return self._source.read()
         if (wait_s := self._retry_at - time.monotonic()) > 0:
-            time.sleep(min(wait_s, PACED_PIECE_S))
+            time.sleep(0 if self._name else min(wait_s, PACED_PIECE_S))
             return NOTHING
-        rate_hz, self._is_open = self._source.open(), True
+        rate_hz = self._open_aside() if self._name and self._broken else self._source.open()
+        if rate_hz is None:
+            return NOTHING
+        self._is_open = True
         if not self._pace or rate_hz != self._pace.stated_hz:
             believed = getattr(self._source, "rate_is_believed", False)
             self._pace = Pace(rate_hz, self._machine, believed)
@@ -154,13 +190,30 @@ class Acquisition:
             self._sampled_at = self._opened_at
         return NOTHING
 
+    def _open_aside(self) -> float | None:
+        """A device may take many seconds to open or to refuse, and the others must be read."""
+
+        def attempt(outcome: Future[float]) -> None:
+            try:
+                outcome.set_result(self._source.open())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        if not self._opening:
+            self._opening = Future()
+            threading.Thread(target=attempt, args=(self._opening,), daemon=True).start()
+        if not self._opening.done():
+            return None
+        opened, self._opening = self._opening, None
+        return opened.result()
+
     def _fail(self, reason: str) -> None:
         self.close()
         self._broken = True
         self._retry_s = min(2 * self._retry_s or FIRST_RETRY_S, LONGEST_RETRY_S)
         self._retry_at = time.monotonic() + self._retry_s
         if reason != self.trouble:
-            logger.error("%s (the monitor keeps trying)", reason)
+            logger.error("%s%s (the monitor keeps trying)", self._title, reason)
         self.trouble = reason
 
     def _piece(self, block: Block) -> Block:

@@ -1,16 +1,19 @@
 """The pipeline as the service needs it: rebuilt when it must be, its evidence carried over."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
-from drivers.sources.base import Block
+from drivers.sources.base import Block, Sourced
 from edge.alarms import Alarm
 from edge.config.schema import Config
+from edge.dsp.lanes import Feed
 from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
+from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
 from edge.service._fingerprint import bearing_on, digest
+from edge.service.acquisition import SourceState
 from edge.store.baselines import BaselineKeeper
 from edge.verdict import Account
 
@@ -37,17 +40,42 @@ class Judge:
         self._open: frozenset[Subject] | None = None  # of the open alarms, once it has been told
         self._standing: frozenset[Subject] = frozenset()
         self._setups: dict[Subject, str] = {}
+        self._sources: Sequence[SourceState] = ()
+        # Of several sources. One that is lost from the start is taken to have its last rate.
+        saved = evidence.get("rates_hz") if isinstance(evidence, dict) else None
+        self._rates_hz: dict[str, float] = dict(saved or {})
+        self._feeds: list[Feed] = []
 
     def feed(self, block: Block, rate_hz: float, end_s: float) -> list[Judgement]:
-        if not self._pipeline or self._outdated or rate_hz != self.rate_hz:
-            self._pipeline = self._build(rate_hz)
-            self._offset_s = end_s - block.samples.shape[1] / rate_hz
-            block = Block(block.samples)
+        several = isinstance(block, Sourced)
+        if not self._pipeline or self._outdated or not self.has_rate(block, rate_hz):
+            self._rates_hz |= {s.name: s.rate_hz for s in self._sources if s.name and s.rate_hz}
+            feeds = feeds_of(self._config, self._rates_hz) if several else []
+            self._pipeline = self._build(feeds[0].rate_hz if feeds else rate_hz, feeds)
+            self._offset_s = 0.0 if several else end_s - block.samples.shape[1] / rate_hz
+            block = replace(block, gap=False, lost_s=0.0)
+            self.follow_sources(self._sources)
         try:
             return self._noted(self._pipeline.feed(block))
         except Exception:
             self._forget()  # the evidence may be the cause, and would be so after every restart
             raise
+
+    def has_rate(self, block: Block, rate_hz: float) -> bool:
+        """Whether the pipeline was built for this rate of the block's source."""
+        if isinstance(block, Sourced):
+            return any((f.name, f.rate_hz) == (block.source, rate_hz) for f in self._feeds)
+        return rate_hz == self.rate_hz
+
+    def follow_sources(self, sources: Sequence[SourceState]) -> list[Judgement]:
+        """Call it before each `feed`. Gives the last judgements of a source that has been lost."""
+        self._sources, judgements = sources, []
+        for source in sources if self._pipeline else ():
+            assert self._pipeline
+            self._pipeline.doubt(source.name, source.doubt)
+            if source.name:
+                judgements += self._pipeline.lose(source.name, source.trouble)
+        return self._noted(judgements)
 
     def finish(self) -> list[Judgement]:
         return self._noted(self._pipeline.finish()) if self._pipeline else []
@@ -79,7 +107,8 @@ class Judge:
         if not self._pipeline or self._outdated:
             return self._evidence
         snapshot = self._pipeline.snapshot()
-        return {"valid_for": self._fingerprint(), "snapshot": snapshot, "seen": sorted(self._seen)}
+        saved = {"valid_for": self._fingerprint(), "snapshot": snapshot, "seen": sorted(self._seen)}
+        return saved | {"rates_hz": dict(self._rates_hz)} if self._feeds else saved
 
     def accounts(self) -> list[Account]:
         return self._pipeline.accounts() if self._pipeline else []
@@ -118,13 +147,13 @@ class Judge:
     def _forget(self) -> None:
         self._outdated, self._evidence = True, None
 
-    def _build(self, rate_hz: float) -> Pipeline:
+    def _build(self, rate_hz: float, feeds: list[Feed]) -> Pipeline:
         evidence = self.evidence()
         self.rate_hz, self._outdated, self._scores = rate_hz, False, {}
-        self._seen, self._setups = set(), {}
+        self._seen, self._setups, self._feeds = set(), {}, feeds
         config, live = self._config, self._origin == "measured"
         pipeline = Pipeline(
-            config.machine, rate_hz, config.options, self.keeper.baselines, live=live
+            config.machine, rate_hz, config.options, self.keeper.baselines, live=live, feeds=feeds
         )
         try:
             if evidence and evidence["valid_for"] == self._fingerprint("seen" not in evidence):
@@ -135,7 +164,7 @@ class Judge:
         except Exception as error:  # it would fail again at every restart
             logger.warning("cannot use the evidence of the last run (%r); starting anew", error)
             self._forget()
-            return self._build(rate_hz)
+            return self._build(rate_hz, feeds)
         return pipeline
 
     def _restore(self, pipeline: Pipeline, evidence: dict[str, Any]) -> None:
@@ -153,11 +182,15 @@ class Judge:
             EVIDENCE_VERSION,
             config.machine,
             config.options,
-            f"{self.rate_hz:.4g}",
+            self._rates_in_words(4),
             self._origin,
             self.keeper.edition,  # evidence that was weighed against other baselines does not hold
         )
         return digest(setup, first_release)
+
+    def _rates_in_words(self, digits: int) -> str:
+        each = [f"{feed.name} {feed.rate_hz:.{digits}g} {feed.rows}" for feed in self._feeds]
+        return ", ".join(each) or f"{self.rate_hz:.{digits}g}"
 
     def _noted(self, judgements: list[Judgement]) -> list[Judgement]:
         noted = []
@@ -179,6 +212,6 @@ class Judge:
         assert self._pipeline
         if subject not in self._setups:
             setup = bearing_on(subject, self._config.machine, self._config.options)
-            self._setups[subject] = digest((setup, f"{self.rate_hz:.2g}"))
+            self._setups[subject] = digest((setup, self._rates_in_words(2)))
         yardstick = digest((self._setups[subject], self._pipeline.yardstick(subject)))
         return Basis(yardstick * remembered, *self._pipeline.point)

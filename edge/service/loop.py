@@ -11,18 +11,17 @@ from typing import Any
 
 from drivers import notify
 from drivers.errors import InputError, RunError
-from drivers.sources.base import Block, Source
+from drivers.sources.base import Block, Source, Sourced
 from edge.alarms import AlarmBook, Event, Request
 from edge.alarms.relays import RelayBank
 from edge.clock import stamp
 from edge.config.schema import Config
-from edge.config.sources import build_source
 from edge.findings import Judgement
 from edge.pipeline import Condition
 from edge.service import status as wording
 from edge.service._outage import record_outage
 from edge.service._repairs import repair
-from edge.service.acquisition import Acquisition
+from edge.service._sources import acquire
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.publishing import PageMaker, Publishers
@@ -73,9 +72,7 @@ class Service:
         self.book = AlarmBook()
         self.relays = RelayBank(config.relays)
         self._stride_s = WATCHED_STEP_S if watch else STEP_S
-        self._input = Acquisition(
-            source or build_source(config), fast, duration_s, self._stride_s, config.machine
-        )
+        self._input = acquire(config, fast, duration_s, self._stride_s, source)
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
         self._watch, self._page = watch, page
@@ -115,13 +112,19 @@ class Service:
         return "its --duration was over" if self._input.duration_over else "its signal ended"
 
     def _analyse(self, block: Block) -> list[Judgement]:
+        sources = self._input.states()
+        self._recorder.sources(sources)
+        judgements = self._judge.follow_sources(sources)
         if not block.samples.size:
-            return []
-        source = self._input
-        if source.rate_hz != self._judge.rate_hz:  # other parts may now be watched
+            return judgements
+        if isinstance(block, Sourced):
+            rate_hz, end_s = block.rate_hz, block.end_s
+        else:
+            rate_hz, end_s = self._input.rate_hz, self._input.signal_s
+        if not self._judge.has_rate(block, rate_hz):  # other parts may now be watched
             self._chores_at = 0.0
-        self._recorder.samples(block, source.rate_hz, source.signal_s, source.trouble)
-        return self._judge.feed(block, source.rate_hz, source.signal_s)
+        self._recorder.samples(block, rate_hz, end_s, self._input.trouble)
+        return judgements + self._judge.feed(block, rate_hz, end_s)
 
     def _pass(self, judgements: list[Judgement], last: bool = False) -> None:
         time_s = self._log.time_s = self._input.time_s
@@ -169,7 +172,9 @@ class Service:
         evidence = self._log.read(lambda log: log.saved("evidence"), None)
         self._judge = Judge(self.config, self._origin, evidence)
         self._judge.follow(self.book.alarms)
-        self._recorder = Recorder(self.config, self._log, self._origin)
+        self._recorder = Recorder(
+            self.config, self._log, self._origin, len(self._input.states()) > 1
+        )
         self._reporter = Reporter(
             self.config,
             self._input,
@@ -248,6 +253,7 @@ class Service:
             done = repair(request, self.config.machine, self.book, self._log, judge.keeper.renew)
             judge.forget(done.forget)
             self._reporter.forecaster.restart(done.forget)
+            self._recorder.waveforms.renew_routine()
             return done.events, done.lines
         events = self.book.handle(request)
         if request.action == "close":

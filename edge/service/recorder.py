@@ -4,9 +4,10 @@ import logging
 import re
 import time
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
-from drivers.sources.base import Block
+from drivers.sources.base import Block, Sourced
 from edge.alarms import Event
 from edge.clock import in_words, stamp
 from edge.config.schema import Config
@@ -14,6 +15,7 @@ from edge.config.text import parse
 from edge.findings import Judgement
 from edge.pipeline import Condition
 from edge.service._waveforms import Waveforms
+from edge.service.acquisition import SourceState
 from edge.service.spells import Spells
 from edge.store import retention
 from edge.store.captures import Capture
@@ -46,7 +48,7 @@ def redacted(value: Any) -> Any:
 
 
 class Recorder:
-    def __init__(self, config: Config, log: Log, origin: str) -> None:
+    def __init__(self, config: Config, log: Log, origin: str, several: bool = False) -> None:
         self.gaps = Spells("gap")
         self.blind = Spells("blind")
         self.trouble = ""
@@ -56,8 +58,11 @@ class Recorder:
         self._config = config
         self._log = log
         self._trends = Gatherer(origin)
+        self._lost: dict[str, str] = {}  # of several sources: why each is, if it is
+        parts = config.by_source if several else {"": config}
+        channels = {name: part.machine.channels for name, part in parts.items()}
         self.waveforms = Waveforms(
-            {"": config.machine.channels}, log, origin, config.storage.max_size_mb * 1e6, self._tidy
+            channels, log, origin, config.storage.max_size_mb * 1e6, self._tidy
         )
         self._time_s = 0.0
         self._batch_s, self._batch_at = 0.0, time.monotonic()
@@ -92,12 +97,21 @@ class Recorder:
 
     def samples(self, block: Block, rate_hz: float, end_s: float, reason: str) -> None:
         """`reason` is the cause of a gap before the block, where it is known."""
+        source = block.source if isinstance(block, Sourced) else ""
         if block.gap:
             start_s = end_s - block.samples.shape[1] / rate_hz - block.lost_s
-            reason = reason or "samples were lost"
+            plain = "samples were lost" + f' on source "{source}"' * bool(source)
+            reason = self._lost.get(source) or reason or plain
             self._log.add_spell(self.gaps.begin(max(0.0, start_s), block.lost_s, reason))
             logger.warning("gap of %.3f s at %.1f s: %s", block.lost_s, start_s, reason)
-        self.waveforms.add("", block, rate_hz, end_s)
+        self.waveforms.add(source, block, rate_hz, end_s)
+
+    def sources(self, states: Sequence[SourceState]) -> None:
+        """The loss of one source among several may blind nothing, but must be on record."""
+        for state in states:
+            if state.name and bool(state.trouble) != bool(self._lost.get(state.name)):
+                self._log.add_note("source", state.trouble or f'source "{state.name}" is back')
+            self._lost[state.name] = state.trouble
 
     def latest(self, seconds: float) -> list[Capture]:
         """The last seconds of raw signal, one capture for each source that has any."""
