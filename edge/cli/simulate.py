@@ -127,7 +127,7 @@ def command(
         if flags[key] is not None and not physical:
             raise click.UsageError(f"{_flag(key)} is for the physical model; add --model physical")
     sources = simulators_for(config, **given)
-    lines, faulty = [], {}
+    lines, faulty = [], dict[str, None]()
     for name, source in sources.items():
         source.duration_s = source.duration_s or DEFAULT_DURATION_S
         lines.append(_write(for_source(output, name), source, config.by_source[name].channels))

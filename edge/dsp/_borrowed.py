@@ -145,4 +145,5 @@ def _joined(rotations: list[Rotation], times_s: Real) -> Real:
         revs += np.interp(times_s, piece.times_s, piece.revs) - piece.revs[0]
         unseen_s -= times_s.clip(piece.times_s[0], piece.times_s[-1]) - piece.times_s[0]
     speed_hz = sum(piece.speed_hz for piece in rotations) / len(rotations)
-    return revs + speed_hz * unseen_s
+    revs += speed_hz * unseen_s
+    return revs

@@ -19,6 +19,11 @@ class SourceClock:
         self.drift = 0.0  # the computer's seconds in one of the source's, less 1
         self.restart()
 
+    @property
+    def ppm(self) -> float:
+        """By how much the source runs fast."""
+        return 1e6 / (1 + self.drift) - 1e6
+
     def restart(self) -> None:
         """After a gap the offset is found anew; the crystal is still the same."""
         self._marks: deque[tuple[float, float]] = deque(maxlen=MARKS)  # signal time, and its lag

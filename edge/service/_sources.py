@@ -103,7 +103,7 @@ class Sources:
                     state,
                     trouble=state.trouble and f"{title} is lost: {state.trouble}",
                     doubt=state.doubt and f"{title}: {state.doubt}",
-                    clock_ppm=member.clock and -1e6 * member.clock.drift / (1 + member.clock.drift),
+                    clock_ppm=member.clock.ppm if member.clock else None,
                 )
             )
         return states

@@ -6,6 +6,7 @@ import threading
 import time
 from concurrent.futures import Future
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,16 @@ class SourceState:
     trouble: str  # why no samples come
     doubt: str  # what is wrong with those that do
     clock_ppm: float | None = None  # how fast it runs against the computer, where that is followed
+
+    def to_json(self) -> dict[str, Any]:
+        state = "lost" if self.trouble else "doubted" if self.doubt else "delivering"
+        return {
+            "name": self.name,
+            "state": state if self.rate_hz or self.trouble else "starting",
+            "reason": self.trouble or self.doubt,
+            "sample_rate_hz": self.rate_hz or None,
+            "clock_ppm": None if self.clock_ppm is None else round(self.clock_ppm, 1),
+        }
 
 
 class Acquisition:
