@@ -60,10 +60,13 @@ def command(config_path: Path, live: bool) -> None:
 def _live_check(config: "Config", name: str) -> bool:
     """One source of several that fails does not keep the others from being checked."""
     from edge.commissioning.live_check import print_live_check
+    from edge.config.sources import build_sources
 
     click.echo(f'\nSource "{name}"' if name else "")
+    part = config.by_source[name]
+    speed_elsewhere = part.machine.speed_from != config.machine.speed_from
     try:
-        return print_live_check(config.by_source[name])
+        return print_live_check(part, build_sources(config)[name], speed_elsewhere)
     except RunError as error:
         if not name:
             raise

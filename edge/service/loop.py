@@ -177,7 +177,7 @@ class Service:
         )
         self._reporter = Reporter(
             self.config,
-            self._input,  # type: ignore[arg-type]
+            self._input,
             self._judge,
             self.book,
             self._recorder,

@@ -13,6 +13,7 @@ from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import status as wording
 from edge.service._forecaster import Forecaster
+from edge.service._sources import Sources
 from edge.service.acquisition import Acquisition
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers
@@ -28,7 +29,7 @@ BLIND_RUNNING_S = 120.0
 @dataclass
 class Reporter:
     config: Config
-    source: Acquisition
+    source: Acquisition | Sources
     judge: Judge
     book: AlarmBook
     recorder: Recorder
@@ -70,7 +71,7 @@ class Reporter:
     def working(self) -> bool:
         """Whether the monitor would judge if the turbine ran: the `system` relay follows it."""
         condition = self._condition
-        if self.source.trouble or condition.trouble == NO_SIGNAL:
+        if self.source.trouble or self.source.problems or condition.trouble == NO_SIGNAL:
             return False
         if any(alarm.fault == "sensor" and alarm.seen_by for alarm in self.book.alarms):
             return False
@@ -107,7 +108,11 @@ class Reporter:
             *filter(None, [condition.speed_doubt]),
             *_stalls([a for a in accounts if a.subject not in {alarm.subject for alarm in alarms}]),
         ]
-        state = "blind" if condition.trouble else "degraded" if problems else "watching"
+        sources = self.source.states()
+        partly_lost = any(source.trouble for source in sources) and not self.source.trouble
+        blind = condition.trouble and not partly_lost
+        state = "blind" if blind else "degraded" if problems else "watching"
+        vouched = condition.judging and not all(s.trouble or s.doubt for s in sources)
         if state != self._state[0]:
             self._state = state, stamp(), self.source.time_s
         scores = self.judge.scores(condition)
@@ -121,6 +126,7 @@ class Reporter:
             "started_at": self._started_at,
             "time_s": self.source.time_s,
             "sample_rate_hz": self.source.rate_hz or None,
+            "sources": [source.to_json() for source in sources if source.name],
             "monitor": {
                 "state": state,
                 "reason": condition.trouble,
@@ -130,7 +136,7 @@ class Reporter:
                 "problems": problems,
             },
             "machine": {
-                "state": wording.machine_state(alarms, condition.judging),
+                "state": wording.machine_state(alarms, vouched),
                 "coverage": coverage_of(accounts),
                 "speed_rpm": condition.speed_rpm,
                 "current_a": condition.current_a,

@@ -60,6 +60,7 @@ _BLANK: dict[str, Any] = {
     "started_at": None,
     "time_s": None,
     "sample_rate_hz": None,
+    "sources": [],
     "monitor": {"state": "stopped", "reason": "it has never run here", "problems": []},
     "machine": {"state": "cannot_judge", "coverage": "none"},
     "forecast": [],

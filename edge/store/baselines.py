@@ -27,7 +27,8 @@ BYTES_PER_FILE = 8192  # what the file system adds to each write
 
 
 def _shelf_for(config: Config) -> Shelf:
-    return Shelf(config.storage.directory, simulated=config.source.type == "simulator")
+    simulated = any(source.type == "simulator" for source in config.sources)
+    return Shelf(config.storage.directory, simulated=simulated)
 
 
 def summary_of(baselines: Baselines) -> dict[str, Any]:

@@ -80,7 +80,7 @@ class Ledger:
         """`end_s` is the end of the hop that brought it."""
         entry = self._settled(judgement.subject, usual_s)
         since_s = end_s - usual_s if judgement.since_s is None else judgement.since_s
-        self._count(entry, self._clock(since_s), self.running_s, usual_s)
+        self._count(entry, self._clock(since_s), self._clock(end_s), usual_s)
         entry.rests_to_signal_s = max(entry.rests_to_signal_s, end_s + judgement.rest_s)
         entry.heard_s = self.running_s
 
