@@ -34,7 +34,9 @@ def prepare(root):
         "--target",
         root / "wheels",
     )
-    wanted = (f"{CHECKOUT}[all]", "pytest", "hypothesis")
+    # Pure Python, but published only as source, which pip will not build for another platform.
+    run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "daqhats", "-w", root / "built")
+    wanted = ("--find-links", root / "built", f"{CHECKOUT}[all]", "pytest", "hypothesis")
     run(sys.executable, "-m", "pip", "install", "-q", "--upgrade", "--no-compile", *target, *wanted)
 
 

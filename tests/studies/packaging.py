@@ -35,12 +35,14 @@ if __name__ == "__main__":
         (wheel,) = folder.glob("*.whl")
         demo(folder, "wheel", wheel)
         demo(folder, "git", f"git+{CHECKOUT.as_uri()}")
+        # Pure Python, but published only as source, which pip will not build for another platform.
+        run(folder, *pip, "wheel", "--no-deps", "daqhats", "-w", "built")
         platforms = [
             f"--platform=manylinux{v}_aarch64" for v in ("2014", "_2_26", "_2_27", "_2_28")
         ]
         for python in ("3.11", "3.13"):
             target = (*platforms, f"--python-version={python}", "--only-binary=:all:")
-            run(folder, *pip, "download", *target, "-d", python, f"{wheel}[all]")
+            run(folder, *pip, "download", *target, "-f", "built", "-d", python, f"{wheel}[all]")
             print(
                 f"aarch64, Python {python}: {len(list((folder / python).iterdir()))} wheels resolve"
             )
