@@ -14,9 +14,10 @@ import numpy as np
 from edge.machine import GENERATOR, Bearing, BearingOrders, Gear, Machine, Shaft
 from sim import Fault
 from tests.conftest import SHARED
+from tests.support.learned import learned
 from tests.support.physical import draw
 from tests.support.recordings import read_all
-from tests.support.simulated import ACCELEROMETER, THREE_CURRENTS, analyzed, signal
+from tests.support.simulated import ACCELEROMETER, THREE_CURRENTS, analyzed, signal, source
 from tests.support.speed import errors, gearbox, hops
 
 RACES = ("bearing_outer", "bearing_inner")
@@ -129,6 +130,10 @@ def windings(seeds):
             fault = Fault(RACES[seed % 2], size=0.01, onset_s=onset_s)
             analysis = analyzed(site.machine, 180, **options, faults=[fault])
             print(seed, fault.fault, f"from {onset_s} s ->", named(analysis))
+        known = learned(site.machine, [source(site.machine, 180, **options | {"seed": seed + 500})])
+        faults = [replace(fault, onset_s=0)]
+        analysis = analyzed(site.machine, 180, baselines=known, **options, faults=faults)
+        print(seed, fault.fault, "from 0 s, after learn ->", named(analysis))
 
 
 if __name__ == "__main__":
