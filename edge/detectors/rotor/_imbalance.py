@@ -85,7 +85,10 @@ class Imbalance:
         if machine.speed_from == "current" and machine.pole_pairs:
             swing = GROSS_SWING_RAD / machine.pole_pairs / machine.gear_ratio
             self._gross[0] = max(SPEED.gross, swing)
-        self._slip_lines = electrical(machine).where(attrgetter("slips"))
+        # A cage's slip is always about as slow as the rotor, but follows every gust, so that its
+        # lines never keep their angle. A converter can hold one speed.
+        held = machine.generator == "doubly-fed"
+        self._slip_lines = electrical(machine).where(lambda line: held and line.slips)
         self._gatherer = Gatherer(setup)
         self._streak = Streak(setup, self._gatherer.window_s)
         self._baseline = setup.baselines.get(

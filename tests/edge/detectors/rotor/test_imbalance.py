@@ -13,7 +13,15 @@ from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.rotor_signals import FLUMES, Flume
 from tests.support.rotor_trials import Monitor, finding, flume_records, imbalance_trial, state
-from tests.support.simulated import DIRECT_DRIVE, DOUBLY_FED, INDUCTION, ONE_CURRENT, TIDAL, signal
+from tests.support.simulated import (
+    DIRECT_DRIVE,
+    DOUBLY_FED,
+    INDUCTION,
+    ONE_CURRENT,
+    TIDAL,
+    analyzed,
+    signal,
+)
 
 PLAIN = FLUMES["plain"]
 FAULT = "rotor_imbalance"
@@ -211,3 +219,10 @@ def test_learn_and_analyze_from_the_command_line(statorwatch, tmp_path, rng, met
     # The published limits pass nine healthy records in ten.
     assert sum(r["verdict"] == "healthy" for r in healthy) >= (9 if method == "default" else 6)
     assert [found["fault"] for found in faulty["findings"]] == [FAULT]
+
+
+def test_a_cage_whose_slip_is_as_slow_as_its_rotor_is_watched_all_the_same():
+    machine = replace(DOUBLY_FED, generator="induction", speed_rpm=(1500, 1530), gears=())
+    held = {"model": "physical", "rate_hz": 500, "hold_rpm": 1516}
+    analysis = analyzed(machine, 35, faults=[Fault("rotor_imbalance", torque=0.5)], **held)
+    assert "rotor_imbalance" in [found.fault for found in analysis.findings]
