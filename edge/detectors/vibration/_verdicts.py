@@ -24,7 +24,7 @@ ALARM_SHARE = 0.35  # of the power of the whole spectrum, not just of one resona
 # of its life left, and never drops back.
 ALARM_SHARE_OF_USUAL = 0.4
 # What `learn` refuses: twice the limit, or impacts all over the spectrum. The sound bearings of the
-# measured rigs reach 1.5 times the limit, and 0.11 over the whole spectrum.
+# measured rigs reach 1.5 times the limit, each in one narrow band.
 GROSS_SCORE = 2.0
 GROSS_SHARE = 0.15
 SHOWN_NATS = 3.0  # a band that has only noise adds to the measure about once in twenty
