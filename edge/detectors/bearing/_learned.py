@@ -39,11 +39,15 @@ class Learned:
         if frame.frame_revs == FRAME_REVS:
             self._baseline.offer(_point(frame), np.append(np.sqrt(power[:2]), frame.speed_hz))
 
-    def usual(self, frame: Frame, kind: int, bin_: int) -> Usual | None:
+    def usual(self, frame: Frame, kind: int, bin_: int, reach: float) -> Usual | None:
+        """`reach` is how many orders farther than the next bin the same line may have lain."""
         if not (normal := self._baseline.at(_point(frame))):
             return None
         depths = np.hypot(normal.mean, normal.spread)[:-1].reshape(2, -1)
-        beside = np.abs(self._bins * frame.frame_revs - bin_ * FRAME_REVS) <= FRAME_REVS
+        beside = (
+            np.abs(self._bins * frame.frame_revs / FRAME_REVS - bin_)
+            <= 1 + reach * frame.frame_revs
+        )
         return Usual(float(depths[kind, beside].max()), normal.mean[-1], normal.spread[-1])
 
 

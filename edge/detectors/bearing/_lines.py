@@ -55,7 +55,7 @@ class Line:
 
     def __init__(self, history: History, column: int, bin_: int, kind: int, cleared: bool) -> None:
         power, floor = history.read(slice(column - SURROUND, column + SURROUND + 1))
-        self.revs = history.revs
+        self.revs, self.kind = history.revs, kind
         self.speeds_hz = np.array(history.speeds_hz)
         self.in_view = ~np.array(history.hidden)[:, column]
         self.floor = floor[:, kind, SURROUND]

@@ -3,6 +3,7 @@
 It must have a bearing's shape, have no other explanation, and be proved not to be fixed in hertz.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edge.detectors.bearing._learned import Usual
@@ -25,32 +26,43 @@ class Rules:
     explained: Explained
     log_a: float  # the CUSUM's threshold
 
-    def has_the_shape(self, line: Line, frame: Frame) -> bool:
+    def weigh(
+        self, line: Line, frame: Frame, window: Window, usual: Usual | None, others: list[Found]
+    ) -> tuple[str, bool]:
+        """How the line is known to be a fault's, or ""; and whether it is at least suspect."""
+        if not self._has_the_shape(line, frame) or self._is_explained(line, window, usual, others):
+            return "", False
+        stated = self.machine.speed_from == "stated"
+        whole = self.explained.is_whole(line.order, line.error)
+        harmonic = whole and not self._is_lone(line, frame)
+        if self._is_mechanical(line, frame):
+            # At a stated speed that is a wide guess, so a line that is new there is suspect.
+            return "", stated and bool(self._proof(line, usual, whole))
+        if harmonic:
+            return "" if stated else self._proof(line, None, whole), False
+        return self._proof(line, usual, whole), True
+
+    def _has_the_shape(self, line: Line, frame: Frame) -> bool:
         # In one current, a lower sideband can fold through zero back onto the fundamental.
         offset = line.order * frame.speed_hz / frame.fundamental_hz
         folded = frame.phases == 1 and abs(offset - 2) < FOLD
         sided = line.above if folded else line.two_sided
         return line.sharp and sided and line.depth >= LEAST_DEPTH
 
-    def is_explained(
-        self, line: Line, frame: Frame, window: Window, usual: Usual | None, others: list[Found]
+    def _is_explained(
+        self, line: Line, window: Window, usual: Usual | None, others: list[Found]
     ) -> bool:
-        """By the catalogue, the baseline, a nearer window or a fault that is already found."""
+        """By the baseline, a nearer window or a fault that is already found."""
         noise = line.depth**2 / line.over_floor
         return (
-            self._is_mechanical(line, frame)
-            or bool(usual and usual.depth**2 > max(line.depth**2 / 2, noise / FAR_WEAKER))
+            bool(usual and usual.depth**2 > max(line.depth**2 / 2, noise / FAR_WEAKER))
             or min(self.windows, key=lambda w: abs(line.order / w.order - 1)) is not window
             or any(_claims(other, line) for other in others)
         )
 
-    def proof(self, line: Line, usual: Usual | None) -> str:
-        """How it is known not to be a healthy machine's line, or ""."""
+    def _proof(self, line: Line, usual: Usual | None, whole: bool) -> str:
         machine, proof = self.machine, Proof(line, self.log_a)
-        whole = self.explained.is_whole(line.order, line.error)
-        if whole and machine.speed_from == "stated":
-            return ""
-        if usual and not whole and proof.grew(*usual):
+        if usual and proof.grew(*usual):
             return "grew"
         because = proof.not_fixed(has_slip=machine.grid_tied)
         # A shaft's harmonics keep their orders too, as do the lines of a gearbox not described.
@@ -66,9 +78,27 @@ class Rules:
         return any(
             known.kind != "sideband"
             or self.machine.speed_from != "stated"
-            or GROWTH * self.explained.kin_depth(known, line.order, frame) ** 2 > line.depth**2
+            or _has_kin(line, frame, known.order, [known.carrier, 2 * known.carrier - known.order])
             for known in self.explained.mechanical(line.order, line.error)
         )
+
+    def _is_lone(self, line: Line, frame: Frame) -> bool:
+        """Whatever raises one of a shaft's higher harmonics raises those just below too, and the
+        blades' come at every multiple of their number.
+        """
+        k, blades = round(line.order), self.machine.blades
+        of_blades = frame.shaft.ratio == self.machine.rotor.ratio and k % blades == 0
+        kin = [k - 2, k - 1, *[k - blades] * of_blades]
+        return min(kin) > 1 and not _has_kin(line, frame, k, kin)
+
+
+def _has_kin(line: Line, frame: Frame, nominal: float, kin: Sequence[float]) -> bool:
+    """If the line is the one of order `nominal`, that fixes the speed, and with it the places of
+    its kin. Whether any of them is there in comparable strength, or beyond the frame's reach.
+    """
+    bins = [round(abs(order / nominal) * line.order * line.revs) for order in kin]
+    spectrum = (frame.amplitude, frame.phase)[line.kind]
+    return max(bins) >= len(spectrum) or GROWTH * abs(spectrum[bins]).max() ** 2 > line.depth**2
 
 
 def _claims(fault: Found, line: Line) -> bool:

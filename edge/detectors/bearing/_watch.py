@@ -157,16 +157,15 @@ class Watch:
         for kind, index in sorted(np.argwhere(crossed).tolist(), key=lambda at: -best[*at]):
             bin_ = self.window.low + index
             line = Line(self._history, SURROUND + index, bin_, kind, cleared)
-            usual = self._learned.usual(self._frame, kind, bin_)
-            shaped = rules.has_the_shape(line, self._frame)
-            likely = shaped and not rules.is_explained(
-                line, self._frame, self.window, usual, others
-            )
-            if likely and (because := rules.proof(line, usual)):
+            whole = rules.explained.is_whole(line.order, line.error)
+            reach = rules.explained.reach(line.order) * whole
+            usual = self._learned.usual(self._frame, kind, bin_, reach)
+            because, suspect = rules.weigh(line, self._frame, self.window, usual, others)
+            if because:
                 depth = line.depth
                 self.found = Found(index, kind, line.order, depth, depth, line.over_floor, because)
                 return
-            if likely and not rules.explained.is_whole(line.order, line.error):
+            if suspect:
                 self._suspect = line, (kind, index)
             self._turned_down[kind, max(index - 1, 0) : index + 2] = True
             # A faint line's shape is uncertain, so it gets its next chance sooner.

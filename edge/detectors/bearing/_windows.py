@@ -92,22 +92,16 @@ class Explained:
 
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
-        return abs(order - round(order)) < error + order * self._running.error
+        return abs(order - round(order)) < error + self.reach(order)
 
     def mechanical(self, order: float, error: float) -> list[Known]:
         """The lines of other shafts, blades and gears that it may be, whole orders apart."""
         lines = self._mechanical.explain(order, self._shaft, self._running, error)
         return [k for k in lines if abs(math.remainder(k.order / self._shaft.ratio, 1)) > 1e-6]
 
-    def kin_depth(self, sideband: Known, order: float, frame: Frame) -> float:
-        """If a line at `order` is this sideband, that fixes the speed, and with it the places of
-        the mesh and of the partner across it. The most that this frame shows at either.
-        """
-        orders = np.array([sideband.carrier, 2 * sideband.carrier - sideband.order])
-        bins = np.rint(frame.frame_revs * order * np.abs(orders / sideband.order)).astype(np.intp)
-        if bins.max() >= len(frame.amplitude):
-            return math.inf
-        return float(np.abs([frame.amplitude[bins], frame.phase[bins]]).max())
+    def reach(self, order: float) -> float:
+        """How far the speed's error may move a line of this order."""
+        return order * self._running.error
 
 
 def is_offspring(order: float, parent: float, revs: int) -> bool:

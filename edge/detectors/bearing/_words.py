@@ -100,8 +100,8 @@ def suspicion(window: Window, line: Line, time_s: float, score: float) -> Judgem
         score,
         suspicion=True,
         message=f"A line at {line.order:.2f} × shaft speed lies where damage to {part(window)} "
-        "would show, but it has been seen neither to arrive nor to follow the speed. Healthy "
-        "machines have such lines; no action is needed unless it grows.",
+        "would show, but it cannot yet be told from the lines that healthy machines have. "
+        "No action is needed unless it grows.",
         evidence={"order": round(line.order, 3), "depth_percent": 100 * line.depth},
     )
 

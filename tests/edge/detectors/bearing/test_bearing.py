@@ -6,11 +6,18 @@ import pytest
 
 from drivers.sources.base import Block
 from edge.detectors.options import Options
-from edge.machine import Bearing, BearingOrders
+from edge.machine import Bearing, BearingOrders, Machine
 from edge.pipeline import Pipeline
 from sim import Fault, comb
 from tests.support.plain import judged, named, phases, shaft_angle, wander
-from tests.support.simulated import DIRECT_DRIVE, DOUBLY_FED, PAPER, PAPER_SIGNAL, analyzed
+from tests.support.simulated import (
+    DIRECT_DRIVE,
+    DOUBLY_FED,
+    PAPER,
+    PAPER_SIGNAL,
+    THREE_CURRENTS,
+    analyzed,
+)
 
 RATE = 500
 ORDERS = PAPER.bearings[0].orders.by_fault()
@@ -122,6 +129,18 @@ def test_at_a_stated_speed_a_gears_sideband_explains_a_line_only_with_its_partne
     currents = phases(2 * np.pi * 50 * t) * (1 + am)
     currents += np.random.default_rng(0).normal(0, 0.003, currents.shape)
     assert named(judged(machine, currents, 1000)) == found
+
+
+@pytest.mark.parametrize(("below", "found"), [(0, ["bearing_inner"]), (0.008, [])])
+def test_at_a_stated_speed_a_lone_line_that_arrives_on_a_high_harmonic_is_the_bearing(below, found):
+    bearings = (Bearing("main", BearingOrders(3.5, 7.03, 2.3, 0.39)),)
+    machine = Machine("slow", (1000, 1016), THREE_CURRENTS, "induction", 3, 50, bearings=bearings)
+    t = np.arange(80 * 600) / 600
+    angle = 2 * np.pi * 16.85 * t
+    am = 0.003 * np.cos(angle) + (0.01 * np.cos(7 * angle) + below * np.cos(5 * angle)) * (t > 45)
+    currents = phases(2 * np.pi * 50 * t) * (1 + am)
+    currents += np.random.default_rng(0).normal(0, 0.003, currents.shape)
+    assert named(judged(machine, currents, 600)) == found
 
 
 def test_two_bearings_and_two_faults_are_told_apart():
