@@ -4,6 +4,8 @@ The signals are cheap functions of true time. The speed swings by 15 % every 17 
 shows its bearing only if it is given the currents' angle of the same moment.
 """
 
+import re
+
 import numpy as np
 
 from tests.support.daqhat import HatStandIn
@@ -50,6 +52,8 @@ ACCELEROMETER = (
     '[[channel]]\nname = "{0}"\nkind = "vibration"\nsource = "vibration"\ninput = "CH{1}"\n'
     'iepe = true\nsensitivity_mv_per_g = 100\nbearings = ["{0}"]\n'
 )
+CHANNELS = "".join(map(CURRENT.format, "abc", "012"))
+CHANNELS += "".join(map(ACCELEROMETER.format, ("front", "rear"), "01"))
 _POOL = 2**20
 
 
@@ -97,9 +101,13 @@ def two_hats(folder, monkeypatch, onset_s, rates_hz=(10_000, 25_600), ppm=(-50, 
     for address, signal in enumerate((turbine.currents, turbine.vibration)):
         hats.boards[address].ppm = ppm[address]
         hats.generate(address, signal)
-    channels = [
-        *map(CURRENT.format, "abc", "012"),
-        *map(ACCELEROMETER.format, ("front", "rear"), "01"),
-    ]
-    (folder / "site.toml").write_text(SITE.format(*rates_hz) + "".join(channels))
+    (folder / "site.toml").write_text(SITE.format(*rates_hz) + CHANNELS)
     return hats, folder / "site.toml"
+
+
+# The same turbine on two simulators. Each comment stands where that source's keys may go.
+SIMULATED = re.sub(
+    r'name = "(\w+)"\ntype = "daqhat"\n.*\n(.*)',
+    r'name = "\1"\ntype = "simulator"\n\2\n# \1',
+    SITE.format(2000, 12_800) + re.sub(r'"CH(\d)"', lambda m: str(int(m[1]) + 1), CHANNELS),
+)
