@@ -72,7 +72,7 @@ def _as_json(name: str, analysis: "Analysis") -> dict[str, Any]:
         "subjects": [account.to_json() for account in analysis.subjects],
         "speed_rpm": analysis.speed_rpm,
         "speed_doubt": analysis.speed_doubt,
-        "findings": [_judgement(finding) for finding in analysis.findings],
+        "findings": [_judgement(finding) | {"detectors": analysis.finders[finding.subject]} for finding in analysis.findings],
         "suspicions": [_judgement(suspicion) for suspicion in analysis.suspicions],
         "detectors": [asdict(status) for status in analysis.detectors],
         "gaps": [{"time_s": time_s, "lost_s": lost_s} for time_s, lost_s in analysis.gaps],
@@ -99,6 +99,8 @@ def _print(name: str, analysis: "Analysis") -> None:
     for finding in analysis.findings:
         title = f"{finding.severity}".upper()
         click.echo(f"  {title} {finding.fault} at {finding.time_s:.1f} s: {finding.message}")
+        if others := [one for one in analysis.finders[finding.subject] if one != finding.detector]:
+            click.echo(f"    Confirmed by {' and '.join(others)}.")
     for suspicion in analysis.suspicions:
         click.echo(f"  Note: {suspicion.message}")
     if analysis.gaps:

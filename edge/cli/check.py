@@ -70,7 +70,7 @@ def _live_check(config: "Config", name: str) -> bool:
     except RunError as error:
         if not name:
             raise
-        click.echo(f"To fix:\n  - {error}")
+        click.echo(error, err=True)
         return False
 
 

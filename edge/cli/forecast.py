@@ -68,20 +68,20 @@ def _of_log(config: "Config") -> list[dict[str, Any]]:
 def _of_recordings(
     config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
 ) -> list[dict[str, Any]]:
-    from drivers.sources.recording import RecordingSource
     from edge.forecast import Snapshots, entry, forecast
+    from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 
     snapshots = Snapshots(config, load_baselines(config))
+    takes = takes_of(config, paths)
     with progress_bar("Recordings") as progress:
-        for number, path in enumerate(paths):
+        for number, take in enumerate(takes):
             try:
-                source = RecordingSource(path, config.channels, config.source.sample_rate_hz)
-                snapshots.add(source, number * every_h)
+                snapshots.add(take.source, number * every_h)
             except InputError as error:  # it leaves a hole in the history
                 click.echo(error, err=True)
-                unread.append(path)
-            progress(number + 1, len(paths))
+                unread.append(Path(take.name))
+            progress(number + 1, len(takes))
     return [entry(key, forecast(h, *scale), scale) for key, h, scale in snapshots.histories()]
 
 

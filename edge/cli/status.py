@@ -92,6 +92,7 @@ def _in_detail(status: dict[str, Any]) -> list[str]:
         *_trouble(status, detail=True),
         _section("Parts", map(_subject, rows)),
         _section("Limits of this set-up", status["limits"]),
+        _section("Sources", map(_source, status["sources"])),
         _section("Detectors", map(_detector, status["detectors"])),
         _section("Relays" + _as_last_set(status), _relays(status)),
         _section("Gaps", [lost] * bool(gaps["count"])),
@@ -134,6 +135,12 @@ def _subject(row: dict[str, Any]) -> str:
         words.append(f"{seen['name']} {seen['value']:.3g}, would see {seen['smallest']:.3g}")
     reason = f": {row['reason']}" * bool(row["reason"] and row["state"] != "fault")
     return f"{row['fault']} on {row['component']}: {', '.join(words)}{reason}"
+
+
+def _source(source: dict[str, Any]) -> str:
+    rate_hz, ppm = source["sample_rate_hz"], source["clock_ppm"]
+    words = [source["state"], rate_hz and f"{rate_hz:g} Hz", ppm and f"clock {ppm:+.0f} ppm"]
+    return f"{source['name']:<18} {', '.join(filter(None, words))}"
 
 
 def _detector(detector: dict[str, str]) -> str:

@@ -37,6 +37,7 @@ class Analysis:
     speed_doubt: str = ""  # how the signal contradicts the stated speed, or the speed channel
     speed_rpm: dict[str, float] | None = None  # its low, mean and high
     rates_hz: dict[str, float] = field(default_factory=dict)  # by source, where there are several
+    finders: dict[Subject, list[str]] = field(default_factory=dict)  # all that found each
 
     @property
     def coverage(self) -> Coverage:
@@ -66,6 +67,8 @@ class Analysis:
                 self._suspected[new.subject] = new
             if not new.severity:
                 continue
+            if new.detector not in (finders := self.finders.setdefault(new.subject, [])):
+                finders.append(new.detector)
             old = self._found.get(new.subject)
             if not old or RANK[new.severity] > RANK[old.severity]:
                 self.plots[new.subject] = pipeline.plots(new)
@@ -76,7 +79,7 @@ class Analysis:
         condition = pipeline.condition()
         self.duration_s = condition.time_s
         self._name_levels()
-        finders = {finding.detector for finding in self._found.values()}
+        finders = {name for subject in self._found for name in self.finders[subject]}
         for status in condition.detectors:
             if status.name in self._judged_by:
                 state: Literal["fault", "healthy"] = (

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from drivers.errors import RunError
-from drivers.sources.base import Block, Source, Sourced
+from drivers.sources.base import IEPE_SETTLING_S, Block, Source, Sourced
 from edge.config.schema import Config
 from edge.config.sources import build_sources
 from edge.service._clocks import SourceClock
@@ -14,6 +14,7 @@ from edge.service.acquisition import NOTHING, PACED_PIECE_S, Acquisition, Source
 
 LEAST_REAL_FIRST = ("simulated", "replayed", "measured")
 TOGETHER_S = 2.0  # sources that end within this time of each other have ended together
+SETTLING_S = IEPE_SETTLING_S + TOGETHER_S  # by which one may finish a --duration after another
 
 
 def acquire(
@@ -112,7 +113,7 @@ class Sources:
         """The next block of any source, which may be empty, or None at the end."""
         going = [member for member in self._members if not member.ended]
         over = [m.end_s for m in self._members if m.ended and m.input.duration_over]
-        if not going or (over and self.time_s > min(over) + TOGETHER_S):
+        if not going or (over and self.time_s > min(over) + SETTLING_S):
             return None
         if all(member.input.gave_up for member in going):
             raise RunError(self.trouble or going[0].input.trouble)

@@ -44,17 +44,21 @@ def here(made, monkeypatch):
 
 
 def test_simulated_recordings_give_one_finding_that_both_sources_see(here):
-    told = json.loads(run(analyze, "-c", here, "t-vibration.wav", "t-currents.wav", "--json").stdout)
+    told = json.loads(
+        run(analyze, "-c", here, "t-vibration.wav", "t-currents.wav", "--json").stdout
+    )
     assert [(f["fault"], f["component"]) for f in told["findings"]] == [("bearing_outer", "front")]
     faulty = {detector["name"] for detector in told["detectors"] if detector["state"] == "fault"}
-    assert faulty == {"bearing_current", "bearing_vibration"}
+    assert faulty == set(told["findings"][0]["detectors"]) == {"bearing_current", "bearing_vibration"}
     assert [source["sample_rate_hz"] for source in told["sources"]] == [2000, 12_800]
     assert told["duration_s"] == 45
 
 
 def test_one_source_s_recording_alone_says_what_it_leaves_unjudged(here):
     told = json.loads(run(analyze, "-c", here, "currents=slow.wav", "--json").stdout)
-    [level] = [s for s in told["subjects"] if (s["fault"], s["component"]) == ("vibration_level", "rear")]
+    [level] = [
+        s for s in told["subjects"] if (s["fault"], s["component"]) == ("vibration_level", "rear")
+    ]
     assert level["state"] == "cannot_judge"
     assert level["reason"] == 'no recording of source "vibration" was given'
     assert (told["verdict"], told["coverage"]) == ("fault", "partial")
@@ -75,7 +79,11 @@ def test_learn_check_and_bench_take_in_every_source(here):
     ("given", "rates", "outcome"),
     [
         ("fast.wav slow.wav", True, ["slow.wav + fast.wav"]),
-        ("fast.wav slow.wav slow.wav fast.wav", False, ["fast.wav + slow.wav", "slow.wav + fast.wav"]),
+        (
+            "fast.wav slow.wav slow.wav fast.wav",
+            False,
+            ["fast.wav + slow.wav", "slow.wav + fast.wav"],
+        ),
         ("vibration=fast.wav currents=slow.wav", False, ["slow.wav + fast.wav"]),
         ("slow.wav t-vibration.wav", False, ["slow.wav + t-vibration.wav"]),
         ("t-vibration.wav slow.wav", False, 'seems to be of source "vibration", but stands'),
@@ -110,7 +118,9 @@ def test_a_speed_channel_leads_from_any_source_and_a_deaf_sensor_does_not_overru
     third = '[[source]]\nname = "third"\nsample_rate_hz = 12800\n[[channel]]\nname = "tacho"\n'
     third += 'kind = "speed"\nsource = "third"\ninput = 1\npulses_per_rev = 8\n'
     text = SIMULATED.replace('"vibration"\ninput = 2', '"third"\ninput = 2') + third
-    text = text.replace('"synchronous"\npole_pairs = 3', '"induction"\ngrid_hz = 50\npole_pairs = 2')
+    text = text.replace(
+        '"synchronous"\npole_pairs = 3', '"induction"\ngrid_hz = 50\npole_pairs = 2'
+    )
     text = text.replace("[900, 1800]", "[1500, 1530]").replace("# currents", "cross_talk = 0")
     fault = Fault("bearing_outer", "front", size=0.02)
     sources = simulators_for(parse_config(text), faults=[fault], duration_s=40)
@@ -119,8 +129,14 @@ def test_a_speed_channel_leads_from_any_source_and_a_deaf_sensor_does_not_overru
         Together(config, sources), config.machine, observe=lambda _, some, __: said.extend(some)
     )
     assert [finding.subject for finding in analysis.findings] == [("bearing_outer", "front")]
-    assert {"tacho", "rear", "ia"} <= {a.subject.component for a in analysis.subjects if a.state == "healthy"}
-    heard = [j for j in said if j.detector == "bearing_vibration" and j.subject == ("bearing_outer", "front")]
+    assert {"tacho", "rear", "ia"} <= {
+        a.subject.component for a in analysis.subjects if a.state == "healthy"
+    }
+    heard = [
+        j
+        for j in said
+        if j.detector == "bearing_vibration" and j.subject == ("bearing_outer", "front")
+    ]
     found = [bool(j.severity) for j in heard]
     assert found[-1]
     assert found == sorted(found)

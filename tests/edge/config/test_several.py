@@ -17,8 +17,13 @@ PI = preset_text("raspberry-pi")
 
 def test_each_source_has_its_own_channels_and_an_only_one_needs_no_name():
     parts = parse_config(PI).by_source
-    assert {name: len(part.channels) for name, part in parts.items()} == {"currents": 3, "vibration": 2}
-    without = PI[: PI.index("# Without an MCC 172")] + PI[PI.index("# One table for each bearing") :]
+    assert {name: len(part.channels) for name, part in parts.items()} == {
+        "currents": 3,
+        "vibration": 2,
+    }
+    without = (
+        PI[: PI.index("# Without an MCC 172")] + PI[PI.index("# One table for each bearing") :]
+    )
     assert list(parse_config(without).by_source) == [""]
 
 

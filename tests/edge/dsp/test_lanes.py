@@ -35,7 +35,9 @@ def test_the_angle_is_that_of_the_same_moment_whatever_the_clocks_and_the_blocks
     assert len(hops) >= 17
     for hop in hops[1:]:
         true = revs(0.37 + 1.003 * hop.rotation.times_s)
-        np.testing.assert_allclose(hop.rotation.revs - hop.rotation.revs[0], true - true[0], atol=2e-3)
+        np.testing.assert_allclose(
+            hop.rotation.revs - hop.rotation.revs[0], true - true[0], atol=2e-3
+        )
         assert hop.track.amplitude_a == pytest.approx(1, abs=0.01)
         assert hop.running
 

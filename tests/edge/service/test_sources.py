@@ -72,7 +72,7 @@ def test_two_boards_name_one_fault_and_each_may_be_pulled_and_put_back(
     assert {(c.source, len(c.channels)) for c in captures} == {("currents", 3), ("vibration", 2)}
 
     def restart_without_a_board():
-        status = yield lambda s: subject(s, "sensor", "ia")["state"] == "healthy" if s["subjects"] else 0
+        status = yield lambda s: any(row["state"] == "healthy" for row in s["subjects"])
         assert status["monitor"]["state"] == "degraded"
 
     hats.pull(1)
@@ -105,7 +105,10 @@ def test_a_device_that_hangs_as_it_opens_does_not_hold_up_the_other():
                 released.wait(60)
             return super().open()
 
-    devices = {"currents": Hardware(iter(lambda: 0.01, None)), "vibration": Hanging([RunError("gone")])}
+    devices = {
+        "currents": Hardware(iter(lambda: 0.01, None)),
+        "vibration": Hanging([RunError("gone")]),
+    }
     sources = Sources(parse_config(SIMULATED), devices, False, None, 1.0)
     try:
         while not entered.is_set():
@@ -118,12 +121,16 @@ def test_a_device_that_hangs_as_it_opens_does_not_hold_up_the_other():
 
 
 def test_a_stored_signal_that_ends_early_is_lost_and_the_other_goes_on(tmp_path):
-    text = SIMULATED.replace("# currents", "duration_s = 20").replace("# vibration", "duration_s = 3")
+    text = SIMULATED.replace("# currents", "duration_s = 20").replace(
+        "# vibration", "duration_s = 3"
+    )
     config, seen = parse_config(text, tmp_path / "site.toml"), []
     service = Service(config, fast=True, watch=lambda _: seen.append(service.status()))
     service.run()
     assert seen[-1]["time_s"] == pytest.approx(20)
-    assert seen[-1]["monitor"]["problems"] == ['source "vibration" is lost: its signal ended at 3 s']
+    assert seen[-1]["monitor"]["problems"] == [
+        'source "vibration" is lost: its signal ended at 3 s'
+    ]
     assert subject(seen[-1], "sensor", "ia")["state"] == "healthy"
 
 
