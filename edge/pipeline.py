@@ -228,10 +228,7 @@ class Pipeline:
     def _judge_hop(self, lane: Lane, hop: Hop) -> list[Judgement]:
         if hop.rotation:
             self._speeds.add(hop.rotation.speed_hz, hop.end_s - hop.start_s)
-        judgements = []
-        for detector in self.detectors.values():
-            joined = isinstance(detector, Joined) and detector
-            judgements += joined.update_on(lane, hop) if joined else detector.update(hop)
+        judgements = [j for detector in self.detectors.values() for j in detector.update(hop)]
         if self._lanes.several:
             judgements = [_on_shared_time(judgement, lane) for judgement in judgements]
             hop = self._once(lane, hop)

@@ -72,7 +72,10 @@ def _as_json(name: str, analysis: "Analysis") -> dict[str, Any]:
         "subjects": [account.to_json() for account in analysis.subjects],
         "speed_rpm": analysis.speed_rpm,
         "speed_doubt": analysis.speed_doubt,
-        "findings": [_judgement(finding) | {"detectors": analysis.finders[finding.subject]} for finding in analysis.findings],
+        "findings": [
+            _judgement(finding) | {"detectors": analysis.finders[finding.subject]}
+            for finding in analysis.findings
+        ],
         "suspicions": [_judgement(suspicion) for suspicion in analysis.suspicions],
         "detectors": [asdict(status) for status in analysis.detectors],
         "gaps": [{"time_s": time_s, "lost_s": lost_s} for time_s, lost_s in analysis.gaps],

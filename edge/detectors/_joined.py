@@ -1,7 +1,7 @@
 """Builds each detector on the sources that carry its channels, and makes one of the several."""
 
 import importlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,30 +21,35 @@ def build_on(lanes: Lanes, module: str, setup: Setup) -> Detector:
         whole: Detector = build(setup)
         return whole
     kind = "vibration" if module.startswith(_OF_VIBRATION) else "current"
-    carriers = [lane for lane in lanes.all.values() if lane.own.rows(kind)]
-    parts, refusals = {}, {}
-    for lane in carriers:
+
+    def make(lane: Lane) -> Detector:
         share = len(lane.own.rows(kind)) / len(setup.machine.rows(kind))
         budget = share * setup.options.false_alarms_per_year
         options = replace(setup.options, false_alarms_per_year=budget)
+        part: Detector = build(
+            replace(setup, machine=lane.machine, rate_hz=lane.rate_hz, options=options)
+        )
+        return part
+
+    parts, refusals = {}, {}
+    for lane in (lane for lane in lanes.all.values() if lane.own.rows(kind)):
         try:
-            parts[lane] = build(
-                replace(setup, machine=lane.machine, rate_hz=lane.rate_hz, options=options)
-            )
+            parts[lane] = make(lane)
         except UnavailableError as reason:
             refusals[lane.name] = str(reason)
     if not parts:
         reasons = "; ".join(dict.fromkeys(filter(None, refusals.values())))
         raise UnavailableError(reasons or f"needs a {kind} channel")
     notes = [f'on source "{name}" it {why}' for name, why in refusals.items() if why]
-    return Joined(lanes, parts, notes)
+    return Joined(lanes, parts, notes, make)
 
 
 class Joined:
     """One detector's parts, each on its own source. A part whose source is lost is blind."""
 
-    def __init__(self, lanes: Lanes, parts: dict[Lane, Detector], notes: Sequence[str]) -> None:
+    def __init__(self, lanes: Lanes, parts: dict[Lane, Detector], notes: Sequence[str], make: Callable[[Lane], Detector]) -> None:
         self._lanes, self.parts, self._notes = lanes, parts, notes
+        self._make = make
         self._watchers: dict[Subject, list[Lane]] = {}
         for lane, part in parts.items():
             for subject in part.subjects:
@@ -64,10 +69,7 @@ class Joined:
         return "; ".join(dict.fromkeys(filter(None, [*notes, *self._notes])))
 
     def update(self, hop: Hop) -> list[Judgement]:
-        raise NotImplementedError("a hop belongs to one source; call update_on")
-
-    def update_on(self, lane: Lane, hop: Hop) -> list[Judgement]:
-        if lane not in self.parts:
+        if (lane := self._lanes.current) not in self.parts:
             return []
         judgements = self.parts[lane].update(hop)
         # A speed channel that says nothing because its source is lost has not itself failed.
@@ -101,6 +103,8 @@ class Joined:
         for lane in self._watchers[subject]:
             if forget := getattr(self.parts[lane], "forget", None):
                 forget(subject)
+            else:
+                self.parts[lane] = self._make(lane)
 
     def snapshot(self) -> dict[str, Any]:
         return {

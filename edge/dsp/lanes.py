@@ -109,6 +109,7 @@ class Lanes:
         best = {"channel": "speed", "vibration": "vibration"}.get(machine.speed_from or "")
         first = next(iter(self.all.values()))
         self._leader = self._with(best or "current") or self._with("vibration") or first
+        self.current = self._leader  # whose hop was last given out
         self._followers = [lane for lane in self.all.values() if lane is not self._leader]
 
     def start(self, framings: Mapping[str, Sequence[Framing]]) -> None:
@@ -171,7 +172,7 @@ class Lanes:
                 lane.known_s = max(lane.known_s, hop.end_s)
                 if lane in (self._leader, self._electrical):
                     lane.history.add(hop)
-            lane.hop = hop
+            lane.hop, self.current = hop, lane
             yield lane, self._completed(lane, hop) if self.several else hop
 
     def _completed(self, lane: Lane, hop: Hop) -> Hop:

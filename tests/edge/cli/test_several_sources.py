@@ -49,7 +49,9 @@ def test_simulated_recordings_give_one_finding_that_both_sources_see(here):
     )
     assert [(f["fault"], f["component"]) for f in told["findings"]] == [("bearing_outer", "front")]
     faulty = {detector["name"] for detector in told["detectors"] if detector["state"] == "fault"}
-    assert faulty == set(told["findings"][0]["detectors"]) == {"bearing_current", "bearing_vibration"}
+    assert (
+        faulty == set(told["findings"][0]["detectors"]) == {"bearing_current", "bearing_vibration"}
+    )
     assert [source["sample_rate_hz"] for source in told["sources"]] == [2000, 12_800]
     assert told["duration_s"] == 45
 
