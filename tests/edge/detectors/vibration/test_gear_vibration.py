@@ -86,10 +86,11 @@ def test_with_no_speed_reference_a_tooth_is_named_alone_and_a_sound_box_is_quiet
     assert named(record.having(**BROKEN).judged("vibration")) == [FAST]
 
 
-@pytest.mark.parametrize("seconds", [2, 5])
-def test_a_stated_speed_is_refined_from_the_mesh(alone, seconds):
+@pytest.mark.parametrize(("seconds", "stage"), [(2, "slow"), (5, "fast")])
+def test_a_stated_speed_is_refined_from_the_mesh(alone, seconds, stage):
     record = PARALLEL.record(seconds=seconds, swing=0.003, rpm=1525).having(**BROKEN)
-    (finding,) = record.judged("stated").findings
+    (finding,) = record.having(tooth=(stage, "pinion")).judged("stated").findings
+    assert finding.component == stage
     assert finding.evidence["speed_rpm"] == approx(1525, rel=0.004)
 
 
