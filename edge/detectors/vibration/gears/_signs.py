@@ -95,7 +95,7 @@ class Norms:
         sidebands = high[own + 2]
         # A tooth that stands out does so at any speed, so every learned point speaks for it.
         anywhere = [np.exp(cell.high[own : own + 2]) for cell in self._baseline.normals()]
-        signs = list(self._local(reading, *np.max(anywhere or [[0, 0]], axis=0).tolist()))
+        signs = list(self._local(reading, *np.max(anywhere or [np.zeros(2)], axis=0).tolist()))
         if (
             math.isclose(wheel.order, 1.0)
             and signs[0].score > DOUBTFUL_SCORE
