@@ -90,12 +90,9 @@ def _print(name: str, analysis: "Analysis") -> None:
     rows = [account.to_json() for account in analysis.subjects]
     verdict = verdict_in_words(analysis.verdict, analysis.coverage, rows)
     colour = {"healthy": "green", "fault": "red"}.get(verdict, "yellow")
-    rates = " and ".join(
-        f"{hz:.6g}" for hz in analysis.rates_hz.values() or [analysis.sample_rate_hz]
-    )
     click.echo(
         f"{name}: {click.style(verdict, fg=colour, bold=True)} "
-        f"({analysis.duration_s:.4g} s at {rates} Hz)"
+        f"({analysis.duration_s:.4g} s at {analysis.rates_in_words})"
     )
     for line in filter(None, (analysis.reason, analysis.speed_doubt)):
         click.echo(f"  {line}")

@@ -11,6 +11,7 @@ from edge.cli.common import config_option, progress_bar
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
+    from edge.offline.takes import Take
     from edge.report.page import Assessment
 
 
@@ -31,6 +32,7 @@ def command(
 ) -> None:
     """Write one HTML page, with pictures, from the log or from recordings."""
     from edge.config.load import load_config
+    from edge.offline.takes import takes_of
     from edge.report import html
     from edge.report.from_log import assess_log
 
@@ -40,8 +42,9 @@ def command(
         raise InputError("--days is for the log; leave it out, or leave out the recordings")
     config = load_config(config_path)
     html.require_extra()
-    html.check_output(output, config, recordings)
-    pages, failed = _assess(config, recordings) if recordings else ([assess_log(config, days)], 0)
+    takes = takes_of(config, recordings) if recordings else []
+    html.check_output(output, config, [r.path for take in takes for r in take.recordings.values()])
+    pages, failed = _assess(config, takes) if recordings else ([assess_log(config, days)], 0)
     if failed < len(pages):
         html.write(output, html.render(config, pages, from_log=not recordings))
         click.echo(f"wrote {click.format_filename(output)}", err=True)
@@ -49,19 +52,19 @@ def command(
         sys.exit(2)
 
 
-def _assess(config: "Config", paths: tuple[Path, ...]) -> tuple[list["Assessment"], int]:
+def _assess(config: "Config", takes: list["Take"]) -> tuple[list["Assessment"], int]:
     """Also counts the files that could not be read: they must not cost the others their report."""
     from edge.report.from_recordings import assess_recording, unreadable, worst_first
     from edge.store.baselines import load_baselines
 
     baselines = load_baselines(config)
     pages, failed = [], 0
-    for path in paths:
+    for take in takes:
         try:
-            with progress_bar(str(path)) as progress:
-                pages.append(assess_recording(path, config, baselines, progress))
+            with progress_bar(take.name) as progress:
+                pages.append(assess_recording(take, config, baselines, progress))
         except InputError as error:
             click.echo(error, err=True)
-            pages.append(unreadable(path, error))
+            pages.append(unreadable(Path(take.name), error))
             failed += 1
     return worst_first(pages), failed

@@ -40,6 +40,11 @@ class Analysis:
     finders: dict[Subject, list[str]] = field(default_factory=dict)  # all that found each
 
     @property
+    def rates_in_words(self) -> str:
+        rates_hz = self.rates_hz.values() or [self.sample_rate_hz]
+        return " and ".join(f"{rate_hz:.6g}" for rate_hz in rates_hz) + " Hz"
+
+    @property
     def coverage(self) -> Coverage:
         return coverage_of(self.subjects)
 

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from drivers.sources.base import Block, Source
+from drivers.sources.base import Block, Source, Sourced
 from edge.alarms import AlarmBook, Event
 from edge.dsp.signals import Real
 from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine
+from edge.offline.takes import Together
 from edge.pipeline import Condition, Pipeline
 from edge.report import archive, evidence
 from edge.report.page import Chart
@@ -57,18 +58,18 @@ class BySeconds:
 class Follower:
     """An `edge.offline.analysis.Observer`."""
 
-    def __init__(self, machine: Machine, source: BySeconds) -> None:
+    def __init__(self, machine: Machine, source: BySeconds | Together) -> None:
         self.events: list[Event] = []
         self.blind: list[Spell] = []
         self.waveforms: dict[Subject, list[Chart]] = {}
         self.nearest: dict[str, Judgement] = {}  # each detector's highest score
-        self.ending: Capture | None = None  # the last unbroken seconds
+        self.ending: list[Capture] = []  # each source's last unbroken seconds
         self._machine = machine
         self._source = source
         self._book = AlarmBook()
         self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._pipeline: Pipeline | None = None
-        self._ring: Ring | None = None
+        self._rings: dict[str, Ring] = {}
         self._time_s = 0.0
         self._has_judged = False
 
@@ -80,18 +81,24 @@ class Follower:
 
     def __call__(self, block: Block | None, found: list[Judgement], pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-        self._ring = self._ring or Ring(self._machine.channels, self._source.rate_hz)
-        self._judgements(found, self._ring)
+        self._rings = self._rings or self._new_rings()
+        self._judgements(found)
         if block is None:
-            self.ending = self._ring.latest(archive.SECONDS)
-        if block is None or block.gap:
-            self._draw_waveforms(self._ring, cut=True)
-        if block is not None:
-            self._ring.add(block.samples, pipeline.time_s)
-            self._draw_waveforms(self._ring)
+            for ring in self._rings.values():
+                self.ending += filter(None, [ring.latest(archive.SECONDS)])
+                self._draw_waveforms(ring, cut=True)
+        else:
+            several = block if isinstance(block, Sourced) else None
+            ring = self._rings[several.source if several else ""]
+            if block.gap:
+                self._draw_waveforms(ring, cut=True)
+            ring.add(block.samples, several.end_s if several else pipeline.time_s)
+            self._draw_waveforms(ring)
         # Until a whole hop is in, the pipeline has nothing to say.
         if (condition := pipeline.condition()).trouble != NO_SIGNAL or block is None:
-            self._condition(condition, block.lost_s if block else 0.0)
+            self._condition(
+                condition, block.lost_s if block and not isinstance(block, Sourced) else 0.0
+            )
 
     def views(self, except_by: set[str]) -> list[Chart]:
         """What the detectors that found nothing see at the end, and a piece of the current."""
@@ -103,11 +110,20 @@ class Follower:
                     charts += evidence.charts(plots, judgement.fault, None, {})
         return charts + ([] if self.waveforms else self._sample())
 
+    def _new_rings(self) -> dict[str, Ring]:
+        channels = self._machine.channels
+        if not isinstance(self._source, Together):
+            return {"": Ring(channels, self._source.rate_hz)}
+        return {
+            feed.name: Ring(tuple(channels[row] for row in feed.rows), feed.rate_hz, feed.name)
+            for feed in self._source.feeds
+        }
+
     def _add(self, name: str, time_s: float, value: object) -> None:
         if isinstance(value, int | float) and math.isfinite(value):
             self._values[name].extend((time_s, value))
 
-    def _judgements(self, judgements: list[Judgement], ring: Ring) -> None:
+    def _judgements(self, judgements: list[Judgement]) -> None:
         for j in judgements:
             for name, value in j.evidence.get("trend", {}).items():
                 self._add(f"{name}/{j.component}", j.time_s, value)
@@ -120,16 +136,25 @@ class Follower:
             if event.finding:
                 self.events.append(event)
             if event.kind in ("raised", "worsened"):
-                ring.trigger(event)
+                for ring in self._rings.values():
+                    ring.trigger(event)
 
     def _draw_waveforms(self, ring: Ring, cut: bool = False) -> None:
         for alarm, capture in ring.take(cut):
             heard_by = alarm.evidence.get("channel")
             names = evidence.channels_of(self._machine, alarm.detector, alarm.component, heard_by)
             charts = evidence.waveform(capture, self._machine, names, alarm.severity)
-            self.waveforms[alarm.subject] = charts
+            if charts or alarm.subject not in self.waveforms:  # another source may hold them
+                self.waveforms[alarm.subject] = charts
 
     def _sample(self) -> list[Chart]:
+        if isinstance(self._source, Together):
+            currents = evidence.of_kind(self._machine, "current")
+            return [
+                c
+                for one in self.ending
+                for c in evidence.waveform(one, self._machine, currents, None)
+            ]
         if not self._source.middle:
             return []
         (start_s, samples), machine = self._source.middle, self._machine

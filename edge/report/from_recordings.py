@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.sources.recording import RecordingSource
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
+from edge.offline.takes import Take, Together, takes_of
 from edge.report import _drivetrain, _subjects, archive, evidence, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (
@@ -32,13 +32,13 @@ _NOT_KNOWN = "The machine could not be judged"
 
 
 def assess_recording(
-    path: Path,
+    path: Path | Take,
     config: Config,
     baselines: Baselines,
     progress: Callable[[float, float | None], None] | None = None,
 ) -> Assessment:
-    recording = RecordingSource(path, config.channels, config.source.sample_rate_hz)
-    source = BySeconds(recording)
+    take = path if isinstance(path, Take) else takes_of(config, [path])[0]
+    source = take.source if isinstance(take.source, Together) else BySeconds(take.source)
     follower = Follower(config.machine, source)
     analysis = analyze(source, config.machine, config.options, baselines, progress, follower)
     findings = sorted(analysis.findings, key=lambda f: (f.fault == "sensor", -RANK[f.severity]))
@@ -50,9 +50,9 @@ def assess_recording(
     tones = {finding.subject: finding.severity or "warning" for finding in findings}
     rows = _rows(analysis, findings, series, config)
     return Assessment(
-        name=str(path),
+        name=take.name,
         machine=_machine(analysis, findings),
-        monitor=_signal(analysis, findings, [*recording.notes, *dict.fromkeys(baselines.notices)]),
+        monitor=_signal(analysis, findings, [*take.notes, *dict.fromkeys(baselines.notices)]),
         steps=_steps(analysis, findings),
         readings=_ranges({name: rows for name, rows in series.items() if "/" not in name}),
         levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
@@ -63,7 +63,7 @@ def assess_recording(
         sensors=_drivetrain.sensors(config.machine, rows),
         watched_note="Each score is the highest in the recording.",
         views=follower.views({finding.detector for finding in findings}),
-        evidence=archive.of_capture(config, follower.ending, tones) if follower.ending else [],
+        evidence=[one for end in follower.ending for one in archive.of_capture(config, end, tones)],
         trends=trends.charts(
             series, timeline, gaps_s, raised, config.options.vibration, (), dict.fromkeys(tones)
         ),
@@ -117,7 +117,7 @@ def _machine(analysis: Analysis, findings: list[Judgement]) -> State:
 
 
 def _signal(analysis: Analysis, findings: list[Judgement], notes: list[str]) -> State:
-    size = f"{words.duration(analysis.duration_s)} at {analysis.sample_rate_hz:.6g} Hz."
+    size = f"{words.duration(analysis.duration_s)} at {analysis.rates_in_words}."
     lines = [size, *map(words.sentence, filter(None, [*notes, analysis.speed_doubt]))]
     if failed := [finding.message for finding in findings if finding.fault == "sensor"]:
         return State("warning", "Not to be trusted in full", lines + failed)
@@ -155,7 +155,7 @@ def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Find
     tone = finding.severity or "warning"
     facts = [
         ("First found", f"at {finding.time_s:.1f} s"),
-        ("Seen by", words.detector(finding.detector)),
+        ("Seen by", ", ".join(map(words.detector, analysis.finders[finding.subject]))),
         *words.evidence({"score": finding.score} | finding.evidence),
     ]
     charts = evidence.charts(analysis.plots[finding.subject], finding.fault, tone, finding.evidence)

@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from drivers.errors import InputError
-from edge.cli import analyze, bench, check, learn, simulate
+from edge.cli import analyze, bench, check, learn, report, simulate
 from edge.config.load import load_config, parse_config
 from edge.config.sources import simulators_for
 from edge.offline.analysis import analyze as analysis_of
@@ -54,6 +54,14 @@ def test_simulated_recordings_give_one_finding_that_both_sources_see(here):
     )
     assert [source["sample_rate_hz"] for source in told["sources"]] == [2000, 12_800]
     assert told["duration_s"] == 45
+
+
+def test_the_report_draws_what_each_source_recorded(here):
+    run(report, "-c", here, "-o", "out.html", "slow.wav", "fast.wav")
+    page = (here.parent / "out.html").read_text()
+    assert "at 2000 and 12800 Hz" in page
+    assert "Waveform of " in page
+    assert "nvelope" in page
 
 
 def test_one_source_s_recording_alone_says_what_it_leaves_unjudged(here):
