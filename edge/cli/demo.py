@@ -117,7 +117,7 @@ def _play(demo: "Demo") -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
     demo.play(_Timeline(demo.case, pause_s=0.0).show, stopped.is_set)
-    _suggest(demo.config.path)
+    _suggest(demo.config.path, played=True)
 
 
 def _report(config: "Config") -> None:
@@ -139,13 +139,14 @@ def _report(config: "Config") -> None:
     click.echo(f"{'':<{INDENT}}{click.format_filename(path)}")
 
 
-def _suggest(config_path: Path) -> None:
+def _suggest(config_path: Path, played: bool = False) -> None:
     """Commands to paste, so they are never wrapped."""
     program = "statorwatch" if shutil.which("statorwatch") else shlex.quote(sys.argv[0])
     click.secho("\nTry next", bold=True)
     click.echo(f"  {program} status -c {shlex.quote(str(config_path))}")
     click.echo(f"  {program} demo --fault stator_winding")
-    click.echo(f"  {program} demo --web")
+    if not played:
+        click.echo(f"  {program} demo --web")
 
 
 def _empty_folder(directory: Path | None) -> Path:

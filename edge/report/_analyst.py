@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from edge.store.captures import Capture
 MOST_BEARINGS = 2  # whose faults are marked on one chart
 SAME_SPEED = 0.1  # as a share
 BASELINE_AMONG = 7  # the first captures: a week of routine ones
+BASELINE_WITHIN = timedelta(days=14)  # of the first, since later ones may already show damage
 FEW_REVS = 20
 DEEPEST_DB = -100.0
 _DATA_SHEET = {
@@ -47,6 +48,7 @@ def evidence_for(
     baseline = _baseline([shot for shot in earlier if shot.at >= repaired_at], now)
     shaft, speed_hz = _spectra.shaft_of(machine, sensor), now.speed_hz or 0.0
     faults, left_out = _fault_marks(machine, sensor, alarms)
+    faults.append(Mark(shaft.ratio, "shaft"))
     tones = _shaft_marks(machine, sensor, alarms) if speed_hz else []
 
     def chart(field: str, title: str, x: str, y: str, marks: list[Mark], per: float) -> list[Chart]:
@@ -61,16 +63,16 @@ def evidence_for(
 
     hertz, orders = "Frequency (Hz)", f"Order (× {shaft.name} speed)"
     if sensor.kind == "current":
-        unit, name = "RMS (% of the current)", "Envelope spectrum"
+        unit = "RMS (% of the current)"
         charts = [*map(_in_decibels, chart("plain_hz", "Current spectrum", hertz, "", [], 0))]
     else:
-        unit, name, velocity = "RMS (m/s²)", "Envelope spectrum", "RMS (mm/s)"
+        unit, velocity = "RMS (m/s²)", "RMS (mm/s)"
         charts = chart("plain_hz", "Velocity spectrum", hertz, velocity, tones, speed_hz)
         close = [*tones, Mark(2, "2×"), Mark(3, "3×")]
         generator = "Order (× generator speed)"
         charts += chart("plain_orders", "Velocity in orders", generator, velocity, close, 1)
     if sensor.kind != "current" or not now.envelope_orders:
-        charts += chart("envelope_hz", name, hertz, unit, faults, speed_hz)
+        charts += chart("envelope_hz", "Envelope spectrum", hertz, unit, faults, speed_hz)
         if sensor.kind != "current":
             band = " to ".join(words.number(edge, 4) for edge in now.band_hz)
             charts[-1] = replace(charts[-1], caption=f"Of the acceleration from {band} Hz.")
@@ -86,8 +88,10 @@ def _comparable(one: Spectra, other: Spectra) -> bool:
 
 
 def _baseline(shots: Sequence[Shot], now: Spectra) -> Shot | None:
-    """The first at a like speed, among the first few; failing that, the very first."""
+    """The first at a like speed, among the earliest; failing that, the very first."""
     for shot in shots[:BASELINE_AMONG]:
+        if datetime.fromisoformat(shot.at) - datetime.fromisoformat(shots[0].at) > BASELINE_WITHIN:
+            break
         speeds = shot.spectra.speed_hz, now.speed_hz
         if speeds[0] and speeds[1] and abs(speeds[0] / speeds[1] - 1) <= SAME_SPEED:
             return shot
@@ -173,4 +177,8 @@ def _waterfall(like: Chart, shots: Sequence[Shot]) -> list[Chart]:
     image = Map(like.y_label, spectra[-1].x.reshape(-1, 2).mean(axis=1), ages_s / unit_s, z)
     caption = f"{len(rows)} captures, the latest on top. Damage is a streak that darkens upwards."
     title = "Waterfall of the envelope"
-    return [Chart(title, like.x_label, unit, [], image, like.marks, caption=caption)]
+    return [
+        Chart(
+            title, like.x_label, f"{unit} from the latest", [], image, like.marks, caption=caption
+        )
+    ]

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 
 from edge.findings import RANK
-from edge.machine import Machine, Shaft
+from edge.machine import Channel, Machine, Shaft
 from edge.report import words
 from edge.report._subjects import Row
 from edge.report.page import Station
 from edge.verdict import FULL_SHARE, KINDS
-
-_RAISED = {"sensor": "failed", "vibration_level": "high vibration"}
 
 
 def stations(machine: Machine, rows: Sequence[Row]) -> list[Station]:
@@ -38,12 +36,19 @@ def stations(machine: Machine, rows: Sequence[Row]) -> list[Station]:
 
 
 def sensors(machine: Machine, rows: Sequence[Row]) -> list[Station]:
-    return [
-        _station(
-            c.kind, c.name, [r for r in rows if r["fault"] in _RAISED and r["component"] == c.name]
-        )
-        for c in machine.channels
-    ]
+    """Each one's own health, unless the level that it measures is an alarm."""
+
+    def sensor(channel: Channel) -> Station:
+        own = {row["fault"]: row for row in rows if row["component"] == channel.name}
+        health, level = own.get("sensor"), own.get("vibration_level")
+        for row, verdict in ((health, "failed"), (level, "high vibration")):
+            if row and row["severity"]:
+                return Station(channel.kind, channel.name, row["severity"], verdict, None)
+        if health and health["state"] == "healthy":
+            return Station(channel.kind, channel.name, "good", "working", None)
+        return Station(channel.kind, channel.name, "unknown", "not checked", None)
+
+    return list(map(sensor, machine.channels))
 
 
 def _stages_to(shaft: Shaft, machine: Machine) -> int:
@@ -60,8 +65,8 @@ def _station(kind: str, name: str, rows: Sequence[Row]) -> Station:
     share = min(row["judged_share"] or 0.0 for row in rows)
     worst = max(rows, key=lambda row: RANK[row["severity"]])
     if severity := worst["severity"]:
-        fault = _RAISED.get(worst["fault"]) or words.part(worst["fault"])
-        return Station(kind, name, severity, f"{severity}: {fault}", worst["judged_share"])
+        which = f": {words.part(worst['fault'])}" * (kind in ("bearing", "generator", "rotor"))
+        return Station(kind, name, severity, severity + which, worst["judged_share"])
     judged = [row for row in rows if row["state"] != "cannot_judge"]
     if not judged:
         return Station(kind, name, "unknown", "not judged", None)

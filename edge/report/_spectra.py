@@ -18,7 +18,7 @@ from edge.store.captures import Capture
 CELLS = 480
 LONGEST_S = 10.0
 LEAST_SAMPLES = 256
-LEAST_REVS = 2.0  # of its shaft, for a spectrum in orders
+LEAST_REVS = 1.0  # of its shaft, for a spectrum in orders
 USABLE = 0.4  # of the sample rate: above it, anti-alias filters begin to cut
 # Impacts ring structures in the kilohertz, above the strong gear tones. The band is the same for
 # every capture, since envelopes of different bands cannot be compared.
@@ -79,7 +79,9 @@ def as_captured(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]
     return replace(machine, channels=tuple(scaled)), rows
 
 
-def measure(machine: Machine, capture: Capture, band_hz: tuple[float, float]) -> dict[str, Spectra]:
+def measure(
+    machine: Machine, capture: Capture, sensors: list[Channel], band_hz: tuple[float, float]
+) -> dict[str, Spectra]:
     """By sensor. `band_hz` is that of velocity."""
     count = min(capture.samples.shape[1], round(LONGEST_S * capture.rate_hz))
     if count < LEAST_SAMPLES:
@@ -87,7 +89,7 @@ def measure(machine: Machine, capture: Capture, band_hz: tuple[float, float]) ->
     capture = replace(capture, samples=capture.samples[:, -count:])
     revs = _revolutions(machine, capture)
     found = {}
-    for sensor in sensors_of(machine):
+    for sensor in sensors:
         if sensor.name in capture.channels:
             row = capture.channels.index(sensor.name)
             samples = capture.samples[row].astype(float) * capture.scales[row]
@@ -177,8 +179,8 @@ def _spectra(
     ]
     top = HARMONICS * max(orders) if orders else SHAFT_ORDERS
     if sensor.kind == "current":
-        ringing_hz, plain = (1 / signal.length_s, usable_hz), signal.lines
         top_hz = min(CURRENT_HARMONICS * machine.fundamental_hz[1], usable_hz)
+        ringing_hz, plain = (1 / signal.length_s, top_hz), signal.lines
         envelope = signal.envelope(ringing_hz)
         envelope *= 100 / (abs(envelope[0]) or 1.0)
     else:

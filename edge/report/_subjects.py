@@ -1,14 +1,15 @@
 """What was judged and what was not, from `subjects` as the JSON has them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from edge.findings import Subject
 from edge.report import words
 from edge.report.page import WORST_FIRST, State, Watched
-from edge.verdict import listed, unjudged_lines, verdict_in_words
+from edge.verdict import KINDS, listed, unjudged_lines, verdict_in_words
 
 Row = dict[str, Any]
+_BEARING = KINDS["bearing"]
 
 
 def sound_machine(coverage: str, rows: Sequence[Row]) -> State:
@@ -22,12 +23,24 @@ def sound_machine(coverage: str, rows: Sequence[Row]) -> State:
 
 def watched(rows: Sequence[Row]) -> list[Watched]:
     """Each row also has a `score` and a `severity`. Sound sensors are left out."""
-    found = [_watched(row) for row in rows if row["fault"] != "sensor" or row["severity"]]
+    found = [_watched(row) for row in _merged(rows) if row["fault"] != "sensor" or row["severity"]]
     return sorted(found, key=lambda row: WORST_FIRST.index(row.tone))
 
 
+def _merged(rows: Sequence[Row]) -> Iterator[Row]:
+    """A bearing none of whose faults is judged, all for one reason, takes one row and not four."""
+    for row in rows:
+        own = [r for r in rows if r["component"] == row["component"] and r["fault"] in _BEARING]
+        blank = [r for r in own if r["state"] == "cannot_judge" and r["score"] is None]
+        alike = [r for r in blank if not r["severity"] and r["reason"] == row["reason"]]
+        if row not in own or len(alike) < len(_BEARING):
+            yield row
+        elif row is own[0]:
+            yield row | {"title": f'Any damage in bearing "{row["component"]}"'}
+
+
 def _watched(row: Row) -> Watched:
-    title = words.title(Subject(row["fault"], row["component"]))
+    title = row.get("title") or words.title(Subject(row["fault"], row["component"]))
     score, share = row["score"], row["judged_share"]
     if severity := row["severity"]:
         return Watched(title, severity, severity, score, share, _size(row.get("measure")))

@@ -16,7 +16,7 @@ from edge.report import _spectra
 from edge.report._analyst import BASELINE_AMONG, Shot, evidence_for
 from edge.report._spectra import Spectra, as_captured, sensors_of
 from edge.report.page import Evidence, Tone
-from edge.store.captures import Capture, read_capture, read_captures
+from edge.store.captures import Capture, latest_capture, read_capture
 from edge.store.reader import LogReader
 from edge.store.routine import Kept, kept_captures
 
@@ -55,7 +55,7 @@ class Archive:
         }
         kept = [one for one in everything if sensor.name in one.channels]
         latest = live or self._latest(sensor, kept, log, alarms)
-        if not latest or not (now := _measured(self._config, latest).get(sensor.name)):
+        if not latest or not (now := _measured(self._config, latest, sensor.name).get(sensor.name)):
             return Evidence(sensor.name, NONE_KEPT, [])
         real = latest.origin == "measured"
         kept = [k for k in kept if k.at < latest.at and (k.origin == "measured") == real]
@@ -82,9 +82,8 @@ class Archive:
             with suppress(RunError, InputError, OSError):
                 if isinstance(one, Kept):
                     return read_capture(one.path)
-                for capture in reversed(read_captures(self._directory, one)):
-                    if sensor.name in capture.channels:
-                        return replace(capture, at=at, origin=one.origin)
+                if capture := latest_capture(self._directory, one, [sensor.name]):
+                    return replace(capture, at=at, origin=one.origin)
         return None
 
     def _of(self, kept: Kept) -> dict[str, Spectra]:
@@ -101,8 +100,10 @@ class Archive:
         return own[-1].at if own else ""
 
 
-def _measured(config: Config, capture: Capture) -> dict[str, Spectra]:
-    return _spectra.measure(config.machine, capture, config.options.vibration.velocity_band_hz)
+def _measured(config: Config, capture: Capture, only: str | None = None) -> dict[str, Spectra]:
+    sensors = [sensor for sensor in sensors_of(config.machine) if only in (None, sensor.name)]
+    band_hz = config.options.vibration.velocity_band_hz
+    return _spectra.measure(config.machine, capture, sensors, band_hz)
 
 
 def _chosen(kept: Sequence[Kept], repaired_at: str) -> list[Kept]:

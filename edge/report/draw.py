@@ -33,6 +33,8 @@ MOST_ROWS = 5
 DOTS_UP_TO = 30
 
 _INNER = WIDTH - LEFT - RIGHT
+_DIGIT = 0.65 * FONT  # in the widest usual font
+_HALO = 'stroke="#fff" stroke-width="3" paint-order="stroke"'  # hides a pole behind a name
 _SHADE_COUNT = 32
 _UNEVEN_PIXELS = 240  # along an axis of a map whose cells differ in size
 
@@ -130,7 +132,7 @@ def _scales(x: Axis, y: Axis) -> Iterator[str]:
     ticks = "".join(f"M{_across(x, at):.1f} {HEIGHT}v4" for at, _ in x.ticks)
     yield _path(f"M0 {HEIGHT}h{_INNER}{ticks}", "#98a1ac", 1)
     for at, words in x.ticks:
-        last = WIDTH - LEFT - LETTER * 0.55 * len(words)
+        last = WIDTH - LEFT - _DIGIT * len(words) / 2
         yield _text(words, min(_across(x, at), last), HEIGHT + 18, "middle")
     for at, words in y.ticks:
         yield _text(words, -5, _down(y, at), "end", more='dy=".35em"')
@@ -178,7 +180,7 @@ def _flags(marks: list[Mark], x: Axis, over_map: bool) -> tuple[list[str], int]:
 
     From the right, each name goes above all those that it would otherwise run into.
     """
-    parts = []
+    poles, names = [], []
     placed: list[tuple[float, int]] = []
     for mark in sorted(_shown(marks, x), key=lambda m: -m.x):
         name, at = one_line(mark.name), _across(x, mark.x)
@@ -189,9 +191,9 @@ def _flags(marks: list[Mark], x: Axis, over_map: bool) -> tuple[list[str], int]:
         placed.append((left, row))
         ink, weight = TONES[mark.tone], 'font-weight="bold"' * bool(mark.tone)
         beside, anchor = (at - 3, "end") if flipped else (at + 3, "start")
-        parts.append(_path(f"M{at:.1f} {3 * over_map}V{-(row + 1) * ROW}", ink, 1))
-        parts.append(_text(name, beside, -4 - row * ROW, anchor, ink, weight))
-    return parts, max((row + 1 for _, row in placed), default=0)
+        poles.append(_path(f"M{at:.1f} {3 * over_map}V{-(row + 1) * ROW}", ink, 1))
+        names.append(_text(name, beside, -4 - row * ROW, anchor, ink, f"{weight} {_HALO}"))
+    return poles + names, max((row + 1 for _, row in placed), default=0)
 
 
 def _edges(centres: Real) -> Real:

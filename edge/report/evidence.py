@@ -142,7 +142,8 @@ def waveform(
         return []
     names = [capture.channels[row] for row in rows]
     kind = next((c.kind for c in machine.channels if c.name == names[0]), "")
-    samples = capture.samples[rows] * np.array(capture.scales)[rows, None]
+    samples = capture.samples[rows].astype(float)
+    samples *= np.array(capture.scales)[rows, None]
     samples[~np.isfinite(samples)] = np.nan
     rate_hz, label, size = capture.rate_hz, _UNITS.get(kind, "Signal"), samples.shape[1]
     event = min(max(round((capture.event_s - capture.start_s) * rate_hz), 0), size)
@@ -154,13 +155,14 @@ def waveform(
         length = round(REVOLUTIONS * rate_hz / np.mean(machine.shaft_hz) / shaft.ratio)
     first = max(event - max(length, 16), 0)
     close = samples[:, first : first + max(length, 16)]
-    times_ms = 1000 * np.arange(close.shape[1], dtype=float) / rate_hz
+    unit, per_s = ("ms", 1000) if close.shape[1] < rate_hz else ("s", 1)
+    times = per_s * np.arange(close.shape[1], dtype=float) / rate_hz
     charts = [
         Chart(
             f"Waveform of {', '.join(names)}",
-            f"Time (ms) from {capture.start_s + first / rate_hz:.2f} s of signal",
+            f"Time ({unit}) from {capture.start_s + first / rate_hz:.2f} s of signal",
             label,
-            [Line(n, *_extremes(times_ms, row)) for n, row in zip(names, close, strict=True)],
+            [Line(n, *_extremes(times, row)) for n, row in zip(names, close, strict=True)],
             caption="As sampled, just before the finding." if tone else "As sampled.",
         )
     ]
@@ -208,7 +210,7 @@ def _rms(name: str, times_s: Real, values: Real, length: int) -> Line:
     window = np.hanning(max(length, 8))
     step = max(len(window) // 4, len(values) // 200)
     pieces = np.lib.stride_tricks.sliding_window_view(values, min(len(window), len(values)))[::step]
-    rms = np.sqrt(pieces**2 @ window[: pieces.shape[1]] / window.sum())
+    rms = np.sqrt(np.einsum("ij,ij,j->i", pieces, pieces, window[: pieces.shape[1]]) / window.sum())
     return Line(name, times_s[pieces.shape[1] // 2 :: step][: len(rms)], rms)
 
 

@@ -1,6 +1,5 @@
 """Gathers a report from the state directory, whether or not the service runs."""
 
-from collections import Counter
 from dataclasses import replace
 
 from drivers.errors import InputError, RunError
@@ -14,7 +13,7 @@ from edge.report.log_state import Status
 from edge.report.page import Assessment, Chart, Entry, Finding, History
 from edge.service.status import read_status
 from edge.store.baseline_summary import summary_lines
-from edge.store.captures import read_captures
+from edge.store.captures import latest_capture
 from edge.store.reader import LoggedEvent, LogReader, read_log
 from edge.verdict import Part
 
@@ -100,8 +99,8 @@ def _add_evidence(
     archive, sensors = Archive(config), sensors_of(config.machine)
     page.evidence = [archive.evidence(sensor, log, still_open) for sensor in sensors]
     ids = {alarm.id for alarm in still_open}
-    closed = [alarm for alarm in reversed(log.alarms()) if alarm.closed_at and alarm.id not in ids]
-    page.closed = [finding for finding in map(drawn, closed[:MOST_CLOSED]) if finding.charts]
+    closed = [alarm for alarm in reversed(log.closed_alarms(MOST_CLOSED)) if alarm.id not in ids]
+    page.closed = [finding for finding in map(drawn, closed) if finding.charts]
 
 
 def add_history(page: Assessment, log: LogReader, still_open: list[Alarm]) -> list[LoggedEvent]:
@@ -111,15 +110,16 @@ def add_history(page: Assessment, log: LogReader, still_open: list[Alarm]) -> li
         for r in reversed(log.repairs()[-MOST_HISTORY:])
     ]
     page.diary = [Entry(words.when(n.at), n.text) for n in reversed(log.notes()[-MOST_ENTRIES:])]
-    by_id = {alarm.id: alarm for alarm in (*log.alarms(), *still_open)}
+    stored = (*log.closed_alarms(MOST_HISTORY), *log.alarms(only_open=True))
+    by_id = {alarm.id: alarm for alarm in (*stored, *still_open)}
     newest = sorted(by_id.values(), key=lambda alarm: (bool(alarm.closed_at), -alarm.id))
     listed = newest[: max(MOST_HISTORY, len(still_open))]
     events = {alarm.id: log.events(alarm.id) for alarm in listed}
     page.history = [_history(alarm, events[alarm.id]) for alarm in listed]
-    if len(newest) > len(listed):
-        counts = Counter(alarm.subject for alarm in newest).most_common(3)
+    if (total := (every := log.alarm_counts()).total()) > len(listed):
+        counts = every.most_common(3)
         page.history_note = (
-            f"These are the latest {len(listed)} of {words.count(len(newest), 'alarm')}; "
+            f"These are the latest {len(listed)} of {words.count(total, 'alarm')}; "
             "statorwatch export gives them all. Most frequent: "
             + "; ".join(f"{words.title(subject)} ({times:,})" for subject, times in counts)
             + "."
@@ -163,15 +163,15 @@ def evidence_of(log: LogReader, config: Config, alarm: Alarm) -> tuple[list[Char
         charts += evidence.charts(plots.get(event.id, []), alarm.fault, alarm.severity, seen)
         if name != alarm.detector and event.finding:
             remarks.append(f"{words.detector(name)}: {event.finding['message']}")
-    try:
-        captures = read_captures(config.storage.directory, alarm)
-    except (RunError, InputError, OSError) as error:
-        return charts, [*remarks, words.sentence(str(error))]
-    if not captures:
-        return charts, [*remarks, "No waveform is kept for this alarm."]
     heard_by = alarm.evidence.get("channel")
     names = evidence.channels_of(config.machine, alarm.detector, alarm.component, heard_by)
-    return charts + evidence.waveform(captures[-1], config.machine, names, alarm.severity), remarks
+    try:
+        capture = latest_capture(config.storage.directory, alarm, names)
+    except (RunError, InputError, OSError) as error:
+        return charts, [*remarks, words.sentence(str(error))]
+    if not capture:
+        return charts, [*remarks, "No waveform is kept for this alarm."]
+    return charts + evidence.waveform(capture, config.machine, names, alarm.severity), remarks
 
 
 def _history(alarm: Alarm, events: list[LoggedEvent]) -> History:

@@ -100,6 +100,8 @@ def _monitor(status: Row) -> Iterator[Metric]:
     yield _single("storage_bytes", "The state directory's size.", size_mb and round(size_mb * 1e6))
     relays = (([relay["name"]], relay["energised"]) for relay in status["relays"])
     yield _gauge("relay_energised", "As commanded.", ["relay"], relays)
+    sources = (([s["name"]], s["state"] == "delivering") for s in status.get("sources") or ())
+    yield _gauge("source_up", "1 while it delivers, for each of several.", ["source"], sources)
     for name, about, value in (
         ("monitored_seconds", "Time monitored in this run.", status["time_s"]),
         ("gaps", "Losses of samples in this run.", gaps["count"]),

@@ -127,6 +127,13 @@ def read_captures(directory: Path, alarm: Alarm) -> list[Capture]:
     return [read_capture(path) for path in sorted(paths)]
 
 
+def latest_capture(directory: Path, alarm: Alarm, channels: list[str]) -> Capture | None:
+    """An alarm's newest waveform of any of these channels. It holds only one at a time."""
+    paths = (directory / schema.CAPTURES_NAME).glob(f"*-{_tag(alarm)}.npz")
+    captures = map(read_capture, sorted(paths, reverse=True))
+    return next((one for one in captures if set(channels) & set(one.channels)), None)
+
+
 def read_capture(path: Path) -> Capture:
     try:
         with np.load(path) as file:

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from drivers.errors import RunError
 from edge.alarms import Alarm
-from edge.findings import Plot
+from edge.findings import Plot, Subject
 from edge.store import _trials, schema
 from edge.store._spare import Memory as Memory
 from edge.store._spare import Mended, read_spare
@@ -114,6 +115,16 @@ class LogReader:
             "SELECT alarm FROM alarms WHERE state != 'closed' OR NOT ? ORDER BY id", (only_open,)
         )
         return [Alarm.from_json(json.loads(alarm)) for (alarm,) in rows]
+
+    def closed_alarms(self, most: int) -> list[Alarm]:
+        """The latest."""
+        query = "SELECT alarm FROM alarms WHERE state = 'closed' ORDER BY id DESC LIMIT ?"
+        rows = self.database.execute(query, (most,)).fetchall()
+        return [Alarm.from_json(json.loads(alarm)) for (alarm,) in reversed(rows)]
+
+    def alarm_counts(self) -> Counter[Subject]:
+        query = "SELECT fault, component, count(*) FROM alarms GROUP BY 1, 2"
+        return Counter({Subject(*row[:2]): row[2] for row in self.database.execute(query)})
 
     def events(
         self, alarm_id: int | None = None, after: int = 0, limit: int = -1

@@ -23,6 +23,7 @@ class Check(NamedTuple):
 
 
 def check(machine: Machine, capture: Capture) -> Check:
+    speed_from = machine.speed_from
     machine, rows = as_captured(machine, capture)
     survey, count = Survey(machine, capture.rate_hz), capture.samples.shape[1]
     step = max(round(capture.rate_hz), 1)
@@ -36,7 +37,8 @@ def check(machine: Machine, capture: Capture) -> Check:
             about, ["there is too little unbroken signal to check the sensors"], [], [], []
         )
 
-    lines = [line.partition(": ") for line in live_check.machine_lines(machine, survey, readings)]
+    told = live_check.machine_lines(machine, survey, readings, machine.speed_from != speed_from)
+    lines = [line.partition(": ") for line in told]
     together = [evidence.of_kind(machine, kind) for kind in ("current", "voltage")]
     alone = [[c.name] for c in machine.channels if c.kind in ("vibration", "speed")]
     charts = [c for own in together + alone for c in evidence.waveform(capture, machine, own, None)]
