@@ -72,4 +72,5 @@ def _station(kind: str, name: str, rows: Sequence[Row]) -> Station:
         return Station(kind, name, "unknown", "not judged", None)
     if len(judged) < len(rows):
         return Station(kind, name, "partial", f"{len(judged)} of {len(rows)} faults judged", None)
-    return Station(kind, name, "good" if share >= FULL_SHARE else "partial", "no fault", share)
+    verdict = "no fault" + ", with limits" * any(row["reason"] for row in rows)
+    return Station(kind, name, "good" if share >= FULL_SHARE else "partial", verdict, share)

@@ -14,7 +14,8 @@ _BEARING = KINDS["bearing"]
 
 def sound_machine(coverage: str, rows: Sequence[Row]) -> State:
     """For a machine with no fault found: green only if all of it was judged."""
-    judged = f"Judged: {listed(row for row in rows if row['state'] == 'healthy')}."
+    sound = [row for row in rows if row["state"] == "healthy"]
+    judged = f"Judged: {listed([row for row in sound if row['fault'] != 'sensor'] or sound, 8)}."
     limits = [words.sentence(f"Not judged in full: {line}") for line in unjudged_lines(rows)[:4]]
     if verdict_in_words("healthy", coverage, rows) == "healthy":
         return State("good", "No fault found", [judged, *limits])

@@ -31,6 +31,7 @@ WIDTH, HEIGHT, LEFT, RIGHT, BOTTOM, TOP = 420, 165, 50, 16, 24, 9
 FONT, LETTER, ROW = 14, 7.2, 15
 MOST_ROWS = 5
 DOTS_UP_TO = 30
+LEAST_SPAN = 0.01  # of a y axis, as a share of its values, so that a steady one looks steady
 
 _INNER = WIDTH - LEFT - RIGHT
 _DIGIT = 0.65 * FONT  # in the widest usual font
@@ -104,7 +105,8 @@ def _y_axis(chart: Chart) -> Axis:
         return _axes.compressed(high)
     if chart.from_zero and high > 0:
         return _axes.vertical(min(0.0, 1.1 * low), 1.1 * high)
-    return _axes.vertical(*_axes.extent(values, 0.08))
+    spare = max(0.08 * (high - low), LEAST_SPAN * abs(high) / 2)
+    return _axes.vertical(low - spare, high + spare)
 
 
 def _across(axis: Axis, value: float) -> float:

@@ -94,4 +94,8 @@ def watched(status: Status, alarms: list[Alarm], last: dict[Subject, float]) -> 
             row = rows.get(subject) or subject._asdict() | unknown | {"reason": "not judged now"}
             rows[subject] = row | {"score": score}
     shown = _subjects.watched(list(rows.values()))
-    return shown if is_judging(status) else [row._replace(remark="") for row in shown]
+    return (
+        shown
+        if is_judging(status)
+        else [row._replace(remark="", judged_share=None) for row in shown]
+    )

@@ -12,7 +12,7 @@ logger = logging.getLogger(__name__)
 # four fifths of the interpreter however many clients there are and whatever they ask for.
 REST = 4.0
 FIRST_WAIT_S = 2.5
-MOST_KEPT = 16
+MOST_KEPT = 48
 LATE_S = 10.0  # a drawing that is overdue by this much is no longer shown as the present
 
 
@@ -31,7 +31,9 @@ class Studio:
         self._closing = threading.Event()
         threading.Thread(target=self._run, name="web drawing", daemon=True).start()
 
-    def get(self, key: Hashable, make: Callable[[], str], fresh_s: float) -> str | None:
+    def get(
+        self, key: Hashable, make: Callable[[], str], fresh_s: float, wait: bool = True
+    ) -> str | None:
         """What `make` gave lately; None if that is not ready. It is renewed only on demand."""
         with self._changed:
             text, at = self._drawn.get(key, (None, -float("inf")))
@@ -43,7 +45,7 @@ class Studio:
             self._changed.notify()
         if overdue_s < LATE_S:
             return text
-        if is_new and self._waiting.acquire(blocking=False):
+        if wait and is_new and self._waiting.acquire(blocking=False):
             job.done.wait(FIRST_WAIT_S)
             self._waiting.release()
         return self._drawn.get(key, (None, 0.0))[0] if job.done.is_set() else None

@@ -108,14 +108,16 @@ class Views:
                 now.panes[macro] = _pane(self._render(macro, now.page))
             return now.panes[macro]
 
-    def _drawn(self, key: Hashable, make: Callable[[], str], fresh_s: float) -> Pane:
+    def _drawn(
+        self, key: Hashable, make: Callable[[], str], fresh_s: float, wait: bool = True
+    ) -> Pane:
         def guarded() -> str:
             try:
                 return make()
             except RunError as error:  # the log cannot be read
                 return self._render("pending", words.sentence(str(error)))
 
-        text = self._studio.get(key, guarded, fresh_s)
+        text = self._studio.get(key, guarded, fresh_s, wait)
         return _pane(self._render("pending", "Drawing…") if text is None else text)
 
     def _overview(self, now: _Now) -> list[Pane]:
@@ -126,7 +128,8 @@ class Views:
             if place < from_log.MOST_DRAWN:
                 settled = not 0 <= now.status["time_s"] - alarm.time_s < CAPTURE_DUE_S
                 key = alarm.id, alarm.severity, len(alarm.detectors), settled
-                charts = self._drawn(key, partial(self._evidence, alarm, settled), EVIDENCE_S).html
+                make = partial(self._evidence, alarm, settled)
+                charts = self._drawn(key, make, EVIDENCE_S, wait=place == 0).html
             panes.append(_pane(self._render("finding", finding, Markup(charts), place == 0)))
         return [*panes, self._live(now, "account")]
 

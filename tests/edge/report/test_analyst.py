@@ -160,7 +160,9 @@ def test_the_drawing_runs_from_rotor_to_generator_and_earns_its_green(tmp_path):
 
     def row(fault, component, state="healthy", share=1.0, severity=None):
         keys = "fault", "component", "state", "judged_share", "severity"
-        return dict(zip(keys, (fault, component, state, share, severity), strict=True))
+        return dict(zip(keys, (fault, component, state, share, severity), strict=True)) | {
+            "reason": ""
+        }
 
     rows = [
         row("bearing_outer", "main"),
