@@ -24,7 +24,7 @@ __all__ = ["SECONDS", "Archive", "as_captured", "of_capture", "sensors_of"]
 
 SECONDS = _spectra.LONGEST_S  # of signal that go into a spectrum
 MOST_SHOTS = 24  # in a waterfall, beside those that may be its baseline
-NONE_KEPT = "No signal of it is kept yet. statorwatch capture takes some."
+NONE_KEPT = 'No usable signal of it is kept yet. "statorwatch capture" takes some.'
 
 
 def of_capture(config: Config, capture: Capture, alarms: Mapping[Subject, Tone]) -> list[Evidence]:

@@ -17,7 +17,7 @@ from edge.store.captures import Capture
 MOST_POINTS = 700  # of a line: about two for each pixel
 MOST_CHANNELS = 3
 LONGEST_NAME = 20
-CYCLES = 3  # of the current, in a close view
+CYCLES = 3  # of a current or voltage, in a close view
 REVOLUTIONS = 3  # of the shaft, in a close view of any other signal
 CLOSE_ORDERS = 0.25  # either side of a line, in a close view of a spectrum
 CLOSE_POINTS = 40
@@ -148,7 +148,7 @@ def waveform(
     rate_hz, label, size = capture.rate_hz, _UNITS.get(kind, "Signal"), samples.shape[1]
     event = min(max(round((capture.event_s - capture.start_s) * rate_hz), 0), size)
 
-    if kind == "current":
+    if kind in ("current", "voltage"):
         cycle = rate_hz / _fundamental_hz(samples, event, rate_hz, machine)
         length = round(CYCLES * cycle)
     else:

@@ -16,7 +16,7 @@ from edge.config.schema import Config
 from edge.machine import Channel
 from edge.report import archive, from_log, html, log_trends, words
 from edge.report.log_state import is_judging
-from edge.report.page import Assessment
+from edge.report.page import Assessment, Evidence
 from edge.store.captures import Capture
 from edge.store.reader import LoggedEvent, read_log
 from edge.web import _commissioning
@@ -150,13 +150,16 @@ class Views:
         return [self._live(now, "brief"), self._drawn(span, make, TRENDS_S[span])]
 
     def _spectra(self, sensor: Channel, now: _Now) -> list[Pane]:
-        def spectra() -> str:
-            # A turbine that stands shows nothing, so the last kept signal serves better.
-            captures = self._signal(archive.SECONDS) if is_judging(now.status) else []
-            live = next((c for c in captures if sensor.name in c.channels), None)
+        def evidence(live: bool) -> Evidence:
+            captures = self._signal(archive.SECONDS) if live else []
+            own = next((c for c in captures if sensor.name in c.channels), None)
             with read_log(self._config.storage.directory) as log:
-                found = self._archive.evidence(sensor, log, from_log.open_alarms(now.status), live)
-            return self._render("spectra", found)
+                return self._archive.evidence(sensor, log, from_log.open_alarms(now.status), own)
+
+        def spectra() -> str:
+            # A turbine that stands shows little, so the last kept signal serves better.
+            kept = None if is_judging(now.status) else evidence(live=False)
+            return self._render("spectra", kept if kept and kept.charts else evidence(live=True))
 
         def against_load() -> str:
             with read_log(self._config.storage.directory) as log:
