@@ -20,8 +20,8 @@ DEFAULT_SIZES = {
     "eccentricity": 0.02,  # depth of the current's modulation once a generator turn
     "gear": 0.01,  # depth of the current's modulation at the damaged tooth's rate
     "vibration_level": 4.0,  # added vibration over the healthy level
-    "converter": 1.0,  # the share of one half-wave that an open switch or diode takes
     "sensor": 0.7,  # only for "clipped": the share of the rated peak that is cut off
+    "converter": 1.0,  # the share of one half-wave that an open switch or diode takes
 }
 IMPACT_M_S2_PER_SIZE = 1000.0
 

@@ -48,11 +48,10 @@ orders = { outer = 10.8, inner = 13.2, ball_spin = 4.9 }
 """
 
 
-@pytest.mark.parametrize("limits", ["", "[vibration]\nkurtosis = { warning = 8 }"])
-def test_check_says_what_a_watching_detector_leaves_out(tmp_path, capsys, limits):
+def test_check_says_what_a_watching_detector_leaves_out(tmp_path, capsys):
     site = tmp_path / "site.toml"
-    site.write_text(ACCELEROMETER + limits)
+    site.write_text(ACCELEROMETER + '[[bearing]]\nname = "bare"\n')
     check.command.callback(site, live=False)
     listed = capsys.readouterr().out
     assert '(needs 3300 samples a second or more for "large")' in listed
-    assert ("levels are only trended" in listed) == (not limits)
+    assert "bare" in listed.partition("vibration_level")[2] and "rollers" in listed
