@@ -234,6 +234,8 @@ class Pipeline:
             hop = self._once(lane, hop)
         if lane.doubt:
             judgements = [j if j.severity else _unvouched(j) for j in judgements]
+            for baseline in self._baselines.in_use.values():  # every speed and band reads wrong
+                baseline.drop_waiting()
         for channel, quality in zip(lane.own.channels, hop.quality, strict=False):
             if not quality.finite and not self.unreadable:
                 self.unreadable = channel.name, hop.start_s

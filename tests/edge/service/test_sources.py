@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from drivers.errors import RunError
+from drivers.sources.base import Block
 from edge.config.load import load_config, parse_config
+from edge.pipeline import Pipeline
 from edge.service import Service
 from edge.service._clocks import SourceClock
 from edge.service._sources import Sources
 from edge.store.captures import read_captures
-from tests.support.service import Hardware, relay
+from tests.support.service import Hardware, relay, site
 from tests.support.two_hats import SIMULATED, two_hats
 
 
@@ -149,3 +151,18 @@ def test_a_clock_is_followed_through_jitter_stalls_and_a_gap(ppm):
     settled = (signal_s > 120) & ((signal_s < 2000) | (signal_s > 2020))
     assert np.abs(placed_s - true_s)[settled].max() < 0.01
     assert clock.ppm == pytest.approx(ppm, abs=10)
+
+
+def test_under_a_doubted_clock_an_only_source_s_findings_count_and_nothing_else_does(tmp_path):
+    device = Hardware([])
+    pipeline = Pipeline(load_config(site(tmp_path)).machine, device.open())
+    assert any(j.counts for j in pipeline.feed(Block(device.samples(10))))
+    pipeline.doubt("", "the clock is wrong")
+    said = pipeline.feed(Block(device.samples(10)))
+    assert said
+    assert not any(judgement.counts for judgement in said)
+    assert {(a.state, a.reason) for a in pipeline.accounts()} == {
+        ("cannot_judge", "the clock is wrong")
+    }
+    device.short_circuit()
+    assert any(j.severity for j in pipeline.feed(Block(device.samples(30))))
