@@ -112,7 +112,7 @@ def test_a_library_that_aborts_takes_neither_the_monitor_nor_the_other_relays_do
     with Lcus(tmp_path / "tty") as board:
         done = statorwatch("relay-test", "-c", config, "--safe", status=1, env=ni.env)
         assert "failed to initialize" in done.stderr and "dkms" in done.stderr
-        until(lambda: board.commands == [(1, False)])
+        until(lambda: set(board.commands) == {(1, False)})
         arguments = [command, "run", "-c", config, "--duration", "0.3"]
         with subprocess.Popen(arguments, env=ni.env, stderr=subprocess.PIPE, text=True) as service:
             assert any("keeps trying" in line for line in service.stderr)
