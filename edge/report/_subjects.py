@@ -6,17 +6,21 @@ from typing import Any
 from edge.findings import Subject
 from edge.report import words
 from edge.report.page import WORST_FIRST, State, Watched
-from edge.verdict import KINDS, listed, unjudged_lines, verdict_in_words
+from edge.verdict import FULL_SHARE, KINDS, listed, verdict_in_words
 
 Row = dict[str, Any]
 _BEARING = KINDS["bearing"]
 
 
 def sound_machine(coverage: str, rows: Sequence[Row]) -> State:
-    """For a machine with no fault found: green only if all of it was judged."""
+    """For a machine with no fault found: green only if all of it was judged.
+
+    Why a part was not is left to `watched`.
+    """
     sound = [row for row in rows if row["state"] == "healthy"]
     judged = f"Judged: {listed([row for row in sound if row['fault'] != 'sensor'] or sound, 8)}."
-    limits = [words.sentence(f"Not judged in full: {line}") for line in unjudged_lines(rows)[:4]]
+    short = [r for r in rows if r not in sound or r["reason"] or r["judged_share"] < FULL_SHARE]
+    limits = [f"Not judged, or judged with limits: {listed(short, 8)}."] * bool(short)
     if verdict_in_words("healthy", coverage, rows) == "healthy":
         return State("good", "No fault found", [judged, *limits])
     return State("partial", "No fault found in what could be judged", [judged, *limits])
