@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
+from drivers.sources._physical import PhysicalKeys
 from drivers.sources.simulator import FaultName, Settings
 from edge.config.load import parse_config
 from edge.config.sources import build_source
@@ -108,7 +109,9 @@ def test_every_key_reaches_the_simulation():
         modulation = "phase"
     """
     config = parse_config(SIMULATOR + keys)
-    assert config.source.model_fields_set == set(Settings.model_fields)
+    formula_keys = set(Settings.model_fields) - {"name", "model", *PhysicalKeys.model_fields}
+    assert config.source.model_fields_set == formula_keys
+    assert config.source.model_fields_set | elsewhere | {"name"} == set(Settings.model_fields)
     source = build_source(config)
     scenario = source.scenario
     assert (scenario.seed, scenario.drive.waves, scenario.recorder.adc_bits) == (3, 0.1, 12)
