@@ -142,19 +142,16 @@ def waveform(
         return []
     names = [capture.channels[row] for row in rows]
     kind = next((c.kind for c in machine.channels if c.name == names[0]), "")
-    samples = capture.samples[rows].astype(float)
-    samples *= np.array(capture.scales)[rows, None]
-    samples[~np.isfinite(samples)] = np.nan
-    rate_hz, label, size = capture.rate_hz, _UNITS.get(kind, "Signal"), samples.shape[1]
+    rate_hz, label, size = capture.rate_hz, _UNITS.get(kind, "Signal"), capture.samples.shape[1]
     event = min(max(round((capture.event_s - capture.start_s) * rate_hz), 0), size)
 
     if kind in ("current", "voltage"):
-        cycle = rate_hz / _fundamental_hz(samples, event, rate_hz, machine)
+        cycle = rate_hz / _fundamental_hz(capture, rows, event, machine)
         length = round(CYCLES * cycle)
     else:
         length = round(REVOLUTIONS * rate_hz / np.mean(machine.shaft_hz) / shaft.ratio)
     first = max(event - max(length, 16), 0)
-    close = samples[:, first : first + max(length, 16)]
+    close = _scaled(capture, rows, slice(first, first + max(length, 16)))
     unit, per_s = ("ms", 1000) if close.shape[1] < rate_hz else ("s", 1)
     times = per_s * np.arange(close.shape[1], dtype=float) / rate_hz
     charts = [
@@ -169,15 +166,15 @@ def waveform(
     if not tone or size < 8 * length:
         return charts
 
-    times_s = capture.start_s - capture.event_s + np.arange(size, dtype=float) / rate_hz
+    start_s = capture.start_s - capture.event_s
     if kind == "current":
         title, label = "Current round the finding", "RMS current (A)"
-        lines = [_rms(n, times_s, row, 3 * length) for n, row in zip(names, samples, strict=True)]
+        lines = [_rms(capture, row, start_s, 3 * length) for row in rows]
     else:
         title = "Waveform round the finding"
-        lines = [_outline(n, times_s, row) for n, row in zip(names, samples, strict=True)]
-    marks = [Mark(min(0.0, times_s[-1]), "found", tone)]
-    ends = times_s[0], times_s[-1]
+        lines = [_outline(capture, row, start_s) for row in rows]
+    ends = start_s, start_s + (size - 1) / rate_hz
+    marks = [Mark(min(0.0, ends[1]), "found", tone)]
     whole = Chart(title, "Time from the finding (s)", label, lines, marks=marks, x_range=ends)
     return [whole, *charts]
 
@@ -187,37 +184,42 @@ def phase_levels(capture: Capture, machine: Machine) -> list[Chart]:
     length = round(3 * CYCLES * capture.rate_hz / machine.fundamental_hz[0])
     if (size := capture.samples.shape[1]) < 2 * length:
         return []
-    times_s = (np.arange(size, dtype=float) - size) / capture.rate_hz
-    rows = {name: capture.channels.index(name) for name in of_kind(machine, "current")}
-    lines = [
-        _rms(name, times_s, capture.samples[row].astype(float) * capture.scales[row], length)
-        for name, row in rows.items()
-    ]
+    rows = [capture.channels.index(name) for name in of_kind(machine, "current")]
+    lines = [_rms(capture, row, -size / capture.rate_hz, length) for row in rows]
     return [Chart("Level of each phase", "Time (s)", "RMS current (A)", lines, from_zero=True)]
 
 
-def _fundamental_hz(samples: Real, event: int, rate_hz: float, machine: Machine) -> float:
+def _scaled(capture: Capture, rows: list[int], part: slice) -> Real:
+    """A capture is taken piece by piece, since the running service has no room for a copy."""
+    samples = capture.samples[rows, part] * np.array(capture.scales)[rows, None]
+    return np.where(np.isfinite(samples), samples, np.nan)
+
+
+def _fundamental_hz(capture: Capture, rows: list[int], event: int, machine: Machine) -> float:
     low_hz, high_hz = machine.fundamental_hz
-    size = max(round(8 * rate_hz / low_hz), 2)
+    size = max(round(8 * capture.rate_hz / low_hz), 2)
     first = max(event - size, 0)
-    piece = np.nan_to_num(samples[:, first : first + size])
+    piece = np.nan_to_num(_scaled(capture, rows, slice(first, first + size)))
     spectrum = np.abs(np.fft.rfft(piece - piece.mean(axis=1, keepdims=True), size)).sum(axis=0)
-    return float(np.clip(spectrum.argmax() * rate_hz / size, low_hz, high_hz))
+    return float(np.clip(spectrum.argmax() * capture.rate_hz / size, low_hz, high_hz))
 
 
-def _rms(name: str, times_s: Real, values: Real, length: int) -> Line:
+def _rms(capture: Capture, row: int, start_s: float, length: int) -> Line:
     """Under a Hann window, so that it need not hold whole cycles."""
-    window = np.hanning(max(length, 8))
-    step = max(len(window) // 4, len(values) // 200)
-    pieces = np.lib.stride_tricks.sliding_window_view(values, min(len(window), len(values)))[::step]
-    rms = np.sqrt(np.einsum("ij,ij,j->i", pieces, pieces, window[: pieces.shape[1]]) / window.sum())
-    return Line(name, times_s[pieces.shape[1] // 2 :: step][: len(rms)], rms)
+    size = capture.samples.shape[1]
+    window = np.hanning(min(max(length, 8), size))
+    starts = np.arange(0, size - len(window) + 1, max(len(window) // 4, size // 200, 1))
+    pieces = (_scaled(capture, [row], slice(start, start + len(window)))[0] for start in starts)
+    rms = np.sqrt(np.array([piece**2 @ window for piece in pieces]) / window.sum())
+    return Line(capture.channels[row], start_s + (starts + len(window) // 2) / capture.rate_hz, rms)
 
 
-def _outline(name: str, x: Real, y: Real) -> Line:
-    starts = np.arange(0, len(y), -(-2 * len(y) // MOST_POINTS))
-    band = np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)
-    return Line(name, x[starts], np.add.reduceat(y, starts) / np.diff(starts, append=len(y)), band)
+def _outline(capture: Capture, row: int, start_s: float) -> Line:
+    size = capture.samples.shape[1]
+    starts = np.arange(0, size, step := -(-2 * size // MOST_POINTS))
+    pieces = (_scaled(capture, [row], slice(start, start + step)) for start in starts)
+    low, mean, high = np.array([(piece.min(), piece.mean(), piece.max()) for piece in pieces]).T
+    return Line(capture.channels[row], start_s + starts / capture.rate_hz, mean, (low, high))
 
 
 def _extremes(x: Real, y: Real) -> tuple[Real, Real]:
