@@ -4,12 +4,15 @@ Every capture of a sensor gives its spectra on the same few hundred cells, so th
 over each other, and a year of them costs little memory. A cell holds the highest line in it.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp.chain import Chain
+from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import fast_length
 from edge.machine import GENERATOR, Bearing, Channel, Machine, Shaft
@@ -92,11 +95,25 @@ def measure(
     for sensor in sensors:
         if sensor.name in capture.channels:
             row = capture.channels.index(sensor.name)
-            samples = capture.samples[row].astype(float) * capture.scales[row]
-            if np.isfinite(samples).all():
-                signal = _Signal(samples, capture.rate_hz, revs)
+            if np.isfinite(capture.samples[row]).all():
+                factor = factor_for(capture.rate_hz, _top_hz(machine, sensor))
+                samples = _decimated(capture.samples[row], factor) * capture.scales[row]
+                signal = _Signal(samples, capture.rate_hz / factor, revs)
                 found[sensor.name] = _spectra(machine, sensor, signal, band_hz)
     return found
+
+
+def _top_hz(machine: Machine, sensor: Channel) -> float:
+    """The highest frequency that any of its spectra draws on."""
+    return CURRENT_HARMONICS * machine.fundamental_hz[1] if sensor.kind == "current" else math.inf
+
+
+def _decimated(samples: NDArray[np.float32], factor: int) -> Real:
+    """Of the same duration. A current that is sampled fast would cost megabytes to transform."""
+    decimator = Decimator(factor)
+    margin = np.zeros(decimator.delay * factor)
+    pieces = (margin, *np.array_split(samples, 10), margin)
+    return np.hstack([decimator.feed(piece[np.newaxis].astype(float))[0] for piece in pieces])
 
 
 def _revolutions(machine: Machine, capture: Capture) -> Real | None:
@@ -179,7 +196,7 @@ def _spectra(
     ]
     top = HARMONICS * max(orders) if orders else SHAFT_ORDERS
     if sensor.kind == "current":
-        top_hz = min(CURRENT_HARMONICS * machine.fundamental_hz[1], usable_hz)
+        top_hz = min(_top_hz(machine, sensor), usable_hz)
         ringing_hz, plain = (1 / signal.length_s, top_hz), signal.lines
         envelope = signal.envelope(ringing_hz)
         envelope *= 100 / (abs(envelope[0]) or 1.0)

@@ -25,7 +25,7 @@ def main(picture):
                 page.open(f"http://127.0.0.1:{port}/")
                 drawn = "document.body.innerText.includes('round the finding')"
                 until(lambda: page.value(drawn) or time.sleep(1), 180)
-                end = "document.querySelector('figure').getBoundingClientRect().bottom + 16"
+                end = "document.querySelector('.drawing').getBoundingClientRect().bottom + 4"
                 picture.write_bytes(page.picture(round(page.value(end))))
             finally:
                 demo.terminate()

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 FLAGS = [
     "--headless",
     "--disable-gpu",
-    "--disable-lcd-text",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",

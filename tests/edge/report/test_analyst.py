@@ -18,6 +18,7 @@ from edge.store.overview import merged_periods
 from edge.store.reader import Repair, read_log
 from edge.store.routine import write_routine
 from edge.store.trends import Period
+from tests.support.service import BEARING, site
 
 RATE_HZ, OUTER = 8000, 3.59
 SITE = f"""
@@ -85,6 +86,18 @@ def test_orders_follow_a_changing_speed_that_smears_the_hertz(config):
     found = charts(*archive.of_capture(config, capture(sweep=0.2), {}))
     assert peak(found["Envelope in orders"]) == pytest.approx((OUTER, 0.5 / 2**0.5), rel=0.05)
     assert peak(found["Envelope spectrum"])[1] < 0.15
+
+
+def test_a_currents_modulation_has_its_true_place_and_depth(tmp_path):
+    config = load_config(site(tmp_path, BEARING))
+    phase = 2 * np.pi * 60 * np.arange(6 * RATE_HZ) / RATE_HZ
+    phases = phase - 2 * np.pi / 3 * np.arange(3)[:, None]
+    samples = (50 * (1 + 0.02 * np.cos(3.03 / 6 * phase)) * np.cos(phases)).astype("f4")
+    live = replace(capture(), channels=["ia", "ib", "ic"], scales=[2.0] * 3, samples=samples)
+    with read_log(tmp_path) as log:
+        found = charts(archive.Archive(config).evidence(config.machine.channels[0], log, [], live))
+    assert peak(found["Envelope in orders"]) == pytest.approx((3.03, 2 / 2**0.5), rel=0.04)
+    assert peak(found["Current spectrum"]) == pytest.approx((60, 0), abs=1.4)
 
 
 def test_the_baseline_is_the_first_at_a_like_speed_since_the_parts_repair(config, monkeypatch):
