@@ -31,4 +31,5 @@ def _hours(row: Row) -> float:
 
 def _title(row: Row) -> str:
     name = listed([row]) + f", {words.part(row['fault'])}" * ("bearing" in row["fault"])
-    return name[0].upper() + name[1:]
+    label, unit = words.label_and_unit(row["indicator"])
+    return f"{name[0].upper()}{name[1:]}: {label.lower()}" + f" in {unit}" * bool(unit)

@@ -112,7 +112,7 @@ def _decimated(samples: NDArray[np.float32], factor: int) -> Real:
     """Of the same duration. A current that is sampled fast would cost megabytes to transform."""
     decimator = Decimator(factor)
     margin = np.zeros(decimator.delay * factor)
-    pieces = (margin, *np.array_split(samples, 10), margin)
+    pieces: list[NDArray[np.floating]] = [margin, *np.array_split(samples, 10), margin]
     return np.hstack([decimator.feed(piece[np.newaxis].astype(float))[0] for piece in pieces])
 
 

@@ -8,6 +8,7 @@ from edge.alarms import Alarm
 from edge.findings import Subject
 from edge.report import _subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
+from edge.verdict import listed
 
 Status = dict[str, Any]  # as `status --json` prints it
 
@@ -39,7 +40,7 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
             lines.append("Nothing is being judged now, so the machine may have changed since.")
         return State(worst.severity, words.headline([alarm.subject for alarm in faults]), lines)
     if not is_judging(status):
-        lines = ["Nothing is being judged, so this report cannot say that the machine is sound."]
+        lines = ["Nothing is being judged, so this page cannot say that the machine is sound."]
         if status["at"]:
             lines.append(f"No fault of the machine stood open at {words.when(status['at'])}.")
         return State("unknown", "Its present state is not known", lines)
@@ -70,6 +71,10 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
     if waiting := [str(alarm.id) for alarm in alarms if alarm.alerting]:
         command = f'statorwatch ack {config} {" ".join(waiting)} --note "what is planned"'
         found.append(Step("Acknowledge, so that the relay can tell of the next fault.", command))
+    alarmed = {alarm.component for alarm in alarms}
+    rows = [row for row in status.get("forecast") or () if row["component"] not in alarmed]
+    if growing := [row for row in rows if row["trend"] == "growing"]:
+        found.append(Step(f"Plan by the forecast below, which shows growth: {listed(growing, 3)}."))
     if health["state"] == "stopped":
         found.append(Step("Start the monitor: nothing is watching this turbine."))
     elif health["state"] == "not_responding":

@@ -10,8 +10,9 @@ from edge.config.load import load_config
 from edge.config.presets import preset_text
 from edge.detectors.vibration_options import Limit, VibrationOptions
 from edge.findings import Subject
-from edge.report import _drivetrain, _forecast, archive, log_trends, trends
+from edge.report import _drivetrain, _forecast, archive, log_state, log_trends, trends
 from edge.report.timeline import Timeline
+from edge.service.status import read_status
 from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.overview import merged_periods
@@ -197,11 +198,18 @@ def test_the_drawing_runs_from_rotor_to_generator_and_earns_its_green(tmp_path):
     assert found[-1].name == "generator"
 
 
-def test_a_part_that_grows_is_not_also_called_steady():
+def test_a_part_that_grows_is_not_also_called_steady_and_calls_for_a_plan(config):
     def row(fault, component, trend):
-        text = {"words": "it doubles in a day", "hours_to_alarm": None}
+        text = {
+            "words": "it doubles in a day",
+            "hours_to_alarm": None,
+            "indicator": "depth_percent",
+        }
         return {"fault": fault, "component": component, "trend": trend} | text
 
     rows = [row("bearing_outer", "main", "growing"), row("bearing_cage", "main", "steady")]
     growing, steady = _forecast.outlooks([*rows, row("gear", "first", "steady")])
     assert "doubles" in growing.text and steady.text == 'No growth: gear "first".'
+    assert growing.title == 'Bearing "main", outer race: depth in %'
+    status = read_status(config.storage.directory) | {"forecast": rows}
+    assert 'growth: bearing "main"' in log_state.steps(status, [], config.path)[0].text
