@@ -36,7 +36,8 @@ class Phasors:
 
     def sequences(self, phases: _Complex) -> _Complex:
         """Positive, negative and zero sequence of the last axis; positive as the currents turn."""
-        return phases @ (_SEQUENCES[:, [1, 0, 2]] if self.reversed_order else _SEQUENCES)
+        matrix: _Complex = _SEQUENCES[:, [1, 0, 2]] if self.reversed_order else _SEQUENCES
+        return phases @ matrix
 
     @cached_property
     def harmonics(self) -> _Complex:

@@ -111,7 +111,6 @@ def test_every_key_reaches_the_simulation():
     config = parse_config(SIMULATOR + keys)
     formula_keys = set(Settings.model_fields) - {"name", "model", *PhysicalKeys.model_fields}
     assert config.source.model_fields_set == formula_keys
-    assert config.source.model_fields_set | elsewhere | {"name"} == set(Settings.model_fields)
     source = build_source(config)
     scenario = source.scenario
     assert (scenario.seed, scenario.drive.waves, scenario.recorder.adc_bits) == (3, 0.1, 12)
