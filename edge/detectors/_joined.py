@@ -47,7 +47,13 @@ def build_on(lanes: Lanes, module: str, setup: Setup) -> Detector:
 class Joined:
     """One detector's parts, each on its own source. A part whose source is lost is blind."""
 
-    def __init__(self, lanes: Lanes, parts: dict[Lane, Detector], notes: Sequence[str], make: Callable[[Lane], Detector]) -> None:
+    def __init__(
+        self,
+        lanes: Lanes,
+        parts: dict[Lane, Detector],
+        notes: Sequence[str],
+        make: Callable[[Lane], Detector],
+    ) -> None:
         self._lanes, self.parts, self._notes = lanes, parts, notes
         self._make = make
         self._watchers: dict[Subject, list[Lane]] = {}
