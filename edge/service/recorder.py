@@ -74,9 +74,10 @@ class Recorder:
     @property
     def problems(self) -> list[str]:
         log = self._log
-        problems = [self.waveforms.problem]
+        problems = []
         if log.problem:
             problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
+        problems.append(self.waveforms.problem)
         if self._loss != (log.loss, self._loss[1]):
             self._loss = log.loss, self._time_s
         if self._time_s - self._loss[1] < LOSS_SHOWN_S:

@@ -164,6 +164,7 @@ class Log:
         try:
             if self._database:
                 clock_s = self._base_s + self.time_s
+                self._write_trial(self._database)  # its clock may have leapt since the last commit
                 return retention.tidy(
                     self._database, self.directory, clock_s, cap_bytes, self.trial
                 )
@@ -270,12 +271,16 @@ class Log:
         """Returns the id of the log's last event."""
         clock_s = self._base_s + self.time_s
         connection.execute("UPDATE meta SET value = ? WHERE key = 'clock_s'", (clock_s,))
-        if self.trial:
-            connection.execute("REPLACE INTO trials VALUES (?, ?)", (self._base_s, clock_s))
+        self._write_trial(connection)
         self._rows.write(connection, self._base_s)
         for alarm in self._book.alarms:  # its evidence and its shelf move on between events
             write_alarm(connection, alarm)
         return LogReader(connection).last_event
+
+    def _write_trial(self, connection: sqlite3.Connection) -> None:
+        if self.trial:
+            ends_s = self._base_s, self._base_s + self.time_s
+            connection.execute("REPLACE INTO trials VALUES (?, ?)", ends_s)
 
     def _write_spare(self) -> None:
         self._spare_is_stale = True

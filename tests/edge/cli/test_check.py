@@ -24,7 +24,7 @@ def test_a_missing_extra_is_found_before_the_service_needs_it(
     monkeypatch.setitem(sys.modules, module, None)
     check.command.callback(site, live=False)
     assert f'pip install ".[{extra}]"' in capsys.readouterr().err
-    monkeypatch.setattr("edge.commissioning.live_check.print_live_check", lambda _: True)
+    monkeypatch.setattr(check, "_live_check", lambda *_: True)
     with pytest.raises(SystemExit, match="1"):
         check.command.callback(site, live=True)
 
