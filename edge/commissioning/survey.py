@@ -119,7 +119,7 @@ def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
     reference: tuple[int, complex] | None = None
     faults: dict[int, SensorFault | VoltageFault] = {
         **hop.sensor_faults,
-        **voltage_faults(machine, hop),
+        **{row: it for row, it in voltage_faults(machine, hop).items() if it != "unsure"},
     }
     readings = {}
     # The currents come first, so that one of them is the reference of phase.

@@ -64,10 +64,14 @@ class SensorDetector:
 
     def update(self, hop: Hop) -> list[Judgement]:
         faults = self._faults(hop)
+        if unsure := "unsure" in faults.values():
+            faults = {row: fault for row, fault in faults.items() if fault != "unsure"}
         self._since_s = {row: self._since_s.get(row, hop.start_s) for row in faults}
         self.blind = "" if hop.track or faults else hop.trouble
         compared = hop.phasors and hop.track and hop.track.phases == 3
         self._voltages_wait = "" if compared else "needs three sound currents to be held against"
+        if unsure:
+            self._voltages_wait = "needs more current, to tell which way the phases turn"
         if faults:
             self._waveform = hop.samples[:, : int(4 * self._cycle_s * self._rate_hz)].copy()
         judgements = []

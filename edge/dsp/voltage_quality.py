@@ -9,13 +9,16 @@ from edge.dsp.phasors import Phasors
 from edge.dsp.signals import Hop
 from edge.machine import Machine
 
-VoltageFault = Literal["invalid", "clipped", "dead", "reversed", "swapped", "mismatched"]
+VoltageFault = Literal["invalid", "clipped", "dead", "reversed", "swapped", "mismatched", "unsure"]
 
 DEAD_SHARE = 0.1  # of the strongest voltage
 LEAST_FUNDAMENTAL = 0.2  # of a channel's RMS; even unfiltered switching leaves more
 MISMATCH = 0.03  # negative sequence over positive; one sensor that reads 9 % low gives this
 # A grid's unbalance draws at least this many times its share, of the full load.
 LEAST_ADMITTANCE = 1.5
+# A grid with 3 % of unbalance draws this share of the full load. With less current than that, the
+# currents may truly turn backwards, so the voltages' order is "unsure" rather than "swapped".
+GRID_DRAW = 0.2
 MOST_BEHIND_CONTROL = 0.2  # no short that a machine survives unbalances its voltages more
 
 
@@ -42,6 +45,8 @@ def voltage_faults(machine: Machine, hop: Hop) -> dict[int, VoltageFault]:
     if faults or hop.track.phases != 3:
         return faults
     found = _wiring(read, phasors) or _gains(read, phasors, machine, hop.track.full_load_a)
+    if machine.grid_tied and hop.track.amplitude_a < GRID_DRAW * hop.track.full_load_a:
+        found = {index: "unsure" if it == "swapped" else it for index, it in found.items()}
     return {rows[index]: fault for index, fault in found.items()}
 
 

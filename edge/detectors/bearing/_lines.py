@@ -17,6 +17,7 @@ FAR_WEAKER = 1 / 4  # in power: half the depth
 # they fall as the square of the distance.
 SKIRT = 0.08
 NOISE_SIGMAS = 1.5  # what noise may add to a level that is compared with another
+CLEAR = 3.0  # in power over the floor, which noise reaches in one frame of twenty
 DISTANCE = np.abs(np.arange(-SURROUND, SURROUND + 1))
 
 
@@ -81,6 +82,11 @@ class Line:
 
         # A lone tone beside the fundamental moves amplitude and phase alike, and has no partner.
         self.pure = bool(levels[1 - kind] < FAR_WEAKER * levels[kind] + noise[1 - kind])
+        # A change of power factor turns an old line from phase into amplitude, or back. So one
+        # is not new if the other kind held as much before, clear of its noise.
+        before = slice(start if start >= LEAST_FRAMES else 0)
+        old = (power - CLEAR * floor)[before, 1 - kind, SURROUND]
+        self.turned = bool(len(old) and middle(old) > FAR_WEAKER * levels[kind])
         # Frame by frame, as a tone may lie above at one speed and below at another.
         partner = weights @ lines[:, UPPER:].min(axis=1)
         least = max(FAR_WEAKER**2 * levels[UPPER:].max(), noise[UPPER:].mean())

@@ -62,14 +62,14 @@ class Rules:
 
     def _proof(self, line: Line, usual: Usual | None, whole: bool) -> str:
         machine, proof = self.machine, Proof(line, self.log_a)
-        if usual and proof.grew(*usual):
+        if usual and not line.turned and proof.grew(*usual):
             return "grew"
         because = proof.not_fixed(has_slip=machine.grid_tied)
         # A shaft's harmonics keep their orders too, as do the lines of a gearbox not described.
         gears_unknown = machine.gear_ratio != 1 and not machine.gears
         if because and (whole or (gears_unknown and because != "arrived")):
-            return "arrived" if proof.came_from_nothing() else ""
-        return because
+            because = "arrived" if proof.came_from_nothing() else ""
+        return "" if because == "arrived" and line.turned else because
 
     def _is_mechanical(self, line: Line, frame: Frame) -> bool:
         """A stated speed makes sidebands so wide that they cover much of the spectrum. One is

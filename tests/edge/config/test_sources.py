@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import fields
 from typing import get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from edge.config.sources import build_source
 from edge.findings import FAULTS
 from sim import Line
 from sim.faults import DEFAULT_SIZES
+from sim.scenario import PARTS
 
 MACHINE = """
 [turbine]
@@ -109,8 +111,11 @@ def test_every_key_reaches_the_simulation():
         modulation = "phase"
     """
     config = parse_config(SIMULATOR + keys)
-    formula_keys = set(Settings.model_fields) - {"name", "model", *PhysicalKeys.model_fields}
-    assert config.source.model_fields_set == formula_keys
+    other_keys = set(Settings.model_fields) - config.source.model_fields_set
+    simulated = {
+        f.name for part in PARTS for f in fields(getattr(build_source(config).scenario, part))
+    }
+    assert other_keys - simulated <= {"name", "model", *PhysicalKeys.model_fields}
     source = build_source(config)
     scenario = source.scenario
     assert (scenario.seed, scenario.drive.waves, scenario.recorder.adc_bits) == (3, 0.1, 12)

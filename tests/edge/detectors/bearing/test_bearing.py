@@ -103,6 +103,13 @@ def test_at_one_speed_a_line_that_arrives_is_a_finding_and_one_always_there_a_su
     assert [suspicion.fault for suspicion in always.suspicions] == ["bearing_outer"]
 
 
+@pytest.mark.parametrize("order", [3.0, 3.06])
+def test_an_old_line_that_the_power_factor_turns_into_amplitude_has_not_arrived(order):
+    t, angle, noise = turbine(200, steady)
+    line = 0.004 * np.cos(order * angle) * np.where(t > 100, 1, 1j)
+    assert not judged(PAPER, ((1 + line) * np.exp(6j * angle)).real + noise, RATE).findings
+
+
 @pytest.mark.parametrize("order", [2.985, 3.012, 3.03])
 def test_a_line_is_seen_beside_a_stronger_shaft_harmonic(order):
     _, angle, noise = turbine(150)

@@ -185,6 +185,12 @@ def test_a_failed_voltage_sensor_never_blames_the_winding(problem):
     assert all(f.evidence["problem"] == problem for f in findings)
 
 
+def test_currents_that_the_grid_turns_backwards_at_no_load_do_not_blame_the_voltages():
+    angle = 2 * np.pi * 50 * times(20)
+    currents, voltages = circuits.three(angle, 0.02, -0.11j), circuits.three(angle, 1, 0.02)
+    assert not judged(on_grid(), circuits.measured(currents, voltages, "phase"), RATE_HZ).findings
+
+
 def test_with_dead_voltages_a_large_short_is_still_found_and_the_loss_is_told():
     t, pipeline = times(20), Pipeline(on_grid(), RATE_HZ)
     signal = grid_signal(t, short=0.3 * (t > 10))
