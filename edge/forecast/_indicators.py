@@ -85,7 +85,8 @@ def _words(outlook: Forecast, limit: float | None) -> str:
 
 
 def _span(hours: float) -> str:
-    return in_words(3600 * hours)
+    """To two figures, or the ends of a narrow interval would read alike."""
+    return f"{hours / 24:.1f} days" if 48 <= hours < 240 else in_words(3600 * hours)
 
 
 def _short(value: float | None) -> float | None:

@@ -101,7 +101,7 @@ def test_the_log_is_forecast_until_a_repair_starts_it_again(statorwatch, tmp_pat
     log.close()
     assert "not the failure" in statorwatch("forecast", "-c", config).stdout
     statorwatch("run", "-c", config, "--fast", "--duration", 1)
-    assert "may reach its alarm limit of 6 in 2 days" in statorwatch("status", "-c", config).stdout
+    assert "may reach its alarm limit of 6 in 2." in statorwatch("status", "-c", config).stdout
     statorwatch("repaired", "-c", config, "de", "--note", "new sensor")
     assert (
         json.loads(statorwatch("forecast", "-c", config, "--json").stdout)[0]["trend"] == "unknown"
