@@ -6,6 +6,7 @@
 In the current a line's frequency is its distance from the fundamental; in vibration it is its own.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -41,6 +42,10 @@ SUPPLY_HARMONICS = 12
 DEAD_TIME_LINES = 6
 COMB_LINES = 4  # as many as the measured doubly-fed records show
 STATED_ERROR = 0.002  # the grid's frequency, and with it a fixed speed, wanders by 0.1 Hz
+# A cage's slip goes with its torque. Against the top of speed_rpm, it is up to a quarter more when
+# hot or on a low voltage, and a third less when cold.
+SLIP_SHARES = (0.65, 1.25)
+MAGNETISING = 0.4  # of a cage's full current: at most so much flows with no torque
 MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 
 
@@ -72,20 +77,23 @@ class Running(NamedTuple):
     fastest_hz: float
     error: float = 0.0  # how far the true speed may lie from the one in use, as a share
     supply_hz: float | None = None  # as measured; None for the grid's nominal frequency
+    load: float | None = None  # the current, as a share of its full value
 
     @classmethod
     def during(cls, frame: Frame, machine: Machine) -> "Running":
         slowest_hz, fastest_hz = (
             hz / frame.shaft.ratio for hz in (frame.slowest_hz, frame.fastest_hz)
         )
-        return cls(slowest_hz, fastest_hz, _speed_error(frame, machine), frame.fundamental_hz)
+        error = _speed_error(frame, machine)
+        return cls(slowest_hz, fastest_hz, error, frame.fundamental_hz, frame.load)
 
     @classmethod
     def mostly(cls, frame: Frame, machine: Machine) -> "Running":
         """The speeds that carry most of the frame's weight. Only there can a line look sharp."""
         speeds_hz = frame.speeds_hz / frame.shaft.ratio
         mean, spread = float(speeds_hz.mean()), float(speeds_hz.std())
-        return cls(mean - spread, mean + spread, _speed_error(frame, machine), frame.fundamental_hz)
+        error = _speed_error(frame, machine)
+        return cls(mean - spread, mean + spread, error, frame.fundamental_hz, frame.load)
 
 
 def _speed_error(frame: Frame, machine: Machine) -> float:
@@ -99,7 +107,8 @@ class Catalogue:
     def __init__(self, lines: Iterable[Known], machine: Machine) -> None:
         self.lines = tuple(lines)
         self._machine = machine
-        self._pairs = [(sum(w.shaft_hz) / 2, w.pole_pairs or 1) for w in machine.windings]
+        self._windings = machine.windings
+        self._by_load = np.array([_slip_unknown(machine) and line.slips for line in self.lines])
         self._of_poles = np.array([line.slips or line.kind == "comb" for line in self.lines], bool)
         columns = [(line.order, line.supply, line.hz, line.slack) for line in self.lines]
         self._order, self._supply, self._hz, self._slack = np.array(columns).reshape(-1, 4).T
@@ -143,20 +152,42 @@ class Catalogue:
         errors = np.array([-1, -1, 1, 1])[:, np.newaxis] * (running.error + self._slack)
         fixed_hz = self._supply * (running.supply_hz or self._machine.grid_hz or 0.0) + self._hz
         # A two-speed generator's slow winding has more poles.
-        _, pairs = min(self._pairs, key=lambda winding: abs(winding[0] - running.fastest_hz))
-        order = self._order * np.where(self._of_poles, pairs / (self._machine.pole_pairs or 1), 1)
-        corners: Real = order * speeds_hz * (1 + errors) + fixed_hz
+        winding = min(self._windings, key=lambda w: abs(sum(w.shaft_hz) / 2 - running.fastest_hz))
+        more_poles = (winding.pole_pairs or 1) / (self._machine.pole_pairs or 1)
+        true_hz = speeds_hz * (1 + errors)
+        if self._by_load.any():
+            true_hz = np.where(self._by_load, _cage_speeds_hz(winding, running), true_hz)
+        corners: Real = self._order * np.where(self._of_poles, more_poles, 1) * true_hz + fixed_hz
         return corners
+
+
+def _slip_unknown(machine: Machine) -> bool:
+    return machine.generator == "induction" and machine.speed_from == "stated"
+
+
+def _cage_speeds_hz(winding: Machine, running: Running) -> Real:
+    """(4, 1): a stated speed is far too coarse to give the slip, but the load bounds it."""
+    assert winding.grid_hz and winding.pole_pairs
+    nominal_hz = winding.grid_hz / winding.pole_pairs
+    full_slip = max((hz / nominal_hz - 1 for hz in winding.shaft_hz), key=abs)
+    least, most = 0.0, 1.0
+    if running.load is not None:
+        least = math.sqrt(max(running.load**2 - MAGNETISING**2, 0) / (1 - MAGNETISING**2))
+        most = max(running.load, least)
+    slips = full_slip * np.array([[least * SLIP_SHARES[0]], [most * SLIP_SHARES[1]]] * 2)
+    return (1 + slips) * (running.supply_hz or winding.grid_hz) / winding.pole_pairs
 
 
 def electrical(machine: Machine) -> Catalogue:
     """The current's electrical lines, as far as they can be placed.
 
-    With a stated speed, a cage's slip may be anything, and its lines would hide others for good.
+    Where only the load tells a cage's slip, its multiples together would hide other lines for
+    good. Only the strong one is kept: that of the rotor's own unevenness, at twice slip.
     """
-    unknown_slip = machine.generator == "induction" and machine.speed_from == "stated"
     lines = Catalogue.of(machine, "current").without(*MECHANICAL)
-    return lines.where(lambda line: not (unknown_slip and line.slips))
+    if not _slip_unknown(machine):
+        return lines
+    return lines.where(lambda line: not line.slips or (line.kind, line.harmonic) == ("slip", 2))
 
 
 def _span(corners: Real) -> Real:

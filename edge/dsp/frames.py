@@ -41,6 +41,7 @@ class Framer:
         self._count = 0
         self._end_s = 0.0
         self._phases = 0
+        self._full_load_a = 0.0
         self._framed = False
 
     def feed(self, track: Track, rotation: Rotation) -> list[Frame]:
@@ -52,6 +53,7 @@ class Framer:
         rows[2, 1:] = revs[1:] - revs[:-1]
         rows[2, 0] = rows[2, 1]
         self._end_s, self._phases = float(times_s[-1]), track.phases
+        self._full_load_a = track.full_load_a
         self._levels.append((self._end_s, track.amplitude_a, rotation.error))
         self._hold(self._decimator.feed(rows))
 
@@ -119,6 +121,7 @@ class Framer:
         delay = self._decimator.delay
         start_s = self._end_s - (len(turned) - positions[0] + delay) / self._rate_hz
         self._levels = [level for level in self._levels if level[0] >= start_s]
+        amplitude_a = sum(level for _, level, _ in self._levels) / len(self._levels)
         return Frame(
             shaft=framing.shaft,
             frame_revs=framing.frame_revs,
@@ -128,9 +131,10 @@ class Framer:
             speed_hz=float(revs / span * self._rate_hz),
             speeds_hz=profile * self._rate_hz,
             fundamental_hz=float(rad_a_sample * self._rate_hz / (2 * np.pi)),
-            amplitude_a=sum(level for _, level, _ in self._levels) / len(self._levels),
+            amplitude_a=amplitude_a,
             phases=self._phases,
             amplitude=spectra[0],
             phase=spectra[1],
             speed_error=sum(error for _, _, error in self._levels) / len(self._levels),
+            load=amplitude_a / self._full_load_a,
         )

@@ -156,6 +156,7 @@ class Frame:
     amplitude: Complex
     phase: Complex
     speed_error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
+    load: float | None = None  # `amplitude_a` over the rating, or else over the largest seen
 
     @property
     def slowest_hz(self) -> float:

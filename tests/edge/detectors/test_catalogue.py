@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge.detectors.catalogue import Catalogue, Running
+from edge.detectors.catalogue import Catalogue, Running, electrical
 from edge.machine import GENERATOR
 from tests.support.simulated import DOUBLY_FED, INDUCTION, MA, PAPER
 
@@ -67,3 +67,10 @@ def test_a_slow_winding_slips_against_its_own_synchronous_speed():
 
 def test_an_empty_choice_explains_nothing():
     assert Catalogue.of(PAPER, "current").only("mesh").explain(3.0, GENERATOR, at(600), 9.0) == []
+
+
+def test_at_a_stated_speed_the_load_places_a_cages_twice_slip_line():
+    # 1 % of slip at full load is 1 Hz, whatever speed is stated.
+    slip = electrical(replace(INDUCTION, speed_rpm=(1500, 1515))).only("slip")
+    ranges_hz = [slip.hertz(at(1507)._replace(load=load))[0] for load in (1.0, 0.4, None)]
+    assert np.array(ranges_hz) == pytest.approx(np.array([[0.65, 1.25], [0, 0.5], [0, 1.25]]))

@@ -6,7 +6,9 @@ import pytest
 from edge.detectors.drivetrain._gear import gear_orders
 from edge.pipeline import Pipeline
 from sim import Fault, Line
+from tests.studies.healthy_grids import watch
 from tests.support.learned import found, learned
+from tests.support.physical import draw
 from tests.support.simulated import DOUBLY_FED, PAPER, THREE_CURRENTS, analyzed, source
 
 STEADY = {"hold_rpm": 1630, "rate_hz": 4000}
@@ -69,3 +71,9 @@ def test_it_says_what_it_needs():
     assert "[[gear]]" in Pipeline(PAPER, 2000).unavailable["gear"]
     no_tacho = replace(DOUBLY_FED, generator="induction", channels=THREE_CURRENTS)
     assert "speed channel" in Pipeline(no_tacho, 5000).unavailable["gear"]
+
+
+def test_a_cages_slip_line_that_the_load_brings_onto_a_tooth_rate_is_not_a_fault():
+    # At full load this sound generator's twice-slip line reaches the middle wheel's 1.6 Hz.
+    site = draw(41049, "cage", voltages=False)
+    assert watch(site, hours=0.17)[0] == []
