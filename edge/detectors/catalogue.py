@@ -155,7 +155,7 @@ class Catalogue:
         winding = min(self._windings, key=lambda w: abs(sum(w.shaft_hz) / 2 - running.fastest_hz))
         more_poles = (winding.pole_pairs or 1) / (self._machine.pole_pairs or 1)
         true_hz = speeds_hz * (1 + errors)
-        if self._by_load.any():
+        if running.load is not None and self._by_load.any():
             true_hz = np.where(self._by_load, _cage_speeds_hz(winding, running), true_hz)
         corners: Real = self._order * np.where(self._of_poles, more_poles, 1) * true_hz + fixed_hz
         return corners
@@ -167,13 +167,11 @@ def _slip_unknown(machine: Machine) -> bool:
 
 def _cage_speeds_hz(winding: Machine, running: Running) -> Real:
     """(4, 1): a stated speed is far too coarse to give the slip, but the load bounds it."""
-    assert winding.grid_hz and winding.pole_pairs
+    assert winding.grid_hz and winding.pole_pairs and running.load is not None
     nominal_hz = winding.grid_hz / winding.pole_pairs
     full_slip = max((hz / nominal_hz - 1 for hz in winding.shaft_hz), key=abs)
-    least, most = 0.0, 1.0
-    if running.load is not None:
-        least = math.sqrt(max(running.load**2 - MAGNETISING**2, 0) / (1 - MAGNETISING**2))
-        most = max(running.load, least)
+    least = math.sqrt(max(running.load**2 - MAGNETISING**2, 0) / (1 - MAGNETISING**2))
+    most = max(running.load, least)
     slips = full_slip * np.array([[least * SLIP_SHARES[0]], [most * SLIP_SHARES[1]]] * 2)
     return (1 + slips) * (running.supply_hz or winding.grid_hz) / winding.pole_pairs
 

@@ -1,7 +1,7 @@
 """The values that pass from the signal stages to the detectors."""
 
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -201,3 +201,5 @@ class Hop:
     turning: bool | None = None  # the same for the shaft alone, whatever the current
     speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel
     phasors: Phasors | None = None  # of each phase; None without a track, or with one current
+    # What one detector has worked out of this hop, for the others, under a key of its own.
+    shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)

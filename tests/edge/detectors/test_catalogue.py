@@ -72,5 +72,5 @@ def test_an_empty_choice_explains_nothing():
 def test_at_a_stated_speed_the_load_places_a_cages_twice_slip_line():
     # 1 % of slip at full load is 1 Hz, whatever speed is stated.
     slip = electrical(replace(INDUCTION, speed_rpm=(1500, 1515))).only("slip")
-    ranges_hz = [slip.hertz(at(1507)._replace(load=load))[0] for load in (1.0, 0.4, None)]
-    assert np.array(ranges_hz) == pytest.approx(np.array([[0.65, 1.25], [0, 0.5], [0, 1.25]]))
+    ranges_hz = [slip.hertz(at(1507)._replace(load=load))[0] for load in (1.0, 0.4)]
+    assert np.array(ranges_hz) == pytest.approx(np.array([[0.65, 1.25], [0, 0.5]]))
