@@ -1,6 +1,7 @@
 """What detectors say. Plain values, shared by the alarm book, the log and the report."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 # The order is part of the Modbus register map: add new faults at the end.
@@ -29,6 +30,9 @@ class Subject(NamedTuple):
 
     fault: str
     component: str
+
+
+_subject = lru_cache(maxsize=1024)(Subject)  # asked for several times of every judgement
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ class Judgement:
 
     @property
     def subject(self) -> Subject:
-        return Subject(self.fault, self.component)
+        return _subject(self.fault, self.component)
 
     @property
     def counts(self) -> bool:

@@ -12,7 +12,7 @@ from edge.detectors._accountant import LEAST_PATIENCE_S, STALLED_AFTER, Accounta
 from edge.detectors._joined import Joined, build_on
 from edge.detectors.base import Detector, Setup, UnavailableError
 from edge.detectors.options import Options
-from edge.detectors.precedence import Precedence
+from edge.detectors.precedence import OF_THE_CURRENT, WAKING_S, Precedence
 from edge.dsp.lanes import Feed, Lane, Lanes
 from edge.dsp.signals import Hop
 from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
@@ -74,11 +74,14 @@ class Pipeline:
         *,
         live: bool = False,
         feeds: Sequence[Feed] = (),
+        sparing: bool = False,
     ) -> None:
         only = Feed("", rate_hz, tuple(range(len(machine.channels))))
         self._lanes = Lanes(machine, feeds or [only])
         self._baselines = baselines or Baselines()
-        setup = Setup(machine, rate_hz, options or Options(), self._baselines, live)
+        setup = Setup(
+            machine, rate_hz, options or Options(), self._baselines, live, live or sparing
+        )
         self._baselines.machine, self._setup = machine, setup
         self.detectors: dict[str, Detector] = {}
         self.unavailable: dict[str, str] = {}
@@ -229,6 +232,8 @@ class Pipeline:
         if hop.rotation:
             self._speeds.add(hop.rotation.speed_hz, hop.end_s - hop.start_s)
         judgements = [j for detector in self.detectors.values() for j in detector.update(hop)]
+        if any(j.severity and j.detector in OF_THE_CURRENT for j in judgements):
+            hop.rests.bar(hop.end_s + WAKING_S)
         if self._lanes.several:
             judgements = [_on_shared_time(judgement, lane) for judgement in judgements]
             hop = self._once(lane, hop)

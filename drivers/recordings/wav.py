@@ -66,7 +66,12 @@ def load(path: Path) -> Recording:
                 dtype, scale = _OWN_TYPES.get(file.subtype, ("float64", 1.0))
                 while len(block := file.read(rows, dtype, always_2d=True)):
                     done += len(block)
-                    yield Chunk(np.multiply(block.T[list(indices)], scale, dtype=np.float64))
+                    samples = np.empty((len(indices), len(block)))
+                    for row, index in enumerate(indices):
+                        samples[row] = block[:, index]
+                    if scale != 1:
+                        samples *= scale
+                    yield Chunk(samples)
         except soundfile.LibsndfileError as error:
             raise _unreadable(error.error_string) from error
         if done < frames:

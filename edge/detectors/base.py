@@ -26,6 +26,7 @@ class Setup:
     options: Options
     baselines: Baselines
     live: bool = False  # in the service, where no hop may take long; False for recordings
+    sparing: bool = False  # in the service, also on a replay: a sound part need only be sampled
 
     @property
     def false_alarms_per_s(self) -> float:

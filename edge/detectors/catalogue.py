@@ -173,7 +173,8 @@ def _cage_speeds_hz(winding: Machine, running: Running) -> Real:
     least = math.sqrt(max(running.load**2 - MAGNETISING**2, 0) / (1 - MAGNETISING**2))
     most = max(running.load, least)
     slips = full_slip * np.array([[least * SLIP_SHARES[0]], [most * SLIP_SHARES[1]]] * 2)
-    return (1 + slips) * (running.supply_hz or winding.grid_hz) / winding.pole_pairs
+    speeds_hz: Real = (1 + slips) * (running.supply_hz or winding.grid_hz) / winding.pole_pairs
+    return speeds_hz
 
 
 def electrical(machine: Machine) -> Catalogue:

@@ -15,11 +15,14 @@ class Framed:
         self.blind = self._waiting
 
     def select(self, hop: Hop) -> list[Frame]:
+        resting = hop.rests.covers(self._framings[0], hop.end_s)
         frames = [
             frame
             for frame in hop.frames
-            if any(
+            if not resting
+            and any(
                 (frame.shaft, frame.frame_revs) == (framing.shaft, framing.frame_revs)
+                and frame.in_looks == framing.in_looks
                 and frame.revs >= framing.shortest_revs - 1
                 for framing in self._framings
             )
@@ -28,7 +31,7 @@ class Framed:
             self._seen, self._revs = True, 0.0
         if hop.track and hop.rotation:
             # One gap does not blind a detector; gaps that never let a frame fill do.
-            self._revs += hop.rotation.speed_hz * (hop.end_s - hop.start_s)
+            self._revs += 0.0 if resting else hop.rotation.speed_hz * (hop.end_s - hop.start_s)
             judging = self._seen and self._revs < self._patience_revs
             self.blind = "" if judging else self._waiting
         else:

@@ -12,6 +12,7 @@ from edge.findings import Judgement, Subject
 
 # A cause that has not been judged for this long explains nothing.
 MEMORY_S = 1800.0
+WAKING_S = 90.0  # a finding ends the others' rests for so long, and they answer within it
 WHOLE_ORDER = 0.01  # one bin of a frame
 LOUD_S = 120.0  # a level speaks for the fault that explains it until the next few are due
 OF_THE_CURRENT = ("winding", "bearing_current", "imbalance", "asymmetry", "eccentricity", "gear")
@@ -71,12 +72,7 @@ class Precedence:
             ):
                 continue
             for cause in self._latest.values():
-                if (
-                    cause.fault == rule.cause
-                    and (cause.severity or (rule.early and cause.detector in OF_THE_CURRENT))
-                    and finding.time_s - cause.time_s <= MEMORY_S
-                    and finding.score <= rule.ratio * cause.score
-                ):
+                if cause.fault == rule.cause and _may_explain(cause, finding, rule):
                     why = f"The lines of {cause.fault} ({cause.component}) may explain this."
                     message = f"{why} {finding.message}"
                     return replace(finding, severity=None, suspicion=True, message=message)
@@ -98,6 +94,14 @@ class Precedence:
             return finding
         message = f"{finding.message} The vibration near it is at the level of an alarm."
         return replace(finding, severity="alarm", message=message)
+
+
+def _may_explain(cause: Judgement, finding: Judgement, rule: Rule) -> bool:
+    age_s, early = finding.time_s - cause.time_s, rule.early and cause.detector in OF_THE_CURRENT
+    if early and cause.rest_s and age_s < cause.rest_s + WAKING_S:
+        return True  # it has yet to look
+    strong = finding.score <= rule.ratio * cause.score
+    return bool(cause.severity or early) and age_s <= MEMORY_S and strong
 
 
 def explains(cause: Judgement, level: Judgement) -> bool:

@@ -11,6 +11,9 @@ from edge.machine import ORDER_TOLERANCE, Machine
 GRID_TOLERANCE = 0.02
 HOPS_TO_SETTLE = 3
 _REST_S = 60.0  # a search costs several times the rest of a hop's work
+# A speed that has been borne out, or cannot be checked, and has since neither failed nor leapt.
+_LONG_REST_S = 600.0
+_LEAP = 0.1  # from one hop to the next; a sensor that loses one pulse of eight leaps by more
 _EAGER_LOOKS = 4  # that find nothing, before a rest; a short recording gives no more
 _LAPSE_LOOKS = 150  # that find nothing, before a doubt is dropped: it must not blind for good
 
@@ -33,7 +36,7 @@ class _Doubt:
 
 
 class CrossChecked:
-    """A stated speed or a speed channel, which a comb checks about once a minute.
+    """A stated speed or a speed channel, which a comb checks every minute to ten.
 
     The stator's lines take over from a speed that they contradict. The meshes only object, since
     it may be a tooth count that is wrong.
@@ -45,14 +48,19 @@ class CrossChecked:
         self.margin_s = claimed.margin_s
         self._machine, self._claimed, self._witness = machine, claimed, witness
         self._doubt = _Doubt()
-        self._due_s = float("-inf")
+        self._looked_s, self._rest_s = float("-inf"), 0.0
+        self._claimed_hz = 0.0
         self._vain_looks = 0
 
     def follow(self, sensed: Sensed) -> Speed:
         speed = self._claimed.follow(sensed)
         takes_over = isinstance(self._witness, StatorLines)
-        seen = None
-        if speed.rotation and (sensed.track or not takes_over) and sensed.end_s >= self._due_s:
+        seen, claimed_hz = None, speed.rotation.speed_hz if speed.rotation else 0.0
+        if not claimed_hz or abs(self._claimed_hz / claimed_hz - 1) > _LEAP:
+            self._rest_s = min(self._rest_s, _REST_S)
+        self._claimed_hz = claimed_hz
+        due = sensed.end_s >= self._looked_s + self._rest_s
+        if speed.rotation and (sensed.track or not takes_over) and due:
             seen = self._witness.search(sensed)
             if seen:
                 self._doubt.see(self._objection(speed.rotation, seen))
@@ -61,7 +69,9 @@ class CrossChecked:
                 self._doubt = _Doubt()
             content = self._doubt.settled if seen else self._vain_looks >= _EAGER_LOOKS
             if content and not (takes_over and self._doubt.words):
-                self._due_s = sensed.end_s + _REST_S
+                longer_s = min(max(2 * self._rest_s, _REST_S), _LONG_REST_S)
+                self._rest_s = _REST_S if self._doubt.words else longer_s
+                self._looked_s = sensed.end_s
         if not (doubt := self._doubt.words):
             return speed
         if takes_over and speed.rotation:

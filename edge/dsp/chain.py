@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from edge.dsp import phasors
+from edge.dsp._looks import Look
 from edge.dsp.frames import Framer
 from edge.dsp.quality import assess
 from edge.dsp.reference import Reference, reference_for
 from edge.dsp.rotation import from_track
-from edge.dsp.signals import Frame, Framing, Hop, Real, Sensed, Speed, Track
+from edge.dsp.signals import Frame, Framing, Hop, Real, Rests, Sensed, Speed, Track
 from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
 from edge.machine import Machine
@@ -35,15 +36,17 @@ class Chain:
         self._rate_hz = rate_hz
         self._tracker: Tracker | None = None
         self._framers: list[Framer] = []
+        self._looks: list[Look] = []
+        self._rests = Rests()
         margin, factor = math.ceil(self._reference.margin_s * rate_hz), 1
         if machine.rows("current"):
-            tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in framings]
-            self._tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
-            margin, factor = max(margin, self._tracker.margin), self._tracker.factor
-            self._framers = [
-                Framer(framing, self._tracker.rate_hz, machine.shaft_hz[1])
-                for framing in _merged(framings)
-            ]
+            always = _merged([framing for framing in framings if not framing.in_looks])
+            tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in always]
+            self._tracker = tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
+            self._framers = [Framer(f, tracker.rate_hz, machine.shaft_hz[1]) for f in always]
+            self._looks = [Look(machine, rate_hz, f, tracker) for f in framings if f.in_looks]
+            margin = max(margin, tracker.margin, *(look.margin for look in self._looks))
+            factor = tracker.factor
         margin = factor * math.ceil(margin / factor)
         hop_s = VIBRATION_HOP_S if machine.rows("vibration") else HOP_S
         hop = max(factor * math.ceil(hop_s * rate_hz / factor), 2 * margin, 2)
@@ -81,10 +84,12 @@ class Chain:
             except NoTrackError as reason:
                 trouble, running = str(reason), reason.running
         faults = self._tracker.faults if self._tracker else {}
-        speed = self._reference.follow(Sensed(window, start_s, end_s, quality, track, faults))
+        sensed = Sensed(window, start_s, end_s, quality, track, faults)
+        speed = self._reference.follow(sensed)
         if speed.turning or running is None:
             running = speed.turning
         frames = [f for framer in self._framers for f in self._frames(framer, track, speed, window)]
+        frames += [f for look in self._looks for f in look.frames(sensed, speed, self._rests)]
         measured = None
         if track:
             measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
@@ -104,22 +109,19 @@ class Chain:
             turning=True if running else speed.turning,
             speed_doubt=speed.doubt,
             phasors=measured,
+            rests=self._rests,
         )
 
     def _frames(
         self, framer: Framer, track: Track | None, speed: Speed, window: Window
     ) -> list[Frame]:
-        rotation, pole_pairs = speed.rotation, self._machine.pole_pairs
         if framer.framing.through_lulls and self._machine.speed_from == "current":
-            assert self._tracker and pole_pairs
+            assert self._tracker and self._machine.pole_pairs
+            if not track:
+                faint = self._tracker.faint
+                speed = Speed(from_track(faint, self._machine.pole_pairs) if faint else None)
             track = self._tracker.faint
-            rotation = from_track(track, pole_pairs) if track else None
-        frames = framer.flush() if speed.changed else []
-        if track and rotation:
-            frames += framer.feed(track, rotation)
-        if window.last or not (track and rotation):
-            frames += framer.flush()
-        return frames
+        return framer.follow(track, speed, window.last)
 
 
 def _merged(framings: Sequence[Framing]) -> list[Framing]:

@@ -33,29 +33,34 @@ class Decimator:
         self.delay = len(taps) // 2 // factor  # in output samples
         if increments:
             taps = np.convolve(taps, np.ones(factor))
-        # Filtering is then one matrix product: a row of `span` × factor samples makes the start
-        # of its own `span` outputs (first half of the columns), and the end of those before.
-        self._span = span = -(-len(taps) // factor)
-        matrix = np.zeros((2 * span * factor, span))
-        for output in range(span):
+        # Filtering is then one matrix product. A row of `group` × factor samples gives its part of
+        # its own `group` outputs, and of those of the rows before. Long rows suit small factors.
+        self._span = -(-len(taps) // factor)
+        self._group = group = self._span if factor < 4 else _TAPS_PER_PHASE // 2
+        blocks = 2 if factor < 4 else 3
+        matrix = np.zeros((blocks * group * factor, group))
+        for output in range(group):
             matrix[output * factor : output * factor + len(taps), output] = taps
-        self._matrix = np.hstack(np.vsplit(matrix, 2))
+        self._matrix = np.hstack(np.vsplit(matrix, blocks))
         self._held: Real | None = None
 
     def apply(self, samples: Real) -> Real:
         """Outputs whose taps lie wholly inside `samples`; the k-th belongs to output k + delay."""
         if self.factor == 1:
             return samples.copy()
-        span, (rows, length) = self._span, samples.shape
-        count = length // self.factor - span + 1
+        group, (rows, length) = self._group, samples.shape
+        count = length // self.factor - self._span + 1
         if count <= 0:
             return np.empty((rows, 0))
-        whole, rest = divmod(length, span * self.factor)
-        parts = np.empty((rows, whole + 1, 2 * span))
+        whole, rest = divmod(length, group * self.factor)
+        parts = np.empty((rows, whole + 1, self._matrix.shape[1]))
         grouped = samples[:, : length - rest].reshape(rows, whole, -1)
         np.matmul(grouped, self._matrix, out=parts[:, :-1])
         parts[:, -1] = samples[:, length - rest :] @ self._matrix[:rest]
-        return (parts[:, :-1, :span] + parts[:, 1:, span:]).reshape(rows, -1)[:, :count]
+        sums = parts[:, :-1, :group] + parts[:, 1:, group : 2 * group]
+        if parts.shape[2] > 2 * group:
+            sums[:, :-1] += parts[:, 2:, 2 * group :]
+        return sums.reshape(rows, -1)[:, :count]
 
     def feed(self, samples: Real) -> Real:
         """`apply` for a stream that arrives in pieces."""

@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from edge.dsp.decimate import Decimator, factor_for
-from edge.dsp.signals import Complex, Frame, Framing, Real, Rotation, Track
-from edge.dsp.spectra import fast_length, hann, interpolate
+from edge.dsp.signals import Complex, Frame, Framing, Real, Rotation, Speed, Track
+from edge.dsp.spectra import fast_length, hann, interpolated
 from edge.machine import RANGE_MARGIN
 
 _MOST_SAMPLES = 500_000  # a shaft that crawls must not fill the memory
+_MOST_WAITING = 16  # hops; a slow shaft's are thinned out in bulk, which is much the cheaper
 _EDGE = 4  # samples that interpolation needs on each side
 
 # Places in a frame that each stand for an equal share of the Hann window's weight.
@@ -35,34 +36,42 @@ class Framer:
         factor = factor_for(rate_hz, framing.top_order * shaft_top_hz)
         self._decimator = Decimator(factor, increments=True)
         self._rate_hz = rate_hz / factor
+        self._phases = 0
+        self._end_s = self._full_load_a = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """Drop what has been gathered."""
+        self._waiting: list[tuple[Track, Rotation]] = []
         self._pieces: list[Real] = []  # rows: steps of log amplitude, phase and revolutions
         self._levels: list[tuple[float, float, float]] = []  # each hop's time, amplitude, error
-        self._revs = 0.0
+        self._revs = self._waiting_revs = 0.0
         self._count = 0
-        self._end_s = 0.0
-        self._phases = 0
-        self._full_load_a = 0.0
         self._framed = False
+        self._decimator.reset()
+
+    def follow(self, track: Track | None, speed: Speed, last: bool) -> list[Frame]:
+        """Take the next hop, whether or not it can be used."""
+        frames = self.flush() if speed.changed else []
+        if track and speed.rotation:
+            frames += self.feed(track, speed.rotation)
+        if last or not (track and speed.rotation):
+            frames += self.flush()
+        return frames
 
     def feed(self, track: Track, rotation: Rotation) -> list[Frame]:
         frames = [] if track.follows else self.flush()
-        times_s = track.start_s + np.arange(len(track.steps)) / track.rate_hz
-        revs = np.interp(times_s, rotation.times_s, rotation.revs) * self.framing.shaft.ratio
-        rows = np.empty((3, len(revs)))
-        rows[0], rows[1] = track.steps.real, track.steps.imag
-        rows[2, 1:] = revs[1:] - revs[:-1]
-        rows[2, 0] = rows[2, 1]
-        self._end_s, self._phases = float(times_s[-1]), track.phases
-        self._full_load_a = track.full_load_a
-        self._levels.append((self._end_s, track.amplitude_a, rotation.error))
-        self._hold(self._decimator.feed(rows))
-
         frame_revs = self.framing.frame_revs
+        self._waiting.append((track, rotation))
+        self._waiting_revs += (rotation.revs[-1] - rotation.revs[0]) * self.framing.shaft.ratio
+        if self._revs + self._waiting_revs < frame_revs and len(self._waiting) < _MOST_WAITING:
+            return frames
+        self._thin_out()
         while self._revs * (1 - 2 * _EDGE / max(self._count, 1)) > frame_revs:
             steps = self._take()
-            sums = steps.cumsum(axis=1)
-            frames.append(self._frame(sums, frame_revs))
-            used = int(np.searchsorted(sums[2], sums[2, 0] + frame_revs / 2))
+            turned = steps[2].cumsum()
+            frames.append(self._frame(steps, turned, frame_revs))
+            used = int(np.searchsorted(turned, turned[0] + frame_revs / 2))
             self._hold(steps[:, max(used, 1) :])
             self._framed = True
         if self._count > _MOST_SAMPLES:
@@ -72,14 +81,33 @@ class Framer:
     def flush(self) -> list[Frame]:
         """The signal breaks here. A stretch that gave no frame may give one short frame."""
         frames = []
+        self._thin_out()
         enough = self._revs >= self.framing.shortest_revs and self._count > 8 * _EDGE
         if enough and not self._framed:
-            sums = self._take().cumsum(axis=1)
-            frames.append(self._frame(sums, float(sums[2, -_EDGE] - sums[2, _EDGE - 1])))
-        self._pieces, self._levels = [], []
-        self._revs, self._count, self._framed = 0.0, 0, False
-        self._decimator.reset()
+            steps = self._take()
+            turned = steps[2].cumsum()
+            frames.append(self._frame(steps, turned, float(turned[-_EDGE] - turned[_EDGE - 1])))
+        self.restart()
         return frames
+
+    def _thin_out(self) -> None:
+        """Put the waiting hops beside the shaft's angle, at the rate that the frames need."""
+        if not self._waiting:
+            return
+        rows, end = np.empty((3, sum(len(track.steps) for track, _ in self._waiting))), 0
+        for track, rotation in self._waiting:
+            count = len(track.steps)
+            part, end = rows[:, end : end + count], end + count
+            part[0], part[1] = track.steps.real, track.steps.imag
+            revs = rotation.sampled(track.start_s, track.rate_hz, count)
+            np.subtract(revs[1:], revs[:-1], out=part[2, 1:])
+            part[2, 0] = part[2, 1]
+            self._end_s = track.start_s + (count - 1) / track.rate_hz
+            self._levels.append((self._end_s, track.amplitude_a, rotation.error))
+        rows[2] *= self.framing.shaft.ratio
+        self._phases, self._full_load_a = track.phases, track.full_load_a
+        self._waiting, self._waiting_revs = [], 0.0
+        self._hold(self._decimator.feed(rows))
 
     def _hold(self, steps: Real) -> None:
         self._pieces.append(steps)
@@ -91,29 +119,36 @@ class Framer:
         self._pieces, self._revs, self._count = [], 0.0, 0
         return steps
 
-    def _frame(self, sums: Real, revs: float) -> Frame:
+    def _frame(self, steps: Real, turned: Real, revs: float) -> Frame:
         framing = self.framing
         revs = min(revs, framing.frame_revs)
-        turned = np.maximum.accumulate(sums[2]) - sums[2, _EDGE - 1]
-        indices = np.arange(len(turned), dtype=np.float64)
-        # More points than samples, or the slow part of the frame would alias.
+        if (slowest := steps[2].min()) < 0:
+            turned = np.maximum.accumulate(turned)
+        turned = turned - turned[_EDGE - 1]
+        # Enough points that nothing aliases onto the orders in use, even where the shaft is slowest.
         bins = math.ceil(framing.top_order * framing.frame_revs) + 1
         samples = np.searchsorted(turned, revs) * framing.frame_revs / revs
-        size = fast_length(int(max(1.2 * samples, 2.2 * bins)))
+        slowest = max(slowest, framing.frame_revs / samples / 2)
+        size = fast_length(int(max(framing.frame_revs / slowest / 2 + bins, 2.2 * bins)))
         count = round(size * revs / framing.frame_revs)
-        positions = np.interp(np.arange(count + 2) * (framing.frame_revs / size), turned, indices)
-        rows = interpolate(sums[:2], positions)
+        angles = np.arange(count + 2) * (framing.frame_revs / size)
+        positions = np.interp(angles, turned, np.arange(len(turned), dtype=np.float64))
+        logs = np.empty(len(turned), np.complex128)
+        logs.real, logs.imag = steps[:2]
+        logs = interpolated(logs.cumsum(out=logs), positions)
 
         # Against its own angle a synchronous machine's phase is a straight line. The modulation
         # is then in the timing, so phase is taken against that of a steady carrier.
         span = positions[count] - positions[0]
-        rad_a_sample = (rows[1, count] - rows[1, 0]) / span
-        rows[1] -= rad_a_sample * positions
+        rad_a_sample = (logs[count].imag - logs[0].imag) / span
+        logs.imag -= rad_a_sample * positions
         # Differences flatten the steep spectrum of gusts, which would leak through the window.
-        rows = rows[:, 1:] - rows[:, :-1]
-        windowed = ((rows[:, 1:] - rows[:, :-1]) * hann(count)).astype(np.float32)
+        logs = logs[1:] - logs[:-1]
+        logs = logs[1:] - logs[:-1]
+        windowed = np.empty((2, count), np.float32)
+        windowed[0], windowed[1] = logs.real * hann(count), logs.imag * hann(count)
         spectra = np.fft.rfft(windowed, size, norm="forward")[:, :bins]
-        spectra = spectra * _undifference(bins, size) * (4 * size / count)
+        spectra = spectra * (_undifference(bins, size) * (4 * size / count))
 
         stride = max(1, count // 50)
         at = (_PROFILE * (count - stride)).astype(np.intp)
@@ -137,4 +172,5 @@ class Framer:
             phase=spectra[1],
             speed_error=sum(error for _, _, error in self._levels) / len(self._levels),
             load=amplitude_a / self._full_load_a,
+            in_looks=framing.in_looks,
         )

@@ -6,7 +6,7 @@ voltage and current holds between their phasors even while the frequency moves.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from edge.machine import Machine
 SLICE_S = 0.2
 SLICE_CYCLES = 4  # under a Hann window, the fewest that keep the harmonics apart
 HIGHEST = 0.45  # of the sample rate; anti-alias filters close beyond it
+# In cycles a slice. A tone so near the true one loses 0.02 %, alike in all channels; and on a grid
+# it then stays the same from hop to hop.
+_TUNING = 1 / 32
 _ORDERS = np.arange(4)
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]).T / 3
@@ -102,7 +105,7 @@ def measure(
     if len(currents) < 2 or not count:
         return None
     size = samples.shape[1] // count
-    kernel = _kernel(size, frequency_hz / rate_hz).view(np.float64)
+    kernel = _kernel(size, round(size * frequency_hz / rate_hz / _TUNING) * _TUNING)
     rows = [samples[row, : count * size].reshape(count, size) for row in currents + voltages]
     found = np.stack([(row @ kernel).view(np.complex128) for row in rows], axis=2)
     amperes, volts = found[:, :, : len(currents)], found[:, 1, len(currents) :]
@@ -120,13 +123,16 @@ def measure(
     )
 
 
-def _kernel(size: int, cycles_a_sample: float) -> _Complex:
-    """(size, 4): a Hann window times each harmonic's tone."""
-    places = np.arange(size) + 0.5
-    tone = np.exp(-2j * math.pi * cycles_a_sample * places)
-    kernel = np.empty((size, len(_ORDERS)), dtype=np.complex128)
-    kernel[:, 0] = np.sin(math.pi / size * places) ** 2 * (2 / size)
-    kernel[:, 1] = 2 * kernel[:, 0] * tone
-    for order in (2, 3):
-        kernel[:, order] = kernel[:, order - 1] * tone if order * cycles_a_sample < HIGHEST else 0
-    return kernel
+@lru_cache(maxsize=2)
+def _kernel(size: int, cycles: float) -> NDArray[np.float64]:
+    """(size, 8): a Hann window times each harmonic's tone, as real and imaginary parts."""
+    turns = np.arange(0.5, size, dtype=np.float32) * np.float32(2 * math.pi / size)
+    window = (1 - np.cos(turns)) * np.float32(2 / size)
+    kernel = np.zeros((2 * len(_ORDERS), size))
+    kernel[0] = window / 2
+    for order in (1, 2, 3):
+        if order == 1 or order * cycles < HIGHEST * size:
+            angles = turns * np.float32(-order * cycles)
+            kernel[2 * order] = window * np.cos(angles)
+            kernel[2 * order + 1] = window * np.sin(angles)
+    return kernel.T

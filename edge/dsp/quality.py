@@ -8,7 +8,7 @@ import numpy as np
 from edge.dsp.signals import Quality, Real, SensorFault
 
 # Beyond any sensor; loggers write such numbers (9.9e37) for an overload.
-_LARGEST_VALUE = 1e15
+LARGEST_VALUE = 1e15
 
 
 def assess(window: Real, core: slice) -> list[Quality]:
@@ -18,7 +18,7 @@ def assess(window: Real, core: slice) -> list[Quality]:
 
 def _assess(samples: Real) -> Quality:
     low, high = float(samples.min()), float(samples.max())
-    finite = -_LARGEST_VALUE < low <= high < _LARGEST_VALUE
+    finite = -LARGEST_VALUE < low <= high < LARGEST_VALUE
     if not finite:
         samples[:] = usable(samples)
         low, high = float(samples.min()), float(samples.max())
@@ -30,7 +30,7 @@ def _assess(samples: Real) -> Quality:
 
 
 def usable(samples: Real) -> Real:
-    return np.where(np.abs(samples) < _LARGEST_VALUE, samples, 0.0)
+    return np.where(np.abs(samples) < LARGEST_VALUE, samples, 0.0)
 
 
 def _is_rail(samples: Real, extreme: float, mean: float, rms: float) -> bool:

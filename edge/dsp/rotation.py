@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.dsp.quality import usable
+from edge.dsp.quality import LARGEST_VALUE, usable
 from edge.dsp.signals import Real, Rotation, Speed, Track
 from edge.dsp.windows import Window
 from edge.machine import RANGE_MARGIN, Channel, Machine
@@ -39,7 +39,7 @@ def from_sensor(
     """None if the sensor shows no steady turning."""
     core = window.core
     if channel.pulses_per_rev:
-        pulses = pulse_positions(usable(window.samples[row]))
+        pulses = pulse_positions(window.samples[row])
         counted = _count_pulses(pulses, core) if len(pulses) > 1 else None
         if counted is None:
             return None
@@ -61,11 +61,15 @@ def from_sensor(
 def pulse_positions(signal: Real) -> Real:
     """Where each pulse rises, in fractional samples. Hysteresis keeps noise from counting."""
     low, high = signal.min(), signal.max()
+    if not -LARGEST_VALUE < low <= high < LARGEST_VALUE:
+        return pulse_positions(usable(signal))
     upper, lower = low + 0.6 * (high - low), low + 0.35 * (high - low)
-    is_high = signal > upper
-    decided = np.flatnonzero(is_high | (signal < lower))
-    states = is_high[decided]
-    rises = decided[1:][states[1:] & ~states[:-1]]
+    is_high, is_low = signal > upper, signal < lower
+    ups = np.flatnonzero(is_high[1:] > is_high[:-1]) + 1
+    # A rise counts if the signal has been low since the rise before.
+    last_lows = np.flatnonzero(is_low[:-1] > is_low[1:])
+    lows_before = np.append(0, last_lows.searchsorted(ups))
+    rises = ups[lows_before[1:] > lows_before[:-1]]
     positions: Real = rises - (signal[rises] - upper) / (signal[rises] - signal[rises - 1])
     return positions
 

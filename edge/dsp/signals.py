@@ -1,6 +1,8 @@
 """The values that pass from the signal stages to the detectors."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -77,8 +79,18 @@ class Rotation:
     times_s: Real
     revs: Real  # its origin is arbitrary each hop
     error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
+    _sampled: dict[tuple[float, float, int], Real] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
-    @property
+    def sampled(self, start_s: float, rate_hz: float, count: int) -> Real:
+        """`revs` at evenly spaced times. Shared: do not write to it."""
+        if (key := (start_s, rate_hz, count)) not in self._sampled:
+            places = (self.times_s - start_s) * rate_hz
+            self._sampled[key] = np.interp(np.arange(count), places, self.revs)
+        return self._sampled[key]
+
+    @cached_property
     def speed_hz(self) -> float:
         return float((self.revs[-1] - self.revs[0]) / (self.times_s[-1] - self.times_s[0]))
 
@@ -131,6 +143,7 @@ class Framing:
     # A synchronous generator's frames go on through a lull, while any current can be followed.
     # Modulation is then a share of very little, so such frames do not suit learned levels.
     through_lulls: bool = False
+    in_looks: bool = False  # its frames are its own, and stop during a rest in `Hop.rests`
 
 
 @dataclass(frozen=True)
@@ -157,6 +170,7 @@ class Frame:
     phase: Complex
     speed_error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
     load: float | None = None  # `amplitude_a` over the rating, or else over the largest seen
+    in_looks: bool = False  # as its framing
 
     @property
     def slowest_hz(self) -> float:
@@ -180,6 +194,24 @@ class Frame:
         return (self.amplitude - 1j * self.phase).conj() / 2
 
 
+class Rests:
+    """Until when a detector needs no frames of each framing."""
+
+    def __init__(self) -> None:
+        self._until_s: dict[Framing, float] = {}
+        self.barred_until_s = -math.inf
+
+    def take(self, framing: Framing, until_s: float) -> None:
+        self._until_s[framing] = until_s
+
+    def covers(self, framing: Framing, time_s: float) -> bool:
+        return time_s <= self._until_s.get(framing, -math.inf)
+
+    def bar(self, until_s: float) -> None:
+        """End all rests, and allow none until then."""
+        self._until_s, self.barred_until_s = {}, until_s
+
+
 @dataclass(frozen=True)
 class Hop:
     """A second or two of signal, and all that the shared stages made of it."""
@@ -201,5 +233,6 @@ class Hop:
     turning: bool | None = None  # the same for the shaft alone, whatever the current
     speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel
     phasors: Phasors | None = None  # of each phase; None without a track, or with one current
+    rests: Rests = field(default_factory=Rests)  # the same from hop to hop
     # What one detector has worked out of this hop, for the others, under a key of its own.
     shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)

@@ -1,10 +1,11 @@
 """Small pieces that the spectral stages share."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from edge.dsp.signals import Real
+from edge.dsp.signals import Complex, Real
 
 
 def fast_length(least: int) -> int:
@@ -24,18 +25,23 @@ _LAGRANGE = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
 
 
 def interpolate(rows: Real, positions: Real) -> Real:
-    """(rows, n) samples at fractional `positions`, by six-point Lagrange interpolation.
+    """`interpolated` for each row of (rows, n) samples."""
+    return np.array([interpolated(row, positions) for row in rows])
+
+
+def interpolated(samples: Real | Complex, positions: Real) -> Any:
+    """Samples at fractional `positions`, by six-point Lagrange interpolation.
 
     Exact for polynomials up to the fifth degree; 0.02 % in error at a tenth of the sample rate.
     """
-    starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), rows.shape[1] - 6)
-    fraction = positions - (starts + 2)
-    powers = np.empty((6, len(positions)))
-    powers[0] = 1
-    for degree in range(1, 6):
-        np.multiply(powers[degree - 1], fraction, out=powers[degree])
-    values = np.zeros((len(rows), len(positions)))
-    for lag, weights in enumerate(_LAGRANGE.T @ powers):
-        for row, value in zip(rows, values, strict=True):
-            value += weights * row[lag:].take(starts, mode="clip")
+    starts = np.clip(positions.astype(np.intp) - 2, 0, len(samples) - 6)
+    fraction = (positions - (starts + 2)).astype(samples.dtype)
+    near = np.empty((6, len(positions)), samples.dtype)
+    for lag in range(6):
+        samples[lag:].take(starts, out=near[lag], mode="clip")
+    coefficients = (_LAGRANGE @ near.view(np.float64)).view(samples.dtype)
+    values = coefficients[5]
+    for degree in range(4, -1, -1):
+        values *= fraction
+        values += coefficients[degree]
     return values

@@ -61,7 +61,7 @@ class Tracker:
         if self.rate_hz < 2.5 * self._band_hz[1]:
             raise NoTrackError(f"the sample rate is too low for {self._band_hz[1]:.3g} Hz")
         quality = [quality[row] for row in self._rows]
-        currents, core, late = self._decimate(window)
+        currents, core, late_s = self._decimate(window)
         if currents.shape[1] * self._band_hz[1] < MIN_CYCLES * self.rate_hz or not (
             core.stop - core.start > 1
         ):
@@ -92,7 +92,7 @@ class Tracker:
         largest_a = max(self._largest_a, min(amplitude_a, 1.5 * self._largest_a or math.inf))
         made_from = used, carrier.reversed_order
         track = Track(
-            start_s=start_s + late / self.rate_hz,
+            start_s=start_s + late_s,
             rate_hz=self.rate_hz,
             follows=previous == made_from and not window.first,
             currents=currents[:, core],
@@ -115,19 +115,21 @@ class Tracker:
         self._largest_a, self._was_strong = largest_a, True
         return replace(track, follows=track.follows and was_strong)
 
-    def _decimate(self, window: Window) -> tuple[Real, slice, int]:
-        """The decimated window, its core, and how many samples the core lacks at its front."""
-        rows = self._rows
+    def _decimate(self, window: Window) -> tuple[Real, slice, float]:
+        """The decimated window, its core, and how much later than the hop that core begins."""
+        rows, factor, delay = self._rows, self.factor, self._decimator.delay
+        skipped = (window.core.start - window.index) % factor  # so that all hops share one grid
         in_order = rows[-1] - rows[0] + 1 == len(rows)  # then a view will do
-        samples = window.samples[slice(rows[0], rows[-1] + 1) if in_order else rows]
+        samples = window.samples[slice(rows[0], rows[-1] + 1) if in_order else rows, skipped:]
         with np.errstate(over="ignore", invalid="ignore"):
             currents = self._decimator.apply(samples)
             sound = np.vdot(currents, currents) < 1e30
         if not sound:  # the next hop's trouble, in the margin
             currents = self._decimator.apply(usable(samples))
-        start = window.core.start // self.factor - self._decimator.delay
-        stop = min(window.core.stop // self.factor - self._decimator.delay, currents.shape[1])
-        return currents, slice(max(start, 0), stop), max(-start, 0)
+        start = max(-((skipped - window.core.start) // factor) - delay, 0)
+        stop = min(-((skipped - window.core.stop) // factor) - delay, currents.shape[1])
+        late = (start + delay) * factor + skipped - window.core.start
+        return currents, slice(start, stop), late / (factor * self.rate_hz)
 
     @property
     def _least_a(self) -> float:

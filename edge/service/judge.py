@@ -153,7 +153,13 @@ class Judge:
         self._seen, self._setups, self._feeds = set(), {}, feeds
         config, live = self._config, self._origin == "measured"
         pipeline = Pipeline(
-            config.machine, rate_hz, config.options, self.keeper.baselines, live=live, feeds=feeds
+            config.machine,
+            rate_hz,
+            config.options,
+            self.keeper.baselines,
+            live=live,
+            feeds=feeds,
+            sparing=True,
         )
         try:
             if evidence and evidence["valid_for"] == self._fingerprint("seen" not in evidence):

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from drivers import notify
+from drivers._allocator import reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source, Sourced
 from edge.alarms import AlarmBook, Event, Request
@@ -87,6 +88,7 @@ class Service:
         self._stopping = True
 
     def run(self) -> None:
+        reuse_freed_memory()
         with ExitStack() as parts:
             self._start(parts)
             try:

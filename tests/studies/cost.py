@@ -1,11 +1,11 @@
-"""CPU, memory and start-up time of the installed command, beside two peers in the same run.
+"""CPU, memory and start-up time of the installed command, beside a peer in the same run.
 
-pip install --no-deps --target PEERS mcp-server-mcsa statorscope
-PYTHONPATH=PEERS python -m tests.studies.cost
+pip install --no-deps --target PEERS mcp-server-mcsa
+PYTHONPATH=PEERS python -m tests.studies.cost [MACHINE ...]
 
-The peers are for this study only. `run` reads three currents at 10 kHz from a WAV file, with
+The peer is for this study only. `run` reads three currents at 10 kHz from a WAV file, with
 baselines learned and every detector that the machine allows. Its cost is the difference between
-a long run and a short one, which leaves out start-up, as the peers' figure leaves out imports.
+a long run and a short one, which leaves out start-up, as the peer's figure leaves out imports.
 """
 
 import json
@@ -18,23 +18,51 @@ from pathlib import Path
 import soundfile
 from mcp_server_mcsa.analysis.preprocessing import preprocess_pipeline
 from mcp_server_mcsa.analysis.spectral import compute_fft_spectrum
-from statorscope import Motor, Recording, diagnose
 
 from tests.conftest import COMMAND
 
-RATE_HZ, SHORT_S, LONG_S, ROUNDS = 10_000, 120, 1200, 5
+RATE_HZ, SHORT_S, LONG_S, ROUNDS = 10_000, 120, 1200, 3
 CURRENTS = "".join(f'[[channel]]\nname="i{n}"\nkind="current"\ninput={n}\n' for n in (1, 2, 3))
-BEARING = '[[bearing]]\nname="b"\nrollers=8\nroller_diameter_mm=8\npitch_diameter_mm=33\n'
-GRID_TIED = 'generator="doubly-fed"\npole_pairs=2\ngrid_hz=50\n'
+BEARING = (
+    '[[bearing]]\nname="{}"\nshaft="{}"\nrollers={}\nroller_diameter_mm={}\npitch_diameter_mm={}\n'
+)
+GEARED = """generator="doubly-fed"
+pole_pairs=2
+grid_hz=50
+speed_rpm=[1050,1800]
+rated_current_a=1250
+grid_unbalance_percent=2
+[[gear]]
+name="planetary"
+type="planetary"
+sun_teeth=21
+planet_teeth=39
+ring_teeth=99
+planets=3
+[[gear]]
+name="intermediate"
+input_teeth=82
+output_teeth=19
+[[gear]]
+name="high speed"
+input_teeth=97
+output_teeth=23
+""" + "".join(
+    BEARING.format(*bearing)
+    for bearing in [
+        ("drive end", "generator", 9, 41, 210),
+        ("other end", "generator", 8, 33, 170),
+        ("fast shaft", "generator", 17, 28, 190),
+        ("middle shaft", "intermediate", 19, 36, 260),
+        ("main", "rotor", 27, 70, 750),
+    ]
+)
+SYNCHRONOUS = 'generator="synchronous"\npole_pairs={}\nspeed_rpm={}\n'
 MACHINES = {
-    "synchronous": 'generator="synchronous"\npole_pairs=6\nspeed_rpm=[360,780]\n' + BEARING,
-    "doubly-fed": GRID_TIED + "speed_rpm=1650\n" + BEARING,
-    "doubly-fed, geared, with a speed channel": GRID_TIED
-    + "speed_rpm=[1050,1800]\n"
-    + BEARING
-    + '[[gear]]\nname="low"\ntype="planetary"\nsun_teeth=19\nplanet_teeth=35\nring_teeth=89\n'
-    + 'planets=3\n[[gear]]\nname="high"\ninput_teeth=97\noutput_teeth=23\n'
-    + '[[channel]]\nname="tacho"\nkind="speed"\ninput=4\npulses_per_rev=4\n',
+    "large": SYNCHRONOUS.format(48, [9, 16]) + BEARING.format("main", "rotor", 27, 70, 750),
+    "small": SYNCHRONOUS.format(6, [360, 780]) + BEARING.format("main", "rotor", 8, 8, 33),
+    "geared": GEARED + '[[channel]]\nname="tacho"\nkind="speed"\ninput=4\npulses_per_rev=4\n',
+    "sensorless": GEARED,
 }
 # A small parent, since a child's peak memory starts from that of the process that forked it.
 MEASURE = """
@@ -58,14 +86,9 @@ def mcsa(minute):
         compute_fft_spectrum(preprocess_pipeline(current, RATE_HZ), RATE_HZ)
 
 
-def scope(minute):
-    for current in minute:
-        diagnose(Recording.from_array(current, fs=RATE_HZ), Motor(pole_pairs=2, line_hz=50))
-
-
-def peer_ms(peer, minute):
+def peer_ms(minute):
     start_s = time.process_time()
-    peer(minute)
+    mcsa(minute)
     return (time.process_time() - start_s) / 60 * 1000
 
 
@@ -73,19 +96,20 @@ def study(name, folder):
     config, wav = folder / "site.toml", folder / "currents.wav"
     source = f'[source]\ntype="file"\npath="{wav.name}"\nsample_rate_hz={RATE_HZ}\n'
     config.write_text(f'{source}{CURRENTS}[turbine]\nname="t"\n{MACHINES[name]}')
-    measured(COMMAND, "simulate", "-c", config, "--duration", LONG_S, "-o", wav)
+    model = "physical" if name == "sensorless" else "formula"  # only it has the speed's lines
+    measured(COMMAND, "simulate", "-c", config, "--duration", LONG_S, "--model", model, "-o", wav)
     measured(COMMAND, "learn", "-c", config, wav)
     minute = soundfile.read(wav, 60 * RATE_HZ)[0].T[:3].copy()
     short, long, peers = [], [], []
     for _ in range(ROUNDS):  # interleaved, and the best of each, as other work only adds time
         short.append(measured(COMMAND, "run", "-c", config, "--fast", "--duration", SHORT_S))
         long.append(measured(COMMAND, "run", "-c", config, "--fast"))
-        peers.append((peer_ms(mcsa, minute), peer_ms(scope, minute)))
+        peers.append(peer_ms(minute))
     ours = (min(long)[0] - min(short)[0]) / (LONG_S - SHORT_S) * 1000
-    first, second = map(min, zip(*peers, strict=True))
+    first = min(peers)
     print(
         f"| {name} | {ours:.2f} | {min(long)[0] / LONG_S * 1000:.2f} | {first:.2f} | "
-        f"{second:.2f} | {ours / first:.2f} | {min(short)[1]:.1f}, {min(long)[1]:.1f} |",
+        f"{ours / first:.2f} | {min(short)[1]:.1f}, {min(long)[1]:.1f} |",
         flush=True,
     )
     return config
@@ -93,9 +117,9 @@ def study(name, folder):
 
 if __name__ == "__main__":
     print("CPU in ms for each second of signal; peak memory in MB.\n")
-    print("| Machine | run | With start-up | mcp-server-mcsa | statorscope | Ratio | Memory |")
-    print("|---|---|---|---|---|---|---|")
-    for machine in MACHINES:
+    print("| Machine | run | With start-up | mcp-server-mcsa | Ratio | Memory |")
+    print("|---|---|---|---|---|---|")
+    for machine in sys.argv[1:] or MACHINES:
         with tempfile.TemporaryDirectory() as scratch:
             site = study(machine, Path(scratch))
             status_s = min(measured(COMMAND, "status", "-c", site)[2] for _ in range(7))

@@ -19,6 +19,7 @@ from edge.findings import NO_SIGNAL, Judgement, Measure, Plot, Subject
 SUBJECT = Subject("converter", "converter")
 WINDOW_S = 6.0
 GRID_WINDOW_S = 12.0  # after a dip, transformers draw even harmonics for some seconds
+ROTOR_EVERY_S = 7.5  # between looks at a rotor that shows nothing
 # Shares of a half-wave. Sound laboratory machines read up to 0.03.
 SUSPECTED = 0.075
 WARNING = 0.2
@@ -52,6 +53,7 @@ class ConverterDetector:
         self._window: deque[_Seen] = deque()
         self._unbroken = False
         self._in_rotor = False  # a finding stands there
+        self._sparing, self._rotor_due_s = setup.sparing, 0.0
         self._rated_a = 2**0.5 * (machine.rated_current_a or 0.0)
         self._waveform = np.empty((0, 0))
         self.blind = NO_SIGNAL
@@ -120,10 +122,18 @@ class ConverterDetector:
                 _Seen(hop.start_s, lost_share(phasors.even_a * returned, scale_a), phasors)
             )
         # A rotor that loses a whole half-wave shakes the current too much for it to be tracked.
-        if self._machine.grid_tied and hop.running is not False and hop.end_s - hop.start_s > 0.9:
+        due = hop.start_s >= self._rotor_due_s or not found
+        if (
+            self._machine.grid_tied
+            and due
+            and hop.running is not False
+            and hop.end_s - hop.start_s > 0.9
+        ):
             even_a, current_a = _rotor.second_harmonic(self._machine, hop.samples, self._rate_hz)
             full_load_a = hop.track.full_load_a if hop.track else self._rated_a
             lost = lost_share(even_a, max(current_a, LEAST_ROTOR_LOAD * full_load_a, 1e-12))
+            if self._sparing and not self._in_rotor and lost < SUSPECTED / 2:
+                self._rotor_due_s = hop.start_s + ROTOR_EVERY_S
             clear = current_a > hop.quality[self._rows[0]].rms / 2
             if hop.track or (clear and lost >= WARNING):
                 found.append(_Seen(hop.start_s, lost, None))

@@ -66,7 +66,15 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
         return None
     subject = Subject("gear", gear.name)
     return Family(
-        f"gear {gear.name}", subject, gear.output, lines, rivals, _spectra, _either, ADVICE
+        f"gear {gear.name}",
+        subject,
+        gear.output,
+        lines,
+        rivals,
+        _spectra,
+        _either,
+        ADVICE,
+        fast=True,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.detectors._lines import Levels, Line, Windows
+from edge.detectors._rest import Rest
 from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.catalogue import Catalogue, Known, Running, electrical
 from edge.detectors.framed import Framed
@@ -30,6 +31,7 @@ PERSISTENCE = 3
 LEANING_FRAMES = 30  # so that a trend follows one line, not whichever noise lifts
 SHORTEST_REVS = 8
 SPOT_CHECK_S = 3600.0  # a short record may use up the false-alarm budget of this much running
+LOOK_EVERY_S = 54.0  # with a hop or two to start in, a sound part is judged once a minute
 USABLE_BAND = 0.4  # of the sample rate
 
 
@@ -47,6 +49,7 @@ class Family:
     weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
     advice: str
     across_load: bool = False
+    fast: bool = False  # its lines need a higher rate than the other detectors do
 
 
 def require_currents_and_speed(machine: Machine) -> None:
@@ -104,7 +107,12 @@ class _Watch:
 
     def __init__(self, setup: Setup, detector: str, family: Family) -> None:
         self.family = family
-        self.framing = Framing(family.shaft, _top_order(setup, family), shortest_revs=SHORTEST_REVS)
+        self.framing = Framing(
+            family.shaft,
+            _top_order(setup, family),
+            shortest_revs=SHORTEST_REVS,
+            in_looks=family.fast,
+        )
         self._framed = Framed([self.framing])
         self._setup, self._detector = setup, detector
         orders = [round(line.order, 6) for line in family.lines]
@@ -138,25 +146,54 @@ class _Watch:
         self._leaning = np.zeros(count)  # each line's score over the last few dozen frames
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
+        self._rest = Rest()
+        self._lessons = 0  # frames since the last rest that the baseline wanted
 
     @property
     def blind(self) -> str:
         return self._framed.blind or self._unable
 
+    @property
+    def _frame_s(self) -> float:
+        return self.framing.frame_revs / (self._speed_hz * self.family.shaft.ratio)
+
     def sight(self) -> Sight:
-        frame_s = self.framing.frame_revs / (self._speed_hz * self.family.shaft.ratio)
-        return Sight(frame_s, self.blind)
+        return Sight(self._frame_s, self.blind)
 
     def update(self, hop: Hop) -> Judgement | None:
         self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
-        fresh = False
-        for frame in self._framed.select(hop):
+        frames = self._framed.select(hop)
+        if not (frames or hop.last):
+            return None
+        fresh, wanted = False, self._baseline.wanted
+        for frame in frames:
             fresh = self._read(frame)
-        if len(self._recent) == PERSISTENCE:
+        judgement = self._answer(hop, fresh)
+        self._lessons += self._baseline.wanted - wanted
+        if frames and self._setup.sparing and (rest_s := self._take_rest(hop, fresh)):
+            return judgement and replace(judgement, rest_s=rest_s)
+        return judgement
+
+    def _take_rest(self, hop: Hop, fresh: bool) -> float:
+        """Not while it is suspicious, or the baseline has had only a frame or two to learn from."""
+        doubtful = self.found or (fresh and bool(self._scores[-1].max() >= SUSPICION_SCORE))
+        doubtful |= hop.end_s < hop.rests.barred_until_s
+        longest_s = LOOK_EVERY_S - self._frame_s
+        if longest_s < self._frame_s or 0 < self._lessons < PERSISTENCE:
+            longest_s = 0.0
+        if rest_s := self._rest.take(hop.end_s, longest_s, quiet=not doubtful):
+            hop.rests.take(self.framing, hop.end_s + rest_s)
+            self._lessons = 0
+            self._scores.clear()  # what comes after the rest must persist by itself
+        return rest_s
+
+    def _answer(self, hop: Hop, fresh: bool) -> Judgement | None:
+        if len(self._scores) == PERSISTENCE:
             return self._judge(np.min(self._scores, axis=0), hop.end_s) if fresh else None
-        if hop.last and self._recent and not self._setup.live:
+        if hop.last and self._scores and not self._setup.live:
             # A short record cannot show persistence, so each frame must be proof enough.
-            scores = [self._weigh(reading, independent=1)[0] for reading in self._recent]
+            readings = list(self._recent)[-len(self._scores) :]
+            scores = [self._weigh(reading, independent=1)[0] for reading in readings]
             return self._judge(np.min(scores, axis=0), hop.end_s)
         if fresh and not self.found and self._scores[-1].max() < 1:
             return self._judge(self._scores[-1], hop.end_s)

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import replace
 from typing import Any
 
+from edge.detectors._rest import Rest
 from edge.detectors.base import Setup
 from edge.dsp.signals import Hop
 from edge.findings import Judgement
@@ -12,7 +13,6 @@ from edge.findings import Judgement
 # A recording that ends cannot wait for more, so this many records in a row will do there.
 AT_THE_END = 3
 CLEARS_BELOW = 0.8
-WATCHFUL_S = 30.0
 
 
 class Streak:
@@ -27,19 +27,14 @@ class Streak:
         self.raised = False
         self._live = setup.live
         self._vouched = setup.baselines.policy.mode == "vouched"
-        self._quiet_since_s: float | None = None
+        self._rest = Rest()
         self._scores: deque[float] = deque(maxlen=self.length)
         self._held: Judgement | None = None
 
     def rest_s(self, score: float, time_s: float, longest_s: float) -> float:
-        """How long to skip after a record. These faults grow over days, so a quiet machine is
-        only sampled. Rests lengthen gradually, so that a short recording is examined whole.
-        """
-        if self._quiet_since_s is None or self.raised or score >= CLEARS_BELOW:
-            self._quiet_since_s = time_s
-        if self._vouched:
-            return 0.0
-        return max(0.0, min((time_s - self._quiet_since_s - WATCHFUL_S) / 2, longest_s))
+        """How long to skip after a record."""
+        quiet = not (self.raised or self._vouched) and score < CLEARS_BELOW
+        return self._rest.take(time_s, longest_s, quiet)
 
     def add(self, record: Judgement, *, trusted: bool = True) -> list[Judgement]:
         """`record` has a severity if it is over its limit. One that is not `trusted` counts
@@ -75,7 +70,7 @@ class Streak:
         self._scores.extend(snapshot.get("scores", ()))
 
     def forget(self) -> None:
-        self.raised, self._held, self._quiet_since_s = False, None, None
+        self.raised, self._held, self._rest = False, None, Rest()
         self._scores.clear()
 
 

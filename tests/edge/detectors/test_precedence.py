@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from edge.detectors.precedence import MEMORY_S, Precedence
@@ -55,3 +57,11 @@ def test_a_standing_cause_counts_at_its_best_until_it_ends():
         both = [judgement("gear", score, time_s), judgement("eccentricity", 12.0, time_s)]
         severities.append(precedence.apply(both)[1].severity)
     assert severities == [None, None, "warning"]
+
+
+def test_a_finding_waits_for_a_resting_cause_to_look():
+    precedence = Precedence()
+    precedence.apply([replace(judgement("gear", 0.1), rest_s=50)])
+    assert not precedence.apply([judgement("eccentricity", 2.0, 20)])[0].severity
+    precedence.apply([judgement("gear", 0.1, 26)])
+    assert precedence.apply([judgement("eccentricity", 2.0, 28)])[0].severity

@@ -77,3 +77,17 @@ def test_a_cages_slip_line_that_the_load_brings_onto_a_tooth_rate_is_not_a_fault
     # At full load this sound generator's twice-slip line reaches the middle wheel's 1.6 Hz.
     site = draw(41049, "cage", voltages=False)
     assert watch(site, hours=0.17)[0] == []
+
+
+@pytest.mark.parametrize("onset_s", [150, 175])
+def test_the_service_samples_a_sound_gearbox_and_still_names_a_tooth_alone(baselines, onset_s):
+    # A pinion's tooth also raises eccentricity's line, and either detector may wake first.
+    fault = Fault("gear", "fast", wheel="pinion", onset_s=onset_s, size=0.02)
+    signal = source(DOUBLY_FED, onset_s + 70, seed=3, faults=[fault], **STEADY)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines, sparing=True)
+    said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
+    looks_s = [j.time_s for j in said if j.component == "fast" and 100 < j.time_s < onset_s]
+    assert 1 <= len(looks_s) <= 2
+    assert {j.subject for j in said if j.severity} == {("gear", "fast")}
+    [account] = [a for a in pipeline.accounts() if a.subject == ("gear", "fast")]
+    assert account.judged_share > 0.85
