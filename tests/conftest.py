@@ -1,3 +1,4 @@
+import compileall
 import os
 import shutil
 import subprocess
@@ -11,8 +12,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+CHECKOUT = Path(__file__).resolve().parents[1]
+SHARED = CHECKOUT.parent / "shared"
 COMMAND = str(Path(sys.executable).with_name("statorwatch"))
+
+
+def pytest_configure():
+    """Where Python keeps no bytecode by itself, each of several hundred commands would compile."""
+    for package in ("edge", "drivers", "sim"):
+        compileall.compile_dir(CHECKOUT / package, quiet=2)
 
 
 def absent(what):
