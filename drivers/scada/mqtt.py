@@ -7,12 +7,10 @@ thread alone: paho then queues nothing of its own, and renewed credentials are r
 import logging
 import math
 import random
-import ssl
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTv5, MQTTv311
@@ -20,6 +18,8 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import RunError
+from drivers.scada._broker import Broker as Broker
+from drivers.scada._broker import explained, password_of, tls_context_of
 
 log = logging.getLogger(__name__)
 
@@ -31,21 +31,6 @@ _POLL_S = 0.25
 _CONNECT_S = 10.0
 _HEADER_BYTES = 10  # of a PUBLISH packet, at most, beside its topic and payload
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized", "Bad authentication method")
-
-
-@dataclass(frozen=True)
-class Broker:
-    host: str
-    port: int
-    client_id: str
-    keepalive_s: int = 60
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-    password_file: Path | None = None
-    tls: bool = False
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
 
 
 @dataclass
@@ -122,7 +107,7 @@ class MqttLink:
                 self._converse(self._client())
                 return
             except Exception as error:  # whatever a peer makes paho throw, try again
-                problem = _explain(error)
+                problem = explained(error)
             if self.connected and time.monotonic() - began_at > LAST_RETRY_S:
                 retry_s = FIRST_RETRY_S
             refused, self.connected = not self.connected, False
@@ -141,9 +126,9 @@ class MqttLink:
         client.max_inflight_messages = 0  # counted here, against the broker's own limit
         client.will_set(self._will.topic, self._will.payload, terms.qos, terms.retain)
         if broker.username:
-            client.username_pw_set(broker.username, _password(broker))
+            client.username_pw_set(broker.username, password_of(broker))
         if broker.tls:
-            client.tls_set_context(_tls_context(broker))
+            client.tls_set_context(tls_context_of(broker))
         client.on_connect = self._on_connect
         client.on_publish = self._on_publish
         client.on_unsubscribe = self._on_receipt
@@ -274,51 +259,3 @@ class MqttLink:
         while box.messages and box.messages[0].taken:
             box.delivered, box.refusal = box.messages[0].place, ""
             box.messages.popleft()
-
-
-def _password(broker: Broker) -> str | None:
-    if not broker.password_file:
-        return broker.password
-    try:
-        return broker.password_file.read_text("utf-8-sig").rstrip("\r\n")
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
-        # The path is not shown: someone may have put the password itself there.
-        raise RunError(f"cannot read password_file ({reason}); check it in [mqtt]") from None
-
-
-def _tls_context(broker: Broker) -> ssl.SSLContext:
-    files = str(broker.ca_file)
-    try:
-        context = ssl.create_default_context(cafile=broker.ca_file)
-        if broker.ca_file:
-            # From 3.13, Python wants extensions that home-made authorities lack, such as one made
-            # by Mosquitto's manual. The chain and the name are checked all the same.
-            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        if broker.cert_file:
-            files = f"{broker.cert_file} with its key"
-            # With no password at all, OpenSSL would ask the terminal for one.
-            context.load_cert_chain(broker.cert_file, broker.key_file, password="")
-    except OSError as error:
-        raise RunError(
-            f"cannot load {files} ({error.strerror}); "
-            "give PEM files that the service may read, and a key with no passphrase"
-        ) from error
-    return context
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, RunError):
-        return str(error)
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}); "
-            "check ca_file, that host is the name in the certificate, and this computer's clock"
-        )
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}); check that this port uses TLS"
-    if isinstance(error, TimeoutError):
-        return "it does not answer; check the network and the broker"
-    if isinstance(error, OSError):
-        return f"cannot connect ({error.strerror}); check host, port, tls and the broker"
-    return f"its answer is not MQTT ({type(error).__name__}); check host and port"
