@@ -14,6 +14,7 @@ from drivers.errors import InputError
 from drivers.recordings._stored import Run, Stored, fetcher
 from drivers.recordings._tdms_timing import Stamp, Waveform
 from drivers.recordings.base import MAX_SIGNALS, check_signal_count, damaged, truncated
+from drivers.recordings.words import decoded
 
 TIME_STAMP = 0x44
 _STRING, _BOOLEAN = 0x20, 0x21
@@ -73,11 +74,7 @@ class _Metadata:
         return int(self.take("I")[0])
 
     def text(self) -> str:
-        data: bytes = self.take(f"{self.number()}s")[0]
-        try:
-            return data.decode()
-        except UnicodeDecodeError:  # LabVIEW may write the computer's own code page
-            return data.decode("cp1252", "replace")
+        return decoded(self.take(f"{self.number()}s")[0])
 
     def value(self) -> Any:
         kind = self.number()

@@ -85,20 +85,13 @@ def _headers(file: BinaryIO) -> Iterator[dict[str, Any]]:
         if (kind := line())[:6].strip() != b"58":
             _skip_dataset(file)
             continue
-        lines = [line() for _ in range(_HEADER_LINES)]
+        lines = [words.decoded(line()).encode() for _ in range(_HEADER_LINES)]
         if not lines[-1]:
             raise truncated("it ends inside a dataset's header")
         try:
-            yield extract(b"".join([first, kind, *map(_utf8, lines)]), header_only=True)
+            yield extract(b"".join([first, kind, *lines]), header_only=True)
         except Exception as error:  # all that pyuff raises
             raise damaged(_FORMAT, f"in the header before byte {file.tell()}") from error
-
-
-def _utf8(line: bytes) -> bytes:
-    try:
-        return line.decode().encode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", "replace").encode()
 
 
 def _skip_dataset(file: BinaryIO) -> None:

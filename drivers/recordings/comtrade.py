@@ -29,6 +29,7 @@ from drivers.recordings.base import (
 )
 from drivers.recordings.clock import Clock, fit_clock, split_at_holes
 from drivers.recordings.text.lines import encoding_of
+from drivers.recordings.words import decoded
 
 _RATES_AGREE = 0.02
 _MAX_CONFIG_BYTES = 2_000_000
@@ -132,7 +133,7 @@ def _parts(path: Path) -> tuple[str, _Data]:
         samples = next((section for section in rest if section[1].upper() == b"DAT"), None)
         if samples is None:
             raise truncated("it has no DAT section")
-        return _decoded(start[first.end() : rest[0].start()]), _Data(path, samples.end())
+        return decoded(start[first.end() : rest[0].start()]), _Data(path, samples.end())
     config, data = (
         (_partner(path, ".cfg"), path)
         if path.suffix.lower() == ".dat"
@@ -140,13 +141,6 @@ def _parts(path: Path) -> tuple[str, _Data]:
     )
     with config.open(encoding=encoding_of(config), errors="replace") as text:
         return text.read(_MAX_CONFIG_BYTES), _Data(data, 0)
-
-
-def _decoded(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
 
 
 def _partner(path: Path, suffix: str) -> Path:

@@ -32,7 +32,7 @@ class SimulatedBoard:
         self._states[relay.name] = energised
         self.history.append((relay.name, energised))
         log.log(
-            logging.DEBUG if relay.when == "heartbeat" else logging.INFO,
+            logging.DEBUG if relay.beats else logging.INFO,
             'simulated relay "%s" %s',
             relay.name,
             "closed (energised)" if energised else "opened (released)",

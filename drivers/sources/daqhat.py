@@ -16,9 +16,8 @@ from drivers.errors import InputError, RunError, require
 from drivers.settings import Problem
 from drivers.sources import _hat_models
 from drivers.sources._hat_library import claim, hat_errors, identify
-from drivers.sources.base import GRAVITY, IEPE_SETTLING_S, Block, Input, SourceSettings
-from drivers.sources.deskew import Deskew
-from drivers.sources.sample_clock import SampleClock
+from drivers.sources._scan import Scan
+from drivers.sources.base import GRAVITY, Block, Input, SourceSettings
 
 log = logging.getLogger(__name__)
 
@@ -97,13 +96,9 @@ class HatSource:
         self.ranges_v = [range_v] * len(self._inputs)
         self.delay_s = model.delay_samples / self._rate_hz
         step = model.skew_s * self._rate_hz
-        self._deskew = Deskew(self._inputs, [step * place for place in self._places])
-        iepe = any(one.iepe for one in self._inputs)
-        self._unsettled = round(IEPE_SETTLING_S * self._rate_hz) if iepe else 0
-        self._clock = SampleClock(self._rate_hz)
+        self._scan = Scan(self._inputs, self._rate_hz, [step * place for place in self._places])
         self._due_at = 0.0
         self._empty_reads = 0
-        self._lost_s: float | None = None
         return self._rate_hz
 
     def read(self) -> Block:
@@ -122,12 +117,7 @@ class HatSource:
                 )
             return Block(samples)
         self._empty_reads = 0
-        self._clock.count(samples.shape[1])
-        skipped = min(self._unsettled, samples.shape[1])
-        self._unsettled -= skipped
-        lost_s, self._lost_s = self._lost_s, None
-        gap = lost_s is not None
-        return Block(self._deskew.apply(samples[:, skipped:], gap), gap, lost_s or 0.0)
+        return self._scan.block(samples)
 
     def close(self) -> None:
         if self._board is not None:
@@ -187,5 +177,4 @@ class HatSource:
         self._board.a_in_scan_stop()
         self._board.a_in_scan_cleanup()
         self._start()
-        self._lost_s = (self._lost_s or 0.0) + self._clock.missing_s()
-        self._clock.reset()
+        self._scan.restarted()

@@ -14,16 +14,14 @@ from drivers.errors import InputError, RunError
 from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, new_task, nidaq_errors
 from drivers.settings import Name, Problem
 from drivers.sources._nidaq_channels import add_channel
+from drivers.sources._scan import Scan
 from drivers.sources.base import (
-    IEPE_SETTLING_S,
     MAX_RATE_HZ,
     PATIENCE_S,
     Block,
     Input,
     SourceSettings,
 )
-from drivers.sources.deskew import Deskew
-from drivers.sources.sample_clock import SampleClock
 
 log = logging.getLogger(__name__)
 
@@ -99,12 +97,8 @@ class NidaqSource:
         self.close()
         self._rate_hz = self._start()
         self._array = np.empty((len(self._inputs), max(1, round(BLOCK_S * self._rate_hz))))
-        self._deskew = Deskew(self._inputs, self._lateness())
-        iepe = any(one.iepe for one in self._inputs)
-        self._unsettled = round(IEPE_SETTLING_S * self._rate_hz) if iepe else 0
-        self._clock = SampleClock(self._rate_hz)
+        self._scan = Scan(self._inputs, self._rate_hz, self._lateness())
         self._waiting_since = time.monotonic()
-        self._lost_s: float | None = None
         return self._rate_hz
 
     def read(self) -> Block:
@@ -119,12 +113,7 @@ class NidaqSource:
                 )
             return Block(samples)
         self._waiting_since = now
-        self._clock.count(samples.shape[1])
-        skipped = min(self._unsettled, samples.shape[1])
-        self._unsettled -= skipped
-        lost_s, self._lost_s = self._lost_s, None
-        gap = lost_s is not None
-        return Block(self._deskew.apply(samples[:, skipped:], gap), gap, lost_s or 0.0)
+        return self._scan.block(samples)
 
     def close(self) -> None:
         task, self._task, self._reader = self._task, None, None
@@ -153,10 +142,9 @@ class NidaqSource:
         self.close()
         if self._start() != self._rate_hz:
             raise RunError(f"{self._label}: the sample rate changed; was the device exchanged?")
-        if self._lost_s is None:  # the stall was ours, but overflows in a row are the device's
+        if self._scan.lost_s is None:  # the stall was ours, but overflows in a row are the device's
             self._waiting_since = time.monotonic()
-        self._lost_s = (self._lost_s or 0.0) + self._clock.missing_s()
-        self._clock.reset()
+        self._scan.restarted()
 
     def _start(self) -> float:
         """Starts a new task, and returns its true rate."""

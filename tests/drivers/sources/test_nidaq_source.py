@@ -11,7 +11,7 @@ import pytest
 
 from drivers import _vendor
 from drivers.errors import InputError, RunError
-from drivers.sources import nidaq
+from drivers.sources import _scan, nidaq
 from edge.config.load import parse_config
 from tests.support.acquisition import (
     NI_INPUTS,
@@ -281,7 +281,7 @@ def test_range_terminal_and_numbered_inputs_reach_the_driver(make, ni):
 
 
 def test_an_iepe_channel_gives_metres_and_is_left_to_settle(make, ni, monkeypatch):
-    monkeypatch.setattr(nidaq, "IEPE_SETTLING_S", 0.25)
+    monkeypatch.setattr(_scan, "IEPE_SETTLING_S", 0.25)
     source = make(MODULE[:1], IEPE)
     source.open()
     assert "accel cDAQ1Mod1/ai0 units=12470 range=490 sensitivity=100 supply=0.002" in ni.calls

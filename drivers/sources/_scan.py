@@ -1,0 +1,32 @@
+"""Makes blocks of a continuous scan's samples, for devices that are restarted after an overflow."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.sources.base import IEPE_SETTLING_S, Block, Input
+from drivers.sources.deskew import Deskew
+from drivers.sources.sample_clock import SampleClock
+
+
+class Scan:
+    """`lateness` is as for `Deskew`. What comes while IEPE sensors settle is dropped."""
+
+    def __init__(self, inputs: Sequence[Input], rate_hz: float, lateness: Sequence[float]) -> None:
+        self.lost_s: float | None = None  # since the last block, if the scan was restarted
+        self._deskew = Deskew(inputs, lateness)
+        self._clock = SampleClock(rate_hz)
+        self._unsettled = round(IEPE_SETTLING_S * rate_hz) * any(one.iepe for one in inputs)
+
+    def restarted(self) -> None:
+        self.lost_s = (self.lost_s or 0.0) + self._clock.missing_s()
+        self._clock.reset()
+
+    def block(self, samples: NDArray[np.float64]) -> Block:
+        self._clock.count(samples.shape[1])
+        skipped = min(self._unsettled, samples.shape[1])
+        self._unsettled -= skipped
+        lost_s, self.lost_s = self.lost_s, None
+        gap = lost_s is not None
+        return Block(self._deskew.apply(samples[:, skipped:], gap), gap, lost_s or 0.0)
