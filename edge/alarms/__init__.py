@@ -7,7 +7,7 @@ from edge.alarms._book import (
     RECOVERY_S,
     AlarmBook,
 )
-from edge.alarms._records import Alarm, Event, Request, one_line
+from edge.alarms._records import Alarm, Event, Request, as_recorded, one_line
 
 __all__ = [
     "LONGEST_RECOVERY_S",
@@ -18,5 +18,6 @@ __all__ = [
     "AlarmBook",
     "Event",
     "Request",
+    "as_recorded",
     "one_line",
 ]

@@ -10,7 +10,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from edge.alarms import _witness
-from edge.alarms._records import Alarm, Event, Request, one_line
+from edge.alarms._records import Alarm, Event, Request, as_recorded
 from edge.clock import stamp, utc_now
 from edge.findings import RANK, Judgement, Severity, Subject
 from edge.verdict import Part
@@ -104,7 +104,7 @@ class AlarmBook:
 
     def repair(self, part: Part, who: str, note: str) -> list[Event]:
         """Close the alarms of a part that was mended or replaced."""
-        who, note = _plain(who, note)
+        who, note = as_recorded(who, note)
         return [
             event
             for alarm in [alarm for alarm in self._open.values() if part.owns(alarm.subject)]
@@ -127,7 +127,7 @@ class AlarmBook:
             raise InputError(f"there is no open alarm {unknown[0]}; {known}")
         if request.action == "shelve" and not 0 < request.duration_s <= LONGEST_SHELF_S:
             raise InputError(f"shelve an alarm for at most {LONGEST_SHELF_S / 86400:.0f} days")
-        who, note = _plain(request.who, request.note)
+        who, note = as_recorded(request.who, request.note)
         events = []
         for alarm in by_id.values():
             if request.ids and alarm.id not in request.ids:
@@ -278,7 +278,3 @@ class AlarmBook:
     def _current(self, alarm: Alarm) -> Alarm:
         left_s = self._shelf_ends_s.get(alarm.subject, self._time_s) - self._time_s
         return alarm if left_s == alarm.shelf_left_s else replace(alarm, shelf_left_s=left_s)
-
-
-def _plain(who: str, note: str) -> tuple[str, str]:
-    return one_line(who)[:120], one_line(note)[:2000]

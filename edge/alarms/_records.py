@@ -122,3 +122,8 @@ class Request:
 def one_line(text: str) -> str:
     """Without the control characters that could forge a log line or drive a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def as_recorded(who: str, note: str) -> tuple[str, str]:
+    """What a person typed, as it is kept."""
+    return one_line(who)[:120], one_line(note)[:2000]

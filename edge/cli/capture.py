@@ -3,23 +3,20 @@
 import math
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from drivers.errors import InputError, RunError
-from edge.alarms import Request
+from drivers.errors import InputError
 from edge.cli.common import config_option
-from edge.service._requests import not_allowed
-from edge.service.status import locate
-from edge.store import control, schema
+from edge.service.status import locate, request_capture
+from edge.store import schema
 
 if TYPE_CHECKING:
     from edge.store.captures import Capture
 
 SUFFIXES = (".npz", ".wav", ".csv", ".mat")
 LONGEST_S = 3600.0
-_PATIENCE_S = 30.0  # beyond the capture's own length
 
 
 @click.command()
@@ -48,7 +45,7 @@ def command(config_path: Path, seconds: float, output: Path | None, force: bool)
             raise InputError(f"{output}: its folder does not exist; create it, or choose another")
         _check_free(output, force)
     directory = locate(config_path)
-    reply = _ask(directory, seconds)
+    reply = request_capture(directory, seconds)
 
     from drivers.recordings.writers import for_source
     from edge.store.captures import read_capture
@@ -65,25 +62,6 @@ def command(config_path: Path, seconds: float, output: Path | None, force: bool)
         names = ", ".join(capture.channels)
         click.echo(f"Saved {held_s:.4g} s of {names} at {capture.rate_hz:g} Hz{cut}.", err=True)
         click.echo(path)
-
-
-def _ask(directory: Path, seconds: float) -> dict[str, Any]:
-    request = Request("capture", "", duration_s=seconds)
-    try:
-        reply = control.ask(directory, request, seconds + _PATIENCE_S)
-    except PermissionError as error:
-        raise not_allowed(directory) from error
-    except TimeoutError:
-        reply = {"withdrawn": True}
-    if not reply:
-        raise RunError("the monitor is not running; start it with `statorwatch run`, then capture")
-    if "error" in reply:
-        raise (RunError if reply.get("failed") else InputError)(reply["error"])
-    if "withdrawn" in reply:
-        raise RunError("the service does not answer; look at `statorwatch status`")
-    if "files" not in reply:
-        raise RunError("the service is an older release, which cannot capture; restart it")
-    return reply
 
 
 def _check_free(output: Path, force: bool) -> None:

@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,9 @@ import click
 
 from drivers.progress import progress_bar
 
-__all__ = ["config_option", "json_option", "print_json", "progress_bar"]
+__all__ = ["config_option", "json_option", "print_json", "progress_bar", "seconds_in"]
+
+_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
 config_option = click.option(
     "-c",
@@ -24,3 +27,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON f
 
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, allow_nan=False))
+
+
+def seconds_in(text: str) -> float:
+    """Of a time with its unit, such as "12h"; 0 for anything else."""
+    match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
+    return float(match[1]) * _UNITS_S.get(match[2], 0) if match else 0.0

@@ -1,6 +1,5 @@
 """`statorwatch forecast`: how each indicator is growing."""
 
-import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,13 +8,11 @@ import click
 
 from drivers.errors import InputError
 from edge.alarms import one_line
-from edge.cli.common import config_option, json_option, print_json, progress_bar
+from edge.cli.common import config_option, json_option, print_json, progress_bar, seconds_in
 from edge.verdict import listed
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
-
-_UNITS_H = {"s": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "h": 1.0, "d": 24.0, "w": 168.0}
 
 
 @click.command()
@@ -34,12 +31,16 @@ def command(
         raise click.UsageError(
             "give recordings together with --every, as in --every 1d; or neither"
         )
+    if every and not seconds_in(every):
+        raise click.BadParameter(
+            "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
+        )
     from edge.config.load import load_config
     from edge.forecast import worst_first
 
     config, unread = load_config(config_path), list[Path]()
     if every:
-        entries = worst_first(_of_recordings(config, recordings, _hours(every), unread))
+        entries = worst_first(_of_recordings(config, recordings, seconds_in(every) / 3600, unread))
     else:
         entries = worst_first(_of_log(config))
     if as_json:
@@ -51,24 +52,17 @@ def command(
 
 
 def _of_log(config: "Config") -> list[dict[str, Any]]:
-    from edge.forecast import Indicator, Scale, entry, forecast, from_log, scale_of
+    from edge.forecast import from_log, scales_in
     from edge.service.status import read_status
 
-    # The detectors' limits are those that the service last had.
-    last = read_status(config.storage.directory)["forecast"]
-    scales = {Indicator(e["fault"], e["component"], e["indicator"]): e for e in last}
-    entries = []
-    for key, history in from_log(config.storage.directory, config.machine):
-        known = scales.get(key, {"limit": None, "floor": 0.0})
-        scale = Scale(scale_of(key, None, config.options).limit or known["limit"], known["floor"])
-        entries.append(entry(key, forecast(history, *scale), scale))
-    return entries
+    with progress_bar("Reading the log"):
+        return from_log(config, scales_in(read_status(config.storage.directory)["forecast"]))
 
 
 def _of_recordings(
     config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
 ) -> list[dict[str, Any]]:
-    from edge.forecast import Snapshots, entry, forecast
+    from edge.forecast import Snapshots
     from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 
@@ -82,7 +76,7 @@ def _of_recordings(
                 click.echo(error, err=True)
                 unread.append(Path(take.name))
             progress(number + 1, len(takes))
-    return [entry(key, forecast(h, *scale), scale) for key, h, scale in snapshots.histories()]
+    return snapshots.entries()
 
 
 def _print(entries: list[dict[str, Any]]) -> None:
@@ -101,12 +95,3 @@ def _print(entries: list[dict[str, Any]]) -> None:
         told |= {(row["fault"], row["component"]) for row in rows}
         if rows:
             click.echo(one_line(f"{title}: {listed(rows)}"))
-
-
-def _hours(text: str) -> float:
-    match = re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
-    if not (hours := float(match[1]) * _UNITS_H.get(match[2], 0) if match else 0):
-        raise click.BadParameter(
-            "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
-        )
-    return hours

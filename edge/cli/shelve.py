@@ -1,15 +1,12 @@
 """`statorwatch shelve`: keep an alarm off the relays for a time."""
 
-import re
 from pathlib import Path
 
 import click
 
 from edge.alarms import LONGEST_SHELF_S, Request
-from edge.cli.common import config_option
+from edge.cli.common import config_option, seconds_in
 from edge.cli.requests import all_option, ids_argument, note_option, send, who_option
-
-_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
 
 @click.command()
@@ -43,9 +40,7 @@ def command(
 
 
 def _seconds(text: str) -> float:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
-    seconds = float(match[1]) * _UNITS_S.get(match[2], 0) if match else 0
-    if not 0 < seconds <= LONGEST_SHELF_S:
+    if not 0 < (seconds := seconds_in(text)) <= LONGEST_SHELF_S:
         longest = f"{LONGEST_SHELF_S / 86400:.0f}d"
         raise click.BadParameter(
             f"give a time with its unit, such as 30m, 12h or 7d, up to {longest}",

@@ -14,7 +14,7 @@ from edge.cli._screen import Section, fit
 from edge.cli.common import config_option, json_option, print_json
 from edge.clock import in_words
 from edge.findings import RANK
-from edge.service.status import RESTART_DUE, alarm_line, machine_in_words, site_status
+from edge.service.status import RESTART_DUE, alarm_line, is_judging, machine_in_words, site_status
 from edge.store.baseline_summary import summary_lines
 from edge.verdict import label, listed, unjudged_lines
 
@@ -68,7 +68,7 @@ def _head(status: dict[str, Any]) -> Iterator[str]:
 def _in_brief(status: dict[str, Any]) -> list[str]:
     head, foot, rows = list(_head(status)), [], status["subjects"]
     sections = _trouble(status, detail=False)
-    if status["monitor"]["state"] in ("watching", "degraded"):
+    if is_judging(status):
         rows = [row | {"reason": ""} if row["reason"] in status["limits"] else row for row in rows]
         sections.append(_section("Not judged in full", unjudged_lines(rows)))
         faulty = {row["component"] for row in rows if row["state"] == "fault"}

@@ -76,7 +76,7 @@ class Config:
     def machine(self) -> Machine:
         return describe(self.turbine, self.channels, self.bearings, self.gears)
 
-    @property
+    @cached_property
     def options(self) -> Options:
         return Options(
             false_alarms_per_year=self.alarms.false_alarms_per_year,

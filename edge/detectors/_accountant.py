@@ -8,7 +8,7 @@ from edge.clock import in_words
 from edge.detectors.base import Detector, Sight
 from edge.dsp.signals import Hop
 from edge.findings import RANK, Judgement, Subject
-from edge.verdict import Account, Ledger
+from edge.verdict import Account, Ledger, rests_on
 
 STALE_AFTER = 4  # usual times, after which a judgement no longer speaks for the present
 STALLED_AFTER = 10
@@ -27,10 +27,10 @@ class Accountant:
                 self._watchers.setdefault(subject, []).append(name)
         self._latest: dict[tuple[str, Subject], Judgement] = {}
         self._wanted: dict[Baseline, int] = {}
-        self._served = {
-            baseline: [subject for subject in self._watchers if _serves(baseline, subject)]
-            for baseline in baselines.in_use.values()
-        }
+        self._served: dict[Baseline, list[Subject]] = {}
+        for baseline in baselines.in_use.values():
+            scope = baseline.spec.faults, baseline.spec.parts, baseline.spec.sensors
+            self._served[baseline] = [s for s in self._watchers if rests_on(s, *scope)]
 
     def take(self, hop: Hop, judgements: list[Judgement], judging: bool) -> None:
         """`judging` says that some detector of the machine's faults can judge at present."""
@@ -109,12 +109,6 @@ class Accountant:
             found: Sight = sight(subject)
             return found
         return Sight(UNSTATED_USUAL_S, detector.blind, getattr(detector, "note", ""))
-
-
-def _serves(baseline: Baseline, subject: Subject) -> bool:
-    spec = baseline.spec
-    names = spec.sensors if subject.fault == "vibration_level" else spec.parts
-    return subject.fault in spec.faults and (not names or subject.component in names)
 
 
 def _blind(sights: dict[str, Sight]) -> str:

@@ -2,10 +2,21 @@
 
 from edge.forecast._from_log import from_log
 from edge.forecast._history import Forecast, History, Hours, forecast
-from edge.forecast._indicators import Indicator, Scale, entry, scale_of, worst_first
+from edge.forecast._indicators import (
+    Entry,
+    Indicator,
+    Scale,
+    entry,
+    indicator_of,
+    renews,
+    scale_of,
+    scales_in,
+    worst_first,
+)
 from edge.forecast._snapshots import Snapshots
 
 __all__ = [
+    "Entry",
     "Forecast",
     "History",
     "Hours",
@@ -15,6 +26,9 @@ __all__ = [
     "entry",
     "forecast",
     "from_log",
+    "indicator_of",
+    "renews",
     "scale_of",
+    "scales_in",
     "worst_first",
 ]

@@ -1,56 +1,57 @@
-"""The indicators' histories in the log, each since its part was last repaired."""
+"""The forecast from the log's trends, each since its part was last repaired."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 
+from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import Subject
-from edge.forecast._history import History
-from edge.forecast._indicators import LEVEL, Indicator
-from edge.machine import Machine
-from edge.store.reader import Repair, read_log
-from edge.verdict import Part, is_described
+from edge.forecast._history import History, forecast
+from edge.forecast._indicators import Entry, Indicator, Scale, entry, renews, scale_of
+from edge.store.reader import read_log
+from edge.verdict import LEVEL, Part, is_described
+
+_SHAPES = ("crest_factor", "kurtosis")  # an accelerometer's levels, beside its bands
 
 
-def from_log(directory: Path, machine: Machine) -> Iterator[tuple[Indicator, History]]:
-    """One at a time, each in a short transaction of its own. Raises RunError as `read_log` does."""
+def from_log(config: Config, scales: Mapping[Indicator, Scale]) -> list[Entry]:
+    """`scales` are the detectors', as the service last had them. Raises as `read_log` does."""
+    entries = []
+    for key, history in _histories(config):
+        known = scales.get(key, Scale())
+        scale = known._replace(limit=scale_of(key, None, config.options).limit or known.limit)
+        entries.append(entry(key, forecast(history, *scale), scale))
+    return entries
+
+
+def _histories(config: Config) -> Iterator[tuple[Indicator, History]]:
+    """One at a time, each in a short transaction of its own."""
+    directory, machine = config.storage.directory, config.machine
     with read_log(directory) as log:
         names, repairs = log.series(), log.repairs()
         speeds, loads = (_columns(log.means(name)) for name in ("speed_rpm", "current_a"))
     for name in names:
-        if not (indicator := _indicator(name, machine)):
+        if not (key := _indicator(name, config)):
             continue
-        since_s = max((r.clock_s for r in repairs if _renews(r, indicator, machine)), default=0.0)
+        own = (r for r in repairs if renews(Part(r.kind, r.component), key, machine))
+        since_s = max((repair.clock_s for repair in own), default=0.0)
         with read_log(directory) as log:
             clocks_s, values = _columns(log.means(name, since_s))
-        yield (
-            indicator,
-            History(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s)),
-        )
+        yield key, History(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s))
 
 
-def _indicator(series: str, machine: Machine) -> Indicator | None:
+def _indicator(series: str, config: Config) -> Indicator | None:
     name, _, component = series.partition("/")
     if name == "size":
         name, fault, component = component.split("/", 2)
-        described = is_described(machine, Subject(fault, component))
+        described = is_described(config.machine, Subject(fault, component))
         return Indicator(fault, component, name) if described else None
-    accelerometers = [machine.channels[row].name for row in machine.rows("vibration")]
-    is_level = component in accelerometers and name != "score"
-    return Indicator(LEVEL, component, name) if is_level else None
-
-
-def _renews(repair: Repair, indicator: Indicator, machine: Machine) -> bool:
-    """A level starts again with its sensor or any part that it hears; a size with any sensor."""
-    if indicator.fault != LEVEL:
-        part = Part(repair.kind, repair.component)
-        return repair.kind == "channel" or part.owns(Subject(indicator.fault, indicator.component))
-    sensor = next(channel for channel in machine.channels if channel.name == indicator.component)
-    heard = {"bearing": sensor.bearings, "gear": sensor.gears, "channel": (sensor.name,)}
-    return repair.component in (heard.get(repair.kind) or (repair.component,))
+    # A gear stage, or the stator, has trends of its own and may share an accelerometer's name.
+    is_sensor = any(c.name == component and c.kind == "vibration" for c in config.channels)
+    is_level = name in (*config.options.vibration.bands_of(component), *_SHAPES)
+    return Indicator(LEVEL, component, name) if is_sensor and is_level else None
 
 
 def _columns(rows: Iterator[tuple[float, float]]) -> Real:

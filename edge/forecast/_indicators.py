@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 from edge.clock import in_words
 from edge.detectors.options import Options
-from edge.findings import Measure
+from edge.findings import Measure, Subject
 from edge.forecast._history import Forecast
+from edge.machine import Machine
+from edge.verdict import LEVEL, Part
 
-LEVEL = "vibration_level"
+Entry = dict[str, Any]  # as `forecast --json` prints it
+
 # A line's measure is mostly noise until it is this share of the smallest that would be a finding.
 NOISE_SHARE = 0.5
 
@@ -33,8 +36,24 @@ def scale_of(indicator: Indicator, measure: Measure | None, options: Options) ->
     return Scale(limit, NOISE_SHARE * measure.smallest if measure else 0.0)
 
 
-def entry(indicator: Indicator, outlook: Forecast, scale: Scale) -> dict[str, Any]:
-    """As `forecast --json` prints it."""
+def renews(repaired: Part, indicator: Indicator, machine: Machine) -> bool:
+    """A level starts again with its sensor or any part that it hears; a size with any sensor."""
+    if indicator.fault != LEVEL:
+        subject = Subject(indicator.fault, indicator.component)
+        return repaired.kind == "channel" or repaired.owns(subject)
+    sensors = (channel for channel in machine.channels if channel.name == indicator.component)
+    return any(map(repaired.may_change_levels_of, sensors))
+
+
+def indicator_of(row: Entry) -> Indicator:
+    return Indicator(row["fault"], row["component"], row["indicator"])
+
+
+def scales_in(entries: Iterable[Entry]) -> dict[Indicator, Scale]:
+    return {indicator_of(row): Scale(row["limit"], row["floor"]) for row in entries}
+
+
+def entry(indicator: Indicator, outlook: Forecast, scale: Scale) -> Entry:
     hours = outlook.hours_to_alarm
     return {
         "fault": indicator.fault,
@@ -51,8 +70,8 @@ def entry(indicator: Indicator, outlook: Forecast, scale: Scale) -> dict[str, An
     }
 
 
-def worst_first(entries: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    def urgency(row: dict[str, Any]) -> tuple[int, float]:
+def worst_first(entries: Iterable[Entry]) -> list[Entry]:
+    def urgency(row: Entry) -> tuple[int, float]:
         hours = row["hours_to_alarm"]
         rank = ("growing", "unknown", "steady").index(row["trend"])
         return rank, hours["median"] if hours else float("inf")

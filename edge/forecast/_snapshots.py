@@ -9,10 +9,11 @@ from drivers.sources.base import Block, Source
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.findings import Judgement, Measure
-from edge.forecast._history import History
-from edge.forecast._indicators import LEVEL, Indicator, Scale, scale_of
+from edge.forecast._history import History, forecast
+from edge.forecast._indicators import Entry, Indicator, Scale, entry, scale_of
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
+from edge.verdict import LEVEL
 
 
 class Snapshots:
@@ -49,3 +50,6 @@ class Snapshots:
         for indicator, rows in self._rows.items():
             scale = scale_of(indicator, self._measures.get(indicator), self._config.options)
             yield indicator, History(*np.array(rows).T), scale
+
+    def entries(self) -> list[Entry]:
+        return [entry(key, forecast(h, *scale), scale) for key, h, scale in self.histories()]

@@ -1,6 +1,5 @@
 """The status's forecast in a few rows: each indicator that grows, and the rest together."""
 
-import math
 from collections.abc import Sequence
 
 from edge.report import words
@@ -12,7 +11,8 @@ MOST_LISTED = 6
 
 
 def outlooks(rows: Sequence[Row]) -> list[Outlook]:
-    growing = sorted((row for row in rows if row["trend"] == "growing"), key=_hours)
+    """`rows` come worst first, and stay so."""
+    growing = [row for row in rows if row["trend"] == "growing"]
     found = [Outlook(_title(r), "warning", "growing", words.sentence(r["words"])) for r in growing]
     named = {listed([row]) for row in growing}
     rest = [row for row in rows if listed([row]) not in named]
@@ -22,11 +22,6 @@ def outlooks(rows: Sequence[Row]) -> list[Outlook]:
         text = f"The trends cannot tell yet: {listed(unknown, MOST_LISTED)}."
         found.append(Outlook("", "unknown", "unknown", text))
     return found
-
-
-def _hours(row: Row) -> float:
-    median = (row["hours_to_alarm"] or {}).get("median")
-    return math.inf if median is None else float(median)
 
 
 def _title(row: Row) -> str:

@@ -19,6 +19,7 @@ from edge.report.page import Evidence, Tone
 from edge.store.captures import Capture, latest_capture, read_capture
 from edge.store.reader import LogReader
 from edge.store.routine import Kept, kept_captures
+from edge.verdict import Part
 
 __all__ = ["SECONDS", "Archive", "as_captured", "of_capture", "sensors_of"]
 
@@ -95,8 +96,7 @@ class Archive:
 
     def _repaired_at(self, sensor: Channel, log: LogReader) -> str:
         """When the sensor, or a part that it may hear, was last mended."""
-        named = {"bearing": sensor.bearings, "gear": sensor.gears, "channel": (sensor.name,)}
-        own = [r for r in log.repairs() if r.component in (named.get(r.kind) or [r.component])]
+        own = [r for r in log.repairs() if Part(r.kind, r.component).may_change_levels_of(sensor)]
         return own[-1].at if own else ""
 
 

@@ -8,6 +8,7 @@ from edge.alarms import Alarm
 from edge.findings import Subject
 from edge.report import _subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
+from edge.service.status import is_judging as is_judging
 from edge.verdict import listed
 
 Status = dict[str, Any]  # as `status --json` prints it
@@ -24,10 +25,6 @@ _MONITOR: dict[str, tuple[Tone, str]] = {
     "not_responding": ("alarm", "Not responding"),
     "stopped": ("warning", "Not running"),
 }
-
-
-def is_judging(status: Status) -> bool:
-    return status["monitor"]["state"] in ("watching", "degraded")
 
 
 def machine(status: Status, alarms: list[Alarm]) -> State:

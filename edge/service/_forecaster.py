@@ -3,19 +3,20 @@
 import logging
 import threading
 import time
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Collection, Iterable, Sequence
 
 from edge.config.schema import Config
 from edge.findings import Subject
 from edge.forecast import (
+    Entry,
     Forecast,
     Indicator,
     Scale,
     entry,
-    forecast,
     from_log,
+    indicator_of,
     scale_of,
+    scales_in,
     worst_first,
 )
 from edge.verdict import Account
@@ -25,16 +26,14 @@ logger = logging.getLogger(__name__)
 EVERY_S = 3600.0  # of signal
 LEAST_PAUSE_S = 30.0  # of real time, when running flat out
 
-Entry = dict[str, Any]
-
 
 class Forecaster:
     """`earlier` are the entries of the last run, which stand until they are worked out anew."""
 
-    def __init__(self, config: Config, earlier: Iterable[Entry]) -> None:
+    def __init__(self, config: Config, earlier: Sequence[Entry]) -> None:
         self._config = config
-        self._entries = {Indicator(e["fault"], e["component"], e["indicator"]): e for e in earlier}
-        self._scales = {key: Scale(e["limit"], e["floor"]) for key, e in self._entries.items()}
+        self._entries = {indicator_of(row): row for row in earlier}
+        self._scales = scales_in(earlier)
         self._worker: threading.Thread | None = None
         self._worked_out: dict[Indicator, Entry] = {}  # the worker's, until it has ended
         self._due_s = EVERY_S / 6
@@ -46,7 +45,7 @@ class Forecaster:
             if account.measure:
                 key = Indicator(*account.subject, account.measure.name)
                 self._scales[key] = scale_of(key, account.measure, self._config.options)
-                if key not in self._entries or self._entries[key]["value"] is None:
+                if key not in self._entries:
                     self._entries[key] = entry(key, Forecast(), self._scales[key])
         if self._worker and not self._worker.is_alive():
             self._take()
@@ -76,14 +75,7 @@ class Forecaster:
         self._entries, self._worker = self._worked_out or self._entries, None
 
     def _work(self, found: dict[Indicator, Entry], scales: dict[Indicator, Scale]) -> None:
-        config = self._config
         try:
-            for key, history in from_log(config.storage.directory, config.machine):
-                known = scales.get(key, Scale())
-                scale = known._replace(
-                    limit=scale_of(key, None, config.options).limit or known.limit
-                )
-                found[key] = entry(key, forecast(history, *scale), scale)
+            found |= {indicator_of(row): row for row in from_log(self._config, scales)}
         except Exception as error:  # the alarms do not depend on it
-            found.clear()
             logger.warning("cannot forecast: %s", error)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from drivers.errors import InputError
 from edge.alarms import AlarmBook, Event, Request
 from edge.findings import Subject
+from edge.forecast import indicator_of, renews
 from edge.machine import Machine
 from edge.store.baseline_file import Scope
 from edge.store.log import Log
-from edge.verdict import KINDS, Part, find_part
+from edge.verdict import KINDS, LEVEL, Part, find_part, rests_on
 
 Renew = Callable[[Callable[[Scope], bool]], list[str]]  # retires baselines, and gives their names
 
@@ -30,13 +31,14 @@ def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew:
 
     def is_void(scope: Scope) -> bool:
         """One that another part's alarm rests on is kept, unless its sensor has been replaced."""
-        needed = part.kind != "channel" and any(_shows(scope, a.subject) for a in others)
+        needed = part.kind != "channel" and any(rests_on(a.subject, *scope) for a in others)
         return part.shaped(*scope) and not needed
 
     renewed = renew(is_void)
     events = book.repair(part, request.who, request.note)
     log.add_repair(part.kind, part.name, request.who, request.note)
     log.add_note("repair", f"{part} was repaired, says {request.who}: {request.note}")
+    _drop_forecast(log, part, machine)
     lines = [f"Recorded the repair of {part}; its evidence starts anew."]
     if renewed:
         lines.append(f"To be learned again: {', '.join(renewed)}.")
@@ -46,12 +48,15 @@ def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew:
     return Repaired(events, _subjects(part), lines)
 
 
-def _shows(scope: Scope, subject: Subject) -> bool:
-    names = scope.sensors if subject.fault == "vibration_level" else scope.parts
-    return subject.fault in scope.faults and (not names or subject.component in names)
+def _drop_forecast(log: Log, part: Part, machine: Machine) -> None:
+    """The saved one is what `status` shows until the service has worked out the next."""
+    if last := log.read(lambda reader: reader.saved("status"), None):
+        rows = last.get("forecast", ())
+        kept = [row for row in rows if not renews(part, indicator_of(row), machine)]
+        log.save("status", last | {"forecast": kept})
 
 
 def _subjects(part: Part) -> list[Subject]:
     components = (part.name, "stator") if part.kind == "generator" else (part.name,)
     own = [Subject(fault, component) for fault in KINDS[part.kind] for component in components]
-    return own + [Subject("vibration_level", sensor) for sensor in part.heard_by]
+    return own + [Subject(LEVEL, sensor) for sensor in part.heard_by]

@@ -12,6 +12,8 @@ from edge.service._lines import event_line
 from edge.store import control, schema
 from edge.store.lock import LockedError
 
+CAPTURE_PATIENCE_S = 30.0  # beyond the capture's own length
+
 
 def submit(directory: Path, request: Request, config_path: Path | None = None) -> dict[str, Any]:
     """By the service, or with none running, here under its lock; a repair then needs the config.
@@ -21,18 +23,30 @@ def submit(directory: Path, request: Request, config_path: Path | None = None) -
     give_up = time.monotonic() + control.REQUEST_WAIT_S
     while time.monotonic() < give_up:
         try:
-            reply = control.ask(directory, request, control.REQUEST_WAIT_S + 5)
-        except PermissionError as error:
-            raise not_allowed(directory) from error
+            reply = _ask(directory, request, control.REQUEST_WAIT_S + 5)
         except TimeoutError:
             break
-        if reply and "error" in reply:
-            raise (RunError if reply.get("failed") else InputError)(reply["error"])
         if reply and "lines" in reply:
             return reply | {"running": True}
         with suppress(LockedError):  # the service is starting or ending
             return _carry_out(directory, request, config_path) | {"running": False}
     raise RunError("the service does not answer; restart it, then look at `statorwatch alarms`")
+
+
+def request_capture(directory: Path, seconds: float) -> dict[str, Any]:
+    """Gives the names of the `files` that the service saved, and of the sources `missing`."""
+    request = Request("capture", "", duration_s=seconds)
+    try:
+        reply = _ask(directory, request, seconds + CAPTURE_PATIENCE_S)
+    except TimeoutError:
+        reply = {"withdrawn": True}
+    if not reply:
+        raise RunError("the monitor is not running; start it with `statorwatch run`, then capture")
+    if "withdrawn" in reply:
+        raise RunError("the service does not answer; look at `statorwatch status`")
+    if "files" not in reply:
+        raise RunError("the service is an older release, which cannot capture; restart it")
+    return reply
 
 
 def answer(events: Sequence[Event], problem: str, more: Sequence[str] = ()) -> dict[str, Any]:
@@ -42,6 +56,16 @@ def answer(events: Sequence[Event], problem: str, more: Sequence[str] = ()) -> d
 
 def not_allowed(directory: Path) -> RunError:
     return RunError(f"you may not reach the monitor; join the group that owns {directory}")
+
+
+def _ask(directory: Path, request: Request, timeout_s: float) -> dict[str, Any] | None:
+    try:
+        reply = control.ask(directory, request, timeout_s)
+    except PermissionError as error:
+        raise not_allowed(directory) from error
+    if reply and "error" in reply:
+        raise (RunError if reply.get("failed") else InputError)(reply["error"])
+    return reply
 
 
 def _carry_out(directory: Path, request: Request, config_path: Path | None) -> dict[str, Any]:
@@ -68,11 +92,6 @@ def _carry_out(directory: Path, request: Request, config_path: Path | None) -> d
             events, lines = book.handle(request), []
             forget = [event.alarm.subject for event in events if request.action == "close"]
         log.add_events(events)
-        if repairing and (last := log.read(lambda reader: reader.saved("status"), None)):
-            kept = [
-                row for row in last.get("forecast", ()) if row["component"] != request.component
-            ]
-            log.save("status", last | {"forecast": kept})
         if forget and (evidence := log.read(lambda reader: reader.saved("evidence"), None)):
             log.save("evidence", evidence | {"forget": [*evidence.get("forget", ()), *forget]})
         if not (log.commit() or (log.spared and events)):

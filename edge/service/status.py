@@ -16,7 +16,7 @@ from edge.clock import in_words, stamp
 from edge.config.text import digest, state_directory
 from edge.findings import RANK
 from edge.service._lines import alarm_line, event_line, machine_in_words, summary
-from edge.service._requests import answer, not_allowed, submit
+from edge.service._requests import answer, not_allowed, request_capture, submit
 from edge.store import control, schema
 from edge.store.baseline_summary import read_summary
 from edge.store.lock import is_running
@@ -27,15 +27,18 @@ __all__ = [
     "VERSION",
     "alarm_line",
     "answer",
+    "at_age",
     "damaged_logs",
     "event_line",
     "inactive",
+    "is_judging",
     "locate",
     "machine_in_words",
     "machine_state",
     "missing_from_log",
     "read_alarms",
     "read_status",
+    "request_capture",
     "sensor_problems",
     "site_status",
     "submit",
@@ -86,6 +89,10 @@ def machine_state(alarms: Sequence[Alarm], judging: bool) -> str:
     return "healthy" if judging else "cannot_judge"
 
 
+def is_judging(status: dict[str, Any]) -> bool:
+    return status["monitor"]["state"] in ("watching", "degraded")
+
+
 def sensor_problems(alarms: Sequence[Alarm]) -> list[str]:
     return [a.message for a in alarms if a.fault == "sensor" and a.seen_by]
 
@@ -122,6 +129,14 @@ def inactive(status: dict[str, Any], state: str, reason: str) -> dict[str, Any]:
             [subject | unknown | _UNMEASURED for subject in status["subjects"]], alarms
         ),
     }
+
+
+def at_age(status: dict[str, Any], age_s: float) -> dict[str, Any]:
+    """A running service's status, unless its loop has stood for too long since it was made."""
+    if age_s < STALE_S:
+        return status
+    stuck = f"its loop has not moved for {in_words(age_s)}; restart it"
+    return _relays_unknown(inactive(status, "not_responding", stuck))
 
 
 def with_alarms(subjects: list[dict[str, Any]], alarms: list[Alarm]) -> list[dict[str, Any]]:
@@ -209,15 +224,11 @@ def _from_service(directory: Path) -> dict[str, Any] | None:
         if not is_running(directory) or time.monotonic() > give_up:
             return None
         time.sleep(0.05)
-    status = _up_to_date(reply["status"])
-    if reply["age_s"] < STALE_S:
-        return status
-    stuck = f"its loop has not moved for {in_words(reply['age_s'])}; restart it"
-    return _relays_unknown(inactive(status, "not_responding", stuck))
+    return at_age(_up_to_date(reply["status"]), reply["age_s"])
 
 
 def _up_to_date(status: dict[str, Any]) -> dict[str, Any]:
-    """A service of the first release, not yet restarted, gives no account of its subjects."""
+    """The first release gave no account of its subjects. It may still run, or have been killed."""
     if "coverage" in status["machine"]:
         return status
     unknown = {"state": "cannot_judge", "reason": "restart the service to have this accounted for"}
@@ -243,7 +254,7 @@ def _from_log(directory: Path) -> dict[str, Any]:
         last = {"monitor": {"state": "stopped", "reason": "its log cannot be read"}}
         alarms = spare_alarms(directory)
         problems.append(str(error))
-    status = _BLANK | last
+    status = _up_to_date(_BLANK | last)
     alarms = [alarm for alarm in _by_now(alarms) if not alarm.closed_at]
     return status | {
         "monitor": status["monitor"] | {"problems": problems + sensor_problems(alarms)},

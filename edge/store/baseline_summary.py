@@ -53,7 +53,7 @@ def describe(entry: dict[str, Any]) -> str:
         parts.append(
             f"learning {_points(entry['points_learning'])} (up to {entry['progress']:.0%})"
         )
-    if entry["coverage"] is not None:
+    if parts and entry["coverage"] is not None:
         parts.append(f"covers {entry['coverage']:.0%} of recent running")
     if entry["points_refused"]:
         parts.append(

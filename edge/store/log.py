@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from drivers.errors import InputError, RunError
-from edge.alarms import Alarm, AlarmBook, Event, one_line
+from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
 from edge.clock import stamp
 from edge.store import database, retention, schema, trends
 from edge.store._rows import MOST_EVENTS, MOST_EVENTS_WITH_PLOTS, MOST_ROWS, Rows, write_alarm
@@ -111,7 +111,7 @@ class Log:
         self.add_spell(spell._replace(clock_s=-1.0))
 
     def add_repair(self, kind: str, component: str, who: str, note: str) -> None:
-        who, note = one_line(who)[:120], one_line(note)[:2000]
+        who, note = as_recorded(who, note)
         self._rows.repairs.append(Repair(stamp(), self.time_s, kind, component, who, note))
 
     def add_note(self, kind: str, text: str) -> None:

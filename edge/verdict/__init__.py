@@ -1,12 +1,13 @@
 """What a verdict rests on: the parts, and how much of the time each was judged. No numpy."""
 
 from edge.verdict._account import FULL_SHARE, Account, Coverage, Ledger, coverage_of
-from edge.verdict._parts import KINDS, Part, find_part, is_described
+from edge.verdict._parts import KINDS, LEVEL, Part, find_part, is_described, rests_on
 from edge.verdict._words import by_reason, label, listed, unjudged_lines, verdict_in_words
 
 __all__ = [
     "FULL_SHARE",
     "KINDS",
+    "LEVEL",
     "Account",
     "Coverage",
     "Ledger",
@@ -17,6 +18,7 @@ __all__ = [
     "is_described",
     "label",
     "listed",
+    "rests_on",
     "unjudged_lines",
     "verdict_in_words",
 ]

@@ -6,7 +6,7 @@ from unicodedata import normalize
 
 from drivers.errors import InputError
 from edge.findings import Subject
-from edge.machine import Machine
+from edge.machine import Channel, Machine
 
 # Each kind of part, and its faults. The first three kinds have names of the user's choosing.
 KINDS = {
@@ -38,6 +38,11 @@ class Part:
         named = self.kind not in _NAMED or subject.component == self.name
         return named and subject.fault in KINDS[self.kind]
 
+    def may_change_levels_of(self, sensor: Channel) -> bool:
+        """Whether an accelerometer's past stops being comparable when this part is repaired."""
+        heard = {"bearing": sensor.bearings, "gear": sensor.gears, "channel": (sensor.name,)}
+        return self.name in (heard.get(self.kind) or (self.name,))
+
     def shaped(
         self, faults: Collection[str], parts: Collection[str], sensors: Collection[str]
     ) -> bool:
@@ -49,6 +54,14 @@ class Part:
             return named or any(name in sensors for name in self.heard_by)
         named = self.kind not in _NAMED or not parts or self.name in parts
         return named and any(fault in faults for fault in KINDS[self.kind])
+
+
+def rests_on(
+    subject: Subject, faults: Collection[str], parts: Collection[str], sensors: Collection[str]
+) -> bool:
+    """Whether a baseline with these fields of a `Spec` goes into judgements of a subject."""
+    names = sensors if subject.fault == LEVEL else parts
+    return subject.fault in faults and (not names or subject.component in names)
 
 
 def find_part(

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from edge.clock import in_words
 from edge.scada.metrics import Snapshot
 from edge.service.publishing import Latest
-from edge.service.status import STALE_S, inactive
+from edge.service.status import at_age, is_judging
 from edge.store.captures import Capture
 from edge.store.trends import Period
 
@@ -43,17 +42,12 @@ class Board:
 
     def status(self) -> dict[str, Any]:
         """As `statorwatch status` gives it: that of a loop that stands is not passed off as new."""
-        status, age_s = self._news[0], self.age_s
-        if age_s < STALE_S:
-            return status
-        stuck = f"its loop has not moved for {in_words(age_s)}; restart it"
-        relays = [relay | {"energised": None} for relay in status["relays"]]
-        return inactive(status, "not_responding", stuck) | {"relays": relays}
+        return at_age(self._news[0], self.age_s)
 
     def snapshot(self) -> Snapshot:
         status, age_s = self.status(), self.age_s
         since_s = self._start_s + status["time_s"] - LEVELS_KEPT_S
-        judging = status["monitor"]["state"] in ("watching", "degraded")
+        judging = is_judging(status)
         fresh = [period for period in self.recent if judging and period.time_s > since_s]
         levels = {name: value[1] for period in fresh for name, value in period.values.items()}
         return Snapshot(status, age_s, levels)

@@ -15,8 +15,8 @@ from edge.commissioning.live_check import seconds_needed
 from edge.config.schema import Config
 from edge.machine import Channel
 from edge.report import archive, from_log, html, log_trends, words
-from edge.report.log_state import is_judging
 from edge.report.page import Assessment, Evidence
+from edge.service.status import is_judging
 from edge.store.captures import Capture
 from edge.store.reader import LoggedEvent, read_log
 from edge.web import _commissioning

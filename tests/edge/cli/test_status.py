@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 
-from edge.alarms import Alarm
+from edge.alarms import Alarm, AlarmBook
 from edge.config.presets import preset_text
 from edge.service import status as status_module
 from edge.service.status import read_status
 from edge.store.control import Control
-from tests.support.service import finding, relay, running, seed_alarms, site
+from edge.store.log import Log
+from tests.releases.offer import command as cli
+from tests.support.service import BEARING, finding, relay, running, seed_alarms, site
 from tests.support.waiting import until
 
 
@@ -115,3 +117,15 @@ def test_a_geared_turbine_in_trouble_fits_one_screen_worst_first(statorwatch, co
     assert sum(math.ceil(len(line) / 80) for line in brief.splitlines()) <= 24
     assert brief.index("#3 ALARM") < brief.index("#1 WARNING") < brief.index("Not judged")
     assert len(detail.splitlines()) > 40
+
+
+def test_what_the_first_release_left_when_it_was_killed_can_be_shown(tmp_path):
+    log = Log(tmp_path / "state", AlarmBook())
+    subjects = [{"fault": "bearing_outer", "component": "main", "score": 0.2, "severity": None}]
+    monitor = {"state": "watching", "reason": "", "problems": []}
+    log.save("status", {"monitor": monitor, "machine": {"state": "healthy"}, "subjects": subjects})
+    assert log.commit()
+    log.close()
+    config = site(tmp_path, BEARING)
+    assert "bearing_outer on main: cannot judge" in cli("status", "-c", config, "--detail")
+    cli("report", "-c", config, "-o", tmp_path / "report.html")

@@ -6,9 +6,12 @@ import pytest
 import soundfile
 
 from edge.alarms import AlarmBook
+from edge.config.load import load_config
 from edge.forecast import History, forecast
+from edge.service import Service
 from edge.store.log import Log
 from edge.store.trends import Period
+from tests.releases.offer import command
 from tests.support import histories, ims_run
 
 HOURS = np.arange(200.0)
@@ -90,20 +93,30 @@ def test_snapshots_are_forecast_against_the_users_limit(statorwatch, tmp_path):
     assert hours["low"] < 24 * (10 * math.log2(6) - 15) < hours["high"]
 
 
-def test_the_log_is_forecast_until_a_repair_starts_it_again(statorwatch, tmp_path):
-    (config := tmp_path / "site.toml").write_text(SITE + '[source]\ntype = "simulator"\n')
-    log = Log(tmp_path / "state", AlarmBook())
+def growing_log(folder, series, more=""):
+    (config := folder / "site.toml").write_text(SITE + more + '[source]\ntype = "simulator"\n')
+    log = Log(folder / "state", AlarmBook())
     for hour, level in zip(HOURS, 2 ** (SINCE / 50) * NOISE, strict=True):
-        values = {"acceleration_m_s2/de": (level, level, level, 360)}
+        values = {series: (level, level, level, 360)}
         log.add_period(Period("", 3600 * hour, 3600, "measured", values))
     log.time_s = 3600 * 200
     assert log.commit()
     log.close()
-    assert "not the failure" in statorwatch("forecast", "-c", config).stdout
-    statorwatch("run", "-c", config, "--fast", "--duration", 1)
-    assert "may reach its alarm limit of 6 in 2." in statorwatch("status", "-c", config).stdout
-    statorwatch("repaired", "-c", config, "de", "--note", "new sensor")
-    assert (
-        json.loads(statorwatch("forecast", "-c", config, "--json").stdout)[0]["trend"] == "unknown"
-    )
-    assert "Growing" not in statorwatch("status", "-c", config).stdout
+    return config
+
+
+@pytest.mark.parametrize("part", ["de", "generator"])
+def test_the_log_is_forecast_until_a_repair_starts_it_again(tmp_path, part):
+    config = growing_log(tmp_path, "acceleration_m_s2/de")
+    assert "not the failure" in command("forecast", "-c", config)
+    Service(load_config(config), fast=True, duration_s=1).run()
+    assert "may reach its alarm limit of 6 in 2." in command("status", "-c", config)
+    command("repaired", "-c", config, part, "--note", "replaced")
+    assert json.loads(command("forecast", "-c", config, "--json"))[0]["trend"] == "unknown"
+    assert "Growing" not in command("status", "-c", config)
+
+
+def test_a_gears_trend_is_no_level_of_the_accelerometer_that_shares_its_name(tmp_path):
+    gear = '[[gear]]\nname = "de"\ninput_teeth = 97\noutput_teeth = 23\n'
+    config = growing_log(tmp_path, "mesh_m_s2/de", gear)
+    assert json.loads(command("forecast", "-c", config, "--json")) == []

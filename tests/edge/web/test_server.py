@@ -14,7 +14,6 @@ from drivers.errors import InputError, RunError
 from drivers.scada import http
 from edge.config.load import load_config
 from edge.service.status import read_status
-from edge.web import _board
 from edge.web._studio import Studio
 from tests.support.service import site
 from tests.support.waiting import free_port, listening, until
@@ -113,7 +112,7 @@ def test_a_pane_that_the_browser_has_is_not_sent_again(running):
 
 
 def test_a_loop_that_stands_is_not_passed_off_as_healthy(running, monkeypatch):
-    monkeypatch.setattr(_board, "STALE_S", 0.0)
+    monkeypatch.setattr("edge.service.status.STALE_S", 0.0)
     assert "Not responding" in get(running.port, "/").text
     found = samples(running.port)
     assert found["statorwatch_monitor_working",] == 0
