@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import config_option, json_option, print_json, progress_bar
+from edge.cli.common import Jobs, config_option, json_option, print_json
 from edge.findings import Judgement
 from edge.verdict import listed, unjudged_lines, verdict_in_words
 
@@ -35,11 +35,12 @@ def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> No
     config = load_config(config_path)
     baselines = load_baselines(config)
     speed_from = "current" if config.machine.speed_from == "stator" else config.machine.speed_from
-    failed = False
-    for take in takes_of(config, recordings):
+    takes = takes_of(config, recordings)
+    jobs, failed = Jobs(len(takes)), False
+    for take in takes:
         name = take.name
         try:
-            with progress_bar(name) as progress:
+            with jobs.begin(name) as progress:
                 analysis = analyze(take.source, config.machine, config.options, baselines, progress)
         except InputError as error:  # one bad file must not cost the verdicts on the others
             click.echo(error, err=True)

@@ -9,7 +9,7 @@ from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
 from edge.baseline.summary import summarise
-from edge.cli.common import config_option, progress_bar
+from edge.cli.common import Jobs, config_option
 from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.findings import FAULTS
@@ -57,7 +57,8 @@ def command(
             tuple(one.path.resolve() for one in take.recordings.values()): take
             for take in takes_of(config, recordings)
         }
-        lessons = [_learn(take, config, baselines) for take in takes.values()]
+        jobs = Jobs(len(takes))
+        lessons = [_learn(take, config, baselines, jobs) for take in takes.values()]
         if not any(lesson.learned for lesson in lessons):
             raise InputError("nothing was learned, and the baselines are unchanged")
         for notice in baselines.notices:
@@ -80,8 +81,8 @@ def _reset(shelf: Shelf, fault: str | None) -> None:
         click.echo(f"There is no baseline{f' for {fault}' if fault else ''} to reset.")
 
 
-def _learn(take: Take, config: Config, baselines: Baselines) -> Lesson:
-    with progress_bar(Path(take.name).name) as progress:
+def _learn(take: Take, config: Config, baselines: Baselines, jobs: Jobs) -> Lesson:
+    with jobs.begin(take.name) as progress:
         lesson = learn(take.source, config.machine, config.options, baselines, progress)
     if lesson.unreadable:
         click.echo(lesson.problem, err=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import config_option, progress_bar
+from edge.cli.common import Jobs, config_option, progress_bar
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
@@ -44,7 +44,11 @@ def command(
     html.require_extra()
     takes = takes_of(config, recordings) if recordings else []
     html.check_output(output, config, [r.path for take in takes for r in take.recordings.values()])
-    pages, failed = _assess(config, takes) if recordings else ([assess_log(config, days)], 0)
+    if recordings:
+        pages, failed = _assess(config, takes)
+    else:
+        with progress_bar("Reading the log"):
+            pages, failed = [assess_log(config, days)], 0
     if failed < len(pages):
         html.write(output, html.render(config, pages, from_log=not recordings))
         click.echo(f"wrote {click.format_filename(output)}", err=True)
@@ -58,10 +62,10 @@ def _assess(config: "Config", takes: list["Take"]) -> tuple[list["Assessment"], 
     from edge.store.baselines import load_baselines
 
     baselines = load_baselines(config)
-    pages, failed = [], 0
+    jobs, pages, failed = Jobs(len(takes)), [], 0
     for take in takes:
         try:
-            with progress_bar(take.name) as progress:
+            with jobs.begin(take.name) as progress:
                 pages.append(assess_recording(take, config, baselines, progress))
         except InputError as error:
             click.echo(error, err=True)
