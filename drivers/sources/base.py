@@ -117,7 +117,7 @@ class SourceSettings(Table):
                 f"{MAX_TOTAL_RATE_HZ} samples a second that a source may give in all; "
                 f"lower it to {MAX_TOTAL_RATE_HZ // len(inputs)} or less"
             )
-            yield None, Problem("sample_rate_hz", text)
+            yield None, Problem("sample_rate_hz", text, tolerated=True)
 
     def gpio_lines(self) -> frozenset[int]:
         """The lines of a Raspberry Pi's header that the device takes."""

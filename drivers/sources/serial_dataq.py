@@ -63,16 +63,15 @@ def problems(
             offered = ", ".join(f"{volts:g}" for volts in model.ranges_v)
             text = f"range_v = {one.range_v:g} is not offered; {device} has {offered}"
             yield index, Problem("range_v", text)
-    fastest_hz = CLOCK_HZ / model.least_srate[min(len(inputs), most) - 1]
-    limit = f"{device} gives"
-    if (carried_hz := USB_SAMPLES_PER_S // len(inputs)) < fastest_hz:
-        fastest_hz, limit = carried_hz, "USB carries"
-    if rate_hz > fastest_hz:
+    given_hz = CLOCK_HZ / model.least_srate[min(len(inputs), most) - 1]
+    carried_hz = USB_SAMPLES_PER_S // len(inputs)
+    if rate_hz > (fastest_hz := min(given_hz, carried_hz)):
+        limit = "USB carries" if carried_hz < given_hz else f"{device} gives"
         text = (
             f"sample_rate_hz = {rate_hz:g} is more than {limit} on {len(inputs)} "
             f"input(s); lower it to {fastest_hz:g} or less"
         )
-        yield None, Problem("sample_rate_hz", text)
+        yield None, Problem("sample_rate_hz", text, tolerated=rate_hz <= given_hz)
 
 
 def dividers(model: Model, inputs: int, divisor: float) -> tuple[int, int]:
@@ -99,7 +98,7 @@ class DataqStream:
         self._port = port
         self._halt()
         name = self._identify(expected)
-        if found := [problem.text for _, problem in problems(name, inputs, rate_hz)]:
+        if found := [p.text for _, p in problems(name, inputs, rate_hz) if not p.tolerated]:
             raise InputError(f"{port.name} is a {name}: {'; '.join(found)}")
         self._model = model = MODELS[name]
         self.ranges_v = ranges_v = [one.range_v or model.ranges_v[0] for one in inputs]

@@ -1,5 +1,6 @@
 """`statorwatch run`: the service."""
 
+import logging
 import math
 import os
 import signal
@@ -30,6 +31,8 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
 
     config = load_config(config_path)
     start_logging()
+    for mistake in config.tolerated:
+        logging.getLogger(__name__).error("%s", mistake)
     with ExitStack() as stack:
         # Python gives up its handlers as it exits, and a late signal would then kill it.
         stack.callback(_on_stop, signal.SIG_IGN)

@@ -26,12 +26,15 @@ _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "s
 _TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
 
 
-def load_config(path: Path) -> Config:
-    return parse_config(read_text(path), path)
+def load_config(path: Path, strict: bool = False) -> Config:
+    return parse_config(read_text(path), path, strict)
 
 
-def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
-    """Raises InputError with one line for each mistake. Relative paths start beside `path`."""
+def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False) -> Config:
+    """Raises InputError with one line for each mistake. Relative paths start beside `path`.
+
+    Unless `strict`, mistakes that an earlier release let pass only go into `Config.tolerated`.
+    """
     data = parse(path, text)
     tables = Tables(path, text, data)
     for name in data.keys() - set(_TABLES):
@@ -69,7 +72,7 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
         names = [c.name for c in channels if c and c.kind == "vibration"]
         for where, problem in vibration.channel_problems(names):
             tables.report(where, problem)
-    if tables.mistakes:
+    if tables.refused or (strict and tables.mistakes):
         raise InputError("\n".join(tables.mistakes))
     source, *more_sources = filter(None, sources.values())
     assert turbine and alarms and methods and learning and vibration and storage
@@ -91,6 +94,7 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
         mqtt=mqtt,
         web=web,
         more_sources=tuple(more_sources),
+        tolerated=tuple(tables.mistakes),
     )
 
 

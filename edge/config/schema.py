@@ -52,6 +52,7 @@ class Config:
     mqtt: Mqtt | None
     web: Web | None = None
     more_sources: tuple[SourceSettings, ...] = ()
+    tolerated: tuple[str, ...] = ()  # mistakes that `check` refuses, and that stop nothing else
 
     @property
     def sources(self) -> tuple[SourceSettings, ...]:

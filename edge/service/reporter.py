@@ -99,6 +99,7 @@ class Reporter:
         relay_problems = self.relays.problems()
         problems = [
             *(f'relay "{name}": {text}' for name, text in relay_problems.items()),
+            *self.config.tolerated,
             *recorder.problems,
             *self.publishers.problems,
             *self._damaged_logs,

@@ -101,8 +101,9 @@ class Numato(SerialBoard):
 
 
 class ModbusRtuModule(SerialBoard):
-    """Unit 7, behind an RS-485 adapter."""
+    """Behind an RS-485 adapter."""
 
+    unit = 7
     echo = None  # or how the adapter echoes: "at once", or "in pieces"
     present = True
     reads = "answered"  # or "refused", or "ignored"
@@ -121,15 +122,17 @@ class ModbusRtuModule(SerialBoard):
 
     def _reply(self, frame):
         unit, function, coil, value = struct.unpack(">BBHH", frame[:6])
-        if not self.present or unit != 7 or _crc(frame):
+        if not self.present or unit not in (0, self.unit) or _crc(frame):
             return b""
         if function == 5:
             if not self.stuck:
                 self._switch(coil, value == 0xFF00)
-            return frame
-        if self.reads == "ignored":
+            return frame if unit else b""  # nobody answers a broadcast
+        if self.reads == "ignored" or not unit:
             return b""
-        reply = bytes([7, 1, 1, self.is_on(coil)] if self.reads == "answered" else [7, 0x81, 1])
+        reply = bytes(
+            [unit, *((1, 1, self.is_on(coil)) if self.reads == "answered" else (0x81, 1))]
+        )
         return reply + struct.pack("<H", _crc(reply))
 
 
