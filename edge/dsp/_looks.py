@@ -29,7 +29,8 @@ class Look:
         if self._resting:
             self._resting = False
             self._framer.restart()
-        return self._framer.follow(self._track(sensed), speed, sensed.window.last)
+        track = self._track(sensed) if speed.rotation else None
+        return self._framer.follow(track, speed, sensed.window.last)
 
     def _track(self, sensed: Sensed) -> Track | None:
         if not (self._tracker and sensed.track):

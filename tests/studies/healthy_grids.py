@@ -12,6 +12,7 @@ from collections import Counter
 
 import numpy as np
 
+from drivers._allocator import reuse_freed_memory
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
@@ -48,6 +49,7 @@ def watch(site, hours):
 
 
 def main():
+    reuse_freed_memory()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int)

@@ -147,7 +147,7 @@ class _Watch:
         self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
         self._rest = Rest()
-        self._lessons = 0  # frames since the last rest that the baseline wanted
+        self._lessons = 0  # frames in a row, since the last rest, that the baseline wanted
 
     @property
     def blind(self) -> str:
@@ -169,7 +169,7 @@ class _Watch:
         for frame in frames:
             fresh = self._read(frame)
         judgement = self._answer(hop, fresh)
-        self._lessons += self._baseline.wanted - wanted
+        self._lessons = self._lessons + 1 if self._baseline.wanted > wanted else 0
         if frames and self._setup.sparing and (rest_s := self._take_rest(hop, fresh)):
             return judgement and replace(judgement, rest_s=rest_s)
         return judgement
