@@ -8,13 +8,13 @@ import numpy as np
 from edge.detectors._lines import Line
 from edge.detectors.base import Setup, UnavailableError
 from edge.detectors.catalogue import Catalogue
-from edge.detectors.drivetrain._line_growth import (
+from edge.detectors.drivetrain._family import (
     USABLE_BAND,
     Family,
-    LineGrowth,
     require_currents_and_speed,
     within_reach,
 )
+from edge.detectors.drivetrain._line_growth import LineGrowth
 from edge.dsp.signals import Complex, Frame, Real
 from edge.findings import Subject
 from edge.machine import GENERATOR, Machine

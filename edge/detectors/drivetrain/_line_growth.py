@@ -2,28 +2,29 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from edge.baseline.spec import Normal, Point, Spec, current_setup
-from edge.detectors._lines import Levels, Line, Windows
+from edge.baseline.spec import Point, Spec, current_setup
+from edge.detectors._lines import Windows
 from edge.detectors._rest import Rest
-from edge.detectors.base import Setup, Sight, UnavailableError
-from edge.detectors.catalogue import Catalogue, Known, Running, electrical
+from edge.detectors.base import Setup, Sight
+from edge.detectors.catalogue import Known, Running, electrical
+from edge.detectors.drivetrain._family import (
+    LEAST_GROWTH,
+    Family,
+    Reading,
+    limits,
+    plot,
+    within_reach,
+)
 from edge.detectors.framed import Framed
-from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
+from edge.dsp.signals import Frame, Framing, Hop, Real
 from edge.findings import Judgement, Measure, Plot, Severity, Subject
-from edge.machine import Machine, Shaft
 
-# A line must double and gain this depth of modulation. Healthy lines move by less than that with
-# temperature, and 0.5 mm of misalignment measures as 3.5 times and 1 %.
-LEAST_RATIO = 2.0
-LEAST_GROWTH = 0.003
-BORROWED_RATIO = 2.5
-SAME_SPEED = 0.005
 ALARM_SCORE = 5.0
 SUSPICION_SCORE = 0.7
 # Frames half overlap, so one knock spoils two; the first and third of three share no signal.
@@ -32,65 +33,6 @@ LEANING_FRAMES = 30  # so that a trend follows one line, not whichever noise lif
 SHORTEST_REVS = 8
 SPOT_CHECK_S = 3600.0  # a short record may use up the false-alarm budget of this much running
 LOOK_EVERY_S = 54.0  # with a hop or two to start in, a sound part is judged once a minute
-USABLE_BAND = 0.4  # of the sample rate
-
-
-@dataclass(frozen=True)
-class Family:
-    """The lines of one subject, and how to read them."""
-
-    name: str  # of its baseline
-    subject: Subject
-    shaft: Shaft
-    lines: list[Line]
-    rivals: Catalogue  # the lines that other faults raise
-    spectra: Callable[[Frame], tuple[Complex, Complex]]
-    # From the growth and the growth needed, each (2, lines): each line's score, and its spectrum.
-    weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
-    advice: str
-    across_load: bool = False
-    fast: bool = False  # its lines need a higher rate than the other detectors do
-
-
-def require_currents_and_speed(machine: Machine) -> None:
-    if not machine.rows("current"):
-        raise UnavailableError("needs a current channel")
-    if not machine.speed_from:
-        raise UnavailableError("needs a speed channel, or one fixed speed_rpm")
-
-
-def within_reach(setup: Setup, order: float, shaft: Shaft) -> bool:
-    return setup.machine.sideband_hz(order, shaft) <= USABLE_BAND * setup.rate_hz
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """One frame against its baseline."""
-
-    frame: Frame
-    levels: Levels
-    normal: Normal
-    expected: Real
-    least: Real  # the growth that counts, noise apart
-    clear: Real  # 1 for each line that has no rival
-
-
-def _limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
-    """The level to expect of each line, and the growth that counts."""
-    assert point.load_a and point.speed_rpm and normal.point.load_a and normal.point.speed_rpm
-    # Some lines keep their share of the current, and others their size in amperes.
-    scale = max(1.0, normal.point.load_a / point.load_a)
-    mean, high, margin = (
-        scale * values.reshape(3, 2, -1) for values in (normal.mean, normal.high, normal.margin(5))
-    )
-    expected = mean[0]
-    if abs(point.speed_rpm / normal.point.speed_rpm - 1) > SAME_SPEED:
-        # A line fixed in hertz moves with speed: what has left a flank may be in the window.
-        left = np.maximum(mean[1:] ** 2 - levels.flanks**2, 0).max(axis=0)
-        expected = np.sqrt(expected**2 + left)
-    ratio = LEAST_RATIO if normal.own else BORROWED_RATIO
-    scatter = np.minimum(margin[0], ratio * high[0] - mean[0])
-    return expected, np.maximum((ratio - 1) * expected, scatter).clip(LEAST_GROWTH)
 
 
 def _unlearnable(line: Known) -> bool:
@@ -144,7 +86,7 @@ class _Watch:
         self._clear_load_a = np.ones(count)
         self._grown: list[int] = []  # the lines behind a finding: hidden, they cannot end it
         self._leaning = np.zeros(count)  # each line's score over the last few dozen frames
-        self._recent: deque[_Reading] = deque(maxlen=PERSISTENCE)
+        self._recent: deque[Reading] = deque(maxlen=PERSISTENCE)
         self._scores: deque[Real] = deque(maxlen=PERSISTENCE)
         self._rest = Rest()
         self._lessons = 0  # frames in a row, since the last rest, that the baseline wanted
@@ -202,25 +144,9 @@ class _Watch:
     def plots(self) -> list[Plot]:
         if not self._recent:
             return []
-        reading, lines = self._recent[-1], self.family.lines
+        reading = self._recent[-1]
         scores, spectra = self._weigh(reading, independent=2)
-        best = int(scores.argmax())
-        place = spectra[best], best
-        depth = np.abs(self.family.spectra(reading.frame)[spectra[best]])
-        shown = slice(10, math.ceil(self.framing.top_order * reading.frame.frame_revs))
-        # The largest of each few bins, so that no line is lost from a long spectrum.
-        starts = np.arange(0, len(depth[shown]), math.ceil(len(depth[shown]) / 800))
-        return [
-            Plot(
-                f"Lines in the current, with the limit for {lines[best].name}",
-                f"Multiples of the {self.family.shaft.name} shaft's speed",
-                "Modulation (dB)",
-                reading.frame.orders[shown][starts].round(3).tolist(),
-                _decibels(np.maximum.reduceat(depth[shown], starts)).round(1).tolist(),
-                marks={lines[i].name: lines[i].order for i in np.argsort(-scores)[:3]},
-                threshold=round(float(_decibels(reading.expected + reading.least)[place]), 1),
-            )
-        ]
+        return [plot(self.family, reading, scores, spectra, self.framing.top_order)]
 
     def _read(self, frame: Frame) -> bool:
         """Whether the frame could be held against a baseline."""
@@ -234,7 +160,7 @@ class _Watch:
         moving = self._electrical.orders(family.shaft, Running.during(frame, self._setup.machine))
         clear = self._windows.clear_of(np.vstack([self._rivals, moving]))
         if normal:
-            self._take(_Reading(frame, levels, normal, *_limits(point, levels, normal), clear))
+            self._take(Reading(frame, levels, normal, *limits(point, levels, normal), clear))
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE
@@ -246,7 +172,7 @@ class _Watch:
         self._baseline.offer(point, lesson, doubtful=bool(doubtful))
         return not self._unable
 
-    def _take(self, reading: _Reading) -> None:
+    def _take(self, reading: Reading) -> None:
         """A line that is low even with a rival on it counts as seen. That does not end a finding,
         since the two may be beating.
         """
@@ -262,12 +188,12 @@ class _Watch:
         self._scores.append(scores)
         self._leaning += (scores - self._leaning) / LEANING_FRAMES
 
-    def _weigh(self, reading: _Reading, independent: int) -> tuple[Real, Sequence[int]]:
+    def _weigh(self, reading: Reading, independent: int) -> tuple[Real, Sequence[int]]:
         growth = reading.levels.level - reading.expected
         scores, spectra = self.family.weigh(growth, self._needed(reading, independent))
         return np.maximum(scores, 0) * reading.clear, spectra
 
-    def _needed(self, reading: _Reading, independent: int) -> Real:
+    def _needed(self, reading: Reading, independent: int) -> Real:
         """The growth that counts, if this many frames with no signal in common must show it."""
         frame = reading.frame
         chances = reading.expected.size * (len(self._setup.machine.gears) or 1)
@@ -366,7 +292,3 @@ def _top_order(setup: Setup, family: Family) -> float:
     """Leaves room for the noise floor above the highest line; more, for short records' sake."""
     least = 0.4 + max(line.order * (1 + line.tolerance) for line in family.lines)
     return max(least, 4.0) if within_reach(setup, 4.0, family.shaft) else least
-
-
-def _decibels(depth: Real) -> Real:
-    return 20 * np.log10(np.maximum(depth, 1e-7))
