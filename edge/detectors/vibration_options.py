@@ -32,6 +32,8 @@ class VibrationOptions:
     # Saved evidence is tied to the repr, and none of it depends on these.
     bands: Sequence[Band] = field(default=(), repr=False)
     channel_bands: Mapping[str, Sequence[Band]] = field(default_factory=dict, repr=False)
+    # In the service: the longest rest after a look that leaves no doubt.
+    settled_rest_s: float = field(default=60.0, repr=False)
 
     def limits_of(self, channel: str) -> dict[str, Limit]:
         return {**self.limits, **self.channel_limits.get(channel, {})}

@@ -14,7 +14,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Real
@@ -30,6 +29,7 @@ WINDOW_LENGTHS = (8, 128)
 # One loud knock lifts every order of its frame. From this mean square on, a frame counts for less.
 KNOCKED = 0.02
 BAND_WIDTHS = (2, 6, 16)  # in bins; the whole spectrum is one more band
+ROWS_AT_ONCE = 8  # of a frame: enough for a quick transform, in little memory
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Layout:
         turns = np.outer(np.arange(1, self.bins + 1), np.arange(self.window)) / self.window
         waves = np.concatenate([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
         # At these lengths a matrix product is quicker than an FFT.
-        self.transform = (waves * hann(self.window)).astype("f4")
+        self.transform = (waves * hann(self.window)).T.astype("f4", order="C")
         spans = [
             (first, first + width)
             for width in BAND_WIDTHS
@@ -109,28 +109,32 @@ class AnglePower:
         and reaching its end. `signal` is the same, whitened; it may lag.
         """
         layout, window = self._layout, self._layout.window
-        self._at = np.append(self._at, len(self._plain) + at)
-        self._points = np.append(self._points, self._points[-1] + revs * layout.points_per_rev)
+        self._at = np.concatenate([self._at, len(self._plain) + at])
+        points = self._points[-1] + revs * layout.points_per_rev
+        self._points = np.concatenate([self._points, points])
         self._signal = np.concatenate([self._signal, signal])
         self._plain = np.concatenate([self._plain, plain])
         count = math.floor(np.interp(len(self._signal) - window - 1, self._at, self._points))
         if count < 1:
             return np.empty((layout.bins + 1, 0), "f4"), np.empty(0)
-        end = float(np.interp(count, self._points, self._at))
+        bounds = np.interp(np.arange(count + 1.0), self._points, self._at)
+        end, edges = float(bounds[-1]), bounds.astype(np.intp)
         each = layout.windows_per_point(count / layout.points_per_rev * layout.rate_hz / end)
-        places = (np.arange(count) + (np.arange(each)[:, None] + 0.5) / each).ravel()
-        starts = np.interp(places, self._points, self._at).round().astype(np.intp)
+        places = (np.arange(count * each) + 0.5) / each
+        starts = np.rint(np.interp(places, self._points, self._at)).astype(np.intp)
+        starts = starts.reshape(count, each).T.ravel()
 
-        parts = layout.transform @ sliding_window_view(self._signal, window)[starts].T
-        np.square(parts, out=parts)
-        power = np.empty((layout.bins + 1, count), "f4")
-        np.add(parts[: layout.bins, :count], parts[layout.bins :, :count], out=power[:-1])
+        # Each window is one item, so that it is copied whole.
+        items = len(self._signal) - window + 1
+        windows = np.ndarray(items, f"V{4 * window}", self._signal, strides=(4,))[starts]
+        parts = windows.view("f4").reshape(-1, window) @ layout.transform
+        parts *= parts
         if each > 1:
-            power[:-1] += parts[:, count:].reshape(2, layout.bins, -1, count).sum(axis=(0, 2))
-            power[:-1] /= each
-        edges = np.interp(np.arange(count + 1), self._points, self._at).astype(np.intp)
+            parts = (np.full(each, 1 / each, "f4") @ parts.reshape(each, -1)).reshape(count, -1)
+        power = np.empty((layout.bins + 1, count), "f4")
+        power[:-1] = (parts[:, : layout.bins] + parts[:, layout.bins :]).T
         squares = np.square(self._plain[: edges[-1] + 1])
-        power[-1] = np.add.reduceat(squares, edges)[:-1] / np.maximum(np.diff(edges), 1)
+        power[-1] = np.add.reduceat(squares, edges)[:-1] / np.maximum(edges[1:] - edges[:-1], 1)
 
         used = math.floor(end)
         kept = max(int(np.searchsorted(self._at, used)) - 1, 0)
@@ -194,9 +198,12 @@ class OrderAverager:
         # A band with nothing in it would otherwise have its rounding errors magnified.
         least = 1e-3 * np.sort(mean)[len(mean) // 2] + 1e-30
         pooling = layout.pooling / np.append(mean[:-1] + least, mean[-1] + 1e-30).astype("f4")
-        tapered = frame - mean[:, None]
-        tapered *= taper
-        spectra = np.fft.rfft(tapered, norm="forward")[:, : math.ceil(layout.top_order * revs)]
+        spectra = np.empty((len(frame), math.ceil(layout.top_order * revs)), np.complex64)
+        for first in range(0, len(frame), ROWS_AT_ONCE):
+            rows = slice(first, first + ROWS_AT_ONCE)
+            tapered = frame[rows] - mean[rows, None]
+            tapered *= taper
+            spectra[rows] = np.fft.rfft(tapered, norm="forward")[:, : spectra.shape[1]]
         pooled = (2 * pooling) @ spectra.view("f4")  # real and imaginary parts side by side
         np.square(pooled, out=pooled)
         squared = pooled[:, ::2] + pooled[:, 1::2]

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Real
@@ -18,6 +20,9 @@ GROUP_BINS = 64  # wide against a tone, and narrow against a resonance
 SLOW_BELOW_HZ = 8.0
 HANDOVER_HZ = (16.0, 32.0)
 SLOW_CYCLES = (3, 8)  # of a band's lower edge: the least that measures it, and all that is kept
+BATCH = 4  # pieces; numpy transforms four rows in the time of two
+
+Floats = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,7 @@ class Spectrum:
     @classmethod
     def of(cls, samples: Real, rate_hz: float) -> "Spectrum":
         """For samples whose mean is nought."""
-        length = len(samples) if len(samples) % 100 == 0 else fast_length(len(samples))
-        parts = np.fft.rfft(samples * hann(len(samples)), length)
-        # Parseval's theorem, for one side of the spectrum and a window of mean square 3/8.
-        power = (parts.real**2 + parts.imag**2) * (2 / (length * len(samples) * 3 / 8))
-        return cls(power, rate_hz / length)
+        return _summed((samples * hann(len(samples)))[np.newaxis], np.ones(1), rate_hz)
 
     @cached_property
     def hz(self) -> Real:
@@ -91,18 +92,23 @@ class Levels:
         self._first: Spectrum | None = None
         self._energy = np.zeros(0)
         self._blocks: list[Real] = []
+        self._waiting: list[tuple[Floats, float]] = []  # tapered pieces, and their units
 
     @property
     def duration_s(self) -> float:
         return self._count / self._rate_hz
 
-    def add(self, acceleration_m_s2: Real) -> None:
+    def add(self, acceleration_m_s2: Floats, unit_m_s2: float = 1.0) -> None:
+        """Samples in single precision are quicker. Give those in a unit near their RMS."""
         seconds = len(acceleration_m_s2) / self._rate_hz
         if seconds >= SHORTEST_S:
-            for piece in np.array_split(acceleration_m_s2, max(round(seconds), 1)):
-                self._add(piece - piece.mean())
+            pieces = max(round(seconds), 1)
+            for k in range(pieces):
+                piece = acceleration_m_s2[k * len(acceleration_m_s2) // pieces :]
+                self._add(piece[: len(acceleration_m_s2) // pieces], unit_m_s2)
 
     def spectrum(self) -> Spectrum:
+        self._transform()
         assert self._first
         return Spectrum(self._energy / self._count, self._first.bin_hz, len(self._blocks))
 
@@ -122,20 +128,49 @@ class Levels:
         )
         return dict(zip(QUANTITIES, measured, strict=True))
 
-    def _add(self, centred: Real) -> None:
-        count, squares = len(centred), centred * centred
+    def _add(self, piece: Floats, unit: float) -> None:
+        count, window = len(piece), _window(len(piece), piece.dtype)
+        centred = piece - piece.sum() / count
+        squares = centred * centred
         self._count += count
-        self._squares += float(squares.sum())
-        self._fourths += float(squares @ squares)
-        self._peak = max(self._peak, math.sqrt(squares.max()))
+        self._squares += unit**2 * float(centred @ centred)
+        self._fourths += unit**4 * float(squares @ squares)
+        self._peak = max(self._peak, unit * math.sqrt(squares.max()))
         blocks = max(count // self._block, 1)
         rows = squares[: count // blocks * blocks].reshape(blocks, -1)
-        moments = rows.sum(axis=1), np.einsum("ij,ij->i", rows, rows)
-        self._blocks.append(np.array(moments) / rows.shape[1])
-        spectrum = Spectrum.of(centred, self._rate_hz)
+        moments = np.array([rows.sum(axis=1), np.vecdot(rows, rows)], np.float64)
+        self._blocks.append(moments * [[unit**2 / rows.shape[1]], [unit**4 / rows.shape[1]]])
+        if self._waiting and len(self._waiting[0][0]) != count:
+            self._transform()
+        centred *= window
+        self._waiting.append((centred, unit))
+        if len(self._waiting) == BATCH:
+            self._transform()
+
+    def _transform(self) -> None:
+        if not self._waiting:
+            return
+        pieces, units = zip(*self._waiting, strict=True)
+        self._waiting = []
+        spectrum = _summed(np.array(pieces), np.square(units), self._rate_hz)
         if not self._first:
             self._first, self._energy = spectrum, np.zeros(len(spectrum.power))
-        self._energy += count * spectrum.on_bins_of(self._first)
+        self._energy += len(pieces[0]) * spectrum.on_bins_of(self._first)
+
+
+@lru_cache(maxsize=4)
+def _window(length: int, kind: np.dtype[Any]) -> Floats:
+    return hann(length).astype(kind)
+
+
+def _summed(tapered: Floats, weights: Real, rate_hz: float) -> Spectrum:
+    """The weighted sum of the spectra of some rows, each under a Hann window."""
+    count = tapered.shape[1]
+    length = count if count % 100 == 0 else fast_length(count)
+    power = np.abs(np.fft.rfft(tapered, length, norm="ortho"))
+    power *= power
+    # Parseval's theorem, for one side of the spectrum and a window of mean square 3/8.
+    return Spectrum(weights * (2 / (count * 3 / 8)) @ power, rate_hz / length)
 
 
 class SlowSignal:

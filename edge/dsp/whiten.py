@@ -6,7 +6,6 @@ from beating like a fault. Phases are left alone, so impacts keep their timing.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Real
@@ -21,6 +20,9 @@ TONE_OVER_FLOOR = 3.5  # in amplitude; noise alone passes this in one bin of a t
 FLOOR_MEMORY_S = 30.0  # long against the gap between a main bearing's impacts
 DYNAMIC_RANGE = 1e-5  # in amplitude; below this share of the loudest part lies only rounding
 
+_GROUP_MEAN = np.full(GROUP_BINS, 1 / GROUP_BINS, "f4")
+_SMOOTHING = np.full(2 * SMOOTH_GROUPS + 1, 1 / (2 * SMOOTH_GROUPS + 1), "f4")
+
 
 class Whitener:
     """Weighted overlap-add. Output sample n belongs to input sample n, and comes a block late."""
@@ -28,15 +30,16 @@ class Whitener:
     def __init__(self, rate_hz: float) -> None:
         self._half = max(2 ** round(np.log2(BLOCK_S * rate_hz / 2)), 4 * GROUP_BINS)
         # The Vorbis window: its overlapped squares add up to 1, and a tone's skirts fall fast.
-        self._window = np.sin(np.pi / 2 * hann(2 * self._half)).astype("f4")
+        self._window = np.sin(np.pi / 2 * hann(2 * self._half)).astype("f4").reshape(2, -1)
         self._memory = FLOOR_MEMORY_S * rate_hz / self._half
-        self._smoothing = np.full(2 * SMOOTH_GROUPS + 1, 1 / (2 * SMOOTH_GROUPS + 1), "f4")
+        groups = self._half // GROUP_BINS
+        self._padded = np.arange(-SMOOTH_GROUPS, groups + SMOOTH_GROUPS).clip(0, groups - 1)
         self.block_hz = rate_hz / self._half  # what is left of a loud tone pulses at this rate
         self._nyquist_hz = rate_hz / 2
         self._blocks = 0
         self._pending = np.zeros(self._half, "f4")
         self._tail = np.zeros(self._half, "f4")
-        self._floor = np.zeros(self._half // GROUP_BINS, "f4")
+        self._floor = np.zeros(groups, "f4")
         self._power = np.zeros((2, len(self._floor)))
 
     def tonal_shares(self, bands_hz: Real) -> Real:
@@ -67,38 +70,46 @@ class Whitener:
         if count < 1:
             self._pending = signal
             return signal[:0]
-        self._pending = signal[count * half :]
-        blocks = sliding_window_view(signal, 2 * half)[::half] * self._window
-        spectra = np.fft.rfft(blocks, norm="ortho")
+        self._pending = signal[count * half :].copy()
+        halves = signal[: (count + 1) * half].reshape(-1, half)
+        blocks = np.empty((count, 2, half), "f4")
+        np.multiply(halves[:-1], self._window[0], out=blocks[:, 0])
+        np.multiply(halves[1:], self._window[1], out=blocks[:, 1])
+        spectra = np.fft.rfft(blocks.reshape(count, -1), norm="ortho")
         lead_in = 0 if self._blocks else half
         spectra[:, 1:] *= self._gains(np.abs(spectra[:, 1:]))
         spectra[:, 0] = 0
-        blocks = np.fft.irfft(spectra, norm="ortho") * self._window
-        white: Single = blocks[:, :half].copy()
-        white[0] += self._tail
-        white[1:] += blocks[:-1, half:]
-        self._tail = blocks[-1, half:].copy()
+        np.fft.irfft(spectra, norm="ortho", out=blocks.reshape(count, -1))
+        blocks *= self._window
+        white = halves[:-1]  # the signal has served, and its memory is in the cache
+        np.add(blocks[0, 0], self._tail, out=white[0])
+        np.add(blocks[1:, 0], blocks[:-1, 1], out=white[1:])
+        self._tail = blocks[-1, 1].copy()
         return white.ravel()[lead_in : lead_in + owed]
 
     def _gains(self, magnitude: Single) -> Single:
+        """Writes over `magnitude`."""
         count = len(magnitude)
-        magnitude += DYNAMIC_RANGE * magnitude.mean() + 1e-20
-        groups = magnitude.reshape(count, -1, GROUP_BINS)
-        mean = np.full(GROUP_BINS, 1 / GROUP_BINS, "f4")
+        over_blocks = np.full(count, 1 / count, "f4")
+        magnitude += DYNAMIC_RANGE * (over_blocks @ magnitude).mean() + 1e-20
         # A geometric mean takes little notice of tones. Each block has its own, so that an
         # impact, which lifts every bin, is not mistaken for them.
-        floors = np.exp(np.log(groups) @ mean)
+        work = np.log(magnitude)
+        floors = np.exp(work.reshape(-1, GROUP_BINS) @ _GROUP_MEAN)
         # The further a tone stands over its ceiling, the further it is pushed below it.
-        cut = np.minimum(TONE_OVER_FLOOR * floors[..., None] / groups, 1)
+        ceilings = (TONE_OVER_FLOOR * floors).repeat(GROUP_BINS).reshape(count, -1)
+        cut = np.divide(ceilings, np.maximum(magnitude, ceilings, out=work), out=ceilings)
         cut *= cut
-        kept = groups * cut
+        whole = over_blocks @ np.square(magnitude, out=work)
+        magnitude *= cut
+        kept = over_blocks @ np.square(magnitude, out=work)
         self._blocks += count
         weight = min(1.0, count / min(self._blocks, self._memory))
-        self._floor += weight * (floors.mean(axis=0) - self._floor)
-        power = [(np.square(part) @ mean).mean(axis=0) for part in (groups, kept)]
-        self._power += weight * (np.array(power) - self._power)
+        self._floor += weight * (over_blocks @ floors.reshape(count, -1) - self._floor)
+        power = np.array([whole, kept]).reshape(2, -1, GROUP_BINS) @ _GROUP_MEAN
+        self._power += weight * (power - self._power)
         # Valleys are filled, but resonances stay: that is where impacts stand out best.
-        padded = np.pad(np.log(self._floor), SMOOTH_GROUPS, mode="edge")
-        slope = np.exp(np.convolve(padded, self._smoothing, "valid"))
-        gains: Single = cut / np.minimum(self._floor, slope)[:, None]
-        return gains.reshape(count, -1)
+        slope = np.exp(np.convolve(np.log(self._floor)[self._padded], _SMOOTHING, "valid"))
+        cut *= (1 / np.minimum(self._floor, slope)).repeat(GROUP_BINS)
+        gains: Single = cut
+        return gains

@@ -3,21 +3,15 @@
 python -m tests.studies.gears [--seed FIRST] [--healthy N] [--faulty N] [PART...]
 
 The parts are "boxes" (a new two-stage gearbox each time, from tests/support/gearboxes.py),
-"preset" (the geared preset in the product's simulator), "measured" and "cost".
+"preset" (the geared preset in the product's simulator) and "measured".
 """
 
 import argparse
-import time
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from edge.baseline.book import Baselines
-from edge.detectors.base import Setup
-from edge.detectors.options import Options
-from edge.detectors.vibration.gears import build
-from edge.dsp.chain import Chain
 from edge.offline.analysis import analyze
 from sim import Fault
 from tests.support import rigs
@@ -126,21 +120,8 @@ def measured(*_):
             print(f"{record.name:18} {title:12} {named(analysis) or analysis.verdict}")
 
 
-def cost(*_):
-    """Of this detector alone, on the preset's four sensors."""
-    machine, seconds, rate_hz = preset(), 60, 25600
-    made = signal(machine, seconds, hold_rpm=1600, **GEARED | {"rate_hz": rate_hz})
-    detector, spent_s = build(Setup(machine, rate_hz, Options(), Baselines(), live=True)), []
-    for hop in Chain(machine, rate_hz).feed(made.samples):
-        start_s = time.process_time()
-        detector.update(hop)
-        spent_s.append(time.process_time() - start_s)
-    share = sum(spent_s) / seconds / len(machine.channels)
-    print(f"{share:.2%} of one core for each sensor; the longest hop {1000 * max(spent_s):.0f} ms")
-
-
 def main():
-    parts = {"boxes": boxes, "preset": geared, "measured": measured, "cost": cost}
+    parts = {"boxes": boxes, "preset": geared, "measured": measured}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seed", type=int, default=5000)

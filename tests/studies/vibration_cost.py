@@ -1,60 +1,141 @@
-"""The CPU time of a verdict on 10 s at 25.6 kHz, against openconmo's plain envelope spectrum.
+"""The CPU time of each accelerometer at 25.6 kHz in the service, against openconmo's `envelope`.
 
-    pip install --target /tmp/peer openconmo==0.0.6
-    OPENBLAS_NUM_THREADS=1 PYTHONPATH=/tmp/peer python -m tests.studies.vibration_cost
+    pip install --no-deps --target PEERS openconmo==0.0.6
+    OPENBLAS_NUM_THREADS=1 PYTHONPATH=PEERS python -m tests.studies.vibration_cost [--seconds 300]
 
-The peer serves this comparison only. Our time is that of the whole analysis, from building the
-pipeline to the verdict, with levels and the findings' plots. Much of the peer's time can go on
-page faults; to leave them out of both, also set MALLOC_MMAP_THRESHOLD_ and
-MALLOC_TRIM_THRESHOLD_ to 1000000000.
+The machine is the geared preset, in simulated gusts, with bearings, gears and levels. It starts
+with nothing learned. The pipeline is the analysis alone, from its first second. `run` is the
+installed command on a WAV file, less a run of one second, as the peer's figure leaves out its
+imports. Where currents give the speed, what they cost by themselves is taken off.
+
+The peer serves this comparison only. It takes the same signal 10 s at a time, turn about with the
+pipeline. Much of its time can go on page faults; to leave them out of both, also set
+MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ to 1000000000.
 """
 
+import argparse
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
-import tracemalloc
+from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from drivers.sources.base import Block
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
+from edge.config.load import load_config
+from edge.config.presets import preset_text
+from edge.config.sources import scenario_for
 from edge.pipeline import Pipeline
-from tests.support.vibration import RATE_HZ, Parts, judged, named, rig
+from sim import Fault, Simulation
+from tests.conftest import COMMAND
+from tests.support.gearboxes import GEARED
+
+RATE_HZ, PIECE_S = 25600, 10
+TABLES = re.split(
+    r"(?m)^(?=\[)", re.sub(r"(?m)^(#|iepe|sensitivity).*\n", "", preset_text("geared"))
+)
+MACHINE = "".join(table for table in TABLES if re.match(r"\[+(turbine|gear|bearing)\]", table))
+FOUR = [table for table in TABLES if table.startswith("[[channel]]")]
+SENSORS = {
+    "Four": FOUR,
+    "Gearbox output alone": FOUR[2:3],
+    "One that hears all": [re.sub(r"(?m)^(bearings|gears).*\n", "", FOUR[2])],
+}
+TACHO = '[[channel]]\nname = "tacho"\nkind = "speed"\ninput = 5\npulses_per_rev = 4\n'
+CURRENTS = "".join(
+    f'[[channel]]\nname = "i{n}"\nkind = "current"\ninput = {n}\n' for n in (6, 7, 8)
+)
+REFERENCES = {"Tachometer": TACHO, "Meshes": "", "Currents": CURRENTS}
+# A small parent, since a child's peak memory starts from that of the process that forked it.
+MEASURE = """
+import os, subprocess, sys
+_, status, use = os.wait4(subprocess.Popen(sys.argv[1:], stdout=-3, stderr=-3).pid, 0)
+assert status == 0
+print([use.ru_utime + use.ru_stime, use.ru_maxrss / 1024])
+"""
 
 
-def cpu_ms(job, *arguments):
-    start = time.process_time()
+def configured(folder, channels):
+    path, recording = folder / "site.toml", '[source]\ntype = "file"\npath = "all.wav"\n'
+    path.write_text(f"{MACHINE}{recording}sample_rate_hz = {RATE_HZ}\n{channels}")
+    return path
+
+
+def record(folder, seconds, faults):
+    """Every channel that any case reads, in the order of their inputs."""
+    machine = load_config(configured(folder, "".join([*FOUR, TACHO, CURRENTS]))).machine
+    simulation = Simulation(scenario_for(machine, **GEARED | {"rate_hz": RATE_HZ}, faults=faults))
+    with soundfile.SoundFile(folder / "all.wav", "w", RATE_HZ, 8, "FLOAT") as file:
+        for _ in range(seconds):
+            file.write(simulation.read(RATE_HZ).samples.T)
+
+
+def cpu_s(job, *arguments):
+    start_s = time.process_time()
     job(*arguments)
-    return 1000 * (time.process_time() - start)
+    return time.process_time() - start_s
 
 
-def against_peer(title, samples, envelope):
-    pairs = [(cpu_ms(judged, samples), cpu_ms(envelope, samples, RATE_HZ)) for _ in range(41)]
-    ours, theirs = np.median(pairs[1:], axis=0)
-    found = named(judged(samples))
-    print(f"{title} {found}: {ours:.1f} ms against {theirs:.1f} ms, {ours / theirs:.2f} times")
+def streamed(path, envelope):
+    """CPU seconds of the pipeline, and of the peer on one channel."""
+    config = load_config(path)
+    rows = [int(number) - 1 for number in re.findall(r"(?m)^input = (\d)", path.read_text())]
+    learning = Baselines(Policy("unattended"))
+    pipeline = Pipeline(config.machine, RATE_HZ, config.options, learning, live=True)
+    ours_s = theirs_s = 0.0
+    for piece in soundfile.blocks(path.parent / "all.wav", PIECE_S * RATE_HZ):
+        for second in np.split(piece, PIECE_S):
+            ours_s += cpu_s(pipeline.feed, Block(second.T[rows]))
+        theirs_s += cpu_s(envelope, piece[:, 2].copy(), RATE_HZ)
+    return np.array([ours_s, theirs_s])
 
 
-def in_the_service(rate_hz):
-    seconds = Parts(seconds=30, rate_hz=rate_hz).ma(2).reshape(30, 1, rate_hz)
-    pipeline = Pipeline(rig(), rate_hz, live=True)
-    hops_ms = [cpu_ms(pipeline.feed, Block(second)) for second in seconds]
-    tracemalloc.start()
-    pipeline = Pipeline(rig(), rate_hz, live=True)
-    for second in seconds:
-        pipeline.feed(Block(second))
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    print(
-        f"live at {rate_hz} Hz: {np.mean(hops_ms):.1f} ms a second, "
-        f"longest step {max(hops_ms):.1f} ms, {peak_mb:.1f} MB at most"
-    )
+def run(path):
+    """CPU seconds of the command without its start, and its peak MB."""
+
+    def measured(*flags):
+        shutil.rmtree(path.parent / "state", ignore_errors=True)
+        command = [COMMAND, "run", "-c", path, "--fast", *flags]
+        return json.loads(subprocess.check_output([sys.executable, "-c", MEASURE, *command]))
+
+    return np.subtract(measured(), [measured("--duration", "1")[0], 0])
 
 
 def main():
     from openconmo.benchmark_methods import envelope
 
-    against_peer("two faults", Parts().ma(2), envelope)
-    against_peer("healthy", Parts().healthy(), envelope)
-    for rate_hz in (25600, 51200):
-        in_the_service(rate_hz)
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--faulty", action="store_true", help="a damaged race and a broken tooth")
+    given = parser.parse_args()
+    seconds = given.seconds // PIECE_S * PIECE_S
+    faults = [
+        Fault("bearing_outer", "generator drive end", impact_m_s2=10),
+        Fault("gear", "high speed", size=0.004, wheel="pinion", impact_m_s2=10),
+    ]
+    print("| Sensors | Speed from | Peer, ms | Pipeline, ms | Ratio | `run`, ms | Ratio | MB |")
+    with tempfile.TemporaryDirectory() as name:
+        record(folder := Path(name), seconds, faults * given.faulty)
+        alone = configured(folder, CURRENTS)
+        currents_s = np.array([streamed(alone, envelope)[0], run(alone)[0]])
+        for title, sensors in SENSORS.items():
+            for reference, channels in REFERENCES.items():
+                path = configured(folder, "".join([*sensors, channels]))
+                (ours_s, theirs_s), (run_s, mb) = streamed(path, envelope), run(path)
+                spent_s = [ours_s, run_s] - currents_s * (channels == CURRENTS)
+                peer_ms, each_ms = (
+                    1000 * theirs_s / seconds,
+                    1000 * spent_s / seconds / len(sensors),
+                )
+                cells = " | ".join(f"{ms:.2f} | {ms / peer_ms:.2f}" for ms in each_ms)
+                print(f"| {title} | {reference} | {peer_ms:.2f} | {cells} | {mb:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

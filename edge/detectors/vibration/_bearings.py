@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 from edge.detectors.base import Setup, Sight, UnavailableError
@@ -90,7 +91,9 @@ class BearingVibration:
     def update(self, hop: Hop) -> list[Judgement]:
         news = []
         for ear, shafts in self._ears.items():
-            sound = ear.hear(hop, wanted=not all(v.listener.resting(hop) for v in shafts))
+            ear.check(hop)
+            wanting = [verdicts.listener.wants(hop) for verdicts in shafts]
+            sound = ear.hear(hop, wanted=any(wanting))
             news += [subject for verdicts in shafts for subject in verdicts.update(hop, sound)]
         judgements = []
         for subject in dict.fromkeys(news):
@@ -110,15 +113,22 @@ class BearingVibration:
     def snapshot(self) -> dict[str, Any]:
         return {
             "runs": [list(verdicts.runs.values()) for verdicts in self._verdicts],
-            "alarms": [list(verdicts.alarms.values()) for verdicts in self._verdicts],
+            "alarms": [[g.alarm for g in v.gravities.values()] for v in self._verdicts],
+            "needed": [[g.snapshot() for g in v.gravities.values()] for v in self._verdicts],
             "sensors": [verdicts.listener.ear.watch.snapshot() for verdicts in self._verdicts],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for verdicts, runs in zip(self._verdicts, snapshot.get("runs", ()), strict=False):
             verdicts.runs.update(zip(verdicts.runs, runs, strict=False))
-        for verdicts, alarms in zip(self._verdicts, snapshot.get("alarms", ()), strict=False):
-            verdicts.alarms.update(zip(verdicts.alarms, alarms, strict=False))
+        for verdicts, alarms, needed in zip(
+            self._verdicts,
+            snapshot.get("alarms", ()),
+            snapshot.get("needed", repeat(repeat(None))),
+            strict=False,
+        ):
+            for gravity, *kept in zip(verdicts.gravities.values(), needed, alarms, strict=False):
+                gravity.restore(*kept)
         for verdicts, usual in zip(self._verdicts, snapshot.get("sensors", ()), strict=False):
             verdicts.listener.ear.watch.restore(usual)
 

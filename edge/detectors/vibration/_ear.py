@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.detectors.base import Setup
+from edge.detectors.vibration import _heard as heard
 from edge.detectors.vibration import _hearing as hearing
 from edge.detectors.vibration import _life as life
 from edge.detectors.vibration import _sensor as sensor
+from edge.detectors.vibration._rest import Stir
 from edge.dsp.levels import Spectrum
-from edge.dsp.signals import Hop, Real, Rotation
+from edge.dsp.signals import Hop, Real
 from edge.dsp.whiten import Single, Whitener
 
-LOUDEST = 1e6  # over the first RMS heard; a glitch beyond this could overflow
+LOUDEST = 1e4  # over the first RMS heard; a glitch beyond this could overflow
 
 
 class Sound(NamedTuple):
@@ -35,30 +37,35 @@ class Ear:
         self.watch = sensor.SensorWatch(row)
         self.whitener = Whitener(setup.rate_hz)
         self.blind = ""  # why the latest hop cannot be listened to
+        self.stirred = False  # whether it was suddenly rougher
+        self._stir = Stir(row) if setup.sparing else None
         self._unbroken = False
         self._offset, self._unit, self._lag = 0.0, 1.0, 0
-        self._second = np.zeros(0)  # the latest whole hop
+        self._second = np.zeros(0, np.float32)  # the latest whole hop
 
-    def hear(self, hop: Hop, wanted: bool) -> Sound | None:
+    def check(self, hop: Hop) -> None:
+        """For every hop, also while its listeners rest."""
         trouble = self.watch.trouble(hop)
         self.blind = f"{self.channel} {sensor.WORDS[trouble]}" if trouble else ""
         if not hop.rotation:
             self.blind = hop.trouble or "the shaft's speed is not known"
-        if self.blind or not wanted or not hop.rotation:
+        self.stirred = bool(self._stir and not self.blind and self._stir.hear(hop))
+
+    def hear(self, hop: Hop, wanted: bool) -> Sound | None:
+        if self.blind or not wanted:
             self._unbroken = False
             return None
-        samples, quality = hop.samples[self.row], hop.quality[self.row]
         if not self._unbroken:
-            self.whitener = Whitener(self._rate_hz)
+            self.whitener, quality = Whitener(self._rate_hz), hop.quality[self.row]
             # Single precision is enough once the bias is gone and the unit is out of the way.
             self._offset, self._unit, self._lag = quality.mean, quality.rms or 1.0, 0
         self._unbroken = not hop.last
-        plain = ((samples - self._offset) * (1 / self._unit)).clip(-LOUDEST, LOUDEST).astype("f4")
+        plain = heard.rescaled(hop, self.row, self._offset, self._unit, LOUDEST)
         white, lag = self.whitener.feed(plain, hop.last), self._lag
         self._lag += len(plain) - len(white)
         if not hop.last or hop.first or not len(self._second):
-            self._second = samples.copy()
-        return Sound(plain, white, lag, *_angles(hop, hop.rotation, self._rate_hz))
+            self._second = heard.standard(hop, self.row)
+        return Sound(plain, white, lag, *heard.angles(hop))
 
     def powers(self, bands_hz: Real) -> Real:
         """The recent mean square in each band, without the tones, in the channel's unit."""
@@ -66,22 +73,13 @@ class Ear:
 
     def why_no_machine(self, shaft_hz: float, modulated: bool) -> str:
         """For a signal in which no shaft shows. `modulated`: something else does."""
-        if sensor.is_hum(self._second, self._rate_hz, self._mains_hz, shaft_hz):
+        second = self._second.astype(np.float64)
+        if sensor.is_hum(second, self._rate_hz, self._mains_hz, shaft_hz):
             cause = "the machine seems to stand" if self._stated else "check it and its cable"
             return f"{self.channel} hears mains hum and no shaft; {cause}"
         if modulated:
             return ""
-        spectrum = Spectrum.of(self._second - self._second.mean(), self._rate_hz)
+        spectrum = Spectrum.of(second, self._rate_hz)
         tones_hz = life.tones_hz(spectrum, life.foreign_mains(self._mains_hz, shaft_hz))
         alive = len(tones_hz) or life.has_resonance(spectrum)
         return "" if alive else f"{self.channel} {life.NOISE_ONLY}"
-
-
-def _angles(hop: Hop, rotation: Rotation, rate_hz: float) -> tuple[Real, Real]:
-    count = hop.samples.shape[1]
-    at = np.linspace(0, count, 201)
-    since_s = rotation.times_s - hop.start_s
-    # Past its ends the rotation goes on at its mean speed.
-    wander = np.interp(at / rate_hz, since_s, rotation.revs - rotation.speed_hz * since_s)
-    revs = wander - wander[0] + rotation.speed_hz * at / rate_hz
-    return at[1:], np.maximum.accumulate(revs)[1:]

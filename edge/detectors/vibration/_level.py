@@ -16,6 +16,7 @@ from edge.detectors.vibration import _hearing as hearing
 from edge.detectors.vibration import _life as life
 from edge.detectors.vibration._gauges import STEP_S, Gauge, gauges
 from edge.detectors.vibration._growth import STEP, Growth, indicators
+from edge.detectors.vibration._heard import standard
 from edge.detectors.vibration._sensor import SENSOR_S, WORDS, SensorJudge, SensorWatch
 from edge.detectors.vibration_options import ACCELERATION
 from edge.dsp.levels import SLOW_BELOW_HZ, Levels, SlowSignal, Spectrum
@@ -171,7 +172,7 @@ class _Meter:
     def _gather(self, hop: Hop) -> None:
         if not self._points:
             self._since_s = hop.start_s
-        self._levels.add(hop.samples[self._row])
+        self._levels.add(standard(hop, self._row), hop.quality[self._row].rms)
         if self._slow:
             self._slow.add(hop.samples[self._row], STEP_S)
         speed_rpm = 60 * hop.rotation.speed_hz if hop.rotation else 0.0

@@ -13,6 +13,7 @@ from edge.detectors.vibration._ear import Ear, Sound
 from edge.detectors.vibration._known import KnownLines
 from edge.detectors.vibration._limits import COHERENCE_LIMIT, Limits, Usual
 from edge.detectors.vibration._lines import Lines
+from edge.detectors.vibration._rest import Rest
 from edge.detectors.vibration._scene import Reading, Scene
 from edge.detectors.vibration._suspects import suspects
 from edge.dsp.cyclic import (
@@ -69,20 +70,29 @@ class Listener:
         self._speeds_hz: list[float] = []
         self._speed_error = 0.0  # as the speed reference states it
         self._mapped = False  # whether this unbroken stretch has given a map
+        self._map_ended = False  # in the latest hop
         self._start_s = 0.0  # of the map being gathered
-        self._rest_until_s = -math.inf
+        self.rest = Rest(setup)
 
     @property
     def usual_s(self) -> float:
-        rest_s = self._setup.options.vibration.rest_s * self._setup.live
-        return (FRAMES + 1) * FRAME_REVS / 2 / self.speed_hz + rest_s
+        return self._look_s + self.rest.usual_s
 
-    def resting(self, hop: Hop) -> bool:
-        return hop.start_s < self._rest_until_s
+    @property
+    def _look_s(self) -> float:
+        return (FRAMES + 1) * FRAME_REVS / 2 / self.speed_hz
+
+    def wants(self, hop: Hop) -> bool:
+        """Whether it listens to this hop, which its ear has checked."""
+        if self.ear.blind or hop.first:
+            self.rest.end()
+        elif self.ear.stirred:
+            self.rest.disturb(hop)
+        return not self.rest.covers(hop)
 
     def update(self, hop: Hop, sound: Sound | None) -> bool:
-        """True if there is a new reading, fit to judge by."""
-        if sound and not self.resting(hop):
+        """True if there is a new reading, fit to judge by. `pause` comes next."""
+        if sound and not self.rest.covers(hop):
             self._listen(hop, sound)
         broken = hop.last or bool(self.ear.blind)
         if broken:
@@ -96,13 +106,18 @@ class Listener:
             fixed_lines = self._fixed_lines.take()
             fresh = not scrap and self._read(spectrum, fixed_lines)
             self._speeds_hz, self._mapped, self._start_s = self._speeds_hz[-1:], True, hop.end_s
-            self._rest(hop)
+            self._map_ended = True
         self.blind = self.ear.blind or self.blind
         return fresh
 
-    def _rest(self, hop: Hop) -> None:
-        if self._setup.live and (rest_s := self._setup.options.vibration.rest_s):
-            self._rest_until_s = hop.end_s + rest_s
+    def pause(self, hop: Hop, settled: bool) -> None:
+        """If a map has just ended, rest as far as its verdict allows."""
+        if not self._map_ended:
+            return
+        self._map_ended = False
+        # Beside a slow shaft's map, a minute would save little, and cost the half frame in hand.
+        worth = self._look_s < self._setup.options.vibration.settled_rest_s
+        if self.rest.begin(hop, self.since_s, settled and worth and bool(self._angle_power)):
             self._angle_power, self._averager = None, OrderAverager(self._layout)
 
     def _listen(self, hop: Hop, sound: Sound) -> None:

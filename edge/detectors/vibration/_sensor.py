@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from edge.detectors.vibration._heard import once
 from edge.dsp.signals import Hop, Real
 from edge.dsp.spectra import hann
 from edge.findings import Judgement
@@ -32,6 +33,28 @@ WORDS: dict[Trouble, str] = {
 }
 
 
+@once
+def _shape(hop: Hop, row: int) -> tuple[Trouble | None, float]:
+    """What is wrong with a hop by itself, and the median step between its first samples."""
+    quality, samples = hop.quality[row], hop.samples[row]
+    if not quality.rms:
+        return "silent", 0.0
+    steps = np.abs(np.diff(samples[:1024]))
+    steps.sort()
+    step = float(steps[len(steps) // 2])
+    if steps[-1] and quality.high - quality.low <= FEWEST_STEPS * steps[(steps > 0).argmax()]:
+        return "silent", step
+    at_rails = np.count_nonzero(samples == quality.low) + np.count_nonzero(samples == quality.high)
+    if at_rails > 2 + MOST_CLIPPED * len(samples):
+        return "saturated", step
+    runs = samples[: len(samples) // FLAT_RUN * FLAT_RUN].reshape(-1, FLAT_RUN)
+    at_rest = runs[:, 0] == runs[:, -1]
+    if np.count_nonzero(at_rest) <= MOST_FLAT * len(runs):
+        return None, step
+    flat = np.count_nonzero((runs[at_rest] == runs[at_rest, :1]).all(axis=1))
+    return "intermittent" if flat > MOST_FLAT * len(runs) else None, step
+
+
 class SensorWatch:
     def __init__(self, row: int) -> None:
         self._row = row
@@ -43,8 +66,8 @@ class SensorWatch:
         if not hop.quality[self._row].finite:
             self._trouble = "invalid"
         elif hop.first or hop.end_s - hop.start_s > 0.25:  # a scrap at the end tells nothing
-            steps = np.sort(np.abs(np.diff(hop.samples[self._row, :1024])))
-            self._trouble = self._misshapen(hop, steps) or self._faded(hop, steps)
+            misshapen, step = _shape(hop, self._row)
+            self._trouble = misshapen or self._faded(hop, step)
         return self._trouble
 
     def snapshot(self) -> list[float]:
@@ -53,23 +76,8 @@ class SensorWatch:
     def restore(self, snapshot: list[float]) -> None:
         self._hops, self._usual = int(snapshot[0]), snapshot[1]
 
-    def _misshapen(self, hop: Hop, steps: Real) -> Trouble | None:
-        quality, samples = hop.quality[self._row], hop.samples[self._row]
-        if not quality.rms:
-            return "silent"
-        if steps.any() and quality.high - quality.low <= FEWEST_STEPS * steps[steps > 0].min():
-            return "silent"
-        at_rails = sum(np.count_nonzero(samples == rail) for rail in (quality.low, quality.high))
-        if at_rails > 2 + MOST_CLIPPED * len(samples):
-            return "saturated"
-        runs = samples[: len(samples) // FLAT_RUN * FLAT_RUN].reshape(-1, FLAT_RUN)
-        runs_at_rest = runs[runs[:, 0] == runs[:, -1]]
-        flat = np.count_nonzero((runs_at_rest == runs_at_rest[:, :1]).all(axis=1))
-        return "intermittent" if flat > MOST_FLAT * len(runs) else None
-
-    def _faded(self, hop: Hop, steps: Real) -> Trouble | None:
+    def _faded(self, hop: Hop, step: float) -> Trouble | None:
         # The median step between samples takes no notice of a glitch, or of a bias that settles.
-        step = steps[len(steps) // 2]
         if not (hop.rotation and step):
             return None
         level = math.log(step / hop.rotation.speed_hz**2)

@@ -8,6 +8,7 @@ import numpy as np
 from edge.detectors.vibration import _evidence as evidence
 from edge.detectors.vibration._ear import Sound
 from edge.detectors.vibration._families import SUSPICION_SCORE
+from edge.detectors.vibration._gravity import Gravity
 from edge.detectors.vibration._listener import Listener
 from edge.detectors.vibration._scene import Family
 from edge.dsp.signals import Hop
@@ -35,7 +36,7 @@ class Verdicts:
         self.listener = listener
         self._live = live
         self.runs = dict.fromkeys(listener.subjects, 0)  # maps in a row that showed each fault
-        self.alarms = dict.fromkeys(listener.subjects, False)  # an alarm lasts as its finding does
+        self.gravities = {subject: Gravity(MAPS_IN_A_ROW) for subject in listener.subjects}
         self.latest: dict[Subject, Judgement] = {}
         self._bearings = {bearing.name: bearing for bearing in listener.bearings}
         self._maps = 0
@@ -50,7 +51,9 @@ class Verdicts:
             for subject, run in self.runs.items():
                 shown = self._shows(subject, HOLD_SCORE if run >= MAPS_IN_A_ROW else 1.0)
                 self.runs[subject] = min(run + 1, MAPS_IN_A_ROW) if shown else 0
-                self.alarms[subject] &= shown
+                gravity = self.gravities[subject]
+                gravity.add(self._size(subject)) if shown else gravity.clear()
+        self.listener.pause(hop, fresh and self._settled())
         # Where the signal ends, or a recorded machine stops, there is no more to wait for.
         ended = hop.last or not (self._live or hop.rotation)
         if fresh or (ended and self.latest and not self._unfit):
@@ -64,8 +67,10 @@ class Verdicts:
 
     def forget(self, subject: Subject) -> None:
         if subject in self.runs:
-            self.runs[subject], self.alarms[subject] = 0, False
+            self.runs[subject] = 0
+            self.gravities[subject].clear()
             self.latest.pop(subject, None)
+            self.listener.rest.end()
 
     def plots(self, subject: Subject) -> list[Plot]:
         reading, family = self.listener.reading, self._family(subject)
@@ -77,6 +82,15 @@ class Verdicts:
     def _unfit(self) -> bool:
         """Whether the last map could not be judged, so that the one before it is stale."""
         return bool(self.listener.blind) and not self.listener.ear.blind
+
+    def _settled(self) -> bool:
+        """Whether the next map is unlikely to change anything."""
+        return all(
+            run == MAPS_IN_A_ROW and not self.gravities[subject].rising
+            if run
+            else not self._shows(subject, HOLD_SCORE)
+            for subject, run in self.runs.items()
+        )
 
     def _family(self, subject: Subject) -> Family | None:
         assert self.listener.reading
@@ -93,6 +107,15 @@ class Verdicts:
                 return False
         return family.score >= needed
 
+    def _size(self, subject: Subject) -> float:
+        """Of a fault that shows, as a share of what makes an alarm."""
+        family, reading = self._family(subject), self.listener.reading
+        assert family
+        assert reading
+        measure = self._measure(subject, family, family.score)
+        by_share = math.sqrt(evidence.broadband(reading, family) / ALARM_SHARE)
+        return max(by_share, measure.value / (measure.alarm or math.inf))
+
     def _judge(self, subject: Subject, persists: bool, hop: Hop) -> Judgement:
         listener, reading, family = self.listener, self.listener.reading, self._family(subject)
         assert reading
@@ -102,9 +125,8 @@ class Verdicts:
         score = family.score if family else 0.0
         score = score if persists else min(score, 0.99)
         measure = self._measure(subject, family, score)
-        said = Judgement(
-            *subject, NAME, hop.end_s, score, measure=measure, since_s=listener.since_s
-        )
+        said = Judgement(*subject, NAME, hop.end_s, score, measure=measure)
+        said = replace(said, since_s=listener.since_s, rest_s=listener.rest.left_s(hop))
         if not family or score < SUSPICION_SCORE:
             return said
         if family.subject != subject:
@@ -112,9 +134,8 @@ class Verdicts:
             family = replace(family, subject=subject, rivals=rivals, doubt="that other fault")
         severity: Severity | None = None
         if persists:
-            self.alarms[subject] |= evidence.broadband(reading, family) >= ALARM_SHARE
-            self.alarms[subject] |= measure.value >= (measure.alarm or math.inf)
-            severity = "alarm" if self.alarms[subject] else "warning"
+            final = hop.last and not self._live
+            severity = "alarm" if self.gravities[subject].is_alarm(final) else "warning"
         bearing = self._bearings[subject.component]
         seen = evidence.numbers(reading, family, bearing, listener.speed_hz)
         seen |= {"channel": listener.channel, "baseline": listener.usual.learned}

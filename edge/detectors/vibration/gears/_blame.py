@@ -3,12 +3,15 @@
 One stage's pinion and the next one's wheel share a shaft, and so the rate at which they knock.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from edge.detectors.vibration._gravity import Gravity
 from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear, Reading
 from edge.detectors.vibration.gears._signs import IN_A_ROW, Norms, Sign, disturbs
+from edge.detectors.vibration.gears._stage import Stage
 from edge.detectors.vibration.gears._wheels import Wheel
 
 HOLD_SCORE = 0.8  # a finding stands down to here, so that it does not flicker
@@ -26,21 +29,41 @@ class Post:
     readings: int = 0
     run: int = 0  # readings in a row that showed damage
     unheard: bool = False
+    behind: bool = False  # it was resting when another wheel of its shaft came into doubt
+    gravity: Gravity = field(default_factory=lambda: Gravity(IN_A_ROW))
+    _faded: bool = False  # its mesh has only just ceased to be heard
+
+    @property
+    def stage(self) -> Stage:
+        return self.ear.stages[self.wheel.stage]
+
+    @property
+    def settled(self) -> bool:
+        """Whether the next reading is unlikely to change anything."""
+        if self._faded:
+            return False
+        if self.run:
+            return self.run >= IN_A_ROW and not self.gravity.rising
+        return all(sign.score < HOLD_SCORE or sign.bare for sign in self.signs)
 
     @property
     def key(self) -> str:
         return f"{self.ear.channel}/{self.wheel.stage}/{self.wheel.name}"
 
     def take(self, reading: Reading | None) -> None:
-        self.unheard = not reading
+        self._faded = not (reading or self.unheard)
+        self.unheard, self.behind = not reading, False
         self.signs = self.norms.signs(reading) if reading else []
         if reading:
             score, stands = max(sign.score for sign in self.signs), self.run >= IN_A_ROW
             self.readings += 1
             if score >= (HOLD_SCORE if stands else 1.0):
                 self.run = min(self.run + 1, IN_A_ROW)
+                measures = [sign.measure for sign in self.signs if sign.score >= HOLD_SCORE]
+                self.gravity.add(max(m.value / (m.alarm or math.inf) for m in measures))
             elif reading.contacts >= ENOUGH_CONTACTS:
                 self.run = 0
+                self.gravity.clear()
 
 
 class Blame(NamedTuple):

@@ -1,14 +1,14 @@
 """Weighs what every sensor hears of every wheel, and gives one judgement for each stage."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from edge.detectors.base import Setup, Sight, UnavailableError
 from edge.detectors.vibration._hearing import gears_heard
 from edge.detectors.vibration.gears import _words as words
 from edge.detectors.vibration.gears._blame import HOLD_SCORE, Blame, Post, blame
-from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear, span_revs
+from edge.detectors.vibration.gears._ear import ENOUGH_CONTACTS, Ear
 from edge.detectors.vibration.gears._signs import IN_A_ROW, Norms, Sign
 from edge.detectors.vibration.gears._wheels import Wheel, wheels_of
 from edge.dsp.signals import Framing, Hop
@@ -80,7 +80,7 @@ class GearVibration:
 
     def sight(self, subject: Subject) -> Sight:
         stage, posts = subject.component, self._posts_of(subject.component)
-        revs = max(span_revs(post.wheel, self._setup.machine.shaft_hz[1]) for post in posts)
+        usual_s = posts[0].stage.revs / self._speed_hz + max(p.stage.rest.usual_s for p in posts)
         # While the sensor that found damage cannot hear it, no other may call the stage sound.
         posts = [post for post in posts if post.run >= IN_A_ROW] or posts
         blind = ""
@@ -100,25 +100,27 @@ class GearVibration:
             post.signs for post in posts
         ):
             weak = "its mesh is too faint to confirm its numbers of teeth; a nearer sensor would"
-        rest_s = self._setup.options.vibration.rest_s if self._setup.live else 0.0
-        return Sight(max(revs / self._speed_hz, rest_s), blind, weak)
+        return Sight(usual_s, blind, weak)
 
     def update(self, hop: Hop) -> list[Judgement]:
         if hop.rotation:
             self._speed_hz = hop.rotation.speed_hz
         readings = {ear: ear.update(hop) for ear in self._ears}
-        fresh = [post for post in self._posts if post.wheel in readings[post.ear]]
+        fresh = [p for p in self._posts if readings[p.ear] and p.wheel in readings[p.ear]]
         for post in fresh:
             post.take(reading := readings[post.ear][post.wheel])
             if reading and reading.contacts >= ENOUGH_CONTACTS:
                 self._examined[post.wheel.stage].setdefault(post.wheel, reading.since_s)
         ended = hop.last or all(ear.blind for ear in self._ears)
+        self._pace(hop, fresh)
         judgements = []
         if fresh or ended:
             blames = [blame(sign, post, self._posts) for post in self._posts for sign in post.signs]
             for stage in self._examined:
                 own = [one for one in blames if one.wheel.stage == stage]
-                judgements += self._judge(stage, own, fresh, ended, hop.end_s)
+                rest_s = max(post.stage.rest.left_s(hop) for post in self._posts_of(stage))
+                said = self._judge(stage, own, fresh, ended, hop.end_s)
+                judgements += [replace(judgement, rest_s=rest_s) for judgement in said]
         for post in self._posts:
             if ended or post.ear.blind:
                 post.signs = []
@@ -132,11 +134,13 @@ class GearVibration:
 
     def snapshot(self) -> dict[str, Any]:
         runs = {post.key: post.run for post in self._posts if post.run}
-        return {"runs": runs, "measured": dict(self._measured)}
+        grave = {p.key: [p.gravity.snapshot(), p.gravity.alarm] for p in self._posts if p.run}
+        return {"runs": runs, "gravities": grave, "measured": dict(self._measured)}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         for post in self._posts:
             post.run = snapshot.get("runs", {}).get(post.key, 0)
+            post.gravity.restore(*snapshot.get("gravities", {}).get(post.key, (None, False)))
         self._measured = dict(snapshot.get("measured", {}))
 
     def forget(self, subject: Subject) -> None:
@@ -146,6 +150,7 @@ class GearVibration:
         for post in self._posts:
             if round(post.wheel.order, 9) in orders:
                 post.signs, post.run, post.readings = [], 0, 0
+                post.gravity.clear()
                 post.norms.forget()
                 post.ear.forget(post.wheel)
         self._examined[stage].clear()
@@ -154,6 +159,20 @@ class GearVibration:
 
     def _posts_of(self, stage: str) -> list[Post]:
         return [post for post in self._posts if post.wheel.stage == stage]
+
+    def _pace(self, hop: Hop, fresh: list[Post]) -> None:
+        """Rest the stages whose slowest wheel has just been read, and wake those now needed."""
+        for stage in dict.fromkeys(p.stage for p in fresh if p.stage.is_slowest(p.wheel)):
+            posts = [post for post in self._posts if post.stage is stage]
+            settled = stage.listening and all(post.settled for post in posts)
+            if stage.rest.begin(hop, hop.end_s - stage.revs / self._speed_hz, settled):
+                stage.stop()
+        # To lay the blame rightly takes every sensor's word, on both stages of the shaft.
+        for doubted in (post for post in fresh if post.run and not post.settled):
+            for post in self._posts:
+                if post.wheel.times_as_fast(doubted.wheel) == 1 and post.stage.rest.left_s(hop):
+                    post.stage.rest.end()
+                    post.behind = doubted.run < IN_A_ROW and not post.stage.rest.usual_s
 
     def _judge(
         self, stage: str, blames: list[Blame], fresh: list[Post], ended: bool, time_s: float
@@ -170,7 +189,7 @@ class GearVibration:
             )
             self._measured[stage], self._shown[stage] = lead.sign.key, lead.sign
             examined.clear()
-            grave = any(b.sign.measure.value >= (b.sign.measure.alarm or math.inf) for b in found)
+            grave = max(one.post.gravity.is_alarm(final) for one in found)
             score, since_s = max(one.sign.score for one in found), lead.sign.reading.since_s
             finding = Judgement(
                 "gear",
@@ -210,4 +229,8 @@ class GearVibration:
 
     def _stands(self, one: Blame, final: bool) -> bool:
         needed = min(one.post.readings, IN_A_ROW) if final else IN_A_ROW
-        return one.sign.score >= HOLD_SCORE and one.post.run >= needed
+        awaited = not final and any(
+            post.behind and not post.ear.blind and post.wheel.times_as_fast(one.post.wheel) == 1
+            for post in self._posts
+        )
+        return one.sign.score >= HOLD_SCORE and one.post.run >= needed and not awaited

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.detectors.vibration.gears._tape import Single
 from edge.detectors.vibration.gears._wheels import HARMONICS, Wheel
 from edge.dsp.signals import Real
 from edge.dsp.spectra import fast_length
@@ -30,22 +31,29 @@ class Lock:
     noise_m_s2: float  # RMS between the harmonics, in a band as wide as the mesh frequency
 
 
-def lock(signal: Real, wheel: Wheel, scales: tuple[float, float]) -> Lock:
+def median(values: Single) -> float:
+    """Several times quicker than numpy's own, for as few values as there are here."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def lock(signal: Single, wheel: Wheel, scales: tuple[float, float]) -> Lock:
     """`signal` has PER_TOOTH samples a nominal tooth, and the true speed lies between these
     multiples of the nominal one. A mesh that cannot be heard is put midway between them.
     """
     count, length = len(signal), fast_length(len(signal))
     window = 1 - np.cos(np.arange(count, dtype=np.float32) * np.float32(2 * np.pi / count))
-    spectrum = np.fft.rfft(signal.astype(np.float32) * window, length)
-    power = (np.abs(spectrum).astype(np.float64) * 2 / count) ** 2 + 1e-60
     per_mesh = length / PER_TOOTH  # bins
+    spectrum = np.fft.rfft(signal * window, length, norm="forward")
+    spectrum = spectrum[: round((HARMONICS + 1) * per_mesh)]
+    power = (np.abs(spectrum).astype(np.float64) * (2 * length / count)) ** 2 + 1e-60
 
     def near(multiple: float, reach: float) -> Real:
         middle, bins = round(multiple * per_mesh), max(round(reach * per_mesh), 2)
         return power[max(middle - bins, 0) : middle + bins + 1]
 
     harmonics = range(1, HARMONICS + 1)
-    noise = np.array([np.median(near(h, NOISE_REACH)) for h in harmonics])
+    noise = np.array([median(near(h, NOISE_REACH)) for h in harmonics])
     scale, lines = _best_comb(power, per_mesh, noise, wheel, scales)
     bands = [near(scale * line, LINE_REACH * line) for line in lines]
     heard = [band.max() > HEARD * floor for band, floor in zip(bands, noise, strict=True)]
@@ -89,17 +97,17 @@ def _best_comb(
     return float(scales[step]), combs[comb]
 
 
-def _phase(signal: Real, line: float, smooth_teeth: float) -> tuple[Real, Real]:
+def _phase(signal: Single, line: float, smooth_teeth: float) -> tuple[Real, Real]:
     """Nominal teeth from end to end, and the cycles by which a line has run ahead at each."""
     size = BLOCK_TEETH * PER_TOOTH
     blocks = signal[: len(signal) // size * size].reshape(-1, size)
     turn = -2 * np.pi * line / PER_TOOTH
     within = turn * np.arange(size)
-    phasors = blocks @ np.cos(within) + 1j * (blocks @ np.sin(within))
-    phasors *= np.exp(1j * turn * size * np.arange(len(blocks)))
+    parts = blocks @ np.array([np.cos(within), np.sin(within)], np.float32).T
+    phasors = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * turn * size * np.arange(len(blocks)))
     half = min(round(smooth_teeth / BLOCK_TEETH / 2), (len(blocks) - 3) // 2)
     smooth = np.convolve(phasors, np.hanning(2 * half + 3), "same")
     cycles = np.unwrap(np.angle(smooth)) / (2 * np.pi)
     middles = BLOCK_TEETH * (np.arange(len(blocks)) + 0.5)
     nominal = np.concatenate([[0.0], middles, [len(signal) / PER_TOOTH]])
-    return nominal, np.pad(cycles, 1, "edge")
+    return nominal, np.concatenate([cycles[:1], cycles, cycles[-1:]])

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from edge.detectors.vibration.gears._lock import PER_TOOTH
+from edge.detectors.vibration.gears._lock import PER_TOOTH, median
+from edge.detectors.vibration.gears._tape import Single
 from edge.detectors.vibration.gears._wheels import HARMONICS, Wheel
 from edge.dsp.signals import Complex, Real
 
@@ -57,7 +60,7 @@ class Average:
     kurtosis: float  # of the average without the harmonics (FM4; Stewart 1977)
 
 
-def knocks(power: Real, wheel: Wheel) -> list[Profile]:
+def knocks(power: Single, wheel: Wheel) -> list[Profile]:
     """A profile for each band, from (bands, n) squared envelopes with CELLS values a tooth.
 
     It shows what each place has in most turns. That leaves out a bearing's impacts, which drift
@@ -67,21 +70,23 @@ def knocks(power: Real, wheel: Wheel) -> list[Profile]:
     period = CELLS * wheel.period
     turns, places = int(power.shape[1] / period), _places(wheel)
     cells = (np.arange(turns * places) * (period / places)).astype(np.intp)
-    folded = np.sqrt(power[:, cells] + 1e-60).reshape(len(power), turns, places)
+    folded = power.take(cells.reshape(turns, places).T, axis=1)  # (bands, places, turns)
+    folded.sort()
     # Two turns in three; but half of a planetary stage's contacts are on the sensor's far side.
-    usual = np.sort(folded, axis=1)[:, (turns - 1) // 2 if wheel.planets else turns // 3]
+    usual = folded[..., (turns - 1) // 2 if wheel.planets else turns // 3].astype(np.float64)
     profiles = []
-    for values, band in zip(usual, folded, strict=True):
+    for values, band in zip(np.sqrt(usual + 1e-60), folded, strict=True):
         at, rest = _stand_out(values, wheel, KNOCK_SHARE)
         rest = min(rest, RING_HANDICAP * _after_ringing(values, at))
-        loud = band > math.sqrt(values[at] * rest)
-        nats = turns * _surprise(float(loud[:, at].mean()), float(loud.mean()))
+        loud = band > float(values[at] * rest)  # in power, so midway between the two
+        shares = np.count_nonzero(loud[at]) / turns, np.count_nonzero(loud) / loud.size
+        nats = turns * _surprise(*shares)
         profiles.append(Profile(values, float(values[at]), rest, nats))
     return profiles
 
 
 def average(
-    signal: Real, wheel: Wheel, others: Real, repeats: Sequence[int], knock: Profile
+    signal: Single, wheel: Wheel, others: Real, repeats: Sequence[int], knock: Profile
 ) -> Average:
     """From whole turns with PER_TOOTH samples a tooth.
 
@@ -90,7 +95,7 @@ def average(
     the clearest over the same turns.
     """
     teeth, turns = wheel.teeth, len(signal) // (PER_TOOTH * wheel.teeth)
-    spectrum = np.fft.rfft(signal.astype(np.float32)) * (2 / len(signal))
+    spectrum = 2 * np.fft.rfft(signal, norm="forward")
     for line in np.rint(others * turns * teeth).astype(np.intp):
         reach = 1 + line // 1000 if turns > 8 else 0
         spectrum[max(line - reach, 0) : line + reach + 1] = 0
@@ -101,7 +106,7 @@ def average(
         envelopes = np.einsum("h,htp->tp", weights, envelopes)[np.newaxis]
     mean = envelopes.mean(axis=1)
     scatter = envelopes.var(axis=1) + 1e-60
-    steady = np.median(mean.real, axis=1) + 1j * np.median(mean.imag, axis=1)
+    steady = np.array([complex(median(row.real), median(row.imag)) for row in mean])
     departure = mean - steady[:, np.newaxis]
     power = (np.abs(departure) ** 2).sum(axis=0)
     place = int(power.argmax())
@@ -125,7 +130,7 @@ def average(
     if knock.ratio > KNOCKING:
         near = (knock.values.argmax() + np.arange(-2 * CELLS, CELLS + 1)) % len(values)
         suspect = int(near[values[near].argmax()])
-    upset = values[suspect] > UPSET * np.median(values)
+    upset = values[suspect] > UPSET * median(values)
 
     lines = np.fft.fft(departure) / len(power)
     distance = np.abs(np.fft.fftfreq(len(power), 1 / len(power)))
@@ -152,7 +157,7 @@ def _own(spectrum: Complex, turns: int, teeth: int, place: int) -> float:
     )
     close = aligned[(abs(sides) >= 2) & (abs(sides) <= max(teeth / 6, 2))]
     far = aligned[abs(sides) >= teeth / 3]
-    noise = np.median(np.abs(spectrum[turns * teeth // 2 : 3 * turns * teeth // 2]))
+    noise = median(np.abs(spectrum[turns * teeth // 2 : 3 * turns * teeth // 2]))
     by_chance = 2 * noise * math.sqrt(1 / len(close) + 1 / len(far))
     # A resonance beside the mesh makes a hump too, but a lopsided one.
     lower, upper = close.reshape(2, -1).mean(axis=1)
@@ -172,7 +177,8 @@ def _envelopes(spectrum: Complex, per_mesh: int) -> Complex:
     bands = np.zeros((HARMONICS, CELLS * per_mesh), np.complex64)
     for harmonic, band in enumerate(bands, start=1):
         band[offsets] = weights * spectrum[harmonic * per_mesh + offsets]
-    return np.fft.ifft(bands, norm="forward").astype(np.complex128)
+    envelopes: Complex = np.fft.ifft(bands).astype(np.complex128) * bands.shape[1]
+    return envelopes
 
 
 def _places(wheel: Wheel) -> int:
@@ -180,21 +186,32 @@ def _places(wheel: Wheel) -> int:
     return max(round(CELLS * wheel.period), CELLS * LOCAL_TEETH)
 
 
+def _from(values: Real, at: int) -> Real:
+    """Once round the wheel, starting here."""
+    return np.concatenate([values[at:], values[:at]])
+
+
 def _after_ringing(values: Real, at: int) -> float:
     """The highest value from the end of a long ring-down until just before its sudden start."""
-    return float(np.roll(values, -at)[round(RING_SHARE * len(values)) : 1 - 2 * CELLS].max())
+    return float(_from(values, at)[round(RING_SHARE * len(values)) : 1 - 2 * CELLS].max())
+
+
+@lru_cache(maxsize=32)
+def _outside(places: int, width: int) -> NDArray[np.intp]:
+    """For each way to leave out `width` places in a row, the first among them: the others."""
+    return sliding_window_view(np.arange(1, places), places - width).copy()
 
 
 def _stand_out(values: Real, wheel: Wheel, share: float) -> tuple[int, float]:
     """Where the highest value is, and the highest one that the same damage does not explain."""
     at = int(values.argmax())
-    values = np.roll(values, -at)
+    values = _from(values, at)
     width = max(CELLS * LOCAL_TEETH, round(share * len(values)))
     if wheel.name == "planet":  # its tooth meets the sun half a turn after the ring
         half = len(values) // 2
         values = np.maximum(values[:half], values[-half:])
     width = min(width, 2 * len(values) // 3)
-    outside = sliding_window_view(values[1:], len(values) - width)
+    outside = values.take(_outside(len(values), width))
     start = int(outside.max(axis=1).argmin())
     others = outside[start]
     # A second damaged tooth must not hide the first. But the flank of a broad hump is no second

@@ -10,6 +10,7 @@ import numpy as np
 from edge.baseline.spec import Point, Spec
 from edge.detectors.base import Setup
 from edge.detectors.vibration.gears._ear import Reading
+from edge.detectors.vibration.gears._lock import median
 from edge.detectors.vibration.gears._profiles import Profile
 from edge.detectors.vibration.gears._wheels import HARMONICS, Wheel
 from edge.dsp.signals import Real
@@ -163,7 +164,7 @@ def _weigh(
     name: str, profile: Profile, least_ratio: float, nats: float, least_m_s2: float = 0.0
 ) -> tuple[float, Measure]:
     """A tooth must stand out from the others, be more than chance, and be large enough."""
-    typical = min(float(np.median(profile.values)), profile.rest)
+    typical = min(median(profile.values), profile.rest)
     beyond_spread = min(typical + SPREADS * (profile.rest - typical), CLEAR * profile.rest)
     smallest = max(least_ratio * profile.rest, beyond_spread, least_m_s2)
     score = min((profile.peak - profile.rest) / (smallest - profile.rest), profile.nats / nats)
@@ -180,7 +181,7 @@ def _grown(kind: Kind, reading: Reading, value: float, usual: float, limit: floa
 
 def _wear(reading: Reading, learned_m_s2: Real, learned_noise_m_s2: float) -> Sign:
     """Wear raises every harmonic; a mode of the housing lifts just the one that crosses it."""
-    growth = float(np.median(reading.lock.peaks_m_s2 / learned_m_s2))
+    growth = median(reading.lock.peaks_m_s2 / learned_m_s2)
     value = mesh_m_s2(reading)
     limit = MESH_GROWTH if reading.point.load_a else MESH_GROWTH_AT_ANY_LOAD
     # Where the noise has grown with them, the mesh is not the cause.

@@ -25,6 +25,9 @@ def measured(shared):
     return list(records(shared))
 
 
+RESTLESS = Options(vibration=VibrationOptions(settled_rest_s=0))
+
+
 def status(of):
     return next(status for status in of.detectors if status.name == NAME)
 
@@ -226,7 +229,8 @@ def test_a_far_sensor_does_not_clear_what_a_failed_near_one_found():
     parts = Parts(seconds=55)
     near = (parts.healthy() + 3 * parts.impacts(3.6, 9000)) * (parts.times_s < 32)
     machine = replace(rig(), channels=(ACCELEROMETER, Channel("far", "vibration")))
-    pipeline, said = live(np.array([near, parts.healthy()]), machine)
+    pipeline = Pipeline(machine, RATE_HZ, RESTLESS, live=True)
+    _, said = live(np.array([near, parts.healthy()]), pipeline=pipeline)
     assert [j.severity for j in said if j.fault == "bearing_outer"][-1] == "warning"
     assert said[-1].time_s > 45
     assert "de is silent" in status(pipeline.condition()).reason
@@ -240,7 +244,7 @@ def test_frequent_gaps_do_not_leave_it_repeating_an_old_verdict():
 
 
 def test_on_snapshots_it_says_so():
-    options = Options(vibration=VibrationOptions(rest_s=15))
+    options = Options(vibration=VibrationOptions(rest_s=15, settled_rest_s=0))
     pipeline = Pipeline(rig(), RATE_HZ, options, live=True)
     _, said = live(Parts(seconds=40).healthy(), pipeline=pipeline)
     assert sorted({j.time_s for j in said}) == [11, 37]
@@ -249,7 +253,7 @@ def test_on_snapshots_it_says_so():
 
 def test_memory_does_not_grow():
     block = Block(Parts(rate_hz=51200).ma(2)[None])
-    pipeline, held = Pipeline(rig(), 51200, live=True), []
+    pipeline, held = Pipeline(rig(), 51200, RESTLESS, live=True), []
     tracemalloc.start()
     for _ in range(8):
         pipeline.feed(block)
