@@ -11,6 +11,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp._combs._angle import Angle, fit_angle
 from edge.dsp._combs._ridge import STEEPEST, Ridge, Slices
@@ -46,6 +47,7 @@ class Found(NamedTuple):
     rotation: Rotation
     heights_db: dict[Tooth, float]  # of the lines that agree
     joined: bool  # it goes on from the speed last accepted
+    sensors: dict[Tooth, int]  # that hears each line best, counted among those searched
 
     @property
     def change(self) -> float:
@@ -60,6 +62,7 @@ class _Fit(NamedTuple):
     heard: list[Tooth]  # those within the band
     angle: Angle
     lines: list[Tooth]  # those that agree
+    sensors: dict[Tooth, int]
 
     def is_suspect(self, tones: bool) -> bool:
         """One series alone: a slow stage's may be a damaged bearing's, and a still one `tones`."""
@@ -103,14 +106,14 @@ class Comb:
             fit = self._fit(signal, slices)
         if not fit or fit.is_suspect(tones):
             return None
-        ridge, heard, angle, lines = fit
-        if not _tell_the_speed(lines) or np.diff(angle.revs).min() <= 0:
+        ridge, heard, angle, lines, sensors = fit
+        if not tell_the_speed(lines) or np.diff(angle.revs).min() <= 0:
             return None
 
-        rotation = _cut(angle, first_s, start_s, end_s, lines)
+        rotation = cut(angle, first_s, start_s, end_s, lines)
         last_s, last_hz = self._last
         gap_s = start_s - last_s
-        joined = gap_s < 1e-3 and abs(rotation.speeds_hz[0] / last_hz - 1) < _JOIN
+        joined = joins(rotation, last_s, last_hz)
         if not joined:
             # A shaft cannot leap, so this comb or the last is false. Time will tell which.
             leap = abs(math.log(rotation.speeds_hz[0] / last_hz))
@@ -125,7 +128,7 @@ class Comb:
             ):
                 return None
         heights_db = dict(zip(heard, angle.heights_db.tolist(), strict=True))
-        return Found(rotation, {line: heights_db[line] for line in lines}, joined)
+        return Found(rotation, {line: heights_db[line] for line in lines}, joined, sensors)
 
     def accept(self, rotation: Rotation) -> None:
         self._last = float(rotation.times_s[-1]), float(rotation.speeds_hz[-1])
@@ -136,11 +139,11 @@ class Comb:
         if audible.sum() < LINES_TO_KEEP or ridge.score_db < _LEAST_SCORE_DB:
             return None
         heard, orders = list(compress(self._teeth, audible)), self._orders[audible]
-        signals = [signal[sensor] for sensor in slices.clearest(ridge, orders)]
+        sensors = slices.clearest(ridge, orders)
+        signals = [signal[sensor] for sensor in sensors]
         angle = fit_angle(signals, self._rate_hz, orders, ridge, self._slice_s)
-        agreeing = (angle.heights_db >= AGREEING_DB) & (angle.steadiness >= IN_STEP)
-        agreeing &= np.abs(orders) * (angle.revs[-1] - angle.revs[0]) >= _LEAST_CYCLES
-        return _Fit(ridge, heard, angle, list(compress(heard, agreeing)))
+        lines = list(compress(heard, agreeing(angle, orders)))
+        return _Fit(ridge, heard, angle, lines, dict(zip(heard, sensors, strict=True)))
 
     def _fit_another_speed(self, lines: list[Tooth], speed_hz: float) -> bool:
         """Whether the same lines are as well explained otherwise, as one stage's by another's."""
@@ -150,7 +153,7 @@ class Comb:
             misses = np.abs(np.outer(orders, 1 / (factor * self._orders)) - 1)
             fits = abs(factor - 1) > _JOIN and misses.min(axis=1).max() < _SAME
             others = [self._teeth[index] for index in misses.argmin(axis=1)]
-            if working and fits and _tell_the_speed(others):
+            if working and fits and tell_the_speed(others):
                 return True
         return False
 
@@ -158,20 +161,30 @@ class Comb:
         return slices.ridge(self._orders, self._weights, self._speeds_hz)
 
 
+def agreeing(angle: Angle, orders: Real) -> NDArray[np.bool_]:
+    in_step = (angle.heights_db >= AGREEING_DB) & (angle.steadiness >= IN_STEP)
+    cycles = np.abs(orders) * (angle.revs[-1] - angle.revs[0])
+    return np.asarray(in_step & (cycles >= _LEAST_CYCLES))
+
+
+def joins(rotation: Rotation, last_s: float, last_hz: float) -> bool:
+    """Whether it goes on from this time and speed."""
+    follows = rotation.times_s[0] - last_s < 1e-3
+    return bool(follows and abs(rotation.speeds_hz[0] / last_hz - 1) < _JOIN)
+
+
 def corroborated(lines: Sequence[Tooth]) -> bool:
     """Whether two lines agree besides those of the fullest series. One may do so by chance."""
     return len(lines) - max(Counter(line.part for line in lines).values()) >= 2
 
 
-def _tell_the_speed(lines: Sequence[Tooth]) -> bool:
+def tell_the_speed(lines: Sequence[Tooth]) -> bool:
     """Any modulation makes a pair of lines, and even harmonics alone also fit twice the speed."""
     distinct = len({abs(line.order) for line in lines})
     return distinct >= 2 and math.gcd(*(line.harmonic for line in lines)) == 1
 
 
-def _cut(
-    angle: Angle, first_s: float, start_s: float, end_s: float, lines: list[Tooth]
-) -> Rotation:
+def cut(angle: Angle, first_s: float, start_s: float, end_s: float, lines: list[Tooth]) -> Rotation:
     known_s = angle.times_s + first_s
     times_s = np.linspace(start_s, end_s, len(known_s))
     # At a recording's ends the filters leave a few samples uncovered.

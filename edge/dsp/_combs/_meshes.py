@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp._combs._comb import STILL, Found, Tooth, corroborated
+from edge.dsp._combs._follower import Follower
 from edge.dsp._combs._listener import SLICE_S, TONE_TOLERANCE_HZ, Listener, off_multiple
 from edge.dsp.rotation import if_in_range
 from edge.dsp.signals import Real, Rotation, Sensed, Speed
@@ -40,10 +41,14 @@ class MeshLines:
         slice_s = _MESH_CYCLES / (max(meshes.values()) * machine.shaft_hz[0])
         self.margin_s = min(max(slice_s, SLICE_S), _LONGEST_SLICE_S)
         self._listener = Listener(machine, rate_hz, teeth, self.margin_s, 0.0)
+        self._follower = Follower(rate_hz, self.margin_s)
         self._knows_enough = False
         self._standing_hz: Real = np.empty(0)
 
     def follow(self, sensed: Sensed) -> Speed:
+        if found := self._follower.follow(sensed, self._standing_hz):
+            self._listener.comb.accept(found.rotation)
+            return if_in_range(found.rotation, self._machine, self.name)
         if rotation := self._listener.sparingly(self.search, sensed):
             return if_in_range(rotation, self._machine, self.name)
         why = "too few mesh lines agree; the machine stands, or a [[gear]] has the wrong teeth"
@@ -66,6 +71,7 @@ class MeshLines:
             if found := way(sensed, samples):
                 self._knows_enough = self._standing_hz.size > 0 or found.change < _MOVING
                 self._listener.comb.accept(found.rotation)
+                self._follower.take_up(found, rows)
                 return found.rotation
         return None
 
@@ -80,7 +86,8 @@ class MeshLines:
         found = self._listener.find(sensed, samples, every)
         if not found or found.change < _MOVING:
             return None
-        self._standing_hz = np.array(standing_hz)
+        heard_hz = np.sort(standing_hz)  # one tone may have been heard by several sensors
+        self._standing_hz = heard_hz[np.diff(heard_hz, prepend=-np.inf) > TONE_TOLERANCE_HZ]
         return found
 
     def _while_steady(self, sensed: Sensed, samples: Real) -> Found | None:

@@ -17,7 +17,7 @@ STEEPEST = 0.16
 # its own, and a wrong speed_rpm can only be shown up outside it. So the search goes this far beyond
 # the working range, where a comb counts for a share of its decibels.
 _BEYOND, _BEYOND_SHARE = (0.45, 1.5), 0.75
-_NOISE_DB = 6.0  # one bin of noise in sixteen stands this far above the median
+NOISE_DB = 6.0  # one bin of noise in sixteen stands this far above the median
 _FLOOR_BINS = 48  # of a slice's spectrum, for each median: many times the width of a swept line
 _STEEPEST_COST_DB = 3.0  # keeps the path straight where nothing guides it
 _DEPTH = 1e-9  # of power: under this share of the strongest line, a clean signal is only rounding
@@ -50,7 +50,7 @@ class Slices:
         power += _DEPTH * power.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
         floor = _floor(power, _FLOOR_BINS * size // length)
         # (slices, bins). The last column stands for every frequency that cannot be heard.
-        heights = np.maximum(10 * np.log10((power / floor).max(axis=0)) - _NOISE_DB, 0)
+        heights = np.maximum(10 * np.log10((power / floor).max(axis=0)) - NOISE_DB, 0)
         self._heights_db = np.pad(heights, ((0, 0), (0, 1)))
         self._ratios = power, floor
         self._size, self._rate_hz = size, rate_hz
@@ -67,7 +67,7 @@ class Slices:
         bins = self._bins(np.outer(orders, speeds_hz))
         scores = weights.astype(np.float32) @ self._heights_db[:, bins]
         scores[:, (speeds_hz < working_hz[0]) | (speeds_hz > working_hz[1])] *= _BEYOND_SHARE
-        path = _best_path(scores, math.ceil(STEEPEST * self._step_s / spacing))
+        path = best_path(scores, math.ceil(STEEPEST * self._step_s / spacing))
         score_db = float(scores[np.arange(len(path)), path].mean())
         return Ridge(self._times_s, speeds_hz[path], score_db)
 
@@ -110,7 +110,7 @@ def _floor(power: Real, width: int) -> Real:
     return floor
 
 
-def _best_path(scores: Real, reach: int) -> list[int]:
+def best_path(scores: Real, reach: int) -> list[int]:
     """Viterbi's algorithm over (slices, speeds), moving `reach` speeds a slice at most."""
     cost = _STEEPEST_COST_DB / reach
     totals = [scores[0]]

@@ -21,8 +21,10 @@ def without_tones(signal: Real | Complex, rate_hz: float, chosen: Chooser) -> Re
     count, two_sided = len(signal), np.iscomplexobj(signal)
     tapered = signal * hann(count)
     size = np.abs(np.fft.fft(tapered) if two_sided else np.fft.rfft(tapered.real))
-    around = np.pad(size, 6, mode="wrap")
-    beside = np.mean([around[lag : lag + len(size)] for lag in (0, 1, 2, 3, 9, 10, 11, 12)], axis=0)
+    around = np.concatenate([size[-6:], size, size[:6]])
+    pairs = around[:-1] + around[1:]
+    fours = pairs[:-2] + pairs[2:]
+    beside = (fours[:-9] + fours[9:]) / 8
     before, after = around[5:-7], around[7:-5]
     peaks = np.flatnonzero((size > _SHARP * beside) & (size > before) & (size >= after))
     # Under a Hann window this places a pure tone exactly.
@@ -30,20 +32,36 @@ def without_tones(signal: Real | Complex, rate_hz: float, chosen: Chooser) -> Re
     cycles = (bins / count + 0.5) % 1 - 0.5  # a sample
     wanted = np.flatnonzero(chosen(cycles * rate_hz))
     cycles = cycles[wanted[np.argsort(-size[peaks[wanted]])[:_MOST_TONES]]]
+    if not len(cycles):
+        return signal
 
-    basis, fit = _envelopes(count)
-    turned = np.outer(cycles, np.arange(count))
-    phase = (turned - np.rint(turned)).astype(np.float32) * np.float32(2 * np.pi)
-    tones = np.cos(phase) + np.complex64(1j) * np.sin(phase)
-    terms = tones.conj() @ (fit * signal[:, np.newaxis]).astype(np.complex64)
-    fitted = ((terms.T @ tones) * basis).sum(axis=0)
+    fitted = tones_in(signal, cycles).sum(axis=0)
     rest: Real | Complex = signal - (fitted if two_sided else 2 * fitted.real)
     return rest
 
 
+def tones_in(signals: Real | Complex, cycles: Real) -> Complex:
+    """A row for each tone, in cycles a sample. `signals` is one row for all, or one for each."""
+    basis, fit = _envelopes(signals.shape[-1])
+    waves = unturned(np.outer(cycles, np.arange(signals.shape[-1])))
+    terms = (waves * signals.astype(np.complex64)) @ fit
+    tones: Complex = (terms @ basis) * waves.conj()
+    return tones
+
+
+def unturned(cycles: Real) -> NDArray[np.complex64]:
+    """exp(-2 pi j cycles). Single precision is enough once the whole turns are gone."""
+    phases = (np.rint(cycles) - cycles).astype(np.float32)
+    phases *= 2 * np.pi
+    waves = np.empty(phases.shape, np.complex64)
+    waves.real, waves.imag = np.cos(phases), np.sin(phases)
+    return waves
+
+
 @lru_cache(maxsize=4)
-def _envelopes(count: int) -> tuple[Real, Real]:
+def _envelopes(count: int) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
     """Polynomials, and the matrix that fits them. Its taper keeps other lines from leaking in."""
     basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), _ENVELOPE_TERMS - 1)
     weighted = basis * hann(count)[:, np.newaxis]
-    return basis.T.astype(np.float32), weighted @ np.linalg.inv(basis.T @ weighted)
+    fit = weighted @ np.linalg.inv(basis.T @ weighted)
+    return basis.T.astype(np.complex64), fit.astype(np.complex64)
