@@ -22,7 +22,7 @@ class Gravity:
         return not self.alarm and bool(self._sizes) and self._sizes[-1] >= (self._needed or 1.0)
 
     def add(self, size: float) -> None:
-        self._sizes.append(size)
+        self._sizes.append(float(size))
 
     def clear(self) -> None:
         self._sizes.clear()
