@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 VELOCITY, ACCELERATION = "velocity_mm_s", "acceleration_m_s2"
+SETTLED_REST_S = 60.0  # the longest for which a judgement may stand without a look
 
 
 class Limit(NamedTuple):
@@ -33,7 +34,7 @@ class VibrationOptions:
     bands: Sequence[Band] = field(default=(), repr=False)
     channel_bands: Mapping[str, Sequence[Band]] = field(default_factory=dict, repr=False)
     # In the service: the longest rest after a look that leaves no doubt.
-    settled_rest_s: float = field(default=60.0, repr=False)
+    settled_rest_s: float = field(default=SETTLED_REST_S, repr=False)
 
     def limits_of(self, channel: str) -> dict[str, Limit]:
         return {**self.limits, **self.channel_limits.get(channel, {})}
