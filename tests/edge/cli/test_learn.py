@@ -6,6 +6,7 @@ import pytest
 import soundfile
 
 from sim import Fault
+from tests.releases.offer import command as cli
 from tests.support.simulated import PAPER, THREE_CURRENTS, signal, with_channels
 
 TOML = """
@@ -103,7 +104,7 @@ def test_a_running_service_takes_up_what_is_learned_and_reset(statorwatch, comma
     def wait_for(words, present=True):
         deadline = time.monotonic() + 120
         while True:
-            text = statorwatch("status", "-c", site, "--detail").stdout
+            text = cli("status", "-c", site, "--detail")
             if "eccentricity" in text and (words in text) == present:
                 return
             assert service.poll() is None and time.monotonic() < deadline, text

@@ -161,11 +161,12 @@ def test_on_a_full_disk_the_alarm_switches_waits_and_is_written_later(
     subprocess.run([*on_small_disk, "cp", "/dev/zero", filler], capture_output=True)
     service = subprocess.Popen([*on_small_disk, command, "run", "-c", config])
     try:
-        status = until(lambda: relay(status := ask("status"), "alarm") and status)
+        until(lambda: relay(read_status(filler.parent), "alarm"))
+        status = ask("status")
         assert status["storage"]["waiting"] and "cannot write" in status["monitor"]["problems"][0]
         assert [alarm["fault"] for alarm in ask("alarms")] == ["stator_winding"]
         subprocess.run([*on_small_disk, "rm", filler], check=True)
-        until(lambda: time.sleep(1) or not ask("status")["storage"]["problem"])
+        until(lambda: time.sleep(0.2) or not read_status(filler.parent)["storage"]["problem"])
     finally:
         service.kill()
         service.wait()
