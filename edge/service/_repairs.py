@@ -12,6 +12,8 @@ from edge.store.baseline_file import Scope
 from edge.store.log import Log
 from edge.verdict import KINDS, LEVEL, Part, find_part, rests_on
 
+MOST_NAMED = 6  # baselines; a current's sensor may be behind dozens
+
 Renew = Callable[[Callable[[Scope], bool]], list[str]]  # retires baselines, and gives their names
 
 
@@ -41,7 +43,8 @@ def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew:
     _drop_forecast(log, part, machine)
     lines = [f"Recorded the repair of {part}; its evidence starts anew."]
     if renewed:
-        lines.append(f"To be learned again: {', '.join(renewed)}.")
+        more = f" and {len(renewed) - MOST_NAMED} more" * (len(renewed) > MOST_NAMED)
+        lines.append(f"To be learned again: {', '.join(renewed[:MOST_NAMED])}{more}.")
     lines += [
         f"Alarm {a.id} ({a.fault} on {a.component}) is not this part's, and stands." for a in others
     ]

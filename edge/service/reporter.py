@@ -41,7 +41,7 @@ class Reporter:
     _started_at: str = field(default_factory=stamp)
     _summary: str = ""
     _state: tuple[str, str, float] = ("", "", 0.0)  # the monitor's, and its start by both clocks
-    _usable_s: float = 0.0  # when the signal was last fit to judge, or the turbine at rest
+    _usable_s: float | None = None  # when the signal was last fit to judge, or the turbine at rest
 
     def __post_init__(self) -> None:
         last = self.log.read(lambda log: log.saved("status"), None) or {}
@@ -63,15 +63,16 @@ class Reporter:
             ]
             condition = Condition(condition.time_s, None, None, None, False, trouble, detectors)
         self._condition = condition
-        if condition.judging or not condition.signal_unusable:
+        # Detectors that start anew, after a repair or `learn`, have had no signal for a moment.
+        fit = condition.judging or not condition.signal_unusable
+        if condition.trouble != NO_SIGNAL and (fit or self._usable_s is None):
             self._usable_s = self.source.time_s
         return condition
 
     @property
     def working(self) -> bool:
         """Whether the monitor would judge if the turbine ran: the `system` relay follows it."""
-        condition = self._condition
-        if self.source.trouble or self.source.problems or condition.trouble == NO_SIGNAL:
+        if self.source.trouble or self.source.problems or self._usable_s is None:
             return False
         if any(alarm.fault == "sensor" and alarm.seen_by for alarm in self.book.alarms):
             return False

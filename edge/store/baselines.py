@@ -89,12 +89,13 @@ class BaselineKeeper:
             if not self.baselines.in_use:
                 raise RunError(self._cannot_save(error)) from error
             names = []  # those in use are overwritten as soon as the disk allows
+        in_use = []
         for baseline in self.baselines.in_use.values():
             spec = baseline.spec
             if chosen(Scope(spec.faults, spec.parts, spec.sensors)):
                 baseline.clear()
-                names = names or [spec.name]
-        return names
+                in_use.append(spec.name)
+        return in_use or names
 
     @property
     def problems(self) -> list[str]:

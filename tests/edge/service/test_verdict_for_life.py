@@ -4,7 +4,10 @@ import json
 
 import pytest
 
+from edge.config.load import load_config
+from edge.service import Service
 from edge.service.status import read_status
+from tests.releases.offer import command as cli
 from tests.support.service import BEARING, WINDING_FAULT, relay, running, site
 from tests.support.waiting import until
 
@@ -207,6 +210,20 @@ def test_the_system_relay_holds_in_a_calm_and_drops_for_a_dead_sensor(
         status = until(lambda: (s := read_status(tmp_path / "state"))["time_s"] > 300 and s)
     assert (relay(status, "system"), relay(status, "ok")) == (energised, not energised)
     assert not relay(read_status(tmp_path / "state"), "system")
+
+
+def test_the_system_relay_holds_while_detectors_start_anew(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.service.loop.CHORES_S", 0.0)
+    path, switched = site(tmp_path, STEADY + SYSTEM), []
+
+    def watch(step):
+        switched.extend(step.switched)
+        if round(step.time_s) == 10:
+            cli("learn", "-c", path, "--reset")
+
+    Service(load_config(path), fast=True, duration_s=20, watch=watch).run()
+    assert ("ok", False) in switched and ("system", True) in switched
+    assert ("system", False) not in switched
 
 
 def test_degraded_since_is_when_it_degraded(command, tmp_path):
