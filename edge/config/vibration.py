@@ -8,7 +8,14 @@ from pydantic import AfterValidator, Field
 from drivers.settings import Name, Problem, Table
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.detectors.vibration_options import ACCELERATION, VELOCITY, Band, Limit, VibrationOptions
+from edge.detectors.vibration_options import (
+    ACCELERATION,
+    SETTLED_REST_S,
+    VELOCITY,
+    Band,
+    Limit,
+    VibrationOptions,
+)
 
 _SUCH_AS = "such as { warning = 6, alarm = 10 }"
 _PERIOD = "seconds over which RMS values are averaged, such as 60 or 600"
@@ -131,9 +138,11 @@ class Vibration(Limits):
                 yield where, Problem("name", f'"{entry.name}" is listed twice; keep one')
 
     def options(self) -> VibrationOptions:
+        never_rests = "rest_s" in self.model_fields_set and not self.rest_s
         return VibrationOptions(
             method=self.method,
             rest_s=self.rest_s,
+            settled_rest_s=0.0 if never_rests else SETTLED_REST_S,
             velocity_band_hz=(self.velocity_band_hz[0], self.velocity_band_hz[1]),
             limits=self.limits(),
             channel_limits={entry.name: entry.limits() for entry in self.channel},
