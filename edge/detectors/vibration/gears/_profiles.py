@@ -80,7 +80,7 @@ def knocks(power: Single, wheel: Wheel) -> list[Profile]:
         rest = min(rest, RING_HANDICAP * _after_ringing(values, at))
         loud = band > float(values[at] * rest)  # in power, so midway between the two
         shares = np.count_nonzero(loud[at]) / turns, np.count_nonzero(loud) / loud.size
-        nats = turns * _surprise(*shares)
+        nats = turns * _surprise(*map(float, shares))
         profiles.append(Profile(values, float(values[at]), rest, nats))
     return profiles
 
