@@ -15,6 +15,6 @@ def reuse_freed_memory() -> None:
     if sys.platform != "linux":
         return
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):  # other C libraries have none
-        mallopt(_M_MMAP_THRESHOLD, 4 * _MB)
-        mallopt(_M_TRIM_THRESHOLD, 8 * _MB)
+        mallopt(_M_MMAP_THRESHOLD, 2 * _MB)
+        mallopt(_M_TRIM_THRESHOLD, 4 * _MB)
         mallopt(_M_ARENA_MAX, 1)

@@ -11,7 +11,7 @@ from edge.dsp.spectra import fast_length, hann, interpolated
 from edge.machine import RANGE_MARGIN
 
 _MOST_SAMPLES = 500_000  # a shaft that crawls must not fill the memory
-_MOST_WAITING = 16  # hops; a slow shaft's are thinned out in bulk, which is much the cheaper
+_MOST_WAITING = 12_000  # samples; a slow shaft's hops are thinned out in bulk, which is cheaper
 _EDGE = 4  # samples that interpolation needs on each side
 
 # Places in a frame that each stand for an equal share of the Hann window's weight.
@@ -64,7 +64,8 @@ class Framer:
         frame_revs = self.framing.frame_revs
         self._waiting.append((track, rotation))
         self._waiting_revs += (rotation.revs[-1] - rotation.revs[0]) * self.framing.shaft.ratio
-        if self._revs + self._waiting_revs < frame_revs and len(self._waiting) < _MOST_WAITING:
+        room = len(self._waiting) * len(track.steps) < _MOST_WAITING
+        if room and self._revs + self._waiting_revs < frame_revs:
             return frames
         self._thin_out()
         while self._revs * (1 - 2 * _EDGE / max(self._count, 1)) > frame_revs:

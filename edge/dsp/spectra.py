@@ -22,6 +22,7 @@ def hann(length: int) -> Real:
 
 # Row k holds the coefficient of fraction**k for each of six neighbouring samples.
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
+_AT_ONCE = 2400  # points, whose working arrays stay in the processor's cache
 
 
 def interpolate(rows: Real, positions: Real) -> Real:
@@ -34,7 +35,10 @@ def interpolated(samples: Real | Complex, positions: Real) -> Any:
 
     Exact for polynomials up to the fifth degree; 0.02 % in error at a tenth of the sample rate.
     """
-    starts = np.clip(positions.astype(np.intp) - 2, 0, len(samples) - 6)
+    if len(positions) > _AT_ONCE:
+        parts = np.array_split(positions, -(-len(positions) // _AT_ONCE))
+        return np.concatenate([interpolated(samples, part) for part in parts])
+    starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), len(samples) - 6)
     fraction = (positions - (starts + 2)).astype(samples.dtype)
     near = np.empty((6, len(positions)), samples.dtype)
     for lag in range(6):

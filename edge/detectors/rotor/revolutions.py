@@ -1,11 +1,12 @@
 """Gathers speed and current over windows of rotor revolutions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.detectors.base import Setup
-from edge.dsp.signals import Hop, Real, Rotation, Track
+from edge.dsp.signals import Complex, Hop, Real
 
 POINTS_PER_REV = 12
 WINDOW_REVS = 16
@@ -30,6 +31,14 @@ class Revolutions:
         return float(self.revs[-1] - self.revs[0])
 
 
+class _Stretch(NamedTuple):
+    """What is kept of a hop."""
+
+    steps: Complex
+    revs: Real  # of the generator, from the window's start
+    amplitude_a: float
+
+
 class Gatherer:
     def __init__(self, setup: Setup) -> None:
         machine = setup.machine
@@ -40,7 +49,8 @@ class Gatherer:
         self.window_s = self.window_revs / top_hz
         self.follows = False  # the latest window continues the one before, angle and all
         self._short_will_do = not setup.live
-        self._hops: list[tuple[Track, Rotation]] = []
+        self._hops: list[_Stretch] = []
+        self._start_s = self._rate_hz = 0.0
         self._revs = 0.0
         self._origin: float | None = None
 
@@ -52,8 +62,12 @@ class Gatherer:
         if track and rotation:
             if not track.follows:
                 self.restart()
-            self._hops.append((track, rotation))
-            self._revs += rotation.speed_hz * self._ratio * len(track.steps) / track.rate_hz
+            if not self._hops:
+                self._start_s, self._rate_hz = track.start_s, track.rate_hz
+            revs = rotation.sampled(track.start_s, track.rate_hz, len(track.steps))
+            revs = revs + (self._revs / self._ratio - rotation.revs[0])
+            self._hops.append(_Stretch(track.steps, revs, track.amplitude_a))
+            self._revs += float(rotation.revs[-1] - rotation.revs[0]) * self._ratio
         short = hop.last and self._short_will_do and self._revs >= SHORTEST_REVS
         window = self._window() if short or self._revs >= self.window_revs else None
         if not (track and rotation):
@@ -63,13 +77,12 @@ class Gatherer:
         return window
 
     def _window(self) -> Revolutions:
-        tracks = [track for track, _ in self._hops]
-        logs = np.concatenate([track.steps for track in tracks]).cumsum()
-        rate_hz = tracks[0].rate_hz
+        logs = np.concatenate([hop.steps for hop in self._hops])
+        logs.cumsum(out=logs)
         if self._pole_pairs:
             revs = logs.imag * (self._ratio / (2 * np.pi * self._pole_pairs))
         else:
-            revs = self._sensed_revs(len(logs), rate_hz)
+            revs = np.concatenate([hop.revs for hop in self._hops]) * self._ratio
         # Averaging twice, over a point and then over two, keeps harmonics from folding down.
         size = max(1, round(len(logs) / self._revs / POINTS_PER_REV))
         count = len(logs) // size
@@ -85,20 +98,8 @@ class Gatherer:
             revs=origin + angle[1:] - turned / 2,
             log_speed=np.log(np.maximum(turned, 0.1 * step)),
             log_current=(level[1:] + level[:-1]) / 2,
-            rotor_hz=step * rate_hz / size,
-            amplitude_a=sum(track.amplitude_a for track in tracks) / len(tracks),
+            rotor_hz=step * self._rate_hz / size,
+            amplitude_a=sum(hop.amplitude_a for hop in self._hops) / len(self._hops),
             gain=float(np.sinc(step) ** 2),
-            start_s=tracks[0].start_s,
+            start_s=self._start_s,
         )
-
-    def _sensed_revs(self, count: int, rate_hz: float) -> Real:
-        """The rotor's angle at each sample of the track, from a speed sensor or stated speed."""
-        times_s = np.concatenate([rotation.times_s[1:] for _, rotation in self._hops])
-        revs = np.concatenate([np.diff(rotation.revs) for _, rotation in self._hops]).cumsum()
-        track, rotation = self._hops[0]
-        sensed: Real = np.interp(
-            track.start_s + np.arange(count) / rate_hz,
-            np.append(rotation.times_s[0], times_s),
-            np.append(0.0, revs * self._ratio),
-        )
-        return sensed
