@@ -1,5 +1,7 @@
 """The `statorwatch` command. Each subcommand is the `command` of one module, loaded on use."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -54,6 +56,8 @@ def statorwatch() -> None:
 def main() -> None:
     # The arrays are small: BLAS worker threads would only spin and cost CPU.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching every module for garbage on the way out takes an eighth of a short command's time.
+    atexit.register(gc.freeze)
     # A launcher may start a service with no standard error at all.
     sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's code page

@@ -5,11 +5,12 @@ import time
 
 
 def until(condition, timeout_s=60):
-    """The condition's first true value."""
-    give_up = time.monotonic() + timeout_s
+    """The condition's first true value. Asking costs, so a long wait asks less often."""
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < give_up, f"still not so after {timeout_s} s"
-        time.sleep(0.01)
+        waited_s = time.monotonic() - began
+        assert waited_s < timeout_s, f"still not so after {timeout_s} s"
+        time.sleep(min(max(waited_s / 20, 0.01), 0.1))
     return value
 
 
