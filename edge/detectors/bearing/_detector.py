@@ -25,6 +25,7 @@ class BearingDetector:
         )
         self._banks = [*self._whole.values(), *self._short.values()]
         self.subjects = [window.subject for window in sought]
+        self._banks_of = {s: [b for b in self._banks if s in b.watches] for s in self.subjects}
         self.framings = [framing for bank in self._banks for framing in bank.framings]
         self._unbroken: set[Shaft] = set()  # those whose present stretch has given a whole frame
         self._speed_hz = setup.machine.shaft_hz[0]
@@ -35,7 +36,7 @@ class BearingDetector:
         return reasons[-1] if all(reasons) else ""
 
     def sight(self, subject: Subject) -> Sight:
-        banks = self._banks_of(subject)
+        banks = self._banks_of[subject]
         reasons = [bank.framed.blind or bank.watches[subject].blind for bank in banks]
         frame_s = FRAME_REVS / (self._speed_hz * banks[0].shaft.ratio)
         if banks[0].shaft in self._unbroken:
@@ -43,7 +44,7 @@ class BearingDetector:
         return Sight(frame_s, reasons[-1] if all(reasons) else "", banks[0].watches[subject].weak)
 
     def forget(self, subject: Subject) -> None:
-        for bank in self._banks_of(subject):
+        for bank in self._banks_of[subject]:
             bank.watches[subject].forget()
 
     def update(self, hop: Hop) -> list[Judgement]:
@@ -60,15 +61,14 @@ class BearingDetector:
         if hop.last and not self._live:
             for bank in self._banks:
                 if bank.revs == FRAME_REVS or bank.shaft not in self._unbroken:
-                    for watch in bank.watches.values():
-                        watch.close()
+                    bank.close()
                     judgements += self._judge(bank, hop.end_s)
         if not (hop.track and hop.track.follows and hop.rotation):
             self._unbroken.clear()
         return judgements
 
     def plots(self, subject: Subject) -> list[Plot]:
-        banks = sorted(self._banks_of(subject), key=lambda bank: not bank.found(subject))
+        banks = sorted(self._banks_of[subject], key=lambda bank: not bank.found(subject))
         return next(filter(None, (bank.plots(subject) for bank in banks)), [])
 
     def snapshot(self) -> dict[str, Any]:
@@ -83,21 +83,15 @@ class BearingDetector:
             for watch, saved in zip(watches, snapshot.get(key, ()), strict=key in snapshot):
                 watch.restore(saved)
 
-    def _banks_of(self, subject: Subject) -> list[Bank]:
-        return [bank for bank in self._banks if subject in bank.watches]
-
     def _judge(self, bank: Bank, time_s: float) -> list[Judgement]:
         """What either length of frame has found, the other may not call sound."""
-        others = [other for other in self._banks if other is not bank]
-        return [
-            judgement
-            for judgement in bank.judge(time_s)
-            if judgement.severity or not any(other.found(judgement.subject) for other in others)
-        ]
+        judgements = bank.judge(time_s)
+        other = (self._short if bank.revs == FRAME_REVS else self._whole).get(bank.shaft)
+        return [j for j in judgements if j.severity or not (other and other.found(j.subject))]
 
 
 def _banks(setup: Setup, sought: list[Window]) -> dict[Shaft, Bank]:
-    candidates = 2 * len(cusum.SCALES) * sum(window.high - window.low for window in sought)
+    candidates = 2 * len(cusum.GAINS) * sum(window.high - window.low for window in sought)
     return {
         shaft: Bank(setup, [window for window in sought if window.shaft == shaft], candidates)
         for shaft in dict.fromkeys(window.shaft for window in sought)

@@ -24,31 +24,39 @@ class Learned:
 
     def __init__(self, setup: Setup, window: Window) -> None:
         whole = Window.about(setup.machine, window.subject, window.shaft, window.order)
-        self._bins = np.arange(whole.low - SURROUND, whole.high + SURROUND)
-        self._baseline = setup.baselines.get(
+        self.bins = np.arange(whole.low - SURROUND, whole.high + SURROUND)
+        self.baseline = setup.baselines.get(
             Spec(
                 f"{NAME} {window.subject.component} {PARTS[window.subject.fault]}",
-                size=2 * len(self._bins) + 1,  # both depths in each bin, then the speed
+                size=2 * len(self.bins) + 1,  # both depths in each bin, then the speed
                 faults=(window.subject.fault,),
                 depends_on=(*current_setup(setup.machine), window.shaft.ratio, whole.low),
                 parts=(window.subject.component,),
             )
         )
 
-    def offer(self, frame: Frame, power: Real) -> None:
-        if frame.frame_revs == FRAME_REVS:
-            self._baseline.offer(_point(frame), np.append(np.sqrt(power[:2]), frame.speed_hz))
-
     def usual(self, frame: Frame, kind: int, bin_: int, reach: float) -> Usual | None:
         """`reach` is how many orders farther than the next bin the same line may have lain."""
-        if not (normal := self._baseline.at(_point(frame))):
+        if not (normal := self.baseline.at(_point(frame))):
             return None
         depths = np.hypot(normal.mean, normal.spread)[:-1].reshape(2, -1)
         beside = (
-            np.abs(self._bins * frame.frame_revs / FRAME_REVS - bin_)
-            <= 1 + reach * frame.frame_revs
+            np.abs(self.bins * frame.frame_revs / FRAME_REVS - bin_) <= 1 + reach * frame.frame_revs
         )
         return Usual(float(depths[kind, beside].max()), normal.mean[-1], normal.spread[-1])
+
+
+def offer(frame: Frame, depths: Real, learning: list[Learned]) -> bool:
+    """`depths` holds both kinds, in the bins of all these baselines end to end. Returns whether
+    any has yet to learn this operating point.
+    """
+    wanted = sum(learned.baseline.wanted for learned in learning)
+    point, speed_hz, end = _point(frame), [frame.speed_hz], 0
+    for learned in learning:
+        start, end = end, end + len(learned.bins)
+        values = np.concatenate((depths[0, start:end], depths[1, start:end], speed_hz))
+        learned.baseline.offer(point, values)
+    return sum(learned.baseline.wanted for learned in learning) > wanted
 
 
 def _point(frame: Frame) -> Point:

@@ -1,8 +1,7 @@
-"""Shows that a line is not one of those, unknown to the catalogue, that are fixed in hertz.
+"""Three ways to show that a line is not a healthy one that the catalogue does not know.
 
-Converters, torsional modes and waves make such lines. Whichever frequency one supposes, the frames
-must refute it: they hold the line at speeds where that one would lie elsewhere (it keeps its
-order), or they once lacked it where that one would have been (it arrived).
+Converters, torsional modes and waves make lines that are fixed in hertz. Whichever frequency one
+supposes, the frames must refute it. Each proof stands alone.
 """
 
 import numpy as np
@@ -23,91 +22,75 @@ DWELL = 0.3  # the share of a frame that a line must spend by a bin to look shar
 
 class Proof:
     def __init__(self, line: Line, log_a: float) -> None:
-        """`log_a` is the CUSUM's threshold."""
+        """`log_a` is the CUSUM's threshold, which is the unit of all evidence here."""
         self._line, self._log_a = line, log_a
-        self._presence = self._evidence(line.own)
+        self._before, self._since = slice(max(line.start - 1, 0)), slice(line.start, None)
+        self._around = self._evidence(line.ratios.T) * line.in_view.T  # (surround, frames)
+        self._presence = self._around[SURROUND]
+        self._power = (line.own - 1) * line.floor
+        self._speeds_hz = line.history.speeds_hz()
         # Speed in bins: a line fixed in hertz falls by one bin as this rises by one.
-        self._places = np.log(line.speeds_hz) * line.order * line.revs
+        self._places = np.log(self._speeds_hz) * line.order * line.revs
+        seen = np.sort(self._places[self._since], axis=None)
+        self._supposed = seen[np.linspace(0, len(seen) - 1, SUPPOSED).astype(np.intp), np.newaxis]
 
-    def not_fixed(self, *, has_slip: bool) -> str:
-        """How that is known, or ""."""
-        seen = np.sort(self._places[self._line.start :], axis=None)
-        supposed = seen[np.linspace(0, len(seen) - 1, SUPPOSED).astype(np.intp), np.newaxis]
-        kept, lacked = self._kept(supposed), self._lacked(supposed, has_slip)
-        # Two teeth of a comb can fill one bin at two speeds, so pairs are supposed too.
-        apart = np.abs(supposed - supposed.T)
-        kept /= np.where(apart == 0, KEPT, BETWEEN) * self._log_a
-        lacked /= LACKED * self._log_a
-        possible = (apart == 0) | (apart > SURROUND)
-        if (kept + np.maximum.outer(lacked, lacked))[possible].min() < 1:
-            return ""
-        return "keeps its order" if kept[possible].min() >= lacked.min() else "arrived"
-
-    def came_from_nothing(self) -> bool:
-        """Whether the bin was empty for as long as is remembered, whatever the speed."""
-        before = slice(max(self._line.start - 1, 0))  # the last of them may hold the onset
-        if -self._presence[before].sum() < self._log_a:
-            return False
-        return bool(self._line.own[before].mean() < 1 + self._line.over_floor / GROWTH)
-
-    def grew(self, usual_depth: float, speed_hz: float, spread_hz: float) -> bool:
-        """Against a baseline, in the frames that ran within a bin of the speed that it learned."""
-        line, since = self._line, slice(self._line.start, None)
-        apart_hz = np.abs(line.speeds_hz.mean(axis=1) - speed_hz) + spread_hz
-        there = ((apart_hz * line.order * line.revs < speed_hz) & line.in_view)[since]
-        if there.mean() <= 0.5 and self._presence[since][there].sum() < LACKED * self._log_a:
-            return False
-        powers = ((line.own - 1) * line.floor)[since]
-        return bool(middle(powers[there]) > GROWTH * usual_depth**2)
-
-    def _kept(self, supposed: Real) -> Real:
-        """For each pair of supposed lines, the evidence of the frames that held neither."""
-        line, since = self._line, slice(self._line.start, None)
+    def keeps_its_order(self) -> bool:
+        """It is there at speeds where any one fixed line, or any two teeth of a comb, are not."""
+        line, since, supposed = self._line, self._since, self._supposed
         near = np.abs(self._places[since] - supposed[..., np.newaxis]) < cusum.LOBE
         elsewhere = near.mean(axis=2) < DWELL
+        # A faint trace at other speeds does not vouch for a strong line at the supposed one.
+        power = self._power[since]
+        away, there = (part @ power / part.sum(axis=1).clip(1) for part in (elsewhere, ~elsewhere))
+        elsewhere[away < FAR_WEAKER * there] = False
         # A line that sweeps past raises the bin's shoulders too, so they stand in for the floor.
         left, right = line.ratios[:, 2 : SURROUND - 1], line.ratios[:, SURROUND + 2 : -2]
         shoulders = np.maximum(np.maximum(middle(left), middle(right)) - 1, 1.0)
         sharp = np.minimum(self._presence, self._evidence(line.own, shoulders))[since]
-        # A faint trace at other speeds does not vouch for a strong line at the supposed one.
-        power = ((line.own - 1) * line.floor)[since]
-        away, there = (part @ power / part.sum(axis=1).clip(1) for part in (elsewhere, ~elsewhere))
-        elsewhere[away < FAR_WEAKER * there] = False
-        kept: Real = np.maximum((elsewhere * sharp) @ elsewhere.T, 0.0)
-        return kept
+        kept = (elsewhere * sharp) @ elsewhere.T
+        pairs = kept[np.abs(supposed - supposed.T) > SURROUND]
+        return bool(kept.diagonal().min() >= KEPT and (pairs >= BETWEEN).all())
 
-    def _lacked(self, supposed: Real, has_slip: bool) -> Real:
-        """For each supposed line, the evidence of earlier frames that it was not yet there."""
-        line = self._line
-        if not self._is_new():
-            return np.zeros(SUPPOSED)
-        bin_, middles = line.order * line.revs, middle(self._places)
-        steady = (np.abs(self._places - middles[:, np.newaxis]) < 1).mean(axis=1) > 1 - DWELL
-        moved = bin_ * np.expm1((supposed - middles) / bin_)
+    def arrived(self, *, has_slip: bool) -> bool:
+        """Earlier frames lacked it, wherever a fixed line would have been at their speed."""
+        line, bin_ = self._line, self._line.order * self._line.revs
+        places = self._places[self._before]
+        middles = middle(places)
+        steady = (np.abs(places - middles[:, np.newaxis]) < 1).mean(axis=1) > 1 - DWELL
+        moved = bin_ * np.expm1((self._supposed - middles) / bin_)
         # Slip lines and lone tones move by other laws: for those only the same speed is evidence.
-        reach = SURROUND - 1 if line.pure and not has_slip else 0.5
-        frames = np.arange(len(middles))
-        witness = steady & (np.abs(moved) <= reach) & (frames < line.start - 1)
-        columns = SURROUND + np.rint(moved.clip(-reach, reach) + bin_ - round(bin_)).astype(np.intp)
-        lacked: Real = -(witness * self._evidence(line.ratios[frames, columns])).sum(axis=1)
-        return lacked.clip(0)
+        reach = SURROUND - 1 if line.is_pure() and not has_slip else 0.5
+        columns = SURROUND + np.rint(moved.clip(-reach, reach) + bin_ - line.bin).astype(np.intp)
+        there = self._around[columns, np.arange(len(places))] * steady * (np.abs(moved) <= reach)
+        return bool(-there.sum(axis=1).max() >= LACKED) and self._is_new()
+
+    def came_from_nothing(self) -> bool:
+        """Arrival, for a line that may be locked to the shaft: its own bin was always empty."""
+        line, before = self._line, self._before
+        empty = -self._presence[before].sum() >= 1
+        return bool(empty and line.own[before].mean() < 1 + line.over_floor / GROWTH)
+
+    def grew(self, usual_depth: float, speed_hz: float, spread_hz: float) -> bool:
+        """Against a baseline, in the frames that ran within a bin of the speed that it learned."""
+        line, since = self._line, self._since
+        apart_hz = np.abs(self._speeds_hz.mean(axis=1) - speed_hz) + spread_hz
+        there = ((apart_hz * line.order * line.revs < speed_hz) & line.in_view[:, SURROUND])[since]
+        enough = there.mean() > 0.5 or self._presence[since][there].sum() >= LACKED
+        return bool(enough and middle(self._power[since][there]) > GROWTH * usual_depth**2)
 
     def _is_new(self) -> bool:
         """Neither a faint old line and a few lucky frames, nor one that moved in from next door."""
-        line, start = self._line, self._line.start
-        own = np.minimum(cusum.frame_evidence(line.own[start:]), self._log_a / LEAST_FRAMES)
-        if (own @ line.in_view[start:]).max() < self._log_a - cusum.NEARLY:
-            return False
-        evidence = self._evidence(line.ratios.T)
-        stood = evidence[:, :start][:, ::-1].cumsum(axis=1).max(axis=1, initial=0)
+        line, since = self._line, self._since
+        own = np.minimum(cusum.frame_evidence(line.own[since]), self._log_a / LEAST_FRAMES)
+        paid = (own @ line.in_view[since, SURROUND]).max() >= self._log_a - cusum.NEARLY
+        stood = self._around[:, : line.start][:, ::-1].cumsum(axis=1).max(axis=1, initial=0)
         # What is in the next bin now may be this line's own flank, so it excuses nothing.
-        gone = (DISTANCE == 1) | (evidence[:, start:].sum(axis=1) < 0)
-        return bool(stood[gone].max() < LACKED * self._log_a)
+        gone = (DISTANCE == 1) | (self._around[:, since].sum(axis=1) < 0)
+        return bool(paid and stood[gone].max() < LACKED)
 
     def _evidence(self, ratios: Real, noise: Real | float = 1.0) -> Real:
-        """Each frame's, for the line against noise; none where the catalogue hides the bin."""
-        line, most = self._line, self._log_a / LEAST_FRAMES
-        expected = line.depth**2 / line.floor / 2  # halved, as lines vary with load
+        """Each frame's, for the line against noise."""
+        expected = self._line.depth**2 / self._line.floor / 2  # halved, as lines vary with load
         evidence = cusum.OVERLAP_WEIGHT * cusum.line_log_ratios(ratios / noise, expected / noise)
-        counted: Real = evidence.clip(-most, most) * line.in_view
+        counted: Real = (evidence / self._log_a).clip(-1 / LEAST_FRAMES, 1 / LEAST_FRAMES)
         return counted

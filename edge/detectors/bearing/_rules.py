@@ -6,7 +6,7 @@ It must have a bearing's shape, have no other explanation, and be proved not to 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge.detectors.bearing._learned import Usual
+from edge.detectors.bearing._learned import Learned, Usual
 from edge.detectors.bearing._lines import FAR_WEAKER, Line
 from edge.detectors.bearing._proof import GROWTH, Proof
 from edge.detectors.bearing._windows import Explained, Window, is_offspring
@@ -27,27 +27,30 @@ class Rules:
     log_a: float  # the CUSUM's threshold
 
     def weigh(
-        self, line: Line, frame: Frame, window: Window, usual: Usual | None, others: list[Found]
+        self, line: Line, frame: Frame, window: Window, learned: Learned, others: list[Found]
     ) -> tuple[str, bool]:
         """How the line is known to be a fault's, or ""; and whether it is at least suspect."""
-        if not self._has_the_shape(line, frame) or self._is_explained(line, window, usual, others):
+        if not self._has_the_shape(line, frame):
             return "", False
-        stated = self.machine.speed_from == "stated"
-        whole = self.explained.is_whole(line.order, line.error)
-        harmonic = whole and not self._is_lone(line, frame)
+        whole = self.explained.is_whole(line.bin / line.revs, line.error)
+        usual = learned.usual(frame, line.kind, line.bin, self.explained.reach(line.order) * whole)
+        if self._is_explained(line, window, usual, others):
+            return "", False
         if self._is_mechanical(line, frame):
             # At a stated speed that is a wide guess, so a line that is new there is suspect.
-            return "", stated and bool(self._proof(line, usual, whole))
-        if harmonic:
-            return "" if stated else self._proof(line, None, whole), False
+            return "", self.machine.speed_from == "stated" and bool(self._proof(line, usual, whole))
+        if whole and not self._is_lone(line, frame):
+            # Wind and load make harmonics come and go, but cannot move them off the whole order.
+            aside = not self.explained.is_whole(line.order, line.error)
+            return self._proof(line, None, whole) if aside else "", False
         return self._proof(line, usual, whole), True
 
     def _has_the_shape(self, line: Line, frame: Frame) -> bool:
         # In one current, a lower sideband can fold through zero back onto the fundamental.
         offset = line.order * frame.speed_hz / frame.fundamental_hz
         folded = frame.phases == 1 and abs(offset - 2) < FOLD
-        sided = line.above if folded else line.two_sided
-        return line.sharp and sided and line.depth >= LEAST_DEPTH
+        sided = line.is_above if folded else line.is_two_sided
+        return line.depth >= LEAST_DEPTH and line.is_sharp() and sided()
 
     def _is_explained(
         self, line: Line, window: Window, usual: Usual | None, others: list[Found]
@@ -62,14 +65,17 @@ class Rules:
 
     def _proof(self, line: Line, usual: Usual | None, whole: bool) -> str:
         machine, proof = self.machine, Proof(line, self.log_a)
-        if usual and not line.turned and proof.grew(*usual):
+        turned = line.has_turned()
+        if usual and not turned and proof.grew(*usual):
             return "grew"
-        because = proof.not_fixed(has_slip=machine.grid_tied)
+        keeps, arrived = proof.keeps_its_order(), proof.arrived(has_slip=machine.grid_tied)
         # A shaft's harmonics keep their orders too, as do the lines of a gearbox not described.
         gears_unknown = machine.gear_ratio != 1 and not machine.gears
-        if because and (whole or (gears_unknown and because != "arrived")):
-            because = "arrived" if proof.came_from_nothing() else ""
-        return "" if because == "arrived" and line.turned else because
+        if whole or (gears_unknown and not arrived):
+            arrived = (keeps or arrived) and proof.came_from_nothing()
+        elif keeps and not gears_unknown:
+            return "keeps its order"
+        return "arrived" if arrived and not turned else ""
 
     def _is_mechanical(self, line: Line, frame: Frame) -> bool:
         """A stated speed makes sidebands so wide that they cover much of the spectrum. One is

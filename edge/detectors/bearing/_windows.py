@@ -86,9 +86,9 @@ class Explained:
         """The bins in which an electrical line spent much of this frame. Give it every frame."""
         self._running = Running.mostly(frame, self._machine)
         orders = self._electrical.orders(self._shaft, self._running)
-        low, high = frame.frame_revs * orders.T[..., np.newaxis]
-        hidden: NDArray[np.bool_] = ((low - LOBE < bins) & (bins < high + LOBE)).any(axis=0)
-        return hidden
+        low, high = np.sort(frame.frame_revs * orders.T)
+        # More lines have begun by a hidden bin than have ended.
+        return np.searchsorted(low - LOBE, bins) > np.searchsorted(high + LOBE, bins, "right")
 
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
@@ -98,6 +98,10 @@ class Explained:
         """The lines of other shafts, blades and gears that it may be, whole orders apart."""
         lines = self._mechanical.explain(order, self._shaft, self._running, error)
         return [k for k in lines if abs(math.remainder(k.order / self._shaft.ratio, 1)) > 1e-6]
+
+    def takes(self, order: float, error: float) -> bool:
+        """Whether any line of the drivetrain may lie there."""
+        return self.is_whole(order, error) or bool(self.mechanical(order, error))
 
     def reach(self, order: float) -> float:
         """How far the speed's error may move a line of this order."""

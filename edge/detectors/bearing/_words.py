@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from edge.detectors.bearing._lines import AMPLITUDE, PHASE, Line
+from edge.detectors.bearing._spectra import AMPLITUDE, PHASE
 from edge.detectors.bearing._windows import PARTS, Window
-from edge.findings import Judgement, Measure, Plot
+from edge.findings import Judgement, Measure, Plot, Severity
 
 NAME = "bearing_current"
 KINDS = {AMPLITUDE: "amplitude", PHASE: "phase"}
@@ -58,9 +58,7 @@ def part(window: Window) -> str:
     return f'the {PARTS[window.subject.fault]} of bearing "{window.subject.component}"'
 
 
-def finding(
-    window: Window, rivals: list[Window], found: Found, time_s: float, score: float
-) -> Judgement:
+def finding(plain: Judgement, window: Window, rivals: list[Window], found: Found) -> Judgement:
     alike = [
         part(rival)
         for rival in rivals
@@ -81,28 +79,18 @@ def finding(
         "over_noise_db": 10 * math.log10(found.over_floor),
         "proof": found.because,
     }
-    return Judgement(
-        *window.subject,
-        NAME,
-        time_s,
-        score,
-        severity="alarm" if found.severe else "warning",
-        message=message,
-        evidence=evidence,
-    )
+    severity: Severity = "alarm" if found.severe else "warning"
+    return replace(plain, severity=severity, message=message, evidence=evidence)
 
 
-def suspicion(window: Window, line: Line, time_s: float, score: float) -> Judgement:
-    return Judgement(
-        *window.subject,
-        NAME,
-        time_s,
-        score,
+def suspicion(plain: Judgement, window: Window, order: float, depth: float) -> Judgement:
+    return replace(
+        plain,
         suspicion=True,
-        message=f"A line at {line.order:.2f} × shaft speed lies where damage to {part(window)} "
+        message=f"A line at {order:.2f} × shaft speed lies where damage to {part(window)} "
         "would show, but it cannot yet be told from the lines that healthy machines have. "
         "No action is needed unless it grows.",
-        evidence={"order": round(line.order, 3), "depth_percent": 100 * line.depth},
+        evidence={"order": round(order, 3), "depth_percent": 100 * depth},
     )
 
 

@@ -11,8 +11,13 @@ import numpy as np
 
 from edge.dsp.signals import Real
 
-# Fault power over noise power that the floor-referenced candidates are tuned to.
-SCALES = np.array([2.0, 4.0, 16.0])
+# Evidence for each unit of magnitude. These suit lines of 0, 3 and 6 dB over the noise; anything
+# stronger gives all that one frame may.
+GAINS = np.array([1.3, 2.0, 3.0])
+# The bound counts a whole 1 put back into each candidate at every frame, but only 1 - C is put
+# back, and only when C is under 1. On noise that averages 0.16, 0.34 and 0.60 for the three gains.
+RESTART = 0.4
+SCALES = np.array([2.0, 4.0, 16.0])  # of the power, for a line whose strength is not known
 NEIGHBOURS = 16  # on each side of a bin, for its floor
 GUARD = 2  # bins next to it, into which its own line spreads
 REACH = GUARD + NEIGHBOURS
@@ -27,7 +32,7 @@ _UNBIAS = math.exp(0.5 / FLOOR_DEGREES)  # a geometric mean of two noisy sides r
 _CENSOR = 12.0  # times the geometric mean of the neighbours: noise passes it once in a thousand
 
 
-def log_threshold(candidates: int, false_alarms_a_frame: float) -> float:
+def log_threshold(candidates: float, false_alarms_a_frame: float) -> float:
     """log A. Kept above the sum at rest, which a very loose budget would fall under."""
     return math.log(candidates / min(false_alarms_a_frame, 0.05))
 
@@ -42,10 +47,9 @@ def log_sum(log_c: Real) -> float:
     return math.log(np.exp(log_c).sum() + 1e-300)
 
 
-def score(log_c: Real, log_a: float) -> float:
-    """How far the sum has come from its level at rest, where each candidate is 1, towards A."""
-    rest = math.log(log_c.size)
-    return max(log_sum(log_c) - rest, 0.0) / (log_a - rest)
+def score(total: float, candidates: int, log_a: float) -> float:
+    """How far a sum has come from its level at rest, where each candidate is 1, towards A."""
+    return math.log(max(total / candidates, 1.0)) / (log_a - math.log(candidates))
 
 
 def floor(power: Real) -> Real:
@@ -95,27 +99,36 @@ def line_log_ratios(ratios: Real, line: Real | float) -> Real:
     return result
 
 
-def _credit() -> Real:
-    """What each scale may add to its weighted ratio before the healthy mean reaches 1.
+def _cost(gain: float) -> float:
+    """The log of the factor by which the healthy mean of exp(gain × summed magnitudes) grows
+    with each frame. Charged to every frame, it leaves a ratio that keeps the bound exactly.
 
-    Weighting leaves the mean of one frame below 1. The frames' correlation takes part of that
-    back; the part is Szegő's limit for a Gaussian sequence, which errs on the safe side here.
+    Half-overlapped Hann frames are correlated by 1/6, as if each were a × u + b × v of
+    independent noises and handed its v on to the next as u. The factor is the largest
+    eigenvalue of that step, taken over the sizes of u and v.
     """
-    quantiles = (np.arange(2000) + 0.5) / 2000
-    ratios = FLOOR_DEGREES * ((quantiles**4) ** (-1 / FLOOR_DEGREES) - 1)  # dense in the tail
-    mean = np.exp(OVERLAP_WEIGHT * floor_log_ratios(ratios)) @ (4 * quantiles**3) / 2000
-    tilt = OVERLAP_WEIGHT * (1 - 1 / SCALES)
-    correlation = (1 + np.sqrt(1 - (tilt / (3 - 3 * tilt)) ** 2)) / 2
-    credit: Real = np.log(correlation / mean)
-    return credit
+    a, b = (math.sqrt(4 / 3) + sign * math.sqrt(2 / 3) for sign in (1, -1))
+    sizes = (np.arange(40) + 0.5) * 0.15
+    chances = sizes * np.exp(-(sizes**2))  # Rayleigh's law
+    turns = np.exp(1j * np.pi * (np.arange(12) + 0.5) / 12)
+    magnitudes = np.abs(np.add.outer(a * sizes, np.outer(b * sizes, turns))) / 2
+    one_step = np.exp(gain * magnitudes).mean(axis=2) * chances / chances.sum()
+    return math.log(np.linalg.matrix_power(one_step, 21).trace()) / 21
 
 
-_CREDIT = _credit()
+_COSTS = np.array([_cost(gain) for gain in GAINS])
 
 
 def frame_evidence(ratios: Real) -> Real:
-    """What one of a series of half-overlapped frames adds to the CUSUM of each scale."""
-    return OVERLAP_WEIGHT * floor_log_ratios(ratios) + _CREDIT.reshape(-1, *[1] * ratios.ndim)
+    """What one of a series of half-overlapped frames adds to each CUSUM, along a new first axis.
+
+    A steady line's log likelihood ratio is nearly in proportion to the bin's magnitude.
+    """
+    # Over an estimated floor the ratio follows the F law. This makes its root Rayleigh's again.
+    magnitudes = np.sqrt(FLOOR_DEGREES * np.log1p(ratios / FLOOR_DEGREES))
+    shape = -1, *[1] * ratios.ndim
+    evidence: Real = GAINS.reshape(shape) * magnitudes - _COSTS.reshape(shape)
+    return evidence
 
 
 _log_gamma = np.vectorize(math.lgamma, otypes=[np.float64])

@@ -108,7 +108,7 @@ class PublishedBearingDetector:
         if not test.ready:
             return []
         test.log_c = np.minimum(test.log_c, 2 * log_a)  # so that a repair is noticed
-        score = cusum.score(test.log_c, log_a)
+        score = cusum.score(np.exp(test.log_c).sum(), test.log_c.size, log_a)
         self._scores[subject].append((time_s, score))
         sound = Judgement(*subject, NAME, time_s, score, since_s=frame.start_s)
         if score < 1:

@@ -224,6 +224,24 @@ def test_blade_passing_that_swells_and_fades_raises_nothing():
     assert named(judged(PAPER, np.cos(6 * angle + pm) + noise, RATE)) == []
 
 
+@pytest.mark.parametrize(("order", "found"), [(3.0, []), (3.004, ["bearing_outer"])])
+def test_blade_passing_may_return_from_nothing_but_never_beside_its_order(order, found):
+    t, angle, noise = turbine(170, steady)
+    pm = np.interp(t, [100, 130], [0, 0.005]) * np.cos(order * angle)
+    assert named(judged(PAPER, np.cos(6 * angle + pm) + noise, RATE)) == found
+
+
+def test_a_fast_shaft_is_called_sound_only_now_and_then_but_a_finding_comes_with_every_frame():
+    t, angle, noise = turbine(140, steady)
+    current = (1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(6 * angle) + noise
+    said = [
+        j for j in Pipeline(PAPER, RATE).feed(Block(current[None])) if j.fault == "bearing_outer"
+    ]
+    sound = [j for j in said if not j.severity]
+    assert 10 < np.diff([j.since_s for j in sound]).min() < sound[0].rest_s + 5
+    assert np.diff([j.since_s for j in said if j.severity]) == pytest.approx(50 / 10.4, abs=0.05)
+
+
 def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():
     lines = (*comb(11, 0.004), *comb(11, 0.004, 14, "tone"))
     options = PAPER_SIGNAL | {"rate_hz": 1000, "stops": [(900, 120), (2500, 40)], "lines": lines}

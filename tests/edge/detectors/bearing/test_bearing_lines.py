@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from edge.detectors.bearing._lines import AMPLITUDE, History, Line
+from edge.detectors.bearing._history import History
+from edge.detectors.bearing._lines import Line
 from edge.detectors.bearing._proof import Proof
+from edge.detectors.bearing._spectra import AMPLITUDE
 from edge.detectors.bearing._windows import SURROUND, Explained
 from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
@@ -12,19 +14,20 @@ LOG_A = 26.0
 BINS = 2 * SURROUND + 1
 
 
-def proof_of(speeds_hz, over_floor, columns=None, hidden=False):
+def proof_of(speeds_hz, over_floor, columns=None, hidden=False, bin_=507):
     """For one bin, given each frame's steady speed, and the power of a line and its place."""
-    history = History(BINS, 100)
+    history = History(bin_ - SURROUND + np.arange(BINS), 100)
     columns = columns or [[SURROUND]] * len(speeds_hz)
     for speed_hz, level, place in zip(speeds_hz, over_floor, columns, strict=True):
-        power = np.ones((4, BINS))
-        power[np.ix_([0, 2, 3], place)] = level
-        history.add(power, np.ones_like(power), np.full(24, speed_hz), np.full(BINS, hidden))
-    return Proof(Line(history, SURROUND, 507, AMPLITUDE, False), LOG_A)
+        power = np.ones((6, BINS))
+        power[np.ix_([0, 2, 3, 4], place)] = level
+        history.add(power, np.ones((4, BINS)), np.full(24, speed_hz), np.full(BINS, not hidden))
+    return Proof(Line(history, SURROUND, AMPLITUDE, True), LOG_A)
 
 
-def proof(*frames):
-    return proof_of(*frames).not_fixed(has_slip=False)
+def proof(*frames, **options):
+    made = proof_of(*frames, **options)
+    return "keeps its order" * made.keeps_its_order() + "arrived" * made.arrived(has_slip=False)
 
 
 def test_a_line_at_rated_speed_is_not_joined_to_a_faint_trace_at_other_speeds():
@@ -49,6 +52,12 @@ def test_a_few_lucky_frames_are_no_arrival():
 def test_a_faint_line_that_drifts_into_a_bin_has_not_arrived(apart, earlier, expected):
     columns = [[SURROUND - apart]] * 100 + [[SURROUND - 1, SURROUND]] * 60
     assert proof([13.0] * 160, [earlier] * 100 + [4.0] * 60, columns) == expected
+
+
+@pytest.mark.parametrize(("bin_", "expected"), [(507, "arrived"), (497, "")])
+def test_a_line_that_may_have_lain_under_a_shaft_harmonic_has_not_arrived(bin_, expected):
+    speeds_hz = [13.0 * bin_ / (bin_ + 3)] * 30 + [13.0] * 6
+    assert proof(speeds_hz, [1.0] * 30 + [60.0] * 6, bin_=bin_) == expected
 
 
 def test_growth_is_measured_only_in_frames_at_the_speed_learned():

@@ -70,6 +70,21 @@ def test_noise_gives_no_evidence_over_an_estimated_floor(slope):
     assert np.median(ratios) == pytest.approx(np.log(2), rel=0.08)
 
 
+def test_overlapped_frames_of_noise_keep_the_false_alarm_bound():
+    noise = np.random.default_rng(4).normal(size=1001 * 256)
+    frames = np.lib.stride_tricks.sliding_window_view(noise, 512)[::256]
+    power = np.abs(np.fft.rfft(frames * np.hanning(512)))[:, 2:-2] ** 2
+    evidence = cusum.frame_evidence(power[:, cusum.REACH : -cusum.REACH] / cusum.floor(power))
+    # A run of frames has a healthy mean of 1, for the gain at which so few runs can show it.
+    runs = np.lib.stride_tricks.sliding_window_view(evidence[0], 4, axis=0).sum(axis=-1)
+    assert 0.9 < np.exp(runs).mean() <= 1
+    log_c, put_back = np.zeros_like(evidence[:, 0]), []
+    for steps in evidence.swapaxes(0, 1):
+        log_c = cusum.step(log_c, steps)
+        put_back.append(np.maximum(-np.expm1(log_c), 0).mean())
+    assert 0.8 * cusum.RESTART < np.mean(put_back) <= cusum.RESTART
+
+
 def test_a_strong_line_hardly_raises_its_neighbours_floor():
     power = np.ones(101)
     power[44:47] = 1e4
