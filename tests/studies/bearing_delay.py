@@ -1,7 +1,9 @@
 """Delay and naming of bearing faults on the paper's turbine, and on a large direct drive.
 
-python -m tests.studies.bearing_delay
+python -m tests.studies.bearing_delay [SEED [RUNS_A_CELL]]
 """
+
+import sys
 
 import numpy as np
 
@@ -18,8 +20,8 @@ from tests.support.simulated import (
 FAULTS = list(PAPER.bearings[0].orders.by_fault())
 
 
-def trials(title, machine, onset_s, wait_s, each, **options):
-    rng = np.random.default_rng(1)
+def trials(title, machine, onset_s, wait_s, each, first_seed, **options):
+    rng = np.random.default_rng(first_seed)
     print(f"\n{title}\n")
     print("| Fault | Named alone | Median delay | Worst | Orders missed |\n|---|---|---|---|---|")
     for fault in FAULTS:
@@ -47,12 +49,22 @@ def trials(title, machine, onset_s, wait_s, each, **options):
         )
 
 
-if __name__ == "__main__":
+def main(seed=1, each=30):
     bare = {"shaft_lines": (), "blade_ripple": 0}
-    trials("The paper's turbine", PAPER, 120, 200, 30, **PAPER_SIGNAL | bare)
-    trials("With shaft harmonics and blade passing", PAPER, 120, 200, 30, **PAPER_SIGNAL)
+    trials("The paper's turbine", PAPER, 120, 200, each, seed, **PAPER_SIGNAL | bare)
+    trials("With shaft harmonics and blade passing", PAPER, 120, 200, each, seed, **PAPER_SIGNAL)
     trials(
-        "The same, with the fault there from the first sample", PAPER, 0, 200, 30, **PAPER_SIGNAL
+        "The same, with the fault there from the first sample",
+        PAPER,
+        0,
+        200,
+        each,
+        seed,
+        **PAPER_SIGNAL,
     )
     slow = with_channels(DIRECT_DRIVE, *ONE_CURRENT)
-    trials("48 pole pairs at 9 to 16 rpm", slow, 2000, 3000, 4, rate_hz=250, noise=0.02)
+    trials("48 pole pairs at 9 to 16 rpm", slow, 2000, 3000, 4, seed, rate_hz=250, noise=0.02)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,10 +1,12 @@
 """Bearing delay against line size, from waveforms: our default, the published method, the limit.
 
-python -m tests.studies.delay_by_size
+python -m tests.studies.delay_by_size [FIRST_SEED [RUNS [PUBLISHED_RUNS]]]
 
 Size is the line's power over the noise in one Hann bin of a 100-revolution frame, with both
 sidebands combined. The limit is log(mean frames to a false alarm) / KL(Rice || Rayleigh).
 """
+
+import sys
 
 import numpy as np
 from scipy import integrate, special
@@ -47,16 +49,22 @@ def delay_frames(method, line, frames_to_false_alarm, seed):
     return np.inf
 
 
-if __name__ == "__main__":
+def main(first=0, runs=61, published_runs=7):
     default = BUDGET_SHARES * SECONDS_PER_YEAR / Options().false_alarms_per_year / FRAME_S
-    print("| Frames to a false alarm | Size | Limit | Default | Published |\n|---|---|---|---|---|")
+    print("| Frames to a false alarm | Size | Limit | Default | Over the limit | Published |")
+    print("|---|---|---|---|---|---|")
     for frames in (1e4, default):
         for size_db in (0, 3, 6, 10, 20):
             line = 10 ** (size_db / 10)
-            ours = np.median([delay_frames("default", line, frames, seed) for seed in range(31)])
-            theirs = np.median([delay_frames("published", line, frames, seed) for seed in range(7)])
+            ours, theirs = (
+                np.median([delay_frames(method, line, frames, first + k) for k in range(count)])
+                for method, count in (("default", runs), ("published", published_runs))
+            )
             shown = f"{theirs:.0f}" if np.isfinite(theirs) else f"over {PATIENCE_FRAMES}"
             limit = np.log(frames) / divergence(line)
-            print(
-                f"| {frames:.2g} | {size_db} dB | {limit:.1f} | {ours:.1f} | {shown} |", flush=True
-            )
+            cells = f"{limit:.1f} | {ours:.1f} | {ours / limit:.2f} | {shown}"
+            print(f"| {frames:.2g} | {size_db} dB | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -46,7 +46,7 @@ class History:
         return smoothed
 
 
-def _packed(values: Real) -> NDArray[np.uint32]:
+def _packed(values: Real) -> NDArray[np.integer]:
     """The upper half of a float32: all its range, and within 0.4 %, in half the memory."""
     return values.astype(np.float32).view(np.uint32) >> 16
 
