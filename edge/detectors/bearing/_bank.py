@@ -109,4 +109,4 @@ class Bank:
             (10 * np.log10(power + _LEAST_FLOOR)).round(1).tolist(),
             marks={PARTS[window.subject.fault]: window.order for window in own},
         )
-        return [spectrum, watch.plot()]
+        return [plot for plot in (spectrum, watch.plot()) if plot.x]

@@ -1,7 +1,7 @@
 """An accepted bearing line: how severe it is, and what a technician is told."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from edge.detectors.bearing._spectra import AMPLITUDE, PHASE
@@ -94,7 +94,7 @@ def suspicion(plain: Judgement, window: Window, order: float, depth: float) -> J
     )
 
 
-def cusum_plot(scores: Iterable[tuple[float, float]]) -> Plot:
-    times_s, values = map(list, zip(*scores, strict=True))
+def cusum_plot(scores: Collection[tuple[float, float]]) -> Plot:
+    times_s, values = [time_s for time_s, _ in scores], [score for _, score in scores]
     label = "Evidence over threshold"
     return Plot("Evidence (CUSUM)", "Signal time (s)", label, times_s, values, threshold=1.0)
