@@ -90,8 +90,9 @@ class Running(NamedTuple):
     @classmethod
     def mostly(cls, frame: Frame, machine: Machine) -> "Running":
         """The speeds that carry most of the frame's weight. Only there can a line look sharp."""
-        speeds_hz = frame.speeds_hz / frame.shaft.ratio
-        mean, spread = float(speeds_hz.mean()), float(speeds_hz.std())
+        speeds_hz = [hz / frame.shaft.ratio for hz in frame.speeds_hz.tolist()]
+        mean = sum(speeds_hz) / len(speeds_hz)
+        spread = math.dist(speeds_hz, [mean] * len(speeds_hz)) / math.sqrt(len(speeds_hz))
         error = _speed_error(frame, machine)
         return cls(mean - spread, mean + spread, error, frame.fundamental_hz, frame.load)
 

@@ -1,5 +1,6 @@
 """For detectors that work on frames: which frames are theirs, and whether any are coming."""
 
+import math
 from collections.abc import Sequence
 
 from edge.dsp.signals import Frame, Framing, Hop
@@ -8,6 +9,10 @@ from edge.dsp.signals import Frame, Framing, Hop
 class Framed:
     def __init__(self, framings: Sequence[Framing]) -> None:
         self._framings = framings
+        self._shortest_revs = {
+            (f.shaft, f.frame_revs, f.in_looks): f.shortest_revs
+            for f in sorted(framings, key=lambda f: -f.shortest_revs)
+        }
         self._waiting = f"needs {framings[0].frame_revs} shaft revolutions of unbroken signal"
         self._revs = 0.0  # of the generator, since the last frame
         self._patience_revs = min(2 * f.frame_revs / f.shaft.ratio for f in framings)
@@ -16,17 +21,7 @@ class Framed:
 
     def select(self, hop: Hop) -> list[Frame]:
         resting = hop.rests.covers(self._framings[0], hop.end_s)
-        frames = [
-            frame
-            for frame in hop.frames
-            if not resting
-            and any(
-                (frame.shaft, frame.frame_revs) == (framing.shaft, framing.frame_revs)
-                and frame.in_looks == framing.in_looks
-                and frame.revs >= framing.shortest_revs - 1
-                for framing in self._framings
-            )
-        ]
+        frames = [] if resting else [frame for frame in hop.frames if self._is_ours(frame)]
         if frames:
             self._seen, self._revs = True, 0.0
         if hop.track and hop.rotation:
@@ -37,3 +32,7 @@ class Framed:
         else:
             self.blind = hop.trouble
         return frames
+
+    def _is_ours(self, frame: Frame) -> bool:
+        kind = frame.shaft, frame.frame_revs, frame.in_looks
+        return frame.revs >= self._shortest_revs.get(kind, math.inf) - 1

@@ -126,7 +126,7 @@ class Framer:
         if (slowest := steps[2].min()) < 0:
             turned = np.maximum.accumulate(turned)
         turned = turned - turned[_EDGE - 1]
-        # Enough points that nothing aliases onto the orders in use, even where the shaft is slowest.
+        # Enough points that nothing aliases onto the orders in use, where the shaft is slowest.
         bins = math.ceil(framing.top_order * framing.frame_revs) + 1
         samples = np.searchsorted(turned, revs) * framing.frame_revs / revs
         slowest = max(slowest, framing.frame_revs / samples / 2)

@@ -69,7 +69,11 @@ def bare_crossings(hours):
             evidence.append(cusum.frame_evidence(ratios))
     print(f"| Promised in {len(evidence)} frames | Bare CUSUM crossings |\n|---|---|")
     for rate in (0.05, 0.02, 0.005, 0.001):
-        log_a, log_c, count = cusum.log_threshold(evidence[0].size, rate), 0 * evidence[0], 0
+        log_a, log_c, count = (
+            cusum.log_threshold(cusum.RESTART * evidence[0].size, rate),
+            0 * evidence[0],
+            0,
+        )
         for ratios in evidence:
             log_c = cusum.step(log_c, ratios)
             if cusum.log_sum(log_c) >= log_a:
