@@ -12,7 +12,7 @@ from edge.detectors.vibration._heard import roughness
 from edge.dsp.signals import Hop
 
 # Rests lengthen gradually, each to this many times as long as the verdict has been settled.
-LENGTHENING = 2.0
+SHORTEST_S, LENGTHENING = 20.0, 2.0
 # A change is held against the roughest of a minute's hops, which span a planet's or a blade's
 # passing. The latest few are left out of that, so that a change may take some seconds.
 USUAL_HOPS, LATEST_HOPS = 60, 4
@@ -67,8 +67,8 @@ class Rest:
     def begin(self, hop: Hop, since_s: float, settled: bool) -> bool:
         """After a look from `since_s` to the end of this hop. False if there is to be no rest."""
         self._settled_since_s = min(self._settled_since_s, since_s) if settled else math.inf
-        earned_s = LENGTHENING * max(hop.end_s - self._settled_since_s, 0.0)
-        self.length_s = 0.0 if self._disturbed else min(earned_s, self._longest_s)
+        earned_s = max(LENGTHENING * (hop.end_s - self._settled_since_s), SHORTEST_S)
+        self.length_s = min(earned_s, self._longest_s) if settled and not self._disturbed else 0.0
         self._began_s, self._disturbed = hop.end_s, False
         return self.usual_s > 0
 

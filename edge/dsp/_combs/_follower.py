@@ -5,9 +5,12 @@ Whatever is in doubt goes back to the search, which knows how to tell combs from
 """
 
 import math
+from collections.abc import Callable
 from itertools import compress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp._combs._angle import fit_angle
 from edge.dsp._combs._comb import (
@@ -21,18 +24,20 @@ from edge.dsp._combs._comb import (
     tell_the_speed,
 )
 from edge.dsp._combs._ridge import NOISE_DB, STEEPEST, Ridge, best_path
-from edge.dsp._combs._tones import tones_in
+from edge.dsp._combs._tones import tones_in, unturned
 from edge.dsp.signals import Complex, Real, Sensed
 from edge.dsp.spectra import hann
 
 _MOST_LINES = 6  # enough for the others to outvote two that are crossing tones
-_HOPS = 120  # between searches, which choose the lines afresh as the housing's modes favour others
+_LONGEST_S = 120.0  # between searches, which choose the lines afresh as speed and load favour others
 _POINTS = 128  # of each line's band, in the time of one slice
 # The band filter spans this many points. It passes a third of their rate each side of the line,
 # and is 60 dB down on all that would fold onto that.
 _TAPS, _KAISER_BETA, _PASSED = 12, 5.7, 0.34
-_LOUDEST = 1e9  # times a sensor's RMS: beyond this, a margin holds something that is no number
+_LOUDEST = 1e9  # beyond this, a hop's margin held something that is no measurement
 _SPACING = 0.002  # of the speeds that are tried, as a share
+
+Signal = NDArray[np.inexact[Any]]
 
 
 class Follower:
@@ -44,31 +49,41 @@ class Follower:
         taps = np.sinc(self._lags / self._step) * np.kaiser(len(self._lags), _KAISER_BETA)
         self._taps, self._taper = taps.astype(np.float32), hann(_POINTS).astype(np.float32)
         self._lines: list[Tooth] = []
-        self._rows: list[int] = []
         self._last: Found | None = None
-        self._hops_left = 0
+        self._until_s = -math.inf
 
-    def take_up(self, found: Found, rows: list[int]) -> None:
-        """`rows` are those of the sensors that were searched."""
+    def take_up(self, found: Found) -> None:
         clearest = sorted(found.heights_db, key=lambda line: -found.heights_db[line])
         self._lines = sorted(clearest[:_MOST_LINES], key=lambda line: found.sensors[line])
-        self._rows = [rows[found.sensors[line]] for line in self._lines]
         # One search may be wrong; two whose speeds meet are not.
         sure = found.joined and len(self._lines) >= LINES_TO_FIND
-        self._last, self._hops_left = found, _HOPS * sure
+        self._last = found if sure else None
+        self._until_s = found.rotation.times_s[-1] + _LONGEST_S
 
-    def follow(self, sensed: Sensed, standing_hz: Real) -> Found | None:
-        """`standing_hz` are the tones that the search has found to stand still."""
+    def follow(
+        self, sensed: Sensed, signal_of: Callable[[int], Signal], first_s: float, standing_hz: Real
+    ) -> Found | None:
+        """`signal_of` gives a sensor's samples from `first_s` on, scaled to about 1.
+
+        `standing_hz` are the tones that are known to stand still.
+        """
         last, self._last = self._last, None
-        self._hops_left -= 1
-        sound = all(sensed.quality[r].finite and not sensed.quality[r].stuck for r in self._rows)
-        whole = sensed.window.samples.shape[1] > (3 * _POINTS + _TAPS) * self._step
-        if not (last and self._hops_left > 0 and sound and whole):
+        if not last or sensed.window.first or sensed.start_s > self._until_s:
+            return None
+        if sensed.start_s > last.rotation.times_s[-1] + 1e-3:
+            return None
+        if sensed.end_s - first_s < 3 * self._slice_s:
             return None
         orders = np.array([line.order for line in self._lines])
         before_hz, now_hz = last.rotation.speed_hz, last.rotation.speeds_hz[-1]
         expected_hz = 2 * now_hz - before_hz  # in the middle of this hop
-        if (bands := self._bands(sensed, orders * expected_hz)) is None:
+        sensors = [last.sensors[line] for line in self._lines]
+        pieces = [
+            self._bands(signal_of(sensor), expected_hz * orders[np.equal(sensors, sensor)])
+            for sensor in dict.fromkeys(sensors)
+        ]
+        bands = np.concatenate(pieces)
+        if not np.abs(bands).max() < _LOUDEST:
             return None
         self._clear(bands, orders * expected_hz, standing_hz)
         ridge = self._ridge(bands, orders, expected_hz)
@@ -79,7 +94,7 @@ class Follower:
             return None
         if np.diff(angle.revs).min() <= 0:
             return None
-        first_s = sensed.start_s + (self._lags[-1] - sensed.window.core.start) / self._source_hz
+        first_s += self._lags[-1] / self._source_hz
         rotation = cut(angle, first_s, sensed.start_s, sensed.end_s, lines)
         heights_db = dict(zip(lines, angle.heights_db[in_step].tolist(), strict=True))
         found = Found(rotation, heights_db, True, last.sensors)
@@ -90,27 +105,19 @@ class Follower:
         self._last = found
         return found
 
-    def _bands(self, sensed: Sensed, lines_hz: Real) -> Complex | None:
+    @np.errstate(all="ignore")
+    def _bands(self, signal: Signal, lines_hz: Real) -> Complex:
         """(lines, points): samples of the analytic signal in a band round each line."""
-        phases = np.outer(lines_hz * (-2 * np.pi / self._source_hz), self._lags).astype(np.float32)
-        filters = np.stack([np.cos(phases), np.sin(phases)], axis=1) * self._taps
-        blocks = sensed.window.samples.shape[1] // self._step
-        terms = np.empty((len(lines_hz), 2 * _TAPS, blocks), np.float32)
-        for row in set(self._rows):
-            quality, first = sensed.quality[row], self._rows.index(row)
-            own = slice(first, first + self._rows.count(row))
-            with np.errstate(all="ignore"):  # the margins have not been checked yet
-                centred = sensed.window.samples[row, : blocks * self._step] - quality.mean
-                samples = centred.astype(np.float32).reshape(blocks, -1)
-                weights = filters[own].reshape(-1, self._step) / np.float32(quality.rms)
-                np.matmul(weights, samples.T, out=terms[own].reshape(-1, blocks))
-        if not -_LOUDEST < terms.min() <= terms.max() < _LOUDEST:
-            return None
+        waves = unturned(np.outer(lines_hz / self._source_hz, self._lags)) * self._taps
+        blocks, real = len(signal) // self._step, not np.iscomplexobj(signal)
+        filters = np.concatenate([waves.real, waves.imag]) if real else waves
+        samples = signal[: blocks * self._step].astype(filters.dtype, copy=False)
+        terms = filters.reshape(-1, self._step) @ samples.reshape(blocks, -1).T
         # Each point takes its k-th term from the k-th block on; rows one longer line those up.
-        count, terms = blocks - _TAPS + 1, terms.reshape(2 * len(lines_hz), -1)
+        count, terms = blocks - _TAPS + 1, terms.reshape(len(filters), -1)
         lined_up = terms[:, : (_TAPS - 1) * (blocks + 1)].reshape(len(terms), _TAPS - 1, -1)
-        parts = lined_up[..., :count].sum(axis=1) + terms[:, -count:]
-        bands: Complex = parts[::2] + np.complex64(1j) * parts[1::2]
+        sums = lined_up[..., :count].sum(axis=1) + terms[:, -count:]
+        bands: Complex = sums[: len(waves)] + 1j * sums[len(waves) :] if real else sums
         return bands
 
     def _clear(self, bands: Complex, lines_hz: Real, standing_hz: Real) -> None:

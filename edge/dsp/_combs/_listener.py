@@ -60,9 +60,12 @@ class Listener:
         if signals.shape[1] < 2 * SLICE_S * self.rate_hz or signals.shape[1] < 64:
             return None
         moving: Any = np.array([without_tones(row, self.rate_hz, standing) for row in signals])
-        first_s = sensed.start_s - sensed.window.core.start / self._source_hz
-        first_s += self._decimator.delay / self.rate_hz
-        return self.comb.find(moving, first_s, sensed.start_s, sensed.end_s, tones)
+        return self.comb.find(moving, self.first_s(sensed), sensed.start_s, sensed.end_s, tones)
+
+    def first_s(self, sensed: Sensed) -> float:
+        """The time of the first of `samples`."""
+        lead_s = sensed.window.core.start / self._source_hz
+        return sensed.start_s - lead_s + self._decimator.delay / self.rate_hz
 
 
 def off_multiple(lines_hz: Real, base_hz: float) -> Real:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp._combs._comb import STILL, Found, Tooth, corroborated
-from edge.dsp._combs._follower import Follower
+from edge.dsp._combs._follower import Follower, Signal
 from edge.dsp._combs._listener import SLICE_S, TONE_TOLERANCE_HZ, Listener, off_multiple
 from edge.dsp.rotation import if_in_range
 from edge.dsp.signals import Real, Rotation, Sensed, Speed
@@ -42,11 +42,13 @@ class MeshLines:
         self.margin_s = min(max(slice_s, SLICE_S), _LONGEST_SLICE_S)
         self._listener = Listener(machine, rate_hz, teeth, self.margin_s, 0.0)
         self._follower = Follower(rate_hz, self.margin_s)
+        self._rate_hz = rate_hz
+        self._rows: list[int] = []  # of the sensors that were last searched
         self._knows_enough = False
         self._standing_hz: Real = np.empty(0)
 
     def follow(self, sensed: Sensed) -> Speed:
-        if found := self._follower.follow(sensed, self._standing_hz):
+        if found := self._kept(sensed):
             self._listener.comb.accept(found.rotation)
             return if_in_range(found.rotation, self._machine, self.name)
         if rotation := self._listener.sparingly(self.search, sensed):
@@ -55,13 +57,7 @@ class MeshLines:
         return Speed(trouble=f"the speed is not known: {why}")
 
     def search(self, sensed: Sensed) -> Rotation | None:
-        quality = sensed.quality
-        rows = [
-            row
-            for row in self._machine.rows("vibration")
-            if quality[row].finite and not quality[row].stuck
-        ]
-        if not rows:
+        if not (rows := self._sound_rows(sensed)):
             return None
         samples = self._listener.samples(sensed, rows)
         # A steady shaft's lines stand as still as a converter's, and taking them all out also
@@ -71,9 +67,27 @@ class MeshLines:
             if found := way(sensed, samples):
                 self._knows_enough = self._standing_hz.size > 0 or found.change < _MOVING
                 self._listener.comb.accept(found.rotation)
-                self._follower.take_up(found, rows)
+                self._follower.take_up(found)
+                self._rows = rows
                 return found.rotation
         return None
+
+    def _sound_rows(self, sensed: Sensed) -> list[int]:
+        quality, rows = sensed.quality, self._machine.rows("vibration")
+        return [row for row in rows if quality[row].finite and quality[row].rms]
+
+    def _kept(self, sensed: Sensed) -> Found | None:
+        @np.errstate(all="ignore")  # the margins have not been checked yet
+        def signal_of(sensor: int) -> Signal:
+            quality = sensed.quality[row := self._rows[sensor]]
+            signal: Signal = (sensed.window.samples[row] - quality.mean).astype(np.float32)
+            signal /= quality.rms
+            return signal
+
+        if self._sound_rows(sensed) != self._rows:
+            return None
+        first_s = sensed.start_s - sensed.window.core.start / self._rate_hz
+        return self._follower.follow(sensed, signal_of, first_s, self._standing_hz)
 
     def _while_moving(self, sensed: Sensed, samples: Real) -> Found | None:
         """Whatever stands still is taken out, and remembered for when the shaft is steady."""

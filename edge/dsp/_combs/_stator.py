@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp._combs._comb import Found, Tooth
+from edge.dsp._combs._follower import Follower
 from edge.dsp._combs._listener import SLICE_S, TONE_TOLERANCE_HZ, Listener, off_multiple
+from edge.dsp._combs._tones import unturned
 from edge.dsp.rotation import if_in_range, steady
 from edge.dsp.signals import Real, Rotation, Sensed, Speed
 from edge.machine import Machine
@@ -39,6 +41,8 @@ class StatorLines:
         harmonics = [k for k in range(-BELT_HARMONICS, BELT_HARMONICS + 1) if k]
         teeth = [Tooth(6 * k * machine.pole_pairs, k, "generator") for k in harmonics]
         self._listener = Listener(machine, rate_hz, teeth, SLICE_S, machine.grid_hz)
+        self._follower = Follower(self._listener.rate_hz, SLICE_S)
+        self._multiples: Real = np.zeros(1)  # of twice the grid's frequency, where it has tones
         self._hidden_until_s, self._last_slip = -np.inf, 0.0
 
     def follow(self, sensed: Sensed) -> Speed:
@@ -66,21 +70,26 @@ class StatorLines:
         sound = [row for row in self._machine.rows("current") if row not in sensed.sensor_faults]
         vector = _CLARKE[: track.phases] @ self._listener.samples(sensed, sound[: track.phases])
         vector = vector.conj() if track.reversed_order else vector
-        times_s = np.arange(len(vector)) / self._listener.rate_hz
-        vector *= np.exp(-2j * np.pi * track.frequency_hz * times_s)
+        vector *= unturned(np.arange(len(vector)) * (track.frequency_hz / self._listener.rate_hz))
         # Seen from the fundamental, the grid's odd harmonics lie at even multiples of it.
         spacing_hz = 2 * track.frequency_hz
 
         def harmonic(lines_hz: Real) -> NDArray[np.bool_]:
-            return off_multiple(lines_hz, spacing_hz) < TONE_TOLERANCE_HZ
+            heard = off_multiple(lines_hz, spacing_hz) < TONE_TOLERANCE_HZ
+            self._multiples = np.union1d(self._multiples, np.rint(lines_hz[heard] / spacing_hz))
+            return heard
 
-        found = self._listener.find(sensed, vector[np.newaxis], harmonic)
+        first_s, standing_hz = self._listener.first_s(sensed), spacing_hz * self._multiples
+        kept = self._follower.follow(sensed, lambda _: vector - vector.mean(), first_s, standing_hz)
+        found = kept or self._listener.find(sensed, vector[np.newaxis], harmonic)
         if not found or self._is_something_else(found, track.frequency_hz):
             return None
         belts_hz = 6 * self._pole_pairs * found.rotation.speeds_hz
         if np.median(off_multiple(belts_hz, spacing_hz) / belts_hz) < HARMONIC_ZONE:
             return None
         self._listener.comb.accept(found.rotation)
+        if not kept:
+            self._follower.take_up(found)
         return found.rotation
 
     def _is_something_else(self, found: Found, grid_hz: float) -> bool:
