@@ -61,8 +61,15 @@ def revs(times_s):
     return 22 * times_s + 0.15 * 22 * 17 / (2 * np.pi) * np.sin(2 * np.pi * times_s / 17)
 
 
+def _turned(times_s):
+    """`revs` in single precision, less whole hundreds: in those every order makes whole cycles."""
+    since_s = (times_s - times_s[0]).astype(np.float32)
+    swing = _cos(since_s / 17 + float((times_s[0] / 17 - 0.25) % 1))
+    return 22 * since_s + float(22 * times_s[0] % 100) + 0.15 * 22 * 17 / (2 * np.pi) * swing
+
+
 def _cos(cycles):
-    return np.cos((2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32))
+    return np.cos(2 * np.pi * (cycles - np.floor(cycles)))
 
 
 class Turbine:
@@ -76,13 +83,13 @@ class Turbine:
         self._ringing = np.convolve(self._noise, ring, "same").astype(np.float32)
 
     def currents(self, number, times_s):
-        turned = revs(times_s)
-        depth = 0.01 * (times_s[0] >= self.onset_s)
+        turned = _turned(times_s)
+        depth = 0.01 * bool(times_s[0] >= self.onset_s)
         size = 2 + 2 * depth * _cos(OUTER_ORDER * turned)
         return size * _cos(3 * turned - number / 3) + 0.01 * self._drawn(self._noise, times_s)
 
     def vibration(self, number, times_s):
-        turned = revs(times_s)
+        turned = _turned(times_s)
         volts = 0.005 * _cos(turned) + 0.002 * self._drawn(self._ringing, times_s)
         if number == 0 and times_s[0] >= self.onset_s:
             impacts = np.maximum(_cos(OUTER_ORDER * turned) - 0.8, 0)
