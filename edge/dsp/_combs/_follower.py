@@ -29,7 +29,9 @@ from edge.dsp.signals import Complex, Real, Sensed
 from edge.dsp.spectra import hann
 
 _MOST_LINES = 6  # enough for the others to outvote two that are crossing tones
-_LONGEST_S = 120.0  # between searches, which choose the lines afresh as speed and load favour others
+_LONGEST_S = (
+    120.0  # between searches, which choose the lines afresh as speed and load favour others
+)
 _POINTS = 128  # of each line's band, in the time of one slice
 # The band filter spans this many points. It passes a third of their rate each side of the line,
 # and is 60 dB down on all that would fold onto that.

@@ -65,7 +65,7 @@ class Listener:
     def first_s(self, sensed: Sensed) -> float:
         """The time of the first of `samples`."""
         lead_s = sensed.window.core.start / self._source_hz
-        return sensed.start_s - lead_s + self._decimator.delay / self.rate_hz
+        return float(sensed.start_s - lead_s + self._decimator.delay / self.rate_hz)
 
 
 def off_multiple(lines_hz: Real, base_hz: float) -> Real:

@@ -70,7 +70,8 @@ class StatorLines:
         sound = [row for row in self._machine.rows("current") if row not in sensed.sensor_faults]
         vector = _CLARKE[: track.phases] @ self._listener.samples(sensed, sound[: track.phases])
         vector = vector.conj() if track.reversed_order else vector
-        vector *= unturned(np.arange(len(vector)) * (track.frequency_hz / self._listener.rate_hz))
+        times_s = np.arange(len(vector), dtype=np.float64) / self._listener.rate_hz
+        vector *= unturned(track.frequency_hz * times_s)
         # Seen from the fundamental, the grid's odd harmonics lie at even multiples of it.
         spacing_hz = 2 * track.frequency_hz
 

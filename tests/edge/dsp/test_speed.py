@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge.dsp._combs import MeshLines
 from edge.dsp.signals import Framing
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS
@@ -118,6 +119,19 @@ def test_meshes_give_speed_and_angle_among_standing_tones(seed):
     found = hops(GEARED, 5000, felt)
     assert np.abs(errors(found, 5000, revs)).max() < 0.002
     assert angle_error_revs(found, 5000, revs) < 0.005
+
+
+def test_a_comb_is_followed_without_searching_and_dropped_when_the_meshes_fall_silent(monkeypatch):
+    searched, search = [], MeshLines.search
+    monkeypatch.setattr(
+        MeshLines, "search", lambda lines, s: searched.append(s.start_s) or search(lines, s)
+    )
+    felt, revs = gearbox(GEARED, 5000, 8, seed=2, period_s=12)
+    felt[:, 30_000:] = gearbox(GEARED, 5000, 8, seed=2, period_s=12, mesh=0)[0][:, 30_000:]
+    found = hops(GEARED, 5000, felt)
+    assert np.abs(errors(found[:5], 5000, revs)).max() < 0.002
+    assert not {2, 3, 4} & set(searched)
+    assert not found[7].rotation
 
 
 def test_a_converters_harmonics_alone_are_not_taken_for_a_mesh():

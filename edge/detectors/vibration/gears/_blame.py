@@ -18,7 +18,7 @@ HOLD_SCORE = 0.8  # a finding stands down to here, so that it does not flicker
 NEARER = 2.0  # times as loud; less may be only how two sensors are mounted
 
 
-@dataclass
+@dataclass(eq=False)
 class Post:
     """One wheel as one sensor hears it."""
 
@@ -29,7 +29,7 @@ class Post:
     readings: int = 0
     run: int = 0  # readings in a row that showed damage
     unheard: bool = False
-    behind: bool = False  # it was resting when another wheel of its shaft came into doubt
+    behind: bool = False  # its signs are from before a rest, and its shaft is now in doubt
     gravity: Gravity = field(default_factory=lambda: Gravity(IN_A_ROW))
     _faded: bool = False  # its mesh has only just ceased to be heard
 

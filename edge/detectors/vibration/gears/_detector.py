@@ -170,9 +170,10 @@ class GearVibration:
         # To lay the blame rightly takes every sensor's word, on both stages of the shaft.
         for doubted in (post for post in fresh if post.run and not post.settled):
             for post in self._posts:
-                if post.wheel.times_as_fast(doubted.wheel) == 1 and post.stage.rest.left_s(hop):
+                if post.wheel.times_as_fast(doubted.wheel) == 1 and post.stage.rest.length_s:
                     post.stage.rest.end()
-                    post.behind = doubted.run < IN_A_ROW and not post.stage.rest.usual_s
+                    outdated = doubted.run < IN_A_ROW and post not in fresh
+                    post.behind = outdated and not post.stage.rest.usual_s
 
     def _judge(
         self, stage: str, blames: list[Blame], fresh: list[Post], ended: bool, time_s: float
