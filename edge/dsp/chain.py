@@ -91,8 +91,12 @@ class Chain:
         frames = [f for framer in self._framers for f in self._frames(framer, track, speed, window)]
         frames += [f for look in self._looks for f in look.frames(sensed, speed, self._rests)]
         measured = None
-        if track:
+        if track and self._machine.rows("voltage"):
             measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
+        elif track:
+            measured = phasors.measure(
+                self._machine, track.currents, track.rate_hz, track.frequency_hz
+            )
         return Hop(
             start_s=start_s,
             end_s=end_s,

@@ -33,33 +33,32 @@ class Decimator:
         self.delay = len(taps) // 2 // factor  # in output samples
         if increments:
             taps = np.convolve(taps, np.ones(factor))
-        # Filtering is then one matrix product. A row of `group` × factor samples gives its part of
-        # its own `group` outputs, and of those of the rows before. Long rows suit small factors.
+        # Filtering is then a few matrix products. A row of `group` × factor samples gives its part
+        # of its own `group` outputs, and of those of the rows before. Long rows suit small factors.
         self._span = -(-len(taps) // factor)
-        self._group = group = self._span if factor < 4 else _TAPS_PER_PHASE // 2
-        blocks = 2 if factor < 4 else 3
+        group, blocks = (_TAPS_PER_PHASE, 2) if factor < 4 else (_TAPS_PER_PHASE // 2, 3)
         matrix = np.zeros((blocks * group * factor, group))
         for output in range(group):
             matrix[output * factor : output * factor + len(taps), output] = taps
-        self._matrix = np.hstack(np.vsplit(matrix, blocks))
+        self._matrices = np.vsplit(matrix, blocks)
         self._held: Real | None = None
 
     def apply(self, samples: Real) -> Real:
         """Outputs whose taps lie wholly inside `samples`; the k-th belongs to output k + delay."""
         if self.factor == 1:
             return samples.copy()
-        group, (rows, length) = self._group, samples.shape
+        (rows, length), (width, group) = samples.shape, self._matrices[0].shape
         count = length // self.factor - self._span + 1
         if count <= 0:
             return np.empty((rows, 0))
-        whole, rest = divmod(length, group * self.factor)
-        parts = np.empty((rows, whole + 1, self._matrix.shape[1]))
-        grouped = samples[:, : length - rest].reshape(rows, whole, -1)
-        np.matmul(grouped, self._matrix, out=parts[:, :-1])
-        parts[:, -1] = samples[:, length - rest :] @ self._matrix[:rest]
-        sums = parts[:, :-1, :group] + parts[:, 1:, group : 2 * group]
-        if parts.shape[2] > 2 * group:
-            sums[:, :-1] += parts[:, 2:, 2 * group :]
+        whole, rest = divmod(length, width)
+        made = -(-count // group)
+        grouped = samples[:, : length - rest].reshape(rows, whole, width)
+        sums = grouped[:, :made] @ self._matrices[0]
+        for ahead, matrix in enumerate(self._matrices[1:], 1):
+            sums[:, : whole - ahead] += grouped[:, ahead : made + ahead] @ matrix
+            if rest and 0 <= whole - ahead < made:
+                sums[:, whole - ahead] += samples[:, length - rest :] @ matrix[:rest]
         return sums.reshape(rows, -1)[:, :count]
 
     def feed(self, samples: Real) -> Real:

@@ -98,7 +98,10 @@ def lost_share(even_a: float, positive_a: float) -> float:
 def measure(
     machine: Machine, samples: NDArray[np.float64], rate_hz: float, frequency_hz: float
 ) -> Phasors | None:
-    """`samples` is a hop of all channels. None with one current, or too few cycles."""
+    """`samples` is a hop of all channels; or with no voltages, of the currents alone at any rate.
+
+    None with one current, or too few cycles.
+    """
     currents, voltages = machine.rows("current"), machine.rows("voltage")
     wanted = max(SLICE_S, SLICE_CYCLES / frequency_hz) * rate_hz
     count = int(samples.shape[1] / wanted + 0.3)
@@ -106,8 +109,12 @@ def measure(
         return None
     size = samples.shape[1] // count
     kernel = _kernel(size, round(size * frequency_hz / rate_hz / _TUNING) * _TUNING)
-    rows = [samples[row, : count * size].reshape(count, size) for row in currents + voltages]
-    found = np.stack([(row @ kernel).view(np.complex128) for row in rows], axis=2)
+    sliced = samples[:, : count * size].reshape(len(samples), count, size)
+    if voltages or len(currents) < len(samples):
+        parts = np.array([sliced[row] @ kernel for row in currents + voltages])
+    else:
+        parts = sliced @ kernel
+    found = parts.view(np.complex128).transpose(1, 2, 0)
     amperes, volts = found[:, :, : len(currents)], found[:, 1, len(currents) :]
     if len(currents) == 2:
         amperes = np.dstack([amperes, -amperes.sum(axis=2)])

@@ -18,6 +18,7 @@ MIN_POWER_SHARE = 0.35  # of the fundamental in the measured signal; an open pha
 MIN_SHARE_OF_RATED = 0.05
 MIN_SHARE_OF_LARGEST = 0.03  # stands in for the rating: mains hum at rest is not a current
 FAINTEST_SHARE = 0.003  # of full load: a few steps of a 12-bit converter
+HARMONICS = 3  # that the decimated currents keep, for the phasors
 SLICE_S = 0.2
 SLICE_CYCLES = 4
 
@@ -41,7 +42,7 @@ class Tracker:
         low_hz, high_hz = machine.fundamental_hz
         margin = 0.06 if machine.grid_tied else RANGE_MARGIN
         self._band_hz = (1 - margin) * low_hz, (1 + margin) * high_hz
-        self._decimator = Decimator(factor_for(rate_hz, max(top_hz, 2.5 * self._band_hz[1])))
+        self._decimator = Decimator(factor_for(rate_hz, max(top_hz, HARMONICS * high_hz)))
         self.factor = self._decimator.factor
         self.rate_hz = rate_hz / self.factor
         self._settling = math.ceil(SETTLING_CYCLES * self.rate_hz / low_hz)

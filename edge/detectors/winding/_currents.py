@@ -170,13 +170,13 @@ class CurrentJudge:
         score = max(test.score for test in tests + [t for t in free if t.kind == "sudden"])
         if score + 3 * now.scatter / min(test.limit for test in free) >= 1:
             return None
-        self._take(now, len(slices))
-        return self._sound(hop.end_s)
+        self._take(now, tests, free, len(slices))
+        return self._reading(now, tests, free, hop.end_s)
 
     def _take_each(self, slices: list[Balance], hop: Hop, track: Track) -> Reading | None:
         raised_s, brief, tested = None, False, self._tested
         for number, now in enumerate(slices, 1):
-            self._take(now)
+            self._take(now, *self._tests(now))
             if self.faulty or len(tested) < 2:
                 continue
             if self._persists(track) and self._raise():
@@ -198,9 +198,8 @@ class CurrentJudge:
         reading = self._sound(hop.end_s)
         return replace(reading, doubt="brief") if brief else reading
 
-    def _take(self, now: Balance, count: int = 1) -> None:
+    def _take(self, now: Balance, tests: list[Test], free: list[Test], count: int = 1) -> None:
         """`now` stands for `count` slices."""
-        tests, free = self._tests(now)
         test = worst(tests)
         self._slices.extend([now] * count)
         self._tested.extend([test] * count)
@@ -239,7 +238,9 @@ class CurrentJudge:
 
     def _sound(self, time_s: float) -> Reading:
         now = mean(self._slices)
-        tests, free = self._tests(now)
+        return self._reading(now, *self._tests(now), time_s)
+
+    def _reading(self, now: Balance, tests: list[Test], free: list[Test], time_s: float) -> Reading:
         # The recent past may itself hold a fault, so it does not show that there is none.
         lasting = [test for test in tests if test.kind != "sudden" or self._cleared]
         keenest = min(lasting, key=lambda test: test.limit)
