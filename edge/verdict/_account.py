@@ -93,7 +93,9 @@ class Ledger:
         self._entries[subject] = _Entry(counted_to_s=now_s, began_s=now_s, heard_s=now_s)
 
     def silent_s(self, subject: Subject) -> float:
-        return self.running_s - self._entries.setdefault(subject, _Entry()).heard_s
+        """A rest for which the last judgement stands is no silence."""
+        entry = self._entries.setdefault(subject, _Entry())
+        return self.running_s - max(entry.heard_s, self._clock(entry.rests_to_signal_s))
 
     def judged_s(self, subject: Subject) -> float:
         return self._settled(subject, 0.0).judged_s
