@@ -32,9 +32,10 @@ def once(work: Callable[[Hop, int], T]) -> Callable[[Hop, int], T]:
 def standard(hop: Hop, row: int) -> Single:
     """About its mean and over its RMS. Single precision is then enough, whatever the unit."""
     quality = hop.quality[row]
-    centred = hop.samples[row] - quality.mean
-    centred *= 1 / (quality.rms or 1.0)
-    return np.asarray(centred, np.float32)
+    centred = np.empty(hop.samples.shape[1], np.float32)
+    np.subtract(hop.samples[row], quality.mean, out=centred, casting="same_kind")
+    centred *= 1 / max(quality.rms, 1e-30)
+    return centred
 
 
 def rescaled(hop: Hop, row: int, offset: float, unit: float, loudest: float) -> Single:

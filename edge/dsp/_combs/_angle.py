@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp._combs._ridge import Ridge
 from edge.dsp._combs._tones import unturned
@@ -15,6 +16,9 @@ from edge.dsp.spectra import hann
 
 _POINTS = 32  # of a line's phasor, in the time of one slice
 _ROUNDS = 3  # of each kind of correction; each widens the set of lines that are in step
+# A correction this small, in cycles of the highest line, ends the rounds of its kind. The first
+# leaves every line near enough for its phase to be read; the second is about a phase's own noise.
+_NEAR_CYCLES, _CLOSE_CYCLES = 0.5, 0.1
 # No line is trusted beyond this ratio of power to noise, since sidebands and crossing tones
 # disturb its phase long before noise does. It lets several lines outvote the strongest.
 _MOST_TRUSTED = 100.0
@@ -44,10 +48,13 @@ def fit_angle(
     # From here on, a smoothed phasor's power is its ratio to the noise.
     phasors /= np.sqrt(_noise(phasors)[:, np.newaxis] * (1.5 * len(points_s) / _POINTS))
     turns = 2 * np.pi * orders[:, np.newaxis]
-    extra = np.zeros(len(points_s))
-    for correction in [_by_frequency] * _ROUNDS + [_by_phase] * _ROUNDS:
-        turned = phasors * unturned(orders[:, np.newaxis] * extra)
-        extra += correction(_smoothed(turned, smoothing), turns)
+    extra, top_order = np.zeros(len(points_s)), np.abs(orders).max()
+    for correction, enough in ((_by_frequency, _NEAR_CYCLES), (_by_phase, _CLOSE_CYCLES)):
+        for _ in range(_ROUNDS):
+            turned = phasors * unturned(orders[:, np.newaxis] * extra)
+            extra += (revs := correction(_smoothed(turned, smoothing), turns))
+            if (revs.max() - revs.min()) * top_order < enough:
+                break
 
     phasors *= unturned(orders[:, np.newaxis] * extra)
     power = np.abs(phasors.mean(axis=1)) ** 2
@@ -67,9 +74,10 @@ def _revolutions(ridge: Ridge, middle_s: float) -> Callable[[Real], Real]:
     return lambda times_s: np.asarray(np.polyval(revs, times_s / middle_s - 1))
 
 
-def _smoothed(phasors: Complex, smoothing: Real) -> Complex:
+def _smoothed(phasors: Complex, smoothing: NDArray[np.float32]) -> Complex:
     """Real and imaginary parts go through the matrix side by side, which halves the work."""
-    smooth: Complex = (smoothing @ phasors.T.copy().view(np.float64)).view(np.complex128).T.copy()
+    parts = phasors.T.astype(np.complex64, order="C").view(np.float32)
+    smooth: Complex = (smoothing @ parts).view(np.complex64).T.astype(np.complex128, order="C")
     return smooth
 
 
@@ -89,12 +97,11 @@ def _phasors(
 
 
 @lru_cache(maxsize=4)
-def _smoothing(count: int) -> Real:
+def _smoothing(count: int) -> NDArray[np.float32]:
     """A matrix that averages under a Hann window one slice long, shortened at the ends."""
     lags = np.subtract.outer(np.arange(count), np.arange(count)) / _POINTS
     weights = np.where(np.abs(lags) < 0.5, np.cos(np.pi * lags) ** 2, 0.0)
-    matrix: Real = weights / weights.sum(axis=1, keepdims=True)
-    return matrix
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
 def _noise(phasors: Complex) -> Real:

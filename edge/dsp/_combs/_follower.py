@@ -135,7 +135,8 @@ class Follower:
         starts = np.arange(0, bands.shape[1] - _POINTS + 1, _POINTS // 2)
         slices = bands.take(starts[:, np.newaxis] + np.arange(_POINTS), axis=1) * self._taper
         size = 2 * _POINTS
-        levels_db = 20 * np.log10(np.abs(np.fft.fft(slices, size, norm="ortho")) + 1e-30)
+        levels_db = np.log(np.abs(np.fft.fft(slices, size, norm="ortho")) + 1e-30)
+        levels_db *= 20 / math.log(10)
         heights_db = np.maximum(levels_db - levels_db.mean(axis=(1, 2), keepdims=True), NOISE_DB)
         reach = math.ceil(STEEPEST * bands.shape[1] / self._rate_hz / 2 / _SPACING)
         speeds_hz = expected_hz * np.exp(_SPACING * np.arange(-reach, reach + 1))
