@@ -14,12 +14,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge.dsp.signals import Real
 from edge.dsp.spectra import fast_length, hann
-
-Single = NDArray[np.float32]
+from edge.dsp.whiten import Single
 
 FRAME_REVS = 64  # parts lines 0.03 orders apart; longer frames would smear a slipping bearing's
 SHORTEST_REVS = 16

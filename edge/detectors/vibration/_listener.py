@@ -76,7 +76,7 @@ class Listener:
 
     @property
     def usual_s(self) -> float:
-        return self._look_s + self.rest.usual_s
+        return self._look_s + self.rest.asked_s
 
     @property
     def _look_s(self) -> float:

@@ -46,19 +46,15 @@ class Rest:
 
     def __init__(self, setup: Setup) -> None:
         options = setup.options.vibration
-        self._asked_s = options.rest_s * setup.live  # by the site; nothing cuts that short
+        self.asked_s = options.rest_s * setup.live  # by the site; nothing cuts that short
         self._longest_s = options.settled_rest_s * setup.sparing
         self.length_s = 0.0  # of the latest built-in rest
         self._began_s = -math.inf
         self._settled_since_s = math.inf
         self._disturbed = False  # since the present look began
 
-    @property
-    def usual_s(self) -> float:
-        return max(self._asked_s, self.length_s)
-
     def covers(self, hop: Hop) -> bool:
-        return hop.start_s < self._began_s + self.usual_s
+        return hop.start_s < self._began_s + max(self.asked_s, self.length_s)
 
     def left_s(self, hop: Hop) -> float:
         """Of the built-in rest, after this hop."""
@@ -70,7 +66,7 @@ class Rest:
         earned_s = max(LENGTHENING * (hop.end_s - self._settled_since_s), SHORTEST_S)
         self.length_s = min(earned_s, self._longest_s) if settled and not self._disturbed else 0.0
         self._began_s, self._disturbed = hop.end_s, False
-        return self.usual_s > 0
+        return bool(self.asked_s or self.length_s)
 
     def end(self) -> None:
         """The signal has broken off, or another part is in doubt: look as soon as may be."""

@@ -80,7 +80,7 @@ class GearVibration:
 
     def sight(self, subject: Subject) -> Sight:
         stage, posts = subject.component, self._posts_of(subject.component)
-        usual_s = posts[0].stage.revs / self._speed_hz + max(p.stage.rest.usual_s for p in posts)
+        usual_s = posts[0].stage.revs / self._speed_hz + posts[0].stage.rest.asked_s
         # While the sensor that found damage cannot hear it, no other may call the stage sound.
         posts = [post for post in posts if post.run >= IN_A_ROW] or posts
         blind = ""
@@ -173,7 +173,7 @@ class GearVibration:
                 if post.wheel.times_as_fast(doubted.wheel) == 1 and post.stage.rest.length_s:
                     post.stage.rest.end()
                     outdated = doubted.run < IN_A_ROW and post not in fresh
-                    post.behind = outdated and not post.stage.rest.usual_s
+                    post.behind = outdated and not post.stage.rest.asked_s
 
     def _judge(
         self, stage: str, blames: list[Blame], fresh: list[Post], ended: bool, time_s: float

@@ -50,6 +50,14 @@ def test_a_sound_bearing_rests_for_up_to_a_minute_and_counts_as_judged_meanwhile
     assert all(one.state == "healthy" and one.judged_share > 0.95 for one in accounts)
 
 
+def test_a_sensor_that_fails_late_in_a_rest_is_not_yet_a_long_silence():
+    samples = shaken(155)
+    samples[100 * RATE_HZ :] = np.nan
+    pipeline, said = outer(samples)
+    assert said[-1].time_s + said[-1].rest_s > 100 > said[-1].time_s + 55
+    assert {(one.state, one.stalled_s) for one in pipeline.accounts()} == {("cannot_judge", 0)}
+
+
 def test_sudden_damage_ends_a_rest_and_is_found_as_soon_as_without_rests():
     samples = shaken(95, size=8, onset_s=50)
     said = outer(samples)[1]
