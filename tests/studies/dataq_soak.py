@@ -48,12 +48,12 @@ def write_config(folder, learning):
 
 
 def spent(pid, device):
-    """(signal seconds, CPU seconds, bytes sent to storage, bytes passed to write calls)"""
+    """(signal seconds, CPU seconds, bytes sent to storage)"""
     process = Path("/proc", str(pid))
     ticks = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
     io = dict(line.split(": ") for line in (process / "io").read_text().splitlines())
     cpu_s = sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
-    return np.array([device.scans / RATE_HZ, cpu_s, int(io["write_bytes"]), int(io["wchar"])])
+    return np.array([device.scans / RATE_HZ, cpu_s, int(io["write_bytes"])])
 
 
 def watch_writes(pid, device, state, duration_s):
@@ -86,7 +86,7 @@ def soak(folder, duration_s, learning):
             time.sleep(WARM_UP_S)
             before = spent(service.pid, device)
             writes = watch_writes(service.pid, device, folder / "state", duration_s)
-            signal_s, cpu_s, stored, written = spent(service.pid, device) - before
+            signal_s, cpu_s, _ = spent(service.pid, device) - before
             memory = Path("/proc", str(service.pid), "status").read_text().split("VmHWM:")[1]
         finally:
             service.terminate()
@@ -102,10 +102,11 @@ def soak(folder, duration_s, learning):
     print(f"alarms                  {len(status['alarms'])}")
     print(f"CPU                     {1000 * cpu_s / signal_s:.2f} ms a second of signal")
     print(f"peak memory             {int(memory.split()[0]) / 1000:.0f} MB")
-    print(f"sent to storage         {stored * per_day:.1f} MB a day")
+    # Baselines and the routine capture come far less often than a soak lasts: see `writes`.
+    logged = sum(size for _, size, names in writes if any(".db" in name for name in names))
+    print(f"sent to the log         {logged * per_day:.1f} MB a day")
     for time_s, size, names in writes:
         print(f"  at {time_s:4.0f} s             {size / 1000:.0f} kB: {', '.join(names)}")
-    print(f"passed to write calls   {written * per_day:.1f} MB a day, to files of any kind")
     print(f"load average            {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores")
 
 
