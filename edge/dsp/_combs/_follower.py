@@ -32,6 +32,8 @@ _MOST_LINES = 6  # enough for the others to outvote two that are crossing tones
 _LONGEST_S = (
     120.0  # between searches, which choose the lines afresh as speed and load favour others
 )
+# Searches in a row before a comb is trusted. Standing tones can mimic a still one for some hops.
+_MOVING_SEARCHES, _STILL_SEARCHES = 2, 6
 _POINTS = 128  # of each line's band, in the time of one slice
 # The band filter spans this many points. It passes a third of their rate each side of the line,
 # and is 60 dB down on all that would fold onto that.
@@ -53,12 +55,14 @@ class Follower:
         self._lines: list[Tooth] = []
         self._last: Found | None = None
         self._until_s = -math.inf
+        self._searches = 0  # in a row whose speeds have met
 
     def take_up(self, found: Found) -> None:
         clearest = sorted(found.heights_db, key=lambda line: -found.heights_db[line])
         self._lines = sorted(clearest[:_MOST_LINES], key=lambda line: found.sensors[line])
-        # One search may be wrong; two whose speeds meet are not.
-        sure = found.joined and len(self._lines) >= LINES_TO_FIND
+        self._searches = self._searches * found.joined + 1
+        needed = _STILL_SEARCHES if found.change < STILL else _MOVING_SEARCHES
+        sure = self._searches >= needed and len(self._lines) >= LINES_TO_FIND
         self._last = found if sure else None
         self._until_s = found.rotation.times_s[-1] + _LONGEST_S
 

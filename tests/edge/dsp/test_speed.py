@@ -121,17 +121,29 @@ def test_meshes_give_speed_and_angle_among_standing_tones(seed):
     assert angle_error_revs(found, 5000, revs) < 0.005
 
 
-def test_a_comb_is_followed_without_searching_and_dropped_when_the_meshes_fall_silent(monkeypatch):
-    searched, search = [], MeshLines.search
+@pytest.fixture
+def searched(monkeypatch):
+    """The start of each hop in which the meshes were searched for."""
+    starts_s, search = [], MeshLines.search
     monkeypatch.setattr(
-        MeshLines, "search", lambda lines, s: searched.append(s.start_s) or search(lines, s)
+        MeshLines, "search", lambda lines, s: starts_s.append(s.start_s) or search(lines, s)
     )
+    return starts_s
+
+
+def test_a_comb_is_followed_without_searching_and_dropped_when_the_meshes_fall_silent(searched):
     felt, revs = gearbox(GEARED, 5000, 8, seed=2, period_s=12)
     felt[:, 30_000:] = gearbox(GEARED, 5000, 8, seed=2, period_s=12, mesh=0)[0][:, 30_000:]
     found = hops(GEARED, 5000, felt)
     assert np.abs(errors(found[:5], 5000, revs)).max() < 0.002
     assert not {2, 3, 4} & set(searched)
     assert not found[7].rotation
+
+
+def test_a_still_comb_is_searched_for_longer_before_it_is_followed(searched):
+    hops(GEARED, 5000, gearbox(GEARED, 5000, 8, seed=1, swing=0)[0])
+    assert searched[:6] == [0, 1, 2, 3, 4, 5]
+    assert 7 not in searched
 
 
 def test_a_converters_harmonics_alone_are_not_taken_for_a_mesh():
