@@ -6,15 +6,17 @@
 The machine is the geared preset, in simulated gusts, with bearings, gears and levels. It starts
 with nothing learned. The pipeline is the analysis alone, from its first second. `run` is the
 installed command on a WAV file, less a run of one second, as the peer's figure leaves out its
-imports. Where currents give the speed, what they cost by themselves is taken off.
+imports. Where a synchronous generator's currents give the speed, what they cost by themselves is
+taken off.
 
-The peer serves this comparison only. It takes the same signal 10 s at a time, turn about with the
-pipeline. Much of its time can go on page faults; to leave them out of both, also set
-MALLOC_MMAP_THRESHOLD_ and MALLOC_TRIM_THRESHOLD_ to 1000000000.
+The peer serves this comparison only. It takes the same signal in a process of its own, before each
+case: a minute at a time, as it is installed; and 10 s at a time with the allocator told to keep its
+memory, which spares it its page faults and about halves its time.
 """
 
 import argparse
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -26,6 +28,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from drivers._allocator import reuse_freed_memory
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
@@ -37,11 +40,12 @@ from sim import Fault, Simulation
 from tests.conftest import COMMAND
 from tests.support.gearboxes import GEARED
 
-RATE_HZ, PIECE_S = 25600, 10
+RATE_HZ = 25600
 TABLES = re.split(
     r"(?m)^(?=\[)", re.sub(r"(?m)^(#|iepe|sensitivity).*\n", "", preset_text("geared"))
 )
 MACHINE = "".join(table for table in TABLES if re.match(r"\[+(turbine|gear|bearing)\]", table))
+SYNCHRONOUS = re.sub(r"(?m)^grid_.*\n", "", MACHINE.replace('"doubly-fed"', '"synchronous"', 1))
 FOUR = [table for table in TABLES if table.startswith("[[channel]]")]
 SENSORS = {
     "Four": FOUR,
@@ -60,11 +64,23 @@ _, status, use = os.wait4(subprocess.Popen(sys.argv[1:], stdout=-3, stderr=-3).p
 assert status == 0
 print([use.ru_utime + use.ru_stime, use.ru_maxrss / 1024])
 """
+PEER = """
+import sys, time, soundfile
+from openconmo.benchmark_methods import envelope
+spent_s = count = 0
+for piece in soundfile.blocks(sys.argv[1], int(sys.argv[2]) * 25600, frames=120 * 25600):
+    signal, start_s = piece[:, 2].copy(), time.process_time()
+    envelope(signal, 25600)
+    spent_s, count = spent_s + time.process_time() - start_s, count + len(signal)
+print(1000 * spent_s * 25600 / count)
+"""
+KEEPING = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "1000000000")
 
 
 def configured(folder, channels):
     path, recording = folder / "site.toml", '[source]\ntype = "file"\npath = "all.wav"\n'
-    path.write_text(f"{MACHINE}{recording}sample_rate_hz = {RATE_HZ}\n{channels}")
+    machine = SYNCHRONOUS if CURRENTS in channels else MACHINE
+    path.write_text(f"{machine}{recording}sample_rate_hz = {RATE_HZ}\n{channels}")
     return path
 
 
@@ -77,24 +93,23 @@ def record(folder, seconds, faults):
             file.write(simulation.read(RATE_HZ).samples.T)
 
 
-def cpu_s(job, *arguments):
-    start_s = time.process_time()
-    job(*arguments)
-    return time.process_time() - start_s
+def peer_ms(folder, piece_s, variables):
+    command = [sys.executable, "-c", PEER, folder / "all.wav", str(piece_s)]
+    return float(subprocess.check_output(command, env=os.environ | variables))
 
 
-def streamed(path, envelope):
-    """CPU seconds of the pipeline, and of the peer on one channel."""
+def streamed(path):
+    """CPU seconds of the pipeline."""
     config = load_config(path)
     rows = [int(number) - 1 for number in re.findall(r"(?m)^input = (\d)", path.read_text())]
     learning = Baselines(Policy("unattended"))
     pipeline = Pipeline(config.machine, RATE_HZ, config.options, learning, live=True)
-    ours_s = theirs_s = 0.0
-    for piece in soundfile.blocks(path.parent / "all.wav", PIECE_S * RATE_HZ):
-        for second in np.split(piece, PIECE_S):
-            ours_s += cpu_s(pipeline.feed, Block(second.T[rows]))
-        theirs_s += cpu_s(envelope, piece[:, 2].copy(), RATE_HZ)
-    return np.array([ours_s, theirs_s])
+    spent_s = 0.0
+    for second in soundfile.blocks(path.parent / "all.wav", RATE_HZ):
+        block, start_s = Block(second.T[rows]), time.process_time()
+        pipeline.feed(block)
+        spent_s += time.process_time() - start_s
+    return spent_s
 
 
 def run(path):
@@ -109,33 +124,30 @@ def run(path):
 
 
 def main():
-    from openconmo.benchmark_methods import envelope
-
     parser = argparse.ArgumentParser()
     parser.add_argument("--seconds", type=int, default=300)
     parser.add_argument("--faulty", action="store_true", help="a damaged race and a broken tooth")
     given = parser.parse_args()
-    seconds = given.seconds // PIECE_S * PIECE_S
+    reuse_freed_memory()  # as the service does
     faults = [
         Fault("bearing_outer", "generator drive end", impact_m_s2=10),
         Fault("gear", "high speed", size=0.004, wheel="pinion", impact_m_s2=10),
     ]
-    print("| Sensors | Speed from | Peer, ms | Pipeline, ms | Ratio | `run`, ms | Ratio | MB |")
+    print("| Sensors | Speed from | Pipeline | `run` | Peer | Without faults | Ratios | MB |")
     with tempfile.TemporaryDirectory() as name:
-        record(folder := Path(name), seconds, faults * given.faulty)
+        record(folder := Path(name), given.seconds, faults * given.faulty)
         alone = configured(folder, CURRENTS)
-        currents_s = np.array([streamed(alone, envelope)[0], run(alone)[0]])
+        currents_s = np.array([streamed(alone), run(alone)[0]])
         for title, sensors in SENSORS.items():
             for reference, channels in REFERENCES.items():
                 path = configured(folder, "".join([*sensors, channels]))
-                (ours_s, theirs_s), (run_s, mb) = streamed(path, envelope), run(path)
-                spent_s = [ours_s, run_s] - currents_s * (channels == CURRENTS)
-                peer_ms, each_ms = (
-                    1000 * theirs_s / seconds,
-                    1000 * spent_s / seconds / len(sensors),
-                )
-                cells = " | ".join(f"{ms:.2f} | {ms / peer_ms:.2f}" for ms in each_ms)
-                print(f"| {title} | {reference} | {peer_ms:.2f} | {cells} | {mb:.0f} |", flush=True)
+                peers_ms = peer_ms(folder, 60, {}), peer_ms(folder, 10, KEEPING)
+                pipeline_s, (run_s, mb) = streamed(path), run(path)
+                spent_s = [pipeline_s, run_s] - currents_s * (channels == CURRENTS)
+                each_ms = 1000 * spent_s / given.seconds / len(sensors)
+                times = " | ".join(f"{ms:.2f}" for ms in (*each_ms, *peers_ms))
+                ratios = ", ".join(f"{each_ms[1] / ms:.2f}" for ms in peers_ms)
+                print(f"| {title} | {reference} | {times} | {ratios} | {mb:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
