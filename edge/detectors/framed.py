@@ -10,7 +10,7 @@ class Framed:
     def __init__(self, framings: Sequence[Framing]) -> None:
         self._framings = framings
         self._shortest_revs = {
-            (f.shaft, f.frame_revs, f.in_looks): f.shortest_revs
+            (f.shaft, f.frame_revs, f.fast): f.shortest_revs
             for f in sorted(framings, key=lambda f: -f.shortest_revs)
         }
         self._waiting = f"needs {framings[0].frame_revs} shaft revolutions of unbroken signal"
@@ -34,5 +34,5 @@ class Framed:
         return frames
 
     def _is_ours(self, frame: Frame) -> bool:
-        kind = frame.shaft, frame.frame_revs, frame.in_looks
+        kind = frame.shaft, frame.frame_revs, frame.fast
         return frame.revs >= self._shortest_revs.get(kind, math.inf) - 1

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from edge.dsp import phasors
-from edge.dsp._looks import Look
-from edge.dsp.frames import Framer
+from edge.dsp._looks import Look, looks_for
 from edge.dsp.quality import assess
 from edge.dsp.reference import Reference, reference_for
-from edge.dsp.rotation import from_track
-from edge.dsp.signals import Frame, Framing, Hop, Real, Rests, Sensed, Speed, Track
+from edge.dsp.signals import Framing, Hop, Real, Rests, Sensed
 from edge.dsp.tracker import NoTrackError, Tracker
 from edge.dsp.windows import Window, Windower
 from edge.machine import Machine
@@ -35,18 +32,13 @@ class Chain:
         self._machine = machine
         self._rate_hz = rate_hz
         self._tracker: Tracker | None = None
-        self._framers: list[Framer] = []
         self._looks: list[Look] = []
         self._rests = Rests()
         margin, factor = math.ceil(self._reference.margin_s * rate_hz), 1
         if machine.rows("current"):
-            always = _merged([framing for framing in framings if not framing.in_looks])
-            tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in always]
-            self._tracker = tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
-            self._framers = [Framer(f, tracker.rate_hz, machine.shaft_hz[1]) for f in always]
-            self._looks = [Look(machine, rate_hz, f, tracker) for f in framings if f.in_looks]
-            margin = max(margin, tracker.margin, *(look.margin for look in self._looks))
-            factor = tracker.factor
+            self._tracker, self._looks = looks_for(machine, rate_hz, framings)
+            margin = max(margin, self._tracker.margin, *(look.margin for look in self._looks))
+            factor = self._tracker.factor
         margin = factor * math.ceil(margin / factor)
         hop_s = VIBRATION_HOP_S if machine.rows("vibration") else HOP_S
         hop = max(factor * math.ceil(hop_s * rate_hz / factor), 2 * margin, 2)
@@ -88,8 +80,7 @@ class Chain:
         speed = self._reference.follow(sensed)
         if speed.turning or running is None:
             running = speed.turning
-        frames = [f for framer in self._framers for f in self._frames(framer, track, speed, window)]
-        frames += [f for look in self._looks for f in look.frames(sensed, speed, self._rests)]
+        frames = [f for look in self._looks for f in look.frames(sensed, speed, self._rests)]
         measured = None
         if track and self._machine.rows("voltage"):
             measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
@@ -115,28 +106,3 @@ class Chain:
             phasors=measured,
             rests=self._rests,
         )
-
-    def _frames(
-        self, framer: Framer, track: Track | None, speed: Speed, window: Window
-    ) -> list[Frame]:
-        if framer.framing.through_lulls and self._machine.speed_from == "current":
-            assert self._tracker and self._machine.pole_pairs
-            if not track:
-                faint = self._tracker.faint
-                speed = Speed(from_track(faint, self._machine.pole_pairs) if faint else None)
-            track = self._tracker.faint
-        return framer.follow(track, speed, window.last)
-
-
-def _merged(framings: Sequence[Framing]) -> list[Framing]:
-    """One framing for each shaft and length, which gives all that was asked of it."""
-    merged: dict[object, Framing] = {}
-    for new in framings:
-        old = merged.get((new.shaft, new.frame_revs), new)
-        merged[new.shaft, new.frame_revs] = replace(
-            new,
-            top_order=max(old.top_order, new.top_order),
-            shortest_revs=min(old.shortest_revs, new.shortest_revs),
-            through_lulls=old.through_lulls and new.through_lulls,
-        )
-    return list(merged.values())

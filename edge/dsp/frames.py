@@ -173,5 +173,5 @@ class Framer:
             phase=spectra[1],
             speed_error=sum(error for _, _, error in self._levels) / len(self._levels),
             load=amplitude_a / self._full_load_a,
-            in_looks=framing.in_looks,
+            fast=framing.fast,
         )

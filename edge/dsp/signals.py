@@ -143,7 +143,7 @@ class Framing:
     # A synchronous generator's frames go on through a lull, while any current can be followed.
     # Modulation is then a share of very little, so such frames do not suit learned levels.
     through_lulls: bool = False
-    in_looks: bool = False  # its frames are its own, and stop during a rest in `Hop.rests`
+    fast: bool = False  # its frames are its own, so that the others need not be made at their rate
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,7 @@ class Frame:
     phase: Complex
     speed_error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
     load: float | None = None  # `amplitude_a` over the rating, or else over the largest seen
-    in_looks: bool = False  # as its framing
+    fast: bool = False  # as its framing
 
     @property
     def slowest_hz(self) -> float:

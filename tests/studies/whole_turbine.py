@@ -5,7 +5,7 @@
 It is the `geared` preset's four accelerometers, with three currents, three voltages and a
 tachometer, all at 25.6 kHz. Another process records a quarter of an hour of gusty wind, which is
 replayed again and again with a gap at each seam. The monitor learns unattended, and a client asks
-for every view of the page after each replay. With a `--share` under 1, the rest of the week is gaps.
+for every view of the page after each replay. A `--share` under 1 lengthens the gaps.
 """
 
 import argparse

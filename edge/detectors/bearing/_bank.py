@@ -14,13 +14,16 @@ from edge.detectors.bearing._watch import Watch
 from edge.detectors.bearing._windows import FRAME_REVS, PARTS, Explained, Window
 from edge.detectors.bearing._words import KINDS
 from edge.detectors.framed import Framed
-from edge.dsp.signals import Frame, Real
+from edge.dsp.signals import Frame, Hop, Real
 from edge.findings import Judgement, Plot, Subject
 
 _LEAST_FLOOR = 1e-12  # 120 dB under the fundamental: only arithmetic is cleaner
 # A fast shaft gives a frame every two seconds, and each is searched. But to call its bearings sound
 # costs as much again, so that is done only this often.
 ROUTINE_S = 10.0
+# In the service, where frames come sooner than this, only those that are reported on are made,
+# until a score passes this. Three frames of a plain fault give more.
+SAMPLED_UNDER_S, WAKING_SCORE = 3.0, 0.5
 
 
 class Bank:
@@ -44,6 +47,7 @@ class Bank:
         self._floor_bins = self.evidence.bins - cusum.REACH
         self._top = self.evidence.bins.max() + 1 + cusum.REACH
         self._rest_s = ROUTINE_S if between_s < ROUTINE_S else 0.0
+        self._samples = setup.sparing and between_s < SAMPLED_UNDER_S
         self._reported_s = -math.inf
         self._due = True  # whether the latest frame is to be reported on, even if all is sound
         self._still_learning = True
@@ -90,6 +94,14 @@ class Bank:
             for watch, reading in zip(watches, self.evidence.readings(), strict=True)
             if (judgement := watch.judge(reading, frame.start_s, time_s, self._rest_s))
         ]
+
+    def rest(self, hop: Hop, said: list[Judgement]) -> None:
+        """After a quiet report, leave out the signal before the next report's frame."""
+        frame, allowed = self._frame, self._samples and hop.end_s >= hop.rests.barred_until_s
+        quiet = all(j.score < WAKING_SCORE and not j.suspicion for j in said)
+        if allowed and frame and said and quiet:
+            hop.rests.take(self.framings[0], hop.end_s + ROUTINE_S - (frame.end_s - frame.start_s))
+            self._reported_s = -math.inf
 
     def found(self, subject: Subject) -> bool:
         return subject in self.watches and self.watches[subject].found is not None

@@ -57,7 +57,8 @@ class BearingDetector:
                 elif bank.shaft in self._unbroken and not any(map(bank.found, bank.watches)):
                     continue
                 bank.take(frame)
-                judgements += self._judge(bank, hop.end_s)
+                judgements += (said := self._judge(bank, hop.end_s))
+                bank.rest(hop, said)
         if hop.last and not self._live:
             for bank in self._banks:
                 if bank.revs == FRAME_REVS or bank.shaft not in self._unbroken:

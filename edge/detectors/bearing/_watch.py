@@ -93,6 +93,7 @@ class Watch:
         evidence, found, suspect = self._evidence, self.found, self._suspect
         depth, smallest = max(reading.excess, 0.0) ** 0.5, self._smallest(reading)
         score = min(cusum.score(reading.total, self._candidates, evidence.log_a), 0.99)
+        score = min(score, (depth / LEAST_DEPTH) ** 2)  # a clean signal is full of fainter lines
         suspect = suspect if suspect and evidence.turned_down[suspect[0]] else None
         if found:
             total = np.exp(evidence.log_c[..., self.columns]).sum()

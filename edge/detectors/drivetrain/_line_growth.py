@@ -53,7 +53,7 @@ class _Watch:
             family.shaft,
             _top_order(setup, family),
             shortest_revs=SHORTEST_REVS,
-            in_looks=family.fast,
+            fast=family.fast,
         )
         self._framed = Framed([self.framing])
         self._setup, self._detector = setup, detector

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.sources.base import Block
+from edge.detectors.bearing._bank import Bank
 from edge.detectors.options import Options
 from edge.machine import Bearing, BearingOrders, Machine
 from edge.pipeline import Pipeline
@@ -17,6 +18,7 @@ from tests.support.simulated import (
     PAPER_SIGNAL,
     THREE_CURRENTS,
     analyzed,
+    source,
 )
 
 RATE = 500
@@ -268,3 +270,15 @@ def test_the_published_method_finds_a_line_after_its_window_has_filled():
         pytest.approx(3.05, abs=0.011),
     )
     assert finding.time_s > 1200 + 300
+
+
+def test_the_service_samples_a_sound_fast_shaft_and_wakes_for_a_fault(monkeypatch):
+    made_s, take = [], Bank.take
+    monkeypatch.setattr(Bank, "take", lambda bank, f: (made_s.append(f.end_s), take(bank, f)))
+    fault = Fault("bearing_outer", onset_s=120)
+    signal = source(DOUBLY_FED, 180, rate_hz=1000, faults=[fault])
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), sparing=True)
+    said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
+    assert 4 <= sum(60 < end_s < 120 for end_s in made_s) <= 8  # of 24 or more
+    assert {j.fault for j in said if j.severity} == {"bearing_outer"}
+    assert min(a.judged_share for a in pipeline.accounts() if "bearing" in a.subject.fault) > 0.9
