@@ -64,12 +64,15 @@ class _Fit(NamedTuple):
     lines: list[Tooth]  # those that agree
     sensors: dict[Tooth, int]
 
+    @property
+    def still(self) -> bool:
+        return bool(np.ptp(self.ridge.speeds_hz) < STILL * self.ridge.speeds_hz[0])
+
     def is_suspect(self, tones: bool) -> bool:
         """One series alone: a slow stage's may be a damaged bearing's, and a still one `tones`."""
         parts = {line.part for line in self.lines}
         fastest = max(self.heard, key=lambda tooth: abs(tooth.order))
-        still = np.ptp(self.ridge.speeds_hz) < STILL * self.ridge.speeds_hz[0]
-        return len(parts) == 1 and bool(fastest.part not in parts or (tones and still))
+        return len(parts) == 1 and bool(fastest.part not in parts or (tones and self.still))
 
 
 class Comb:
@@ -101,9 +104,12 @@ class Comb:
             return None
         slices = Slices(signal, self._rate_hz, self._band_hz, self._slice_s)
         fit = self._fit(signal, slices)
-        if fit and fit.is_suspect(tones):
+        if fit and (fit.is_suspect(tones) or (tones and fit.still)):
+            # Standing tones may fit a few more lines by chance, but the true comb fits the most.
             slices.erase(fit.ridge, np.array([line.order for line in fit.lines]))
-            fit = self._fit(signal, slices)
+            other = self._fit(signal, slices)
+            if fit.is_suspect(tones) or (other and len(other.lines) > len(fit.lines)):
+                fit = other
         if not fit or fit.is_suspect(tones):
             return None
         ridge, heard, angle, lines, sensors = fit

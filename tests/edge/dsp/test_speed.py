@@ -8,6 +8,7 @@ import pytest
 from edge.dsp._combs import MeshLines
 from edge.dsp.signals import Framing
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
+from tests.support.physical import draw
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS
 from tests.support.speed import errors, gearbox, hops
 
@@ -265,3 +266,10 @@ def test_vibration_alone_tells_two_speeds_by_the_shafts_line():
     felt = np.random.default_rng(1).standard_normal(5000) + np.cos(2 * np.pi * 16.8 * times_s)
     machine = replace(TWO_SPEED, channels=(ACCELEROMETER,))
     assert rpms(hops(machine, 1000, felt[np.newaxis]))[-3:] == [1006] * 3
+
+
+def test_a_converters_harmonics_and_a_chance_line_do_not_outvote_steady_meshes():
+    machine = draw(3000, "doubly-fed").machine
+    machine = replace(machine, channels=(ACCELEROMETER,), generator=None)
+    felt, revs = gearbox(machine, 8000, 10, 3000, swing=0)
+    assert np.nanmax(np.abs(errors(hops(machine, 8000, felt), 8000, revs))) < 0.005
