@@ -11,6 +11,7 @@ HANN_WIDTH = 1.5  # the window's noise bandwidth, in resolution bins
 FLOOR_BINS = 41  # resolution bins round a line, whose median gives its noise floor
 # A median is worth about half as many bins as a mean, and windowed bins are not independent.
 FREEDOM_PER_BIN = 0.5 / HANN_WIDTH
+SHARP = 10.0  # in power; a line that sweeps through a window leaves as much beside it
 FLANK = 0.15  # of a line's order: as far as a line fixed in hertz moves within one baseline point
 
 
@@ -48,6 +49,7 @@ class Windows:
         self._padding = frame.frame_revs / frame.revs
         self._orders = np.array([line.order for line in lines])
         self._half = np.array([line.order * line.tolerance for line in lines]) + 1.4 / frame.revs
+        self._reach = self._half + 0.6 / self.revs
         # Only so much is used, whatever other detectors have asked of the same frames.
         self.length = min(len(frame.amplitude), math.ceil(top_order * frame.frame_revs) + 1)
         top = self.length - 1
@@ -59,6 +61,9 @@ class Windows:
         edges = [np.minimum(low, self._low), self._low, self._end, np.maximum(end, self._end)]
         self._edges = np.array(edges).astype(int).clip(1, top + 1)
         self._widths = np.diff(self._edges, axis=0)
+        width = self._end - self._low
+        near = [self._low - width, self._low, self._end, self._end + width]
+        self._near_edges = np.array(near).clip(1, top + 1)
         # The floor comes from the nearest resolution bins that lie in no line's window.
         spaced = np.round(np.arange(2, top / self._padding) * self._padding).astype(int)
         taken = ((spaced >= self._low[:, None]) & (spaced < self._end[:, None])).any(axis=0)
@@ -75,9 +80,24 @@ class Windows:
         levels = np.sqrt(np.maximum(excess, 0)).swapaxes(0, 1)
         return Levels(levels[1], levels[::2], np.sqrt(floor), self._bins, count * FREEDOM_PER_BIN)
 
+    def sharp(self, power: Real) -> Real:
+        """1 for each line that, in its stronger spectrum, stands far over its neighbours."""
+        sums = np.diff(power.cumsum(axis=1)[:, self._near_edges - 1], axis=1)
+        stronger = sums[sums[:, 1].argmax(axis=0), :, np.arange(sums.shape[2])]
+        return np.asarray(stronger[:, 1] > SHARP * stronger[:, ::2].max(axis=1), dtype=np.float64)
+
+    def share_under(self, orders: Real) -> Real:
+        """For each line, the largest share of a frame that any rival spends in its window.
+
+        `orders` is (places, rivals, 2): their ranges at places that have equal weight in the frame.
+        """
+        low, high = orders[..., :1], orders[..., 1:]
+        inside = (low <= self._orders + self._reach) & (high >= self._orders - self._reach)
+        share: Real = inside.mean(axis=0).max(axis=0, initial=0.0)
+        return share
+
     def clear_of(self, rivals: Real) -> Real:
         """1 for each line whose window takes in none of these (low, high) ranges of order."""
-        reach = self._half + 0.6 / self.revs
-        above = rivals[:, :1] > self._orders + reach
-        below = rivals[:, 1:] < self._orders - reach
+        above = rivals[:, :1] > self._orders + self._reach
+        below = rivals[:, 1:] < self._orders - self._reach
         return np.asarray((above | below).all(axis=0), dtype=np.float64)

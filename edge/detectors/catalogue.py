@@ -182,12 +182,13 @@ def electrical(machine: Machine) -> Catalogue:
     """The current's electrical lines, as far as they can be placed.
 
     Where only the load tells a cage's slip, its multiples together would hide other lines for
-    good. Only the strong one is kept: that of the rotor's own unevenness, at twice slip.
+    good. Only the strong ones are kept: those of the rotor's own unevenness, at twice slip.
     """
     lines = Catalogue.of(machine, "current").without(*MECHANICAL)
     if not _slip_unknown(machine):
         return lines
-    return lines.where(lambda line: not line.slips or (line.kind, line.harmonic) == ("slip", 2))
+    pairs = machine.pole_pairs or 1
+    return lines.where(lambda line: not line.slips or abs(line.order) == 2 * pairs)
 
 
 def _span(corners: Real) -> Real:

@@ -62,7 +62,7 @@ def drawn_fault(machine, seed):
     rng = np.random.default_rng([seed, 1])
     names = ["rotor_asymmetry"] * machine.grid_tied
     names += ["stator_winding"] * (len(machine.rows("current")) == 3)
-    if machine.speed_from:
+    if machine.speed_from not in (None, "stator"):  # these formulas give a stator no speed lines
         names += ["rotor_imbalance", "eccentricity", *machine.bearings[0].orders.by_fault()]
     name = str(rng.choice(names))
     if not name.startswith("bearing"):

@@ -15,6 +15,7 @@ from edge.machine import ORDER_TOLERANCE, Machine, Shaft
 FRAME_REVS = 100
 SHORT_REVS = 16  # two minutes of a large rotor in light wind
 LULL_EVERY_S = 120.0  # a frame that fills sooner than this seldom meets a lull
+MOST_CARRIED = 0.5  # 2 % of unbalance draws half of a cage's current at a quarter of full load
 SURROUND = 8  # bins kept on each side of a window, to see what a line's neighbours do
 
 PARTS = {
@@ -80,15 +81,31 @@ class Explained:
         self._machine, self._shaft = machine, shaft
         self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
         self._electrical = electrical(machine)
+        lines = self._electrical.lines
+        self._of_shaft = np.array([line.kind == "mixed" and not line.slips for line in lines])
         self._running = Running(*machine.shaft_hz, machine.speed_tolerance)
 
     def hidden(self, frame: Frame, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
         """The bins in which an electrical line spent much of this frame. Give it every frame."""
         self._running = Running.mostly(frame, self._machine)
         orders = self._electrical.orders(self._shaft, self._running)
-        low, high = np.sort(frame.frame_revs * orders.T)
+        places = frame.frame_revs * orders
+        for index in np.flatnonzero(self._of_shaft & (places[:, 0] < len(frame.amplitude))):
+            if self._outgrows_its_cause(frame, *places[index]):
+                places[index] = np.inf
+        low, high = np.sort(places.T)
         # More lines have begun by a hidden bin than have ended.
         return np.searchsorted(low - LOBE, bins) > np.searchsorted(high + LOBE, bins, "right")
+
+    def _outgrows_its_cause(self, frame: Frame, low: float, high: float) -> bool:
+        """Whether what lies between two bins is too strong to be the shaft's own lines, carried
+        there by the grid's unbalance or harmonics. One current mirrors them in full.
+        """
+        turn, error = frame.frame_revs / self._shaft.ratio, self._running.error
+        if frame.phases != 3 or 2 * turn * (1 + error) + LOBE >= len(frame.amplitude):
+            return False
+        cause = max(_deepest(frame, k * turn * (1 - error), k * turn * (1 + error)) for k in (1, 2))
+        return _deepest(frame, low, high) > MOST_CARRIED * cause
 
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
@@ -106,6 +123,11 @@ class Explained:
     def reach(self, order: float) -> float:
         """How far the speed's error may move a line of this order."""
         return order * self._running.error
+
+
+def _deepest(frame: Frame, low: float, high: float) -> float:
+    bins = slice(int(low), int(high) + 2)
+    return float(max(np.abs(frame.amplitude[bins]).max(), np.abs(frame.phase[bins]).max()))
 
 
 def is_offspring(order: float, parent: float, revs: int) -> bool:

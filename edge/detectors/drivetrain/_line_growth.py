@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from edge.baseline.spec import Point, Spec, current_setup
-from edge.detectors._lines import Windows
+from edge.detectors._lines import Levels, Windows
 from edge.detectors._rest import Rest
 from edge.detectors.base import Setup, Sight
 from edge.detectors.catalogue import Known, Running, electrical
@@ -29,6 +29,7 @@ ALARM_SCORE = 5.0
 SUSPICION_SCORE = 0.7
 # Frames half overlap, so one knock spoils two; the first and third of three share no signal.
 PERSISTENCE = 3
+PASSING = 0.15  # of a frame; a rival that stays longer in a window can look sharp there
 LEANING_FRAMES = 30  # so that a trend follows one line, not whichever noise lifts
 SHORTEST_REVS = 8
 SPOT_CHECK_S = 3600.0  # a short record may use up the false-alarm budget of this much running
@@ -154,11 +155,11 @@ class _Watch:
         if not self._windows or self._windows.revs != frame.revs:
             self._windows = Windows(family.lines, self.framing.top_order, frame)
         bins = self._windows.length
-        levels = self._windows.measure(np.abs([s[:bins] for s in family.spectra(frame)]) ** 2)
+        power = np.abs([s[:bins] for s in family.spectra(frame)]) ** 2
+        levels = self._windows.measure(power)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         normal = self._baseline.at(point)
-        moving = self._electrical.orders(family.shaft, Running.during(frame, self._setup.machine))
-        clear = self._windows.clear_of(np.vstack([self._rivals, moving]))
+        clear = self._clear(self._windows, frame, power, levels)
         if normal:
             self._take(Reading(frame, levels, normal, *limits(point, levels, normal), clear))
         else:
@@ -171,6 +172,20 @@ class _Watch:
         lesson = np.append(np.minimum(levels.level, most), levels.flanks)
         self._baseline.offer(point, lesson, doubtful=bool(doubtful))
         return not self._unable
+
+    def _clear(self, windows: Windows, frame: Frame, power: Real, levels: Levels) -> Real:
+        """1 for each line that no rival explains. In a gust, the slip's lines sweep over most of
+        a slow stage's; but one that only passes cannot leave a sharp line behind.
+        """
+        shaft, running = self.family.shaft, Running.during(frame, self._setup.machine)
+        clear = windows.clear_of(self._electrical.orders(shaft, running))
+        strong = (clear == 0) & (levels.level.max(axis=0) > LEAST_GROWTH)
+        if strong.any() and (sharp := windows.sharp(power) * strong).any():
+            speeds_hz = frame.speeds_hz / shaft.ratio
+            moments = [running._replace(slowest_hz=hz, fastest_hz=hz) for hz in speeds_hz]
+            orders = np.array([self._electrical.orders(shaft, moment) for moment in moments])
+            clear += sharp * (windows.share_under(orders) <= PASSING)
+        return clear * windows.clear_of(self._rivals)
 
     def _take(self, reading: Reading) -> None:
         """A line that is low even with a rival on it counts as seen. That does not end a finding,

@@ -74,3 +74,9 @@ def test_at_a_stated_speed_the_load_places_a_cages_twice_slip_line():
     slip = electrical(replace(INDUCTION, speed_rpm=(1500, 1515))).only("slip")
     ranges_hz = [slip.hertz(at(1507)._replace(load=load))[0] for load in (1.0, 0.4)]
     assert np.array(ranges_hz) == pytest.approx(np.array([[0.65, 1.25], [0, 0.5]]))
+
+
+def test_at_a_stated_speed_the_twice_slip_line_keeps_its_sidebands_on_the_unbalance():
+    lines = electrical(replace(INDUCTION, speed_rpm=(1500, 1515)))
+    [line] = lines.explain(99.0 / 25.1, GENERATOR, at(1506)._replace(load=1.0))
+    assert line.name.endswith("2 × slip")

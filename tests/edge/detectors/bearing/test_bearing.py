@@ -10,6 +10,7 @@ from edge.detectors.options import Options
 from edge.machine import Bearing, BearingOrders, Machine
 from edge.pipeline import Pipeline
 from sim import Fault, comb
+from tests.support.physical import draw
 from tests.support.plain import judged, named, phases, shaft_angle, wander
 from tests.support.simulated import (
     DIRECT_DRIVE,
@@ -282,3 +283,11 @@ def test_the_service_samples_a_sound_fast_shaft_and_wakes_for_a_fault(monkeypatc
     assert 4 <= sum(60 < end_s < 120 for end_s in made_s) <= 8  # of 24 or more
     assert {j.fault for j in said if j.severity} == {"bearing_outer"}
     assert min(a.judged_share for a in pipeline.accounts() if "bearing" in a.subject.fault) > 0.9
+
+
+def test_a_line_far_stronger_than_the_shafts_is_not_hidden_as_their_image_in_the_grid():
+    # The race's line lies at twice the grid's frequency less the slow winding's speed.
+    site = draw(3002, "two-speed", voltages=False, tachometer=False)
+    options = site.options | {"flow_m_s": 5, "weather": 0, "rate_hz": 1500}
+    analysis = analyzed(site.machine, 60, **options, faults=[Fault("bearing_outer", size=0.01)])
+    assert "bearing_outer" in {j.fault for j in analysis.findings + analysis.suspicions}
