@@ -290,4 +290,4 @@ def test_a_line_far_stronger_than_the_shafts_is_not_hidden_as_their_image_in_the
     site = draw(3002, "two-speed", voltages=False, tachometer=False)
     options = site.options | {"flow_m_s": 5, "weather": 0, "rate_hz": 1500}
     analysis = analyzed(site.machine, 60, **options, faults=[Fault("bearing_outer", size=0.01)])
-    assert "bearing_outer" in {j.fault for j in analysis.findings + analysis.suspicions}
+    assert "bearing_outer" in {j.fault for j in [*analysis.findings, *analysis.suspicions]}

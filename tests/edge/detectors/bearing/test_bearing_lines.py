@@ -71,7 +71,7 @@ def test_growth_is_measured_only_in_frames_at_the_speed_learned():
 def test_a_dead_time_line_hides_more_bins_as_the_tachometer_jitters():
     def hidden(jitter):
         speeds_hz = 24.6 * (1 + jitter * (-1) ** np.arange(24))
-        frame = Frame(GENERATOR, 100, 100, 0, 4, 24.6, speeds_hz, 50, 1, 3, None, None)
+        frame = Frame(GENERATOR, 100, 100, 0, 4, 24.6, speeds_hz, 50, 1, 3, *np.zeros((2, 600)))
         bins = np.arange(35, 44)
         return bins[Explained(DOUBLY_FED, GENERATOR).hidden(frame, bins)].tolist()
 

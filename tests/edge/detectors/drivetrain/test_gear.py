@@ -94,8 +94,8 @@ def test_the_service_samples_a_sound_gearbox_and_still_names_a_tooth_alone(basel
 
 
 def test_a_slow_stages_tooth_is_named_while_gusts_sweep_the_slips_lines_over_its_own():
-    gusts = {"rate_hz": 1000, "hold_rpm": lambda t: 1630 + 70 * np.sin(t / 4)}
-    known = learned(DOUBLY_FED, [source(DOUBLY_FED, 70, **gusts)])
+    gusts = {"rate_hz": 1000, "hold_rpm": lambda t: 1630 + 70 * np.sin(t / 2.5)}
+    known = learned(DOUBLY_FED, [source(DOUBLY_FED, 100, **gusts)])
     fault = Fault("gear", "planetary", wheel="sun")
-    analysis = analyzed(DOUBLY_FED, 45, baselines=known, seed=1, faults=[fault], **gusts)
+    analysis = analyzed(DOUBLY_FED, 55, baselines=known, seed=1, faults=[fault], **gusts)
     assert found(analysis) == {("gear", "planetary")}
