@@ -62,7 +62,8 @@ class Pipeline:
     """Blocks in, judgements out. How the signal is cut into blocks makes no difference.
 
     With `feeds`, each source has its own rate and its blocks are `Sourced`. Judgements are then
-    timed by the clock that the sources share.
+    timed by the clock that the sources share. `sparing` lets detectors rest while their parts are
+    sound, as they do by default when `live`.
     """
 
     def __init__(
@@ -74,14 +75,13 @@ class Pipeline:
         *,
         live: bool = False,
         feeds: Sequence[Feed] = (),
-        sparing: bool = False,
+        sparing: bool | None = None,
     ) -> None:
         only = Feed("", rate_hz, tuple(range(len(machine.channels))))
         self._lanes = Lanes(machine, feeds or [only])
         self._baselines = baselines or Baselines()
-        setup = Setup(
-            machine, rate_hz, options or Options(), self._baselines, live, live or sparing
-        )
+        sparing = live if sparing is None else sparing
+        setup = Setup(machine, rate_hz, options or Options(), self._baselines, live, sparing)
         self._baselines.machine, self._setup = machine, setup
         self.detectors: dict[str, Detector] = {}
         self.unavailable: dict[str, str] = {}

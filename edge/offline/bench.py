@@ -3,7 +3,7 @@
 import resource
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
@@ -38,8 +38,8 @@ class Bench:
 def bench(config: Config, signal_s: float, progress: Callable[[float, float], None]) -> Bench:
     """Times the service's own analysis on the described machine, simulated at top speed.
 
-    Top speed gives the most frames a second, and the vibration detectors take no rest of their
-    own, as when a part is in doubt. The simulator's own work is not counted.
+    Top speed gives the most frames a second, and the detectors rest as little as when a fault
+    stands. The simulator's own work is not counted.
     """
     top_rpm = config.machine.speed_rpm[1]
     simulators = simulators_for(
@@ -50,9 +50,9 @@ def bench(config: Config, signal_s: float, progress: Callable[[float, float], No
     rate_hz = source.open()
     feeds = together.feeds if together else []
     learning = Baselines(Policy("unattended"))
-    restless = replace(config.options.vibration, settled_rest_s=0.0)
-    options = replace(config.options, vibration=restless)
-    pipeline = Pipeline(config.machine, rate_hz, options, learning, live=True, feeds=feeds)
+    pipeline = Pipeline(
+        config.machine, rate_hz, config.options, learning, live=True, feeds=feeds, sparing=False
+    )
     cpu_s = longest_s = 0.0
     while (block := source.read()) is not None:
         cpu_start_s, start_s = time.process_time(), time.perf_counter()
