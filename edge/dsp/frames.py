@@ -123,14 +123,14 @@ class Framer:
     def _frame(self, steps: Real, turned: Real, revs: float) -> Frame:
         framing = self.framing
         revs = min(revs, framing.frame_revs)
-        if (slowest := steps[2].min()) < 0:
+        if steps[2].min() < 0:
             turned = np.maximum.accumulate(turned)
         turned = turned - turned[_EDGE - 1]
-        # Enough points that nothing aliases onto the orders in use, where the shaft is slowest.
+        # More points than samples, or the slow part of the frame would alias; and so would the
+        # images that interpolation leaves of strong lines near half the sample rate.
         bins = math.ceil(framing.top_order * framing.frame_revs) + 1
         samples = np.searchsorted(turned, revs) * framing.frame_revs / revs
-        slowest = max(slowest, framing.frame_revs / samples / 2)
-        size = fast_length(int(max(framing.frame_revs / slowest / 2 + bins, 2.2 * bins)))
+        size = fast_length(int(max(1.2 * samples, 2.2 * bins)))
         count = round(size * revs / framing.frame_revs)
         angles = np.arange(count + 2) * (framing.frame_revs / size)
         positions = np.interp(angles, turned, np.arange(len(turned), dtype=np.float64))
