@@ -5,7 +5,8 @@ import pytest
 
 from edge.dsp.chain import Chain
 from edge.dsp.decimate import OVERSAMPLING, Decimator
-from edge.dsp.signals import Framing
+from edge.dsp.frames import Framer
+from edge.dsp.signals import Framing, Rotation, Track
 from edge.dsp.spectra import interpolate
 from edge.machine import GENERATOR, Channel, Machine, Shaft
 from tests.support.plain import phases, shaft_angle
@@ -157,3 +158,14 @@ def test_a_dead_speed_sensor_gives_no_speed():
     for dead in (noise, 0 * noise):
         hops = hops_of(machine, np.array([np.cos(2 * np.pi * 50 * times(5)), dead]))
         assert all(hop.track and not hop.rotation and "tacho" in hop.trouble for hop in hops)
+
+
+@pytest.mark.parametrize("ripple_hz", [76, 100, 120])
+def test_a_strong_line_beyond_a_frames_orders_leaves_its_images_30_db_down(ripple_hz):
+    # The frames are made at 250 Hz, where interpolation mirrors such a line about 125 Hz.
+    times_s = np.arange(60_000) / 1000
+    steps = np.diff(0.03 * np.cos(2 * np.pi * ripple_hz * times_s) + 100j * np.pi * times_s)
+    track = Track(0, 1000, True, None, None, steps, 50, 1, 3, False, 1, None)
+    framer = Framer(Framing(GENERATOR, 30), 1000, 2.1)
+    [frame] = framer.feed(track, Rotation(times_s, 2.08 * times_s))
+    assert np.abs(frame.amplitude[100:]).max() < 0.03 / 10**1.5
