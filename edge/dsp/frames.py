@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from edge.dsp._spline import summed_at
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Complex, Frame, Framing, Real, Rotation, Speed, Track
-from edge.dsp.spectra import fast_length, hann, interpolated
+from edge.dsp.spectra import fast_length, hann
 from edge.machine import RANGE_MARGIN
 
 _MOST_SAMPLES = 500_000  # a shaft that crawls must not fill the memory
@@ -134,9 +135,7 @@ class Framer:
         count = round(size * revs / framing.frame_revs)
         angles = np.arange(count + 2) * (framing.frame_revs / size)
         positions = np.interp(angles, turned, np.arange(len(turned), dtype=np.float64))
-        logs = np.empty(len(turned), np.complex128)
-        logs.real, logs.imag = steps[:2]
-        logs = interpolated(logs.cumsum(out=logs), positions)
+        logs = summed_at(steps[0], steps[1], positions)
 
         # Against its own angle a synchronous machine's phase is a straight line. The modulation
         # is then in the timing, so phase is taken against that of a steady carrier.

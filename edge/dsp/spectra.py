@@ -26,24 +26,24 @@ _AT_ONCE = 2400  # points, whose working arrays stay in the processor's cache
 
 
 def interpolate(rows: Real, positions: Real) -> Real:
-    """`interpolated` for each row of (rows, n) samples."""
-    return np.array([interpolated(row, positions) for row in rows])
-
-
-def interpolated(samples: Real | Complex, positions: Real) -> Any:
-    """Samples at fractional `positions`, by six-point Lagrange interpolation.
+    """(rows, n) samples at fractional `positions`, by six-point Lagrange interpolation.
 
     Exact for polynomials up to the fifth degree; 0.02 % in error at a tenth of the sample rate.
     """
+    return np.array([piecewise(row, positions, _LAGRANGE) for row in rows])
+
+
+def piecewise(samples: Real | Complex, positions: Real, pieces: Real) -> Any:
+    """Polynomials through each six samples, whose coefficients `pieces` gives."""
     if len(positions) > _AT_ONCE:
         parts = np.array_split(positions, -(-len(positions) // _AT_ONCE))
-        return np.concatenate([interpolated(samples, part) for part in parts])
+        return np.concatenate([piecewise(samples, part, pieces) for part in parts])
     starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), len(samples) - 6)
     fraction = (positions - (starts + 2)).astype(samples.dtype)
     near = np.empty((6, len(positions)), samples.dtype)
     for lag in range(6):
         samples[lag:].take(starts, out=near[lag], mode="clip")
-    coefficients = (_LAGRANGE @ near.view(np.float64)).view(samples.dtype)
+    coefficients = (pieces @ near.view(np.float64)).view(samples.dtype)
     values = coefficients[5]
     for degree in range(4, -1, -1):
         values *= fraction

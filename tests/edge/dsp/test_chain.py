@@ -161,11 +161,11 @@ def test_a_dead_speed_sensor_gives_no_speed():
 
 
 @pytest.mark.parametrize("ripple_hz", [76, 100, 120])
-def test_a_strong_line_beyond_a_frames_orders_leaves_its_images_30_db_down(ripple_hz):
+def test_a_strong_line_beyond_a_frames_orders_leaves_its_images_66_db_down(ripple_hz):
     # The frames are made at 250 Hz, where interpolation mirrors such a line about 125 Hz.
     times_s = np.arange(60_000) / 1000
     steps = np.diff(0.03 * np.cos(2 * np.pi * ripple_hz * times_s) + 100j * np.pi * times_s)
     track = Track(0, 1000, True, None, None, steps, 50, 1, 3, False, 1, None)
     framer = Framer(Framing(GENERATOR, 30), 1000, 2.1)
     [frame] = framer.feed(track, Rotation(times_s, 2.08 * times_s))
-    assert np.abs(frame.amplitude[100:]).max() < 0.03 / 10**1.5
+    assert np.abs(frame.amplitude[100:]).max() < 0.03 / 2000
