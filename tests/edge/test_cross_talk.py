@@ -9,7 +9,7 @@ from tests.support.cross_talk import SITES, right
 from tests.support.learned import learned
 from tests.support.simulated import source
 
-STEADY_RPM = {"small direct drive": 700, "doubly-fed": 1630}
+STEADY_RPM = {"small direct drive": 700, "doubly-fed": 1630, "induction": 1560}
 
 
 @cache
@@ -35,3 +35,10 @@ def test_a_large_fault_gives_its_own_finding_and_no_other(name, label):
     fault = site.faults()[label]
     findings = site.analysis(baselines, fault, times=4).findings
     assert [right(fault, finding) for finding in findings] == [True], findings
+
+
+def test_a_race_is_named_where_a_far_weaker_mixture_of_slip_and_unbalance_might_lie():
+    # The load places that mixture only within 0.12 of an order, which takes in the race's line.
+    site, baselines = commissioned("induction")
+    fault = site.faults()["bearing_outer"]
+    assert [right(fault, found) for found in site.analysis(baselines, fault).findings] == [True]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from edge.detectors.bearing.cusum import LOBE, REACH
 from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running, electrical
-from edge.dsp.signals import Frame, Framing
+from edge.dsp.signals import Frame, Framing, Real
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Machine, Shaft
 
@@ -16,6 +16,7 @@ FRAME_REVS = 100
 SHORT_REVS = 16  # two minutes of a large rotor in light wind
 LULL_EVERY_S = 120.0  # a frame that fills sooner than this seldom meets a lull
 MOST_CARRIED = 0.5  # 2 % of unbalance draws half of a cage's current at a quarter of full load
+CARRIED_MARGIN = 6  # over the product of two lines' depths, which is that of their mixture
 SURROUND = 8  # bins kept on each side of a window, to see what a line's neighbours do
 
 PARTS = {
@@ -81,31 +82,38 @@ class Explained:
         self._machine, self._shaft = machine, shaft
         self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
         self._electrical = electrical(machine)
-        lines = self._electrical.lines
-        self._of_shaft = np.array([line.kind == "mixed" and not line.slips for line in lines])
+        self._mixed = np.array([line.kind == "mixed" for line in self._electrical.lines])
         self._running = Running(*machine.shaft_hz, machine.speed_tolerance)
 
     def hidden(self, frame: Frame, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
         """The bins in which an electrical line spent much of this frame. Give it every frame."""
         self._running = Running.mostly(frame, self._machine)
-        orders = self._electrical.orders(self._shaft, self._running)
-        places = frame.frame_revs * orders
-        for index in np.flatnonzero(self._of_shaft & (places[:, 0] < len(frame.amplitude))):
-            if self._outgrows_its_cause(frame, *places[index]):
-                places[index] = np.inf
+        places = frame.frame_revs * self._electrical.orders(self._shaft, self._running)
+        for index in np.flatnonzero(self._mixed & (places[:, 0] < len(frame.amplitude))):
+            most = self._most_carried(frame, self._electrical.lines[index], places)
+            if most < math.inf and _deepest(frame, *places[index]) > most:
+                places[index] = np.inf  # what lies there is something else
         low, high = np.sort(places.T)
         # More lines have begun by a hidden bin than have ended.
         return np.searchsorted(low - LOBE, bins) > np.searchsorted(high + LOBE, bins, "right")
 
-    def _outgrows_its_cause(self, frame: Frame, low: float, high: float) -> bool:
-        """Whether what lies between two bins is too strong to be the shaft's own lines, carried
-        there by the grid's unbalance or harmonics. One current mirrors them in full.
+    def _most_carried(self, frame: Frame, mixed: Known, places: Real) -> float:
+        """How deep a line can be that the grid's unbalance or harmonics carry there from the
+        shaft's or the slip's own. One current mirrors them in full.
         """
-        turn, error = frame.frame_revs / self._shaft.ratio, self._running.error
-        if frame.phases != 3 or 2 * turn * (1 + error) + LOBE >= len(frame.amplitude):
-            return False
-        cause = max(_deepest(frame, k * turn * (1 - error), k * turn * (1 + error)) for k in (1, 2))
-        return _deepest(frame, low, high) > MOST_CARRIED * cause
+        if frame.phases != 3:
+            return math.inf
+        if not mixed.slips:
+            turn, error = frame.frame_revs / self._shaft.ratio, self._running.error
+            causes = [(k * turn * (1 - error), k * turn * (1 + error)) for k in (1, 2)]
+            return MOST_CARRIED * max(_deepest(frame, *cause) for cause in causes)
+        if self._machine.speed_from != "stated" or self._machine.generator != "induction":
+            return math.inf  # against the shaft's angle the causes are smeared, and it may not be
+        kinds = [(line.kind, line.harmonic) for line in self._electrical.lines]
+        carrier, cause = (places[kinds.index(k)] for k in (("supply", mixed.harmonic), ("slip", 2)))
+        if cause[0] < 4 * LOBE:
+            return math.inf  # with so little slip, the carrier's own skirt lies there
+        return CARRIED_MARGIN * _deepest(frame, *carrier) * _deepest(frame, *cause)
 
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
@@ -126,6 +134,9 @@ class Explained:
 
 
 def _deepest(frame: Frame, low: float, high: float) -> float:
+    """Endless beyond the frame's reach."""
+    if low + LOBE >= len(frame.amplitude):
+        return math.inf
     bins = slice(int(low), int(high) + 2)
     return float(max(np.abs(frame.amplitude[bins]).max(), np.abs(frame.phase[bins]).max()))
 
