@@ -33,32 +33,34 @@ class Decimator:
         self.delay = len(taps) // 2 // factor  # in output samples
         if increments:
             taps = np.convolve(taps, np.ones(factor))
-        # Filtering is then a few matrix products. A row of `group` × factor samples gives its part
+        # Filtering is then one matrix product. A row of `group` × factor samples gives its part
         # of its own `group` outputs, and of those of the rows before. Long rows suit small factors.
         self._span = -(-len(taps) // factor)
         group, blocks = (_TAPS_PER_PHASE, 2) if factor < 4 else (_TAPS_PER_PHASE // 2, 3)
         matrix = np.zeros((blocks * group * factor, group))
         for output in range(group):
             matrix[output * factor : output * factor + len(taps), output] = taps
-        self._matrices = np.vsplit(matrix, blocks)
+        self._matrix, self._group = np.hstack(np.vsplit(matrix, blocks)), group
         self._held: Real | None = None
 
     def apply(self, samples: Real) -> Real:
         """Outputs whose taps lie wholly inside `samples`; the k-th belongs to output k + delay."""
         if self.factor == 1:
             return samples.copy()
-        (rows, length), (width, group) = samples.shape, self._matrices[0].shape
+        (rows, length), (width, columns) = samples.shape, self._matrix.shape
         count = length // self.factor - self._span + 1
         if count <= 0:
             return np.empty((rows, 0))
-        whole, rest = divmod(length, width)
-        made = -(-count // group)
+        (whole, rest), group = divmod(length, width), self._group
+        made, blocks = -(-count // group), columns // group
+        parts = np.empty((rows, max(whole + 1, made + blocks - 1), columns))
         grouped = samples[:, : length - rest].reshape(rows, whole, width)
-        sums = grouped[:, :made] @ self._matrices[0]
-        for ahead, matrix in enumerate(self._matrices[1:], 1):
-            sums[:, : whole - ahead] += grouped[:, ahead : made + ahead] @ matrix
-            if rest and 0 <= whole - ahead < made:
-                sums[:, whole - ahead] += samples[:, length - rest :] @ matrix[:rest]
+        np.matmul(grouped, self._matrix, out=parts[:, :whole])
+        parts[:, whole] = samples[:, length - rest :] @ self._matrix[:rest]
+        parts[:, whole + 1 :] = 0
+        sums = parts[:, :made, :group]
+        for ahead in range(1, blocks):
+            sums = sums + parts[:, ahead : made + ahead, ahead * group : (ahead + 1) * group]
         return sums.reshape(rows, -1)[:, :count]
 
     def feed(self, samples: Real) -> Real:

@@ -114,7 +114,7 @@ class Tracker:
             raise weakness
         self.faults = {self._rows[index]: fault for index, fault in faults.items()}
         self._largest_a, self._was_strong = largest_a, True
-        return replace(track, follows=track.follows and was_strong)
+        return track if was_strong else replace(track, follows=False)
 
     def _decimate(self, window: Window) -> tuple[Real, slice, float]:
         """The decimated window, its core, and how much later than the hop that core begins."""

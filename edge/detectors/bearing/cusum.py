@@ -64,18 +64,22 @@ def floor(power: Real) -> Real:
     censored = np.minimum(
         power, level.take(np.arange(power.shape[-1]) - NEIGHBOURS, -1, mode="clip")
     )
-    # From the top down, so that the vast power of gusts near order 0 comes last into the sum.
-    sides = _running_sums(censored[..., ::-1], NEIGHBOURS)[..., ::-1] / NEIGHBOURS
+    sides = _running_sums(censored, NEIGHBOURS) / NEIGHBOURS
     apart = REACH + GUARD + 1
     result: Real = _UNBIAS * np.sqrt(np.maximum(sides[..., :-apart] * sides[..., apart:], 1e-60))
     return result
 
 
 def _running_sums(values: Real, width: int) -> Real:
-    totals = values.cumsum(axis=-1)
-    sums = totals[..., width - 1 :].copy()
-    sums[..., 1:] -= totals[..., :-width]
-    return sums
+    """Of each `width` neighbours. Unlike differences of one long sum, these keep their precision
+    beside the vast power of gusts near order 0.
+    """
+    if width == 1:
+        return values
+    half = width // 2
+    halves = _running_sums(values, half)
+    sums = halves[..., :-half] + halves[..., half:]
+    return sums[..., :-1] + values[..., width - 1 :] if width % 2 else sums
 
 
 def floor_log_ratios(ratios: Real) -> Real:
