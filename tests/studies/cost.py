@@ -6,18 +6,15 @@ PYTHONPATH=PEERS python -m tests.studies.cost [MACHINE ...]
 The peer is for this study only. `run` reads three currents at 10 kHz from a WAV file, with
 baselines learned and every detector that the machine allows. Its cost is the difference between
 a long run and a short one, which leaves out start-up, as the peer's figure leaves out imports.
+The peer is timed as installed, and with the allocator told to keep its memory.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-
-import soundfile
-from mcp_server_mcsa.analysis.preprocessing import preprocess_pipeline
-from mcp_server_mcsa.analysis.spectral import compute_fft_spectrum
 
 from tests.conftest import COMMAND
 
@@ -72,6 +69,20 @@ _, status, use = os.wait4(subprocess.Popen(sys.argv[1:], stdout=-3, stderr=-3).p
 assert status == 0
 print([use.ru_utime + use.ru_stime, use.ru_maxrss / 1024, time.perf_counter() - start])
 """
+# In a process of its own, since its time depends on what the allocator has been through.
+PEER = f"""
+import sys, time, soundfile
+from mcp_server_mcsa.analysis.preprocessing import preprocess_pipeline
+from mcp_server_mcsa.analysis.spectral import compute_fft_spectrum
+spent_s = []
+for minute in soundfile.blocks(sys.argv[1], {60 * RATE_HZ}, frames={180 * RATE_HZ}):
+    currents, start_s = minute.T[:3].copy(), time.process_time()
+    for current in currents:
+        compute_fft_spectrum(preprocess_pipeline(current, {RATE_HZ}), {RATE_HZ})
+    spent_s.append(time.process_time() - start_s)
+print(1000 * min(spent_s) / 60)
+"""
+KEEPING = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "1000000000")
 
 
 def measured(*arguments):
@@ -81,15 +92,9 @@ def measured(*arguments):
     )
 
 
-def mcsa(minute):
-    for current in minute:
-        compute_fft_spectrum(preprocess_pipeline(current, RATE_HZ), RATE_HZ)
-
-
-def peer_ms(minute):
-    start_s = time.process_time()
-    mcsa(minute)
-    return (time.process_time() - start_s) / 60 * 1000
+def peer_ms(wav, variables):
+    command = [sys.executable, "-c", PEER, wav]
+    return float(subprocess.check_output(command, env=os.environ | variables))
 
 
 def study(name, folder):
@@ -99,17 +104,17 @@ def study(name, folder):
     model = "physical" if name == "sensorless" else "formula"  # only it has the speed's lines
     measured(COMMAND, "simulate", "-c", config, "--duration", LONG_S, "--model", model, "-o", wav)
     measured(COMMAND, "learn", "-c", config, wav)
-    minute = soundfile.read(wav, 60 * RATE_HZ)[0].T[:3].copy()
     short, long, peers = [], [], []
     for _ in range(ROUNDS):  # interleaved, and the best of each, as other work only adds time
         short.append(measured(COMMAND, "run", "-c", config, "--fast", "--duration", SHORT_S))
         long.append(measured(COMMAND, "run", "-c", config, "--fast"))
-        peers.append(peer_ms(minute))
+        peers.append([peer_ms(wav, {}), peer_ms(wav, KEEPING)])
     ours = (min(long)[0] - min(short)[0]) / (LONG_S - SHORT_S) * 1000
-    first = min(peers)
+    installed, spared = map(min, zip(*peers, strict=True))
     print(
-        f"| {name} | {ours:.2f} | {min(long)[0] / LONG_S * 1000:.2f} | {first:.2f} | "
-        f"{ours / first:.2f} | {min(short)[1]:.1f}, {min(long)[1]:.1f} |",
+        f"| {name} | {ours:.2f} | {min(long)[0] / LONG_S * 1000:.2f} | {installed:.2f} | "
+        f"{spared:.2f} | {ours / installed:.2f}, {ours / spared:.2f} | "
+        f"{min(short)[1]:.1f}, {min(long)[1]:.1f} |",
         flush=True,
     )
     return config
@@ -117,8 +122,8 @@ def study(name, folder):
 
 if __name__ == "__main__":
     print("CPU in ms for each second of signal; peak memory in MB.\n")
-    print("| Machine | run | With start-up | mcp-server-mcsa | Ratio | Memory |")
-    print("|---|---|---|---|---|---|")
+    print("| Machine | run | With start-up | Peer | Without faults | Ratios | Memory |")
+    print("|---|---|---|---|---|---|---|")
     for machine in sys.argv[1:] or MACHINES:
         with tempfile.TemporaryDirectory() as scratch:
             site = study(machine, Path(scratch))

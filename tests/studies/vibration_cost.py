@@ -15,7 +15,6 @@ memory, which spares it its page faults and about halves its time.
 """
 
 import argparse
-import json
 import os
 import re
 import shutil
@@ -38,6 +37,7 @@ from edge.config.sources import scenario_for
 from edge.pipeline import Pipeline
 from sim import Fault, Simulation
 from tests.conftest import COMMAND
+from tests.studies.cost import KEEPING, measured
 from tests.support.gearboxes import GEARED
 
 RATE_HZ = 25600
@@ -57,13 +57,6 @@ CURRENTS = "".join(
     f'[[channel]]\nname = "i{n}"\nkind = "current"\ninput = {n}\n' for n in (6, 7, 8)
 )
 REFERENCES = {"Tachometer": TACHO, "Meshes": "", "Currents": CURRENTS}
-# A small parent, since a child's peak memory starts from that of the process that forked it.
-MEASURE = """
-import os, subprocess, sys
-_, status, use = os.wait4(subprocess.Popen(sys.argv[1:], stdout=-3, stderr=-3).pid, 0)
-assert status == 0
-print([use.ru_utime + use.ru_stime, use.ru_maxrss / 1024])
-"""
 PEER = """
 import sys, time, soundfile
 from openconmo.benchmark_methods import envelope
@@ -74,7 +67,6 @@ for piece in soundfile.blocks(sys.argv[1], int(sys.argv[2]) * 25600, frames=120 
     spent_s, count = spent_s + time.process_time() - start_s, count + len(signal)
 print(1000 * spent_s * 25600 / count)
 """
-KEEPING = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), "1000000000")
 
 
 def configured(folder, channels):
@@ -115,12 +107,11 @@ def streamed(path):
 def run(path):
     """CPU seconds of the command without its start, and its peak MB."""
 
-    def measured(*flags):
+    def afresh(*flags):
         shutil.rmtree(path.parent / "state", ignore_errors=True)
-        command = [COMMAND, "run", "-c", path, "--fast", *flags]
-        return json.loads(subprocess.check_output([sys.executable, "-c", MEASURE, *command]))
+        return measured(COMMAND, "run", "-c", path, "--fast", *flags)[:2]
 
-    return np.subtract(measured(), [measured("--duration", "1")[0], 0])
+    return np.subtract(afresh(), [afresh("--duration", "1")[0], 0])
 
 
 def main():
