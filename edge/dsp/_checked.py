@@ -50,7 +50,7 @@ class CrossChecked:
         self._doubt = _Doubt()
         self._looked_s, self._rest_s = float("-inf"), 0.0
         self._claimed_hz = 0.0
-        self._vafast = 0
+        self._vain_looks = 0
 
     def follow(self, sensed: Sensed) -> Speed:
         speed = self._claimed.follow(sensed)
@@ -64,10 +64,10 @@ class CrossChecked:
             seen = self._witness.search(sensed)
             if seen:
                 self._doubt.see(self._objection(speed.rotation, seen))
-            self._vafast = 0 if seen else self._vafast + 1
-            if self._vafast >= _LAPSE_LOOKS:
+            self._vain_looks = 0 if seen else self._vain_looks + 1
+            if self._vain_looks >= _LAPSE_LOOKS:
                 self._doubt = _Doubt()
-            content = self._doubt.settled if seen else self._vafast >= _EAGER_LOOKS
+            content = self._doubt.settled if seen else self._vain_looks >= _EAGER_LOOKS
             if content and not (takes_over and self._doubt.words):
                 longer_s = min(max(2 * self._rest_s, _REST_S), _LONG_REST_S)
                 self._rest_s = _REST_S if self._doubt.words else longer_s
