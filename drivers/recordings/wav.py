@@ -58,7 +58,7 @@ def load(path: Path) -> Recording:
         raise _unreadable(error.error_string) from error
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
-        rows = min(CHUNK_SAMPLES, 16 * CHUNK_SAMPLES // len(first))
+        rows = min(CHUNK_SAMPLES, 4 * CHUNK_SAMPLES // len(first))
         done = 0
         try:
             with _opened(path, patches) as file:

@@ -113,9 +113,7 @@ def phase_order(readings: list[Reading]) -> str | None:
 
 
 def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
-    samples = usable(hop.samples)
-    window = np.hanning(samples.shape[1])
-    spectra = np.fft.rfft((samples - samples.mean(axis=1, keepdims=True)) * window)
+    window = np.hanning(hop.samples.shape[1])
     reference: tuple[int, complex] | None = None
     faults: dict[int, SensorFault | VoltageFault] = {
         **hop.sensor_faults,
@@ -123,14 +121,16 @@ def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
     }
     readings = {}
     # The currents come first, so that one of them is the reference of phase.
-    for row in sorted(range(len(samples)), key=lambda row: row not in machine.rows("current")):
+    for row in sorted(range(len(hop.samples)), key=lambda row: row not in machine.rows("current")):
         channel, quality = machine.channels[row], hop.quality[row]
-        power = np.abs(spectra[row]) ** 2
+        samples = usable(hop.samples[row])
+        spectrum = np.fft.rfft((samples - samples.mean()) * window)
+        power = np.abs(spectrum) ** 2
         line = None if quality.stuck or channel.kind == "speed" else _line(power)
         angle_deg = None
         if line and channel.kind in ("current", "voltage"):
-            reference = reference or (round(line), complex(spectra[row, round(line)]))
-            angle_deg = math.degrees(cmath.phase(spectra[row, reference[0]] / reference[1]))
+            reference = reference or (round(line), complex(spectrum[round(line)]))
+            angle_deg = math.degrees(cmath.phase(spectrum[reference[0]] / reference[1]))
         readings[row] = Reading(
             channel=channel,
             rms=quality.rms,
@@ -140,7 +140,7 @@ def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
             noise=math.sqrt(np.median(power) / math.log(2) / (window @ window)),
             line_hz=line * rate_hz / len(window) if line else None,
             angle_deg=angle_deg,
-            rpm=_rpm(channel, samples[row], rate_hz) if channel.kind == "speed" else None,
+            rpm=_rpm(channel, samples, rate_hz) if channel.kind == "speed" else None,
             fault=faults.get(row) or _fault(channel, hop, row),
         )
     return [readings[row] for row in sorted(readings)]

@@ -183,7 +183,7 @@ class OrderAverager:
         coherence = rows[:-1] / response.astype("f4")
         evenness = np.mean(self._weights) ** 2 / np.mean(np.square(self._weights))
         averages = max(float(evenness) * self.averages, 1.0)
-        taken = OrderMap(self._revs, averages, self._layout.bands_hz, coherence, rows[-1])
+        taken = OrderMap(self._revs, averages, self._layout.bands_hz, coherence, rows[-1].copy())
         self._sum, self._weights, self.averages = None, [], 0.0
         return taken
 

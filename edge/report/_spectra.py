@@ -15,7 +15,7 @@ from edge.dsp.chain import Chain
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import fast_length
-from edge.machine import GENERATOR, Bearing, Channel, Machine, Shaft
+from edge.machine import GENERATOR, Bearing, Channel, Machine, Shaft, SpeedFrom
 from edge.store.captures import Capture
 
 CELLS = 480
@@ -31,6 +31,13 @@ SHAFT_ORDERS = 12.0  # in a velocity spectrum, and in an envelope's where no bea
 GUST_ORDERS = 0.3
 CURRENT_HARMONICS = 8
 OVERSAMPLING = 8  # so that straight lines between samples lose under 5 % of the highest line
+
+_GIVE_SPEED: dict[SpeedFrom | None, tuple[str, ...]] = {
+    "channel": ("speed",),
+    "current": ("current", "speed"),
+    "stator": ("current", "vibration"),
+    "vibration": ("vibration",),
+}
 
 
 class Spectrum(NamedTuple):
@@ -89,6 +96,8 @@ def measure(
     count = min(capture.samples.shape[1], round(LONGEST_S * capture.rate_hz))
     if count < LEAST_SAMPLES:
         return {}
+    # A length with a large prime factor takes 20 MB to transform, and a square has none.
+    count = math.isqrt(count) ** 2
     capture = replace(capture, samples=capture.samples[:, -count:])
     revs = _revolutions(machine, capture)
     found = {}
@@ -121,7 +130,11 @@ def _revolutions(machine: Machine, capture: Capture) -> Real | None:
     length_s = capture.samples.shape[1] / capture.rate_hz
     times_s = np.linspace(0, length_s, 1001)
     own, rows = as_captured(machine, capture)
-    if own.speed_from not in (None, "stated"):
+    if kinds := _GIVE_SPEED.get(own.speed_from):
+        # A chain on every channel would take as much memory again as the service's own.
+        used = sorted(row for kind in kinds for row in own.rows(kind))
+        own = replace(own, channels=tuple(own.channels[row] for row in used))
+        rows = [rows[row] for row in used]
         chain, step = Chain(own, capture.rate_hz), max(round(capture.rate_hz), 1)
         starts = range(0, capture.samples.shape[1], step)
         pieces = (capture.samples[rows, start : start + step].astype(float) for start in starts)
@@ -147,14 +160,16 @@ class _Signal:
         self.rate_hz = rate_hz
         self.length_s = len(samples) / rate_hz
         self.revs = revs
-        self.lines: Complex = np.fft.rfft(samples - samples.mean()) / len(samples)
+        # Single precision is deep enough, in half the memory. Only this norm keeps numpy to it.
+        centred = (samples - samples.mean()).astype(np.float32)
+        self.lines: Complex = np.fft.rfft(centred, norm="forward")
         self.hz = np.arange(len(self.lines)) / self.length_s
 
     def envelope(self, band_hz: tuple[float, float]) -> Complex:
         """The lines of the analytic signal's magnitude. The first is its mean."""
         band = self.lines[(band_hz[0] <= self.hz) & (self.hz <= band_hz[1])]
         count = fast_length(2 * len(band) + 2)
-        return np.fft.rfft(np.abs(np.fft.ifft(2 * band, count)))
+        return np.fft.rfft(np.abs(np.fft.ifft(2 * band, count, norm="ortho")), norm="ortho")
 
     def in_hertz(self, lines: Complex, top_hz: float) -> Spectrum:
         return _pooled(self._below(lines, top_hz, 2), self.length_s, top_hz)

@@ -47,17 +47,22 @@ class Archive:
         self._spectra: dict[Path, dict[str, Spectra]] = {}
 
     def evidence(
-        self, sensor: Channel, log: LogReader, alarms: Sequence[Alarm], live: Capture | None = None
+        self,
+        sensor: Channel,
+        log: LogReader,
+        alarms: Sequence[Alarm],
+        latest: Capture | None = None,
     ) -> Evidence:
-        """Of the `live` signal, or else of the latest that is kept."""
+        """Of the `latest` signal, or else of the last that is kept."""
         everything = kept_captures(self._directory)
         self._spectra = {
             k.path: self._spectra[k.path] for k in everything if k.path in self._spectra
         }
         kept = [one for one in everything if sensor.name in one.channels]
-        latest = live or self._latest(sensor, kept, log, alarms)
+        latest = latest or self._latest(sensor, kept, log, alarms)
         if not latest or not (now := _measured(self._config, latest, sensor.name).get(sensor.name)):
             return Evidence(sensor.name, NONE_KEPT, [])
+        latest = _only(sensor, latest)  # so that two whole captures are never held at once
         real = latest.origin == "measured"
         kept = [k for k in kept if k.at < latest.at and (k.origin == "measured") == real]
         repaired_at = self._repaired_at(sensor, log)
@@ -104,6 +109,12 @@ def _measured(config: Config, capture: Capture, only: str | None = None) -> dict
     sensors = [sensor for sensor in sensors_of(config.machine) if only in (None, sensor.name)]
     band_hz = config.options.vibration.velocity_band_hz
     return _spectra.measure(config.machine, capture, sensors, band_hz)
+
+
+def _only(sensor: Channel, capture: Capture) -> Capture:
+    row = capture.channels.index(sensor.name)
+    scales, samples = [capture.scales[row]], capture.samples[[row]]
+    return replace(capture, channels=[sensor.name], scales=scales, samples=samples)
 
 
 def _chosen(kept: Sequence[Kept], repaired_at: str) -> list[Kept]:

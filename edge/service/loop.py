@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from drivers import notify
-from drivers._allocator import reuse_freed_memory
+from drivers._allocator import give_back_freed_memory, reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source, Sourced
 from edge.alarms import AlarmBook, Event, Request
@@ -285,3 +285,4 @@ class Service:
         if watched := self._judge.scores(self._judge.condition()):
             self.book.mark_unwatched(watched)
         self._reporter.refresh()
+        give_back_freed_memory()

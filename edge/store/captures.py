@@ -1,6 +1,5 @@
 """The raw waveform round each alarm: a ring of recent samples, and the files made from it."""
 
-import io
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ from drivers.errors import InputError, RunError
 from edge.alarms import Alarm, Event
 from edge.machine import Channel
 from edge.store import schema
-from edge.store.files import make_directory, write_whole
+from edge.store.files import make_directory, replacing
 
 VERSION = 1
 BEFORE_S = 20.0
@@ -112,12 +111,11 @@ def write_numbered(folder: Path, tag: str, capture: Capture, number: int | None 
     make_directory(folder)
     if shutil.disk_usage(folder).free < capture.samples.nbytes + ROOM_FOR_LOG_BYTES:
         raise OSError("the disk is nearly full")
-    data = io.BytesIO()
     given = {k: v for k, v in vars(capture).items() if k == "samples" or v not in (None, "")}
-    np.savez(data, version=VERSION, **given)
     numbers = [path.name.partition("-")[0] for path in folder.glob("*.npz")]
     number = number or max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
-    write_whole(path := folder / f"{number:08d}-{tag}.npz", data.getvalue())
+    with replacing(path := folder / f"{number:08d}-{tag}.npz") as file:
+        np.savez(file, version=VERSION, **given)
     return path
 
 

@@ -26,7 +26,7 @@ def check(machine: Machine, capture: Capture) -> Check:
     speed_from = machine.speed_from
     machine, rows = as_captured(machine, capture)
     survey, count = Survey(machine, capture.rate_hz), capture.samples.shape[1]
-    step = max(round(capture.rate_hz), 1)
+    step = max(round(capture.rate_hz / 10), 1)
     for start in range(0, count, step):
         survey.feed(Block(capture.samples[rows, start : start + step].astype(float)))
     source = f' of source "{capture.source}"' * bool(capture.source)

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
+from drivers._allocator import give_back_freed_memory
+
 logger = logging.getLogger(__name__)
 
 # After each job it rests for this many times its processor time, which leaves the loop at least
@@ -63,6 +65,7 @@ class Studio:
                     return
                 key, job = next(iter(self._jobs.items()))
             began_s = time.thread_time()
+            give_back_freed_memory()
             text = _made(job)
             with self._changed:
                 del self._jobs[key]

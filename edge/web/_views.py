@@ -150,11 +150,15 @@ class Views:
         return [self._live(now, "brief"), self._drawn(span, make, TRENDS_S[span])]
 
     def _spectra(self, sensor: Channel, now: _Now) -> list[Pane]:
+        def own_signal() -> Capture | None:
+            return next(
+                (c for c in self._signal(archive.SECONDS) if sensor.name in c.channels), None
+            )
+
         def evidence(live: bool) -> Evidence:
-            captures = self._signal(archive.SECONDS) if live else []
-            own = next((c for c in captures if sensor.name in c.channels), None)
+            alarms = from_log.open_alarms(now.status)
             with read_log(self._config.storage.directory) as log:
-                return self._archive.evidence(sensor, log, from_log.open_alarms(now.status), own)
+                return self._archive.evidence(sensor, log, alarms, own_signal() if live else None)
 
         def spectra() -> str:
             # A turbine that stands shows little, so the last kept signal serves better.

@@ -23,8 +23,8 @@ class Claims:
     def __init__(self, lines: Lines) -> None:
         self._lines = lines
         # For each band and bin, the strongest line that something already found could put there.
-        self._heights: NDArray[np.float32] = np.zeros(lines.power.shape, "f4")
-        self._strongest = np.zeros(len(lines.power))
+        self._heights: NDArray[np.float32] = np.zeros(lines.ratio.shape, "f4")
+        self._strongest = np.zeros(len(lines.ratio))
         self.faults = 0
 
     def add(self, suspect: Suspect, order: float, speed_factor: float, fault: bool) -> None:
@@ -34,7 +34,7 @@ class Claims:
         """
         lines, shaft = self._lines, suspect.shaft * speed_factor
         cage, carrier = suspect.cage * order / suspect.order, suspect.carrier * speed_factor
-        bands = np.arange(len(lines.power))
+        bands = np.arange(len(lines.ratio))
         strengths = lines.strength(bands, np.full(len(bands), order))
         near = np.arange(-NEAR_SIDEBANDS, NEAR_SIDEBANDS + 1.0)
         sidebands = np.outer([shaft, cage], near).ravel()

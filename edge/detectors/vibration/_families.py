@@ -61,7 +61,7 @@ def ma_slice(lines: Lines, order: float, shaft_order: float) -> int:
     """Ma et al. (2017): the carrier at which the fault line is largest against the shaft line."""
     bands = np.arange(lines.map.slices)
     fault, shaft = (
-        lines.power[bands, lines.bins_near(bands, np.full(len(bands), at))]
+        lines.map.coherence[bands, lines.bins_near(bands, np.full(len(bands), at))] ** 2
         for at in (order, shaft_order)
     )
     return int(np.argmax(fault / (shaft + 1e-12)))
@@ -93,7 +93,7 @@ class _Search:
         self._known = scene.known.at_speed(self._shaft)
         self._claims = Claims(lines)
         self._mains_heard_hz: set[float] = set()
-        self._bands = np.arange(len(lines.power))
+        self._bands = np.arange(len(lines.ratio))
         self._steady = impostors.steady_shares(lines, self._shaft)
 
     def run(self) -> Reading:

@@ -25,7 +25,7 @@ def steady_shares(lines: Lines, shaft: float) -> Real:
 
     That noise is not the bearing's, and only dilutes its impacts.
     """
-    bands, count = np.arange(len(lines.power)), lines.map.slices
+    bands, count = np.arange(len(lines.ratio)), lines.map.slices
     once, twice = (lines.strength(bands, np.full(len(bands), k * shaft)) for k in (1, 2))
     swell = 2 * (once - twice)  # a knock, unlike a swell, has a second harmonic
     # Damage that goes round with the shaft may hide the swell where it rings, but not beside that.

@@ -27,11 +27,11 @@ class Lines:
     def __init__(self, spectrum: OrderMap) -> None:
         self.map = spectrum
         self.revs = spectrum.revs
-        self.power = np.square(spectrum.coherence)
+        power = np.square(spectrum.coherence)
         # The median of a mean of exponential variables lies this far below their mean.
-        self.floor = _running_median(self.power) / (1 - 1 / (9 * spectrum.averages)) ** 3 + 1e-12
-        self.ratio = self.power / self.floor
-        self.top_order = (self.power.shape[1] - 3) / self.revs
+        self.floor = _running_median(power) / (1 - 1 / (9 * spectrum.averages)) ** 3 + 1e-12
+        self.ratio = power / self.floor
+        self.top_order = (power.shape[1] - 3) / self.revs
         # A line's size is its coherence times its band's weight.
         widths = np.diff(spectrum.bands_hz)[:, 0] / RESONANCE_HZ
         self.weights: Real = np.clip(widths**WIDTH_POWER, 1, MOST_WEIGHT)
@@ -51,8 +51,8 @@ class Lines:
         """The band and order of every clear peak between two orders."""
         first = max(math.floor(low * self.revs), 2)
         last = math.ceil(min(high, self.top_order) * self.revs)
-        power = self.power[:, first - 1 : last + 2]
-        is_top = (power[:, 1:-1] > power[:, :-2]) & (power[:, 1:-1] >= power[:, 2:])
+        part = self.map.coherence[:, first - 1 : last + 2]
+        is_top = (part[:, 1:-1] > part[:, :-2]) & (part[:, 1:-1] >= part[:, 2:])
         bands, bins = np.nonzero(is_top & (self.ratio[:, first : last + 1] > 2))
         bins += first
         clear = self.nats(self.ratio[bands, bins]) >= CLEAR_NATS
@@ -65,8 +65,8 @@ class Lines:
 
     def bins_near(self, bands: Indices, orders: Real) -> Indices:
         """The highest of the three bins round each order."""
-        bins = np.minimum(np.rint(orders * self.revs).astype(np.intp), self.power.shape[1] - 2)
-        around = self.power[bands[..., None], bins[..., None] + np.arange(-1, 2)]
+        bins = np.minimum(np.rint(orders * self.revs).astype(np.intp), self.ratio.shape[1] - 2)
+        around = self.map.coherence[bands[..., None], bins[..., None] + np.arange(-1, 2)]
         highest: Indices = bins + around.argmax(axis=-1) - 1
         return highest
 
@@ -81,8 +81,8 @@ class Lines:
         """The coherence of whole lines: their power above the floor, over their width."""
         reach = max(2, round(LINE_WIDTH * float(orders.max(initial=0)) * self.revs))
         bins = np.rint(orders * self.revs).astype(np.intp)[..., None] + np.arange(-reach, reach + 1)
-        where = bands[..., None], np.clip(bins, 0, self.power.shape[1] - 1)
-        excess = (self.power[where] - self.floor[where]).sum(axis=-1, dtype=np.float64)
+        where = bands[..., None], np.clip(bins, 0, self.ratio.shape[1] - 1)
+        excess = (self.map.coherence[where] ** 2 - self.floor[where]).sum(axis=-1, dtype=np.float64)
         strength: Real = np.sqrt(np.clip(excess / HANN_BINS, 0, 1))
         return strength
 
