@@ -65,8 +65,22 @@ class Law(Protocol):
     def level(self, now: Complex) -> Unexplained:
         """Whatever may have stood in the healthy observations too."""
 
-    def change(self, now: Complex, limit: float) -> Unexplained:
-        """Against the healthy observations."""
+    def change(self, now: Complex, limit: float, drift: complex) -> Unexplained:
+        """Against the healthy observations. Since then, the sensors may have added anything from
+        -`drift` to `drift` to V2 over V1, unseen.
+        """
+
+
+def drift_of_two(reversed_order: bool) -> complex:
+    """Two line voltages have no zero sequence to show that their gains have drifted apart. But
+    that moves V2 only along the voltage between A and B, 30 degrees from V1.
+    """
+    return cmath.rect(MISMATCH, math.radians(-30 if reversed_order else 30))
+
+
+def _beyond(residual: complex, drift: complex) -> complex:
+    """What is left when as much as possible is put down to a drift, either way."""
+    return residual - drift * min(max((residual / drift).real, -1), 1) if drift else residual
 
 
 def _share(means: Complex, effect: int, cause: int) -> complex:
@@ -110,9 +124,9 @@ class GridLaw:
         limit = math.hypot(OWN_CURRENT * self._bases.amperes, mismatch, doubt)
         return self._shares(excess - sensors, limit, doubt)
 
-    def change(self, now: Complex, limit: float) -> Unexplained:
+    def change(self, now: Complex, limit: float, drift: complex) -> Unexplained:
         admittance = self._admittance(now)
-        residual = complex(self._fit.residual(now))
+        residual = _beyond(complex(self._fit.residual(now)), admittance * drift * now[V1])
         # Zero sequence is either the grid's own, or the mark of a gain that has moved V2 too.
         gains = now[V0] - self._usual[V0] * now[V1]
         excess = min(abs(residual), abs(residual + admittance * gains))
@@ -174,11 +188,9 @@ class ConverterLaw:
         excess = max(volts, amperes * OWN_VOLTAGE / (1.5 * OWN_CURRENT))
         return Unexplained(excess, OWN_VOLTAGE, 0.0, self._passive(now, now[V2], now[I2]))
 
-    def change(self, now: Complex, limit: float) -> Unexplained:
-        voltage, current = (
-            complex(self._voltage.residual(now)),
-            complex(self._current.residual(now)),
-        )
+    def change(self, now: Complex, limit: float, drift: complex) -> Unexplained:
+        voltage = _beyond(complex(self._voltage.residual(now)), drift * now[V1])
+        current = complex(self._current.residual(now))
         gains = now[V0] - self._zero_shares[0] * now[V1]
         clamps = abs(now[I0] - self._zero_shares[1] * now[I1])
         passive = self._passive(now, voltage, current)

@@ -24,7 +24,6 @@ UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
 DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
 ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
 STILL_SHARE = 0.3  # of the most that a change of V2 can draw; if less followed, it is not real
-TWO_SENSORS = 1.3  # they have no zero sequence to show their drift, so the baseline allows more
 # A generator's power factor is over 0.9, but a cage draws its magnetising current. Voltages
 # that are wired one phase along would move these by 60 degrees.
 CURRENT_DEG = -28.0, 28.0
@@ -60,9 +59,7 @@ class VoltageJudge:
             )
         )
         self._current_deg = CAGE_CURRENT_DEG if machine.generator == "induction" else CURRENT_DEG
-        self._limits = dict(laws.LIMITS)
-        if len(voltages) == 2:
-            self._limits["baseline"] *= TWO_SENSORS
+        self._two_sensors, self._drift = len(voltages) == 2, 0j
         self._top_hz = machine.fundamental_hz[1]
         self._window: deque[_Sample] = deque()
         self._waiting: deque[_Sample] = deque()  # whole windows, in quarantine
@@ -94,6 +91,7 @@ class VoltageJudge:
         if phasors and (seen := self._observe(hop, track, phasors)) is not None:
             self._window.append(_Sample(hop.start_s, hop.end_s - hop.start_s, seen))
             self._gathered_s += hop.end_s - hop.start_s
+            self._drift = self._two_sensors * laws.drift_of_two(phasors.reversed_order)
         elif not hop.last:
             return None
         while sum(sample.seconds for sample in list(self._window)[1:]) >= WINDOW_S - 0.1:
@@ -161,7 +159,8 @@ class VoltageJudge:
         if not self._disturbed(now):
             for kind, law in self._laws.items():
                 if kind == "baseline" or self._recent_s:
-                    tests[kind] = law.change(now, self._limits[kind])
+                    drift = self._drift if kind == "baseline" else 0j  # it takes hours
+                    tests[kind] = law.change(now, laws.LIMITS[kind], drift)
         return tests
 
     def _disturbed(self, now: Complex) -> bool:

@@ -96,6 +96,21 @@ def test_a_baseline_finds_a_standing_short_on_another_day():
         assert named(judged(on_grid(), signal, RATE_HZ, baselines=baselines)) == faults
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2], [0, 2, 1]])
+@pytest.mark.parametrize("gains", [(1.004, 0.996), (0.996, 1.004)])
+def test_two_voltage_sensors_that_drift_apart_are_not_taken_for_a_short(order, gains):
+    machine, t, later = on_grid("two lines"), times(120), times(20)
+
+    def signal(t, **how):
+        currents, volts = np.vsplit(grid_signal(t, **how)[[*order, *np.add(order, 3)]], 2)
+        return np.vstack([currents, volts[:2] - volts[1:]])
+
+    baselines = learned(machine, [ArraySource(signal(t, grid=wandering(t)), RATE_HZ)])
+    for short, faults in ((0, []), (3 * SHORT, ["stator_winding"])):
+        drifted = signal(later, short=short) * np.array([1, 1, 1, *gains])[:, np.newaxis]
+        assert named(judged(machine, drifted, RATE_HZ, baselines=baselines)) == faults
+
+
 @pytest.mark.parametrize("wiring", ["phase", "none"])
 def test_a_short_is_never_sound_again_though_the_grid_cancels_it(wiring):
     t, machine = times(150), on_grid(wiring)
