@@ -181,9 +181,11 @@ class VoltageJudge:
         if fired and not self._standing and self._sound and self._machine.grid_tied:
             # On a grid a short moves the current. A sensor's fault moves only what it reads.
             excess_a = max(tests[kind].excess for kind in fired) * full_load_a
-            moved = np.abs(now - self._sound[0])
+            # A short can undo what a step of the grid has just drawn, so one look back is too few.
+            moved = np.abs(now - np.array(self._sound)).max(axis=0)
             due_a = MOST_ADMITTANCE * full_load_a * moved[V2] / abs(now[V1])
-            self.sensors_moved |= bool(moved[I2] < STILL_SHARE * due_a and due_a > excess_a / 2)
+            still = moved[I2] < min(STILL_SHARE * due_a, excess_a / 2)
+            self.sensors_moved |= bool(still and due_a > excess_a / 2)
         if self.sensors_moved:
             self.sensors_moved = len(tests) == 1 or max(t.score for t in tests.values()) > 0.5
             return

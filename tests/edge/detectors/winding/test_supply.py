@@ -69,6 +69,14 @@ def test_a_short_that_moves_a_weak_grid_is_not_put_down_to_it():
     assert named(judged(on_grid(), signal, RATE_HZ)) == ["stator_winding"]
 
 
+@pytest.mark.parametrize("step_s", [86, 90, 94, 98])
+def test_a_short_that_undoes_a_step_of_the_grid_is_not_put_down_to_the_sensors(step_s):
+    t = times(125)
+    grid = 0.008 * np.exp(1j * t / 10) * (t < 70) + SHORT * circuits.LEAKAGE * (t > step_s)
+    signal = grid_signal(t, grid=grid, short=SHORT * (t > step_s + 10))
+    assert named(judged(on_grid(), signal, RATE_HZ)) == ["stator_winding"]
+
+
 def test_each_winding_of_a_two_speed_generator_has_its_own_law():
     t = times(170)
     slow, running = t > 90, abs(t - 90) > 3
