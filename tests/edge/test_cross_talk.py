@@ -5,6 +5,10 @@ from functools import cache
 
 import pytest
 
+from edge.detectors.options import Options
+from sim import Fault
+from tests.studies.false_alarms import onsets
+from tests.studies.varied import drawn
 from tests.support.cross_talk import SITES, right
 from tests.support.learned import learned
 from tests.support.simulated import source
@@ -42,3 +46,11 @@ def test_a_race_is_named_where_a_far_weaker_mixture_of_slip_and_unbalance_might_
     site, baselines = commissioned("induction")
     fault = site.faults()["bearing_outer"]
     assert [right(fault, found) for found in site.analysis(baselines, fault).findings] == [True]
+
+
+def test_the_overtone_of_a_broken_bars_line_is_not_a_cage():
+    # At full load, four times this machine's slip lies on its cage's order.
+    machine, signal = drawn(7121)
+    signal |= {"faults": [Fault("rotor_asymmetry", onset_s=1500)], "stops_per_day": 0}
+    raised, _ = onsets(machine, 0.5, signal, Options(), seed=7121)
+    assert [judgement.fault for judgement in raised] == ["rotor_asymmetry"]

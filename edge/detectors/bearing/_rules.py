@@ -34,7 +34,8 @@ class Rules:
             return "", False
         whole = self.explained.is_whole(line.bin / line.revs, line.error)
         usual = learned.usual(frame, line.kind, line.bin, self.explained.reach(line.order) * whole)
-        if self._is_explained(line, window, usual, others):
+        overtone = self.explained.is_overtone(frame, line.order, line.depth)
+        if overtone or self._is_explained(line, window, usual, others):
             return "", False
         if self._is_mechanical(line, frame):
             # At a stated speed that is a wide guess, so a line that is new there is suspect.

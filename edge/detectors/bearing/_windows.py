@@ -115,6 +115,13 @@ class Explained:
             return math.inf  # with so little slip, the carrier's own skirt lies there
         return CARRIED_MARGIN * _deepest(frame, *carrier) * _deepest(frame, *cause)
 
+    def is_overtone(self, frame: Frame, order: float, depth: float) -> bool:
+        """A line of depth d, such as a broken bar's, distorts by up to d² at twice its order.
+        Off the grid, gusts in the phase are as deep, but are no lines.
+        """
+        half = order * frame.frame_revs / 2
+        return self._machine.grid_tied and depth < _deepest(frame, half, half) ** 2
+
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
         return abs(order - round(order)) < error + self.reach(order)
