@@ -89,6 +89,16 @@ def as_captured(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]
     return replace(machine, channels=tuple(scaled)), rows
 
 
+def needed_of(machine: Machine, capture: Capture, sensors: list[Channel]) -> Capture:
+    """Only the channels that these sensors' spectra draw on, so that the rest can be freed."""
+    own = as_captured(machine, capture)[0]
+    kinds = _GIVE_SPEED.get(own.speed_from, ())
+    names = {c.name for c in sensors} | {c.name for c in own.channels if c.kind in kinds}
+    rows = [row for row, name in enumerate(capture.channels) if name in names]
+    channels, scales = [capture.channels[r] for r in rows], [capture.scales[r] for r in rows]
+    return replace(capture, channels=channels, scales=scales, samples=capture.samples[rows])
+
+
 def measure(
     machine: Machine, capture: Capture, sensors: list[Channel], band_hz: tuple[float, float]
 ) -> dict[str, Spectra]:

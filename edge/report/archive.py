@@ -60,9 +60,9 @@ class Archive:
         }
         kept = [one for one in everything if sensor.name in one.channels]
         latest = latest or self._latest(sensor, kept, log, alarms)
+        latest = latest and _spectra.needed_of(self._config.machine, latest, [sensor])
         if not latest or not (now := _measured(self._config, latest, sensor.name).get(sensor.name)):
             return Evidence(sensor.name, NONE_KEPT, [])
-        latest = _only(sensor, latest)  # so that two whole captures are never held at once
         real = latest.origin == "measured"
         kept = [k for k in kept if k.at < latest.at and (k.origin == "measured") == real]
         repaired_at = self._repaired_at(sensor, log)
@@ -96,7 +96,9 @@ class Archive:
         if kept.path not in self._spectra:
             self._spectra[kept.path] = {}
             with suppress(RunError, InputError):  # damaged, or thinned away meanwhile
-                self._spectra[kept.path] = _measured(self._config, read_capture(kept.path))
+                machine = self._config.machine
+                capture = _spectra.needed_of(machine, read_capture(kept.path), sensors_of(machine))
+                self._spectra[kept.path] = _measured(self._config, capture)
         return self._spectra[kept.path]
 
     def _repaired_at(self, sensor: Channel, log: LogReader) -> str:
@@ -109,12 +111,6 @@ def _measured(config: Config, capture: Capture, only: str | None = None) -> dict
     sensors = [sensor for sensor in sensors_of(config.machine) if only in (None, sensor.name)]
     band_hz = config.options.vibration.velocity_band_hz
     return _spectra.measure(config.machine, capture, sensors, band_hz)
-
-
-def _only(sensor: Channel, capture: Capture) -> Capture:
-    row = capture.channels.index(sensor.name)
-    scales, samples = [capture.scales[row]], capture.samples[[row]]
-    return replace(capture, channels=[sensor.name], scales=scales, samples=samples)
 
 
 def _chosen(kept: Sequence[Kept], repaired_at: str) -> list[Kept]:

@@ -1,10 +1,13 @@
 """The raw waveform round each alarm: a ring of recent samples, and the files made from it."""
 
 import shutil
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from drivers.errors import InputError, RunError
@@ -115,8 +118,18 @@ def write_numbered(folder: Path, tag: str, capture: Capture, number: int | None 
     numbers = [path.name.partition("-")[0] for path in folder.glob("*.npz")]
     number = number or max((int(text) for text in numbers if text.isdecimal()), default=0) + 1
     with replacing(path := folder / f"{number:08d}-{tag}.npz") as file:
-        np.savez(file, version=VERSION, **given)
+        _save(file, {"version": VERSION, **given})
     return path
+
+
+def _save(file: BinaryIO, values: dict[str, Any]) -> None:
+    """What numpy.savez writes, without the copy that it makes of each array."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, value in values.items():
+            array = np.asarray(value, order="C")
+            with archive.open(f"{name}.npy", "w") as entry:
+                npy.write_array_header_1_0(entry, npy.header_data_from_array_1_0(array))
+                entry.write(array.reshape(-1).view(np.uint8).data)
 
 
 def read_captures(directory: Path, alarm: Alarm) -> list[Capture]:
