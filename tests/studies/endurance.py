@@ -120,17 +120,17 @@ def run(folder, days, seed):
     state, onset_s = config.storage.directory, days * DAY_S - 6 * 3600
     fault = Fault("bearing_outer", onset_s=onset_s, size=0.005)
     scenario = scenario_for(config.machine, RATE_HZ, seed=seed, stops_per_day=4, faults=[fault])
-    adc, errors_deg, judge = FailingAdc(scenario, seed), [], Pipeline._judge
+    adc, errors_deg, judge = FailingAdc(scenario, seed), [], Pipeline._judge_hop
     due_s = [min(days, 1) * DAY_S]
 
-    def measure_phase(pipeline, hop):
+    def measure_phase(pipeline, lane, hop):
         """The shaft angle turned in a hop, against the truth at the times that the hop claims."""
         if hop.rotation and int(hop.start_s) % 10 == 0:
             error = np.diff(
                 hop.rotation.revs[[0, -1]] - adc.true_revs(hop.rotation.times_s[[0, -1]])
             )
             errors_deg.append(360 * config.machine.pole_pairs * abs(error[0]))
-        return judge(pipeline, hop)
+        return judge(pipeline, lane, hop)
 
     def watch(step):
         if step.time_s >= due_s[0] - 0.01:
@@ -149,7 +149,7 @@ def run(folder, days, seed):
     print("day  memory MB  files  threads  state MB  phase error°  gaps  outages")
     with (
         patch("edge.service.acquisition.time", adc),
-        patch.object(Pipeline, "_judge", measure_phase),
+        patch.object(Pipeline, "_judge_hop", measure_phase),
     ):
         service = Service(config, watch=watch, source=adc)
         service.run()
