@@ -52,13 +52,14 @@ class Clock:
 
     def keeps_time(self, times: Floats, holes: NDArray[np.intp], tolerance: float = 0.01) -> bool:
         """Whether the rows between the holes come at this clock's rate."""
-        steps = np.delete(np.diff(times), holes - 1)
+        steps = np.delete(np.diff(times), holes - 1) if len(holes) else np.diff(times)
         if len(holes) > max(2, len(times) // 4):
             return False
         if not len(steps):
             return True
-        drift = np.abs(np.cumsum(steps - self.step)).max()
-        coarseness = max(np.abs(steps - self.step).max(), self.step, self.tick)
+        steps -= self.step
+        drift = np.abs(np.cumsum(steps)).max()
+        coarseness = max(np.abs(steps).max(), self.step, self.tick)
         allowance = (2 + len(holes)) * coarseness  # a stretch may end anywhere in the band
         return bool(drift <= tolerance * self.step * len(steps) + allowance)
 
@@ -93,8 +94,12 @@ def fit_clock(times: Floats) -> Clock | None:
         if np.mean(steps == 0) > 0.5
         else 0.0
     )
+    holes, precision = None, 0.0
     for _ in range(3):
-        step, precision = _slope(times, Clock(step, slack * step, tick=tick).holes(times))
+        before, holes = holes, Clock(step, slack * step, tick=tick).holes(times)
+        if before is not None and np.array_equal(before, holes):
+            break
+        step, precision = _slope(times, holes)
         if not step > 0:
             return None
     return Clock(step, slack * step, max(precision, 1e-7), tick)

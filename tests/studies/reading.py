@@ -17,7 +17,7 @@ from tests.support import tdms
 
 RATE_HZ = 10_000
 DURATION_S = 60
-REPEATS = 3
+REPEATS = 7
 INPUTS = [Input(name=f"i{n}", kind="current", input=n) for n in (1, 2, 3)]
 # A child's own peak: getrusage would report its parent's.
 PEAK = """

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from drivers.errors import InputError
 from drivers.recordings._foreign import EXPORT
 from drivers.recordings.base import MAX_LINE_CHARS
@@ -24,8 +26,17 @@ _MARKS = (
 
 class Batch(NamedTuple):
     first_line: int
-    lines: list[str]
+    text: str  # without its last line ending
     cut: bool  # the file ends here, with no line ending
+
+    @property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def from_line(self, number: int) -> tuple[int, str]:
+        """Without the lines before that one: its first line's number, and its text."""
+        skip = max(0, number - self.first_line)
+        return self.first_line + skip, "".join(self.text.split("\n", skip)[skip:])
 
 
 def encoding_of(path: Path) -> str:
@@ -61,10 +72,22 @@ def spellings(text: str, encoding: str) -> list[str]:
     return found
 
 
-def _may_hold_long_line(text: str) -> bool:
-    """Far quicker than measuring every line."""
+def _line_ends(text: str) -> int:
+    """Several times quicker than str.count."""
+    codes = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    return int(np.count_nonzero(codes == ord("\n")))
+
+
+def _check_lengths(text: str, first_line: int) -> None:
     step = MAX_LINE_CHARS // 2
-    return any(text.find("\n", at, at + step) < 0 for at in range(0, len(text) - step + 1, step))
+    if all(text.find("\n", at, at + step) >= 0 for at in range(0, len(text) - step + 1, step)):
+        return  # far quicker than measuring every line
+    for number, line in enumerate(text.split("\n"), first_line):
+        if len(line) > MAX_LINE_CHARS:
+            raise InputError(
+                f"line {number} is longer than the limit of {MAX_LINE_CHARS} characters; "
+                "export one sample to a line, with one signal to a column"
+            )
 
 
 def batches(path: Path, encoding: str) -> Iterator[Batch]:
@@ -73,13 +96,7 @@ def batches(path: Path, encoding: str) -> Iterator[Batch]:
         number = 1
         while text := file.read(_BATCH_CHARS):
             text += file.readline(MAX_LINE_CHARS + 1)
-            lines = text.replace("\ufeff", "").rstrip("\x1a").split("\n")
-            if _may_hold_long_line(text) and max(map(len, lines)) > MAX_LINE_CHARS:
-                long = next(n for n, x in enumerate(lines, number) if len(x) > MAX_LINE_CHARS)
-                raise InputError(
-                    f"line {long} is longer than the limit of {MAX_LINE_CHARS} characters; "
-                    "export one sample to a line, with one signal to a column"
-                )
-            cut = bool(lines[-1])
-            yield Batch(number, lines if cut else lines[:-1], cut)
-            number += len(lines) - 1
+            if text := text.replace("\ufeff", "").rstrip("\x1a"):
+                _check_lengths(text, number)
+                yield Batch(number, text.removesuffix("\n"), not text.endswith("\n"))
+                number += _line_ends(text)

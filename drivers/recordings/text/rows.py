@@ -51,44 +51,41 @@ class RowReader:
         self._dtype = np.dtype([(str(index), kind) for index, kind in enumerate(kinds)])
 
     def read(self, batches: Iterable[Batch]) -> Iterator[Chunk]:
-        for first_line, lines, cut in batches:
-            if cut:
-                self._check_whole(first_line + len(lines) - 1, lines)
-            if parsed := self._ahead.get(first_line):
+        for batch in batches:
+            if batch.cut:
+                self._check_whole(batch.first_line, batch.lines)
+            if parsed := self._ahead.get(batch.first_line):
                 yield self._chunk(np.stack([parsed[column.index] for column in self._columns]))
             else:
-                skip = max(0, self._layout.first_line - first_line)
-                yield from _joined(self._pieces(first_line + skip, lines[skip:] if skip else lines))
+                yield from _joined(self._pieces(*batch.from_line(self._layout.first_line)))
         if self._text and not self._segments.samples:
             raise _not_samples(self._text[0])
 
     def parse_ahead(self, batch: Batch, ahead: Ahead) -> Batch:
         """Keeps a clean batch's values, so that the search for the rate does not cost a pass."""
-        skip = max(0, self._layout.first_line - batch.first_line)
         # Stamps count from the first that a reader sees, so they cannot be shared.
         if self._unstamped:
-            samples = self._clean(batch.lines[skip:])
+            samples = self._clean(batch.from_line(self._layout.first_line)[1])
             if samples is not None:
                 indices = (column.index for column in self._columns)
                 ahead[batch.first_line] = dict(zip(indices, samples, strict=True))
         return batch
 
-    def _pieces(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
+    def _pieces(self, first_line: int, text: str) -> Iterator[Chunk]:
         """Cuts a batch up, so that one odd line does not slow all the others."""
-        samples = self._clean(lines)
+        samples = self._clean(text)
         if samples is not None:
             yield self._chunk(samples)
-        elif len(lines) > _SMALLEST_SPLIT:
+        elif len(lines := text.split("\n")) > _SMALLEST_SPLIT:
             size = max(_SMALLEST_SPLIT, len(lines) // 16)
             for start in range(0, len(lines), size):
-                yield from self._pieces(first_line + start, lines[start : start + size])
+                yield from self._pieces(first_line + start, "\n".join(lines[start : start + size]))
         else:
             yield from self._one_by_one(first_line, lines)
 
-    def _clean(self, lines: list[str]) -> Floats | None:
+    def _clean(self, text: str) -> Floats | None:
         """None unless every line is a plain row of samples."""
         notation, delimiter = self._layout.notation, self._layout.shape.delimiter
-        text = "\n".join(lines)
         if not text or text.isspace() or notation.grouped or not notation.decimal:
             return None
         if '"' in text and text.count('"') % 2:
@@ -102,9 +99,8 @@ class RowReader:
                 return None
             # Swapping the marks stops a stray point from passing as a decimal one.
             text = text.translate(_SWAP_MARKS) if self._unstamped else text.replace(",", ".")
-            lines = text.split("\n")
         with suppress(ValueError):
-            return self._parsed(lines)
+            return self._parsed(text.split("\n"))
         if delimiter != SPACES and (filled := _empty_cells_as_nan(text, delimiter)):
             with suppress(ValueError):
                 samples = self._parsed(filled.split("\n"))
@@ -195,7 +191,7 @@ class RowReader:
                 "or delete that line"
             )
 
-    def _check_whole(self, number: int, lines: list[str]) -> None:
+    def _check_whole(self, first_line: int, lines: list[str]) -> None:
         """A last line with no line ending is whole unless its last number is cut short."""
         if len(lines) < 21:
             return
@@ -205,6 +201,7 @@ class RowReader:
         if len(forms) == 1 and len(last) == len(others[0]) and (form := forms.pop()):
             got = _form(last[-1])
             if re.fullmatch(r"[-+\d.,eE]*", last[-1]) and got != form and form.startswith(got):
+                number = first_line + len(lines) - 1
                 raise truncated(f'line {number} ends in the middle of a number ("{last[-1]}")')
 
 

@@ -1,6 +1,7 @@
 """However a table is written it reads the same, and however it is spoilt nothing crashes."""
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -101,6 +102,18 @@ def test_the_short_cut_for_decimals_gives_the_exact_floats_or_declines():
             taken += 1
             assert table.tolist() == [list(map(float, row.split(","))) for row in text.split("\n")]
     assert 500 < taken < 2500
+
+
+@pytest.mark.parametrize("digits", range(1, 18))
+def test_the_short_cut_is_exact_at_every_length_and_declines_past_fifteen_digits(digits):
+    nines = "9" * digits
+    cells = [f"{sign}{nines[:at]},{nines[at:]}" for sign in ("", "-") for at in range(digits + 1)]
+    for cell in [nines, *cells, f"{cells[-2]}e-99", f"{cells[1]}E+07"]:
+        table = plain_decimals("0;1\n" * 60 + f"{cell};-0", ";", ",", 2)
+        if digits > 15:
+            assert table is None
+        else:
+            assert table[-1].tolist() == [float(cell.replace(",", ".")), 0]
 
 
 FRAGMENTS = [*'0123456789,,;\t\n\n\n".- e:#', "time", "t", "nan", "Rate", "ms", "1e999", "12:00:01"]
