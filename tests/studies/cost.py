@@ -18,7 +18,7 @@ from pathlib import Path
 
 from tests.conftest import COMMAND
 
-RATE_HZ, SHORT_S, LONG_S, ROUNDS = 10_000, 120, 1200, 3
+RATE_HZ, SHORT_S, LONG_S, ROUNDS = 10_000, 120, 1200, 7
 CURRENTS = "".join(f'[[channel]]\nname="i{n}"\nkind="current"\ninput={n}\n' for n in (1, 2, 3))
 BEARING = (
     '[[bearing]]\nname="{}"\nshaft="{}"\nrollers={}\nroller_diameter_mm={}\npitch_diameter_mm={}\n'
