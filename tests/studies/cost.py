@@ -16,6 +16,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
 from tests.conftest import COMMAND
 
 RATE_HZ, SHORT_S, LONG_S, ROUNDS = 10_000, 120, 1200, 7
@@ -71,12 +74,12 @@ print([use.ru_utime + use.ru_stime, use.ru_maxrss / 1024, time.perf_counter() - 
 """
 # In a process of its own, since its time depends on what the allocator has been through.
 PEER = f"""
-import sys, time, soundfile
+import sys, time, numpy
 from mcp_server_mcsa.analysis.preprocessing import preprocess_pipeline
 from mcp_server_mcsa.analysis.spectral import compute_fft_spectrum
-spent_s = []
-for minute in soundfile.blocks(sys.argv[1], {60 * RATE_HZ}, frames={180 * RATE_HZ}):
-    currents, start_s = minute.T[:3].copy(), time.process_time()
+currents, spent_s = numpy.load(sys.argv[1]), []
+for _ in range(3):
+    start_s = time.process_time()
     for current in currents:
         compute_fft_spectrum(preprocess_pipeline(current, {RATE_HZ}), {RATE_HZ})
     spent_s.append(time.process_time() - start_s)
@@ -92,8 +95,8 @@ def measured(*arguments):
     )
 
 
-def peer_ms(wav, variables):
-    command = [sys.executable, "-c", PEER, wav]
+def peer_ms(minute, variables):
+    command = [sys.executable, "-c", PEER, minute]
     return float(subprocess.check_output(command, env=os.environ | variables))
 
 
@@ -104,11 +107,12 @@ def study(name, folder):
     model = "physical" if name == "sensorless" else "formula"  # only it has the speed's lines
     measured(COMMAND, "simulate", "-c", config, "--duration", LONG_S, "--model", model, "-o", wav)
     measured(COMMAND, "learn", "-c", config, wav)
+    np.save(minute := folder / "minute.npy", soundfile.read(wav, 60 * RATE_HZ)[0].T[:3].copy())
     short, long, peers = [], [], []
     for _ in range(ROUNDS):  # interleaved, and the best of each, as other work only adds time
         short.append(measured(COMMAND, "run", "-c", config, "--fast", "--duration", SHORT_S))
         long.append(measured(COMMAND, "run", "-c", config, "--fast"))
-        peers.append([peer_ms(wav, {}), peer_ms(wav, KEEPING)])
+        peers.append([peer_ms(minute, {}), peer_ms(minute, KEEPING)])
     ours = (min(long)[0] - min(short)[0]) / (LONG_S - SHORT_S) * 1000
     installed, spared = map(min, zip(*peers, strict=True))
     print(

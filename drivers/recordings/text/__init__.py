@@ -12,7 +12,7 @@ from drivers.recordings.clock import split_at_holes
 from drivers.recordings.text._starts import starts_s
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import find_layout
-from drivers.recordings.text.lines import LEGACY, Batch, batches, encoding_of
+from drivers.recordings.text.lines import LEGACY, Batch, Passage, encoding_of, passages
 from drivers.recordings.text.rows import Ahead, RowReader
 from drivers.recordings.text.timing import find_timing, unwrapped
 
@@ -21,14 +21,14 @@ _FIT_BATCHES = 12  # about 6 MB
 
 def load(path: Path) -> Recording:
     encoding = encoding_of(path)
-    head = list(islice(batches(path, encoding), 2))
-    lines = head[0].lines if head else []
+    head = list(islice(passages(path, encoding), 2))
+    lines = head[0].text.split("\n") if head else []
     layout = find_layout(lines, encoding)
 
     axis = [column for column in (layout.time, layout.fraction) if column]
     ahead: Ahead = {}
 
-    def rows(signals: Sequence[Column], source: Iterable[Batch]) -> Iterator[Chunk]:
+    def rows(signals: Sequence[Column], source: Iterable[Batch | Passage]) -> Iterator[Chunk]:
         """With the time as the first row, where there is one."""
         chunks = RowReader(layout, [*axis, *signals], ahead).read(source)
         return unwrapped(chunks, layout) if layout.time else chunks
@@ -36,12 +36,13 @@ def load(path: Path) -> Recording:
     times = None
     if layout.time:
         whole = RowReader(layout, [*axis, *layout.signals])
-        first = (whole.parse_ahead(b, ahead) for b in islice(batches(path, encoding), _FIT_BATCHES))
+        start = islice(passages(path, encoding), _FIT_BATCHES)
+        first = (whole.parse_ahead(passage, ahead) for passage in start)
         times = np.concatenate([chunk.samples[0] for chunk in rows([], first)])
     timing = find_timing(layout, times)
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
-        chunks = rows([layout.signals[index] for index in indices], batches(path, encoding))
+        chunks = rows([layout.signals[index] for index in indices], passages(path, encoding))
         if timing.clock and not timing.flaw:
             return split_at_holes(chunks, timing.clock)
         return (Chunk(x[1:], lost) for x, lost in chunks) if layout.time else chunks

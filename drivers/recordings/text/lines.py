@@ -24,19 +24,22 @@ _MARKS = (
 )
 
 
-class Batch(NamedTuple):
+class Passage(NamedTuple):
+    """Whole lines, not yet split, which most files never need to be."""
+
     first_line: int
     text: str  # without its last line ending
     cut: bool  # the file ends here, with no line ending
 
-    @property
-    def lines(self) -> list[str]:
-        return self.text.split("\n")
 
-    def from_line(self, number: int) -> tuple[int, str]:
-        """Without the lines before that one: its first line's number, and its text."""
-        skip = max(0, number - self.first_line)
-        return self.first_line + skip, "".join(self.text.split("\n", skip)[skip:])
+class Batch(NamedTuple):
+    first_line: int
+    lines: list[str]
+    cut: bool
+
+    @property
+    def text(self) -> str:
+        return "\n".join(self.lines)
 
 
 def encoding_of(path: Path) -> str:
@@ -91,6 +94,11 @@ def _check_lengths(text: str, first_line: int) -> None:
 
 
 def batches(path: Path, encoding: str) -> Iterator[Batch]:
+    for first_line, text, cut in passages(path, encoding):
+        yield Batch(first_line, text.split("\n"), cut)
+
+
+def passages(path: Path, encoding: str) -> Iterator[Passage]:
     errors = "surrogateescape" if encoding == LEGACY else "replace"
     with path.open(encoding=encoding, errors=errors) as file:
         number = 1
@@ -98,5 +106,5 @@ def batches(path: Path, encoding: str) -> Iterator[Batch]:
             text += file.readline(MAX_LINE_CHARS + 1)
             if text := text.replace("\ufeff", "").rstrip("\x1a"):
                 _check_lengths(text, number)
-                yield Batch(number, text.removesuffix("\n"), not text.endswith("\n"))
+                yield Passage(number, text.removesuffix("\n"), not text.endswith("\n"))
                 number += _line_ends(text)

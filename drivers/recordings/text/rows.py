@@ -13,7 +13,7 @@ from drivers.recordings.text.cells import OVERRANGE, SPACES, is_missing, number_
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.grid import Row, is_blank, is_comment
 from drivers.recordings.text.layout import Layout
-from drivers.recordings.text.lines import Batch
+from drivers.recordings.text.lines import Batch, Passage
 from drivers.recordings.text.segments import Segments
 from drivers.recordings.text.stamps import Stamps
 
@@ -50,26 +50,31 @@ class RowReader:
             kinds[column.index] = "U48" if column.stamped else "f8"
         self._dtype = np.dtype([(str(index), kind) for index, kind in enumerate(kinds)])
 
-    def read(self, batches: Iterable[Batch]) -> Iterator[Chunk]:
+    def read(self, batches: Iterable[Batch | Passage]) -> Iterator[Chunk]:
         for batch in batches:
             if batch.cut:
-                self._check_whole(batch.first_line, batch.lines)
+                self._check_whole(batch.first_line, batch.text.split("\n"))
             if parsed := self._ahead.get(batch.first_line):
                 yield self._chunk(np.stack([parsed[column.index] for column in self._columns]))
             else:
-                yield from _joined(self._pieces(*batch.from_line(self._layout.first_line)))
+                yield from _joined(self._pieces(*self._body(batch)))
         if self._text and not self._segments.samples:
             raise _not_samples(self._text[0])
 
-    def parse_ahead(self, batch: Batch, ahead: Ahead) -> Batch:
+    def parse_ahead(self, batch: Batch | Passage, ahead: Ahead) -> Batch | Passage:
         """Keeps a clean batch's values, so that the search for the rate does not cost a pass."""
         # Stamps count from the first that a reader sees, so they cannot be shared.
         if self._unstamped:
-            samples = self._clean(batch.from_line(self._layout.first_line)[1])
+            samples = self._clean(self._body(batch)[1])
             if samples is not None:
                 indices = (column.index for column in self._columns)
                 ahead[batch.first_line] = dict(zip(indices, samples, strict=True))
         return batch
+
+    def _body(self, batch: Batch | Passage) -> tuple[int, str]:
+        """Without what stands above the table: its first line's number, and its text."""
+        skip = max(0, self._layout.first_line - batch.first_line)
+        return batch.first_line + skip, "".join(batch.text.split("\n", skip)[skip:])
 
     def _pieces(self, first_line: int, text: str) -> Iterator[Chunk]:
         """Cuts a batch up, so that one odd line does not slow all the others."""

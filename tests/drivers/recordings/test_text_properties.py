@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from drivers.recordings.text._decimals import plain_decimals
+from drivers.recordings.text.lines import batches
 from tests.support.recordings import read_all
 
 TITLES = ["Generator trial", "Operator{d}Müller", "Date{d}2024-02-01", "Gain{d}2", "", "# run 3"]
@@ -126,3 +127,13 @@ def test_anything_is_read_or_refused_with_the_files_name(tmp_path_factory, data)
         assert read_bytes(tmp_path_factory, data).samples.size
     except InputError as error:
         assert "table.txt: " in str(error)
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "\r\n\x1a"])
+def test_batches_hold_every_line_under_its_own_number(tmp_path, ending):
+    lines = [f"{number},ü" for number in range(1, 150_000)]
+    (path := tmp_path / "a.csv").write_text("\n".join(lines) + ending, "utf-8")
+    found = list(batches(path, "utf-8"))
+    assert len(found) > 1 and [line for batch in found for line in batch.lines] == lines
+    assert all(batch.text.startswith(f"{batch.first_line},") for batch in found)
+    assert found[-1].cut == (not ending)
