@@ -196,7 +196,12 @@ def _dead_time(rivals: Rivals, sidebands: Sidebands, speeds_hz: tuple[float, flo
         return np.interp(times * distance_hz, sidebands.offsets_hz, wide, right=np.inf)
 
     family = (DEAD_TIME_FALL * at(2) > pair) | (np.maximum(at(1 / 2), at(1 / 3)) > pair)
-    found: Mask = possible & paired & family
+    # Past a slip of a sixth, a pair's lower line folds over 0 Hz; at a quarter, it lands on the
+    # sideband. Its partner then lies as far from the third harmonic.
+    beyond_hz = sidebands.offsets_hz + 2 * sidebands.grid_hz
+    folded = _possible(rivals.dead_time, Running(*speeds_hz), beyond_hz, sidebands.guard_hz)
+    folded &= own < DEAD_TIME_LOPSIDED * smoothed(smoothed(sidebands.power[3]))
+    found: Mask = (possible & paired & family) | folded
     return found
 
 

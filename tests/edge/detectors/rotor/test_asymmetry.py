@@ -12,6 +12,8 @@ from edge.detectors.rotor.asymmetry_published import bands_hz
 from edge.machine import Machine
 from edge.pipeline import Pipeline
 from sim import Fault
+from tests.studies.healthy_grids import watch
+from tests.support.physical import draw
 from tests.support.rotor_signals import RIGS, Rig
 from tests.support.rotor_trials import Monitor, asymmetry_trial, dfig_records, finding, state
 from tests.support.simulated import (
@@ -272,3 +274,8 @@ def test_a_cage_first_learned_in_light_wind_is_judged_rightly_when_the_wind_rise
 
 def _light_then_fresh(times_s):
     return np.interp(times_s, [400, 420], [1504, 1530])
+
+
+def test_dead_times_line_that_folds_onto_the_sideband_at_a_quarter_slip_is_not_a_fault():
+    # In light wind this sound generator stays at 1,125 rpm, where (1 - 6s)f is -(1 - 2s)f.
+    assert watch(draw(92050), hours=0.1)[0] == []
