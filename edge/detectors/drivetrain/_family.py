@@ -63,8 +63,8 @@ class Reading:
     clear: Real  # 1 for each line that has no rival
 
 
-def limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
-    """The level to expect of each line, and the growth that counts."""
+def limits(point: Point, levels: Levels, normal: Normal, stated: bool) -> tuple[Real, Real]:
+    """The level to expect of each line, and the growth that counts, at a `stated` speed or not."""
     assert point.load_a and point.speed_rpm and normal.point.load_a and normal.point.speed_rpm
     # Some lines keep their share of the current, and others their size in amperes.
     scale = max(1.0, normal.point.load_a / point.load_a)
@@ -72,8 +72,9 @@ def limits(point: Point, levels: Levels, normal: Normal) -> tuple[Real, Real]:
         scale * values.reshape(3, 2, -1) for values in (normal.mean, normal.high, normal.margin(5))
     )
     expected = mean[0]
-    if abs(point.speed_rpm / normal.point.speed_rpm - 1) > SAME_SPEED:
-        # A line fixed in hertz moves with speed: what has left a flank may be in the window.
+    if stated or abs(point.speed_rpm / normal.point.speed_rpm - 1) > SAME_SPEED:
+        # A line fixed in hertz moves with speed, and against a stated speed any line moves with
+        # the slip: what has left a flank may be in the window.
         left = np.maximum(mean[1:] ** 2 - levels.flanks**2, 0).max(axis=0)
         expected = np.sqrt(expected**2 + left)
     ratio = LEAST_RATIO if normal.own else BORROWED_RATIO

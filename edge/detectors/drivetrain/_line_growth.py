@@ -161,7 +161,8 @@ class _Watch:
         normal = self._baseline.at(point)
         clear = self._clear(self._windows, frame, power, levels)
         if normal:
-            self._take(Reading(frame, levels, normal, *limits(point, levels, normal), clear))
+            allowed = limits(point, levels, normal, self._setup.machine.speed_from == "stated")
+            self._take(Reading(frame, levels, normal, *allowed, clear))
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = not self._unable and self._scores[-1].max() > SUSPICION_SCORE

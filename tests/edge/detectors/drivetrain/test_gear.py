@@ -79,6 +79,11 @@ def test_a_cages_slip_line_that_the_load_brings_onto_a_tooth_rate_is_not_a_fault
     assert watch(site, hours=0.17)[0] == []
 
 
+def test_a_slot_line_that_the_slip_carries_into_a_sidebands_window_has_not_grown():
+    # This cage has 28 slots and a mesh of order 29. Its baseline is learned at a higher load.
+    assert watch(draw(93062, voltages=False), hours=0.68)[0] == []
+
+
 @pytest.mark.parametrize("onset_s", [150, 175])
 def test_the_service_samples_a_sound_gearbox_and_still_names_a_tooth_alone(baselines, onset_s):
     # A pinion's tooth also raises eccentricity's line, and either detector may wake first.
