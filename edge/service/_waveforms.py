@@ -137,6 +137,8 @@ class Waveforms:
     def _write_routine(self) -> None:
         room_bytes = routine.SHARE_OF_CAP * self._cap_bytes / FEWEST_ROUTINE
         seconds = min(ROUTINE_S, room_bytes / self._bytes_per_s())
+        if any(r.count < min(r.size, seconds * r.rate_hz) for r in self._flowing()):
+            return  # just after a gap; a scrap would be a poor baseline for later spectra
         self._routine_s = self._time_s + ROUTINE_EVERY_S
         try:
             self._check_reach()
