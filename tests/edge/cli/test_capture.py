@@ -1,5 +1,6 @@
 """Captures on request and by routine."""
 
+import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -56,6 +57,25 @@ def test_a_routine_capture_is_taken_once_the_machine_has_run_and_not_at_each_res
     [kept] = kept_captures(tmp_path / "state")
     assert (kept.kind, kept.origin, round(kept.speed_rpm)) == ("routine", "simulated", 600)
     assert read_capture(kept.path).start_s > 140
+
+
+def test_a_routine_capture_that_falls_due_in_a_gap_is_still_whole(tmp_path):
+    config = load_config(site(tmp_path, "hold_rpm = 600\n"))
+    source, count = build_source(config), itertools.count()
+    read = source.read
+
+    def read_with_a_lost_day():
+        return replace(read(), gap=True, lost_s=86400) if next(count) == 150 else read()
+
+    def stop_soon_after(step):
+        if step.time_s > 86400 + 400:
+            service.stop()
+
+    source.read = read_with_a_lost_day
+    service = Service(config, fast=True, source=source, watch=stop_soon_after)
+    service.run()
+    captures = [read_capture(kept.path) for kept in kept_captures(tmp_path / "state")]
+    assert [one.samples.shape[1] / one.rate_hz for one in captures] == [10, 10]
 
 
 def test_routine_captures_are_thinned_to_their_share_and_a_trial_takes_none_of_them(tmp_path):
