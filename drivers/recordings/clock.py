@@ -57,9 +57,9 @@ class Clock:
             return False
         if not len(steps):
             return True
-        steps -= self.step
-        drift = np.abs(np.cumsum(steps)).max()
-        coarseness = max(np.abs(steps).max(), self.step, self.tick)
+        errors = steps - self.step
+        drift = np.abs(np.cumsum(errors)).max()
+        coarseness = max(np.abs(errors).max(), self.step, self.tick)
         allowance = (2 + len(holes)) * coarseness  # a stretch may end anywhere in the band
         return bool(drift <= tolerance * self.step * len(steps) + allowance)
 

@@ -109,7 +109,7 @@ class Catalogue:
         self.lines = tuple(lines)
         self._machine = machine
         self._windings = machine.windings
-        self._by_load = np.array([_slip_unknown(machine) and line.slips for line in self.lines])
+        self._by_load = np.array([slip_unknown(machine) and line.slips for line in self.lines])
         self._of_poles = np.array([line.slips or line.kind == "comb" for line in self.lines], bool)
         columns = [(line.order, line.supply, line.hz, line.slack) for line in self.lines]
         self._order, self._supply, self._hz, self._slack = np.array(columns).reshape(-1, 4).T
@@ -162,7 +162,7 @@ class Catalogue:
         return corners
 
 
-def _slip_unknown(machine: Machine) -> bool:
+def slip_unknown(machine: Machine) -> bool:
     return machine.generator == "induction" and machine.speed_from == "stated"
 
 
@@ -185,7 +185,7 @@ def electrical(machine: Machine) -> Catalogue:
     good. Only the strong ones are kept: those of the rotor's own unevenness, at twice slip.
     """
     lines = Catalogue.of(machine, "current").without(*MECHANICAL)
-    if not _slip_unknown(machine):
+    if not slip_unknown(machine):
         return lines
     pairs = machine.pole_pairs or 1
     return lines.where(lambda line: not line.slips or abs(line.order) == 2 * pairs)

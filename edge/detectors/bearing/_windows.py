@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.detectors.bearing.cusum import LOBE, REACH
-from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running, electrical
+from edge.detectors.catalogue import MECHANICAL, Catalogue, Known, Running, electrical, slip_unknown
 from edge.dsp.signals import Frame, Framing, Real
 from edge.findings import Subject
 from edge.machine import ORDER_TOLERANCE, Machine, Shaft
@@ -82,14 +82,16 @@ class Explained:
         self._machine, self._shaft = machine, shaft
         self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
         self._electrical = electrical(machine)
-        self._mixed = np.array([line.kind == "mixed" for line in self._electrical.lines])
+        # Against a measured angle the slip's lines are smeared, and so cannot bound their mixtures.
+        lines, unsmeared = self._electrical.lines, slip_unknown(machine)
+        self._bounded = np.array([k.kind == "mixed" and (unsmeared or not k.slips) for k in lines])
         self._running = Running(*machine.shaft_hz, machine.speed_tolerance)
 
     def hidden(self, frame: Frame, bins: NDArray[np.intp]) -> NDArray[np.bool_]:
         """The bins in which an electrical line spent much of this frame. Give it every frame."""
         self._running = Running.mostly(frame, self._machine)
         places = frame.frame_revs * self._electrical.orders(self._shaft, self._running)
-        for index in np.flatnonzero(self._mixed & (places[:, 0] < len(frame.amplitude))):
+        for index in np.flatnonzero(self._bounded & (places[:, 0] < len(frame.amplitude))):
             most = self._most_carried(frame, self._electrical.lines[index], places)
             if most < math.inf and _deepest(frame, *places[index]) > most:
                 places[index] = np.inf  # what lies there is something else
@@ -107,8 +109,6 @@ class Explained:
             turn, error = frame.frame_revs / self._shaft.ratio, self._running.error
             causes = [(k * turn * (1 - error), k * turn * (1 + error)) for k in (1, 2)]
             return MOST_CARRIED * max(_deepest(frame, *cause) for cause in causes)
-        if self._machine.speed_from != "stated" or self._machine.generator != "induction":
-            return math.inf  # against the shaft's angle the causes are smeared, and it may not be
         kinds = [(line.kind, line.harmonic) for line in self._electrical.lines]
         carrier, cause = (places[kinds.index(k)] for k in (("supply", mixed.harmonic), ("slip", 2)))
         if cause[0] < 4 * LOBE:
