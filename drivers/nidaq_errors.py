@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from drivers._vendor import try_library
 from drivers.errors import InputError, RunError, require
+from drivers.vendor import try_library
 
 OVERFLOWS = (-200279, -200361)  # of the computer's buffer, and of the device's own
 TIMEOUT = -200284

@@ -7,16 +7,16 @@ from typing import Any
 
 from drivers.sources.base import Block, Sourced
 from edge.baseline.book import Baselines
-from edge.detectors import DETECTORS
-from edge.detectors._accountant import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
-from edge.detectors._joined import Joined, build_on
-from edge.detectors.base import Detector, Setup, UnavailableError
-from edge.detectors.options import Options
-from edge.detectors.precedence import OF_THE_CURRENT, WAKING_S, Precedence
 from edge.dsp.lanes import Feed, Lane, Lanes
 from edge.dsp.signals import Hop
 from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
+from edge.methods import DETECTORS
+from edge.methods.accountant import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
+from edge.methods.base import Detector, Setup, UnavailableError
+from edge.methods.joined import Joined, build_on
+from edge.methods.options import Options
+from edge.methods.precedence import OF_THE_CURRENT, WAKING_S, Precedence
 from edge.verdict import Account
 
 SEAM_S = 0.1  # the correction of a source's clock may leave this much between two of its hops

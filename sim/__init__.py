@@ -1,7 +1,7 @@
 """Turbine physics and fault injection: describe a `Scenario`, then read a `Simulation`."""
 
-from sim._plant import Dip, Replay
 from sim.faults import Fault
+from sim.plant import Dip, Replay
 from sim.scenario import Bearing, Gear, Line, Scenario, Sensor, Turbine, comb
 from sim.simulation import Signal, Simulation
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sim._phases import lost_half_wave, voltages
 from sim.drivetrain import Motion
 from sim.faults import Fault
+from sim.phases import lost_half_wave, voltages
 from sim.scenario import Line, Scenario
 from sim.waves import PASSBAND, Level, Single, cosine, present, radians, turning
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
-from sim._plant import Generator, Grid, Rotor
 from sim.faults import DEFAULT_SIZES, Fault
+from sim.plant import Generator, Grid, Rotor
 from sim.waves import PASSBAND, Real
 
 Schedule = float | Callable[[Real], Real]  # one value, or a function of time in seconds

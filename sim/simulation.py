@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim._shaft import Shaft
-from sim._terminals import Terminals
 from sim.currents import Currents
 from sim.drivetrain import Drivetrain, Motion
 from sim.scenario import Scenario
 from sim.sensors import Input, tachometer
+from sim.shaft import Shaft
+from sim.terminals import Terminals
 from sim.vibration import Accelerometer
 from sim.waves import Real, Single
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from sim._gearbox import Mesh, nearness, tooth_nearness
 from sim.drivetrain import Motion
 from sim.faults import Fault
+from sim.gearbox import Mesh, nearness, tooth_nearness
 from sim.scenario import Scenario, Sensor
 from sim.waves import PASSBAND, Level, Real, Single, cosine, present
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.recordings._foreign import refuse_foreign
 from drivers.recordings.base import Recording, check_signal_count
+from drivers.recordings.foreign import refuse_foreign
 
 # (reader module, how the file begins, suffixes that promise the format). The rest is text.
 FORMATS = (
@@ -18,11 +18,11 @@ FORMATS = (
     ("tdms", rb"TDS[mh]", (".tdms",)),
     ("comtrade", rb"(?i).{0,3}--- *file type: *CFG", (".cfg", ".cff")),
     (
-        "_uff",
+        "uff",
         rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n {2,5}(58b |(15|18|55|58|82|151|164|1858|24\d\d) *\r?\n)",
         (".uff", ".unv", ".uf"),
     ),
-    ("_capture", rb"PK\x03\x04.{26}version\.npy", (".npz",)),
+    ("capture", rb"PK\x03\x04.{26}version\.npy", (".npz",)),
 )
 
 

@@ -15,7 +15,6 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.recordings._comtrade_config import configuration
 from drivers.recordings.arrays import FIT_SAMPLES
 from drivers.recordings.base import (
     CHUNK_SAMPLES,
@@ -28,6 +27,7 @@ from drivers.recordings.base import (
     truncated,
 )
 from drivers.recordings.clock import Clock, fit_clock, split_at_holes
+from drivers.recordings.comtrade_config import configuration
 from drivers.recordings.text.lines import encoding_of
 from drivers.recordings.words import decoded
 

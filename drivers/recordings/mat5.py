@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.recordings._inflate import Inflater
-from drivers.recordings._stored import Fetch, Run, Stored, fetcher, floats
 from drivers.recordings.arrays import recording_of
 from drivers.recordings.base import Floats, Recording, damage_reported, damaged, truncated
+from drivers.recordings.inflate import Inflater
+from drivers.recordings.stored import Fetch, Run, Stored, fetcher, floats
 from drivers.recordings.variables import MAX_DEPTH, check_variable_count, find_series
 
 _FORMAT = "MATLAB"

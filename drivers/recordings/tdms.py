@@ -11,11 +11,11 @@ import numpy as np
 
 from drivers.errors import require
 from drivers.recordings import words
-from drivers.recordings._stored import floats
-from drivers.recordings._tdms_segments import TIME_STAMP, Node, Segments
 from drivers.recordings.arrays import Array, Series, Timeline, recording_of
 from drivers.recordings.base import Floats, Recording, check_signal_count, damage_reported
 from drivers.recordings.clock import tidy
+from drivers.recordings.stored import floats
+from drivers.recordings.tdms_segments import TIME_STAMP, Node, Segments
 
 
 class _Channel(NamedTuple):

@@ -79,7 +79,7 @@ class ModbusModule:
                 settings.host, port=settings.port, timeout=TIMEOUT_S, retries=0
             )
         else:
-            from drivers.relays._modbus_line import SerialLine
+            from drivers.relays.modbus_line import SerialLine
 
             self._place = str(settings.port)
             self._client = SerialLine(

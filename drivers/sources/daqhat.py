@@ -14,10 +14,10 @@ from pydantic import BeforeValidator, Field
 
 from drivers.errors import InputError, RunError, require
 from drivers.settings import Problem
-from drivers.sources import _hat_models
-from drivers.sources._hat_library import claim, hat_errors, identify
-from drivers.sources._scan import Scan
+from drivers.sources import hat_models
 from drivers.sources.base import GRAVITY, Block, Input, SourceSettings
+from drivers.sources.hat_library import claim, hat_errors, identify
+from drivers.sources.scan import Scan
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,11 @@ class Settings(SourceSettings):
     def input_problems(self, inputs: Sequence[Input]) -> Iterator[tuple[int | None, Problem]]:
         """With no model named, the mistakes for the one that comes nearest."""
         names = [self.model] if self.model else ["MCC 128", "MCC 172", "MCC 118"]
-        found = [list(_hat_models.problems(name, inputs, self.sample_rate_hz)) for name in names]
+        found = [list(hat_models.problems(name, inputs, self.sample_rate_hz)) for name in names]
         yield from min(found, key=len)
 
     def gpio_lines(self) -> frozenset[int]:
-        return _hat_models.GPIO_LINES
+        return hat_models.GPIO_LINES
 
     def build(self, inputs: Sequence[Input]) -> "HatSource":
         return HatSource(self, inputs)
@@ -64,7 +64,7 @@ class HatSource:
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self._settings = settings
         self._inputs = inputs
-        self._channels = [_hat_models.channel(one) or 0 for one in inputs]
+        self._channels = [hat_models.channel(one) or 0 for one in inputs]
         # A scan runs in ascending order, whatever the config's.
         self._places = [sorted(self._channels).index(number) for number in self._channels]
         self._units_per_volt = np.array(
@@ -78,9 +78,9 @@ class HatSource:
         settings = self._settings
         name = identify(settings.address, settings.model)
         self._label = f"{name} at address {settings.address}"
-        if found := list(_hat_models.problems(name, self._inputs, settings.sample_rate_hz)):
+        if found := list(hat_models.problems(name, self._inputs, settings.sample_rate_hz)):
             raise InputError(f"{self._label}: {'; '.join(problem.text for _, problem in found)}")
-        self._model = model = _hat_models.MODELS[name]
+        self._model = model = hat_models.MODELS[name]
         range_v = max(one.range_v or 0 for one in self._inputs) or model.ranges_v[0]
         try:
             with hat_errors(self._label):

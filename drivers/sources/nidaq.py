@@ -13,8 +13,6 @@ from pydantic import Field
 from drivers.errors import InputError, RunError
 from drivers.nidaq_errors import OVERFLOWS, TIMEOUT, close_task, new_task, nidaq_errors
 from drivers.settings import Name, Problem
-from drivers.sources._nidaq_channels import add_channel
-from drivers.sources._scan import Scan
 from drivers.sources.base import (
     MAX_RATE_HZ,
     PATIENCE_S,
@@ -22,6 +20,8 @@ from drivers.sources.base import (
     Input,
     SourceSettings,
 )
+from drivers.sources.nidaq_channels import add_channel
+from drivers.sources.scan import Scan
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from drivers.errors import InputError
 from drivers.recordings import blamed_on, open_recording
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.settings import ConfigPath, Problem
-from drivers.sources._align import Aligner
+from drivers.sources.align import Aligner
 from drivers.sources.base import MAX_RATE_HZ, Block, Input, Source, SourceSettings
 
 BLOCK_S = 4.0

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from drivers.errors import InputError
 from drivers.settings import Problem, Table
-from drivers.sources._physical import LONGEST_S, PhysicalKeys, number
 from drivers.sources.base import MAX_RATE_HZ, Block, SourceSettings
+from drivers.sources.physical import LONGEST_S, PhysicalKeys, number
 from sim import Fault, Line, Scenario, Simulation, comb
 from sim.faults import HalfWave, Modulation, Phase, SensorFailure, Side
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Collection
 
-from edge.baseline._taint import taints
 from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
+from edge.baseline.taint import taints
 from edge.findings import Subject
 from edge.machine import Machine
 

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from edge.alarms import Alarm, one_line
-from edge.cli._screen import Section, fit
 from edge.cli.common import config_option, json_option, print_json
+from edge.cli.screen import Section, fit
 from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.status import RESTART_DUE, alarm_line, is_judging, machine_in_words, site_status

@@ -9,13 +9,13 @@ from statistics import median
 import numpy as np
 
 from drivers.sources.base import Block
-from edge.commissioning import _advice
-from edge.commissioning._reading import Reading, Supply
+from edge.commissioning import advice
+from edge.commissioning.reading import Reading, Supply
 from edge.dsp.chain import Chain
+from edge.dsp.current.voltage_quality import VoltageFault, voltage_faults
 from edge.dsp.quality import usable
-from edge.dsp.rotation import pulse_positions
 from edge.dsp.signals import Hop, Real, SensorFault
-from edge.dsp.voltage_quality import VoltageFault, voltage_faults
+from edge.dsp.speed.rotation import pulse_positions
 from edge.machine import Channel, Machine
 
 __all__ = ["Reading", "Survey", "phase_order"]
@@ -62,11 +62,11 @@ class Survey:
 
     def advice(self, readings: list[Reading]) -> Iterator[str]:
         currents = [reading for reading in readings if reading.channel.kind == "current"]
-        found = [_advice.on_sensor(reading) for reading in readings if reading.fault]
+        found = [advice.on_sensor(reading) for reading in readings if reading.fault]
         sound = [reading for reading in currents if not reading.fault]
-        found += _advice.on_frequency(self._machine, sound)
+        found += advice.on_frequency(self._machine, sound)
         if not found:
-            found += _advice.on_phase(currents)
+            found += advice.on_phase(currents)
         if currents and not found and self._tracked <= len(self._hops) / 2:
             trouble = Counter(self._troubles).most_common(1)[0][0]
             found.append(
@@ -74,15 +74,15 @@ class Survey:
                 "generates, and if it does now, check the clamps and their scale"
             )
         elif self._tracked:
-            found += _advice.on_level(self._machine, sound)
+            found += advice.on_level(self._machine, sound)
         if not found and self.supply:
-            found += _advice.on_supply(self._machine, self.supply)
+            found += advice.on_supply(self._machine, self.supply)
         yield from found
         if self._speed_doubt:
             yield self._speed_doubt
         for reading in readings:
             if reading.channel.kind == "speed" and not reading.fault:
-                yield from _advice.on_speed(self._machine, reading)
+                yield from advice.on_speed(self._machine, reading)
 
     def _add(self, hop: Hop) -> None:
         if hop.samples.shape[1] < SHORTEST_HOP:

@@ -9,8 +9,7 @@ from drivers.relays.base import RelaySettings
 from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
-from edge.config import _several
-from edge.config._web import Web
+from edge.config import several
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.schema import Alarms, Config, Methods
@@ -19,6 +18,7 @@ from edge.config.tables import Tables, suggestion
 from edge.config.text import Location, parse, read_text
 from edge.config.turbine import Bearing, Channel, Gear, Turbine
 from edge.config.vibration import Vibration
+from edge.config.web import Web
 
 MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
 MOST_SOURCES = 8  # as many as DAQ HATs have addresses
@@ -47,8 +47,8 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
 
     turbine = tables.read(Turbine, ("turbine",), data.get("turbine", {}))
     raw_source = data.get("source", {})
-    several = isinstance(raw_source, list) and raw_source
-    listed = tables.repeated("source", MOST_SOURCES) if several else [(("source",), raw_source)]
+    is_list = isinstance(raw_source, list) and raw_source
+    listed = tables.repeated("source", MOST_SOURCES) if is_list else [(("source",), raw_source)]
     sources = {where: _read_source(tables, where, raw) for where, raw in listed}
     entries = {name: tables.repeated(name, most) for name, most in MOST.items()}
     channels = [tables.read(Channel, *entry) for entry in entries["channel"]]
@@ -64,7 +64,7 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
     mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
     web = tables.read(Web, ("web",), data["web"]) if "web" in data else None
 
-    for where, problem in _several.between_tables(
+    for where, problem in several.between_tables(
         turbine, sources, channels, bearings, gears, relays
     ):
         tables.report(where, problem)

@@ -9,14 +9,14 @@ from pydantic import Field
 from drivers.relays.base import RelaySettings
 from drivers.settings import Table
 from drivers.sources.base import SourceSettings
-from edge.config._web import Web
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.storage import Storage
 from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
 from edge.config.vibration import Vibration
-from edge.detectors.options import Method, Options
+from edge.config.web import Web
 from edge.machine import Machine
+from edge.methods.options import Method, Options
 
 
 class Alarms(Table):

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.demo._run import AFTERMATH_S, Demo, Outcome
+    from edge.demo.run import AFTERMATH_S, Demo, Outcome
 
 __all__ = ["AFTERMATH_S", "Demo", "Outcome"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     """Loaded on use, so that `--help` can list the cases without numpy."""
     if name not in __all__:
         raise AttributeError(name)
-    from edge.demo import _run
+    from edge.demo import run
 
-    return getattr(_run, name)
+    return getattr(run, name)

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from edge.dsp import phasors
-from edge.dsp._looks import Look, looks_for
+from edge.dsp.current.looks import Look, looks_for
+from edge.dsp.current.tracker import NoTrackError, Tracker
+from edge.dsp.hops import Window, Windower
 from edge.dsp.quality import assess
-from edge.dsp.reference import Reference, reference_for
 from edge.dsp.signals import Framing, Hop, Real, Rests, Sensed
-from edge.dsp.tracker import NoTrackError, Tracker
-from edge.dsp.windows import Window, Windower
+from edge.dsp.speed.reference import Reference, reference_for
 from edge.machine import Machine
 
 # Most of a hop's cost is the same whatever its length. Vibration's is not, and comes in bulk.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp._borrowed import Clock, History, borrowing
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing, Hop, Quality, Real, Reference
+from edge.dsp.speed.borrowed import Clock, History, borrowing
 from edge.machine import Machine, SpeedFrom
 
 # A leader this far behind is not waited for. Silent hardware is known to be lost sooner.

@@ -8,8 +8,9 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.catalogue import Running, speed_error
 from edge.dsp.phasors import Phasors
-from edge.machine import Shaft
+from edge.machine import Machine, Shaft
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -192,6 +193,23 @@ class Frame:
     @property
     def lower(self) -> Complex:
         return (self.amplitude - 1j * self.phase).conj() / 2
+
+    def running(self, machine: Machine) -> Running:
+        """Every speed of the generator during the frame."""
+        return self._running(self.slowest_hz, self.fastest_hz, machine)
+
+    def running_mostly(self, machine: Machine) -> Running:
+        """The speeds that carry most of the frame's weight. Only there can a line look sharp."""
+        speeds_hz = self.speeds_hz.tolist()
+        mean = sum(speeds_hz) / len(speeds_hz)
+        spread = math.dist(speeds_hz, [mean] * len(speeds_hz)) / math.sqrt(len(speeds_hz))
+        return self._running(mean - spread, mean + spread, machine)
+
+    def _running(self, slowest_hz: float, fastest_hz: float, machine: Machine) -> Running:
+        ratio, error = self.shaft.ratio, max(self.speed_error, speed_error(machine))
+        return Running(
+            slowest_hz / ratio, fastest_hz / ratio, error, self.fundamental_hz, self.load
+        )
 
 
 class Rests:

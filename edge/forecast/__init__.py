@@ -1,8 +1,8 @@
 """Whether each indicator is growing, how fast, and when it will reach its alarm limit."""
 
-from edge.forecast._from_log import from_log
-from edge.forecast._history import Forecast, History, Hours, forecast
-from edge.forecast._indicators import (
+from edge.forecast.from_log import from_log
+from edge.forecast.history import Forecast, History, Hours, forecast
+from edge.forecast.indicators import (
     Entry,
     Indicator,
     Scale,
@@ -13,7 +13,7 @@ from edge.forecast._indicators import (
     scales_in,
     worst_first,
 )
-from edge.forecast._snapshots import Snapshots
+from edge.forecast.snapshots import Snapshots
 
 __all__ = [
     "Entry",

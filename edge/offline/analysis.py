@@ -6,11 +6,11 @@ from typing import Literal
 
 from drivers.sources.base import Block, Source, Sourced
 from edge.baseline.book import Baselines
-from edge.detectors.options import Options
-from edge.detectors.precedence import explains, yielded
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
-from edge.offline._together import Together
+from edge.methods.options import Options
+from edge.methods.precedence import explains, yielded
+from edge.offline.together import Together
 from edge.pipeline import Pipeline
 from edge.verdict import Account, Coverage, coverage_of
 

@@ -7,8 +7,8 @@ from drivers.errors import InputError, RunError
 from drivers.sources.base import Source
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
-from edge.detectors.options import Options
 from edge.machine import Machine
+from edge.methods.options import Options
 from edge.offline.analysis import Analysis, analyze
 
 

@@ -18,7 +18,7 @@ from drivers.recordings import open_recording
 from drivers.sources.base import Source
 from drivers.sources.recording import RecordingSource
 from edge.config.schema import Config
-from edge.offline._together import Together, feeds_of
+from edge.offline.together import Together, feeds_of
 
 __all__ = ["Take", "Together", "feeds_of", "takes_of"]
 

@@ -12,10 +12,10 @@ from edge.alarms import Alarm
 from edge.config.schema import Config
 from edge.findings import Subject
 from edge.machine import Channel
-from edge.report import _spectra
-from edge.report._analyst import BASELINE_AMONG, Shot, evidence_for
-from edge.report._spectra import Spectra, as_captured, sensors_of
+from edge.report import spectra
+from edge.report.analyst import BASELINE_AMONG, Shot, evidence_for
 from edge.report.page import Evidence, Tone
+from edge.report.spectra import Spectra, as_captured, sensors_of
 from edge.store.captures import Capture, latest_capture, read_capture
 from edge.store.reader import LogReader
 from edge.store.routine import Kept, kept_captures
@@ -23,7 +23,7 @@ from edge.verdict import Part
 
 __all__ = ["SECONDS", "Archive", "as_captured", "of_capture", "sensors_of"]
 
-SECONDS = _spectra.LONGEST_S  # of signal that go into a spectrum
+SECONDS = spectra.LONGEST_S  # of signal that go into a spectrum
 MOST_SHOTS = 24  # in a waterfall, beside those that may be its baseline
 NONE_KEPT = 'No usable signal of it is kept yet. "statorwatch capture" takes some.'
 
@@ -60,16 +60,16 @@ class Archive:
         }
         kept = [one for one in everything if sensor.name in one.channels]
         latest = latest or self._latest(sensor, kept, log, alarms)
-        latest = latest and _spectra.needed_of(self._config.machine, latest, [sensor])
+        latest = latest and spectra.needed_of(self._config.machine, latest, [sensor])
         if not latest or not (now := _measured(self._config, latest, sensor.name).get(sensor.name)):
             return Evidence(sensor.name, NONE_KEPT, [])
         real = latest.origin == "measured"
         kept = [k for k in kept if k.at < latest.at and (k.origin == "measured") == real]
         repaired_at = self._repaired_at(sensor, log)
         earlier = [
-            Shot(one.at, spectra)
+            Shot(one.at, of_sensor)
             for one in _chosen(kept, repaired_at)
-            if (spectra := self._of(one).get(sensor.name))
+            if (of_sensor := self._of(one).get(sensor.name))
         ]
         tones = {alarm.subject: alarm.severity for alarm in alarms}
         machine = self._config.machine
@@ -97,7 +97,7 @@ class Archive:
             self._spectra[kept.path] = {}
             with suppress(RunError, InputError):  # damaged, or thinned away meanwhile
                 machine = self._config.machine
-                capture = _spectra.needed_of(machine, read_capture(kept.path), sensors_of(machine))
+                capture = spectra.needed_of(machine, read_capture(kept.path), sensors_of(machine))
                 self._spectra[kept.path] = _measured(self._config, capture)
         return self._spectra[kept.path]
 
@@ -110,7 +110,7 @@ class Archive:
 def _measured(config: Config, capture: Capture, only: str | None = None) -> dict[str, Spectra]:
     sensors = [sensor for sensor in sensors_of(config.machine) if only in (None, sensor.name)]
     band_hz = config.options.vibration.velocity_band_hz
-    return _spectra.measure(config.machine, capture, sensors, band_hz)
+    return spectra.measure(config.machine, capture, sensors, band_hz)
 
 
 def _chosen(kept: Sequence[Kept], repaired_at: str) -> list[Kept]:

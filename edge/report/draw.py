@@ -16,8 +16,8 @@ import numpy as np
 
 from edge.alarms import one_line
 from edge.dsp.signals import Real
-from edge.report import _axes
-from edge.report._axes import Axis
+from edge.report import axes
+from edge.report.axes import Axis
 from edge.report.page import Chart, Line, Map, Mark
 
 # Told apart without colour vision too, and none is the colour of a warning or an alarm.
@@ -87,26 +87,26 @@ def polar(x: float, y: float, radius: float, turns: float) -> str:
 
 def _x_axis(chart: Chart) -> Axis:
     if chart.x_range:
-        ends = _axes.extent(np.array(chart.x_range))
+        ends = axes.extent(np.array(chart.x_range))
     elif chart.map and chart.map.z.size:
-        ends = _axes.extent(_edges(chart.map.x))
+        ends = axes.extent(_edges(chart.map.x))
     else:
-        ends = _axes.extent(np.concatenate([[], *(line.x for line in chart.lines)]), 0.01)
-    return _axes.dated(*ends) if chart.dated else _axes.horizontal(*ends)
+        ends = axes.extent(np.concatenate([[], *(line.x for line in chart.lines)]), 0.01)
+    return axes.dated(*ends) if chart.dated else axes.horizontal(*ends)
 
 
 def _y_axis(chart: Chart) -> Axis:
     if chart.map and chart.map.z.size:
-        return _axes.vertical(*_axes.extent(_edges(chart.map.y)))
+        return axes.vertical(*axes.extent(_edges(chart.map.y)))
     parts = [part for line in chart.lines for part in (line.y, *(line.band or ()))]
     values = np.concatenate([[level.y for level in chart.levels], *parts])
-    low, high = _axes.extent(values)
+    low, high = axes.extent(values)
     if chart.compressed:
-        return _axes.compressed(high)
+        return axes.compressed(high)
     if chart.from_zero and high > 0:
-        return _axes.vertical(min(0.0, 1.1 * low), 1.1 * high)
+        return axes.vertical(min(0.0, 1.1 * low), 1.1 * high)
     spare = max(0.08 * (high - low), LEAST_SPAN * abs(high) / 2)
-    return _axes.vertical(low - spare, high + spare)
+    return axes.vertical(low - spare, high + spare)
 
 
 def _across(axis: Axis, value: float) -> float:

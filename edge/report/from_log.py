@@ -7,7 +7,7 @@ from edge.alarms import Alarm
 from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, DetectorStatus, Subject
-from edge.report import _drivetrain, _forecast, evidence, log_state, log_trends, trends, words
+from edge.report import drivetrain, evidence, forecast, log_state, log_trends, trends, words
 from edge.report.archive import Archive, sensors_of
 from edge.report.log_state import Status
 from edge.report.page import Assessment, Chart, Entry, Finding, History
@@ -76,9 +76,9 @@ def assess_status(config: Config, status: Status) -> Assessment:
         unwatched=words.detectors(detectors, "unavailable"),
         limits=words.detectors(detectors, "cannot_judge", "healthy", "fault"),
         baselines=summary_lines(status["baselines"]) if status["baselines"] else [],
-        drivetrain=_drivetrain.stations(config.machine, status["subjects"]),
-        sensors=_drivetrain.sensors(config.machine, status["subjects"]),
-        forecast=_forecast.outlooks(status.get("forecast") or []),
+        drivetrain=drivetrain.stations(config.machine, status["subjects"]),
+        sensors=drivetrain.sensors(config.machine, status["subjects"]),
+        forecast=forecast.outlooks(status.get("forecast") or []),
     )
 
 

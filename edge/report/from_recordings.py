@@ -12,7 +12,7 @@ from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
 from edge.offline.takes import Take, Together, takes_of
-from edge.report import _drivetrain, _subjects, archive, evidence, trends, words
+from edge.report import archive, drivetrain, evidence, subjects, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (
     WORST_FIRST,
@@ -58,9 +58,9 @@ def assess_recording(
         levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
         findings=[_finding(finding, analysis, follower) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
-        watched=_subjects.watched(rows),
-        drivetrain=_drivetrain.stations(config.machine, rows),
-        sensors=_drivetrain.sensors(config.machine, rows),
+        watched=subjects.watched(rows),
+        drivetrain=drivetrain.stations(config.machine, rows),
+        sensors=drivetrain.sensors(config.machine, rows),
         watched_note="Each score is the highest in the recording.",
         views=follower.views({finding.detector for finding in findings}),
         evidence=[one for end in follower.ending for one in archive.of_capture(config, end, tones)],
@@ -113,7 +113,7 @@ def _machine(analysis: Analysis, findings: list[Judgement]) -> State:
         )
     if analysis.verdict == "cannot_judge":
         return State("unknown", _NOT_KNOWN, [f"Why: {words.sentence(analysis.reason)}"])
-    return _subjects.sound_machine(analysis.coverage, [a.to_json() for a in analysis.subjects])
+    return subjects.sound_machine(analysis.coverage, [a.to_json() for a in analysis.subjects])
 
 
 def _signal(analysis: Analysis, findings: list[Judgement], notes: list[str]) -> State:
@@ -174,7 +174,7 @@ def _history(finding: Judgement, follower: Follower) -> History:
 
 def _rows(
     analysis: Analysis, findings: list[Judgement], series: dict[str, Real], config: Config
-) -> list[_subjects.Row]:
+) -> list[subjects.Row]:
     """The subjects, each with its highest score and its severity."""
     highest: dict[Subject, float] = {}
     for (_, subject), rows in trends.scores(series, config.options.vibration).items():

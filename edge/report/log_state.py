@@ -6,7 +6,7 @@ from typing import Any
 
 from edge.alarms import Alarm
 from edge.findings import Subject
-from edge.report import _subjects, words
+from edge.report import subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
 from edge.service.status import is_judging as is_judging
 from edge.verdict import listed
@@ -44,7 +44,7 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
     if status["origin"] != "measured":
         lines = [f"The monitor is reading a {status['origin']} signal, and finds no fault in that."]
         return State("unknown", "The real machine is not being watched", lines)
-    return _subjects.sound_machine(status["machine"]["coverage"], status["subjects"])
+    return subjects.sound_machine(status["machine"]["coverage"], status["subjects"])
 
 
 def monitor(status: Status) -> State:
@@ -95,7 +95,7 @@ def watched(status: Status, alarms: list[Alarm], last: dict[Subject, float]) -> 
         for subject, score in last.items():
             row = rows.get(subject) or subject._asdict() | unknown | {"reason": "not judged now"}
             rows[subject] = row | {"score": score}
-    shown = _subjects.watched(list(rows.values()))
+    shown = subjects.watched(list(rows.values()))
     return (
         shown
         if is_judging(status)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from drivers.errors import require
 from edge.alarms import Request
 from edge.config.schema import Config
-from edge.scada._publisher import Publisher
+from edge.scada.publisher import Publisher
 from edge.store.log import Log
 
 __all__ = ["Publisher", "build_publishers", "require_libraries"]

@@ -14,7 +14,7 @@ from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source
 from edge.dsp.chain import HOP_S
 from edge.machine import Machine
-from edge.service._pace import Pace
+from edge.service.pace import Pace
 
 logger = logging.getLogger(__name__)
 

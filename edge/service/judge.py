@@ -12,8 +12,8 @@ from edge.dsp.lanes import Feed
 from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
 from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
-from edge.service._fingerprint import bearing_on, digest
 from edge.service.acquisition import SourceState
+from edge.service.fingerprint import bearing_on, digest
 from edge.store.baselines import BaselineKeeper
 from edge.verdict import Account
 

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from drivers import notify
-from drivers._allocator import give_back_freed_memory, reuse_freed_memory
+from drivers.allocator import give_back_freed_memory, reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source, Sourced
 from edge.alarms import AlarmBook, Event, Request
@@ -20,14 +20,14 @@ from edge.config.schema import Config
 from edge.findings import Judgement
 from edge.pipeline import Condition
 from edge.service import status as wording
-from edge.service._outage import record_outage
-from edge.service._repairs import repair
-from edge.service._sources import acquire
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
+from edge.service.outage import record_outage
 from edge.service.publishing import PageMaker, Publishers
 from edge.service.recorder import Recorder
+from edge.service.repairs import repair
 from edge.service.reporter import Reporter
+from edge.service.sources import acquire
 from edge.store.control import Control
 from edge.store.log import Log
 

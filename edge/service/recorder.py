@@ -14,9 +14,9 @@ from edge.config.schema import Config
 from edge.config.text import parse
 from edge.findings import Judgement
 from edge.pipeline import Condition
-from edge.service._waveforms import Waveforms
 from edge.service.acquisition import SourceState
 from edge.service.spells import Spells
+from edge.service.waveforms import Waveforms
 from edge.store import retention
 from edge.store.captures import Capture
 from edge.store.log import Log

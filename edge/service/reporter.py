@@ -12,12 +12,12 @@ from edge.config.text import digest
 from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import status as wording
-from edge.service._forecaster import Forecaster
-from edge.service._sources import Sources
 from edge.service.acquisition import Acquisition
+from edge.service.forecaster import Forecaster
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers
 from edge.service.recorder import Recorder
+from edge.service.sources import Sources
 from edge.store.control import Control
 from edge.store.log import Log
 from edge.verdict import Account, by_reason, coverage_of, listed

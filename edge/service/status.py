@@ -15,8 +15,8 @@ from edge.alarms import Alarm, AlarmBook
 from edge.clock import in_words, stamp
 from edge.config.text import digest, state_directory
 from edge.findings import RANK
-from edge.service._lines import alarm_line, event_line, machine_in_words, summary
-from edge.service._requests import answer, not_allowed, request_capture, submit
+from edge.service.lines import alarm_line, event_line, machine_in_words, summary
+from edge.service.requests import answer, not_allowed, request_capture, submit
 from edge.store import control, schema
 from edge.store.baseline_summary import read_summary
 from edge.store.lock import is_running

@@ -11,10 +11,10 @@ from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.book import Baselines
 from edge.baseline.summary import summarise
 from edge.config.schema import Config
-from edge.store._shelf import Shelf
 from edge.store.baseline_file import Scope
 from edge.store.baseline_summary import VERSION
 from edge.store.lock import LockedError
+from edge.store.shelf import Shelf
 
 __all__ = ["BaselineKeeper", "Shelf", "load_baselines", "summary_of"]
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.alarms import Request
-from edge.store import _beacon, schema
+from edge.store import beacon, schema
 from edge.store.files import share
 from edge.store.lock import LockedError, already_running
 
@@ -49,7 +49,7 @@ class Control:
         self._status: tuple[dict[str, Any] | None, float] = None, 0.0
         self._listener: socket.socket | None = None
         self._beacons: list[socket.socket] = []
-        self._owner = _beacon.owners(directory)
+        self._owner = beacon.owners(directory)
 
     def show(self, status: dict[str, Any]) -> None:
         self._status = status, time.monotonic()
@@ -76,7 +76,7 @@ class Control:
         path = self._directory / SOCKET_NAME
         if self._listener and os.path.exists(path):
             return
-        self._owner = _beacon.owners(self._directory)
+        self._owner = beacon.owners(self._directory)
         _shut(self._listener)
         self._listener = None
         with suppress(OSError), _address(self._directory) as address:  # the log reports the disk
@@ -97,7 +97,7 @@ class Control:
 
     def _light(self, path: Path) -> bool:
         with suppress(OSError):
-            self._beacons.append(self._listen(_beacon.address(path), guarded=True))
+            self._beacons.append(self._listen(beacon.address(path), guarded=True))
             return True
         return False
 
@@ -121,7 +121,7 @@ class Control:
             except OSError:
                 time.sleep(0.1)
                 continue
-            if guarded and not _beacon.is_trusted(connection, self._owner):
+            if guarded and not beacon.is_trusted(connection, self._owner):
                 connection.close()
             else:
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
@@ -195,15 +195,15 @@ def directory_in_use(config_path: Path, timeout_s: float) -> Path | None:
 
 def _by_beacon(path: Path, message: dict[str, Any], timeout_s: float) -> dict[str, Any] | None:
     """Anyone can take such a name, so only one who shares the folder or config is spoken to."""
-    with suppress(ConnectionError), _connected(_beacon.address(path), timeout_s) as connection:
-        if _beacon.is_trusted(connection, _beacon.owners(path)):
+    with suppress(ConnectionError), _connected(beacon.address(path), timeout_s) as connection:
+        if beacon.is_trusted(connection, beacon.owners(path)):
             return _exchange(connection, message)
     return None
 
 
 def _is_taken(directory: Path) -> bool:
-    with suppress(OSError), _connected(_beacon.address(directory), 1.0) as connection:
-        return _beacon.is_trusted(connection, _beacon.owners(directory))
+    with suppress(OSError), _connected(beacon.address(directory), 1.0) as connection:
+        return beacon.is_trusted(connection, beacon.owners(directory))
     return False
 
 

@@ -14,10 +14,10 @@ from drivers.errors import InputError, RunError
 from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
 from edge.clock import stamp
 from edge.store import database, retention, schema, trends
-from edge.store._rows import MOST_EVENTS, MOST_EVENTS_WITH_PLOTS, MOST_ROWS, Rows, write_alarm
-from edge.store._spare import ROOM_BYTES, Memory, Spare, read_spare, write_spare
 from edge.store.lock import Lock, LockedError
 from edge.store.reader import READ_ERRORS, LogReader, Note, Repair, Spell, pack, read_log
+from edge.store.rows import MOST_EVENTS, MOST_EVENTS_WITH_PLOTS, MOST_ROWS, Rows, write_alarm
+from edge.store.spare import ROOM_BYTES, Memory, Spare, read_spare, write_spare
 
 __all__ = ["MOST_EVENTS", "MOST_EVENTS_WITH_PLOTS", "MOST_ROWS", "RETRY_S", "Log"]
 

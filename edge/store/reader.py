@@ -12,10 +12,10 @@ from typing import Any
 from drivers.errors import RunError
 from edge.alarms import Alarm
 from edge.findings import Plot, Subject
-from edge.store import _trials, schema
-from edge.store._records import LoggedEvent, Note, Repair, Spell, TrendPoint
-from edge.store._spare import Memory, Mended, read_spare
+from edge.store import schema, trials
 from edge.store.lock import is_running
+from edge.store.records import LoggedEvent, Note, Repair, Spell, TrendPoint
+from edge.store.spare import Memory, Mended, read_spare
 from edge.store.trends import Period
 
 __all__ = [
@@ -66,7 +66,7 @@ class LogReader:
 
     def before(self, age_s: float) -> float:
         """`clock_s` as it stood that long ago. Trials do not count once any signal is measured."""
-        return _trials.before(self.database, self.clock_s, age_s)
+        return trials.before(self.database, self.clock_s, age_s)
 
     def repairs(self) -> list[Repair]:
         query = "SELECT at, clock_s, kind, component, who, note FROM repairs ORDER BY id"
@@ -139,7 +139,7 @@ class LogReader:
             "SELECT clock_s + span_s, mean FROM periods CROSS JOIN trends ON period_id = id "
             "AND series_id = (SELECT id FROM series WHERE name = ?) "
             "WHERE clock_s >= ? AND (origin = 'measured' OR NOT ?) ORDER BY id",
-            (series, since_clock_s, _trials.has_measured(self.database)),
+            (series, since_clock_s, trials.has_measured(self.database)),
         )
 
     def periods(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from edge.store import _trials, baseline_summary, schema, trends
+from edge.store import baseline_summary, schema, trends, trials
 
 HEADROOM_BYTES = 2_000_000  # for the WAL, and for growth until the next tidying
 MOST_NOTES = 10_000
@@ -30,13 +30,13 @@ def tidy(
 
     A `trial`, a run on a file or the simulator, takes nothing that was measured.
     """
-    spare_measured = trial and _trials.has_measured(database)
-    only = f"AND {_trials.IN_A_TRIAL}" * spare_measured
+    spare_measured = trial and trials.has_measured(database)
+    only = f"AND {trials.IN_A_TRIAL}" * spare_measured
     with database:
         trends.thin(database, clock_s - trends.MINUTES_KEPT_S, trials_only=True)
-        trends.thin(database, _trials.before(database, clock_s, trends.MINUTES_KEPT_S))
+        trends.thin(database, trials.before(database, clock_s, trends.MINUTES_KEPT_S))
         _forget(database, clock_s - trends.KEPT_S, trials_only=True)
-        _forget(database, _trials.before(database, clock_s, trends.KEPT_S), spare_measured)
+        _forget(database, trials.before(database, clock_s, trends.KEPT_S), spare_measured)
         database.execute(
             f"DELETE FROM notes WHERE id <= (SELECT max(id) FROM notes) - ? {only}", (MOST_NOTES,)
         )
@@ -82,7 +82,7 @@ def _free_some(
 
     The last day is spared, since it is worth more than the little room that it takes.
     """
-    day_ago_s = clock_s - 86400 if trials_only else _trials.before(database, clock_s, 86400)
+    day_ago_s = clock_s - 86400 if trials_only else trials.before(database, clock_s, 86400)
     if _bytes(captures) <= cap_bytes / 2:
         with database:
             if trends.thin(database, day_ago_s, trials_only=trials_only):
@@ -118,7 +118,7 @@ def _bytes(paths: Iterable[Path]) -> int:
 
 def _forget(database: sqlite3.Connection, before_s: float, trials_only: bool) -> None:
     trends.forget(database, before_s, trials_only)
-    only = f"AND {_trials.IN_A_TRIAL}" * trials_only
+    only = f"AND {trials.IN_A_TRIAL}" * trials_only
     database.execute(f"DELETE FROM spells WHERE clock_s + duration_s <= ? {only}", (before_s,))
     if not trials_only:
         database.execute("DELETE FROM trials WHERE end_s <= ?", (before_s,))
@@ -128,7 +128,7 @@ def _forget_oldest(database: sqlite3.Connection, before_s: float, trials_only: b
     (oldest_s,) = database.execute(
         "SELECT min(end_s) FROM (SELECT clock_s + span_s AS end_s FROM periods "
         "WHERE NOT (:spare AND origin = 'measured') UNION ALL SELECT clock_s + duration_s "
-        f"FROM spells WHERE NOT :spare OR {_trials.IN_A_TRIAL})",
+        f"FROM spells WHERE NOT :spare OR {trials.IN_A_TRIAL})",
         {"spare": trials_only},
     ).fetchone()
     if oldest_s is None or oldest_s >= before_s:

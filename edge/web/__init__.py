@@ -21,6 +21,6 @@ def require_libraries() -> None:
 def live_page(config: "Config", log: "Log", latest: "Latest") -> "Publisher":
     """The `page` of a `Service`. It listens as soon as the loop has first reported."""
     require_libraries()
-    from edge.web._publisher import WebPublisher
+    from edge.web.publisher import WebPublisher
 
     return WebPublisher(config, log, latest)

@@ -14,8 +14,8 @@ from pydantic import BaseModel
 
 from edge.cli import statorwatch
 from edge.config.load import load_config
-from edge.detectors import DETECTORS
 from edge.findings import FAULTS
+from edge.methods import DETECTORS
 from edge.scada import registers
 from edge.scada.messages import Messages
 from edge.service import Service

@@ -5,16 +5,15 @@ import json
 import shutil
 from dataclasses import replace
 
-from edge.analysis import analyze
-from edge.learning import learn
-from edge.sources import simulator_for
-from edge.status import submit
-
 from edge.alarms import Request
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.config.load import load_config
+from edge.config.sources import simulator_for
+from edge.offline.analysis import analyze
+from edge.offline.learning import learn
 from edge.service import Service
+from edge.service.status import submit
 from edge.store.baselines import Shelf, load_baselines, summary_of
 from edge.store.captures import read_captures
 from edge.store.export import TABLES

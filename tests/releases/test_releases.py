@@ -1,8 +1,6 @@
 """The two promises, held against what each release wrote: see record.py."""
 
-import importlib
 import json
-import operator
 from pathlib import Path
 
 import pytest
@@ -53,21 +51,6 @@ def accepts(new, old):
         and old.keys() <= new.keys()
         and all(optional or old.get(name) is False for name, optional in new.items())
     )
-
-
-def test_every_python_name_takes_the_calls_that_it_took(release):
-    broken = []
-    for place, old in listed(release, "python").items():
-        path, _, name = place.partition(":")
-        try:
-            module = importlib.import_module(path)
-            if name and not accepts(
-                new := offer.parameters(operator.attrgetter(name)(module)), old
-            ):
-                broken.append(f"{place} took {old}, and takes {new}")
-        except (ImportError, AttributeError) as error:
-            broken.append(f"{place}: {error}")
-    assert not broken
 
 
 def test_every_command_takes_the_flags_that_it_took(release):

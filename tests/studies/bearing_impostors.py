@@ -15,11 +15,11 @@ import numpy as np
 from scipy.signal import lfilter
 
 from edge.baseline.book import Baselines
-from edge.detectors.base import Setup
-from edge.detectors.bearing import build
-from edge.detectors.options import Options
 from edge.dsp.signals import Frame, Hop
 from edge.machine import GENERATOR
+from edge.methods.base import Setup
+from edge.methods.bearing import build
+from edge.methods.options import Options
 from tests.support.simulated import PAPER
 
 FRAMES, ONSET_FRAME, PER_REV = 180, 80, 16

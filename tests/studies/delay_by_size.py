@@ -12,8 +12,8 @@ import numpy as np
 from scipy import integrate, special
 
 from drivers.sources.base import Block
-from edge.detectors.base import BUDGET_SHARES, SECONDS_PER_YEAR
-from edge.detectors.options import Options
+from edge.methods.base import BUDGET_SHARES, SECONDS_PER_YEAR
+from edge.methods.options import Options
 from edge.pipeline import Pipeline
 from tests.support.simulated import PAPER
 

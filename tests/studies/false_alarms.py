@@ -14,12 +14,12 @@ import numpy as np
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.detectors.base import SECONDS_PER_YEAR
-from edge.detectors.bearing import cusum
-from edge.detectors.options import Options
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing
 from edge.machine import GENERATOR
+from edge.methods.base import SECONDS_PER_YEAR
+from edge.methods.bearing import cusum
+from edge.methods.options import Options
 from edge.pipeline import Pipeline
 from sim import comb
 from tests.support import simulated as machines

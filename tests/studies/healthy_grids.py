@@ -12,7 +12,7 @@ from collections import Counter
 
 import numpy as np
 
-from drivers._allocator import reuse_freed_memory
+from drivers.allocator import reuse_freed_memory
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines

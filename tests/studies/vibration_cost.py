@@ -27,7 +27,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from drivers._allocator import reuse_freed_memory
+from drivers.allocator import reuse_freed_memory
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.signal
 
-from edge.detectors.options import Options
-from edge.detectors.vibration_options import VibrationOptions
+from edge.methods.options import Options
+from edge.methods.vibration_options import VibrationOptions
 from tests.conftest import SHARED
 from tests.support.vibration import named, records
 

@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 from drivers.sources.base import Block
-from edge.detectors.options import Options
-from edge.detectors.vibration_options import VibrationOptions
+from edge.methods.options import Options
+from edge.methods.vibration_options import VibrationOptions
 from edge.pipeline import Pipeline
 from tests.support.gearboxes import RATE_HZ, Gearbox
 

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.detectors.vibration._growth import indicators
-from edge.dsp.levels import Levels
+from edge.dsp.vibration.levels import Levels
+from edge.methods.vibration.growth import indicators
 from tests.conftest import SHARED
 from tests.support import rigs
 from tests.support.vibration import named, records

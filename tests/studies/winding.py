@@ -18,10 +18,10 @@ import numpy as np
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.detectors import converter, sensors, winding
-from edge.detectors.base import Setup
-from edge.detectors.options import Options
 from edge.dsp.chain import Chain
+from edge.methods import converter, sensors, winding
+from edge.methods.base import Setup
+from edge.methods.options import Options
 from sim import Fault
 from tests.support.learned import learned
 from tests.support.physical import BOUND_PERCENT, draw

@@ -25,7 +25,7 @@ from edge.config.presets import preset_text
 from edge.config.sources import simulator_for
 from edge.pipeline import Pipeline
 from edge.service import Service
-from edge.service._waveforms import Waveforms
+from edge.service.waveforms import Waveforms
 from edge.store.baselines import BaselineKeeper
 from edge.store.log import Log
 from edge.store.reader import read_log

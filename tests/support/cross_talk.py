@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from edge.detectors.options import Options
-from edge.detectors.vibration_options import Limit, VibrationOptions
 from edge.machine import Machine
+from edge.methods.options import Options
+from edge.methods.vibration_options import Limit, VibrationOptions
 from sim import Fault
 from tests.support import simulated as machines
 from tests.support.learned import learned

@@ -38,7 +38,7 @@ class Life(RuleBasedStateMachine):
         self._stack = ExitStack()
         folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
         self.disk = self._stack.enter_context(small_disk(folder / "disk"))
-        self._stack.enter_context(patch("edge.alarms._book.RECOVERY_S", 15.0))
+        self._stack.enter_context(patch("edge.alarms.book.RECOVERY_S", 15.0))
         self.path, self.state = folder / "site.toml", self.disk.folder / "state"
         self.settings = {"scale": 1.0, "bearing": "main"}
         self.faults = {}  # present in the machine, and whether each has been raised

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from drivers.sources.base import Block
 from edge.baseline.book import Baselines
-from edge.detectors.options import Options
+from edge.methods.options import Options
 from edge.offline.analysis import Analysis
 from edge.pipeline import Pipeline
 from sim import Fault

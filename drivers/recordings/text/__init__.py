@@ -9,11 +9,11 @@ import numpy as np
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.recordings.clock import split_at_holes
-from drivers.recordings.text._starts import starts_s
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import find_layout
 from drivers.recordings.text.lines import LEGACY, Batch, Passage, encoding_of, passages
 from drivers.recordings.text.rows import Ahead, RowReader
+from drivers.recordings.text.starts import starts_s
 from drivers.recordings.text.timing import find_timing, unwrapped
 
 _FIT_BATCHES = 12  # about 6 MB

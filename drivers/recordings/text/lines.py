@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.recordings._foreign import EXPORT
 from drivers.recordings.base import MAX_LINE_CHARS
+from drivers.recordings.foreign import EXPORT
 
 LEGACY = "cp1252"
 _OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp850", "mac_roman")

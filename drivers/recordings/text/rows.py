@@ -8,9 +8,9 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats, truncated
-from drivers.recordings.text._decimals import plain_decimals
 from drivers.recordings.text.cells import OVERRANGE, SPACES, is_missing, number_and_unit, split
 from drivers.recordings.text.columns import Column
+from drivers.recordings.text.decimals import plain_decimals
 from drivers.recordings.text.grid import Row, is_blank, is_comment
 from drivers.recordings.text.layout import Layout
 from drivers.recordings.text.lines import Batch, Passage

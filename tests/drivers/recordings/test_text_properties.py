@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.recordings.text._decimals import plain_decimals
+from drivers.recordings.text.decimals import plain_decimals
 from drivers.recordings.text.lines import batches
 from tests.support.recordings import read_all
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError, RunError
-from drivers.sources import _hat_library
+from drivers.sources import hat_library
 from edge.config.load import parse_config
 from edge.config.presets import preset_text
 from tests.support.acquisition import (
@@ -165,8 +165,8 @@ def test_the_wrong_board_is_named(hat, keys, kind, words):
 
 
 def test_a_user_outside_the_spi_group_is_told_so(hats, hat, monkeypatch, tmp_path):
-    monkeypatch.setattr(_hat_library, "SPI_DEVICE", tmp_path)
-    monkeypatch.setattr(_hat_library.os, "access", lambda *_: False)  # root may open anything
+    monkeypatch.setattr(hat_library, "SPI_DEVICE", tmp_path)
+    monkeypatch.setattr(hat_library.os, "access", lambda *_: False)  # root may open anything
     hats.pull(0)  # the package gives one message for both
     with pytest.raises(RunError, match="usermod -aG spi"):
         hat().open()

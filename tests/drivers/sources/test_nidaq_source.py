@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drivers import _vendor
+from drivers import vendor
 from drivers.errors import InputError, RunError
-from drivers.sources import _scan, nidaq
+from drivers.sources import nidaq, scan
 from edge.config.load import parse_config
 from tests.support.acquisition import (
     NI_INPUTS,
@@ -123,11 +123,11 @@ def test_a_library_that_aborts_takes_neither_the_monitor_nor_the_other_relays_do
 
 @pytest.mark.parametrize(("how", "words"), [(1, "ends the program"), (2, "hangs")])
 def test_a_library_that_fails_at_its_first_call_is_found_out(ni, monkeypatch, how, words):
-    monkeypatch.setattr(_vendor, "PATIENCE_S", 60 if how == 1 else 0.3)
+    monkeypatch.setattr(vendor, "PATIENCE_S", 60 if how == 1 else 0.3)
     copy = shutil.copy(Path(ni.env["LD_LIBRARY_PATH"], "libnidaqmx.so.1"), ni.folder)
     ni.set("abort.CreateTask", how)
     with pytest.raises(RunError, match=words):
-        _vendor.try_library(copy, "library.DAQmxCreateTask(b'', None)", "mend it")
+        vendor.try_library(copy, "library.DAQmxCreateTask(b'', None)", "mend it")
 
 
 def test_it_works_from_a_folder_that_this_user_may_not_read(command, tmp_path, program):
@@ -282,7 +282,7 @@ def test_range_terminal_and_numbered_inputs_reach_the_driver(make, ni):
 
 
 def test_an_iepe_channel_gives_metres_and_is_left_to_settle(make, ni, monkeypatch):
-    monkeypatch.setattr(_scan, "IEPE_SETTLING_S", 0.25)
+    monkeypatch.setattr(scan, "IEPE_SETTLING_S", 0.25)
     source = make(MODULE[:1], IEPE)
     source.open()
     assert "accel cDAQ1Mod1/ai0 units=12470 range=490 sensitivity=100 supply=0.002" in ni.calls

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from drivers.sources._physical import PhysicalKeys
+from drivers.sources.physical import PhysicalKeys
 from drivers.sources.simulator import FaultName, Settings
 from edge.config.load import parse_config
 from edge.config.sources import build_source

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edge.dsp.chain import Chain
+from edge.dsp.current.frames import Framer
 from edge.dsp.decimate import OVERSAMPLING, Decimator
-from edge.dsp.frames import Framer
 from edge.dsp.signals import Framing, Rotation, Track
 from edge.dsp.spectra import interpolate
 from edge.machine import GENERATOR, Channel, Machine, Shaft

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from edge.dsp.cyclic import AnglePower, FixedLines, Layout, OrderAverager
-from edge.dsp.whiten import Whitener
+from edge.dsp.vibration.cyclic import AnglePower, FixedLines, Layout, OrderAverager
+from edge.dsp.vibration.whiten import Whitener
 from tests.support.vibration import RATE_HZ, Parts
 
 SPEED_HZ = 25.0

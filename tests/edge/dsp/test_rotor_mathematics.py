@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from edge.dsp import wavelets
-from edge.dsp.filter_bank import Fisher, band_magnitudes
-from edge.dsp.pca import Pca
-from edge.dsp.ripple import once_a_rev, order_spectrum
-from edge.dsp.sidebands import measure
+from edge.dsp.current import wavelets
+from edge.dsp.current.filter_bank import Fisher, band_magnitudes
+from edge.dsp.current.pca import Pca
+from edge.dsp.current.ripple import once_a_rev, order_spectrum
+from edge.dsp.current.sidebands import measure
 
 TURN = 2 * np.pi
 

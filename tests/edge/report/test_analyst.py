@@ -8,9 +8,9 @@ import pytest
 from edge.alarms import AlarmBook
 from edge.config.load import load_config
 from edge.config.presets import preset_text
-from edge.detectors.vibration_options import Limit, VibrationOptions
 from edge.findings import Subject
-from edge.report import _drivetrain, _forecast, archive, log_state, log_trends, trends
+from edge.methods.vibration_options import Limit, VibrationOptions
+from edge.report import archive, drivetrain, forecast, log_state, log_trends, trends
 from edge.report.timeline import Timeline
 from edge.service.status import read_status
 from edge.store.captures import Capture
@@ -186,7 +186,7 @@ def test_the_drawing_runs_from_rotor_to_generator_and_earns_its_green(tmp_path):
         row("gear", "intermediate"),
         row("gear", "high speed", "fault", severity="alarm"),
     ]
-    found = _drivetrain.stations(load_config(tmp_path / "site.toml").machine, rows)
+    found = drivetrain.stations(load_config(tmp_path / "site.toml").machine, rows)
     assert [(station.name, station.tone) for station in found[:6]] == [
         ("rotor", "unwatched"),
         ("main bearing", "partial"),
@@ -208,7 +208,7 @@ def test_a_part_that_grows_is_not_also_called_steady_and_calls_for_a_plan(config
         return {"fault": fault, "component": component, "trend": trend} | text
 
     rows = [row("bearing_outer", "main", "growing"), row("bearing_cage", "main", "steady")]
-    growing, steady = _forecast.outlooks([*rows, row("gear", "first", "steady")])
+    growing, steady = forecast.outlooks([*rows, row("gear", "first", "steady")])
     assert "doubles" in growing.text and steady.text == 'No growth: gear "first".'
     assert growing.title == 'Bearing "main", outer race: depth in %'
     status = read_status(config.storage.directory) | {"forecast": rows}

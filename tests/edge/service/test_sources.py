@@ -10,8 +10,8 @@ from drivers.sources.base import Block
 from edge.config.load import load_config, parse_config
 from edge.pipeline import Pipeline
 from edge.service import Service
-from edge.service._clocks import SourceClock
-from edge.service._sources import Sources
+from edge.service.clocks import SourceClock
+from edge.service.sources import Sources
 from edge.store.captures import read_captures
 from tests.support.service import Hardware, relay, site
 from tests.support.two_hats import SIMULATED, two_hats

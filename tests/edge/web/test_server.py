@@ -14,7 +14,7 @@ from drivers.errors import InputError, RunError
 from drivers.scada import http
 from edge.config.load import load_config
 from edge.service.status import read_status
-from edge.web._studio import Studio
+from edge.web.studio import Studio
 from tests.support.service import site
 from tests.support.waiting import free_port, listening, until
 from tests.support.web import Live, get, live, stalled

@@ -1,0 +1,32 @@
+"""What the live check measures."""
+
+from dataclasses import dataclass
+
+from edge.dsp.current.voltage_quality import VoltageFault
+from edge.dsp.signals import SensorFault
+from edge.machine import Channel
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One channel, in scaled units."""
+
+    channel: Channel
+    rms: float  # about the mean
+    mean: float
+    peak: float
+    noise: float  # RMS of white noise with the spectrum's median level
+    line_hz: float | None  # the fundamental, if one line holds most of the power
+    angle_deg: float | None  # of a current or voltage, against the first current with a fundamental
+    rpm: float | None  # of the generator, by a speed channel
+    fault: SensorFault | VoltageFault | None
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The voltages and currents together."""
+
+    power_va: complex  # what the generator delivers: active, and reactive
+    voltage_v: float  # RMS, between phases
+    current_a: float
+    unbalance: float  # negative sequence of the voltages, over positive

@@ -1,5 +1,0 @@
-"""Bearing faults from the current."""
-
-from edge.detectors.bearing._detector import build
-
-__all__ = ["build"]

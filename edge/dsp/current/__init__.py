@@ -1,0 +1,1 @@
+"""Stages for the stator's currents and voltages."""

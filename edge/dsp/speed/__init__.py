@@ -1,0 +1,1 @@
+"""The generator shaft's speed and angle."""

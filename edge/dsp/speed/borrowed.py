@@ -1,0 +1,149 @@
+"""The shaft's rotation as another source sees it, brought onto this source's clock."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.dsp.signals import Hop, Real, Reference, Rotation, Sensed, Speed
+from edge.dsp.speed.checked import CrossChecked, GridChecked
+from edge.dsp.speed.combs import MeshLines, StatorLines
+from edge.dsp.speed.reference import reference_for
+from edge.machine import Machine
+
+HOPS_KEPT = 48  # more than a follower's longest margin, and what a device buffers
+POINTS = 801  # in a hop's rotation; the detectors of vibration take 200 a second
+LEAST_COVER = 0.9  # of a hop; two sources never start or end at quite the same moment
+_NONE = np.empty((0, 0))
+
+
+@dataclass
+class Clock:
+    """Where a source's own time lies on the time that all sources share."""
+
+    own_s: float = 0.0
+    shared_s: float = 0.0
+    pace: float = 1.0  # shared seconds in one of its own
+
+    def shared(self, own_s: float) -> float:
+        return self.shared_s + (own_s - self.own_s) * self.pace
+
+    def own(self, shared_s: float) -> float:
+        return self.own_s + (shared_s - self.shared_s) / self.pace
+
+
+class History:
+    """A source's last hops, without their samples, on its own clock."""
+
+    def __init__(self) -> None:
+        self.clock = Clock()
+        self._hops: deque[Hop] = deque(maxlen=HOPS_KEPT)
+
+    def add(self, hop: Hop) -> None:
+        track, rotation = hop.track, hop.rotation
+        if track:
+            none = np.empty(0, complex)
+            track = replace(track, currents=_NONE, phase_rad=none.real, steps=none, sequences=none)
+        if rotation and len(rotation.times_s) > POINTS:
+            times_s = np.linspace(rotation.times_s[0], rotation.times_s[-1], POINTS)
+            revs = np.interp(times_s, rotation.times_s, rotation.revs)
+            rotation = replace(rotation, times_s=times_s, revs=revs)
+        self._hops.append(
+            replace(hop, samples=_NONE, track=track, rotation=rotation, frames=[], phasors=None)
+        )
+
+    def between(self, start_s: float, end_s: float) -> list[Hop]:
+        return [hop for hop in self._hops if hop.start_s < end_s and start_s < hop.end_s]
+
+    def near(self, shared_s: float, within_s: float) -> Hop | None:
+        at_s = self.clock.own(shared_s)
+        hops = self.between(at_s - within_s, at_s + within_s)
+        return min(hops, key=lambda hop: max(hop.start_s - at_s, at_s - hop.end_s), default=None)
+
+
+def borrowing(
+    own: Machine,
+    whole: Machine,
+    rate_hz: float,
+    clock: Clock,
+    leader: History,
+    absent: Callable[[], str],
+) -> Reference:
+    """For a source whose channels are those of `own`. It checks what it is told as one source
+    would, and `absent` says why it is told nothing.
+    """
+    reference: Reference = _Borrowed(own, whole, rate_hz, clock, leader, absent)
+    currents = bool(own.rows("current"))
+    if whole.speed_from == "channel" and currents and own.generator == "doubly-fed":
+        reference = CrossChecked(whole, reference, StatorLines(own, rate_hz))
+    elif whole.speed_from == "channel" and own.gears and own.rows("vibration"):
+        reference = CrossChecked(whole, reference, MeshLines(own, rate_hz))
+    return GridChecked(own, reference) if currents and own.grid_tied else reference
+
+
+class _Borrowed:
+    """Falls back on what its own channels show, while the leader is lost."""
+
+    def __init__(
+        self,
+        own: Machine,
+        whole: Machine,
+        rate_hz: float,
+        clock: Clock,
+        leader: History,
+        absent: Callable[[], str],
+    ) -> None:
+        self._clock, self._leader, self._absent = clock, leader, absent
+        self._stated = own.speed_from == whole.speed_from == "stated"
+        # A stated speed cannot stand in for a measured one, whose narrow windows detectors keep.
+        able = self._stated or own.speed_from not in (None, "stated")
+        self._own = reference_for(own, rate_hz) if able else None
+        # An estimate may fail while the shaft turns, and a speed channel outlasts the current.
+        self._second_opinion = whole.speed_from in ("stator", "vibration") or own.rows("speed")
+        self.margin_s = self._own.margin_s if self._own else 0.0
+
+    def follow(self, sensed: Sensed) -> Speed:
+        told = self._told(sensed)
+        own = Speed()
+        if self._own and (self._stated or not told or (self._second_opinion and not told.rotation)):
+            own = self._own.follow(sensed)
+        if not told:
+            return own if own.rotation else replace(own, trouble=self._absent())
+        if self._second_opinion and own.rotation:
+            return own
+        return replace(told, doubt=own.doubt) if own.doubt else told
+
+    def _told(self, sensed: Sensed) -> Speed | None:
+        """None if the leader had no signal then."""
+        start_s, end_s = (
+            self._leader.clock.own(self._clock.shared(time_s))
+            for time_s in (sensed.start_s, sensed.end_s)
+        )
+        hops = self._leader.between(start_s, end_s)
+
+        def cover(some: list[Hop]) -> float:
+            held_s = sum(min(hop.end_s, end_s) - max(hop.start_s, start_s) for hop in some)
+            return held_s / (end_s - start_s)
+
+        if cover(hops) < LEAST_COVER:
+            return None
+        if cover([hop for hop in hops if hop.rotation]) < LEAST_COVER:
+            blind = next(hop for hop in hops if not hop.rotation)
+            return Speed(None, blind.trouble, blind.turning)
+        rotations = [hop.rotation for hop in hops if hop.rotation]
+        revs = _joined(rotations, np.linspace(start_s, end_s, POINTS))
+        times_s = np.linspace(sensed.start_s, sensed.end_s, POINTS)
+        error = max(rotation.error for rotation in rotations)
+        return Speed(Rotation(times_s, revs, error), turning=hops[-1].turning)
+
+
+def _joined(rotations: list[Rotation], times_s: Real) -> Real:
+    """Revolutions at these times. Between the pieces and past them, the mean speed goes on."""
+    revs, unseen_s = np.zeros(len(times_s)), times_s - times_s[0]
+    for piece in rotations:
+        revs += np.interp(times_s, piece.times_s, piece.revs) - piece.revs[0]
+        unseen_s -= times_s.clip(piece.times_s[0], piece.times_s[-1]) - piece.times_s[0]
+    speed_hz = sum(piece.speed_hz for piece in rotations) / len(rotations)
+    revs += speed_hz * unseen_s
+    return revs

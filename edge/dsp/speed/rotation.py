@@ -1,0 +1,94 @@
+"""The generator shaft's angle, from the current, a speed sensor or the stated speed."""
+
+import numpy as np
+
+from edge.dsp.hops import Window
+from edge.dsp.quality import LARGEST_VALUE, usable
+from edge.dsp.signals import Real, Rotation, Speed, Track
+from edge.machine import RANGE_MARGIN, Channel, Machine
+
+_ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
+ANALOGUE_ERROR = 0.005  # the gain error of a common class 0.5 transducer
+
+
+def from_track(track: Track, pole_pairs: int) -> Rotation:
+    times_s = track.start_s + np.arange(len(track.phase_rad)) / track.rate_hz
+    return Rotation(times_s, track.phase_rad / (2 * np.pi * pole_pairs))
+
+
+def steady(start_s: float, end_s: float, speed_hz: float, error: float = 0.0) -> Rotation:
+    revs = np.array([0.0, (end_s - start_s) * speed_hz])
+    return Rotation(np.array([start_s, end_s]), revs, error)
+
+
+def within_range(rotation: Rotation, machine: Machine) -> bool:
+    low_hz, high_hz = machine.shaft_hz
+    return (1 - RANGE_MARGIN) * low_hz <= rotation.speed_hz <= (1 + RANGE_MARGIN) * high_hz
+
+
+def if_in_range(rotation: Rotation, machine: Machine, source: str) -> Speed:
+    if within_range(rotation, machine):
+        return Speed(rotation, turning=True)
+    too_fast = rotation.speed_hz > machine.shaft_hz[1]
+    return Speed(None, f"{source} shows a speed outside speed_rpm", turning=too_fast)
+
+
+def from_sensor(
+    channel: Channel, row: int, window: Window, start_s: float, rate_hz: float
+) -> Rotation | None:
+    """None if the sensor shows no steady turning."""
+    core = window.core
+    if channel.pulses_per_rev:
+        pulses = pulse_positions(window.samples[row])
+        counted = _count_pulses(pulses, core) if len(pulses) > 1 else None
+        if counted is None:
+            return None
+        positions, revs = counted[0], counted[1] / channel.pulses_per_rev
+        # Each end of the hop is placed to within half a sample.
+        error = 1 / (core.stop - core.start)
+    else:
+        rpm = window.samples[row, core]
+        edges = np.linspace(0, len(rpm), min(_ANALOGUE_POINTS, len(rpm)) + 1).astype(np.intp)
+        turned = np.add.reduceat(rpm, edges[:-1]) / (60 * rate_hz)
+        turned *= np.sign(turned.sum())
+        if not turned.min() > 0:
+            return None
+        positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
+        error = ANALOGUE_ERROR
+    return Rotation(start_s + (positions - core.start) / rate_hz, revs / channel.shaft.ratio, error)
+
+
+def pulse_positions(signal: Real) -> Real:
+    """Where each pulse rises, in fractional samples. Hysteresis keeps noise from counting."""
+    low, high = signal.min(), signal.max()
+    if not -LARGEST_VALUE < low <= high < LARGEST_VALUE:
+        return pulse_positions(usable(signal))
+    upper, lower = low + 0.6 * (high - low), low + 0.35 * (high - low)
+    is_high, is_low = signal > upper, signal < lower
+    ups = np.flatnonzero(is_high[1:] > is_high[:-1]) + 1
+    # A rise counts if the signal has been low since the rise before.
+    last_lows = np.flatnonzero(is_low[:-1] > is_low[1:])
+    lows_before = np.append(0, last_lows.searchsorted(ups))
+    rises = ups[lows_before[1:] > lows_before[:-1]]
+    positions: Real = rises - (signal[rises] - upper) / (signal[rises] - signal[rises - 1])
+    return positions
+
+
+def _count_pulses(pulses: Real, core: slice) -> tuple[Real, Real] | None:
+    """Positions that span the core exactly, and the pulse count at each."""
+    periods = np.diff(pulses)
+    changes = periods[1:] / periods[:-1]
+    # One sample of timing error is normal; more is a missed pulse, an extra one, or noise.
+    slack = 1.35 + 1 / periods.min()
+    if len(changes) and (changes.max() > slack or changes.min() < 1 / slack):
+        return None
+    if periods.min() < 2.5:
+        return None
+    before, after = 1.5 * periods[0], 1.5 * periods[-1]
+    knots = np.concatenate([[pulses[0] - before], pulses, [pulses[-1] + after]])
+    if knots[0] > core.start or knots[-1] < core.stop:
+        return None
+    counts = np.concatenate([[-1.5], np.arange(len(pulses)), [len(pulses) + 0.5]])
+    inside = pulses[(pulses > core.start) & (pulses < core.stop)]
+    positions = np.concatenate([[core.start], inside, [core.stop]])
+    return positions, np.interp(positions, knots, counts)

@@ -1,0 +1,62 @@
+"""The forecast from the log's trends, each since its part was last repaired."""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+
+import numpy as np
+
+from edge.config.schema import Config
+from edge.dsp.signals import Real
+from edge.findings import Subject
+from edge.forecast.history import History, forecast
+from edge.forecast.indicators import Entry, Indicator, Scale, entry, renews, scale_of
+from edge.store.reader import read_log
+from edge.verdict import LEVEL, Part, is_described
+
+_SHAPES = ("crest_factor", "kurtosis")  # an accelerometer's levels, beside its bands
+
+
+def from_log(config: Config, scales: Mapping[Indicator, Scale]) -> list[Entry]:
+    """`scales` are the detectors', as the service last had them. Raises as `read_log` does."""
+    entries = []
+    for key, history in _histories(config):
+        known = scales.get(key, Scale())
+        scale = known._replace(limit=scale_of(key, None, config.options).limit or known.limit)
+        entries.append(entry(key, forecast(history, *scale), scale))
+    return entries
+
+
+def _histories(config: Config) -> Iterator[tuple[Indicator, History]]:
+    """One at a time, each in a short transaction of its own."""
+    directory, machine = config.storage.directory, config.machine
+    with read_log(directory) as log:
+        names, repairs = log.series(), log.repairs()
+        speeds, loads = (_columns(log.means(name)) for name in ("speed_rpm", "current_a"))
+    for name in names:
+        if not (key := _indicator(name, config)):
+            continue
+        own = (r for r in repairs if renews(Part(r.kind, r.component), key, machine))
+        since_s = max((repair.clock_s for repair in own), default=0.0)
+        with read_log(directory) as log:
+            clocks_s, values = _columns(log.means(name, since_s))
+        yield key, History(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s))
+
+
+def _indicator(series: str, config: Config) -> Indicator | None:
+    name, _, component = series.partition("/")
+    if name == "size":
+        name, fault, component = component.split("/", 2)
+        described = is_described(config.machine, Subject(fault, component))
+        return Indicator(fault, component, name) if described else None
+    # A gear stage, or the stator, has trends of its own and may share an accelerometer's name.
+    is_sensor = any(c.name == component and c.kind == "vibration" for c in config.channels)
+    is_level = name in (*config.options.vibration.bands_of(component), *_SHAPES)
+    return Indicator(LEVEL, component, name) if is_sensor and is_level else None
+
+
+def _columns(rows: Iterator[tuple[float, float]]) -> Real:
+    return np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, 2).T
+
+
+def _at(series: Real, clocks_s: Real) -> Real | None:
+    return np.interp(clocks_s, *series) if series.size else None

@@ -1,0 +1,112 @@
+"""What is forecast, against which limit, and how it is told."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from edge.clock import in_words
+from edge.findings import Measure, Subject
+from edge.forecast.history import Forecast
+from edge.machine import Machine
+from edge.methods.options import Options
+from edge.verdict import LEVEL, Part
+
+Entry = dict[str, Any]  # as `forecast --json` prints it
+
+# A line's measure is mostly noise until it is this share of the smallest that would be a finding.
+NOISE_SHARE = 0.5
+
+
+class Indicator(NamedTuple):
+    fault: str
+    component: str
+    name: str
+
+
+class Scale(NamedTuple):
+    limit: float | None = None  # the alarm's
+    floor: float = 0.0
+
+
+def scale_of(indicator: Indicator, measure: Measure | None, options: Options) -> Scale:
+    """The site's own alarm limit where it has set one, and otherwise the detector's."""
+    limit = measure.alarm if measure else None
+    if indicator.fault == LEVEL:
+        own = options.vibration.limits_of(indicator.component).get(indicator.name)
+        return Scale((own and own.alarm) or limit)
+    return Scale(limit, NOISE_SHARE * measure.smallest if measure else 0.0)
+
+
+def renews(repaired: Part, indicator: Indicator, machine: Machine) -> bool:
+    """A level starts again with its sensor or any part that it hears; a size with any sensor."""
+    if indicator.fault != LEVEL:
+        subject = Subject(indicator.fault, indicator.component)
+        return repaired.kind == "channel" or repaired.owns(subject)
+    sensors = (channel for channel in machine.channels if channel.name == indicator.component)
+    return any(map(repaired.may_change_levels_of, sensors))
+
+
+def indicator_of(row: Entry) -> Indicator:
+    return Indicator(row["fault"], row["component"], row["indicator"])
+
+
+def scales_in(entries: Iterable[Entry]) -> dict[Indicator, Scale]:
+    return {indicator_of(row): Scale(row["limit"], row["floor"]) for row in entries}
+
+
+def entry(indicator: Indicator, outlook: Forecast, scale: Scale) -> Entry:
+    hours = outlook.hours_to_alarm
+    return {
+        "fault": indicator.fault,
+        "component": indicator.component,
+        "indicator": indicator.name,
+        "trend": outlook.trend,
+        "doubling_hours": _short(outlook.doubling_hours),
+        "hours_to_alarm": {k: _short(h) for k, h in hours._asdict().items()} if hours else None,
+        "since_hours": _short(outlook.since_hours),
+        "value": _short(outlook.value),
+        "limit": scale.limit,
+        "floor": scale.floor,
+        "words": _words(outlook, scale.limit),
+    }
+
+
+def worst_first(entries: Iterable[Entry]) -> list[Entry]:
+    def urgency(row: Entry) -> tuple[int, float]:
+        hours = row["hours_to_alarm"]
+        rank = ("growing", "unknown", "steady").index(row["trend"])
+        return rank, hours["median"] if hours else float("inf")
+
+    return sorted(entries, key=urgency)
+
+
+def _words(outlook: Forecast, limit: float | None) -> str:
+    if outlook.trend == "steady":
+        return "It is not growing."
+    if outlook.trend == "unknown":
+        few = outlook.value is None
+        return (
+            "Too little is on record to tell." if few else "It has moved, but shows no trend yet."
+        )
+    words = f"It has been growing for about {_span(outlook.since_hours or 0)}"
+    if outlook.doubling_hours:
+        words += f", and doubles in {_span(outlook.doubling_hours)} at this rate"
+    if not limit:
+        return f"{words}. It has no alarm limit to forecast: set one, or let a baseline be learned."
+    if not (hours := outlook.hours_to_alarm):
+        return f"{words}. Its alarm limit of {limit:.3g} is too far off to forecast."
+    if not hours.median:
+        return f"{words}. It has reached its alarm limit of {limit:.3g}."
+    latest = f"to {_span(hours.high)}" if hours.high else "or much later"
+    return (
+        f"{words}. It may reach its alarm limit of {limit:.3g} in {_span(hours.median)} "
+        f"({_span(hours.low)} {latest}). That forecasts the limit, not the failure."
+    )
+
+
+def _span(hours: float) -> str:
+    """To two figures, or the ends of a narrow interval would read alike."""
+    return f"{hours / 24:.1f} days" if 48 <= hours < 240 else in_words(3600 * hours)
+
+
+def _short(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.4g}")

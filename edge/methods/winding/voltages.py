@@ -1,0 +1,260 @@
+"""Judges the winding by the unbalance that the measured voltages do not explain."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edge.baseline.spec import Point, Spec, current_setup
+from edge.dsp.phasors import Phasors
+from edge.dsp.signals import Complex, Hop, Track
+from edge.findings import Measure
+from edge.methods.base import Setup
+from edge.methods.winding import laws
+from edge.methods.winding.fit import packed, products, unpacked
+from edge.methods.winding.laws import I1, I2, SIZE, V0, V1, V2, Bases, Law, Unexplained
+from edge.methods.winding.reading import MOST_ADMITTANCE, SUBJECT, Kind, Reading
+
+WINDOW_S = 8.0  # outlasts any dip, and averages out a line that passes by
+MEMORY_S = 1200.0
+QUARANTINE_S = 120.0  # a short that grows for this long is still held against the time before
+MOST_WEIGHT = 10.0  # errors drift, so even hours are worth only a few independent observations
+UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
+DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
+ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
+STILL_SHARE = 0.3  # of the most that a change of V2 can draw; if less followed, it is not real
+# A generator's power factor is over 0.9, but a cage draws its magnetising current. Voltages
+# that are wired one phase along would move these by 60 degrees.
+CURRENT_DEG = -28.0, 28.0
+CAGE_CURRENT_DEG = 20.0, 78.0
+
+
+class _Sample(NamedTuple):
+    start_s: float
+    seconds: float
+    phasors: Complex
+
+
+class VoltageJudge:
+    def __init__(self, setup: Setup, suffix: str = "") -> None:
+        """`suffix` ends the name of its baseline."""
+        self._machine = machine = setup.machine
+        self._live = setup.live
+        self._law: type[Law] = laws.GridLaw if machine.grid_tied else laws.ConverterLaw
+        voltages = [machine.channels[row] for row in machine.rows("voltage")]
+        wiring = [[float(channel.scale), channel.line_to_line] for channel in voltages]
+        currents = [machine.channels[row].name for row in machine.rows("current")]
+        self._baseline = setup.baselines.get(
+            Spec(
+                f"winding_supply{suffix}",
+                size=SIZE**2,
+                faults=(SUBJECT.fault,),
+                depends_on=(*current_setup(machine), wiring),
+                enough=150,
+                across_speed=True,
+                across_load=True,
+                parts=(SUBJECT.component,),
+                sensors=(*currents, *(channel.name for channel in voltages)),
+            )
+        )
+        self._current_deg = CAGE_CURRENT_DEG if machine.generator == "induction" else CURRENT_DEG
+        self._two_sensors, self._drift = len(voltages) == 2, 0j
+        self._top_hz = machine.fundamental_hz[1]
+        self._window: deque[_Sample] = deque()
+        self._waiting: deque[_Sample] = deque()  # whole windows, in quarantine
+        self._gathered_s = 0.0  # since the last of them
+        self._recent = np.zeros((SIZE, SIZE), dtype=np.complex128)
+        self._recent_s = 0.0
+        self._laws: dict[Kind, Law] = {}
+        self._fitted: tuple[object, ...] = ()
+        self._slip = 0.0
+        self._standing: dict[Kind, float] = {}  # the largest excess of each test that has fired
+        self._cleared = False
+        self._unbroken = False
+        self._sound: deque[Complex] = deque(maxlen=2)  # the latest whole windows with no excess
+        self.sensors_moved = False  # an excess came with no change of the currents
+
+    @property
+    def faulty(self) -> bool:
+        return bool(self._standing)
+
+    def pause(self) -> None:
+        """This hop cannot be used."""
+        self._window.clear()
+        self._gathered_s, self._unbroken = 0.0, False
+
+    def update(self, hop: Hop, track: Track, phasors: Phasors | None) -> Reading | None:
+        if hop.first:
+            self.pause()
+            self._unbroken = True
+        if phasors and (seen := self._observe(hop, track, phasors)) is not None:
+            self._window.append(_Sample(hop.start_s, hop.end_s - hop.start_s, seen))
+            self._gathered_s += hop.end_s - hop.start_s
+            self._drift = self._two_sensors * laws.drift_of_two(phasors.reversed_order)
+        elif not hop.last:
+            return None
+        while sum(sample.seconds for sample in list(self._window)[1:]) >= WINDOW_S - 0.1:
+            self._window.popleft()
+        seconds = sum(sample.seconds for sample in self._window)
+        whole_recording = hop.last and self._unbroken and not self._live
+        if not (seconds >= WINDOW_S - 0.1 or (seconds and whole_recording)):
+            return None
+        now = np.sum([s.phasors * (s.seconds / seconds) for s in self._window], axis=0)
+        rated, angles = bool(self._machine.rated_current_a), self._current_deg
+        self._refit(Bases(track.full_load_a, abs(now[V1]), rated, angles))
+        tests = self._tests(now)
+        fired = self._fired(tests)
+        self._weigh(fired, tests, now, track.full_load_a)
+        self._learn(now, tests, Point(None, track.amplitude_a))
+        pending = any(test.score >= 1 and not test.supplied for test in tests.values())
+        if self.sensors_moved or (pending and not self._standing):
+            return None
+        return self._reading(tests, now, hop.end_s, track.full_load_a)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "recent": packed(self._recent).tolist(),
+            "recent_s": self._recent_s,
+            "standing": dict(self._standing),
+            "sensors_moved": self.sensors_moved,
+            "slip": self._slip,
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._recent, self._recent_s = unpacked(np.array(snapshot["recent"])), snapshot["recent_s"]
+        self._standing, self._slip = dict(snapshot["standing"]), snapshot["slip"]
+        self.sensors_moved = snapshot["sensors_moved"]
+
+    def _observe(self, hop: Hop, track: Track, phasors: Phasors) -> Complex | None:
+        """None while the grid's voltage jumps."""
+        slices = np.hstack([phasors.sequences(phasors.currents[:, 1]), phasors.supply])
+        slices *= np.exp(-1j * np.angle(slices[:, [V1]]))
+        seen = slices.mean(axis=0)
+        if not self._machine.grid_tied:
+            return np.append(seen, seen[[V1, I1]] * (track.frequency_hz / self._top_hz))
+        if np.abs(slices[:, V2] - seen[V2]).max() > UNSTEADY * abs(seen[V1]):
+            return None
+        if hop.rotation and self._machine.generator == "doubly-fed":
+            pole_pairs = self._machine.pole_pairs or 0
+            self._slip = 1 - pole_pairs * hop.rotation.speed_hz / track.frequency_hz
+        return np.append(seen, [seen[V2] * self._slip, seen[V2] * abs(seen[I1])])
+
+    def _refit(self, bases: Bases) -> None:
+        steps = round(100 * math.log(bases.amperes)), round(10 * math.log(bases.volts))
+        state = (self._baseline.revision, len(self._baseline.memory.cells), steps)
+        if state == self._fitted:
+            return
+        self._fitted = state
+        weight = min(self._recent_s / WINDOW_S, MOST_WEIGHT)
+        self._laws = {"sudden": self._law(self._recent, weight, bases)}
+        if cells := self._baseline.normals():
+            counts = [cell.count for cell in cells]
+            means = unpacked(np.average([cell.mean for cell in cells], axis=0, weights=counts))
+            self._laws["baseline"] = self._law(means, min(sum(counts) / 4 + 1, MOST_WEIGHT), bases)
+
+    def _tests(self, now: Complex) -> dict[Kind, Unexplained]:
+        levels = [law.level(now) for law in self._laws.values()]
+        tests: dict[Kind, Unexplained] = {"level": min(levels, key=lambda level: level.limit)}
+        if not self._disturbed(now):
+            for kind, law in self._laws.items():
+                if kind == "baseline" or self._recent_s:
+                    drift = self._drift if kind == "baseline" else 0j  # it takes hours
+                    tests[kind] = law.change(now, laws.LIMITS[kind], drift)
+        return tests
+
+    def _disturbed(self, now: Complex) -> bool:
+        volts = min(abs(now[V2]), abs(now[V2] - now[V0]))
+        return bool(self._machine.grid_tied and volts > DISTURBED * abs(now[V1]))
+
+    def _fired(self, tests: dict[Kind, Unexplained]) -> list[Kind]:
+        """The tests that the window fails, and every hop in it nearly does."""
+        fired = [kind for kind, test in tests.items() if test.score >= 1 and not test.supplied]
+        for sample in self._window if fired else ():
+            each = self._tests(sample.phasors)
+            fired = [kind for kind in fired if kind in each and each[kind].score >= 0.7]
+        return fired
+
+    def _weigh(
+        self, fired: list[Kind], tests: dict[Kind, Unexplained], now: Complex, full_load_a: float
+    ) -> None:
+        if fired and not self._standing and self._sound and self._machine.grid_tied:
+            # On a grid a short moves the current. A sensor's fault moves only what it reads.
+            excess_a = max(tests[kind].excess for kind in fired) * full_load_a
+            # A short can undo what a step of the grid has just drawn, so one look back is too few.
+            moved = np.abs(now - np.array(self._sound)).max(axis=0)
+            due_a = MOST_ADMITTANCE * full_load_a * moved[V2] / abs(now[V1])
+            still = moved[I2] < min(STILL_SHARE * due_a, excess_a / 2)
+            self.sensors_moved |= bool(still and due_a > excess_a / 2)
+        if self.sensors_moved:
+            self.sensors_moved = len(tests) == 1 or max(t.score for t in tests.values()) > 0.5
+            return
+        for kind in fired:
+            self._standing[kind] = max(self._standing.get(kind, 0.0), tests[kind].excess)
+        gone = [
+            kind in tests
+            and tests[kind].excess + tests[kind].doubt < ENDING_SHARE * size
+            and tests[kind].score < ENDING_SHARE
+            for kind, size in self._standing.items()
+        ]
+        if gone and all(gone):
+            self._standing, self._cleared = {}, True
+
+    def _learn(self, now: Complex, tests: dict[Kind, Unexplained], point: Point) -> None:
+        score = max(test.score for test in tests.values())
+        unfit = self.faulty or self.sensors_moved or self._disturbed(now)
+        if not self._disturbed(now):
+            self._baseline.offer(point, packed(products(now)), doubtful=unfit or score > 0.8)
+        if self.faulty or self.sensors_moved:
+            self._waiting.clear()
+        if self._gathered_s < WINDOW_S - 0.1:
+            return
+        self._gathered_s = 0.0
+        if unfit or score >= 1:
+            return
+        self._sound.append(now)
+        self._waiting.append(_Sample(self._window[0].start_s, WINDOW_S, now))
+        # At first there is little past to spare, so only its later half is held back.
+        while len(self._waiting) * WINDOW_S > min(QUARANTINE_S, self._recent_s + WINDOW_S):
+            self._recent_s = min(self._recent_s + WINDOW_S, MEMORY_S)
+            oldest = products(self._waiting.popleft().phasors)
+            self._recent += (oldest - self._recent) * (WINDOW_S / self._recent_s)
+            self._fitted = ()
+
+    def _reading(
+        self, tests: dict[Kind, Unexplained], now: Complex, time_s: float, full_load_a: float
+    ) -> Reading:
+        kind = max(tests, key=lambda kind: tests[kind].score)
+        test, score = tests[kind], tests[kind].score
+        supplied, hidden = test.supplied and score >= 1, self.faulty and score < ENDING_SHARE
+        if hidden:
+            kind = max(self._standing, key=self._standing.__getitem__)
+            test = Unexplained(self._standing[kind], self._standing[kind], 0.0)
+        elif not self.faulty:
+            # The recent past may itself hold a fault, so it does not show that there is none.
+            lasting = [t for kind, t in tests.items() if kind != "sudden" or self._cleared]
+            test = min(lasting, key=lambda test: test.limit)
+        evidence: dict[str, float | bool] = {
+            "negative_sequence_percent": float(100 * abs(now[I2] / now[I1])),
+            "negative_sequence_a": float(abs(now[I2])) / math.sqrt(2),
+            "voltage_unbalance_percent": float(100 * abs(now[V2] / now[V1])),
+            "unexplained_percent": float(100 * test.excess),
+            "current_a": float(abs(now[I1])) / math.sqrt(2),
+        }
+        name, unit = "unbalance_percent", 100.0
+        if self._machine.grid_tied:
+            name, unit = "unbalance_a", full_load_a / math.sqrt(2)
+            evidence["excess_a"] = float(test.excess * unit)
+        return Reading(
+            kind,
+            max(float(score), 1.0) if self.faulty else min(float(score), 0.99),
+            Measure(
+                name, *(float(share * unit) for share in (test.excess, test.limit, laws.ALARM))
+            ),
+            time_s,
+            self._window[0].start_s,
+            faulty=self.faulty,
+            hidden=hidden,
+            doubt="supply" if supplied and not self.faulty else None,
+            evidence=evidence,
+        )

@@ -1,0 +1,41 @@
+"""Starts and stops the live page with the service."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from drivers.scada.http import HttpServer
+from edge.config.schema import Config
+from edge.service.publishing import Latest
+from edge.store.log import Log
+from edge.store.trends import Period
+from edge.web.app import Application
+from edge.web.board import Board
+from edge.web.studio import Studio
+from edge.web.views import Views
+
+
+class WebPublisher:
+    """The loop only leaves its news here. Pages are made in other threads, when asked for."""
+
+    def __init__(self, config: Config, log: Log, latest: Latest) -> None:
+        assert config.web
+        self._settings = config.web
+        self._board = Board(latest, log.read(lambda reader: reader.clock_s, 0.0))
+        self._studio = Studio()
+        self._views = Views(config, self._board, self._studio)
+        self._server: HttpServer | None = None
+
+    def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
+        self._board.post(status, trends)
+        if not self._server:
+            application = Application(self._settings, self._board, self._views)
+            self._server = HttpServer(self._settings.host, self._settings.port, application)
+
+    def problems(self) -> list[str]:
+        problem = self._server and self._server.problem
+        return [f"live page: {problem}"] if problem else []
+
+    def close(self) -> None:
+        self._studio.close()
+        if self._server:
+            self._server.close()

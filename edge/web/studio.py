@@ -1,0 +1,85 @@
+"""Draws the costly parts of the page, one at a time, for all clients together."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from drivers.allocator import give_back_freed_memory
+
+logger = logging.getLogger(__name__)
+
+# After each job it rests for this many times its processor time, which leaves the loop at least
+# four fifths of the interpreter however many clients there are and whatever they ask for.
+REST = 4.0
+FIRST_WAIT_S = 2.5
+MOST_KEPT = 48
+LATE_S = 10.0  # a drawing that is overdue by this much is no longer shown as the present
+
+
+@dataclass
+class _Job:
+    make: Callable[[], str]
+    done: threading.Event = field(default_factory=threading.Event)
+
+
+class Studio:
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._jobs: dict[Hashable, _Job] = {}
+        self._drawn: dict[Hashable, tuple[str, float]] = {}  # with when, the oldest first
+        self._waiting = threading.Lock()  # one request at most: the others must not queue behind
+        self._closing = threading.Event()
+        threading.Thread(target=self._run, name="web drawing", daemon=True).start()
+
+    def get(
+        self, key: Hashable, make: Callable[[], str], fresh_s: float, wait: bool = True
+    ) -> str | None:
+        """What `make` gave lately; None if that is not ready. It is renewed only on demand."""
+        with self._changed:
+            text, at = self._drawn.get(key, (None, -float("inf")))
+            overdue_s = time.monotonic() - at - fresh_s
+            if overdue_s <= 0:
+                return text
+            is_new = key not in self._jobs
+            job = self._jobs.setdefault(key, _Job(make))
+            self._changed.notify()
+        if overdue_s < LATE_S:
+            return text
+        if wait and is_new and self._waiting.acquire(blocking=False):
+            job.done.wait(FIRST_WAIT_S)
+            self._waiting.release()
+        return self._drawn.get(key, (None, 0.0))[0] if job.done.is_set() else None
+
+    def close(self) -> None:
+        self._closing.set()
+        with self._changed:
+            self._changed.notify()
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._jobs or self._closing.is_set())
+                if self._closing.is_set():
+                    return
+                key, job = next(iter(self._jobs.items()))
+            began_s = time.thread_time()
+            give_back_freed_memory()
+            text = _made(job)
+            with self._changed:
+                del self._jobs[key]
+                self._drawn.pop(key, None)
+                self._drawn = dict(
+                    [*self._drawn.items(), (key, (text, time.monotonic()))][-MOST_KEPT:]
+                )
+            job.done.set()
+            self._closing.wait(REST * (time.thread_time() - began_s))
+
+
+def _made(job: _Job) -> str:
+    try:
+        return job.make()
+    except Exception as error:
+        logger.error("a part of the live page could not be drawn (%r)", error)
+        return '<p class="quiet pending">This could not be drawn; the journal says why.</p>'
