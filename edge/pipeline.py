@@ -15,8 +15,8 @@ from edge.methods import DETECTORS
 from edge.methods.accountant import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
 from edge.methods.base import Detector, Setup, UnavailableError
 from edge.methods.joined import Joined, build_on
-from edge.methods.options import Options
 from edge.methods.precedence import OF_THE_CURRENT, WAKING_S, Precedence
+from edge.options import Options
 from edge.verdict import Account
 
 SEAM_S = 0.1  # the correction of a source's clock may leave this much between two of its hops

@@ -16,7 +16,7 @@ from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
 from edge.config.vibration import Vibration
 from edge.config.web import Web
 from edge.machine import Machine
-from edge.methods.options import Method, Options
+from edge.options import Options, Variant
 
 
 class Alarms(Table):
@@ -28,9 +28,9 @@ class Alarms(Table):
 class Methods(Table):
     """Each detector's method: ours, or exactly that of its paper."""
 
-    bearing: Method = "default"
-    imbalance: Method = "default"
-    asymmetry: Method = "default"
+    bearing: Variant = "default"
+    imbalance: Variant = "default"
+    asymmetry: Variant = "default"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from drivers.settings import Name, Problem, Table
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.methods.vibration_options import (
+from edge.options import (
     ACCELERATION,
     SETTLED_REST_S,
     VELOCITY,

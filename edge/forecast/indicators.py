@@ -7,7 +7,7 @@ from edge.clock import in_words
 from edge.findings import Measure, Subject
 from edge.forecast.history import Forecast
 from edge.machine import Machine
-from edge.methods.options import Options
+from edge.options import Options
 from edge.verdict import LEVEL, Part
 
 Entry = dict[str, Any]  # as `forecast --json` prints it

@@ -8,7 +8,7 @@ from edge.baseline.book import Baselines
 from edge.dsp.signals import Framing, Hop
 from edge.findings import Judgement, Plot, Subject
 from edge.machine import Machine
-from edge.methods.options import Options
+from edge.options import Options
 
 SECONDS_PER_YEAR = 365.25 * 86400
 # The turbine's false-alarm budget is split evenly between this many statistical detectors.

@@ -8,9 +8,9 @@ from drivers.sources.base import Block, Source, Sourced
 from edge.baseline.book import Baselines
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
-from edge.methods.options import Options
 from edge.methods.precedence import explains, yielded
 from edge.offline.together import Together
+from edge.options import Options
 from edge.pipeline import Pipeline
 from edge.verdict import Account, Coverage, coverage_of
 

@@ -8,8 +8,8 @@ from drivers.sources.base import Source
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
 from edge.machine import Machine
-from edge.methods.options import Options
 from edge.offline.analysis import Analysis, analyze
+from edge.options import Options
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from edge.dsp.signals import Real
 from edge.findings import FAULTS, Subject
 from edge.methods import DETECTORS
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import VibrationOptions
 from edge.report import words
 from edge.report.page import Chart, Level, Line, Mark, Tone
 from edge.report.timeline import Timeline

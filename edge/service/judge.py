@@ -13,7 +13,7 @@ from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
 from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
 from edge.service.acquisition import SourceState
-from edge.service.fingerprint import bearing_on, digest
+from edge.service.fingerprint import digest, setup_for
 from edge.store.baselines import BaselineKeeper
 from edge.verdict import Account
 
@@ -162,7 +162,7 @@ class Judge:
             sparing=True,
         )
         try:
-            if evidence and evidence["valid_for"] == self._fingerprint("seen" not in evidence):
+            if evidence and evidence["valid_for"] == self._fingerprint("seen" in evidence):
                 self._restore(pipeline, evidence)
                 logger.info("carrying on with the evidence of the last run")
             elif evidence:
@@ -182,7 +182,7 @@ class Judge:
         pipeline.forget(stale)
         self._seen = {key for key in seen if key[1:] not in stale}
 
-    def _fingerprint(self, first_release: bool = False) -> str:
+    def _fingerprint(self, optional: bool = True) -> str:
         config = self._config
         setup = (
             EVIDENCE_VERSION,
@@ -192,7 +192,7 @@ class Judge:
             self._origin,
             self.keeper.edition,  # evidence that was weighed against other baselines does not hold
         )
-        return digest(setup, first_release)
+        return digest(setup, optional)
 
     def _rates_in_words(self, digits: int) -> str:
         each = [f"{feed.name} {feed.rate_hz:.{digits}g} {feed.rows}" for feed in self._feeds]
@@ -217,7 +217,7 @@ class Judge:
         """A detector that has lost its memory of a fault may now take it for the normal state."""
         assert self._pipeline
         if subject not in self._setups:
-            setup = bearing_on(subject, self._config.machine, self._config.options)
+            setup = setup_for(subject, self._config.machine, self._config.options)
             self._setups[subject] = digest((setup, self._rates_in_words(2)))
         yardstick = digest((self._setups[subject], self._pipeline.yardstick(subject)))
         return Basis(yardstick * remembered, *self._pipeline.point)

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from edge.methods.options import Options
+from edge.options import Options
 from sim import Fault
 from tests.studies.false_alarms import onsets
 from tests.studies.varied import drawn

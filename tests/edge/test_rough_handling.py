@@ -9,7 +9,7 @@ import pytest
 from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.methods.options import Options
+from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support import simulated

@@ -19,7 +19,7 @@ from edge.dsp.signals import Frame, Hop
 from edge.machine import GENERATOR
 from edge.methods.base import Setup
 from edge.methods.bearing import build
-from edge.methods.options import Options
+from edge.options import Options
 from tests.support.simulated import PAPER
 
 FRAMES, ONSET_FRAME, PER_REV = 180, 80, 16

@@ -13,7 +13,7 @@ from scipy import integrate, special
 
 from drivers.sources.base import Block
 from edge.methods.base import BUDGET_SHARES, SECONDS_PER_YEAR
-from edge.methods.options import Options
+from edge.options import Options
 from edge.pipeline import Pipeline
 from tests.support.simulated import PAPER
 

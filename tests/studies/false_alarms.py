@@ -19,7 +19,7 @@ from edge.dsp.signals import Framing
 from edge.machine import GENERATOR
 from edge.methods.base import SECONDS_PER_YEAR
 from edge.methods.bearing import cusum
-from edge.methods.options import Options
+from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import comb
 from tests.support import simulated as machines

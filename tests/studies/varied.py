@@ -12,7 +12,7 @@ from collections import Counter
 import numpy as np
 
 from edge.machine import GENERATOR, Bearing, BearingOrders, Machine
-from edge.methods.options import Options
+from edge.options import Options
 from sim import Fault, comb
 from tests.studies.false_alarms import onsets
 from tests.support.simulated import TACHO, THREE_CURRENTS

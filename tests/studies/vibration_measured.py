@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.signal
 
-from edge.methods.options import Options
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import Options, VibrationOptions
 from tests.conftest import SHARED
 from tests.support.vibration import named, records
 

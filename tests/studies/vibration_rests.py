@@ -12,8 +12,7 @@ import time
 import numpy as np
 
 from drivers.sources.base import Block
-from edge.methods.options import Options
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from tests.support.gearboxes import RATE_HZ, Gearbox
 

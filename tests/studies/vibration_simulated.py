@@ -8,8 +8,7 @@ from collections import Counter
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.methods.options import Options
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import Options, VibrationOptions
 from sim import Fault
 from tests.support import vibration_cases as cases
 from tests.support.gearbox_bearings import SHAFTS, gearbox_case

@@ -21,7 +21,7 @@ from edge.baseline.book import Baselines
 from edge.dsp.chain import Chain
 from edge.methods import converter, sensors, winding
 from edge.methods.base import Setup
-from edge.methods.options import Options
+from edge.options import Options
 from sim import Fault
 from tests.support.learned import learned
 from tests.support.physical import BOUND_PERCENT, draw

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from edge.machine import Machine
-from edge.methods.options import Options
-from edge.methods.vibration_options import Limit, VibrationOptions
+from edge.options import Limit, Options, VibrationOptions
 from sim import Fault
 from tests.support import simulated as machines
 from tests.support.learned import learned

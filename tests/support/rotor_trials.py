@@ -8,8 +8,8 @@ from scipy.io import loadmat
 
 from drivers.sources.base import Block
 from edge.baseline.book import Baselines
-from edge.methods.options import Options
 from edge.offline.analysis import Analysis
+from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.rotor_signals import FLOW_HZ

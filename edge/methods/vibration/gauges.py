@@ -5,7 +5,7 @@ from collections import deque
 
 from edge.dsp.vibration.levels import SLOW_BELOW_HZ, SLOW_CYCLES, SlowSignal, Spectrum
 from edge.findings import Measure, Plot, Severity
-from edge.methods.vibration_options import ACCELERATION, VELOCITY, Band, Limit
+from edge.options import ACCELERATION, VELOCITY, Band, Limit
 
 STEP_S = 10.0  # between judgements, and the shortest period
 LASTING_S = 30.0  # so that a gust or a brake does not count

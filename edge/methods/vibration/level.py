@@ -21,7 +21,7 @@ from edge.methods.vibration.gauges import STEP_S, Gauge, gauges
 from edge.methods.vibration.growth import STEP, Growth, indicators
 from edge.methods.vibration.heard import standard
 from edge.methods.vibration.sensor import SENSOR_S, WORDS, SensorJudge, SensorWatch
-from edge.methods.vibration_options import ACCELERATION
+from edge.options import ACCELERATION
 
 NAME = "vibration_level"
 SHORTEST_BLOCK_S = 0.1  # for kurtosis: over a thousand samples at the usual rates

@@ -2,7 +2,7 @@ import pytest
 
 from drivers.errors import InputError
 from edge.config.load import load_config
-from edge.methods.vibration_options import Band, Limit
+from edge.options import Band, Limit
 
 SITE = """[turbine]
 name = "WT07"

@@ -9,7 +9,7 @@ from edge.alarms import AlarmBook
 from edge.config.load import load_config
 from edge.config.presets import preset_text
 from edge.findings import Subject
-from edge.methods.vibration_options import Limit, VibrationOptions
+from edge.options import Limit, VibrationOptions
 from edge.report import archive, drivetrain, forecast, log_state, log_trends, trends
 from edge.report.timeline import Timeline
 from edge.service.status import read_status

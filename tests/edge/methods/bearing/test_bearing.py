@@ -7,7 +7,7 @@ import pytest
 from drivers.sources.base import Block
 from edge.machine import Bearing, BearingOrders, Machine
 from edge.methods.bearing.bank import Bank
-from edge.methods.options import Options
+from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import Fault, comb
 from tests.support.physical import draw

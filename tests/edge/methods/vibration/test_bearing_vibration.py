@@ -9,8 +9,7 @@ from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.machine import Channel
-from edge.methods.options import Options
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support import vibration_cases as cases

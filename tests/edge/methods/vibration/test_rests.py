@@ -8,10 +8,9 @@ import pytest
 
 from drivers.sources.base import Block
 from edge.methods import DETECTORS
-from edge.methods.options import Options
 from edge.methods.vibration import rest
 from edge.methods.vibration.gravity import Gravity
-from edge.methods.vibration_options import VibrationOptions
+from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from tests.support import gearboxes
 from tests.support.vibration import Parts, judged, rig

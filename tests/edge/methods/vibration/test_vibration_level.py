@@ -6,8 +6,7 @@ import pytest
 from drivers.sources.base import Block
 from edge.dsp.vibration.levels import Levels
 from edge.findings import Measure
-from edge.methods.options import Options
-from edge.methods.vibration_options import Band, Limit, VibrationOptions
+from edge.options import Band, Limit, Options, VibrationOptions
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.simulated import MA, analyzed
