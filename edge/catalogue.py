@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.machine import GENERATOR, ORDER_TOLERANCE, Gear, Machine, Shaft
+from edge.machine import GENERATOR, GRID_WANDER, ORDER_TOLERANCE, Gear, Machine, Shaft
 
 Real = NDArray[np.float64]
 Signal = Literal["current", "vibration"]
@@ -42,7 +42,6 @@ SUPPLY_HARMONICS = 12
 # has about a thirtieth of the first one's current.
 DEAD_TIME_LINES = 6
 COMB_LINES = 4  # as many as the measured doubly-fed records show
-STATED_ERROR = 0.002  # the grid's frequency, and with it a fixed speed, wanders by 0.1 Hz
 # A cage's slip goes with its torque. Against the top of speed_rpm, it is up to a quarter more when
 # hot or on a low voltage, and a third less when cold.
 SLIP_SHARES = (0.65, 1.25)
@@ -143,7 +142,7 @@ class Catalogue:
 
 def speed_error(machine: Machine) -> float:
     """How far the true speed may lie from a stated one, as a share; 0 where it is measured."""
-    return machine.speed_tolerance + STATED_ERROR * (machine.speed_from == "stated")
+    return machine.speed_tolerance + GRID_WANDER * (machine.speed_from == "stated")
 
 
 def slip_unknown(machine: Machine) -> bool:

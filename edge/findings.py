@@ -4,22 +4,6 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
-# The order is part of the Modbus register map: add new faults at the end.
-FAULTS = (
-    "bearing_outer",
-    "bearing_inner",
-    "bearing_roller",
-    "bearing_cage",
-    "stator_winding",
-    "rotor_imbalance",
-    "rotor_asymmetry",
-    "eccentricity",
-    "gear",
-    "vibration_level",
-    "sensor",
-    "converter",
-)
-
 Severity = Literal["warning", "alarm"]
 RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
 NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
@@ -77,15 +61,14 @@ class Judgement:
     since_s: float | None = None  # where the signal that went into it begins
     rest_s: float = 0.0  # a short rest that the detector now takes, for which this answer stands
     basis: Basis | None = None
+    cause: str = ""  # which of the fault's kinds it is, as in the fault table's advice
+    trends: dict[str, float] = field(default_factory=dict)  # other quantities worth a history
+    counts: bool = True  # False if it vouches for nothing, and only carries a score or trends
+    explained_by: Subject | None = None  # the named fault that accounts for a risen level
 
     @property
     def subject(self) -> Subject:
         return _subject(self.fault, self.component)
-
-    @property
-    def counts(self) -> bool:
-        """False for one that only carries levels for the trends, and vouches for nothing."""
-        return bool(self.severity) or not self.evidence.get("trend_only")
 
 
 @dataclass(frozen=True)

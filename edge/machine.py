@@ -11,6 +11,12 @@ ORDER_TOLERANCE = 0.022
 # Analysis goes on this far outside the stated speed range, as a share of its ends.
 RANGE_MARGIN = 0.15
 
+# How far a speed or a frequency may lie from the one in use, as shares.
+GRID_WANDER = 0.002  # grids keep within 0.1 Hz, and a fixed speed wanders with them
+SPEED_ERROR = 0.005  # of a speed that is followed, and of the ends of a stated range
+ANALOGUE_ERROR = 0.01  # an analogue sensor's gain is seldom better
+NAMEPLATE_ERROR = 0.02  # of one stated figure
+
 SpeedFrom = Literal[
     "current",  # a synchronous generator's frequency
     "channel",
@@ -116,6 +122,14 @@ class Machine:
     def rows(self, kind: str) -> list[int]:
         """Where the channels of one kind lie in a block."""
         return [row for row, channel in enumerate(self.channels) if channel.kind == kind]
+
+    def bearings_heard(self, accelerometer: Channel) -> list[str]:
+        named = [*(bearing.name for bearing in self.bearings), *self.bare_bearings]
+        return [name for name in named if name in (accelerometer.bearings or named)]
+
+    def gears_heard(self, accelerometer: Channel) -> list[str]:
+        named = [gear.name for gear in self.gears]
+        return [name for name in named if name in (accelerometer.gears or named)]
 
     @property
     def rotor(self) -> Shaft:

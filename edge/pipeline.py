@@ -7,15 +7,20 @@ from typing import Any
 
 from drivers.sources.base import Block, Sourced
 from edge.baseline.book import Baselines
+from edge.decide import keeper
+from edge.decide.coverage import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
+from edge.decide.detector import Detector
+from edge.decide.precedence import Precedence, in_current
+from edge.decide.schedule import Schedule
+from edge.decide.watch import Watch
 from edge.dsp.lanes import Feed, Lane, Lanes
-from edge.dsp.signals import Hop
+from edge.dsp.signals import Framing, Hop
+from edge.dsp.vibration.accelerometer import Accelerometer
+from edge.faults import SENSOR
 from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
-from edge.methods.accountant import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
-from edge.methods.base import Detector, Setup, UnavailableError
-from edge.methods.joined import Joined, build_on
-from edge.methods.precedence import OF_THE_CURRENT, WAKING_S, Precedence
+from edge.methods.base import Setup, UnavailableError
 from edge.options import Options
 from edge.verdict import Account
 
@@ -62,8 +67,8 @@ class Pipeline:
     """Blocks in, judgements out. How the signal is cut into blocks makes no difference.
 
     With `feeds`, each source has its own rate and its blocks are `Sourced`. Judgements are then
-    timed by the clock that the sources share. `sparing` lets detectors rest while their parts are
-    sound, as they do by default when `live`.
+    timed by the clock that the sources share. With `rests`, as in the service, a part whose
+    verdict is settled is only looked at now and then.
     """
 
     def __init__(
@@ -73,35 +78,36 @@ class Pipeline:
         options: Options | None = None,
         baselines: Baselines | None = None,
         *,
-        live: bool = False,
         feeds: Sequence[Feed] = (),
-        sparing: bool | None = None,
+        rests: bool = False,
     ) -> None:
-        only = Feed("", rate_hz, tuple(range(len(machine.channels))))
+        options, only = options or Options(), Feed("", rate_hz, tuple(range(len(machine.channels))))
+        self.machine = machine
         self._lanes = Lanes(machine, feeds or [only])
         self._baselines = baselines or Baselines()
-        sparing = live if sparing is None else sparing
-        setup = Setup(machine, rate_hz, options or Options(), self._baselines, live, sparing)
-        self._baselines.machine, self._setup = machine, setup
+        self._baselines.machine = machine
+        setups = {lane: _setup(lane, options, self._baselines) for lane in self._lanes.all.values()}
         self.detectors: dict[str, Detector] = {}
         self.unavailable: dict[str, str] = {}
-        for name, module in DETECTORS.items():
+        for name in DETECTORS:
             try:
-                self.detectors[name] = build_on(self._lanes, module, setup)
+                self.detectors[name] = Detector(name, machine, setups)
             except UnavailableError as reason:
                 self.unavailable[name] = str(reason)
-        self._lanes.start(
-            {
-                name: [framing for part in self._parts_on(lane) for framing in part.framings]
-                for name, lane in self._lanes.all.items()
-            }
-        )
+        watches = [watch for detector in self.detectors.values() for watch in detector.watches]
+        self._watches = {lane: [w for w in watches if w.lane is lane] for lane in setups}
+        self._lanes.start({lane.name: _framings(own) for lane, own in self._watches.items()})
+        self._schedule = Schedule(watches, options.vibration, rests)
+        self._asked_s = {
+            name: max(map(self._schedule.asked_s, detector.watches))
+            for name, detector in self.detectors.items()
+        }
         self._faults: set[tuple[str, Subject]] = set()
-        self._precedence = Precedence()
-        self._accountant = Accountant(self.detectors, self._baselines)
+        self._precedence = Precedence(machine)
+        self._accountant = Accountant(self.detectors, self._baselines, self._asked_s)
         self._accounted_s = self._restored_s = -math.inf
         self._speeds = _Speeds()
-        self.unreadable: tuple[str, float] | None = None  # channel and time of the first NaN
+        self.unreadable: dict[str, float] = {}  # by channel: the time of its first NaN
 
     @property
     def time_s(self) -> float:
@@ -147,9 +153,18 @@ class Pipeline:
         """While a source's rate is in doubt, its findings count and its sound judgements do not."""
         self._lanes.all[source].doubt = why
 
-    def finish(self) -> list[Judgement]:
-        """Judge what is left when the signal ends."""
-        judgements = self._judge(self._lanes.flush())
+    def finish(self, final: bool = True) -> list[Judgement]:
+        """Judge what is left. `final` is for the end of a recording, which cannot wait for more
+        evidence; a monitor that is merely stopped can.
+        """
+        judgements = self._judge(self._lanes.flush(final=final))
+        for lane, watches in self._watches.items() if final else ():
+            if hop := lane.hop:
+                last = [
+                    j for w in watches for j in self.detectors[w.detector].report(w, w.finish())
+                ]
+                last = [replace(judgement, time_s=hop.end_s) for judgement in last]
+                judgements += self._conclude(lane, replace(hop, start_s=hop.end_s), last)
         self._baselines.end_recording()
         return judgements
 
@@ -188,42 +203,36 @@ class Pipeline:
 
     def forget(self, subjects: Collection[Subject]) -> None:
         """Drop all evidence on these subjects, as after a repair."""
-        for name, detector in self.detectors.items():
-            own = [subject for subject in detector.subjects if subject in subjects]
-            forget = getattr(detector, "forget", None)
-            if forget and len(own) < len(detector.subjects):
-                for subject in own:
-                    forget(subject)
-            elif own:
-                self.detectors[name] = build_on(self._lanes, DETECTORS[name], self._setup)
+        for detector in self.detectors.values():
+            for subject in set(detector.subjects).intersection(subjects):
+                detector.forget(subject)
+                self._schedule.wake(detector.watches)
+        for lane in self._watches:
+            self._tell_idle(lane)
         self._faults = {(name, s) for name, s in self._faults if s not in subjects}
         for subject in subjects:
             self._precedence.forget(subject)
             self._accountant.forget(subject)
 
     def note(self, detector: str) -> str:
-        """What limits a detector, for those that keep a `note` of it."""
-        return str(getattr(self.detectors[detector], "note", ""))
+        """What a detector leaves out, or risks."""
+        asked_s = self._asked_s[detector]
+        snapshots = f"works on snapshots, with {asked_s:g} s left out after each" * bool(asked_s)
+        return "; ".join(filter(None, [self.detectors[detector].note, snapshots]))
 
     def plots(self, finding: Judgement) -> list[Plot]:
         return self.detectors[finding.detector].plots(finding.subject)
 
     def snapshot(self) -> dict[str, Any]:
         """Accumulated evidence as strict JSON values, to carry over a restart."""
-        return {name: detector.snapshot() for name, detector in self.detectors.items()}
+        return keeper.snapshot(self.detectors.values())
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Only for a snapshot that was made with the same machine and options."""
-        for name, detector in self.detectors.items():
-            if name in snapshot:
-                detector.restore(snapshot[name])
+        keeper.restore(self.detectors.values(), snapshot)
 
     def _hops(self) -> list[Hop]:
         return [lane.hop for lane in self._lanes.all.values() if lane.hop and not lane.trouble]
-
-    def _parts_on(self, lane: Lane) -> list[Detector]:
-        parts = (d.parts.get(lane) if isinstance(d, Joined) else d for d in self.detectors.values())
-        return [part for part in parts if part is not None]
 
     def _judge(self, hops: Iterable[tuple[Lane, Hop]]) -> list[Judgement]:
         return [judgement for lane, hop in hops for judgement in self._judge_hop(lane, hop)]
@@ -231,29 +240,52 @@ class Pipeline:
     def _judge_hop(self, lane: Lane, hop: Hop) -> list[Judgement]:
         if hop.rotation:
             self._speeds.add(hop.rotation.speed_hz, hop.end_s - hop.start_s)
-        judgements = [j for detector in self.detectors.values() for j in detector.update(hop)]
-        if any(j.severity and j.detector in OF_THE_CURRENT for j in judgements):
-            hop.rests.bar(hop.end_s + WAKING_S)
+        for channel, quality in zip(lane.own.channels, hop.quality, strict=False):
+            if not quality.finite:
+                self.unreadable.setdefault(channel.name, hop.start_s)
+        judgements = [j for watch in self._watches[lane] for j in self._observe(watch, hop)]
+        if any(judgement.severity and in_current(judgement) for judgement in judgements):
+            self._schedule.found_in_current(hop)
+        self._tell_idle(lane)
+        return self._conclude(lane, hop, judgements)
+
+    def _observe(self, watch: Watch, hop: Hop) -> list[Judgement]:
+        taken = self._schedule.hop_for(watch, hop)
+        if not (observations := watch.method.update(taken) if taken else []):
+            return []
+        if self._lanes.several:
+            # A speed channel that says nothing because its source is lost has not itself failed.
+            lost = {Subject(SENSOR, name) for name in self._lost_elsewhere(watch.lane)}
+            observations = [seen for seen in observations if seen.subject not in lost]
+        judgements = self.detectors[watch.detector].report(watch, watch.take(observations))
+        rest_s = self._schedule.after(watch, hop, observations)
+        return [replace(j, rest_s=rest_s) for j in judgements] if rest_s else judgements
+
+    def _lost_elsewhere(self, lane: Lane) -> set[str]:
+        return self._lanes.lost_channels().keys() - {c.name for c in lane.own.channels}
+
+    def _tell_idle(self, lane: Lane) -> None:
+        if lane.hop:
+            lane.chain.idle = self._schedule.idle(self._watches[lane], lane.hop.end_s)
+
+    def _conclude(self, lane: Lane, hop: Hop, judgements: list[Judgement]) -> list[Judgement]:
+        """Weigh one hop's judgements against each other, and account for them."""
         if self._lanes.several:
             judgements = [_on_shared_time(judgement, lane) for judgement in judgements]
             hop = self._once(lane, hop)
         if lane.doubt:
-            judgements = [j if j.severity else _unvouched(j) for j in judgements]
+            judgements = [j if j.severity else replace(j, counts=False) for j in judgements]
             for baseline in self._baselines.in_use.values():  # every speed and band reads wrong
                 baseline.drop_waiting()
-        for channel, quality in zip(lane.own.channels, hop.quality, strict=False):
-            if not quality.finite and not self.unreadable:
-                self.unreadable = channel.name, hop.start_s
         judgements = self._precedence.apply(judgements)
         for judgement in judgements:
-            if judgement.severity or not lane.doubt:
+            if judgement.counts or judgement.explained_by:
                 record = self._faults.add if judgement.severity else self._faults.discard
                 record((judgement.detector, judgement.subject))
         faults = {subject for _, subject in self._faults}
         self._accounted_s = max(self._accounted_s, hop.end_s)
         self._baselines.observe(self._accounted_s, bool(faults), faults)
-        judging = any(not d.blind for name, d in self.detectors.items() if name != "sensors")
-        self._accountant.take(hop, judgements, judging)
+        self._accountant.take(hop, judgements)
         return judgements
 
     def _once(self, lane: Lane, hop: Hop) -> Hop:
@@ -267,12 +299,12 @@ class Pipeline:
     def _qualified(self, account: Account) -> Account:
         """With what a lost or doubted source means for it."""
         subject, lanes = account.subject, self._lanes.all.values()
+        if subject.fault == SENSOR and (why := self._lanes.lost_channels().get(subject.component)):
+            return replace(account, state="cannot_judge", reason=why, stalled_s=0.0)
         if account.stalled_s and self._lanes.several:
             # The loss of a source is told once, and its return is given time to be judged.
             usual_s = max(
-                d.sight(subject).usual_s
-                for d in self.detectors.values()
-                if isinstance(d, Joined) and subject in d.subjects
+                d.sight(subject).usual_s for d in self.detectors.values() if subject in d.subjects
             )
             if self.time_s < self._restored_s + max(STALLED_AFTER * usual_s, LEAST_PATIENCE_S):
                 return replace(account, stalled_s=0.0)
@@ -281,16 +313,14 @@ class Pipeline:
         doubts = [
             lane.doubt
             for lane in lanes
-            if not lane.trouble and any(subject in part.subjects for part in self._parts_on(lane))
+            if not lane.trouble and any(subject in w.method.subjects for w in self._watches[lane])
         ]
         if doubts and all(doubts):
             return replace(account, state="cannot_judge", reason=doubts[0], stalled_s=0.0)
         return account
 
     def _unless_doubted(self, status: DetectorStatus) -> DetectorStatus:
-        detector = self.detectors[status.name]
-        lanes = detector.parts if isinstance(detector, Joined) else self._lanes.all.values()
-        doubts = [lane.doubt for lane in lanes]
+        doubts = [watch.lane.doubt for watch in self.detectors[status.name].watches]
         if status.state == "healthy" and all(doubts):
             return DetectorStatus(status.name, "cannot_judge", doubts[0])
         return status
@@ -307,5 +337,10 @@ def _on_shared_time(judgement: Judgement, lane: Lane) -> Judgement:
     return replace(judgement, time_s=lane.clock.shared(judgement.time_s), since_s=since_s)
 
 
-def _unvouched(judgement: Judgement) -> Judgement:
-    return replace(judgement, evidence=judgement.evidence | {"trend_only": True})
+def _setup(lane: Lane, options: Options, baselines: Baselines) -> Setup:
+    accelerometers = {row: Accelerometer(row) for row in lane.own.rows("vibration")}
+    return Setup(lane.machine, lane.rate_hz, options, baselines, accelerometers)
+
+
+def _framings(watches: list[Watch]) -> list[Framing]:
+    return [need for watch in watches for need in watch.method.needs if isinstance(need, Framing)]

@@ -197,8 +197,7 @@ class AlarmBook:
 
     def _explaining(self, level: Judgement) -> Alarm | None:
         """The alarm that has since put a name to a risen level, once it is no less grave."""
-        named = level.evidence.get("explained_by")
-        cause = self._open.get(Subject(*named)) if named else None
+        cause = self._open.get(level.explained_by) if level.explained_by else None
         own = self._open[level.subject]
         same = cause and cause.seen_by and cause.origin == own.origin
         return cause if cause and same and RANK[cause.severity] >= RANK[own.severity] else None

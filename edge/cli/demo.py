@@ -19,7 +19,7 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.common import progress_bar
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
@@ -38,7 +38,7 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
 @click.command()
 @click.option(
     "--fault",
-    type=click.Choice(FAULTS),
+    type=click.Choice(list(FAULTS)),
     default="bearing_outer",
     metavar="NAME",
     help=f"The fault to show: {', '.join(FAULTS)}.  [default: bearing_outer]",

@@ -12,7 +12,7 @@ from edge.baseline.summary import summarise
 from edge.cli.common import Jobs, config_option
 from edge.config.load import load_config
 from edge.config.schema import Config
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
 from edge.store.baseline_summary import by_detector, describe
@@ -23,7 +23,7 @@ from edge.store.baselines import Shelf, summary_of
 @config_option
 @click.option(
     "--fault",
-    type=click.Choice(FAULTS),
+    type=click.Choice(list(FAULTS)),
     metavar="NAME",
     help="The recordings are examples of this fault. With --reset: reset only its baseline.",
 )

@@ -9,7 +9,7 @@ import click
 from drivers.errors import InputError
 from edge.cli.common import progress_bar
 from edge.config.presets import PRESETS, preset_text
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 
 if TYPE_CHECKING:
     from drivers.recordings.base import Floats

@@ -7,8 +7,9 @@ from itertools import combinations
 from statistics import median
 
 from edge.commissioning.reading import Reading, Supply
+from edge.faults import SENSOR_REMEDIES
 from edge.machine import RANGE_MARGIN, Machine
-from edge.methods.sensors import VOLTAGE_ADVICE
+from edge.methods.sensors import SYMPTOMS
 
 GRID_TOLERANCE = 0.02  # a grid keeps within 1 % of its frequency (EN 50160)
 MOST_UNBALANCE = 0.03  # of the voltages: a grid's 2 %, and the sensors' mismatch
@@ -28,8 +29,10 @@ _SENSOR_ADVICE: dict[str, str] = {
 
 
 def on_sensor(reading: Reading) -> str:
-    words = VOLTAGE_ADVICE if reading.channel.kind == "voltage" else {}
-    return f"{reading.channel.name} {(_SENSOR_ADVICE | words)[reading.fault or '']}"
+    name, cause = reading.channel.name, f"{reading.channel.kind} {reading.fault}"
+    if reading.channel.kind == "voltage" and cause in SYMPTOMS:
+        return f"{name} {SYMPTOMS[cause]}; {SENSOR_REMEDIES[cause]}"
+    return f"{name} {_SENSOR_ADVICE[reading.fault or '']}"
 
 
 def on_supply(machine: Machine, supply: Supply) -> Iterator[str]:

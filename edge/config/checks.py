@@ -10,7 +10,7 @@ from drivers.sources.base import SourceSettings
 from edge.config.tables import suggestion
 from edge.config.text import Location
 from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe, shafts
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from edge.machine import ORDER_TOLERANCE, Machine
 
 Found = Iterator[tuple[Location, Problem]]

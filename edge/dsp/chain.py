@@ -1,16 +1,16 @@
 """The shared stages, in order: hops, quality, tracking, shaft angle, frames."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 
 import numpy as np
 
 from edge.dsp import phasors
-from edge.dsp.current.looks import Look, looks_for
+from edge.dsp.current.looks import FrameMaker, frame_makers
 from edge.dsp.current.tracker import NoTrackError, Tracker
 from edge.dsp.hops import Window, Windower
 from edge.dsp.quality import assess
-from edge.dsp.signals import Framing, Hop, Real, Rests, Sensed
+from edge.dsp.signals import Framing, Hop, Real, Sensed
 from edge.dsp.speed.reference import Reference, reference_for
 from edge.machine import Machine
 
@@ -32,12 +32,14 @@ class Chain:
         self._machine = machine
         self._rate_hz = rate_hz
         self._tracker: Tracker | None = None
-        self._looks: list[Look] = []
-        self._rests = Rests()
+        self._frame_makers: list[FrameMaker] = []
+        self.idle: Container[Hashable] = ()  # set between hops
         margin, factor = math.ceil(self._reference.margin_s * rate_hz), 1
         if machine.rows("current"):
-            self._tracker, self._looks = looks_for(machine, rate_hz, framings)
-            margin = max(margin, self._tracker.margin, *(look.margin for look in self._looks))
+            self._tracker, self._frame_makers = frame_makers(machine, rate_hz, framings)
+            margin = max(
+                margin, self._tracker.margin, *(maker.margin for maker in self._frame_makers)
+            )
             factor = self._tracker.factor
         margin = factor * math.ceil(margin / factor)
         hop_s = VIBRATION_HOP_S if machine.rows("vibration") else HOP_S
@@ -59,11 +61,11 @@ class Chain:
         self._count += samples.shape[1]
         yield from map(self._hop, self._windower.feed(samples))
 
-    def flush(self) -> Iterator[Hop]:
-        yield from map(self._hop, self._windower.flush())
+    def flush(self, final: bool = False) -> Iterator[Hop]:
+        yield from (self._hop(window, final and window.last) for window in self._windower.flush())
         self._origin_s, self._count = self.time_s, 0
 
-    def _hop(self, window: Window) -> Hop:
+    def _hop(self, window: Window, final: bool = False) -> Hop:
         samples = window.samples[:, window.core]
         start_s = self._origin_s + window.index / self._rate_hz
         end_s = start_s + samples.shape[1] / self._rate_hz
@@ -80,7 +82,7 @@ class Chain:
         speed = self._reference.follow(sensed)
         if speed.turning or running is None:
             running = speed.turning
-        frames = [f for look in self._looks for f in look.frames(sensed, speed, self._rests)]
+        frames = [f for maker in self._frame_makers for f in maker.frames(sensed, speed, self.idle)]
         measured = None
         if track and self._machine.rows("voltage"):
             measured = phasors.measure(self._machine, samples, self._rate_hz, track.frequency_hz)
@@ -104,5 +106,6 @@ class Chain:
             turning=True if running else speed.turning,
             speed_doubt=speed.doubt,
             phasors=measured,
-            rests=self._rests,
+            final=final,
+            idle=self.idle,
         )

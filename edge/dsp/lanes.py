@@ -147,12 +147,12 @@ class Lanes:
             lane.add(_Piece(samples.copy(), gap, lost_s), end_s, pace)
         yield from self._follow()
 
-    def flush(self, source: str | None = None) -> Iterator[tuple[Lane, Hop]]:
+    def flush(self, source: str | None = None, final: bool = False) -> Iterator[tuple[Lane, Hop]]:
         """What is left of one source, or of all."""
         for lane in (self._leader, *self._followers):
             if source in (None, lane.name):
                 yield from self._taken(lane, lane.release(math.inf))
-                yield from self._taken(lane, lane.chain.flush())
+                yield from self._taken(lane, lane.chain.flush(final))
 
     def lost_channels(self) -> dict[str, str]:
         lost = [lane for lane in self.all.values() if lane.trouble]

@@ -1,6 +1,7 @@
 """The values that pass from the signal stages to the detectors."""
 
 import math
+from collections.abc import Container, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, Protocol
@@ -14,6 +15,9 @@ from edge.machine import Machine, Shaft
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 SensorFault = Literal["open", "stuck", "clipped", "reversed", "invalid"]
 
 
@@ -212,24 +216,6 @@ class Frame:
         )
 
 
-class Rests:
-    """Until when a detector needs no frames of each framing."""
-
-    def __init__(self) -> None:
-        self._until_s: dict[Framing, float] = {}
-        self.barred_until_s = -math.inf
-
-    def take(self, framing: Framing, until_s: float) -> None:
-        self._until_s[framing] = until_s
-
-    def covers(self, framing: Framing, time_s: float) -> bool:
-        return time_s <= self._until_s.get(framing, -math.inf)
-
-    def bar(self, until_s: float) -> None:
-        """End all rests, and allow none until then."""
-        self._until_s, self.barred_until_s = {}, until_s
-
-
 @dataclass(frozen=True)
 class Hop:
     """A second or two of signal, and all that the shared stages made of it."""
@@ -251,6 +237,7 @@ class Hop:
     turning: bool | None = None  # the same for the shaft alone, whatever the current
     speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel
     phasors: Phasors | None = None  # of each phase; None without a track, or with one current
-    rests: Rests = field(default_factory=Rests)  # the same from hop to hop
-    # What one detector has worked out of this hop, for the others, under a key of its own.
-    shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    final: bool = False  # a recording ends here, so there is nothing more to wait for
+    idle: Container[Hashable] = ()  # the shared work that no method needs in this hop
+    # What one method has worked out of this hop, for the others, under a key of its own.
+    shared: dict[object, Any] = field(default_factory=dict, repr=False, compare=False)

@@ -1,11 +1,38 @@
 """Small pieces that the spectral stages share."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
+
+HANN_BINS = 1.5  # the Hann window's noise bandwidth
+
+
+def median(values: NDArray[np.floating[Any]]) -> float:
+    """Several times quicker than numpy's own, for a few hundred values or less."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
+
+
+def row_medians(values: NDArray[np.floating[Any]]) -> Any:
+    """Along the last axis; of an even number, the upper of the middle two."""
+    return np.sort(values)[..., values.shape[-1] // 2]
+
+
+def noise_floor(power: NDArray[np.floating[Any]]) -> Any:
+    """The mean power of the noise in each row's bins, whatever lines stand among them. A bin of
+    noise follows the exponential law, whose median is ln 2 of its mean.
+    """
+    return row_medians(power) / math.log(2)
+
+
+def hann_offset(below: Any, peak: Any, above: Any) -> Any:
+    """From a peak's bin to its line, in bins, given three magnitudes. Exact for a steady line."""
+    return 2 * (above - below) / (below + 2 * peak + above)
 
 
 def fast_length(least: int) -> int:

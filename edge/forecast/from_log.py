@@ -7,11 +7,12 @@ import numpy as np
 
 from edge.config.schema import Config
 from edge.dsp.signals import Real
+from edge.faults import LEVEL
 from edge.findings import Subject
 from edge.forecast.history import History, forecast
 from edge.forecast.indicators import Entry, Indicator, Scale, entry, renews, scale_of
 from edge.store.reader import read_log
-from edge.verdict import LEVEL, Part, is_described
+from edge.verdict import Part, is_described
 
 _SHAPES = ("crest_factor", "kurtosis")  # an accelerometer's levels, beside its bands
 

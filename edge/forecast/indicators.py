@@ -4,11 +4,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from edge.clock import in_words
+from edge.faults import LEVEL
 from edge.findings import Measure, Subject
 from edge.forecast.history import Forecast
 from edge.machine import Machine
 from edge.options import Options
-from edge.verdict import LEVEL, Part
+from edge.verdict import Part
 
 Entry = dict[str, Any]  # as `forecast --json` prints it
 

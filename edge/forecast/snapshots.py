@@ -8,12 +8,12 @@ import numpy as np
 from drivers.sources.base import Block, Source
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
+from edge.faults import LEVEL
 from edge.findings import Judgement, Measure
 from edge.forecast.history import History, forecast
 from edge.forecast.indicators import Entry, Indicator, Scale, entry, scale_of
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
-from edge.verdict import LEVEL
 
 
 class Snapshots:
@@ -32,7 +32,7 @@ class Snapshots:
         def observe(_: Block | None, judgements: list[Judgement], pipeline: Pipeline) -> None:
             loads_a.extend(filter(None, pipeline.point[1:]))
             for j in judgements:
-                values = dict(j.evidence.get("trend", {})) if j.fault == LEVEL else {}
+                values = dict(j.trends) if j.fault == LEVEL else {}
                 if j.measure:
                     self._measures[Indicator(*j.subject, j.measure.name)] = j.measure
                     values |= {j.measure.name: j.measure.value} if j.fault != LEVEL else {}

@@ -1,16 +1,47 @@
-"""Detectors: hops and frames in, judgements out. No I/O and no clock."""
+"""Methods measure: hops and frames in, observations out. `edge.decide` does the rest."""
 
-# Name, as in the JSON output, and the module whose `build(setup)` makes it.
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+from edge.options import Options
+
+
+class Detector(NamedTuple):
+    """What users know by one name: the methods that its module's `build(setup)` gives."""
+
+    title: str
+    signal: Literal["current", "vibration"]  # it is built on each source that carries this
+    module: str
+    # Whether the site has chosen the module of the same name in `published`.
+    published: Callable[[Options], bool] = lambda options: False
+
+
+# By name, as in the JSON output.
 DETECTORS = {
-    "sensors": "edge.methods.sensors",
-    "winding": "edge.methods.winding",
-    "converter": "edge.methods.converter",
-    "bearing_current": "edge.methods.bearing",
-    "imbalance": "edge.methods.rotor.imbalance",
-    "asymmetry": "edge.methods.rotor.asymmetry",
-    "eccentricity": "edge.methods.drivetrain.eccentricity",
-    "gear": "edge.methods.drivetrain.gear",
-    "bearing_vibration": "edge.methods.vibration.bearings",
-    "gear_vibration": "edge.methods.vibration.gears",
-    "vibration_level": "edge.methods.vibration.level",
+    "sensors": Detector("Current and speed sensors", "current", "sensors"),
+    "winding": Detector("Stator winding", "current", "winding"),
+    "converter": Detector("Converter", "current", "converter"),
+    "bearing_current": Detector(
+        "Bearings, from current",
+        "current",
+        "bearing_current",
+        lambda options: options.bearing_method == "published",
+    ),
+    "imbalance": Detector(
+        "Rotor imbalance",
+        "current",
+        "imbalance",
+        lambda options: options.imbalance_method == "published",
+    ),
+    "asymmetry": Detector(
+        "Generator rotor asymmetry",
+        "current",
+        "asymmetry",
+        lambda options: options.asymmetry_method == "published",
+    ),
+    "eccentricity": Detector("Eccentricity", "current", "eccentricity"),
+    "gear": Detector("Gears", "current", "gear_current"),
+    "bearing_vibration": Detector("Bearings, from vibration", "vibration", "bearing_vibration"),
+    "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
+    "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),
 }

@@ -1,83 +1,196 @@
-"""What a detector is."""
+"""What a method is given, and what it gives.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+A method's module has `build(setup)`, which yields each `Method` that this machine allows, and an
+`Unwatched` for what it must leave out. It raises `UnavailableError` if it can do nothing.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainSerializer, PlainValidator
 
 from edge.baseline.book import Baselines
-from edge.dsp.signals import Framing, Hop
-from edge.findings import Judgement, Plot, Subject
-from edge.machine import Machine
+from edge.dsp.signals import Frame, Framing, Hop
+from edge.dsp.vibration.accelerometer import Accelerometer
+from edge.findings import Measure, Plot, Subject
+from edge.machine import FIXED_SPEED_SPREAD, Machine
 from edge.options import Options
 
 SECONDS_PER_YEAR = 365.25 * 86400
 # The turbine's false-alarm budget is split evenly between this many statistical detectors.
 BUDGET_SHARES = 6
 
+# An array in a method's `state`.
+SavedArray = Annotated[
+    NDArray[np.float64],
+    PlainValidator(lambda values: np.array(values, dtype=np.float64)),
+    PlainSerializer(lambda array: array.tolist()),
+]
+
 
 class UnavailableError(Exception):
     """This machine and these channels cannot support a detector; the text says what it needs."""
 
 
+class Unwatched(NamedTuple):
+    """Something described that a detector leaves out, while it judges the rest."""
+
+    reason: str
+
+
 @dataclass(frozen=True)
 class Setup:
+    """One source's view of the machine."""
+
     machine: Machine
     rate_hz: float  # of Hop.samples
     options: Options
     baselines: Baselines
-    live: bool = False  # in the service, where no hop may take long; False for recordings
-    sparing: bool = False  # in the service, also on a replay: a sound part need only be sampled
+    accelerometers: Mapping[int, Accelerometer] = field(default_factory=dict)  # by row
 
     @property
     def false_alarms_per_s(self) -> float:
         """One detector's share of the turbine's budget."""
         return self.options.false_alarms_per_year / BUDGET_SHARES / SECONDS_PER_YEAR
 
+    def in_a_row(self, record_s: float, chance: float = 0.01) -> int:
+        """How many records keep the budget, if a healthy one is over its limit by this chance."""
+        budget = min(self.false_alarms_per_s * record_s, chance)
+        return max(2, math.ceil(math.log(budget) / math.log(chance)))
+
+    def require_speed(self) -> None:
+        if not self.machine.speed_from:
+            raise UnavailableError(
+                "needs the shaft's speed: add a speed channel, describe the [[gear]] stages that "
+                f"an accelerometer hears, or, if speed keeps within {FIXED_SPEED_SPREAD * 100:g} "
+                "%, state it in speed_rpm"
+                if self.machine.rows("vibration")
+                else "needs a speed channel, or one fixed speed_rpm"
+            )
+
+
+class Persistence(NamedTuple):
+    """What an observation needs before it can be believed. The trigger acts on it."""
+
+    in_a_row: int = 1  # observations, against chance
+    seconds: float = 0.0  # without a break, against what is harmless and passes, such as a dip
+    spare: int = 0  # of those, how many may be under the limit
+    at_end: int = 3  # the most that a recording must end with, since it cannot wait for more
+    release: float = 0.8  # a finding stands down to this score, so that it does not flicker
+    suspicion: float = 0.75  # a score that is worth a mention, once it has lasted as long
+
+
+# For a method that gathers evidence over time by itself, as a CUSUM does.
+AT_ONCE = Persistence(release=1.0, suspicion=1.0)
+
+
+class Pace(NamedTuple):
+    """How often a sound part needs a look. The schedule acts on it."""
+
+    every_s: float = 0.0  # 0 for all the time
+    quiet: float = 0.8  # a score under this leaves nothing in doubt
+    accelerometer: Accelerometer | None = None  # the site's [vibration] table then sets the pace
+
 
 @dataclass(frozen=True)
-class Sight:
-    """How well a detector sees one of its subjects at present."""
+class Observation:
+    """One measurement of one subject, against its limit."""
+
+    subject: Subject
+    since_s: float  # the signal that went into it
+    time_s: float
+    score: float = 0.0  # finite; 1 is the limit
+    measure: Measure | None = None
+    persistence: Persistence = AT_ONCE
+    # Which of several lines or signs it is. Each must persist by itself, and only its own
+    # observations can end its finding.
+    indicator: str = ""
+    alarm_share: float | None = None  # of what makes an alarm, if the measure does not tell
+    seen: str = ""  # in words, for any score that may be mentioned
+    cause: str = ""  # chooses among the fault table's advice
+    evidence: dict[str, Any] = field(default_factory=dict)  # strict JSON values, for people
+    trends: dict[str, float] = field(default_factory=dict)  # other quantities worth a history
+    doubt: bool = False  # something is there that may have another cause: a suspicion at the most
+    blind: bool = False  # it looked, but could not have seen a fault; `sight` says why
+    partial: bool = False  # it speaks for its indicator alone: the look is not yet over
+    learning: bool = False  # its baseline needs more of these
+
+    @property
+    def share_of_alarm(self) -> float:
+        if self.alarm_share is not None:
+            return float(self.alarm_share)
+        measure = self.measure
+        return float(measure.value / measure.alarm) if measure and measure.alarm else 0.0
+
+
+class Sight(NamedTuple):
+    """How well a method sees one of its subjects at present."""
 
     usual_s: float  # the running time that a first judgement takes, at the present speed
     blind: str = ""  # why it cannot judge it now, and what would mend that
     weak: str = ""  # what limits it even when it judges, and what would mend that
 
 
-class Detector(Protocol):
-    """Made by its module's `build(setup)`, which raises UnavailableError if it cannot work."""
+class Method:
+    """One way to see some subjects, through one sensor or set of sensors."""
+
+    subjects: Sequence[Subject] = ()
+    needs: Sequence[Hashable] = ()  # shared work, such as a `Framing`; see `Hop.idle`
+    pace = Pace()
+    state: Any = None  # a dataclass of what must outlast a restart; the keeper saves it
 
     @property
-    def subjects(self) -> Sequence[Subject]:
-        """Everything that it may give a judgement on."""
+    def note(self) -> str:
+        """What limits it, for the monitor's own list of limits."""
+        return ""
 
-    @property
-    def framings(self) -> Sequence[Framing]:
-        """The frames that it needs in `Hop.frames`."""
-
-    @property
-    def blind(self) -> str:
-        """Why it cannot judge at present, or "" if it can."""
-
-    def update(self, hop: Hop) -> list[Judgement]:
-        """Take the next hop. Called for every hop, also while the machine stands still."""
-
-    def plots(self, subject: Subject) -> list[Plot]:
-        """Pictures of the present evidence."""
-
-    def snapshot(self) -> dict[str, Any]:
-        """The evidence that should outlast a restart, as strict JSON values."""
-
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Take back a snapshot that was made with the same machine and options."""
-
-
-class Accountable(Detector, Protocol):
-    """A detector that answers for each of its subjects apart. One that does not is taken to see
-    them all alike, and loses its evidence on all of them when one is repaired.
-    """
+    def update(self, hop: Hop) -> list[Observation]:
+        """Take the next hop, also while the machine stands. A rest looks like a gap."""
+        raise NotImplementedError
 
     def sight(self, subject: Subject) -> Sight:
         """Called often, and before the first hop too."""
+        raise NotImplementedError
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        """Pictures of the present evidence."""
+        return []
 
     def forget(self, subject: Subject) -> None:
-        """Drop what `restore` has just brought back on one subject, and leave the others."""
+        """Drop whatever it remembers of one subject beyond the signal that it is gathering."""
+
+
+class FrameFeed:
+    """For methods that work on frames: which are theirs, and whether any are coming."""
+
+    def __init__(self, framings: Sequence[Framing]) -> None:
+        self._shortest_revs = {
+            (f.shaft, f.frame_revs, f.fast): f.shortest_revs
+            for f in sorted(framings, key=lambda f: -f.shortest_revs)
+        }
+        self._waiting = f"needs {framings[0].frame_revs} shaft revolutions of unbroken signal"
+        self._revs = 0.0  # of the generator, since the last frame
+        self._patience_revs = min(2 * f.frame_revs / f.shaft.ratio for f in framings)
+        self._seen = False
+        self.blind = self._waiting
+
+    def select(self, hop: Hop) -> list[Frame]:
+        frames = [frame for frame in hop.frames if self._is_ours(frame)]
+        if frames:
+            self._seen, self._revs = True, 0.0
+        if hop.track and hop.rotation:
+            # One gap does not blind a detector; gaps that never let a frame fill do.
+            self._revs += hop.rotation.speed_hz * (hop.end_s - hop.start_s)
+            judging = self._seen and self._revs < self._patience_revs
+            self.blind = "" if judging else self._waiting
+        else:
+            self.blind = hop.trouble
+        return frames
+
+    def _is_ours(self, frame: Frame) -> bool:
+        kind = frame.shaft, frame.frame_revs, frame.fast
+        return frame.revs >= self._shortest_revs.get(kind, math.inf) - 1

@@ -6,9 +6,9 @@ from typing import Literal
 
 from drivers.sources.base import Block, Source, Sourced
 from edge.baseline.book import Baselines
+from edge.decide.precedence import explains, yielded
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
-from edge.methods.precedence import explains, yielded
 from edge.offline.together import Together
 from edge.options import Options
 from edge.pipeline import Pipeline
@@ -65,6 +65,8 @@ class Analysis:
 
     def add(self, judgements: list[Judgement], pipeline: Pipeline) -> None:
         for new in judgements:
+            if new.fault == "sensor" and new.component in pipeline.unreadable:
+                continue  # in a recording, NaN is the file's trouble rather than the sensor's
             if new.counts:
                 self._judged_by.add(new.detector)
                 self._machine_judged |= new.fault != "sensor"
@@ -83,7 +85,7 @@ class Analysis:
     def close(self, pipeline: Pipeline) -> None:
         condition = pipeline.condition()
         self.duration_s = condition.time_s
-        self._name_levels()
+        self._name_levels(pipeline.machine)
         finders = {name for subject in self._found for name in self.finders[subject]}
         for status in condition.detectors:
             if status.name in self._judged_by:
@@ -95,7 +97,7 @@ class Analysis:
         self.subjects = [self._with_finding(account) for account in pipeline.accounts(whole=True)]
         self.speed_rpm, self.speed_doubt = pipeline.speed_rpm, condition.speed_doubt
         if pipeline.unreadable:
-            name, time_s = pipeline.unreadable
+            name, time_s = next(iter(pipeline.unreadable.items()))
             self._unreadable = (
                 f"{name} holds values that are not numbers, first near {time_s:.0f} s; "
                 "cut that part out, or record again"
@@ -109,10 +111,10 @@ class Analysis:
         if self.verdict == "cannot_judge":
             self.reason = self._unreadable or condition.trouble or "the recording is too short"
 
-    def _name_levels(self) -> None:
+    def _name_levels(self, machine: Machine) -> None:
         """A level can be raised before the fault that explains it has been named."""
         for level in list(self._found.values()):
-            if cause := next((f for f in self.findings if explains(f, level)), None):
+            if cause := next((f for f in self.findings if explains(f, level, machine)), None):
                 del self._found[level.subject]
                 self._suspected[level.subject] = yielded(level, cause)
                 severity = max(cause.severity, level.severity, key=RANK.__getitem__)
@@ -121,10 +123,9 @@ class Analysis:
     def _with_finding(self, account: Account) -> Account:
         if not (found := self._found.get(account.subject)):
             doubt = self._suspected.get(account.subject)
-            explained = doubt and "explained_by" in doubt.evidence
             return (
                 replace(account, state="cannot_judge", reason=doubt.message)
-                if doubt and explained
+                if doubt and doubt.explained_by
                 else account
             )
         return replace(account, state="fault", reason=found.message, measure=found.measure)

@@ -50,9 +50,7 @@ def bench(config: Config, signal_s: float, progress: Callable[[float, float], No
     rate_hz = source.open()
     feeds = together.feeds if together else []
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(
-        config.machine, rate_hz, config.options, learning, live=True, feeds=feeds, sparing=False
-    )
+    pipeline = Pipeline(config.machine, rate_hz, config.options, learning, feeds=feeds)
     cpu_s = longest_s = 0.0
     while (block := source.read()) is not None:
         cpu_start_s, start_s = time.process_time(), time.perf_counter()

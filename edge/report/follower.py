@@ -125,9 +125,9 @@ class Follower:
 
     def _judgements(self, judgements: list[Judgement]) -> None:
         for j in judgements:
-            for name, value in j.evidence.get("trend", {}).items():
+            for name, value in j.trends.items():
                 self._add(f"{name}/{j.component}", j.time_s, value)
-            if j.evidence.get("trend_only") or j.fault == "sensor":
+            if not j.counts or j.fault == "sensor":
                 continue
             self._add(f"score/{j.detector}/{j.fault}/{j.component}", j.time_s, j.score)
             if j.score >= self.nearest.get(j.detector, j).score:

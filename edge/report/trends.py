@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.dsp.signals import Real
-from edge.findings import FAULTS, Subject
+from edge.faults import FAULTS
+from edge.findings import Subject
 from edge.methods import DETECTORS
 from edge.options import VibrationOptions
 from edge.report import words

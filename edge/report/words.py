@@ -5,59 +5,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from edge.alarms import Alarm
-from edge.findings import DetectorStatus, Subject
+from edge.faults import fault_named
+from edge.findings import DetectorStatus, Severity, Subject
 from edge.machine import Machine
+from edge.methods import DETECTORS
 from edge.report.page import Facts
 
-_BEARING = 'Inspect bearing "{}" and its grease'
-# For each fault: its name alone, its name on a part, and the job that it calls for.
-_FAULTS = {
-    "bearing_outer": ("outer race", 'Outer race damage in bearing "{}"', _BEARING),
-    "bearing_inner": ("inner race", 'Inner race damage in bearing "{}"', _BEARING),
-    "bearing_roller": ("roller", 'Roller damage in bearing "{}"', _BEARING),
-    "bearing_cage": ("cage", 'Cage damage in bearing "{}"', _BEARING),
-    "stator_winding": (
-        "stator winding",
-        "Shorted turns in the stator winding",
-        "Test the stator winding and its connections",
-    ),
-    "rotor_imbalance": ("imbalance", "Rotor imbalance", "Inspect the blades and their pitch"),
-    "rotor_asymmetry": (
-        "asymmetry",
-        "Generator rotor asymmetry",
-        "Inspect the generator's rotor circuit",
-    ),
-    "eccentricity": (
-        "eccentricity",
-        "Eccentricity or misalignment",
-        "Check the generator's alignment, coupling and air gap",
-    ),
-    "gear": ("gear", 'Gear damage in stage "{}"', 'Inspect the teeth and oil of stage "{}"'),
-    "vibration_level": (
-        "vibration",
-        'High vibration at "{}"',
-        'Check balance, alignment and mountings near "{}"',
-    ),
-    "sensor": ("sensor", 'Sensor fault on "{}"', 'Check sensor "{}" and its cable'),
-    "converter": (
-        "converter",
-        "An open switch or diode in the converter",
-        "Read the converter's fault log, and test the named leg's switches and gate drivers",
-    ),
-}
-_DETECTORS = {
-    "sensors": "Current and speed sensors",
-    "winding": "Stator winding",
-    "bearing_current": "Bearings, from current",
-    "imbalance": "Rotor imbalance",
-    "asymmetry": "Generator rotor asymmetry",
-    "eccentricity": "Eccentricity",
-    "gear": "Gears",
-    "gear_vibration": "Gears, from vibration",
-    "converter": "Converter",
-    "bearing_vibration": "Bearings, from vibration",
-    "vibration_level": "Vibration level",
-}
 # The ends of names that carry a unit; a longer one stands before any that it ends with.
 _UNITS = {
     "_percent": "%",
@@ -82,24 +35,22 @@ ORIGINS = {
 
 
 def part(fault: str) -> str:
-    return _FAULTS[fault][0] if fault in _FAULTS else spaced(fault)
+    return fault_named(fault).name
 
 
 def title(subject: Subject) -> str:
-    if subject.fault not in _FAULTS:  # from the log of a later release
-        return f'{spaced(subject.fault).capitalize()} on "{subject.component}"'
-    return _FAULTS[subject.fault][1].format(subject.component)
+    return fault_named(subject.fault).title.format(subject.component)
 
 
-def jobs(findings: Iterable[tuple[Subject, str | None]]) -> list[str]:
+def jobs(findings: Iterable[tuple[Subject, Severity | None]]) -> list[str]:
     """From subjects and severities. A bearing with two faults is one job, as urgent as either."""
-    urgent: dict[str, bool] = {}
-    for (fault, component), severity in findings:
-        job = (_FAULTS[fault][2] if fault in _FAULTS else 'Inspect "{}"').format(component)
-        # A short can burn through a winding, and a dead sensor hide it, before the next visit.
-        pressing = severity == "alarm" or fault in ("stator_winding", "sensor", "converter")
-        urgent[job] = urgent.get(job, False) or pressing
-    return [f"{job} {'soon' if soon else 'at the next visit'}." for job, soon in urgent.items()]
+    whens: dict[str, str] = {}
+    for (name, component), severity in findings:
+        fault = fault_named(name)
+        job = fault.job.format(component)
+        if job not in whens or severity == "alarm":
+            whens[job] = fault.when(severity)
+    return [f"{job} {when}." for job, when in whens.items()]
 
 
 def happening(kind: str, alarm: Alarm) -> str:
@@ -118,7 +69,7 @@ def headline(subjects: list[Subject]) -> str:
 
 
 def detector(name: str) -> str:
-    return _DETECTORS.get(name, spaced(name).capitalize())
+    return DETECTORS[name].title if name in DETECTORS else spaced(name).capitalize()
 
 
 def detectors(statuses: Iterable[DetectorStatus], *states: str) -> Facts:

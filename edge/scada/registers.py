@@ -4,7 +4,8 @@ import math
 import struct
 from typing import Any
 
-from edge.findings import FAULTS, RANK
+from edge.faults import FAULTS
+from edge.findings import RANK
 
 MAP_VERSION = 1
 UNKNOWN = 0xFFFF
@@ -63,7 +64,7 @@ def registers(status: dict[str, Any] | None, heartbeat: int, stalled: bool) -> l
     if status:
         values[ORIGIN] = _ORIGIN.get(status["origin"], 0)
         for alarm in status["alarms"]:
-            offset = FAULTS.index(alarm["fault"])
+            offset = list(FAULTS).index(alarm["fault"])
             addresses = [WORST_OPEN, FAULT_OPEN + offset]
             values[OPEN_ALARMS] += 1
             if alarm["state"] in _ALERTING:

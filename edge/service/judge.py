@@ -19,7 +19,6 @@ from edge.verdict import Account
 
 logger = logging.getLogger(__name__)
 
-EVIDENCE_VERSION = 1  # raise it when a detector's snapshot changes its meaning
 _NO_SIGNAL = Condition(0.0, None, None, None, False, NO_SIGNAL, [])
 
 
@@ -77,8 +76,9 @@ class Judge:
                 judgements += self._pipeline.lose(source.name, source.trouble)
         return self._noted(judgements)
 
-    def finish(self) -> list[Judgement]:
-        return self._noted(self._pipeline.finish()) if self._pipeline else []
+    def finish(self, final: bool) -> list[Judgement]:
+        """`final` says that the signal itself has ended, as a file does."""
+        return self._noted(self._pipeline.finish(final)) if self._pipeline else []
 
     def condition(self) -> Condition:
         return self._pipeline.condition() if self._pipeline else _NO_SIGNAL
@@ -151,15 +151,14 @@ class Judge:
         evidence = self.evidence()
         self.rate_hz, self._outdated, self._scores = rate_hz, False, {}
         self._seen, self._setups, self._feeds = set(), {}, feeds
-        config, live = self._config, self._origin == "measured"
+        config = self._config
         pipeline = Pipeline(
             config.machine,
             rate_hz,
             config.options,
             self.keeper.baselines,
-            live=live,
             feeds=feeds,
-            sparing=True,
+            rests=True,
         )
         try:
             if evidence and evidence["valid_for"] == self._fingerprint("seen" in evidence):
@@ -185,7 +184,7 @@ class Judge:
     def _fingerprint(self, optional: bool = True) -> str:
         config = self._config
         setup = (
-            EVIDENCE_VERSION,
+            1,  # part of the stored digest; the snapshot carries a version of its own
             config.machine,
             config.options,
             self._rates_in_words(4),

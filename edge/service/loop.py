@@ -94,7 +94,8 @@ class Service:
             try:
                 while not self._stopping and (block := self._input.read()) is not None:
                     self._pass(self._analyse(block))
-                self._pass(self._judge.finish(), last=True)
+                ended = not (self._stopping or self._input.duration_over)
+                self._pass(self._judge.finish(ended), last=True)
                 logger.info("at the end, %s", wording.summary(self.status()))
                 if not self._stopping:
                     self._recorder.write_batch(self.status(), self._judge.evidence())

@@ -124,7 +124,7 @@ class Recorder:
             add(("score", j.detector, j.fault, j.component), j.score)
             if j.measure and j.fault != "vibration_level":  # whose levels follow below
                 add(("size", j.measure.name, j.fault, j.component), j.measure.value)
-            if j.evidence and isinstance(values := j.evidence.get("trend"), dict):
+            if values := j.trends:
                 for name, value in values.items():
                     if isinstance(value, int | float):
                         add((name, j.component), value)

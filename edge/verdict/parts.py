@@ -5,21 +5,16 @@ from dataclasses import dataclass
 from unicodedata import normalize
 
 from drivers.errors import InputError
+from edge.faults import FAULTS, LEVEL
 from edge.findings import Subject
 from edge.machine import Channel, Machine
 
-# Each kind of part, and its faults. The first three kinds have names of the user's choosing.
+_NAMED = ("bearing", "gear", "channel")  # these kinds of part have names of the user's choosing
+# Each kind of part, and its faults.
 KINDS = {
-    "bearing": ("bearing_outer", "bearing_inner", "bearing_roller", "bearing_cage"),
-    "gear": ("gear",),
-    "channel": ("sensor",),
-    "rotor": ("rotor_imbalance",),
-    "generator": ("stator_winding", "rotor_asymmetry", "eccentricity"),
-    "stator": ("stator_winding",),
-    "converter": ("converter",),
+    kind: tuple(name for name, fault in FAULTS.items() if kind in fault.kinds)
+    for kind in (*_NAMED, *(kind for fault in FAULTS.values() for kind in fault.kinds))
 }
-_NAMED = ("bearing", "gear", "channel")
-LEVEL = "vibration_level"  # its component is the accelerometer, but the fault is the machine's
 
 
 @dataclass(frozen=True)
@@ -95,8 +90,8 @@ def _described(machine: Machine) -> list[Part]:
     bearings = [*(bearing.name for bearing in machine.bearings), *machine.bare_bearings]
     gears = [gear.name for gear in machine.gears]
     heard = {
-        channel.name: [("bearing", name) for name in channel.bearings or bearings]
-        + [("gear", name) for name in channel.gears or gears]
+        channel.name: [("bearing", name) for name in machine.bearings_heard(channel)]
+        + [("gear", name) for name in machine.gears_heard(channel)]
         for channel in machine.channels
         if channel.kind == "vibration"
     }

@@ -3,25 +3,15 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from edge.faults import fault_named
 from edge.verdict.account import FULL_SHARE
 
 Row = dict[str, Any]
 
-_LABELS = {
-    "stator_winding": "stator winding",
-    "rotor_imbalance": "rotor balance",
-    "rotor_asymmetry": "generator rotor",
-    "eccentricity": "alignment",
-    "converter": "converter",
-    "gear": 'gear "{}"',
-    "vibration_level": 'vibration at "{}"',
-    "sensor": 'sensor "{}"',
-}
-
 
 def label(fault: str, component: str) -> str:
     """The part that a subject belongs to; a bearing's four faults share one."""
-    return _LABELS.get(fault, 'bearing "{}"' if "bearing" in fault else '"{}"').format(component)
+    return fault_named(fault).part.format(component)
 
 
 def listed(rows: Iterable[Row], most: int = 100) -> str:
@@ -63,3 +53,8 @@ def unjudged_lines(rows: Sequence[Row]) -> list[str]:
             "longer unbroken running would raise that"
         )
     return lines
+
+
+def quoted(names: Sequence[str]) -> str:
+    *others, last = (f'"{name}"' for name in names)
+    return f"{', '.join(others)} and {last}" if others else last

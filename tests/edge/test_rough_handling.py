@@ -50,7 +50,7 @@ def handle_roughly(seed):
     method = ("default", "published")[int(rng.random() < 0.25)]
     baselines = Baselines(Policy(("unattended", "vouched")[seed % 2], point_s=1, quarantine_s=0))
     options = Options(0.1, method, method, method)
-    pipeline = Pipeline(machine, rate_hz, options, baselines, live=seed % 3 == 0)
+    pipeline = Pipeline(machine, rate_hz, options, baselines, rests=seed % 3 == 0)
     cuts = rng.integers(0, samples.shape[1], 8)
     cuts = np.sort([*cuts, *(cuts[:4] + 10 ** rng.uniform(0, 3.5, 4)).astype(int)])
     for part in [*np.split(samples, cuts, axis=1), None]:

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from edge.cli import statorwatch
 from edge.config.load import load_config
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from edge.methods import DETECTORS
 from edge.scada import registers
 from edge.scada.messages import Messages

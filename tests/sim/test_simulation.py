@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edge.config.sources import scenario_for
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from sim import Fault, Simulation
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, MA, PAPER, signal
 

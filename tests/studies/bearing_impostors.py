@@ -18,7 +18,7 @@ from edge.baseline.book import Baselines
 from edge.dsp.signals import Frame, Hop
 from edge.machine import GENERATOR
 from edge.methods.base import Setup
-from edge.methods.bearing import build
+from edge.methods.bearing_current import build
 from edge.options import Options
 from tests.support.simulated import PAPER
 

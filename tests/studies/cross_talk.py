@@ -6,7 +6,7 @@ python -m tests.studies.cross_talk [--seeds N] [--times 1 4] [--site NAME] [--fa
 import argparse
 from collections import Counter, defaultdict
 
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from tests.support.cross_talk import SITES, right
 
 

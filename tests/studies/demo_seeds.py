@@ -8,7 +8,7 @@ from pathlib import Path
 
 from drivers.errors import RunError
 from edge.demo import Demo
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 
 SEEDS = range(10)
 

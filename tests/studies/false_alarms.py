@@ -18,7 +18,7 @@ from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing
 from edge.machine import GENERATOR
 from edge.methods.base import SECONDS_PER_YEAR
-from edge.methods.bearing import cusum
+from edge.methods.bearing_current import cusum
 from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import comb
@@ -43,7 +43,7 @@ def onsets(machine, hours, signal, options, seed):
     """Each time that a subject turns from sound to faulty, and the hours judged."""
     feed = source(machine, hours * 3600, 10, seed=seed, **WEATHER | signal)
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(machine, feed.open(), options, learning, live=True)
+    pipeline = Pipeline(machine, feed.open(), options, learning, rests=True)
     faulty, raised, judged_s = set(), [], 0
     while (block := feed.read()) is not None:
         for judgement in pipeline.feed(block):

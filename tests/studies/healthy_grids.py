@@ -32,7 +32,7 @@ def watch(site, hours):
     machine, scenario = site.machine, scenario_for(site.machine, **site.options)
     simulation = Simulation(scenario)
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(machine, scenario.rate_hz, None, learning, live=True)
+    pipeline = Pipeline(machine, scenario.rate_hz, None, learning, rests=True)
     raised, shares, blocks = {}, Counter(), round(hours * 3600 / BLOCK_S)
     for _ in range(blocks):
         signal = simulation.read(round(BLOCK_S * scenario.rate_hz))

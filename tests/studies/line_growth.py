@@ -55,7 +55,7 @@ def healthy_running(name, hours):
     weather = {"weather": 0.15, "stops_per_day": 12, "lines": comb(11, size=0.005), "seed": 5}
     signal = source(site.machine, hours * 3600, **site.signal | weather)
     pipeline = Pipeline(
-        site.machine, signal.open(), None, Baselines(Policy("unattended")), live=True
+        site.machine, signal.open(), None, Baselines(Policy("unattended")), rests=True
     )
     scores, first_s, strays = [], None, set()
     while (block := signal.read()) is not None:

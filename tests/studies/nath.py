@@ -9,7 +9,7 @@ step rather than its signal chain.
 import numpy as np
 from scipy import special
 
-from edge.methods.bearing import cusum
+from edge.methods.bearing_current import cusum
 
 TRIALS, FRAMES, ONSET_RATE = 10_000, 250, 0.1
 LOG_THRESHOLDS = np.arange(1, 11, 0.1)

@@ -83,7 +83,7 @@ def near(seed):
 def watch(machine, seconds, signal):
     """The judgements of the detectors of lines, and the first finding on each subject."""
     feed = source(machine, seconds, 10, **signal)
-    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), rests=True)
     said = [j for block in iter(feed.read, None) for j in pipeline.feed(block)]
     said = [j for j in said if j.detector in DETECTORS]
     return said, list({j.subject: j for j in reversed(said) if j.severity}.values())

@@ -98,7 +98,7 @@ def streams():
     ):
         stream = source(machine, STREAM_HOURS * 3600, 20, seed=1, **rough, **options)
         baselines = Baselines(Policy("unattended"))
-        pipeline = Pipeline(machine, stream.open(), baselines=baselines, live=True)
+        pipeline = Pipeline(machine, stream.open(), baselines=baselines, rests=True)
         judgements = [j for block in iter(stream.read, None) for j in pipeline.feed(block)]
         for detector in sorted({"imbalance", "asymmetry"} & pipeline.detectors.keys()):
             own = [j for j in judgements if j.detector == detector]

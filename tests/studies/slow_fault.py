@@ -55,7 +55,7 @@ def month(site, fault, baselines, per_day, visit_s):
     monitor = None
     for day, visit in visits(site, fault, per_day, visit_s):
         rate_hz = visit.open()
-        monitor = monitor or Pipeline(site.machine, rate_hz, None, baselines, live=True)
+        monitor = monitor or Pipeline(site.machine, rate_hz, None, baselines, rests=True)
         lost_s, judgements = day * DAY_S - monitor.time_s, []
         while (block := visit.read()) is not None:
             if lost_s > 1:

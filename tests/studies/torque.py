@@ -45,7 +45,7 @@ def climb(machine, signal, name, unit, sizes, lead_s, step_s):
     rises = np.diff(sizes, prepend=0)
     faults = [Fault(name, onset_s=lead_s + k * step_s, **{unit: r}) for k, r in enumerate(rises)]
     feed = source(machine, lead_s + len(sizes) * step_s, 10, faults=faults, **signal)
-    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), rests=True)
     for block in iter(feed.read, None):
         for said in pipeline.feed(block):
             if said.detector not in DETECTORS:

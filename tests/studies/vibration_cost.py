@@ -95,7 +95,7 @@ def streamed(path):
     config = load_config(path)
     rows = [int(number) - 1 for number in re.findall(r"(?m)^input = (\d)", path.read_text())]
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(config.machine, RATE_HZ, config.options, learning, live=True)
+    pipeline = Pipeline(config.machine, RATE_HZ, config.options, learning, rests=True)
     spent_s = 0.0
     for second in soundfile.blocks(path.parent / "all.wav", RATE_HZ):
         block, start_s = Block(second.T[rows]), time.process_time()

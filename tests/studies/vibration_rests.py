@@ -33,7 +33,7 @@ def cases(machine, seed):
 
 def watched(machine, options, felt, onset_s, subject):
     """The delay, whether anything else was named, and CPU milliseconds a second."""
-    pipeline, start_s = Pipeline(machine, RATE_HZ, options, live=True), time.process_time()
+    pipeline, start_s = Pipeline(machine, RATE_HZ, options, rests=True), time.process_time()
     found = [j for j in pipeline.feed(Block(felt[np.newaxis])) if j.severity]
     right = [j.time_s - onset_s for j in found if j.subject == subject and j.time_s > onset_s]
     cpu_ms = 1000 * (time.process_time() - start_s) / SECONDS

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.dsp.vibration.levels import Levels
-from edge.methods.vibration.growth import indicators
+from edge.methods.vibration_level.growth import indicators
 from tests.conftest import SHARED
 from tests.support import rigs
 from tests.support.vibration import named, records

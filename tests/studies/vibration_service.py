@@ -35,7 +35,7 @@ def run(machine, seed):
         machine, SOUND_S + GROWN_S, seed=seed, rate_hz=RATE_HZ, faults=faults, **weather
     )
     pipeline = Pipeline(
-        machine, signal.open(), baselines=Baselines(Policy("unattended")), live=True
+        machine, signal.open(), baselines=Baselines(Policy("unattended")), rests=True
     )
     said = [
         judgement

@@ -4,29 +4,29 @@ A gear's lines are so fast that following them costs more than all the other ana
 frames get a tracker of their own, which then stands still for most of the time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import replace
 
 from edge.dsp.current.frames import Framer
 from edge.dsp.current.tracker import NoTrackError, Tracker
-from edge.dsp.signals import Frame, Framing, Rests, Sensed, Speed, Track
+from edge.dsp.signals import Frame, Framing, Sensed, Speed, Track
 from edge.dsp.speed.rotation import from_track
 from edge.machine import Machine
 
 
-def looks_for(
+def frame_makers(
     machine: Machine, rate_hz: float, framings: Sequence[Framing]
-) -> tuple[Tracker, list["Look"]]:
-    """The tracker that takes every hop, and one look for each shaft and length of frame."""
+) -> tuple[Tracker, list["FrameMaker"]]:
+    """The tracker that takes every hop, and one frame maker for each shaft and length of frame."""
     tops_hz = [machine.sideband_hz(f.top_order, f.shaft) for f in framings if not f.fast]
     tracker = Tracker(machine, rate_hz, max(tops_hz, default=0.0))
     alike: dict[object, list[Framing]] = {}
     for framing in framings:
         alike.setdefault((framing.shaft, framing.frame_revs, framing.fast), []).append(framing)
-    return tracker, [Look(machine, rate_hz, asked, tracker) for asked in alike.values()]
+    return tracker, [FrameMaker(machine, rate_hz, asked, tracker) for asked in alike.values()]
 
 
-class Look:
+class FrameMaker:
     def __init__(
         self, machine: Machine, rate_hz: float, asked: list[Framing], shared: Tracker
     ) -> None:
@@ -45,9 +45,9 @@ class Look:
         self.margin = self._tracker.margin
         self._resting = False
 
-    def frames(self, sensed: Sensed, speed: Speed, rests: Rests) -> list[Frame]:
+    def frames(self, sensed: Sensed, speed: Speed, idle: Container[Hashable]) -> list[Frame]:
         rested = self._resting
-        self._resting = all(rests.covers(framing, sensed.end_s) for framing in self._asked)
+        self._resting = all(framing in idle for framing in self._asked)
         if self._resting:
             return []
         if rested:

@@ -11,7 +11,7 @@ import numpy as np
 from edge.baseline.spec import Point, Spec, current_setup
 from edge.dsp.phasors import Phasors
 from edge.methods.base import Setup
-from edge.methods.winding.reading import SUBJECT, Kind
+from edge.methods.winding.unbalance import SUBJECT, Kind
 
 # On a doubly-fed rig, 7 and 15 shorted turns gave lines of 0.10 to 0.15 times the negative
 # sequence, within a factor of two of each other. Healthy, they reached 0.2 % of the current.

@@ -1,4 +1,4 @@
-"""Judges the winding by its currents alone.
+"""Measures the winding by its currents alone.
 
 The negative-sequence phasor is followed rather than its length, because a short can turn it
 without lengthening it. Whatever the zero sequence does is subtracted, since a sensor's error
@@ -8,21 +8,19 @@ moves both alike. What the grid may draw is added to each limit, unless a coil l
 import math
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Any
 
 from edge.baseline.spec import Point
 from edge.dsp.signals import Hop, Track
 from edge.findings import Measure
 from edge.methods.base import Setup
-from edge.methods.winding.balance import Balance, mean
 from edge.methods.winding.coil import Coil
-from edge.methods.winding.reading import MOST_ADMITTANCE, Kind, Reading, Test, worst
-from edge.methods.winding.references import MEMORY_SLICES, References
+from edge.methods.winding.references import MEMORY_SLICES, Balance, References, mean
+from edge.methods.winding.unbalance import MOST_ADMITTANCE, Kind, Test, Unbalance, worst
 
 # In slices of about 0.2 s. Most dips of a grid are cleared in a second, and nearly all in three.
-PERSISTENCE = 4
-SAG_PERSISTENCE = 8
-DIP_PERSISTENCE = 16
+BLIP_SLICES = 4
+SAG_SLICES = 8
+DIP_SLICES = 16
 # Of full load: what a sag of 5 %, and a dip of 10 %, of one phase draw at the least.
 SAG_SHARE = 0.05
 DIP_SHARE = 0.12
@@ -36,8 +34,8 @@ UNRATED_MARGIN = 3.0  # the rating may be this many times the largest current se
 
 
 @dataclass
-class Standing:
-    """A finding, as it was at its largest."""
+class Step:
+    """A change of the unbalance that has outlasted any dip, as it was at its largest."""
 
     kind: Kind
     size_a: float
@@ -63,21 +61,26 @@ class Standing:
         return False
 
 
-class CurrentJudge:
+@dataclass
+class CurrentsState:
+    held: Balance | None = None  # the reference at a step; else a restart would take it as normal
+    step: Step | None = None  # None beside `held` only in evidence of 9071e4b, which kept no size
+    largest_turn_rad: float = 0.0
+
+
+class ByCurrents:
     def __init__(self, setup: Setup, bound_percent: float | None) -> None:
         """`bound_percent` is the most voltage unbalance that the grid may show."""
         machine = setup.machine
-        self._live = setup.live
         self._on_grid = machine.grid_tied
         self._by_speed = machine.speed_from != "stator"  # that speed comes and goes
         self._grid_share = MOST_ADMITTANCE * (bound_percent or 0.0) / 100 * self._on_grid
         self._grid_share *= 1.0 if machine.rated_current_a else UNRATED_MARGIN
         self._references = References(setup)
         self._coil = Coil(setup) if self._grid_share else None
-        self._slices: deque[Balance] = deque(maxlen=PERSISTENCE)
-        self._tested: deque[Test] = deque(maxlen=DIP_PERSISTENCE)
-        self._standing: Standing | None = None
-        self._resumed = False  # a finding stood before a restart, and its size is not known
+        self._slices: deque[Balance] = deque(maxlen=BLIP_SLICES)
+        self._tested: deque[Test] = deque(maxlen=DIP_SLICES)
+        self.state = CurrentsState()
         self._cleared = False  # a finding has ended, so the recent past is known to be sound
         self._changed_slices = 0
         self._unbroken = False  # since the recording began
@@ -85,9 +88,9 @@ class CurrentJudge:
 
     @property
     def faulty(self) -> bool:
-        return bool(self._standing) or self._resumed
+        return bool(self.state.step or self.state.held)
 
-    def update(self, hop: Hop) -> Reading | None:
+    def update(self, hop: Hop) -> Unbalance | None:
         track, references = hop.track, self._references
         if not (track and track.follows and self._tested):
             self._slices.clear()
@@ -95,25 +98,30 @@ class CurrentJudge:
             self._since_s, self._unbroken = hop.start_s, hop.first
         if not track or not len(track.sequences):
             return None
-        if hop.start_s - self._judged_s > FORGET_AFTER_S and not self.faulty:
+        if self.state.held:
+            references.recent, references.remembered = self.state.held, MEMORY_SLICES
+        elif hop.start_s - self._judged_s > FORGET_AFTER_S and not self.faulty:
             references.recent, references.remembered = None, 0
         self._judged_s, references.full_load_a = hop.end_s, track.full_load_a
         speed_rpm = 60 * hop.rotation.speed_hz if hop.rotation and self._by_speed else None
         references.recall(point := Point(speed_rpm, track.amplitude_a))
         if self._on_grid:
             references.turns.follow(track, hop.end_s - hop.start_s)
+            self.state.largest_turn_rad = max(
+                self.state.largest_turn_rad, references.turns.recent_rad
+            )
         if self._coil and hop.phasors:
             self._coil.follow(hop.phasors, point, track.full_load_a)
 
         slices = [Balance(abs(plus), minus, zero) for plus, minus, zero in track.sequences.tolist()]
-        reading = self._take_calm(slices, hop) or self._take_each(slices, hop, track)
-        if reading:
-            doubtful = reading.faulty or max(test.score for test in self._tested) > 0.6
+        unbalance = self._take_calm(slices, hop) or self._take_each(slices, hop, track)
+        if unbalance:
+            doubtful = unbalance.faulty or max(test.score for test in self._tested) > 0.6
             references.baseline.offer(point, mean(self._slices).values()[1:5], doubtful=doubtful)
-            if self._coil and not (reading.faulty or self._changed_slices):
+            if self._coil and not (unbalance.faulty or self._changed_slices):
                 self._coil.learn(point)
             self._since_s = hop.end_s
-        return reading
+        return unbalance
 
     def pause(self) -> None:
         """This hop cannot be used."""
@@ -123,32 +131,13 @@ class CurrentJudge:
 
     def overrule(self) -> None:
         """The voltages have explained what was taken for a short."""
-        self._standing, self._resumed = None, False
+        self.state.step = self.state.held = None
         self._references.recent, self._references.remembered = None, 0
         self.pause()
 
-    def snapshot(self) -> dict[str, Any]:
-        """Without the held reference, a restart would take the fault as normal."""
-        references, standing = self._references, self._standing
-        saved: dict[str, Any] = {"turn_rad": references.turns.largest_rad}
-        if self.faulty and references.recent:
-            saved["usual"] = references.recent.values()
-        if standing:
-            saved["standing"] = vars(standing) | {"balance": standing.balance.values()}
-        return saved
-
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        references = self._references
-        references.turns.largest_rad = snapshot.get("turn_rad", 0.0)
-        if usual := snapshot.get("usual"):
-            references.recent, references.remembered = Balance.from_values(usual), MEMORY_SLICES
-        if saved := snapshot.get("standing"):
-            self._standing = Standing(**saved | {"balance": Balance.from_values(saved["balance"])})
-        self._resumed = bool(usual) and not saved
-
     def _tests(self, now: Balance) -> tuple[list[Test], list[Test]]:
         """With what the grid may draw, and without."""
-        free = self._references.tests(now)
+        free = self._references.tests(now, self.state.largest_turn_rad)
         if not self._coil:
             return free, free
         grid_a = self._grid_share * self._references.full_load_a
@@ -161,9 +150,9 @@ class CurrentJudge:
             bounded.append(Test(kind, excess_a, limit_a))
         return bounded, free
 
-    def _take_calm(self, slices: list[Balance], hop: Hop) -> Reading | None:
+    def _take_calm(self, slices: list[Balance], hop: Hop) -> Unbalance | None:
         """Nearly always no slice is anywhere near a limit, and then their mean will do."""
-        if self.faulty or len(slices) < PERSISTENCE or not self._tested or self._changed_slices:
+        if self.faulty or len(slices) < BLIP_SLICES or not self._tested or self._changed_slices:
             return None
         now = mean(slices)
         tests, free = self._tests(now)
@@ -171,32 +160,32 @@ class CurrentJudge:
         if score + 3 * now.scatter / min(test.limit for test in free) >= 1:
             return None
         self._take(now, tests, free, len(slices))
-        return self._reading(now, tests, free, hop.end_s)
+        return self._unbalance(now, tests, free, hop.end_s)
 
-    def _take_each(self, slices: list[Balance], hop: Hop, track: Track) -> Reading | None:
-        raised_s, brief, tested = None, False, self._tested
+    def _take_each(self, slices: list[Balance], hop: Hop, track: Track) -> Unbalance | None:
+        held_s, brief, tested = None, False, self._tested
         for number, now in enumerate(slices, 1):
             self._take(now, *self._tests(now))
             if self.faulty or len(tested) < 2:
                 continue
-            if self._persists(track) and self._raise():
-                raised_s = hop.start_s + (hop.end_s - hop.start_s) * number / len(slices)
+            if self._outlasts_a_dip(track) and self._hold():
+                held_s = hop.start_s + (hop.end_s - hop.start_s) * number / len(slices)
             brief |= tested[-1].score < min(1, tested[-2].score - 0.25) and (
                 tested[-2].score >= SUSPICION_SCORE
             )
-        ends = hop.last and not self._live
-        if len(tested) < (2 if ends else PERSISTENCE):
+        ends = hop.final
+        if len(tested) < (2 if ends else BLIP_SLICES):
             return None
         if ends and self._unbroken and not self.faulty and min(t.score for t in tested) >= 1:
-            self._raise()  # too short to wait, and unbalanced from end to end
-        if self.faulty and not raised_s:
+            self._hold()  # too short to wait, and unbalanced from end to end
+        if self.faulty and not held_s:
             self._review()
-        if self._standing:
-            return self._finding(self._standing, raised_s or hop.end_s)
+        if self.state.step:
+            return self._faulty(self.state.step, held_s or hop.end_s)
         if min(tested[-1].score, tested[-2].score) >= 1:  # a dip or a short: the next hop tells
             return replace(self._sound(hop.end_s), doubt="brief") if ends else None
-        reading = self._sound(hop.end_s)
-        return replace(reading, doubt="brief") if brief else reading
+        unbalance = self._sound(hop.end_s)
+        return replace(unbalance, doubt="brief") if brief else unbalance
 
     def _take(self, now: Balance, tests: list[Test], free: list[Test], count: int = 1) -> None:
         """`now` stands for `count` slices."""
@@ -209,43 +198,44 @@ class CurrentJudge:
         if test.score < 1 and not (self.faulty or waiting):
             self._references.remember(now, count)
 
-    def _persists(self, track: Track) -> bool:
+    def _outlasts_a_dip(self, track: Track) -> bool:
         if self._tested[-1].score < 1:
             return False
-        needed = PERSISTENCE
+        needed = BLIP_SLICES
         if self._on_grid:
             share = max(test.excess for test in self._tested) / track.full_load_a
             now, before = self._slices[-1], self._references.recent or self._slices[-1]
             # A dip of all three phases shows in the positive sequence.
             if max(share, abs(now.positive - before.positive) / track.full_load_a) > SAG_SHARE:
-                needed = DIP_PERSISTENCE if share > DIP_SHARE else SAG_PERSISTENCE
+                needed = DIP_SLICES if share > DIP_SHARE else SAG_SLICES
         latest = list(self._tested)[-needed:]
         return sum(test.score >= 1 for test in latest) >= needed - (needed - 1) // 4
 
-    def _raise(self) -> bool:
+    def _hold(self) -> bool:
         now = mean(self._slices)  # a sideband that passes by the negative sequence averages out
         test = worst(self._tests(now)[0])
-        if test.score >= (ENDING_SCORE if self._resumed else 1):
-            self._standing = Standing(test.kind, test.excess, now)
-        return bool(self._standing)
+        if test.score >= (ENDING_SCORE if self.state.held else 1):
+            self.state.step = Step(test.kind, test.excess, now)
+            self.state.held = self._references.recent
+        return bool(self.state.step)
 
     def _review(self) -> None:
-        now = mean(self._slices)
-        if not self._standing:
-            self._cleared, self._resumed = not self._raise(), False
-        elif self._standing.ended(now, self._tests(now)[1], self._on_grid):
-            self._standing, self._cleared = None, True
+        now, step = mean(self._slices), self.state.step
+        if step.ended(now, self._tests(now)[1], self._on_grid) if step else not self._hold():
+            self.state.step, self.state.held, self._cleared = None, None, True
 
-    def _sound(self, time_s: float) -> Reading:
+    def _sound(self, time_s: float) -> Unbalance:
         now = mean(self._slices)
-        return self._reading(now, *self._tests(now), time_s)
+        return self._unbalance(now, *self._tests(now), time_s)
 
-    def _reading(self, now: Balance, tests: list[Test], free: list[Test], time_s: float) -> Reading:
+    def _unbalance(
+        self, now: Balance, tests: list[Test], free: list[Test], time_s: float
+    ) -> Unbalance:
         # The recent past may itself hold a fault, so it does not show that there is none.
         lasting = [test for test in tests if test.kind != "sudden" or self._cleared]
         keenest = min(lasting, key=lambda test: test.limit)
-        score = min(worst(tests).score, *[test.score for test in self._tested][-PERSISTENCE:], 0.99)
-        return Reading(
+        score = min(worst(tests).score, *[test.score for test in self._tested][-BLIP_SLICES:], 0.99)
+        return Unbalance(
             worst(free).kind,
             score,
             self._measure(keenest.excess, keenest.limit, now),
@@ -255,16 +245,16 @@ class CurrentJudge:
             evidence=_evidence(now, worst(free).excess),
         )
 
-    def _finding(self, standing: Standing, time_s: float) -> Reading:
+    def _faulty(self, step: Step, time_s: float) -> Unbalance:
         now = mean(self._slices)
         tests, free = self._tests(now)
         test, hidden = worst(tests), worst(free).score < ENDING_SCORE
         if test.score < ENDING_SCORE:
-            test = Test(standing.kind, standing.size_a, standing.size_a)
+            test = Test(step.kind, step.size_a, step.size_a)
         evidence = _evidence(now, test.excess)
         if self._coil:
             evidence["coil_lines"] = self._coil.marks(test.kind, test.excess)
-        return Reading(
+        return Unbalance(
             test.kind,
             max(test.score, 1.0),
             self._measure(test.excess, test.limit, now),

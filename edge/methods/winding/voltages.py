@@ -1,20 +1,34 @@
-"""Judges the winding by the unbalance that the measured voltages do not explain."""
+"""Measures the unbalance that the measured voltages do not explain."""
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from edge.baseline.book import Baselines
 from edge.baseline.spec import Point, Spec, current_setup
 from edge.dsp.phasors import Phasors
 from edge.dsp.signals import Complex, Hop, Track
 from edge.findings import Measure
-from edge.methods.base import Setup
+from edge.methods.base import SavedArray, Setup
 from edge.methods.winding import laws
-from edge.methods.winding.fit import packed, products, unpacked
-from edge.methods.winding.laws import I1, I2, SIZE, V0, V1, V2, Bases, Law, Unexplained
-from edge.methods.winding.reading import MOST_ADMITTANCE, SUBJECT, Kind, Reading
+from edge.methods.winding.laws import (
+    I1,
+    I2,
+    SIZE,
+    V0,
+    V1,
+    V2,
+    Bases,
+    Law,
+    Unexplained,
+    packed,
+    products,
+    unpacked,
+)
+from edge.methods.winding.unbalance import MOST_ADMITTANCE, SUBJECT, Kind, Unbalance
 
 WINDOW_S = 8.0  # outlasts any dip, and averages out a line that passes by
 MEMORY_S = 1200.0
@@ -36,11 +50,19 @@ class _Sample(NamedTuple):
     phasors: Complex
 
 
-class VoltageJudge:
+@dataclass
+class VoltagesState:
+    recent: SavedArray = field(default_factory=lambda: np.zeros(SIZE**2))  # mean products, packed
+    recent_s: float = 0.0
+    excesses: dict[Kind, float] = field(default_factory=dict)  # the largest of each failed test
+    sensors_moved: bool = False  # an excess came with no change of the currents
+    slip: float = 0.0
+
+
+class ByVoltages:
     def __init__(self, setup: Setup, suffix: str = "") -> None:
         """`suffix` ends the name of its baseline."""
         self._machine = machine = setup.machine
-        self._live = setup.live
         self._law: type[Law] = laws.GridLaw if machine.grid_tied else laws.ConverterLaw
         voltages = [machine.channels[row] for row in machine.rows("voltage")]
         wiring = [[float(channel.scale), channel.line_to_line] for channel in voltages]
@@ -64,27 +86,23 @@ class VoltageJudge:
         self._window: deque[_Sample] = deque()
         self._waiting: deque[_Sample] = deque()  # whole windows, in quarantine
         self._gathered_s = 0.0  # since the last of them
-        self._recent = np.zeros((SIZE, SIZE), dtype=np.complex128)
-        self._recent_s = 0.0
+        self.state = VoltagesState()
         self._laws: dict[Kind, Law] = {}
         self._fitted: tuple[object, ...] = ()
-        self._slip = 0.0
-        self._standing: dict[Kind, float] = {}  # the largest excess of each test that has fired
         self._cleared = False
         self._unbroken = False
         self._sound: deque[Complex] = deque(maxlen=2)  # the latest whole windows with no excess
-        self.sensors_moved = False  # an excess came with no change of the currents
 
     @property
     def faulty(self) -> bool:
-        return bool(self._standing)
+        return bool(self.state.excesses)
 
     def pause(self) -> None:
         """This hop cannot be used."""
         self._window.clear()
         self._gathered_s, self._unbroken = 0.0, False
 
-    def update(self, hop: Hop, track: Track, phasors: Phasors | None) -> Reading | None:
+    def update(self, hop: Hop, track: Track, phasors: Phasors | None) -> Unbalance | None:
         if hop.first:
             self.pause()
             self._unbroken = True
@@ -97,7 +115,7 @@ class VoltageJudge:
         while sum(sample.seconds for sample in list(self._window)[1:]) >= WINDOW_S - 0.1:
             self._window.popleft()
         seconds = sum(sample.seconds for sample in self._window)
-        whole_recording = hop.last and self._unbroken and not self._live
+        whole_recording = hop.final and self._unbroken
         if not (seconds >= WINDOW_S - 0.1 or (seconds and whole_recording)):
             return None
         now = np.sum([s.phasors * (s.seconds / seconds) for s in self._window], axis=0)
@@ -108,23 +126,9 @@ class VoltageJudge:
         self._weigh(fired, tests, now, track.full_load_a)
         self._learn(now, tests, Point(None, track.amplitude_a))
         pending = any(test.score >= 1 and not test.supplied for test in tests.values())
-        if self.sensors_moved or (pending and not self._standing):
+        if self.state.sensors_moved or (pending and not self.state.excesses):
             return None
-        return self._reading(tests, now, hop.end_s, track.full_load_a)
-
-    def snapshot(self) -> dict[str, Any]:
-        return {
-            "recent": packed(self._recent).tolist(),
-            "recent_s": self._recent_s,
-            "standing": dict(self._standing),
-            "sensors_moved": self.sensors_moved,
-            "slip": self._slip,
-        }
-
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self._recent, self._recent_s = unpacked(np.array(snapshot["recent"])), snapshot["recent_s"]
-        self._standing, self._slip = dict(snapshot["standing"]), snapshot["slip"]
-        self.sensors_moved = snapshot["sensors_moved"]
+        return self._unbalance(tests, now, hop.end_s, track.full_load_a)
 
     def _observe(self, hop: Hop, track: Track, phasors: Phasors) -> Complex | None:
         """None while the grid's voltage jumps."""
@@ -137,8 +141,8 @@ class VoltageJudge:
             return None
         if hop.rotation and self._machine.generator == "doubly-fed":
             pole_pairs = self._machine.pole_pairs or 0
-            self._slip = 1 - pole_pairs * hop.rotation.speed_hz / track.frequency_hz
-        return np.append(seen, [seen[V2] * self._slip, seen[V2] * abs(seen[I1])])
+            self.state.slip = 1 - pole_pairs * hop.rotation.speed_hz / track.frequency_hz
+        return np.append(seen, [seen[V2] * self.state.slip, seen[V2] * abs(seen[I1])])
 
     def _refit(self, bases: Bases) -> None:
         steps = round(100 * math.log(bases.amperes)), round(10 * math.log(bases.volts))
@@ -146,8 +150,8 @@ class VoltageJudge:
         if state == self._fitted:
             return
         self._fitted = state
-        weight = min(self._recent_s / WINDOW_S, MOST_WEIGHT)
-        self._laws = {"sudden": self._law(self._recent, weight, bases)}
+        weight = min(self.state.recent_s / WINDOW_S, MOST_WEIGHT)
+        self._laws = {"sudden": self._law(unpacked(self.state.recent), weight, bases)}
         if cells := self._baseline.normals():
             counts = [cell.count for cell in cells]
             means = unpacked(np.average([cell.mean for cell in cells], axis=0, weights=counts))
@@ -158,7 +162,7 @@ class VoltageJudge:
         tests: dict[Kind, Unexplained] = {"level": min(levels, key=lambda level: level.limit)}
         if not self._disturbed(now):
             for kind, law in self._laws.items():
-                if kind == "baseline" or self._recent_s:
+                if kind == "baseline" or self.state.recent_s:
                     drift = self._drift if kind == "baseline" else 0j  # it takes hours
                     tests[kind] = law.change(now, laws.LIMITS[kind], drift)
         return tests
@@ -178,34 +182,34 @@ class VoltageJudge:
     def _weigh(
         self, fired: list[Kind], tests: dict[Kind, Unexplained], now: Complex, full_load_a: float
     ) -> None:
-        if fired and not self._standing and self._sound and self._machine.grid_tied:
+        if fired and not self.state.excesses and self._sound and self._machine.grid_tied:
             # On a grid a short moves the current. A sensor's fault moves only what it reads.
             excess_a = max(tests[kind].excess for kind in fired) * full_load_a
             # A short can undo what a step of the grid has just drawn, so one look back is too few.
             moved = np.abs(now - np.array(self._sound)).max(axis=0)
             due_a = MOST_ADMITTANCE * full_load_a * moved[V2] / abs(now[V1])
             still = moved[I2] < min(STILL_SHARE * due_a, excess_a / 2)
-            self.sensors_moved |= bool(still and due_a > excess_a / 2)
-        if self.sensors_moved:
-            self.sensors_moved = len(tests) == 1 or max(t.score for t in tests.values()) > 0.5
+            self.state.sensors_moved |= bool(still and due_a > excess_a / 2)
+        if self.state.sensors_moved:
+            self.state.sensors_moved = len(tests) == 1 or max(t.score for t in tests.values()) > 0.5
             return
         for kind in fired:
-            self._standing[kind] = max(self._standing.get(kind, 0.0), tests[kind].excess)
+            self.state.excesses[kind] = max(self.state.excesses.get(kind, 0.0), tests[kind].excess)
         gone = [
             kind in tests
             and tests[kind].excess + tests[kind].doubt < ENDING_SHARE * size
             and tests[kind].score < ENDING_SHARE
-            for kind, size in self._standing.items()
+            for kind, size in self.state.excesses.items()
         ]
         if gone and all(gone):
-            self._standing, self._cleared = {}, True
+            self.state.excesses, self._cleared = {}, True
 
     def _learn(self, now: Complex, tests: dict[Kind, Unexplained], point: Point) -> None:
         score = max(test.score for test in tests.values())
-        unfit = self.faulty or self.sensors_moved or self._disturbed(now)
+        unfit = self.faulty or self.state.sensors_moved or self._disturbed(now)
         if not self._disturbed(now):
             self._baseline.offer(point, packed(products(now)), doubtful=unfit or score > 0.8)
-        if self.faulty or self.sensors_moved:
+        if self.faulty or self.state.sensors_moved:
             self._waiting.clear()
         if self._gathered_s < WINDOW_S - 0.1:
             return
@@ -215,21 +219,21 @@ class VoltageJudge:
         self._sound.append(now)
         self._waiting.append(_Sample(self._window[0].start_s, WINDOW_S, now))
         # At first there is little past to spare, so only its later half is held back.
-        while len(self._waiting) * WINDOW_S > min(QUARANTINE_S, self._recent_s + WINDOW_S):
-            self._recent_s = min(self._recent_s + WINDOW_S, MEMORY_S)
-            oldest = products(self._waiting.popleft().phasors)
-            self._recent += (oldest - self._recent) * (WINDOW_S / self._recent_s)
+        while len(self._waiting) * WINDOW_S > min(QUARANTINE_S, self.state.recent_s + WINDOW_S):
+            self.state.recent_s = min(self.state.recent_s + WINDOW_S, MEMORY_S)
+            oldest = packed(products(self._waiting.popleft().phasors))
+            self.state.recent += (oldest - self.state.recent) * (WINDOW_S / self.state.recent_s)
             self._fitted = ()
 
-    def _reading(
+    def _unbalance(
         self, tests: dict[Kind, Unexplained], now: Complex, time_s: float, full_load_a: float
-    ) -> Reading:
+    ) -> Unbalance:
         kind = max(tests, key=lambda kind: tests[kind].score)
         test, score = tests[kind], tests[kind].score
         supplied, hidden = test.supplied and score >= 1, self.faulty and score < ENDING_SHARE
         if hidden:
-            kind = max(self._standing, key=self._standing.__getitem__)
-            test = Unexplained(self._standing[kind], self._standing[kind], 0.0)
+            kind = max(self.state.excesses, key=self.state.excesses.__getitem__)
+            test = Unexplained(self.state.excesses[kind], self.state.excesses[kind], 0.0)
         elif not self.faulty:
             # The recent past may itself hold a fault, so it does not show that there is none.
             lasting = [t for kind, t in tests.items() if kind != "sudden" or self._cleared]
@@ -245,7 +249,7 @@ class VoltageJudge:
         if self._machine.grid_tied:
             name, unit = "unbalance_a", full_load_a / math.sqrt(2)
             evidence["excess_a"] = float(test.excess * unit)
-        return Reading(
+        return Unbalance(
             kind,
             max(float(score), 1.0) if self.faulty else min(float(score), 0.99),
             Measure(
@@ -258,3 +262,45 @@ class VoltageJudge:
             doubt="supply" if supplied and not self.faulty else None,
             evidence=evidence,
         )
+
+
+_UNKNOWN = "unknown"
+
+
+class ByWinding:
+    """A two-speed generator is two machines, each with its own law."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._machine = machine = setup.machine
+        self._unlearned = replace(setup, baselines=Baselines())
+        self.each = {"only": ByVoltages(setup)} if len(machine.windings) == 1 else {}
+        if not self.each:
+            for winding in machine.windings:
+                name = f"{winding.pole_pairs}_pole_pairs"
+                self.each[name] = ByVoltages(setup, f"_{name}")
+            self.each[_UNKNOWN] = ByVoltages(self._unlearned)
+        self._in_use = next(iter(self.each))
+
+    @property
+    def faulty(self) -> bool:
+        return any(one.faulty for one in self.each.values())
+
+    def at(self, hop: Hop) -> ByVoltages:
+        """The winding can change only while no current flows."""
+        if _UNKNOWN not in self.each:
+            return self.each[self._in_use]
+        name = self._in_use
+        if not (hop.track and hop.track.follows):
+            name = _UNKNOWN
+            if not self.each[name].faulty:
+                self.each[name] = ByVoltages(self._unlearned)
+        # A finding is followed to its end by the law that holds its reference.
+        if hop.rotation and not (name == _UNKNOWN and self.each[name].faulty):
+            name = f"{self._machine.winding_at(hop.rotation.speed_hz).pole_pairs}_pole_pairs"
+        if name != self._in_use:
+            self.pause()
+        self._in_use = name
+        return self.each[name]
+
+    def pause(self) -> None:
+        self.each[self._in_use].pause()

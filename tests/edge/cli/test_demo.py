@@ -9,7 +9,7 @@ from drivers.errors import RunError
 from edge.cli import demo
 from edge.demo import Demo
 from edge.demo.cases import CASES
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 
 
 def unseen(*_):

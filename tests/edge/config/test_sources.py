@@ -11,7 +11,7 @@ from drivers.sources.physical import PhysicalKeys
 from drivers.sources.simulator import FaultName, Settings
 from edge.config.load import parse_config
 from edge.config.sources import build_source
-from edge.findings import FAULTS
+from edge.faults import FAULTS
 from sim import Line
 from sim.faults import DEFAULT_SIZES
 from sim.scenario import PARTS

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from edge.catalogue import electrical
+from edge.dsp.current.line_levels import LineWindows, OrderLine
 from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
-from edge.methods.lines import Line, Windows
 from tests.support.simulated import DOUBLY_FED
 
 PER_REV = 16
-LINES = [Line("one", 1.0, 0.04), Line("two", 2.0, 0.005)]
+LINES = [OrderLine("one", 1.0, 0.04), OrderLine("two", 2.0, 0.005)]
 
 
 def frame_of(modulation, speed_hz=10.0):
@@ -22,7 +22,7 @@ def frame_of(modulation, speed_hz=10.0):
 
 def measure(modulation):
     frame = frame_of(modulation)
-    return Windows(LINES, 4.0, frame).measure(np.abs([frame.amplitude[:401]]) ** 2)
+    return LineWindows(LINES, 4.0, frame).measure(np.abs([frame.amplitude[:401]]) ** 2)
 
 
 @pytest.mark.parametrize("revs", [8, 12, 40, 100])
@@ -47,6 +47,6 @@ def test_noise_passes_its_limit_no_more_often_than_asked(revs):
 def test_lines_under_slip_sidebands_or_the_grid_frequency_are_set_aside(rpm, clear):
     # The shaft's speed is twice the slip frequency at 1200 rpm, and twelve times at 1440.
     frame = frame_of(np.zeros(100 * PER_REV), rpm / 60)
-    lines = [LINES[0], Line("grid", 3000 / rpm, 0.005)]
+    lines = [LINES[0], OrderLine("grid", 3000 / rpm, 0.005)]
     rivals = electrical(DOUBLY_FED).orders(GENERATOR, frame.running(DOUBLY_FED))
-    assert Windows(lines, 4.0, frame).clear_of(rivals).tolist() == clear
+    assert LineWindows(lines, 4.0, frame).clear_of(rivals).tolist() == clear

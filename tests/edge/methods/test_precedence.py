@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from edge.decide.precedence import MEMORY_S, Precedence
 from edge.findings import Judgement
-from edge.methods.precedence import MEMORY_S, Precedence
 
 
 def judgement(fault, score, time_s=0.0):

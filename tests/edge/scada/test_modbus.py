@@ -12,7 +12,8 @@ import pytest
 from drivers.scada import modbus as server
 from edge.alarms import AlarmBook, Request
 from edge.config.scada import Modbus
-from edge.findings import FAULTS, Judgement
+from edge.faults import FAULTS
+from edge.findings import Judgement
 from edge.scada import modbus, registers
 from tests.support.output_sites import faulty_site, status_of, table
 from tests.support.waiting import free_port, listening, until

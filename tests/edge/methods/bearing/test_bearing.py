@@ -6,7 +6,7 @@ import pytest
 
 from drivers.sources.base import Block
 from edge.machine import Bearing, BearingOrders, Machine
-from edge.methods.bearing.bank import Bank
+from edge.methods.bearing_current import Spectrum
 from edge.options import Options
 from edge.pipeline import Pipeline
 from sim import Fault, comb
@@ -274,11 +274,11 @@ def test_the_published_method_finds_a_line_after_its_window_has_filled():
 
 
 def test_the_service_samples_a_sound_fast_shaft_and_wakes_for_a_fault(monkeypatch):
-    made_s, take = [], Bank.take
-    monkeypatch.setattr(Bank, "take", lambda bank, f: (made_s.append(f.end_s), take(bank, f)))
+    made_s, take = [], Spectrum.take
+    monkeypatch.setattr(Spectrum, "take", lambda bank, f: (made_s.append(f.end_s), take(bank, f)))
     fault = Fault("bearing_outer", onset_s=120)
     signal = source(DOUBLY_FED, 180, rate_hz=1000, faults=[fault])
-    pipeline = Pipeline(DOUBLY_FED, signal.open(), sparing=True)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), rests=True)
     said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
     assert 4 <= sum(60 < end_s < 120 for end_s in made_s) <= 8  # of 24 or more
     assert {j.fault for j in said if j.severity} == {"bearing_outer"}

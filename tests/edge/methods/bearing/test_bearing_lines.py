@@ -3,11 +3,9 @@ import pytest
 
 from edge.dsp.signals import Frame
 from edge.machine import GENERATOR
-from edge.methods.bearing.history import History
-from edge.methods.bearing.lines import Line
-from edge.methods.bearing.proof import Proof
-from edge.methods.bearing.spectra import AMPLITUDE
-from edge.methods.bearing.windows import SURROUND, Explained
+from edge.methods.bearing_current.peaks import FrameHistory, Peak
+from edge.methods.bearing_current.proof import Proof
+from edge.methods.bearing_current.windows import AMPLITUDE, SURROUND, KnownLines
 from tests.support.simulated import DOUBLY_FED
 
 LOG_A = 26.0
@@ -16,13 +14,13 @@ BINS = 2 * SURROUND + 1
 
 def proof_of(speeds_hz, over_floor, columns=None, hidden=False, bin_=507):
     """For one bin, given each frame's steady speed, and the power of a line and its place."""
-    history = History(bin_ - SURROUND + np.arange(BINS), 100)
+    history = FrameHistory(bin_ - SURROUND + np.arange(BINS), 100)
     columns = columns or [[SURROUND]] * len(speeds_hz)
     for speed_hz, level, place in zip(speeds_hz, over_floor, columns, strict=True):
         power = np.ones((6, BINS))
         power[np.ix_([0, 2, 3, 4], place)] = level
         history.add(power, np.ones((4, BINS)), np.full(24, speed_hz), np.full(BINS, not hidden))
-    return Proof(Line(history, SURROUND, AMPLITUDE, True), LOG_A)
+    return Proof(Peak(history, SURROUND, AMPLITUDE, True), LOG_A)
 
 
 def proof(*frames, **options):
@@ -73,7 +71,7 @@ def test_a_dead_time_line_hides_more_bins_as_the_tachometer_jitters():
         speeds_hz = 24.6 * (1 + jitter * (-1) ** np.arange(24))
         frame = Frame(GENERATOR, 100, 100, 0, 4, 24.6, speeds_hz, 50, 1, 3, *np.zeros((2, 600)))
         bins = np.arange(35, 44)
-        return bins[Explained(DOUBLY_FED, GENERATOR).hidden(frame, bins)].tolist()
+        return bins[KnownLines(DOUBLY_FED, GENERATOR).hidden(frame, bins)].tolist()
 
     assert hidden(0) == [38, 39, 40]  # twelve times slip is order 0.390
     assert set(hidden(0.001)) >= set(range(36, 43))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from edge.methods.bearing import cusum
-from edge.methods.bearing.published import WINDOW_FRAMES, GammaCusum
+from edge.methods.bearing_current import cusum
+from edge.methods.published.bearing_current import WINDOW_FRAMES, GammaCusum
 
 
 def test_equation_23_is_the_ratio_of_two_gamma_densities():

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge.methods.drivetrain.gear import gear_orders
+from edge.methods.gear_current import gear_orders
 from edge.pipeline import Pipeline
 from sim import Fault, Line
 from tests.studies.healthy_grids import watch
@@ -89,7 +89,7 @@ def test_the_service_samples_a_sound_gearbox_and_still_names_a_tooth_alone(basel
     # A pinion's tooth also raises eccentricity's line, and either detector may wake first.
     fault = Fault("gear", "fast", wheel="pinion", onset_s=onset_s, size=0.02)
     signal = source(DOUBLY_FED, onset_s + 70, seed=3, faults=[fault], **STEADY)
-    pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines, sparing=True)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines, rests=True)
     said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
     looks_s = [j.time_s for j in said if j.component == "fast" and 100 < j.time_s < onset_s]
     assert 1 <= len(looks_s) <= 2

@@ -9,7 +9,7 @@ from drivers.sources.base import Block
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.machine import Machine
-from edge.methods.rotor.asymmetry_published import bands_hz
+from edge.methods.published.asymmetry import bands_hz
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.studies.healthy_grids import watch
@@ -174,14 +174,14 @@ def test_a_stream_needs_persistence_and_clears_after_a_repair(monitor, rng):
     times_s = np.arange(400 * 1500) / 1500
     brief, lasting = (times_s > 55) & (times_s < 80), (times_s > 150) & (times_s < 270)
     samples = RIG.record(rng, 1560, 21 * (brief | lasting), 400, gust_rpm=30)
-    pipeline = Pipeline(INDUCTION, 1500, baselines=monitor.baselines, live=True)
+    pipeline = Pipeline(INDUCTION, 1500, baselines=monitor.baselines, rests=True)
     raised_s = [j.time_s for j in pipeline.feed(Block(samples)) if j.severity]
     assert 175 < raised_s[0] < 250 and raised_s[-1] < 280
     assert state(pipeline.condition(), "asymmetry") == "healthy"
 
 
 def test_it_learns_unattended_through_gusts_and_stops_and_then_finds_the_fault():
-    pipeline = Pipeline(INDUCTION, 500, baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(INDUCTION, 500, baselines=Baselines(Policy("unattended")), rests=True)
     options = {"rate_hz": 500, "stops": [(100, 60), (900, 60)], "gusts_per_hour": 60}
     samples = signal(INDUCTION, 1400, faults=[Fault(FAULT, onset_s=1200)], **options).samples
     findings = [j for j in pipeline.feed(Block(samples)) if j.severity]
@@ -264,7 +264,7 @@ def test_a_cage_first_learned_in_light_wind_is_judged_rightly_when_the_wind_rise
     machine = replace(INDUCTION, speed_rpm=(1502, 1540))
     faults = [Fault(FAULT, onset_s=400, size=size)] if size else []
     feed = source(machine, 1100, 10, rate_hz=500, faults=faults, hold_rpm=_light_then_fresh)
-    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), rests=True)
     said = []
     while (block := feed.read()) is not None:
         said += [j for j in pipeline.feed(block) if j.detector == "asymmetry"]

@@ -111,7 +111,7 @@ def test_a_wave_that_nearly_matches_the_rotor_is_only_a_suspicion(monitor, rng):
 def test_a_stream_needs_persistence_and_clears_after_a_repair(monitor, rng):
     times_s = np.arange(400_000) / 1000
     brief, lasting = (times_s > 35) & (times_s < 60), (times_s > 150) & (times_s < 270)
-    pipeline = Pipeline(TIDAL, 1000, baselines=monitor.baselines, live=True)
+    pipeline = Pipeline(TIDAL, 1000, baselines=monitor.baselines, rests=True)
     judgements = pipeline.feed(Block(PLAIN.record(rng, 13, 0.02 * (brief | lasting), 400)))
     raised_s = [j.time_s for j in judgements if j.severity]
     assert 180 < raised_s[0] < 250 and raised_s[-1] < 285
@@ -119,7 +119,7 @@ def test_a_stream_needs_persistence_and_clears_after_a_repair(monitor, rng):
 
 
 def test_a_finding_outlasts_a_restart(monitor, rng):
-    before, after = (Pipeline(TIDAL, 1000, None, monitor.baselines, live=True) for _ in range(2))
+    before, after = (Pipeline(TIDAL, 1000, None, monitor.baselines, rests=True) for _ in range(2))
     before.feed(Block(PLAIN.record(rng, 13, 0.02, 70)))
     after.restore(json.loads(json.dumps(before.snapshot())))
     judgements = after.feed(Block(PLAIN.record(rng, 13, 0.02, 16)))
@@ -127,7 +127,7 @@ def test_a_finding_outlasts_a_restart(monitor, rng):
 
 
 def test_it_learns_unattended_through_stops_and_then_finds_the_fault():
-    pipeline = Pipeline(TIDAL, 250, baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(TIDAL, 250, baselines=Baselines(Policy("unattended")), rests=True)
     options = {"flow": "tide", "flow_m_s": 2.0, "rate_hz": 250, "stops": [(100, 60), (1000, 60)]}
     samples = signal(TIDAL, 1400, faults=[Fault(FAULT, onset_s=1200, size=0.01)], **options).samples
     findings = [j for j in pipeline.feed(Block(samples)) if j.severity]

@@ -33,7 +33,7 @@ def status(of):
 
 def live(samples, machine=None, pipeline=None):
     """The pipeline, and what it said of bearings, without the signal's ending."""
-    pipeline = pipeline or Pipeline(machine or rig(), RATE_HZ, live=True)
+    pipeline = pipeline or Pipeline(machine or rig(), RATE_HZ, rests=True)
     return pipeline, [j for j in pipeline.feed(Block(np.atleast_2d(samples))) if j.detector == NAME]
 
 
@@ -211,7 +211,7 @@ def test_in_the_service_a_fault_must_last_and_its_run_outlasts_a_restart():
 
     before, said = live((healthy + impacts)[: 22 * RATE_HZ])
     assert not any(j.severity for j in said)
-    after = Pipeline(rig(), RATE_HZ, live=True)
+    after = Pipeline(rig(), RATE_HZ, rests=True)
     after.restore(json.loads(json.dumps(before.snapshot())))
     _, said = live((healthy + impacts)[: 12 * RATE_HZ], pipeline=after)
     assert [j.fault for j in said if j.severity] == ["bearing_outer"]
@@ -228,7 +228,7 @@ def test_a_far_sensor_does_not_clear_what_a_failed_near_one_found():
     parts = Parts(seconds=55)
     near = (parts.healthy() + 3 * parts.impacts(3.6, 9000)) * (parts.times_s < 32)
     machine = replace(rig(), channels=(ACCELEROMETER, Channel("far", "vibration")))
-    pipeline = Pipeline(machine, RATE_HZ, RESTLESS, live=True)
+    pipeline = Pipeline(machine, RATE_HZ, RESTLESS, rests=True)
     _, said = live(np.array([near, parts.healthy()]), pipeline=pipeline)
     assert [j.severity for j in said if j.fault == "bearing_outer"][-1] == "warning"
     assert said[-1].time_s > 45
@@ -236,7 +236,7 @@ def test_a_far_sensor_does_not_clear_what_a_failed_near_one_found():
 
 
 def test_frequent_gaps_do_not_leave_it_repeating_an_old_verdict():
-    parts, pipeline = Parts(seconds=1.5), Pipeline(rig(), RATE_HZ, live=True)
+    parts, pipeline = Parts(seconds=1.5), Pipeline(rig(), RATE_HZ, rests=True)
     signals = [parts.healthy()] * 2 + [parts.ma(3)] * 4
     said = [j for signal in signals for j in pipeline.feed(Block(signal[None], gap=True))]
     assert {j.fault for j in said if j.severity} == {"bearing_outer", "bearing_inner"}
@@ -244,7 +244,7 @@ def test_frequent_gaps_do_not_leave_it_repeating_an_old_verdict():
 
 def test_on_snapshots_it_says_so():
     options = Options(vibration=VibrationOptions(rest_s=15, settled_rest_s=0))
-    pipeline = Pipeline(rig(), RATE_HZ, options, live=True)
+    pipeline = Pipeline(rig(), RATE_HZ, options, rests=True)
     _, said = live(Parts(seconds=40).healthy(), pipeline=pipeline)
     assert sorted({j.time_s for j in said}) == [11, 37]
     assert "snapshots" in status(pipeline.condition()).reason
@@ -252,7 +252,7 @@ def test_on_snapshots_it_says_so():
 
 def test_memory_does_not_grow():
     block = Block(Parts(rate_hz=51200).ma(2)[None])
-    pipeline, held = Pipeline(rig(), 51200, RESTLESS, live=True), []
+    pipeline, held = Pipeline(rig(), 51200, RESTLESS, rests=True), []
     tracemalloc.start()
     for _ in range(8):
         pipeline.feed(block)

@@ -9,11 +9,10 @@ from drivers.sources.base import Block
 from edge.alarms import AlarmBook
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
+from edge.dsp.vibration.bursts import Bursts
+from edge.dsp.vibration.mesh import PER_TOOTH, lock, wheels_of
 from edge.findings import Subject
 from edge.methods import DETECTORS
-from edge.methods.vibration.gears.bursts import Bursts
-from edge.methods.vibration.gears.lock import PER_TOOTH, lock
-from edge.methods.vibration.gears.wheels import wheels_of
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support import rigs
@@ -152,13 +151,13 @@ def test_it_does_not_call_sound_what_it_cannot_hear(alone):
 
 def test_a_finding_needs_two_averages_and_outlasts_a_restart_but_not_a_repair(alone):
     machine, record = PARALLEL.machine(), PARALLEL.record(seconds=13)
-    first = Pipeline(machine, RATE_HZ, live=True)
+    first = Pipeline(machine, RATE_HZ, rests=True)
     said = [j for j in fed(first, record.having(**BROKEN)) if j.subject == FAST]
     assert [j.severity is not None for j in said] == [False, True]
 
     snapshot = json.loads(json.dumps(first.snapshot()))
     for forgotten in (False, True):
-        again = Pipeline(machine, RATE_HZ, live=True)
+        again = Pipeline(machine, RATE_HZ, rests=True)
         again.restore(snapshot)
         if forgotten:
             again.detectors["gear_vibration"].forget(FAST)

@@ -42,7 +42,7 @@ def learned(machine, *signals):
 
 
 def said_live(signal, machine=BARE):
-    pipeline = Pipeline(machine, RATE_HZ, baselines=Baselines(Policy("unattended")), live=True)
+    pipeline = Pipeline(machine, RATE_HZ, baselines=Baselines(Policy("unattended")), rests=True)
     said = pipeline.feed(Block(signal[np.newaxis]))
     return pipeline, [j for j in said if j.fault == "vibration_level"]
 

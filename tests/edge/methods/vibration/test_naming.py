@@ -118,7 +118,7 @@ def test_the_measure_is_the_impacts_rms_and_severity_outlasts_rough_running():
 
 
 def test_forgetting_one_fault_leaves_the_other():
-    pipeline = Pipeline(rig(), RATE_HZ, live=True)
+    pipeline = Pipeline(rig(), RATE_HZ, rests=True)
     detector = pipeline.detectors[NAME]
     detector.restore({"runs": [[3, 3, 0, 0]]})
     detector.forget(Subject("bearing_outer", "b"))

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from edge.methods.vibration import rest
+from edge.methods.vibration.gravity import Gravity
 
 from drivers.sources.base import Block
 from edge.methods import DETECTORS
-from edge.methods.vibration import rest
-from edge.methods.vibration.gravity import Gravity
 from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from tests.support import gearboxes
@@ -31,7 +31,7 @@ def shaken(seconds, size=0.0, onset_s=0):
 
 
 def outer(samples, options=None, gap_at_s=None):
-    pipeline = Pipeline(rig(), RATE_HZ, options, live=True)
+    pipeline = Pipeline(rig(), RATE_HZ, options, rests=True)
     pieces = np.split(samples, [gap_at_s * RATE_HZ] if gap_at_s else [])
     said = [j for piece in pieces for j in pipeline.feed(Block(piece[None], gap=True))]
     return pipeline, [j for j in said if j.fault == "bearing_outer"]
@@ -83,7 +83,7 @@ def test_a_tooth_that_breaks_during_a_rest_is_blamed_on_its_own_stage(monkeypatc
     sound = box.record(seconds=42)
     broken = sound.having(tooth=("slow", "pinion"), loss=0.7, knock=12)
     felt = np.where(sound.parts.times_s < 12, sound.samples(), broken.samples())
-    pipeline = Pipeline(box.machine(), gearboxes.RATE_HZ, live=True)
+    pipeline = Pipeline(box.machine(), gearboxes.RATE_HZ, rests=True)
     said = pipeline.feed(Block(np.array([felt, 60 * sound.parts.speed_hz])))
     assert {j.component for j in said if j.fault == "gear" and j.rest_s and j.time_s < 12} == {
         "slow",

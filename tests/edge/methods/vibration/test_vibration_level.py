@@ -32,7 +32,7 @@ def measure(signal):
 
 
 def said_live(signal, options):
-    said = Pipeline(NO_BEARINGS, RATE_HZ, options, live=True).feed(Block(signal[None]))
+    said = Pipeline(NO_BEARINGS, RATE_HZ, options, rests=True).feed(Block(signal[None]))
     return [j for j in said if j.fault == "vibration_level"]
 
 

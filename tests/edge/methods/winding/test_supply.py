@@ -9,7 +9,7 @@ import pytest
 from drivers.sources.base import Block
 from edge.dsp import phasors
 from edge.machine import Channel
-from edge.methods.winding.fit import Fit, packed, products, unpacked
+from edge.methods.winding.laws import Fit, packed, products, unpacked
 from edge.pipeline import Pipeline
 from tests.support import circuits
 from tests.support.circuits import RATE_HZ, direct_drive, grid_signal, on_grid, times, wandering
@@ -25,7 +25,7 @@ def winding(pipeline, signal):
 
 
 def restarted(pipeline, machine):
-    after = Pipeline(machine, RATE_HZ, live=True)
+    after = Pipeline(machine, RATE_HZ, rests=True)
     after.restore(json.loads(json.dumps(pipeline.snapshot(), allow_nan=False)))
     return after
 
@@ -125,7 +125,7 @@ def test_a_short_is_never_sound_again_though_the_grid_cancels_it(wiring):
     short = (1 if wiring == "phase" else 2) * SHORT * (t > 30)
     cancelling = np.interp(t, [50, 90, 120, 150], [0, 1, 1, 0]) * circuits.LEAKAGE * short
     signal = grid_signal(t, wiring, 0.001 + cancelling, short)
-    first = Pipeline(machine, RATE_HZ, live=True)
+    first = Pipeline(machine, RATE_HZ, rests=True)
     judgements = winding(first, signal[:, : 100 * RATE_HZ])
     standing = [j for j in judgements if j.time_s > 45]
     standing += winding(restarted(first, machine), signal[:, 100 * RATE_HZ :])

@@ -1,0 +1,1 @@
+"""From observations to judgements: the one place that decides, rests and saves."""

@@ -1,0 +1,128 @@
+"""Follows what every detector says, and accounts for each subject."""
+
+from collections.abc import Mapping
+
+from edge.baseline.baseline import Baseline
+from edge.baseline.book import Baselines
+from edge.clock import in_words
+from edge.decide.detector import Detector
+from edge.dsp.signals import Hop
+from edge.findings import RANK, Judgement, Subject
+from edge.methods.base import Sight
+from edge.verdict import Account, Ledger, rests_on
+
+STALE_AFTER = 4  # usual times, after which a judgement no longer speaks for the present
+STALLED_AFTER = 10
+LEAST_PATIENCE_S = 60.0  # a start, a gust or a grid dip can blind the quickest detector this long
+OUT_OF_SIGHT = "the line or the sensor that showed the fault cannot show it at present"
+
+
+class Accountant:
+    def __init__(
+        self, detectors: Mapping[str, Detector], baselines: Baselines, asked_s: Mapping[str, float]
+    ) -> None:
+        """`asked_s`, by detector, is the signal that the site leaves out after each look."""
+        self._detectors, self._asked_s = detectors, asked_s
+        self._baselines = baselines
+        self._ledger = Ledger()
+        self._watchers: dict[Subject, list[str]] = {}
+        for name, detector in detectors.items():
+            for subject in detector.subjects:
+                self._watchers.setdefault(subject, []).append(name)
+        self._latest: dict[tuple[str, Subject], Judgement] = {}
+        self._wanted: dict[Baseline, int] = {}
+        self._served: dict[Baseline, list[Subject]] = {}
+        for baseline in baselines.in_use.values():
+            scope = baseline.spec.faults, baseline.spec.parts, baseline.spec.sensors
+            self._served[baseline] = [s for s in self._watchers if rests_on(s, *scope)]
+
+    def take(self, hop: Hop, judgements: list[Judgement]) -> None:
+        ledger = self._ledger
+        if hop.running is not False:
+            ledger.run(hop.start_s, hop.end_s)
+        for judgement in judgements:
+            if judgement.counts or judgement.message:
+                self._latest[judgement.detector, judgement.subject] = judgement
+                usual_s = self._sight(judgement.detector, judgement.subject).usual_s
+                ledger.credit(judgement, hop.end_s, usual_s)
+        # With nothing to tell of running, a silence of every detector may be a standstill.
+        watching = (d for name, d in self._detectors.items() if name != "sensors")
+        standstill = hop.running is None and all(detector.blind for detector in watching)
+        excused = list(self._watchers) if standstill else []
+        for baseline, subjects in self._served.items():
+            if baseline.wanted != self._wanted.get(baseline, 0):
+                self._wanted[baseline] = baseline.wanted
+                excused += subjects
+        for subject in excused:
+            ledger.excuse(subject)
+
+    def forget(self, subject: Subject) -> None:
+        self._ledger.restart(subject)
+        for name in self._watchers.get(subject, ()):
+            self._latest.pop((name, subject), None)
+
+    def baselines_of(self, subject: Subject) -> list[Baseline]:
+        return [baseline for baseline, served in self._served.items() if subject in served]
+
+    def now(self) -> list[Account]:
+        """Each subject at present, with its share of recent running."""
+        return [self._now(subject) for subject in self._watchers]
+
+    def in_all(self, duration_s: float) -> list[Account]:
+        """Each subject over a whole recording. Whoever kept its findings marks the faults."""
+        return [self._in_all(subject, duration_s) for subject in self._watchers]
+
+    def _now(self, subject: Subject) -> Account:
+        sights = {name: self._sight(name, subject) for name in self._watchers[subject]}
+        able = [name for name, sight in sights.items() if not sight.blind]
+        usual_s = min(sights[name].usual_s for name in able or sights)
+        silent_s = self._ledger.silent_s(subject)
+        share = self._ledger.recent_share(subject, usual_s)
+        stalled = silent_s > max(STALLED_AFTER * usual_s, LEAST_PATIENCE_S)
+        latest = self._worst(subject, able)
+        if not latest or silent_s > max(STALE_AFTER * usual_s, LEAST_PATIENCE_S):
+            hidden = OUT_OF_SIGHT * bool(latest and latest.severity)
+            reason = _blind(sights) or hidden or _needs(usual_s)
+            return Account(subject, "cannot_judge", reason, share, share, None, silent_s * stalled)
+        if latest.severity:
+            return Account(subject, "fault", latest.message, share, share, latest.measure)
+        if latest.score >= 1:  # it has yet to persist, or another fault may explain it
+            return Account(subject, "cannot_judge", latest.message, share, share)
+        reason = latest.message if latest.suspicion else _weak(sights)
+        return Account(subject, "healthy", reason, share, share, latest.measure)
+
+    def _in_all(self, subject: Subject, duration_s: float) -> Account:
+        sights = {name: self._sight(name, subject) for name in self._watchers[subject]}
+        judged_s, latest = self._ledger.judged_s(subject), self._worst(subject, list(sights))
+        if not (judged_s and latest):
+            usual_s = min(sight.usual_s for sight in sights.values())
+            reason = _blind(sights) or _needs(usual_s)
+            return Account(subject, "cannot_judge", reason, 0.0, 0.0)
+        shares = min(judged_s / duration_s, 1.0), min(judged_s / self._ledger.running_s, 1.0)
+        if latest.score >= 1 and not latest.severity:
+            return Account(subject, "cannot_judge", latest.message, *shares)
+        reason = latest.message if latest.suspicion else _weak(sights)
+        return Account(subject, "healthy", reason, *shares, latest.measure)
+
+    def _worst(self, subject: Subject, names: list[str]) -> Judgement | None:
+        judgements = filter(None, (self._latest.get((name, subject)) for name in names))
+        return max(judgements, key=lambda j: (RANK[j.severity], j.score), default=None)
+
+    def _sight(self, name: str, subject: Subject) -> Sight:
+        sight = self._detectors[name].sight(subject)
+        asked_s = self._asked_s[name]
+        return sight._replace(usual_s=sight.usual_s + asked_s) if asked_s else sight
+
+
+def _needs(usual_s: float) -> str:
+    return f"needs about {in_words(usual_s)} of unbroken running"
+
+
+def _blind(sights: dict[str, Sight]) -> str:
+    return "; ".join(dict.fromkeys(sight.blind for sight in sights.values() if sight.blind))
+
+
+def _weak(sights: dict[str, Sight]) -> str:
+    """One detector that sees it well is enough."""
+    limits = [sight.weak for sight in sights.values() if not sight.blind]
+    return "; ".join(dict.fromkeys(limits)) if all(limits) else ""

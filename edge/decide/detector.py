@@ -1,0 +1,123 @@
+"""All the methods of one name, on all sources, speaking with one voice."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+from edge.decide.watch import Watch, rank
+from edge.dsp.lanes import Lane
+from edge.findings import Judgement, Plot, Subject
+from edge.machine import Machine
+from edge.methods import DETECTORS
+from edge.methods.base import Setup, Sight, UnavailableError, Unwatched
+
+
+class Detector:
+    def __init__(self, name: str, machine: Machine, setups: Mapping[Lane, Setup]) -> None:
+        """Raises UnavailableError if no source can support it."""
+        self.name, self.signal = name, DETECTORS[name].signal
+        self.watches: list[Watch] = []
+        self._notes: list[str] = []
+        self._build(machine, setups)
+        self._watchers: dict[Subject, list[Watch]] = {}
+        for watch in self.watches:
+            for subject in watch.method.subjects:
+                self._watchers.setdefault(subject, []).append(watch)
+        self.subjects = list(self._watchers)
+        self._speakers: dict[Subject, Watch] = {}
+
+    @property
+    def blind(self) -> str:
+        """Why it can judge nothing of the machine at present, or "" if it can."""
+        reasons = []
+        own = [s for s in self.subjects if s.fault != "sensor"] or self.subjects
+        for subject in own:
+            reasons.append(self.sight(subject).blind)
+            if not reasons[-1]:
+                return ""
+        return reasons[0]
+
+    @property
+    def note(self) -> str:
+        """What it leaves out, or risks, while it judges the rest."""
+        notes = [*self._notes, *(watch.method.note for watch in self.watches)]
+        return "; ".join(dict.fromkeys(filter(None, notes)))
+
+    def sight(self, subject: Subject) -> Sight:
+        """The best of its methods'; but while some see a fault, only theirs counts."""
+        watchers = self._watchers[subject]
+        if len(watchers) == 1:
+            return _sight(watchers[0], subject)
+        finders = [watch for watch in watchers if watch.standing_scores(subject)]
+        sights = [_sight(w, subject) for w in finders or watchers]
+        return min(sights, key=lambda one: (bool(one.blind), bool(one.weak), one.usual_s))
+
+    def report(self, watch: Watch, judgements: list[Judgement]) -> list[Judgement]:
+        """What is to be said of one method's new judgements, in the light of the others'."""
+        said = []
+        for new in judgements:
+            subject = new.subject
+            scores = [score for other in self.watches for score in other.standing_scores(subject)]
+            if scores and not new.severity:
+                # Only the line or the sensor that showed a fault can show that it has gone.
+                watch.latest.pop(subject, None)
+                if new.trends:
+                    only_trends = Judgement(*subject, self.name, new.time_s, max(scores))
+                    said.append(replace(only_trends, trends=new.trends, counts=False))
+            elif new.counts or new.message:
+                watch.latest[subject] = new
+                said.append(self._loudest(watch, new))
+            elif new.trends:
+                said.append(new)
+        return said
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        return self._speakers.get(subject, self._watchers[subject][0]).method.plots(subject)
+
+    def forget(self, subject: Subject) -> None:
+        for watch in self.watches:
+            watch.forget(subject)
+
+    def _loudest(self, watch: Watch, new: Judgement) -> Judgement:
+        """Of the sensors that see a part, the one with the most to say keeps the word."""
+        subject, speaker = new.subject, watch
+        for other in self._watchers[subject]:
+            if other is watch or other.lane is not watch.lane or subject not in other.latest:
+                continue
+            if other.method.sight(subject).blind:
+                del other.latest[subject]
+            elif rank(other.latest[subject]) > rank(speaker.latest[subject]):
+                speaker = other
+        self._speakers[subject] = speaker
+        if speaker is watch:
+            return new
+        return replace(speaker.latest[subject], time_s=new.time_s, since_s=new.since_s)
+
+    def _build(self, machine: Machine, setups: Mapping[Lane, Setup]) -> None:
+        row, refusals = DETECTORS[self.name], {}
+        for lane, setup in setups.items():
+            if not (channels := len(lane.own.rows(self.signal))):
+                continue
+            # The sources share the false-alarm budget as they do the channels.
+            share = channels / len(machine.rows(self.signal))
+            budget = share * setup.options.false_alarms_per_year
+            options = replace(setup.options, false_alarms_per_year=budget)
+            package = "edge.methods.published" if row.published(options) else "edge.methods"
+            build = importlib.import_module(f"{package}.{row.module}").build
+            try:
+                for built in build(replace(setup, options=options)):
+                    if isinstance(built, Unwatched):
+                        self._notes.append(built.reason)
+                    else:
+                        self.watches.append(Watch(self.name, built, lane))
+            except UnavailableError as reason:
+                refusals[lane.name] = str(reason)
+        if not self.watches:
+            reasons = "; ".join(dict.fromkeys([*refusals.values(), *self._notes]))
+            raise UnavailableError(reasons or f"needs a {self.signal} channel")
+        self._notes += [f'on source "{name}" it {why}' for name, why in refusals.items()]
+
+
+def _sight(watch: Watch, subject: Subject) -> Sight:
+    sight = watch.method.sight(subject)
+    return sight._replace(blind=watch.lane.trouble) if watch.lane.trouble else sight

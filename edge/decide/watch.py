@@ -1,0 +1,117 @@
+"""One method at work on one source: its triggers, and the judgements that they give."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from edge import faults
+from edge.decide.trigger import Outcome, Trigger
+from edge.dsp.lanes import Lane
+from edge.findings import RANK, Judgement, Subject
+from edge.methods.base import Method, Observation
+
+Key = tuple[Subject, str]  # a subject, and one of its indicators
+
+
+class Watch:
+    def __init__(self, detector: str, method: Method, lane: Lane) -> None:
+        self.detector, self.method, self.lane = detector, method, lane
+        self.triggers: dict[Key, Trigger] = {}
+        self.standing: set[Key] = set()  # the triggers that are on
+        self.latest: dict[Subject, Judgement] = {}
+        self._last: dict[Key, tuple[Observation, Outcome]] = {}
+        self._void_until_s: dict[Subject, float] = {}
+
+    def standing_scores(self, subject: Subject) -> list[float]:
+        """The latest score of each indicator that has a finding of this subject."""
+        return [self.triggers[key].recent[-1].score for key in self.standing if key[0] == subject]
+
+    def take(self, observations: list[Observation]) -> list[Judgement]:
+        """One judgement for each subject, from its gravest observation."""
+        return self._gravest(
+            self._judgement(seen, self._outcome(seen))
+            for seen in observations
+            if seen.since_s >= self._void_until_s.get(seen.subject, seen.since_s)
+        )
+
+    def finish(self) -> list[Judgement]:
+        """What more can be said now that the recording has ended."""
+        judgements = []
+        for key, (seen, before) in self._last.items():
+            trigger = self.triggers[key]
+            severity, outcome = trigger.severity, trigger.finish(seen)
+            changed = outcome != before or severity != trigger.severity
+            if changed and outcome in ("suspicion", "finding"):
+                self._follow(key)
+                judgements.append(self._judgement(seen, outcome))
+        return self._gravest(judgements)
+
+    def restore(self, key: Key, trigger: Trigger) -> None:
+        self.triggers[key] = trigger
+        self._follow(key)
+
+    def forget(self, subject: Subject) -> None:
+        """No signal so far may count for or against it, even what is still being gathered."""
+        self._void_until_s[subject] = self.lane.chain.time_s
+        self.latest.pop(subject, None)
+        for key in [key for key in self.triggers if key[0] == subject]:
+            del self.triggers[key]
+            self._last.pop(key, None)
+            self.standing.discard(key)
+        if subject in self.method.subjects:
+            self.method.forget(subject)
+
+    def _outcome(self, seen: Observation) -> Outcome:
+        key = seen.subject, seen.indicator
+        if seen.blind:  # that breaks a run, and ends no finding
+            if key not in self.standing:
+                self.triggers.pop(key, None)
+                self._last.pop(key, None)
+            return "unsure"
+        if key not in self.triggers:
+            self.triggers[key] = Trigger()
+        outcome = self.triggers[key].take(seen)
+        self._last[key] = seen, outcome
+        self._follow(key)
+        return "unsure" if seen.partial and outcome == "sound" else outcome
+
+    def _follow(self, key: Key) -> None:
+        (self.standing.add if self.triggers[key].severity else self.standing.discard)(key)
+
+    def _judgement(self, seen: Observation, outcome: Outcome) -> Judgement:
+        plain = Judgement(
+            *seen.subject,
+            self.detector,
+            seen.time_s,
+            float(seen.score),
+            measure=seen.measure,
+            since_s=seen.since_s,
+            trends=seen.trends,
+            counts=outcome != "unsure",
+        )
+        if outcome == "sound" or (outcome == "unsure" and (seen.score < 1 or seen.blind)):
+            return plain
+        trigger = self.triggers.get((seen.subject, seen.indicator))
+        severity = trigger.severity if trigger and outcome == "finding" else None
+        return replace(
+            plain,
+            severity=severity,
+            suspicion=outcome == "suspicion",
+            message=faults.message(seen.subject, severity, seen.cause, seen.seen, seen.evidence),
+            cause=seen.cause,
+            evidence=seen.evidence,
+        )
+
+    def _gravest(self, judgements: Iterable[Judgement]) -> list[Judgement]:
+        gravest: dict[Subject, Judgement] = {}
+        for new in judgements:
+            old = gravest.setdefault(new.subject, new)
+            if old is not new and rank(new) > rank(old):
+                gravest[new.subject] = new
+        return list(gravest.values())
+
+
+def rank(judgement: Judgement) -> tuple[int, bool, bool, bool, float]:
+    """Which of a subject's judgements speaks. The site's own limit goes before its equals."""
+    j = judgement
+    limit = bool(j.severity) and j.cause == faults.SITE_LIMIT
+    return RANK[j.severity], limit, j.suspicion, j.counts or bool(j.message), j.score

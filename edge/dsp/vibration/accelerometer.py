@@ -1,0 +1,110 @@
+"""Whether an accelerometer's signal is fit to judge, and whether it has suddenly changed."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edge.dsp.signals import Hop
+from edge.dsp.vibration.shared import roughness
+
+Trouble = Literal["invalid", "silent", "saturated", "intermittent"]
+
+FEWEST_STEPS = 16  # of the converter, from the lowest sample to the highest
+MOST_CLIPPED = 0.02  # bad damage may clip the tips of its impacts, and must still be named
+MOST_FLAT = 0.1
+FLAT_RUN = 32  # samples; a live signal never rests this long
+SILENT_BELOW = 1 / 20  # of the usual level; no change of load makes a machine that much quieter
+FEWEST_HOPS = 5  # to know the usual level by
+USUAL_HOPS = 3600
+# A change is held against the roughest of a minute's hops, which span a planet's or a blade's
+# passing. The latest few are left out of that, so that a change may take some seconds.
+RECENT_HOPS, LATEST_HOPS = 60, 4
+# Over that hop's power and kurtosis. Steady noise moves them by about 1 % from hop to hop.
+LOUDER, SHARPER = 1.5, 1.2
+
+WORDS: dict[Trouble, str] = {
+    "invalid": "gives values that are not numbers; check the recorder and its range",
+    "silent": "is silent: the machine stands, or the sensor, its cable or its supply has failed",
+    "saturated": "is saturated; choose a wider input range or a less sensitive sensor",
+    "intermittent": "cuts out; check its cable, connector and supply",
+}
+
+
+@dataclass
+class UsualLevel:
+    hops: int = 0
+    log_level: float = 0.0  # of the median step between samples, over speed squared
+
+
+class Accelerometer:
+    """One for each channel, shared by all who listen to it. Each hop is examined once."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+        self.usual = UsualLevel()
+        self._trouble: Trouble | None = None
+        self._rougher = False
+        self._troubled_s = self._roughened_s = -math.inf  # the ends of the hops last examined
+        self._roughness: deque[tuple[float, float]] = deque(maxlen=RECENT_HOPS + LATEST_HOPS)
+
+    def trouble(self, hop: Hop) -> Trouble | None:
+        if hop.end_s == self._troubled_s:
+            return self._trouble
+        self._troubled_s = hop.end_s
+        if not hop.quality[self.row].finite:
+            self._trouble = "invalid"
+        elif hop.first or hop.end_s - hop.start_s > 0.25:  # a scrap at the end tells nothing
+            misshapen, step = _shape(hop, self.row)
+            self._trouble = misshapen or self._faded(hop, step)
+        return self._trouble
+
+    def is_rougher(self, hop: Hop) -> bool:
+        """The change detector: than at any time in the last minute. Ask it of every hop."""
+        if hop.end_s != self._roughened_s:
+            self._roughened_s, self._rougher = hop.end_s, False
+            if hop.rotation and not self.trouble(hop):
+                power, kurtosis = now = roughness(hop, self.row)
+                self._roughness.append(now)
+                if before := list(self._roughness)[:-LATEST_HOPS]:
+                    powers, kurtoses = zip(*before, strict=True)
+                    self._rougher = power > LOUDER * max(powers) or kurtosis > SHARPER * max(
+                        kurtoses
+                    )
+        return self._rougher
+
+    def _faded(self, hop: Hop, step: float) -> Trouble | None:
+        # The median step between samples takes no notice of a glitch, or of a bias that settles.
+        if not (hop.rotation and step):
+            return None
+        level = math.log(step / hop.rotation.speed_hz**2)
+        if self.usual.hops >= FEWEST_HOPS and level < self.usual.log_level + math.log(SILENT_BELOW):
+            return "silent"
+        # After the first hour it can only fall, or a repair would look like a dead sensor.
+        if self.usual.hops < USUAL_HOPS or level < self.usual.log_level:
+            self.usual.hops = min(self.usual.hops + 1, USUAL_HOPS)
+            self.usual.log_level += (level - self.usual.log_level) / self.usual.hops
+        return None
+
+
+def _shape(hop: Hop, row: int) -> tuple[Trouble | None, float]:
+    """What is wrong with a hop by itself, and the median step between its first samples."""
+    quality, samples = hop.quality[row], hop.samples[row]
+    if not quality.rms:
+        return "silent", 0.0
+    steps = np.abs(np.diff(samples[:1024]))
+    steps.sort()
+    step = float(steps[len(steps) // 2])
+    if steps[-1] and quality.high - quality.low <= FEWEST_STEPS * steps[(steps > 0).argmax()]:
+        return "silent", step
+    at_rails = np.count_nonzero(samples == quality.low) + np.count_nonzero(samples == quality.high)
+    if at_rails > 2 + MOST_CLIPPED * len(samples):
+        return "saturated", step
+    runs = samples[: len(samples) // FLAT_RUN * FLAT_RUN].reshape(-1, FLAT_RUN)
+    at_rest = runs[:, 0] == runs[:, -1]
+    if np.count_nonzero(at_rest) <= MOST_FLAT * len(runs):
+        return None, step
+    flat = np.count_nonzero((runs[at_rest] == runs[at_rest, :1]).all(axis=1))
+    return "intermittent" if flat > MOST_FLAT * len(runs) else None, step

@@ -1,0 +1,158 @@
+"""A gear stage's mesh: its wheels, and a count of its teeth that is more exact than the speed.
+
+One tooth is one cycle of the mesh.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.dsp.signals import Real, Single
+from edge.dsp.spectra import HANN_BINS, fast_length, median
+from edge.machine import Gear
+
+HARMONICS = 3  # of the mesh
+
+
+@dataclass(frozen=True)
+class Wheel:
+    stage: str
+    name: str
+    teeth: int
+    planets: int  # of its stage; 0 for a parallel one
+    mesh_teeth: int  # that mesh in one turn of the stage's input: the ring's, if it is planetary
+    mesh_order: float  # teeth for one turn of the generator
+
+    @property
+    def meetings(self) -> int:
+        """How often each of its teeth comes into the same contact, in one turn of the wheel."""
+        return self.planets if self.name in ("sun", "ring") else 1
+
+    @property
+    def period(self) -> float:
+        """The teeth that pass between two of those contacts."""
+        return self.teeth / self.meetings
+
+    @property
+    def order(self) -> float:
+        """Contacts of one tooth for one turn of the generator."""
+        return self.mesh_order / self.period
+
+    def times_as_fast(self, other: "Wheel") -> int:
+        """How many contacts its tooth makes for one of the other's; 0 if not a whole number."""
+        ratio = self.order / other.order
+        return round(ratio) if math.isclose(ratio, round(ratio), rel_tol=1e-6) else 0
+
+
+def wheels_of(gear: Gear) -> list[Wheel]:
+    planets = round(gear.tooth_orders.get("ring", 0))
+    return [
+        Wheel(
+            gear.name,
+            name,
+            round(gear.mesh_order / order * (planets if name in ("sun", "ring") else 1)),
+            planets,
+            round(gear.mesh_order),
+            gear.mesh_order * gear.input.ratio,
+        )
+        for name, order in gear.tooth_orders.items()
+    ]
+
+
+PER_TOOTH = 12  # samples
+# A bin of noise passes this many times the median once in a million tries (2 ** -20).
+HEARD = 20.0
+NOISE_REACH = 0.2  # of the mesh frequency, each side of a harmonic
+LINE_REACH = 0.005  # as a share of its frequency: what a wandering speed smears a line over
+BLOCK_TEETH = 4
+# The phase is smoothed over at least this many teeth, so that it follows a speed that wanders by
+# 0.8 % and not the wheels' own sidebands, and over enough to lift the line this far above noise.
+SMOOTH_TEETH = 120
+PHASE_SNR = 20.0
+
+
+@dataclass(frozen=True)
+class Lock:
+    nominal: Real  # teeth since the signal's start, as the speed counts them
+    true: Real  # and as the mesh does
+    scale: float  # the true speed over the nominal one
+    heard: int  # harmonics that stand clear of the noise
+    peaks_m_s2: Real  # of each harmonic; a planetary stage's with the sidebands of its carrier
+    noise_m_s2: float  # RMS between the harmonics, in a band as wide as the mesh frequency
+
+
+def lock(signal: Single, wheel: Wheel, scales: tuple[float, float]) -> Lock:
+    """`signal` has PER_TOOTH samples a nominal tooth, and the true speed lies between these
+    multiples of the nominal one. A mesh that cannot be heard is put midway between them.
+    """
+    count, length = len(signal), fast_length(len(signal))
+    window = 1 - np.cos(np.arange(count, dtype=np.float32) * np.float32(2 * np.pi / count))
+    per_mesh = length / PER_TOOTH  # bins
+    spectrum = np.fft.rfft(signal * window, length, norm="forward")
+    spectrum = spectrum[: round((HARMONICS + 1) * per_mesh)]
+    power = (np.abs(spectrum).astype(np.float64) * (2 * length / count)) ** 2 + 1e-60
+
+    def near(multiple: float, reach: float) -> Real:
+        middle, bins = round(multiple * per_mesh), max(round(reach * per_mesh), 2)
+        return power[max(middle - bins, 0) : middle + bins + 1]
+
+    harmonics = range(1, HARMONICS + 1)
+    noise = np.array([median(near(h, NOISE_REACH)) for h in harmonics])
+    scale, lines = _best_comb(power, per_mesh, noise, wheel, scales)
+    bands = [near(scale * line, LINE_REACH * line) for line in lines]
+    heard = [band.max() > HEARD * floor for band, floor in zip(bands, noise, strict=True)]
+
+    # Padding spreads a line's power over more bins than the window does.
+    spread, teeth = HANN_BINS * length / count, count / PER_TOOTH
+    if any(heard):
+        clear = [b.sum() * np.log(2) / n - len(b) for b, n in zip(bands, noise, strict=True)]
+        best = int(np.argmax(np.where(heard, clear, -np.inf)))
+        snr = max(clear[best] / spread, 1.0)
+        smooth_teeth = max(SMOOTH_TEETH / lines[best], teeth * PHASE_SNR / snr)
+        nominal, cycles = _phase(signal, scale * lines[best], smooth_teeth)
+        true = scale * nominal + (cycles - cycles[0]) / lines[best]
+    else:
+        scale, nominal = sum(scales) / 2, np.array([0.0, teeth])
+        true = scale * nominal
+
+    carried = (wheel.planets + 0.5) / wheel.mesh_teeth if wheel.planets else 0.0
+    clusters = [near(scale * h, max(carried, LINE_REACH * h)).sum() for h in harmonics]
+    between = float(np.sqrt(noise.mean() / np.log(2) * per_mesh / spread / 2))
+    peaks = np.sqrt(np.array(clusters) / spread)
+    return Lock(nominal, true, float(true[-1] / teeth), int(sum(heard)), peaks, between)
+
+
+def _best_comb(
+    power: Real, per_mesh: float, noise: Real, wheel: Wheel, ends: tuple[float, float]
+) -> tuple[float, Real]:
+    """The true speed over the nominal one, and the lines that show it, in mesh frequencies."""
+    combs = [np.arange(1.0, HARMONICS + 1)]
+    if wheel.planets:
+        # Planets that mesh in turn leave lines only at multiples of their count (McFadden 1985).
+        teeth, planets = wheel.mesh_teeth, wheel.planets
+        combs.append(np.rint(combs[0] * teeth / planets) * planets / teeth)
+    scales = np.linspace(*ends, int((ends[1] - ends[0]) * HARMONICS * per_mesh) + 3)
+    # Smoothed over a thousandth, a line that wanders counts as much as a steady tone of the mains.
+    kernel = np.hanning(2 * round(0.001 * per_mesh) + 3)
+    smooth = np.convolve(power, kernel / kernel.sum(), "same")
+    heights = [smooth[np.rint(np.outer(scales, c) * per_mesh).astype(np.intp)] for c in combs]
+    scores = np.log1p(np.array(heights) / noise).sum(axis=2)
+    comb, step = np.unravel_index(scores.argmax(), scores.shape)
+    return float(scales[step]), combs[comb]
+
+
+def _phase(signal: Single, line: float, smooth_teeth: float) -> tuple[Real, Real]:
+    """Nominal teeth from end to end, and the cycles by which a line has run ahead at each."""
+    size = BLOCK_TEETH * PER_TOOTH
+    blocks = signal[: len(signal) // size * size].reshape(-1, size)
+    turn = -2 * np.pi * line / PER_TOOTH
+    within = turn * np.arange(size)
+    parts = blocks @ np.array([np.cos(within), np.sin(within)], np.float32).T
+    phasors = (parts[:, 0] + 1j * parts[:, 1]) * np.exp(1j * turn * size * np.arange(len(blocks)))
+    half = min(round(smooth_teeth / BLOCK_TEETH / 2), (len(blocks) - 3) // 2)
+    smooth = np.convolve(phasors, np.hanning(2 * half + 3), "same")
+    cycles = np.unwrap(np.angle(smooth)) / (2 * np.pi)
+    middles = BLOCK_TEETH * (np.arange(len(blocks)) + 0.5)
+    nominal = np.concatenate([[0.0], middles, [len(signal) / PER_TOOTH]])
+    return nominal, np.concatenate([cycles[:1], cycles, cycles[-1:]])

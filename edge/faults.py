@@ -1,0 +1,259 @@
+"""The fault table: all that the monitor knows of each kind of fault, apart from how to find it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from edge.findings import Severity, Subject
+
+LEVEL = "vibration_level"  # its component is the accelerometer, but the fault is the machine's
+SENSOR = "sensor"
+CURRENTS = "currents"  # among what a fault taints: all that is learned from them
+# Causes of a level's finding that matter beyond its advice.
+SITE_LIMIT, TONES = "site limit", "tones"
+
+
+class Explains(NamedTuple):
+    """A line in the current that this fault shares with another, which is then only suspected."""
+
+    effect: str  # the other fault's name, or its start
+    ratio: float  # the effect is explained up to this many times this fault's own score
+    early: bool = False  # the shared line outgrows its own, so it counts before it is a finding
+    whole_orders: bool = False  # only a line that lies on a multiple of shaft speed
+
+
+@dataclass(frozen=True)
+class Fault:
+    """In its texts, {} is the component."""
+
+    name: str  # alone, in running text
+    title: str
+    part: str  # what is judged; a bearing's four faults share one
+    job: str
+    kinds: tuple[str, ...]  # of the parts whose repair ends it
+    # A finding's message, by the observation's cause. It may use {seen}, {component}, {when} and
+    # the keys of the evidence.
+    advice: Mapping[str, str]
+    suspected: Mapping[str, str] = field(default_factory=dict)  # the same for a suspicion
+    urgent: bool = False  # even a warning cannot wait for the next visit
+    taints: tuple[str, ...] = ()  # the other faults whose baselines it would spoil
+    explains: tuple[Explains, ...] = ()
+    # How it can raise an accelerometer's level: in any way if that hears the part, or by tones.
+    shakes: Literal["nearby", "tones", "not"] = "not"
+
+    def when(self, severity: Severity | None) -> str:
+        return "soon" if self.urgent or severity == "alarm" else "at the next visit"
+
+
+def _bearing(name: str) -> Fault:
+    damage = f'{name} damage in bearing "{{component}}": {{seen}}'
+    advice = damage.capitalize() + " Inspect the bearing and its grease {when}."
+    return Fault(
+        name,
+        f'{name.capitalize()} damage in bearing "{{}}"',
+        'bearing "{}"',
+        'Inspect bearing "{}" and its grease',
+        ("bearing",),
+        {
+            "": advice,
+            "no baseline": f"{advice} If it proves sound, give a recording to statorwatch learn.",
+        },
+        {"": f"Possible {damage} No action is needed unless it grows."},
+        shakes="nearby",
+    )
+
+
+def _short(check: str) -> str:
+    return (
+        f"Shorted stator turns are likely: {{seen}} Check {check}, and test the stator winding "
+        "soon, as shorted turns spread quickly."
+    )
+
+
+def _open_switch(test: str) -> str:
+    return (
+        "An open switch or diode in the converter is likely: {seen} Read the converter's fault "
+        f"log, and test {test} soon: the others are overloaded, and the torque pulsates."
+    )
+
+
+# By the kind of channel and its problem.
+SENSOR_REMEDIES = {
+    "current open": "check the clamp and its cable",
+    "current stuck": "check the sensor's supply and the converter's input",
+    "current clipped": "choose a wider input range or a larger clamp",
+    "current reversed": "turn the clamp round, or make its scale negative",
+    "current invalid": "check the converter's input",
+    "current mismatched": "check that the clamp is shut and its scale is right, then test the "
+    "insulation to earth",
+    "speed no speed": "check the sensor's gap and cable, its pulses_per_rev or scale, and "
+    "speed_rpm",
+    "voltage dead": "check its fuse, its cable and the input number",
+    "voltage clipped": "choose a wider input range or a larger divider",
+    "voltage reversed": "swap its two leads, or make its scale negative",
+    "voltage swapped": "swap two of their inputs, so that each voltage is on the phase of its "
+    "current",
+    "voltage invalid": "check the converter's input",
+    "voltage mismatched": "check its scale and its leads with a meter, and if it reads right, "
+    "test the stator winding",
+    "vibration invalid": "check the recorder and its range",
+    "vibration silent": "check the sensor, its cable and its supply",
+    "vibration saturated": "choose a wider input range or a less sensitive sensor",
+    "vibration intermittent": "check its cable, connector and supply",
+}
+
+# The order is part of the Modbus register map: add new faults at the end.
+FAULTS = {
+    "bearing_outer": _bearing("outer race"),
+    "bearing_inner": _bearing("inner race"),
+    "bearing_roller": _bearing("roller"),
+    "bearing_cage": _bearing("cage"),
+    "stator_winding": Fault(
+        "stator winding",
+        "Shorted turns in the stator winding",
+        "stator winding",
+        "Test the stator winding and its connections",
+        ("generator", "stator"),
+        {
+            "": _short("the generator's terminals and cables"),
+            "two voltages": _short("the two voltage sensors against a meter"),
+            "grid unmeasured": _short("that the grid voltages are balanced"),
+            "converter unmeasured": _short("that the converter's phases are balanced"),
+            "hidden": "{seen} Until they are ruled out, test the stator winding soon, as shorted "
+            "turns spread quickly.",
+        },
+        {
+            "brief": "{seen} Test the stator winding if it recurs on a steady grid.",
+            "grid": "{seen} Measure the grid's voltages; if they are balanced, test the stator "
+            "winding.",
+            "supply": "{seen} Check the converter's phases.",
+            "sensors": "{seen} Check the voltage sensors and their cables.",
+        },
+        urgent=True,
+        # Shorted turns distort the air-gap field, which raises the shaft's sidebands.
+        explains=(Explains("eccentricity", 1.0),),
+        shakes="tones",
+    ),
+    "rotor_imbalance": Fault(
+        "imbalance",
+        "Rotor imbalance",
+        "rotor balance",
+        "Inspect the blades and their pitch",
+        ("rotor",),
+        {
+            "": "{seen} Inspect the blades for ice, marine growth, water or damage, and check "
+            "their pitch angles."
+        },
+        taints=(LEVEL,),
+        # Its ripple mixes with blade passing and the shaft's own lines.
+        explains=(Explains("bearing_", 5.0, whole_orders=True),),
+        shakes="tones",
+    ),
+    "rotor_asymmetry": Fault(
+        "asymmetry",
+        "Generator rotor asymmetry",
+        "generator rotor",
+        "Inspect the generator's rotor circuit",
+        ("generator",),
+        {
+            "": "{seen} Check the brushes and slip rings, and compare the three rotor phases' "
+            "resistances.",
+            "induction": "{seen} Check the rotor for broken bars, cracked end rings or unequal "
+            "phase resistances.",
+        },
+        shakes="tones",
+    ),
+    "eccentricity": Fault(
+        "eccentricity",
+        "Eccentricity or misalignment",
+        "alignment",
+        "Check the generator's alignment, coupling and air gap",
+        ("generator",),
+        {
+            "": "{seen} Misalignment or an uneven air gap is likely: check the coupling, the "
+            "generator's feet and the play in its bearings."
+        },
+        taints=(LEVEL,),
+        # Misalignment raises higher multiples of shaft speed too, where a race's line may lie.
+        explains=(Explains("bearing_", 5.0, early=True, whole_orders=True),),
+        shakes="tones",
+    ),
+    "gear": Fault(
+        "gear",
+        'Gear damage in stage "{}"',
+        'gear "{}"',
+        'Inspect the teeth and oil of stage "{}"',
+        ("gear",),
+        {
+            "": "{seen} Worn or damaged teeth are likely: take an oil sample, and inspect this "
+            "stage.",
+            "tooth": "{seen} A broken or cracked tooth is likely: inspect the {wheel}, and look "
+            "for chips in the oil filter.",
+            "sidebands": "{seen} It may run out of true, or have several damaged teeth: inspect "
+            "it and its bearings.",
+        },
+        {"coupling": "{seen} Look at them on the next visit."},
+        # A damaged tooth of the pinion on the generator's shaft meshes once a turn.
+        taints=("eccentricity",),
+        explains=(Explains("eccentricity", 3.0, early=True),),
+        shakes="nearby",
+    ),
+    LEVEL: Fault(
+        "vibration",
+        'High vibration at "{}"',
+        'vibration at "{}"',
+        'Check balance, alignment and mountings near "{}"',
+        (),
+        {
+            "": "{seen} Check bearings, gears, lubrication and mountings near it {when}, and that "
+            "the sensor is tight and its scale unchanged.",
+            SITE_LIMIT: "{seen} Check balance, alignment, mountings and bearings, and that the "
+            "sensor is tight.",
+        },
+    ),
+    SENSOR: Fault(
+        "sensor",
+        'Sensor fault on "{}"',
+        'sensor "{}"',
+        'Check sensor "{}" and its cable',
+        ("channel",),
+        {cause: f"{{seen}}; {remedy}." for cause, remedy in SENSOR_REMEDIES.items()},
+        urgent=True,
+    ),
+    "converter": Fault(
+        "converter",
+        "An open switch or diode in the converter",
+        "converter",
+        "Read the converter's fault log, and test the named leg's switches and gate drivers",
+        ("converter",),
+        {
+            "": _open_switch("that leg's switches, diodes, fuses and gate drivers"),
+            "rotor": _open_switch("the switches and gate drivers of the rotor's converter"),
+        },
+        {"": "It seems that {seen} Read the converter's fault log."},
+        urgent=True,
+        # A lost half-wave mixes with every line of the current.
+        taints=(CURRENTS,),
+        explains=(Explains("", math.inf),),
+        shakes="tones",
+    ),
+}
+
+
+def fault_named(name: str) -> Fault:
+    """Also for one in the log of a later release."""
+    words = name.replace("_", " ")
+    unknown = Fault(words, f'{words.capitalize()} on "{{}}"', '"{}"', 'Inspect "{}"', (), {})
+    return FAULTS.get(name, unknown)
+
+
+def message(
+    subject: Subject, severity: Severity | None, cause: str, seen: str, evidence: Mapping[str, Any]
+) -> str:
+    """What was seen, and what to do about it: for a finding, or with no severity a suspicion."""
+    fault = FAULTS[subject.fault]
+    texts = fault.advice if severity else fault.suspected
+    text = texts.get(cause) or texts.get("", "{seen} It is not yet enough to warn of.")
+    own = {"seen": seen, "component": subject.component, "when": fault.when(severity)}
+    return text.format_map({**evidence, **own})

@@ -1,5 +1,0 @@
-"""Bearing faults from the current."""
-
-from edge.methods.bearing.detector import build
-
-__all__ = ["build"]

@@ -1,0 +1,186 @@
+"""Bearing faults from vibration, by cyclic coherence (Ma et al. 2017) against shaft order."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from edge.dsp.signals import Hop
+from edge.dsp.vibration.cyclic import FRAME_REVS
+from edge.faults import FAULTS
+from edge.findings import NO_SIGNAL, Measure, Plot, Subject
+from edge.machine import Bearing, Machine, Shaft
+from edge.methods.base import (
+    Method,
+    Observation,
+    Pace,
+    Persistence,
+    Setup,
+    Sight,
+    UnavailableError,
+    Unwatched,
+)
+from edge.methods.bearing_vibration import evidence
+from edge.methods.bearing_vibration.analyser import FrontEnd, ShaftAnalyser
+from edge.methods.bearing_vibration.families import SUSPICION_SCORE, Family, MapReading
+from edge.verdict.words import quoted
+
+# Below this there is no room for a carrier that the fault's second harmonic can ride on.
+SAMPLES_PER_IMPACT = 10
+MEASURE = "impacts_m_s2"
+# Damage stays; a brake, a yaw drive or a passing boat does not. A short recording holds one map.
+PERSISTENCE = Persistence(in_a_row=3, at_end=1, suspicion=SUSPICION_SCORE)
+DOUBTED_SCORE = 0.75  # the most for a line with a likelier cause: a suspicion, and a settled one
+ALARM_SHARE = 0.35  # of the power of the whole spectrum, not just of one resonance
+# That share falls again as rough running adds noise, so impacts are an alarm too when they reach
+# this share of the power that was learned. The measured run to failure gets there with a third
+# of its life left, and never drops back.
+ALARM_SHARE_OF_USUAL = 0.4
+# What `learn` refuses: twice the limit, or impacts all over the spectrum. The sound bearings of the
+# measured rigs reach 1.5 times the limit, each in one narrow band.
+GROSS_SCORE = 2.0
+GROSS_SHARE = 0.15
+SHOWN_NATS = 3.0  # a band that has only noise adds to the measure about once in twenty
+
+
+def build(setup: Setup) -> Iterator[Method | Unwatched]:
+    machine = setup.machine
+    if not machine.bearings:
+        raise UnavailableError(unnamed_note(machine) or "needs a [[bearing]]")
+    setup.require_speed()
+    for row in machine.rows("vibration"):
+        by_shaft: dict[Shaft, list[Bearing]] = {}
+        for bearing in machine.bearings:
+            if bearing.name not in machine.bearings_heard(machine.channels[row]):
+                continue
+            order = max(bearing.orders.by_fault().values()) * bearing.shaft.ratio
+            if (least_hz := SAMPLES_PER_IMPACT * order * machine.shaft_hz[1]) > setup.rate_hz:
+                yield Unwatched(
+                    f'needs {least_hz:.0f} samples a second or more for "{bearing.name}"'
+                )
+            else:
+                by_shaft.setdefault(bearing.shaft, []).append(bearing)
+        front_end = FrontEnd(setup, row)
+        yield from (
+            Impacts(ShaftAnalyser(setup, front_end, bearings)) for bearings in by_shaft.values()
+        )
+
+
+def unnamed_note(machine: Machine) -> str:
+    if not machine.bare_bearings:
+        return ""
+    return (
+        f"damage in {quoted(machine.bare_bearings)} is noticed by its level, but not named; for "
+        "that, give rollers, roller_diameter_mm and pitch_diameter_mm, or the data sheet's "
+        "orders = { bpfo, bpfi, bsf }"
+    )
+
+
+class Impacts(Method):
+    """The bearings of one shaft, as one sensor hears them."""
+
+    def __init__(self, analyser: ShaftAnalyser) -> None:
+        self._analyser, self.subjects = analyser, analyser.subjects
+        self._bearings = {bearing.name: bearing for bearing in analyser.bearings}
+        self._weak = {subject: self._hidden(subject) for subject in self.subjects}
+        self.pace = Pace(accelerometer=analyser.front_end.accelerometer)
+
+    @property
+    def note(self) -> str:
+        blind = self._analyser.blind * (self._analyser.blind != NO_SIGNAL)
+        return "; ".join(filter(None, [*self._weak.values(), blind]))
+
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(self._analyser.map_s, self._analyser.blind, self._weak[subject])
+
+    def update(self, hop: Hop) -> list[Observation]:
+        analyser = self._analyser
+        if not analyser.update(hop):
+            return []
+        blanks = [
+            Observation(subject, analyser.since_s, hop.end_s, persistence=PERSISTENCE, blind=True)
+            for subject in self.subjects
+        ]
+        reading = None if analyser.unfit else analyser.reading
+        return [self._observe(blank, reading) for blank in blanks] if reading else blanks
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        if not (reading := self._analyser.reading):
+            return []
+        family, bearing = _family_of(subject, reading), self._bearings[subject.component]
+        band = family.band if family else -1
+        return evidence.plots(reading, band, bearing, subject.fault, self._analyser.channel)
+
+    def _observe(self, blank: Observation, reading: MapReading) -> Observation:
+        analyser, subject = self._analyser, blank.subject
+        family = _family_of(subject, reading)
+        score = family.score if family else 0.0
+        if family and (family.doubt or self._is_vouched_for(family, reading)):
+            score = min(score, DOUBTED_SCORE)
+        measure = self._measure(subject, reading, family, score)
+        plain = replace(blank, score=score, measure=measure, blind=False)
+        if not family or score < SUSPICION_SCORE:
+            return plain
+        bearing = self._bearings[subject.component]
+        numbers = evidence.numbers(reading, family, bearing, analyser.speed_hz)
+        numbers |= {"channel": analyser.channel, "baseline": analyser.usual.learned}
+        numbers[MEASURE] = float(f"{measure.value:.3g}")
+        by_share = math.sqrt(evidence.broadband(reading, family) / ALARM_SHARE)
+        return replace(
+            plain,
+            alarm_share=max(by_share, plain.share_of_alarm),
+            seen=evidence.sentence(family, bearing, numbers),
+            cause="" if analyser.usual.learned or by_share >= 1 else "no baseline",
+            evidence=numbers,
+        )
+
+    def _is_vouched_for(self, family: Family, reading: MapReading) -> bool:
+        """In `learn` the user says that it is sound, and only what is gross overrules that."""
+        share = ALARM_SHARE if family.subject.fault == "bearing_cage" else GROSS_SHARE
+        gross = family.score >= GROSS_SCORE or evidence.broadband(reading, family) >= share
+        return self._analyser.limits.vouched and not gross
+
+    def _measure(
+        self, subject: Subject, reading: MapReading, family: Family | None, score: float
+    ) -> Measure:
+        """The RMS of the impacts. Coherence is only their share, and stops growing."""
+        analyser = self._analyser
+        lines, usual = reading.lines, analyser.usual
+        slices = np.arange(lines.map.slices)
+        powers = analyser.powers[slices]
+        # With no line, the least that could be found, and that could be there, are in a quiet band.
+        quiet = int(np.argsort(powers)[len(powers) // 4])
+        order = self._bearings[subject.component].orders.by_fault()[subject.fault]
+        square = math.sqrt(lines.floor[quiet, round(order * lines.revs)]) * powers[quiet]
+        least = usual.limits[subject].faint * powers[quiet]
+        if family:
+            orders = np.full(len(slices), family.order)
+            nats = lines.nats(lines.ratio[slices, lines.bins_near(slices, orders)])
+            shares = lines.strength(slices, orders) * (nats > SHOWN_NATS)
+            square = max(square, float(shares @ powers) / 2)  # slices overlap by half
+        least = square / score if score >= SUSPICION_SCORE else max(least, square / SUSPICION_SCORE)
+        # The cage's swell is that of all the noise, with or without damage.
+        known = usual.power if subject.fault != "bearing_cage" else None
+        alarm = math.sqrt(max(ALARM_SHARE_OF_USUAL * known, least)) if known else None
+        return Measure(MEASURE, math.sqrt(square), math.sqrt(least), alarm)
+
+    def _hidden(self, subject: Subject) -> str:
+        order = self._bearings[subject.component].orders.by_fault()[subject.fault]
+        if not (line := self._analyser.known.hiding(order, FRAME_REVS)):
+            return ""
+        return (
+            f'the {FAULTS[subject.fault].name} of "{subject.component}" has its line at {line}, so '
+            "damage there may be noticed only by its level"
+        )
+
+
+def _family_of(subject: Subject, reading: MapReading) -> Family | None:
+    family = next((f for f in reading.families if subject in (f.subject, *f.rivals)), None)
+    # What has a likelier cause is worth a mention only if it is loud, and nothing else is.
+    if not family or (family.doubt and (family.score < 1 or family is not reading.families[0])):
+        return None
+    if family.subject == subject:
+        return family
+    rivals = (family.subject, *(other for other in family.rivals if other != subject))
+    return replace(family, subject=subject, rivals=rivals, doubt="that other fault")

@@ -1,0 +1,1 @@
+"""The papers' own forms of three methods, for comparison."""

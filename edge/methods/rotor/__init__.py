@@ -1,1 +1,0 @@
-"""Faults of the rotors: imbalance of the blades, and asymmetry of the generator's."""
