@@ -15,6 +15,7 @@ from edge.methods.base import Observation
 from edge.options import VibrationOptions
 
 WAKING_S = 90.0  # a finding in the current keeps its other methods awake for so long
+WATCHFUL_S = 30.0  # before the current's methods first rest
 LESSONS = 3  # looks in a row for a baseline that is still learning
 
 
@@ -74,9 +75,7 @@ class Schedule:
         settled, rest.settled = rest.settled, True
         rest.settled_since_s = min(rest.settled_since_s, since_s) if settled else math.inf
         rest.lessons = (rest.lessons + 1) % LESSONS * any(seen.learning for seen in observations)
-        # Rests lengthen gradually, each to as long as the verdict has been settled.
-        length_s = min(hop.end_s - rest.settled_since_s, self._longest_s(watch, hop, since_s))
-        length_s = 0.0 if rest.lessons else max(length_s, 0.0)
+        length_s = 0.0 if rest.lessons else self._length_s(watch, hop, since_s, rest)
         rest.until_s, rest.asked_until_s = hop.end_s + length_s, hop.end_s + self.asked_s(watch)
         rest.signal = _signal(watch, hop)
         return length_s
@@ -98,14 +97,20 @@ class Schedule:
             (idle if resting else needed).update(watch.method.needs)
         return idle - needed
 
-    def _longest_s(self, watch: Watch, hop: Hop, since_s: float) -> float:
+    def _length_s(self, watch: Watch, hop: Hop, since_s: float, rest: _Rest) -> float:
+        """Rests lengthen with the time for which the verdict has been settled: quickly where a
+        change detector can end them, and else slowly.
+        """
         pace, look_s = watch.method.pace, hop.end_s - since_s
+        settled_s = hop.end_s - rest.settled_since_s
         if pace.accelerometer:
-            longest_s = self._options.settled_rest_s
+            longest_s, earned_s = self._options.settled_rest_s, 2 * settled_s
         else:
             longest_s = pace.every_s - look_s if hop.end_s >= self._awake_until_s else 0.0
+            earned_s = (settled_s - WATCHFUL_S) / 2
         # Frames half overlap, so a rest costs the half that is in hand.
-        return longest_s if longest_s >= look_s / 2 else 0.0
+        length_s = min(longest_s, earned_s)
+        return length_s if length_s >= look_s / 2 else 0.0
 
 
 def _may_rest(watch: Watch) -> bool:
