@@ -6,14 +6,14 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from waitress import wasyncore
-from waitress.channel import HTTPChannel
 from waitress.server import create_server
-from waitress.task import WSGITask
 
 MOST_CLIENTS = 48  # one more pushes out the oldest, so that idle ones lock nobody out
 LONGEST_VISIT_S = 30.0  # for a request and its answer, however they trickle
@@ -21,7 +21,7 @@ LARGEST_HEAD_BYTES = 8192
 LARGEST_BODY_BYTES = 1024
 # The interpreter runs one thread at a time. These keep a flood to a small share of it.
 MOST_REQUESTS_PER_S = 100
-_REST_S = 0.002
+_ACCEPT_REST_S = 0.002
 RETRY_S = 2.0
 _THREADS = 3
 
@@ -31,21 +31,49 @@ _REMEDIES = {
 }
 
 
-class _Task(WSGITask):
-    """One request a connection. A client that asked for many and read none would pile them up."""
-
-    def execute(self) -> None:
-        request: Any = self.request
-        request.headers["CONNECTION"] = "close"
-        super().execute()
+@dataclass
+class _Visit:
+    connection: socket.socket
+    opened_at: float
+    answering: bool = False
 
 
-class _Channel(HTTPChannel):
-    task_class = _Task
+class _Listener(socket.socket):
+    """Keeps the connections that it accepts, since waitress never ends one that trickles."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        self.opened_at = time.monotonic()
-        super().__init__(*arguments, **options)
+    def __init__(self, bound: socket.socket) -> None:
+        super().__init__(fileno=bound.detach())
+        self.visits: dict[tuple[str, int], _Visit] = {}  # by the client's address and port
+        self._stopping = False
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        if self._stopping:
+            raise SystemExit  # on which waitress ends its loop and its threads
+        time.sleep(_ACCEPT_REST_S)
+        connection, address = super().accept()
+        self.visits[address[:2]] = _Visit(connection, time.monotonic())
+        self.evict(MOST_CLIENTS)
+        return connection, address
+
+    def evict(self, keep: int) -> None:
+        """Hangs up on the overdue, and on the oldest. Those being answered go last."""
+        visits = self.visits.copy()
+        ranked = sorted(visits, key=lambda k: (visits[k].answering, visits[k].opened_at))
+        for client in reversed(ranked):
+            visit = visits[client]
+            overdue = time.monotonic() - visit.opened_at > LONGEST_VISIT_S
+            if keep and not overdue and visit.connection.fileno() >= 0:
+                keep -= 1
+                continue
+            self.visits.pop(client, None)
+            with suppress(OSError):
+                visit.connection.shutdown(socket.SHUT_RDWR)  # waitress then closes it
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.evict(0)
+        with suppress(OSError):
+            self.shutdown(socket.SHUT_RDWR)  # wakes waitress, which calls `accept`
 
 
 class HttpServer:
@@ -81,16 +109,14 @@ class HttpServer:
                 self.problem = f"the server failed ({error!r}), and is started again"
             self._closing.wait(RETRY_S)
 
-    def _listen(self) -> socket.socket:
+    def _listen(self) -> _Listener:
         family = socket.AF_INET6 if ":" in self._address[0] else socket.AF_INET
         both = self._address[0] == "::" and socket.has_dualstack_ipv6()
-        return socket.create_server(self._address, family=family, dualstack_ipv6=both)
+        return _Listener(socket.create_server(self._address, family=family, dualstack_ipv6=both))
 
-    def _serve(self, listener: socket.socket) -> None:
-        sockets: dict[int, Any] = {}
-        server: Any = create_server(
-            self._paced,
-            sockets,
+    def _serve(self, listener: _Listener) -> None:
+        server = create_server(
+            partial(self._answer, listener),
             sockets=[listener],
             threads=_THREADS,
             ident="statorwatch",
@@ -99,24 +125,31 @@ class HttpServer:
             max_request_header_size=LARGEST_HEAD_BYTES,
             max_request_body_size=LARGEST_BODY_BYTES,
         )
-        server.channel_class = _Channel
-        try:
-            while not self._closing.wait(_REST_S):
-                wasyncore.loop(0.25, use_poll=True, map=sockets, count=1)
-                _evict(server.active_channels.values())
-        finally:
-            server.task_dispatcher.shutdown(timeout=0.5)
-            wasyncore.close_all(sockets, ignore_all=True)
+        loop = threading.Thread(target=server.run, name="web connections", daemon=True)
+        with closing(server):
+            loop.start()
+            while loop.is_alive() and not self._closing.wait(0.25):
+                listener.evict(MOST_CLIENTS)
+            listener.stop()
+            loop.join(1.0)
+        if not self._closing.is_set():
+            raise RuntimeError("its loop ended")
 
-    def _paced(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+    def _answer(
+        self, listener: _Listener, environ: WSGIEnvironment, start: StartResponse
+    ) -> Iterator[bytes]:
+        """One request a connection: a client that asked for many and read none would pile them up.
+
+        WSGI forbids `Connection: close`, but waitress closes after an answer of no stated length.
+        """
+
+        def start_unsized(status: str, headers: list[tuple[str, str]], error: Any = None) -> Any:
+            return start(status, [h for h in headers if h[0].lower() != "content-length"], error)
+
+        if visit := listener.visits.get((environ["REMOTE_ADDR"], int(environ["REMOTE_PORT"]))):
+            visit.answering = True
         with self._turn:
             time.sleep(1 / MOST_REQUESTS_PER_S)
-        return self._application(environ, start)
-
-
-def _evict(channels: Iterable[_Channel]) -> None:
-    """Those whose answer is being made go last."""
-    ranked = sorted(channels, key=lambda c: (bool(c.requests), c.opened_at), reverse=True)
-    for place, channel in enumerate(ranked):
-        if place >= MOST_CLIENTS or time.monotonic() - channel.opened_at > LONGEST_VISIT_S:
-            channel.handle_close()
+        yield from self._application(environ, start_unsized)
+        if visit:
+            visit.answering = False

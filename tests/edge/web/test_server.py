@@ -97,6 +97,12 @@ def test_stalled_clients_make_way(running):
         assert clients[0].recv(1) == b""
 
 
+def test_a_client_that_overstays_is_hung_up_on(running, monkeypatch):
+    monkeypatch.setattr(http, "LONGEST_VISIT_S", 0.0)
+    with socket.create_connection(("127.0.0.1", running.port), timeout=20) as client:
+        assert client.recv(1) == b""
+
+
 def test_requests_cannot_be_piled_up_on_one_connection(running):
     with stalled(running.port, b"GET /live.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 5) as client:
         assert b"".join(iter(lambda: client.recv(9999), b"")).count(b"200 OK") == 1
