@@ -13,8 +13,8 @@ from drivers.recordings.foreign import refuse_foreign
 # (reader module, how the file begins, suffixes that promise the format). The rest is text.
 FORMATS = (
     ("wav", rb"(RIFF|RIFX|RF64)....WAVE|riff\x2e\x91", (".wav", ".w64", ".rf64")),
-    ("mat73", rb"MATLAB 7\.3 MAT|.{124}\x00\x02IM", ()),
-    ("mat5", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)", (".mat",)),
+    ("matlab.v73", rb"MATLAB 7\.3 MAT|.{124}\x00\x02IM", ()),
+    ("matlab.v5", rb"MATLAB 5\.0 MAT|.{124}(\x00\x01IM|\x01\x00MI)", (".mat",)),
     ("tdms", rb"TDS[mh]", (".tdms",)),
     ("comtrade", rb"(?i).{0,3}--- *file type: *CFG", (".cfg", ".cff")),
     (

@@ -3,12 +3,22 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.errors import InputError
-from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Floats, Recording, Signal, damage_reported
-from drivers.recordings.clock import Clock, fit_clock, split_at_holes
+from drivers.recordings.base import (
+    CHUNK_SAMPLES,
+    Chunk,
+    Floats,
+    Recording,
+    Signal,
+    damage_reported,
+    floats,
+)
+from drivers.recordings.clock import ClockFit, fit_clock, split_at_holes
 
 FIT_SAMPLES = 200_000
 
@@ -20,19 +30,23 @@ class Array:
     length: int
     part: Callable[[int, int], Floats]
 
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> "Array":
+        return cls(len(values), lambda start, stop: floats(values[start:stop]))
+
     def head(self) -> Floats:
         return self.part(0, min(self.length, FIT_SAMPLES))
 
 
 @dataclass(frozen=True)
-class Timeline:
+class TimeVector:
     times: Array
-    clock: Clock
+    clock: ClockFit
     rate_hz: float | None
     start_s: float | None = None
 
     @classmethod
-    def fit(cls, times: Array, unit_s: float | None) -> "Timeline | None":
+    def fit(cls, times: Array, unit_s: float | None) -> "TimeVector | None":
         """With no unit, fractions are taken as seconds; whole numbers may be any kind of tick."""
         head = times.head()
         if not (clock := fit_clock(head)):
@@ -47,10 +61,10 @@ class Series:
     name: str
     values: Array
     rate_hz: float | None = None
-    timeline: Timeline | None = None
+    time_vector: TimeVector | None = None
     unit: str = ""
     aliases: tuple[str, ...] = ()
-    start_s: float | None = None  # as in `Signal`; by default its timeline's
+    start_s: float | None = None  # as in `Signal`; by default its time_vector's
     # The samples lost before each row that follows a pause; None if the file does not say.
     gaps: Mapping[int, float] | None = None
     flaw: str = ""  # why this one cannot be read
@@ -58,11 +72,13 @@ class Series:
     def signal(self) -> Signal:
         length = self.values.length
         first = float(self.values.part(0, 1)[0]) if length else float("nan")
-        start_s = self.timeline.start_s if self.timeline and self.start_s is None else self.start_s
+        start_s = (
+            self.time_vector.start_s if self.time_vector and self.start_s is None else self.start_s
+        )
         return Signal(self.name, first, length, self._rate_hz(), self.unit, self.aliases, start_s)
 
     def _rate_hz(self) -> float | None:
-        stated, fitted = self.rate_hz, self.timeline.rate_hz if self.timeline else None
+        stated, fitted = self.rate_hz, self.time_vector.rate_hz if self.time_vector else None
         if not stated or not fitted:
             return stated or fitted
         if all(abs(stated / (fitted * per_s) - 1) > 0.02 for per_s in (1, 1e3, 1e6)):
@@ -87,13 +103,13 @@ def recording_of(
             raise InputError(flaw)
         _check_lengths([signals[index] for index in indices])
         arrays = [one.values for one in chosen]
-        timelines = list(
-            {id(one.timeline): one.timeline for one in chosen if one.timeline}.values()
+        time_vectors = list(
+            {id(one.time_vector): one.time_vector for one in chosen if one.time_vector}.values()
         )
-        if not timelines:
+        if not time_vectors:
             return _chunks(format, arrays, _common_gaps(chosen))
-        chunks = _chunks(format, [*(line.times for line in timelines), *arrays], {})
-        return split_at_holes(_on_one_timeline(chunks, timelines), timelines[0].clock)
+        chunks = _chunks(format, [*(line.times for line in time_vectors), *arrays], {})
+        return split_at_holes(_on_one_time_base(chunks, time_vectors), time_vectors[0].clock)
 
     return Recording(format, signals, read, list(notes), close=close)
 
@@ -126,10 +142,12 @@ def _common_gaps(chosen: Sequence[Series]) -> Mapping[int, float]:
     return first
 
 
-def _on_one_timeline(chunks: Iterator[Chunk], timelines: Sequence[Timeline]) -> Iterator[Chunk]:
+def _on_one_time_base(
+    chunks: Iterator[Chunk], time_vectors: Sequence[TimeVector]
+) -> Iterator[Chunk]:
     """Drops the rows of times after the first, having checked that they keep step with it."""
-    count, starts = len(timelines), None
-    steps = np.array([[line.clock.step] for line in timelines])
+    count, starts = len(time_vectors), None
+    steps = np.array([[line.clock.step] for line in time_vectors])
     for samples, _ in chunks:
         if count > 1:
             starts = samples[:count, :1].copy() if starts is None else starts

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,9 @@ from drivers.errors import InputError
 Floats = NDArray[np.float64]
 
 MAX_SIGNALS = 1024
-MAX_LINE_CHARS = 65_536
 MAX_LOADED_BYTES = 1_000_000_000
+# The COMTRADE and UFF libraries make a Python object of each value, ten times its size in the file.
+MAX_PARSED_BYTES = 100_000_000
 CHUNK_SAMPLES = 32_768
 
 
@@ -61,12 +62,17 @@ def check_signal_count(count: int) -> None:
         )
 
 
-def check_loaded_size(size_bytes: int, what: str, remedy: str) -> None:
-    if size_bytes > MAX_LOADED_BYTES:
+def check_loaded_size(size_bytes: int, limit_bytes: int, what: str, remedy: str) -> None:
+    if size_bytes > limit_bytes:
         raise InputError(
             f"{what} must be loaded whole and comes to {size_bytes / 1e6:.0f} MB or more, "
-            f"over the limit of {MAX_LOADED_BYTES / 1e6:.0f} MB; {remedy}"
+            f"over the limit of {limit_bytes / 1e6:.0f} MB; {remedy}"
         )
+
+
+def floats(values: NDArray[Any]) -> Floats:
+    with np.errstate(invalid="ignore"):  # widening a signalling NaN would warn
+        return np.asarray(values, dtype=np.float64)
 
 
 def truncated(detail: str) -> InputError:

@@ -20,7 +20,7 @@ _MIN_CAPTURE_ROWS = 256
 
 
 @dataclass(frozen=True)
-class Clock:
+class ClockFit:
     """In the time column's own unit. `slack` is the largest shift that is not a hole."""
 
     step: float
@@ -79,7 +79,7 @@ def _lasting(
     return rows
 
 
-def fit_clock(times: Floats) -> Clock | None:
+def fit_clock(times: Floats) -> ClockFit | None:
     """None when the times do not advance enough to give an interval."""
     if not (np.abs(times) < _MAX_TIME).all():
         return None
@@ -96,13 +96,13 @@ def fit_clock(times: Floats) -> Clock | None:
     )
     holes, precision = None, 0.0
     for _ in range(3):
-        before, holes = holes, Clock(step, slack * step, tick=tick).holes(times)
+        before, holes = holes, ClockFit(step, slack * step, tick=tick).holes(times)
         if before is not None and np.array_equal(before, holes):
             break
         step, precision = _slope(times, holes)
         if not step > 0:
             return None
-    return Clock(step, slack * step, max(precision, 1e-7), tick)
+    return ClockFit(step, slack * step, max(precision, 1e-7), tick)
 
 
 def _first_guess(steps: Floats) -> tuple[float, float]:
@@ -180,7 +180,7 @@ def tidy(rate_hz: float) -> float:
     return short if abs(short - rate_hz) < 3e-7 * rate_hz else float(f"{rate_hz:.10g}")
 
 
-def split_at_holes(chunks: Iterable[Chunk], clock: Clock) -> Iterator[Chunk]:
+def split_at_holes(chunks: Iterable[Chunk], clock: ClockFit) -> Iterator[Chunk]:
     """Takes chunks whose first row is time, and gives the other rows, cut at each hole."""
     before = np.empty(0)
     done = 0

@@ -1,146 +1,118 @@
-"""COMTRADE (IEEE C37.111): a .cfg with its .dat, or one .cff.
+"""COMTRADE (IEEE C37.111): a .cfg with its .dat, or one .cff, loaded whole by `comtrade`.
 
-The `comtrade` package reads the configuration. The samples are streamed here, because the
-package loads them whole and fills a short file up with zeros.
+The package stops at any flaw in a configuration, though recorders often leave fields blank, so it
+is given a mended one. It also fills a short data file up with zeros, so the rows are counted here.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from io import TextIOWrapper
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from drivers.errors import InputError
+from drivers.encoding import decode
+from drivers.errors import InputError, require
 from drivers.recordings.arrays import FIT_SAMPLES
 from drivers.recordings.base import (
     CHUNK_SAMPLES,
-    MAX_LINE_CHARS,
+    MAX_LOADED_BYTES,
+    MAX_PARSED_BYTES,
     Chunk,
     Floats,
     Recording,
     Signal,
+    check_loaded_size,
+    check_signal_count,
+    damage_reported,
     damaged,
     truncated,
 )
-from drivers.recordings.clock import Clock, fit_clock, split_at_holes
-from drivers.recordings.comtrade_config import configuration
-from drivers.recordings.text.lines import encoding_of
-from drivers.recordings.words import decoded
+from drivers.recordings.clock import ClockFit, fit_clock, split_at_holes
 
+_FORMAT = "COMTRADE"
+_TOO_LARGE = ("a COMTRADE record", "export a shorter part, or fewer channels")
 _RATES_AGREE = 0.02
-_MAX_CONFIG_BYTES = 2_000_000
 _SECTION = re.compile(rb"(?i)--- *file type: *(\w+)[^\r\n]*---[ \t]*(\r\n|\n|\r)")
-# Each kind of data file: its type of value, and the value that marks a missing sample.
-_KINDS = {
-    "ASCII": ("", 99999.0),
-    "BINARY": ("<i2", -(2.0**15)),
-    "BINARY32": ("<i4", -(2.0**31)),
-    "FLOAT32": ("<f4", float(np.finfo(np.float32).min)),
-}
+_VALUE_BYTES = {"ASCII": 0, "BINARY": 2, "BINARY32": 4, "FLOAT32": 4}  # by type of data file
+# What marks a missing sample, unless a channel's range goes beyond it. The package knows the rest.
+_MISSING = {"ASCII": 99999.0, "FLOAT32": float(np.finfo(np.float32).min)}
+# The numbers in an analogue channel's line: position, name, and what stands in for a flawed one.
+_ANALOGUE = (
+    (5, "multiplier", None),
+    (6, "offset", None),
+    (7, "skew", None),
+    (8, "minimum", "0"),
+    (9, "maximum", "0"),
+    (10, "primary rating", "1"),
+    (11, "secondary rating", "1"),
+)
+_STAMP = r"\d\d?/\d\d?/\d{2,4} *, *\d\d?:\d\d:\d\d?(\.\d+)?"
 
 
-class _Data(NamedTuple):
-    path: Path
-    offset: int
+@dataclass(frozen=True)
+class _Configuration:
+    channels: list[str]  # the analogue ones' lines, mended
+    status_count: int
+    rates_hz: list[float]
+    samples: int
+    kind: str  # of data file
+    stamp_unit_s: float
+    of_1991: bool
 
 
 def load(path: Path) -> Recording:
-    text, data = _parts(path)
-    cfg, notes = configuration(text, _KINDS)
-    channels, samples = cfg.analog_channels, cfg.sample_rates[-1][1]
-    rates = list(dict.fromkeys(rate for rate, _ in cfg.sample_rates))
-    gains = np.array([[channel.a] for channel in channels])
-    offsets = np.array([[channel.b] for channel in channels])
-    marker = _KINDS[cfg.ft.upper()][1]  # a true value in a channel whose range goes beyond it
-    missing = np.array([[np.nan if c.cmin < marker < c.cmax else marker] for c in channels])
-    if not channels or samples < 1:
+    text, data, data_name = _parts(path)
+    config, notes = _configuration(text)
+    if not config.channels or config.samples < 1:
         raise InputError("holds no analogue samples; export it with its current channels")
+    record = _record(config, data, data_name, notes)
+    channels, stamps = record.cfg.analog_channels, _stamps(record)
+    rate_hz, clock, flaw = _timing(config, stamps[:FIT_SAMPLES], notes)
 
-    def rows(indices: Sequence[int]) -> Iterator[Chunk]:
-        """With the time stamp as the first row."""
-        chosen = list(indices)
-        for table in _unwrapped(_tables(data, cfg, samples, notes)):
-            values = table[1:][chosen]
-            values[values == missing[chosen]] = np.nan
-            yield Chunk(np.vstack([table[:1], values * gains[chosen] + offsets[chosen]]))
-
-    first = next(rows(range(len(channels)))).samples[1:, 0]
-    head = islice(rows([]), FIT_SAMPLES // _rows_at_once(cfg))
-    clock = _clock(np.concatenate([chunk.samples[0] for chunk in head]), cfg)
-    stamped_hz = clock.rate_hz(cfg.time_base * cfg.timemult) if clock else None
-    rate_hz, flaw = stamped_hz, ""
-    if len(rates) > 1:
-        listed = " then ".join(f"{rate:g} Hz" for rate in rates)
-        rate_hz, clock = None, None
-        flaw = f"its sample rate changes ({listed}); export the part with one rate"
-    elif 0 < rates[0] < np.inf:
-        rate_hz = rates[0]
-        if stamped_hz and abs(stamped_hz / rate_hz - 1) > _RATES_AGREE:
-            notes.append(f"its time stamps give {stamped_hz:g} Hz; the stated rate is used")
-        elif not clock:
-            notes.append("its time stamps are uneven or missing; the stated rate is used")
-    elif not clock:
-        flaw = "its time stamps are uneven or missing; export it at one fixed sample rate"
+    def chunks(rows: Sequence[Floats]) -> Iterator[Chunk]:
+        for start in range(0, config.samples, CHUNK_SAMPLES):
+            yield Chunk(np.stack([row[start : start + CHUNK_SAMPLES] for row in rows]))
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
-        if clock:
-            return split_at_holes(rows(indices), clock)
-        return (Chunk(chunk.samples[1:]) for chunk in rows(indices))
+        rows = [record.analog[index] for index in indices]
+        return split_at_holes(chunks([stamps, *rows]), clock) if clock else chunks(rows)
 
     signals = [
-        Signal(c.name or f"channel {c.n}", float(x), samples, rate_hz, c.uu, start_s=1e-6 * c.skew)
-        for c, x in zip(channels, first, strict=True)
+        Signal(
+            c.name or f"channel {c.n}", float(x[0]), len(x), rate_hz, c.uu, start_s=1e-6 * c.skew
+        )
+        for c, x in zip(channels, record.analog, strict=True)
     ]
-    if any(
-        channel.pors.lower() == "s" and channel.primary != channel.secondary for channel in channels
-    ):
+    if any(c.pors.lower() == "s" and c.primary != c.secondary for c in channels):
         notes.append(
             "values are secondary ones; put the transformer's ratio in each channel's scale"
         )
-    return Recording("COMTRADE", signals, read, notes, flaw)
+    return Recording(_FORMAT, signals, read, notes, flaw)
 
 
-def _clock(times: Floats, cfg: Any) -> Clock | None:
-    """None unless the stamps keep time. Beside a stated rate, they must also never go back."""
-    if cfg.sample_rates[0][0] > 0 and (np.diff(times) < 0).any():
-        return None
-    clock = fit_clock(times)
-    usable = clock and clock.keeps_time(times, clock.holes(times)) and 0 < cfg.timemult < np.inf
-    return clock if usable else None
-
-
-def _unwrapped(tables: Iterator[Floats]) -> Iterator[Floats]:
-    """A stamp of 32 bits in microseconds starts again after 71 minutes."""
-    last = None
-    for table in tables:
-        steps = np.diff(table[0], prepend=table[0, 0] if last is None else last)
-        table[0] += 2.0**32 * np.cumsum(np.where(steps < -(2.0**31), np.rint(-steps / 2**32), 0))
-        last = table[0, -1]
-        yield table
-
-
-def _parts(path: Path) -> tuple[str, _Data]:
-    """The configuration's text, and where the samples are."""
-    with path.open("rb") as file:
-        start = file.read(_MAX_CONFIG_BYTES)
-    if _SECTION.search(start[:100]):
-        sections = _SECTION.finditer(start)
-        first, *rest = list(islice(sections, 4))
+def _parts(path: Path) -> tuple[str, bytes, str]:
+    """The configuration's text, the samples, and the name of the file that holds those."""
+    content = _content(path)
+    if _SECTION.search(content[:100]):
+        first, *rest = islice(_SECTION.finditer(content), 4)
         samples = next((section for section in rest if section[1].upper() == b"DAT"), None)
         if samples is None:
             raise truncated("it has no DAT section")
-        return decoded(start[first.end() : rest[0].start()]), _Data(path, samples.end())
-    config, data = (
-        (_partner(path, ".cfg"), path)
-        if path.suffix.lower() == ".dat"
-        else (path, _partner(path, ".dat"))
-    )
-    with config.open(encoding=encoding_of(config), errors="replace") as text:
-        return text.read(_MAX_CONFIG_BYTES), _Data(data, 0)
+        text = decode(content[first.end() : rest[0].start()]).text
+        return text, content[samples.end() :], path.name
+    if path.suffix.lower() == ".dat":
+        return decode(_content(_partner(path, ".cfg"))).text, content, path.name
+    data = _partner(path, ".dat")
+    return decode(content).text, _content(data), data.name
+
+
+def _content(path: Path) -> bytes:
+    check_loaded_size(path.stat().st_size, MAX_PARSED_BYTES, *_TOO_LARGE)
+    return path.read_bytes()
 
 
 def _partner(path: Path, suffix: str) -> Path:
@@ -152,88 +124,197 @@ def _partner(path: Path, suffix: str) -> Path:
     )
 
 
-def _rows_at_once(cfg: Any) -> int:
-    return int(
-        min(CHUNK_SAMPLES, 16 * CHUNK_SAMPLES // (2 + cfg.analog_count + cfg.status_count) + 1)
+def _record(config: _Configuration, data: bytes, name: str, notes: list[str]) -> Any:
+    """The package's `Comtrade`, whose `time` holds the stamps as if they were microseconds."""
+    is_text = config.kind == "ASCII"
+    rows = (_ascii_rows if is_text else _binary_rows)(config, data, name, notes)
+    analogue, status = len(config.channels), 0 if is_text else config.status_count
+    check_loaded_size(config.samples * (8 * analogue + 4 * status), MAX_LOADED_BYTES, *_TOO_LARGE)
+    # The year decides the package's mark for a missing sample. In text of 1991 that is an empty
+    # cell, which leaves 99999 to be judged below against the channel's range.
+    year = 1991 if is_text or config.of_1991 else 1999
+    lines = [f",,{year}", f"{analogue + status},{analogue}A,{status}D", *config.channels]
+    lines += ["1,,,,0"] * status
+    # With no rate the package gives the stamps, which show pauses; NaN where one is missing.
+    lines += ["0", "0", f"nan,{config.samples}", "", "", config.kind]
+    record = require("comtrade", "formats").Comtrade(
+        ignore_warnings=True, use_numpy_arrays=True, use_double_precision=True
     )
+    with damage_reported(_FORMAT), np.errstate(all="ignore"):
+        record.read("\n".join(lines), rows)
+    mark = _MISSING.get(config.kind, np.nan)
+    for channel, values in zip(record.cfg.analog_channels, record.analog, strict=True):
+        if channel.a and not channel.cmin < mark < channel.cmax:
+            values[values == channel.a * mark + channel.b] = np.nan
+    if config.of_1991 and config.kind == "BINARY" and any(np.isnan(x).any() for x in record.analog):
+        notes.append("samples of FFFF (-1) are taken as missing, as in the standard of 1991")
+    return record
 
 
-def _tables(data: _Data, cfg: Any, samples: int, notes: list[str]) -> Iterator[Floats]:
-    """Rows of time stamps and raw analogue values."""
-
-    def note(text: str) -> None:
-        if text not in notes:
-            notes.append(text)
-
-    done, is_text = 0, cfg.ft.upper() == "ASCII"
-    with data.path.open("rb") as file:
-        file.seek(data.offset)
-        for table in (_ascii if is_text else _binary)(file, cfg):
-            numbers = table[0, :samples]
-            if not done and len(numbers) > 2 and np.mean(np.diff(numbers) == 1) < 0.5:
-                # The numbers are the only sign that binary rows are cut at the right places,
-                # unless the file is exactly as long as those rows make it.
-                size = data.path.stat().st_size - data.offset
-                if not is_text and not 0 <= size - samples * _row(cfg).itemsize <= 2:
-                    raise InputError(
-                        f"the samples in {data.path.name} are not numbered in order, so they do "
-                        "not match the configuration; export the record again"
-                    )
-                note("its samples are not numbered in order, and are read as they stand")
-            if done < samples:
-                yield table[1:, : samples - done]
-            done += table.shape[1]
-            if done > samples:
-                note(f"what follows the {samples} samples that the configuration gives is left out")
-                return
-    if done < samples:
-        raise truncated(f"{data.path.name} holds {done} of {samples} samples")
+def _ascii_rows(config: _Configuration, data: bytes, name: str, notes: list[str]) -> list[str]:
+    rows = re.sub("[ \t\x1a]", "", decode(data).text).split()
+    _check_count(config, len(rows), name, notes)
+    del rows[config.samples :]
+    # Status values may be left out, if they are from the first row on.
+    least = 1 + len(config.channels)
+    if rows[-1].count(",") < max(least, min(least + config.status_count, rows[0].count(","))):
+        raise truncated(f'the row "{rows[-1][:60]}" lacks values')
+    numbers = (row.partition(",")[0] for row in rows[:CHUNK_SAMPLES])
+    _in_order(np.array([float(n) if n.isdecimal() else np.nan for n in numbers]), notes)
+    return ["0," + row.partition(",")[2] for row in rows]  # the package needs a whole number
 
 
-def _row(cfg: Any) -> np.dtype[Any]:
-    return np.dtype(
-        [
-            ("number_and_time", "<u4", (2,)),
-            ("values", _KINDS[cfg.ft.upper()][0], (cfg.analog_count,)),
-            ("status", "<u2", (-(-cfg.status_count // 16),)),
-        ]
-    )
-
-
-def _binary(file: BinaryIO, cfg: Any) -> Iterator[Floats]:
-    row = _row(cfg)
-    while len(raw := file.read(_rows_at_once(cfg) * row.itemsize)) >= row.itemsize:
-        table = np.frombuffer(raw, row, len(raw) // row.itemsize)
-        yield np.vstack([table["number_and_time"].T, table["values"].T], dtype=np.float64)
-
-
-def _ascii(file: BinaryIO, cfg: Any) -> Iterator[Floats]:
-    text = TextIOWrapper(file, "utf-8-sig", "replace")
-    lines = (line.strip("\x1a \t\n") for line in iter(lambda: text.readline(MAX_LINE_CHARS), ""))
-    filled = filter(None, lines)
-    commas = None
-    while batch := list(islice(filled, _rows_at_once(cfg))):
-        # Status values may be left out, if they are from the first row on.
-        commas = commas or 1 + cfg.analog_count + min(
-            cfg.status_count, max(0, batch[0].count(",") - 1 - cfg.analog_count)
+def _binary_rows(config: _Configuration, data: bytes, name: str, notes: list[str]) -> bytes:
+    """A row holds its number and stamp in 8 bytes, the values, and 16 status bits to a word."""
+    size = 8 + len(config.channels) * _VALUE_BYTES[config.kind] + 2 * -(-config.status_count // 16)
+    count = min(len(data) // size, config.samples)
+    numbers = np.ndarray(count, "<u4", data, strides=size).astype(float)
+    # The numbers are the only sign that the rows are cut at the right places, unless the file is
+    # exactly as long as those rows make it.
+    if not _in_order(numbers, notes) and not 0 <= len(data) - config.samples * size <= 2:
+        raise InputError(
+            f"the samples in {name} are not numbered in order, so they do "
+            "not match the configuration; export the record again"
         )
-        if batch[-1].count(",") < commas:
-            raise truncated(f'the row "{batch[-1][:60]}" lacks values')
-        complete = re.sub(r"(^|,) *(?=,|$)", r"\1nan", "\n".join(batch), flags=re.MULTILINE)
-        yield _parsed(complete.split("\n"), 2 + cfg.analog_count).T
+    _check_count(config, len(data) // size, name, notes)
+    return data
 
 
-def _parsed(rows: list[str], width: int) -> Floats:
-    try:
-        return np.loadtxt(rows, delimiter=",", usecols=range(width), ndmin=2, comments=None)
-    except ValueError:
-        table = np.full((len(rows), width), np.nan)
-    for values, row in zip(table, rows, strict=True):
-        cells = row.split(",")
-        with suppress(ValueError):  # the samples can do without their numbers and stamps
-            values[1] = float(cells[1]) if len(cells) > 1 else np.nan
+def _in_order(numbers: Floats, notes: list[str]) -> bool:
+    if len(numbers) > 2 and np.mean(np.diff(numbers) == 1) < 0.5:
+        notes.append("its samples are not numbered in order, and are read as they stand")
+        return False
+    return True
+
+
+def _check_count(config: _Configuration, count: int, name: str, notes: list[str]) -> None:
+    if count < config.samples:
+        raise truncated(f"{name} holds {count} of {config.samples} samples")
+    if count > config.samples:
+        notes.append(
+            f"what follows the {config.samples} samples that the configuration gives is left out"
+        )
+
+
+def _stamps(record: Any) -> Floats:
+    """As the file has them, but unwrapped: 32 bits of microseconds start again after 71 minutes."""
+    stamps: Floats = np.round(record.time / record.time_base, 3)
+    steps = np.diff(stamps, prepend=stamps[0])
+    stamps += 2.0**32 * np.cumsum(np.where(steps < -(2.0**31), np.rint(-steps / 2**32), 0))
+    return stamps
+
+
+def _timing(
+    config: _Configuration, stamps: Floats, notes: list[str]
+) -> tuple[float | None, ClockFit | None, str]:
+    """The rate, the stamps' clock if they keep time, and why the record cannot be analysed."""
+    stated_hz, *others = dict.fromkeys(config.rates_hz)
+    if others:
+        listed = " then ".join(f"{rate:g} Hz" for rate in (stated_hz, *others))
+        return None, None, f"its sample rate changes ({listed}); export the part with one rate"
+    clock = fit_clock(stamps) if config.stamp_unit_s > 0 else None
+    goes_back = stated_hz > 0 and (np.diff(stamps) < 0).any()
+    if not clock or goes_back or not clock.keeps_time(stamps, clock.holes(stamps)):
+        uneven = "its time stamps are uneven or missing"
+        if stated_hz <= 0:
+            return None, None, f"{uneven}; export it at one fixed sample rate"
+        notes.append(f"{uneven}; the stated rate is used")
+        return stated_hz, None, ""
+    stamped_hz = clock.rate_hz(config.stamp_unit_s)
+    if stated_hz > 0 and abs(stamped_hz / stated_hz - 1) > _RATES_AGREE:
+        notes.append(f"its time stamps give {stamped_hz:g} Hz; the stated rate is used")
+    return stated_hz if stated_hz > 0 else stamped_hz, clock, ""
+
+
+def _configuration(text: str) -> tuple[_Configuration, list[str]]:
+    """And a note of its flaws."""
+    lines = _ConfigLines(text)
+    station = lines.take().split(",")
+    of_1991 = len(station) < 3 or station[-1].strip() == "1991"
+    counts = re.fullmatch(r"(?i)[^,]*, *(\d{1,9}) *A *, *(\d{1,9}) *D[ ,]*", lines.take())
+    if not counts:
+        raise lines.wrong("the numbers of channels, such as 6,4A,2D")
+    analogue, status = int(counts[1]), int(counts[2])
+    check_signal_count(analogue)
+    channels = [_channel(lines, number) for number in range(1, analogue + 1)]
+    for _ in range(status):
+        lines.take()
+    lines.number(lines.take() or "0", "line frequency", "0")
+    rates_hz, samples = _rates(lines)
+    unit_s = min(_stamp_unit_s(lines), _stamp_unit_s(lines))  # the start's, and the trigger's
+    if (kind := lines.take().upper()) not in _VALUE_BYTES:
+        raise lines.wrong("the type of data file, such as ASCII or BINARY")
+    if not of_1991 and lines.left:
+        unit_s *= float(lines.number(lines.take() or "1", "time multiplier", "0"))
+    listed = ", ".join(f"the {name} on line {line}" for name, line in lines.flaws.items())
+    notes = [f"no sample depends on what is flawed in it: {listed}"] if listed else []
+    return _Configuration(channels, status, rates_hz, samples, kind, unit_s, of_1991), notes
+
+
+class _ConfigLines:
+    def __init__(self, text: str) -> None:
+        self.flaws: dict[str, int] = {}  # the first line with each
+        self._lines = re.split(r"\r*\n|\r", text.rstrip("\x1a \r\n"))
+        self._taken = 0
+
+    @property
+    def left(self) -> int:
+        return len(self._lines) - self._taken
+
+    def take(self) -> str:
+        if not self.left:
+            raise truncated(f"its configuration ends at line {self._taken}")
+        self._taken += 1
+        return self._lines[self._taken - 1].strip()
+
+    def flawed(self, name: str) -> None:
+        self.flaws.setdefault(name, self._taken)
+
+    def wrong(self, expected: str) -> Exception:
+        line = self._lines[self._taken - 1][:60]
+        return damaged(_FORMAT, f'line {self._taken}, "{line}", should give {expected}')
+
+    def number(self, cell: str, name: str, otherwise: str | None = None) -> str:
         try:
-            values[2:] = [float(cells[column]) for column in range(2, width)]
-        except (ValueError, IndexError) as error:
-            raise damaged("COMTRADE", f'the row "{row[:60]}" lacks a number') from error
-    return table
+            if math.isfinite(float(cell)):
+                return cell
+        except ValueError:
+            pass
+        if otherwise is None:
+            raise self.wrong(f"a number as the {name}")
+        self.flawed(name)
+        return otherwise
+
+
+def _channel(lines: _ConfigLines, number: int) -> str:
+    cells = [cell.strip() for cell in lines.take().split(",")]
+    if len(cells) < 6:
+        raise lines.wrong("an analogue channel")
+    cells = (cells + ["0"] * 13)[:13]
+    if not cells[0].isdecimal():
+        lines.flawed("channel number")
+        cells[0] = str(number)
+    cells[6:8] = [cell or "0" for cell in cells[6:8]]
+    for position, name, otherwise in _ANALOGUE:
+        cells[position] = lines.number(cells[position], name, otherwise)
+    return ",".join(cells)
+
+
+def _rates(lines: _ConfigLines) -> tuple[list[float], int]:
+    """And the number of samples."""
+    if not (count := lines.take()).isdecimal() or len(count) > 9:
+        raise lines.wrong("the number of sample rates")
+    rates_hz = []
+    for _ in range(max(1, int(count))):
+        rate, last = [*lines.take().split(","), ""][:2]
+        samples = int(float(lines.number(last, "last sample")))
+        rates_hz.append(float(lines.number(rate, "sample rate")))
+    return rates_hz, samples
+
+
+def _stamp_unit_s(lines: _ConfigLines) -> float:
+    """The samples are stamped in nanoseconds if the date's seconds have more than six decimals."""
+    line = lines.take()
+    if not re.fullmatch(_STAMP, line) or re.match(r"0+/|\d+/0+/", line):
+        lines.flawed("date")
+    return 1e-9 if re.search(r":\d+\.\d{7}", line) else 1e-6

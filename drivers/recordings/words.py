@@ -131,11 +131,3 @@ def stated_rate_hz(kind: str, value: float, unit: str) -> float | None:
     if unit:
         return None
     return value if kind == "rate" else 1 / value
-
-
-def decoded(data: bytes) -> str:
-    """Text inside a binary file: UTF-8, or else the code page that Windows programs mostly use."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")

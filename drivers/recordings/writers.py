@@ -22,7 +22,7 @@ MAX_MAT_BYTES = 500_000_000  # it is built in memory
 _MATLAB_NAME = re.compile(r"[A-Za-z]\w{0,30}(\.[A-Za-z]\w{0,30})*", re.ASCII)
 
 
-class Input(Protocol):
+class NamedInput(Protocol):
     """What a writer needs to know of a [[channel]]."""
 
     @property
@@ -33,7 +33,7 @@ class Input(Protocol):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """Where each channel goes, so that the config which describes it can also read it back."""
 
     names: list[str]  # of the file's signals
@@ -43,7 +43,7 @@ class Layout:
     mark: str = MARK  # the comment in a format that has one
 
     @classmethod
-    def of(cls, inputs: Sequence[Input], rate_hz: float, samples: int) -> "Layout":
+    def of(cls, inputs: Sequence[NamedInput], rate_hz: float, samples: int) -> "FileLayout":
         numbered = {c.input - 1 for c in inputs if isinstance(c.input, int)}
         count = max(len(inputs), max(numbered, default=0) + 1)
         if count > MAX_SIGNALS:
@@ -86,7 +86,7 @@ def for_source(path: Path, source: str) -> Path:
 
 
 def write_recording(
-    path: Path, layout: Layout, blocks: Iterable[Floats], origin: str = "simulated"
+    path: Path, layout: FileLayout, blocks: Iterable[Floats], origin: str = "simulated"
 ) -> None:
     """The file appears whole or not at all. Its suffix chooses the format."""
     if origin != "simulated":
@@ -116,7 +116,7 @@ def write_recording(
             partial.unlink()
 
 
-def _wav(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
+def _wav(file: BinaryIO, layout: FileLayout, blocks: Iterable[Floats]) -> None:
     """32-bit floats. libsndfile would stamp such a file with the time of writing."""
     count, rate = len(layout.names), round(layout.rate_hz)
     if rate != layout.rate_hz:
@@ -141,7 +141,7 @@ def _wav(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
         file.write(layout.rows(block).tobytes())
 
 
-def _csv(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
+def _csv(file: BinaryIO, layout: FileLayout, blocks: Iterable[Floats]) -> None:
     heading = io.StringIO()
     # A spreadsheet would run a heading that starts like a formula.
     names = [f"'{name}" if name.startswith(tuple("=+-@")) else name for name in layout.names]
@@ -156,7 +156,7 @@ def _csv(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
         done += count
 
 
-def _mat(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
+def _mat(file: BinaryIO, layout: FileLayout, blocks: Iterable[Floats]) -> None:
     from scipy.io import savemat
 
     if layout.size_bytes > MAX_MAT_BYTES:
@@ -185,7 +185,7 @@ def _mat(file: BinaryIO, layout: Layout, blocks: Iterable[Floats]) -> None:
     file.write(f"MATLAB 5.0 MAT-file, {layout.mark}".encode().ljust(116))
 
 
-_WRITERS: dict[str, Callable[[BinaryIO, Layout, Iterable[Floats]], None]] = {
+_WRITERS: dict[str, Callable[[BinaryIO, FileLayout, Iterable[Floats]], None]] = {
     ".wav": _wav,
     ".csv": _csv,
     ".mat": _mat,

@@ -70,7 +70,7 @@ def _check_free(output: Path, force: bool) -> None:
 
 
 def _copied(path: Path, capture: "Capture", output: Path, config_path: Path, force: bool) -> Path:
-    from drivers.recordings.writers import Layout, write_recording
+    from drivers.recordings.writers import FileLayout, write_recording
     from edge.config.load import load_config
 
     try:
@@ -82,7 +82,7 @@ def _copied(path: Path, capture: "Capture", output: Path, config_path: Path, for
         if not known.keys() >= set(capture.channels):
             raise InputError(f"{config_path}: its channels are not the service's; restart that")
         inputs = [known[name] for name in capture.channels]
-        layout = Layout.of(inputs, capture.rate_hz, capture.samples.shape[1])
+        layout = FileLayout.of(inputs, capture.rate_hz, capture.samples.shape[1])
         write_recording(output, layout, [capture.samples.astype(float)], capture.origin)
     except InputError as error:
         raise InputError(f"{error}\nThe capture itself is kept as {path}") from error

@@ -139,10 +139,10 @@ def command(
 
 
 def _write(output: Path, source: "SimulatorSource", channels: Sequence["Channel"]) -> str:
-    from drivers.recordings.writers import Layout, write_recording
+    from drivers.recordings.writers import FileLayout, write_recording
 
     rate_hz, duration_s = source.open(), source.duration_s or 0.0
-    layout = Layout.of(channels, rate_hz, round(duration_s * rate_hz))
+    layout = FileLayout.of(channels, rate_hz, round(duration_s * rate_hz))
     if not layout.samples:
         raise InputError(f"{duration_s:g} s holds no sample; give a longer --duration")
     with progress_bar(f"Simulating {output.name}") as show:

@@ -3,7 +3,6 @@
 Imports nothing heavy, so that `status` and its kin can find the state directory quickly.
 """
 
-import codecs
 import re
 import zlib
 from collections import Counter
@@ -13,6 +12,7 @@ from typing import Any
 
 import tomli
 
+from drivers.encoding import decode
 from drivers.errors import InputError
 
 MAX_CONFIG_BYTES = 256_000
@@ -25,7 +25,7 @@ _KEY = re.compile(r"\s*([\w\-.\"' ]+)=")
 
 
 def read_text(path: Path) -> str:
-    """The file's text, in any of the encodings that Notepad marks, with plain line ends."""
+    """The file's text, with plain line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_CONFIG_BYTES + 1)
@@ -39,14 +39,10 @@ def read_text(path: Path) -> str:
             f"{path}: a config may hold {MAX_CONFIG_BYTES // 1000} kB at most; "
             "is this a recording given in the config's place?"
         )
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    data = data if utf16 else data.removeprefix(codecs.BOM_UTF8)
-    text = re.sub(r"\r+\n|\r", "\n", data.decode("utf-16" if utf16 else "utf-8", "replace"))
-    # Notepad's "ANSI" names no code page. In a comment that is harmless; in a value it is not.
-    for number, line in enumerate(text.split("\n"), 1):
-        unquoted = re.sub(r"\"[^\"]*\"|'[^']*'", lambda m: m[0].replace("#", ""), line)
-        if "\ufffd" in unquoted.partition("#")[0] or "\0" in line:
-            raise InputError(f"{path}:{number}: this is not UTF-8 text; save the file as UTF-8")
+    text = re.sub(r"\r+\n|\r", "\n", decode(data).text)
+    if "\0" in text:
+        number = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}:{number}: this is not UTF-8 text; save the file as UTF-8")
     return text
 
 

@@ -6,38 +6,38 @@ from pathlib import Path
 
 import numpy as np
 
+from drivers.encoding import LEGACY_ENCODINGS
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.recordings.clock import split_at_holes
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import find_layout
-from drivers.recordings.text.lines import LEGACY, Batch, Passage, encoding_of, passages
-from drivers.recordings.text.rows import Ahead, RowReader
-from drivers.recordings.text.starts import starts_s
-from drivers.recordings.text.timing import find_timing, unwrapped
+from drivers.recordings.text.lines import Passage, encoding_of, passages
+from drivers.recordings.text.rows import Parsed, RowReader
+from drivers.recordings.text.timing import find_timing, starts_s, unwrapped
 
-_FIT_BATCHES = 12  # about 6 MB
+_FIT_PASSAGES = 12  # about 6 MB
 
 
 def load(path: Path) -> Recording:
     encoding = encoding_of(path)
     head = list(islice(passages(path, encoding), 2))
-    lines = head[0].text.split("\n") if head else []
+    lines = head[0].lines if head else []
     layout = find_layout(lines, encoding)
 
     axis = [column for column in (layout.time, layout.fraction) if column]
-    ahead: Ahead = {}
+    parsed: Parsed = {}
 
-    def rows(signals: Sequence[Column], source: Iterable[Batch | Passage]) -> Iterator[Chunk]:
+    def rows(signals: Sequence[Column], source: Iterable[Passage]) -> Iterator[Chunk]:
         """With the time as the first row, where there is one."""
-        chunks = RowReader(layout, [*axis, *signals], ahead).read(source)
+        chunks = RowReader(layout, [*axis, *signals], parsed).read(source)
         return unwrapped(chunks, layout) if layout.time else chunks
 
     times = None
     if layout.time:
-        whole = RowReader(layout, [*axis, *layout.signals])
-        start = islice(passages(path, encoding), _FIT_BATCHES)
-        first = (whole.parse_ahead(passage, ahead) for passage in start)
+        whole = RowReader(layout, [*axis, *layout.signals], parsed)
+        start = islice(passages(path, encoding), _FIT_PASSAGES)
+        first = map(whole.parse_ahead, start)
         times = np.concatenate([chunk.samples[0] for chunk in rows([], first)])
     timing = find_timing(layout, times)
 
@@ -56,13 +56,17 @@ def load(path: Path) -> Recording:
         for column, start_s in zip(layout.signals, starts_s(layout), strict=True)
     ]
     notes = timing.notes
-    if encoding == LEGACY and not all(signal.name.isascii() for signal in signals):
+    if encoding in LEGACY_ENCODINGS and not all(signal.name.isascii() for signal in signals):
         notes.append("the file is not UTF-8, so its names are shown as Western European text")
+    if layout.long_first_line:
+        notes.append(
+            f"line {layout.long_first_line} has more cells than the other rows; "
+            f"only its first {layout.width} are read"
+        )
     return Recording("delimited text", signals, read, notes, timing.flaw, streamed=True)
 
 
 def _signal(column: Column, samples: int, rate_hz: float | None, start_s: float) -> Signal:
     aliases = [name for full in column.names for name in (full, words.split_unit(full)[0]) if name]
-    unit = column.unit.encode(errors="replace").decode()
     first = float(column.values[0])
-    return Signal(column.name, first, samples, rate_hz, unit, tuple(aliases), start_s)
+    return Signal(column.name, first, samples, rate_hz, column.unit, tuple(aliases), start_s)

@@ -1,30 +1,34 @@
-"""Which columns of a table hold numbers, and what their first rows show."""
+"""Which columns of a table hold signals, and which tell the time or count the rows."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings import words
 from drivers.recordings.base import Floats
+from drivers.recordings.clock import is_ramp
 from drivers.recordings.text.cells import (
     OVERRANGE,
+    STAMP,
     Notation,
+    Row,
+    Stamps,
     is_missing,
     is_value,
     may_be_thousands,
     number_and_unit,
 )
-from drivers.recordings.text.grid import Grid, Row
-from drivers.recordings.text.headings import Headings
 from drivers.recordings.text.lines import spellings
-from drivers.recordings.text.stamps import STAMP, Stamps
+from drivers.recordings.text.table import Headings, TextTable
 
 _REMARKS = r"comments?|notes?|remarks?|events?|kommentar|bemerkung|start|markers?|.*=.*"
 _ROW_LABELS = r"name|label|title|source|channel"  # heads the names of the settings
 _VOTING_CELLS = 5000
+_MIN_ROWS_TO_OVERRULE_A_NAME = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Column:
 
     @property
     def name(self) -> str:
-        return self.names[0].encode(errors="replace").decode() or f"column {self.index + 1}"
+        return self.names[0] or f"column {self.index + 1}"
 
     @property
     def named_time(self) -> bool:
@@ -53,30 +57,30 @@ class Column:
         return 1.0 if self.stamped else words.seconds_in(self.unit) or named
 
 
-def numeric_columns(grid: Grid, names: Row) -> list[int]:
+def numeric_columns(table: TextTable, names: Row) -> list[int]:
     found: list[int] = []
     labels: list[str] = []  # the text in the column before, unless that is one of those found
-    for index in range(max(len(row.cells) for row in grid.body)):
-        cells = [row.cell(index) for row in grid.body]
+    for index in range(max(len(row.cells) for row in table.body)):
+        cells = [row.cell(index) for row in table.body]
         text = [cell for cell in cells if not is_value(cell) and not is_missing(cell)]
         name = names.cell(index)
         if not name and any(map(words.rate_key, labels[:40])):
             keep = False  # the values of settings that stand beside the table
-        elif index in grid.shape.columns:
+        elif index in table.shape.columns:
             keep = True
         elif name and not is_value(name):
             follows = index - 1 in found if index else not re.search(_ROW_LABELS, name.lower())
             keep = _headed_signal(name, cells, text, follows and not words.mentions_time(name))
         else:
             # Without headings, only its place among the signals shows a dead or patchy channel.
-            before_last = index < grid.shape.columns[-1]
+            before_last = index < table.shape.columns[-1]
             inside = bool(found) and before_last and not names.cells
             patchy = sum(map(is_value, cells)) > (0 if before_last else len(cells) / 5)
             keep = not text and not labels and (inside or patchy)
         if keep:
             found.append(index)
         labels = [] if keep else text
-    _check_not_stacked(grid, found)
+    _check_not_stacked(table, found)
     return found
 
 
@@ -91,10 +95,10 @@ def _headed_signal(name: str, cells: list[str], text: list[str], follows: bool) 
     return not text and follows
 
 
-def _check_not_stacked(grid: Grid, numeric: list[int]) -> None:
+def _check_not_stacked(table: TextTable, numeric: list[int]) -> None:
     """Rows that take turns among the channels would read as one fast signal."""
-    for index in set(range(len(grid.body[0].cells))) - set(numeric):
-        labels = [row.cell(index) for row in grid.body]
+    for index in set(range(len(table.body[0].cells))) - set(numeric):
+        labels = [row.cell(index) for row in table.body]
         turn = len(set(labels))
         if 1 < turn <= len(labels) // 3 and all(labels) and labels[turn:] == labels[:-turn]:
             raise InputError(
@@ -103,8 +107,8 @@ def _check_not_stacked(grid: Grid, numeric: list[int]) -> None:
             )
 
 
-def find_notation(grid: Grid, indices: list[int]) -> Notation:
-    rows = grid.body[:: 1 + len(grid.body) * len(indices) // _VOTING_CELLS]
+def find_notation(table: TextTable, indices: list[int]) -> Notation:
+    rows = table.body[:: 1 + len(table.body) * len(indices) // _VOTING_CELLS]
     columns = [[x[0] for row in rows if (x := number_and_unit(row.cell(i)))] for i in indices]
     numbers = [number for column in columns for number in column]
     notation = Notation.of(numbers)
@@ -112,7 +116,7 @@ def find_notation(grid: Grid, indices: list[int]) -> Notation:
     if notation.decimal or any(map(_mixes_hundreds_and_thousands, columns)):
         return notation
     marks = {mark for number in numbers for mark in ".," if mark in number}
-    if marks == {","} and grid.shape.delimiter == ";":
+    if marks == {","} and table.shape.delimiter == ";":
         return Notation(",")
     return notation if "," in marks else Notation(".")
 
@@ -143,3 +147,114 @@ def read_column(
     unit = next((u for u in spellings(unit, encoding) if words.is_unit(u)), unit)
     whole = all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells)
     return Column(index, spellings(name, encoding), unit, suffix, stamped, values, whole)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    time: Column | None  # the finest of them; a counter shows holes as well as a clock does
+    counts: bool  # `time` is a counter
+    fraction: Column | None  # milliseconds in a column of their own, after whole seconds
+    columns: list[Column]  # all of them
+
+
+def find_time_columns(columns: list[Column]) -> TimeColumns:
+    found: list[Column] = []
+    for position, column in enumerate(columns):
+        leading = position == len(found) and position < len(columns) - 1
+        if (
+            _marked_as_time(column, leading)
+            or (len(columns) > 1 and _marked_as_counter(column, leading))
+            or (leading and _behaves_as_time(column, found))
+            or any(_repeats(column, other) for other in found)
+        ):
+            found.append(column)
+    whole, fraction = _split_seconds(found, columns)
+    times = [column for column in found if not _counts(column) and column is not fraction]
+    _check_same_times(times)
+    time = whole or max(times or found, key=_fineness, default=None)
+    return TimeColumns(
+        time, not (times or whole), fraction, [*found, *([fraction] if fraction else [])]
+    )
+
+
+def _steps(column: Column) -> Floats:
+    return np.diff(column.values[np.isfinite(column.values)])
+
+
+def _marked_as_time(column: Column, leading: bool) -> bool:
+    """The heading "Time" is enough. Under "t", "x" or a unit of seconds, values must rise."""
+    name = column.names[0]
+    named = column.named_time
+    if column.stamped or (named and len(words.split_unit(name)[0]) > 3):
+        return True
+    hinted = words.mentions_time(name) or words.seconds_in(column.unit)
+    if not named and not hinted:
+        return False
+    steps = _steps(column)
+    rises = not len(steps) or (np.mean(steps < 0) < 0.2 and np.mean(steps > 0) > 0)
+    return bool(leading and rises and (named or column.unit_s)) or is_ramp(column.values)
+
+
+def _marked_as_counter(column: Column, leading: bool) -> bool:
+    if not words.names_counter(column.names[0]):
+        return False
+    steps = _steps(column)
+    return bool(np.mean(steps == 1) > 0.6) if len(steps) else leading
+
+
+def _behaves_as_time(column: Column, before: list[Column]) -> bool:
+    """For a leading column with no heading, or one in a language that is not known here."""
+    name, steps = column.names[0], _steps(column)
+    if column.unit or words.names_channel(name):
+        return False
+    if before and (column.whole or not all(map(_counts, before))):
+        return False
+    if name:
+        return len(steps) >= _MIN_ROWS_TO_OVERRULE_A_NAME and is_ramp(column.values)
+    numbers_rows = len(steps) > 1 and (steps == 1).all() and column.values[0] in (0, 1)
+    return bool(numbers_rows) or is_ramp(column.values[np.isfinite(column.values)])
+
+
+def _repeats(column: Column, other: Column) -> bool:
+    return len(column.values) > 4 and np.array_equal(column.values, other.values)
+
+
+def _counts(column: Column) -> bool:
+    if column.unit_s or column.named_time:
+        return False
+    steps = _steps(column)
+    return not len(steps) or bool(np.mean(steps == 1) > 0.6 and not column.values[0] % 1)
+
+
+def _fineness(column: Column) -> tuple[int, bool]:
+    return round(np.log2(len(np.unique(column.values)))), bool(column.unit_s)
+
+
+def _split_seconds(
+    found: list[Column], columns: list[Column]
+) -> tuple[Column | None, Column | None]:
+    """Whole seconds, followed by a column headed "ms" or "us" that stays under a second."""
+    for whole, after in pairwise(columns):
+        if whole in found and whole.unit_s == 1 and not (whole.values % 1).any():
+            unit_s = words.seconds_in(after.names[0])
+            if unit_s and after.whole and 0 < after.values.max() * unit_s < 1:
+                return whole, after
+    return None, None
+
+
+def alike_times(columns: list[Column]) -> list[Column]:
+    """Some programs give each signal a time column of its own."""
+    times = [column for column in columns if not _counts(column)]
+    stems = [column.names[0].rstrip("0123456789 ._") for column in times]
+    return [column for column, stem in zip(times, stems, strict=True) if stem == stems[0]]
+
+
+def _check_same_times(times: list[Column]) -> None:
+    alike = alike_times(times)
+    for other in alike[1:]:
+        apart, steps = np.abs(other.values - alike[0].values), _steps(alike[0])
+        if len(steps) and (apart > np.abs(steps).max()).any():
+            raise InputError(
+                f"columns {alike[0].index + 1} and {other.index + 1} hold different times; "
+                "export the signals on one time base"
+            )

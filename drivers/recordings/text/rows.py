@@ -8,30 +8,34 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats, truncated
-from drivers.recordings.text.cells import OVERRANGE, SPACES, is_missing, number_and_unit, split
+from drivers.recordings.text.cells import (
+    OVERRANGE,
+    SPACES,
+    Row,
+    Stamps,
+    is_missing,
+    number_and_unit,
+    split,
+)
 from drivers.recordings.text.columns import Column
-from drivers.recordings.text.decimals import plain_decimals
-from drivers.recordings.text.grid import Row, is_blank, is_comment
-from drivers.recordings.text.layout import Layout
-from drivers.recordings.text.lines import Batch, Passage
-from drivers.recordings.text.segments import Segments
-from drivers.recordings.text.stamps import Stamps
+from drivers.recordings.text.layout import TextLayout
+from drivers.recordings.text.lines import Passage
+from drivers.recordings.text.table import is_blank, is_comment
+from drivers.recordings.text.timing import Segments
 
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _SMALLEST_SPLIT = 64
 _MAX_TEXT_LINES = 2000
 
-# Batches that are parsed already, by first line: the values of each column, by its index.
-Ahead = dict[int, dict[int, Floats]]
+# Passages that are parsed already, by first line: the values of each column.
+Parsed = dict[int, dict[Column, Floats]]
 
 
 class RowReader:
     """One pass over the file, giving `columns` in that order."""
 
-    def __init__(
-        self, layout: Layout, columns: Sequence[Column], ahead: Ahead | None = None
-    ) -> None:
-        self._ahead = ahead or {}
+    def __init__(self, layout: TextLayout, columns: Sequence[Column], parsed: Parsed) -> None:
+        self._parsed = parsed
         self._layout = layout
         self._columns = columns
         self._unstamped = not any(column.stamped for column in columns)
@@ -42,77 +46,67 @@ class RowReader:
         self._last_column = max(self._last_column, layout.shape.columns[-1])
         # A last column of remarks may be left out of some rows, so it is not counted.
         self._ragged = bool(layout.heading.cell(self._last_column + 1))
-        self._may_be_plain = (
-            self._unstamped and self._last_column < layout.width and not layout.shape.blank_first
-        )
         kinds = ["U1"] * max(self._last_column + 1, 0 if self._ragged else layout.width)
         for column in columns:
             kinds[column.index] = "U48" if column.stamped else "f8"
         self._dtype = np.dtype([(str(index), kind) for index, kind in enumerate(kinds)])
 
-    def read(self, batches: Iterable[Batch | Passage]) -> Iterator[Chunk]:
-        for batch in batches:
-            if batch.cut:
-                self._check_whole(batch.first_line, batch.text.split("\n"))
-            if parsed := self._ahead.get(batch.first_line):
-                yield self._chunk(np.stack([parsed[column.index] for column in self._columns]))
+    def read(self, passages: Iterable[Passage]) -> Iterator[Chunk]:
+        for passage in passages:
+            if passage.cut:
+                self._check_whole(passage.first_line, passage.lines)
+            if parsed := self._parsed.get(passage.first_line):
+                yield self._chunk(np.stack([parsed[column] for column in self._columns]))
             else:
-                yield from _joined(self._pieces(*self._body(batch)))
+                yield from _joined(self._pieces(*self._body(passage)))
         if self._text and not self._segments.samples:
             raise _not_samples(self._text[0])
 
-    def parse_ahead(self, batch: Batch | Passage, ahead: Ahead) -> Batch | Passage:
-        """Keeps a clean batch's values, so that the search for the rate does not cost a pass."""
+    def parse_ahead(self, passage: Passage) -> Passage:
+        """Keeps a clean passage's values, so that the search for the rate does not cost a pass."""
         # Stamps count from the first that a reader sees, so they cannot be shared.
-        if self._unstamped:
-            samples = self._clean(self._body(batch)[1])
-            if samples is not None:
-                indices = (column.index for column in self._columns)
-                ahead[batch.first_line] = dict(zip(indices, samples, strict=True))
-        return batch
+        if self._unstamped and (samples := self._clean(self._body(passage)[1])) is not None:
+            self._parsed[passage.first_line] = dict(zip(self._columns, samples, strict=True))
+        return passage
 
-    def _body(self, batch: Batch | Passage) -> tuple[int, str]:
-        """Without what stands above the table: its first line's number, and its text."""
-        skip = max(0, self._layout.first_line - batch.first_line)
-        return batch.first_line + skip, "".join(batch.text.split("\n", skip)[skip:])
+    def _body(self, passage: Passage) -> tuple[int, list[str]]:
+        """Without what stands above the table: its first line's number, and its lines."""
+        skip = max(0, self._layout.first_line - passage.first_line)
+        return passage.first_line + skip, passage.lines[skip:] if skip else passage.lines
 
-    def _pieces(self, first_line: int, text: str) -> Iterator[Chunk]:
-        """Cuts a batch up, so that one odd line does not slow all the others."""
-        samples = self._clean(text)
+    def _pieces(self, first_line: int, lines: list[str]) -> Iterator[Chunk]:
+        """Cuts a passage up, so that one odd line does not slow all the others."""
+        samples = self._clean(lines)
         if samples is not None:
             yield self._chunk(samples)
-        elif len(lines := text.split("\n")) > _SMALLEST_SPLIT:
+        elif len(lines) > _SMALLEST_SPLIT:
             size = max(_SMALLEST_SPLIT, len(lines) // 16)
             for start in range(0, len(lines), size):
-                yield from self._pieces(first_line + start, "\n".join(lines[start : start + size]))
+                yield from self._pieces(first_line + start, lines[start : start + size])
         else:
             yield from self._one_by_one(first_line, lines)
 
-    def _clean(self, text: str) -> Floats | None:
+    def _clean(self, lines: list[str]) -> Floats | None:
         """None unless every line is a plain row of samples."""
         notation, delimiter = self._layout.notation, self._layout.shape.delimiter
-        if not text or text.isspace() or notation.grouped or not notation.decimal:
+        if notation.grouped or notation.decimal in ("", delimiter):
             return None
-        if '"' in text and text.count('"') % 2:
+        text = "\n".join(lines)
+        if not text or text.isspace() or ('"' in text and text.count('"') % 2):
             return None
-        if delimiter not in (notation.decimal, SPACES) and self._may_be_plain:
-            table = plain_decimals(text, delimiter, notation.decimal, self._layout.width)
-            if table is not None:
-                return table.T[[column.index for column in self._columns]]
         if notation.decimal == ",":
-            if delimiter == ",":
-                return None
             # Swapping the marks stops a stray point from passing as a decimal one.
             text = text.translate(_SWAP_MARKS) if self._unstamped else text.replace(",", ".")
+            lines = text.split("\n")
         with suppress(ValueError):
-            return self._parsed(text.split("\n"))
+            return self._loadtxt(lines)
         if delimiter != SPACES and (filled := _empty_cells_as_nan(text, delimiter)):
             with suppress(ValueError):
-                samples = self._parsed(filled.split("\n"))
+                samples = self._loadtxt(filled.split("\n"))
                 return None if np.isnan(samples).all(axis=0).any() else samples  # a blank row?
         return None
 
-    def _parsed(self, lines: list[str]) -> Floats:
+    def _loadtxt(self, lines: list[str]) -> Floats:
         layout, delimiter = self._layout, self._layout.shape.delimiter
         table = np.loadtxt(
             lines,
@@ -189,7 +183,7 @@ class RowReader:
         layout = self._layout
         extra = row.cells[max(layout.width, len(layout.heading.cells), self._last_column + 1) :]
         short = len(row.cells) <= layout.shape.columns[-1]
-        if short or (extra and number_and_unit(extra[0])):
+        if short or (extra and number_and_unit(extra[0]) and row.line != layout.long_first_line):
             raise InputError(
                 f'line {row.line} ("{row.text[:60]}") has {len(row.cells)} cells where the other '
                 f"rows have {layout.width}; the file is truncated or damaged there, so correct "

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from drivers.errors import InputError
 from drivers.recordings import words
-from drivers.recordings.text.cells import Notation, is_value, may_be_thousands, number_and_unit
-from drivers.recordings.text.grid import Row
+from drivers.recordings.text.cells import Notation, Row, is_value, may_be_thousands, number_and_unit
 
 _MAX_CELLS = 100  # looked at in each row
 TIME_UNIT_KEYS = r"(h|horizontal|x|time)[ _]?(axis ?)?(units?|dimension)|zeiteinheit"

@@ -9,6 +9,7 @@ import pytest
 import soundfile
 from nptdms import ChannelObject, TdmsWriter
 from scipy.io import savemat
+from scipy.io.matlab import MatlabObject
 
 from drivers.errors import InputError
 from tests.support.recordings import read_all
@@ -164,7 +165,7 @@ def test_a_small_matlab_file_that_promises_gigabytes_is_refused(tmp_path):
     packed = zlib.compress(struct.pack("<II", 14, 3_000_000_000) + bytes(1000))
     path = mat5(tmp_path)
     path.write_bytes(path.read_bytes()[:128] + struct.pack("<II", 15, len(packed)) + packed)
-    with pytest.raises(InputError, match="parts do not add up"):
+    with pytest.raises(InputError, match="3000 MB or more, over the limit of 1000 MB"):
         read_all(path)
 
 
@@ -198,5 +199,58 @@ def test_a_damaged_type_code_in_a_matlab_file_is_refused(tmp_path):
     path = mat5(tmp_path)
     tag = struct.pack("<II", 9, 8 * COUNT)
     path.write_bytes(path.read_bytes().replace(tag, b"\x30" + tag[1:], 1))
-    with pytest.raises(InputError, match=r"damaged.*unknown type 48"):
+    with pytest.raises(InputError, match="is damaged"):
         read_all(path)
+
+
+def test_a_damaged_shape_in_a_matlab_file_does_not_fill_the_memory(tmp_path):
+    path = mat5(tmp_path, {"cells": np.array(["a", 2.0], object)})
+    shape = struct.pack("<IIii", 5, 8, 1, 2)
+    path.write_bytes(path.read_bytes().replace(shape, struct.pack("<IIii", 5, 8, 1, 2**30), 1))
+    with pytest.raises(InputError, match="is damaged"):
+        read_all(path)
+
+
+def test_matlab_objects_are_left_out_with_a_note(tmp_path):
+    table = MatlabObject(np.array([[(SAMPLES[1],)]], [("data", object)]), "table")
+    found = read_all(mat5(tmp_path, {"ia": SAMPLES[0], "log": table}))
+    assert found.names == ["ia"] and "objects" in found.notes[0]
+    with pytest.raises(InputError, match="no array of real numbers, and objects"):
+        read_all(mat5(tmp_path, {"log": table, "fs": 2000}))
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "limit_mb"),
+    [
+        ("a.uff", b"    -1\n    58\n", 100),
+        ("a.cff", b"--- file type: CFG ---\n", 100),
+        ("a.mat", b"\0", 1000),
+        ("a.tdms", b"TDSm" + struct.pack("<IIQQ", 14, 4713, 2**64 - 1, 0), 1000),
+    ],
+)
+def test_what_is_loaded_whole_is_refused_past_its_limit(tmp_path, name, start, limit_mb):
+    with (tmp_path / name).open("wb") as file:
+        file.write(start)
+        file.truncate((limit_mb + 1) * 10**6)  # sparse
+    with pytest.raises(InputError, match=f"over the limit of {limit_mb} MB"):
+        read_all(tmp_path / name)
+
+
+def test_comtrade_of_1991_marks_missing_samples_with_ffff(tmp_path):
+    counts = np.where(COUNTS == -1, 0, COUNTS)
+    counts[1, 7] = -1
+    path = comtrade(tmp_path, counts=counts)
+    assert not np.isnan(read_all(path).samples).any()
+    config = tmp_path / "A.CFG"
+    config.write_bytes(config.read_bytes().replace(b",2013", b""))
+    found = read_all(path)
+    assert np.argwhere(np.isnan(found.samples)).tolist() == [[1, 7]] and "FFFF" in found.notes[0]
+
+
+@pytest.mark.parametrize(("highest", "missing"), [(b"32767", [7, 9]), (b"999999", [9])])
+def test_comtrade_text_marks_missing_samples_outside_the_range(tmp_path, highest, missing):
+    counts = COUNTS.astype(object)
+    counts[1, 7], counts[1, 9] = " 99999", ""
+    path, config = comtrade(tmp_path, "ASCII", counts=counts), tmp_path / "A.CFG"
+    config.write_bytes(config.read_bytes().replace(b",32767", b"," + highest))
+    assert np.flatnonzero(np.isnan(read_all(path).samples[1])).tolist() == missing

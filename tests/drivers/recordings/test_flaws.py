@@ -182,3 +182,20 @@ def test_a_format_that_is_not_read_is_named(tmp_path, name, write, what):
     with pytest.raises(InputError, match=f"{what}.*not read") as refusal:
         read_all(tmp_path / name)
     assert "damaged" not in str(refusal.value)
+
+
+def test_universal_file_from_fortran_on_windows(tmp_path):
+    data = uff.write(tmp_path / "a.uff", [uff.record(COUNTS[0] / 2, "Länge")]).read_text("utf-8")
+    data = data.replace("e+", "D+").replace("    -1\n", "    -1  \n").replace("\n", "\r\n")
+    found = read_bytes(tmp_path, "a.uff", data.encode("cp1252"))
+    np.testing.assert_array_equal(found.samples, COUNTS[:1] / 2)
+    assert found.names == ["Länge"]
+
+
+def test_tdms_with_a_kind_of_scale_that_is_not_known(tmp_path):
+    scale = {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Novel"}
+    with TdmsWriter(tmp_path / "a.tdms") as writer:
+        writer.write_segment([ChannelObject("g", "ia", COUNTS[0], scale)])
+    found = read_all(tmp_path / "a.tdms")
+    np.testing.assert_array_equal(found.samples, COUNTS[:1])
+    assert "not applied" in found.notes[0]

@@ -330,3 +330,9 @@ def test_segments_at_different_rates_are_refused(tmp_path):
 @pytest.mark.parametrize(("head", "row"), [("ia,ib\n", "{a},{b}"), ("t,ia,ib\n", "{t},{a},{b}")])
 def test_files_pasted_together_have_a_gap_between_them(tmp_path, head, row):
     assert read_text(tmp_path, 2 * table(head, row)).gaps == [(300, 0)]
+
+
+def test_further_numbers_in_the_first_row_are_left_out_with_a_note(tmp_path):
+    found = read_text(tmp_path, table("", "{t};{a} ;{b} ").replace("\n", ";0.89 ;0.91\n", 1))
+    np.testing.assert_array_equal(found.samples, waves(300))
+    assert found.rate_hz == 2000 and "line 1 has more cells" in found.notes[-1]

@@ -6,8 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from drivers.recordings.text.decimals import plain_decimals
-from drivers.recordings.text.lines import batches
+from drivers.recordings.text.lines import passages
 from tests.support.recordings import read_all
 
 TITLES = ["Generator trial", "Operator{d}Müller", "Date{d}2024-02-01", "Gain{d}2", "", "# run 3"]
@@ -59,7 +58,7 @@ def tables(draw):
         lines.insert(draw(st.integers(0, len(lines))), "")
     ending = draw(st.sampled_from(["\n", "\r\n", "\r"]))
     text = ending.join(above + lines) + ending * draw(st.integers(0, 2))
-    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]))
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]))
     return text.encode(encoding), names, None if timing == "none" else rate_hz, samples, gaps
 
 
@@ -90,33 +89,6 @@ def test_a_cut_file_is_refused_or_gives_true_samples(tmp_path_factory, table, sh
         np.testing.assert_array_equal(whole, samples[:, : whole.shape[1]])
 
 
-def test_the_short_cut_for_decimals_gives_the_exact_floats_or_declines():
-    random, taken = np.random.default_rng(0), 0
-    for _ in range(3000):
-        values = random.normal(size=4) * 10.0 ** random.integers(-30, 9)
-        forms = random.choice(["{:.0f}", "{:.3f}", "{:+.9f}", "{:.6e}", "{:.0E}", "{:.14e}"], 4)
-        letters = list("{},{}\n{},{}".format(*forms).format(*values))
-        if random.random() < 0.7:
-            letters[random.integers(len(letters))] = random.choice([*"-+.,\n7e ", ""])
-        text = "".join(letters)
-        if (table := plain_decimals(text, ",", ".", 2)) is not None:
-            taken += 1
-            assert table.tolist() == [list(map(float, row.split(","))) for row in text.split("\n")]
-    assert 500 < taken < 2500
-
-
-@pytest.mark.parametrize("digits", range(1, 18))
-def test_the_short_cut_is_exact_at_every_length_and_declines_past_fifteen_digits(digits):
-    nines = "9" * digits
-    cells = [f"{sign}{nines[:at]},{nines[at:]}" for sign in ("", "-") for at in range(digits + 1)]
-    for cell in [nines, *cells, f"{cells[-2]}e-99", f"{cells[1]}E+07"]:
-        table = plain_decimals("0;1\n" * 60 + f"{cell};-0", ";", ",", 2)
-        if digits > 15:
-            assert table is None
-        else:
-            assert table[-1].tolist() == [float(cell.replace(",", ".")), 0]
-
-
 FRAGMENTS = [*'0123456789,,;\t\n\n\n".- e:#', "time", "t", "nan", "Rate", "ms", "1e999", "12:00:01"]
 
 
@@ -130,10 +102,21 @@ def test_anything_is_read_or_refused_with_the_files_name(tmp_path_factory, data)
 
 
 @pytest.mark.parametrize("ending", ["", "\n", "\r\n\x1a"])
-def test_batches_hold_every_line_under_its_own_number(tmp_path, ending):
+def test_passages_hold_every_line_under_its_own_number(tmp_path, ending):
     lines = [f"{number},ü" for number in range(1, 150_000)]
     (path := tmp_path / "a.csv").write_text("\n".join(lines) + ending, "utf-8")
-    found = list(batches(path, "utf-8"))
-    assert len(found) > 1 and [line for batch in found for line in batch.lines] == lines
-    assert all(batch.text.startswith(f"{batch.first_line},") for batch in found)
+    found = list(passages(path, "utf-8"))
+    assert len(found) > 1 and [line for passage in found for line in passage.lines] == lines
+    assert all(passage.lines[0] == f"{passage.first_line},ü" for passage in found)
     assert found[-1].cut == (not ending)
+
+
+def test_utf_16_without_its_mark_is_refused_with_the_remedy(tmp_path_factory):
+    with pytest.raises(InputError, match="without a byte-order mark, save it as UTF-8"):
+        read_bytes(tmp_path_factory, "ia,ib\n1.5,2\n".encode("utf-16-le"))
+
+
+@pytest.mark.parametrize("shift", range(4))
+def test_utf_8_is_recognised_wherever_the_sample_of_it_ends(tmp_path_factory, shift):
+    text = "\n" * shift + "Länge,note\n" + f"1.5,{'€' * 300}\n" * 700
+    assert read_bytes(tmp_path_factory, text.encode()).names == ["Länge"]

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from drivers.errors import InputError, RunError
-from drivers.recordings.writers import Layout, write_recording
+from drivers.recordings.writers import FileLayout, write_recording
 from drivers.sources.recording import RecordingSource
 from edge.config.load import parse_config
 from edge.config.presets import preset_text
@@ -24,7 +24,7 @@ def read_all(source):
 def write(path, text, duration_s=1.5):
     config = parse_config(text)
     rate_hz, samples = read_all(simulator_for(config, duration_s=duration_s))
-    layout = Layout.of(config.channels, rate_hz, samples.shape[1])
+    layout = FileLayout.of(config.channels, rate_hz, samples.shape[1])
     write_recording(path, layout, np.array_split(samples, 3, axis=1))
     return config, samples
 
@@ -69,7 +69,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "a.wav"
     path.write_text("old")
     with pytest.raises(RunError, match="No space left"):
-        write_recording(path, Layout(["ia"], [0], 1000, 10), blocks())
+        write_recording(path, FileLayout(["ia"], [0], 1000, 10), blocks())
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.wav", "old")]
 
 

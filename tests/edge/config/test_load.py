@@ -115,9 +115,9 @@ def test_a_mistyped_password_is_not_echoed():
         SITE.replace("\n", "\r\n").encode("utf-16"),
         codecs.BOM_UTF16_BE + SITE.encode("utf-16-be"),
         SITE.replace("\n", "\r").encode(),
-        SITE.encode().replace("é".encode(), "é".encode("cp1252")),
+        SITE.encode("cp1252"),
     ],
-    ids=["utf-8 bom", "utf-16", "utf-16 be", "old mac", "ansi comment"],
+    ids=["utf-8 bom", "utf-16", "utf-16 be", "old mac", "ansi"],
 )
 def test_a_file_from_notepad_reads_the_same(tmp_path, saved):
     (tmp_path / "site.toml").write_bytes(saved)

@@ -1,34 +1,28 @@
-"""Finds the table in a text file from the shape of its rows: delimiter, columns, first row."""
+"""Finds the table in a text file from the shape of its rows, and its names and units."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.recordings import words
 from drivers.recordings.base import MAX_SIGNALS, check_signal_count
-from drivers.recordings.text.cells import SPACES, is_missing, is_value, split
+from drivers.recordings.text.cells import SPACES, Row, is_missing, is_value, split
+from drivers.recordings.text.settings import AMOUNT, TIME_UNIT_KEYS
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
 _SAMPLE_LINES = 1500
 _SAMPLE_CHARS = 150_000
 _COMMENT_MARKS = ("#", "%", "//")
 _SHEET_ERROR = r"\s*#([A-Z/0]+[!?]|N/A|NV\b)"
-
-
-class Row(NamedTuple):
-    line: int
-    text: str
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+_NAME_KEYS = r"(trace|channel|signal|ch)? ?(name|title|label)s?|source|channels?|x_value"
+_UNIT_KEYS = r"(y_|v|vertical )?units?(_label)?|einheit"
+_UNIT_LABEL = r"unit|einheit|unidad"
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowShape:
     """What a row of samples looks like."""
 
     delimiter: str
@@ -53,8 +47,8 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Grid:
-    shape: Shape
+class TextTable:
+    shape: RowShape
     above: list[Row]  # titles, settings and headings
     body: list[Row]  # the first rows of samples
 
@@ -67,15 +61,15 @@ def is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"\f\u00a0')
 
 
-def find_grid(lines: list[str]) -> Grid:
+def find_table(lines: list[str]) -> TextTable:
     sample = _sample(lines)
     if not sample:
         raise InputError("is empty; record or copy it again")
     delimiter = max(_DELIMITERS, key=lambda delimiter: _merit(sample, delimiter))
-    grid = _grid(sample, delimiter)
-    if delimiter == "," and _is_one_column(grid):
-        return _grid(sample, ";")
-    return grid
+    table = _table(sample, delimiter)
+    if delimiter == "," and _is_one_column(table):
+        return _table(sample, ";")
+    return table
 
 
 def _sample(lines: list[str]) -> list[tuple[int, str]]:
@@ -117,25 +111,25 @@ def _letter_share(line: str) -> float:
     return letters / (letters + digits) - 1e-6 * min(digits, 50) if digits else 1.0
 
 
-def _grid(sample: list[tuple[int, str]], delimiter: str) -> Grid:
+def _table(sample: list[tuple[int, str]], delimiter: str) -> TextTable:
     rows = [Row(number, text, split(text, delimiter)) for number, text in sample]
     check_signal_count(max(sum(map(bool, row.cells)) for row in rows[-3:]) - 1)
     shape = _shape(rows, delimiter)
     fits = [shape.fits(row) for row in rows]
     start = _start(rows, fits, shape)
     body = [row for row, fit in zip(rows[start:], fits[start:], strict=True) if fit]
-    return Grid(shape, rows[:start], body)
+    return TextTable(shape, rows[:start], body)
 
 
-def _shape(rows: list[Row], delimiter: str) -> Shape:
-    weights: Counter[Shape] = Counter()
+def _shape(rows: list[Row], delimiter: str) -> RowShape:
+    weights: Counter[RowShape] = Counter()
     labelled: set[str] = set()
     for row in rows:
         columns = tuple(column for column, cell in enumerate(row.cells) if _is_sample(cell))
         if not columns or is_comment(row.text):
             continue
         label = " ".join(cell for cell in row.cells[: columns[0]] if not is_missing(cell))
-        shape = Shape(delimiter, columns, columns[0] == 1 and not row.cells[0])
+        shape = RowShape(delimiter, columns, columns[0] == 1 and not row.cells[0])
         # A name that comes once, followed by numbers, is a setting sooner than a sample.
         setting = label not in labelled and bool(re.search(r"[^\W\d]", label))
         weights[shape] += 1 if setting else 100 * min(len(columns), 3)
@@ -152,7 +146,7 @@ def _is_sample(cell: str) -> bool:
     return is_value(cell) or cell.lower() == "nan"
 
 
-def _start(rows: list[Row], fits: list[bool], shape: Shape) -> int:
+def _start(rows: list[Row], fits: list[bool], shape: RowShape) -> int:
     """The first row of samples. Numbers may stand above the headings, or be the headings."""
     start = 0
     while True:
@@ -170,7 +164,7 @@ def _start(rows: list[Row], fits: list[bool], shape: Shape) -> int:
 
 
 def _headings_follow(
-    rows: list[Row], fits: list[bool], start: int, stop: int, shape: Shape
+    rows: list[Row], fits: list[bool], start: int, stop: int, shape: RowShape
 ) -> bool:
     """Whether a few rows of numbers are followed by headings and then by many more."""
     if stop - start >= 8 or sum(fits[stop:]) <= stop - start:
@@ -178,12 +172,12 @@ def _headings_follow(
     return any(_may_be_headings(row, shape) for row in rows[stop : fits.index(True, stop)])
 
 
-def _may_be_headings(row: Row, shape: Shape) -> bool:
+def _may_be_headings(row: Row, shape: RowShape) -> bool:
     cells = [row.cell(column) for column in shape.columns]
     return all(cell and not is_value(cell) for cell in cells)
 
 
-def _is_preamble(row: Row, below: list[Row], shape: Shape) -> bool:
+def _is_preamble(row: Row, below: list[Row], shape: RowShape) -> bool:
     """Whether a row that begins as samples do is a title, or numbers the columns."""
     cells = [row.cell(column) for column in shape.columns]
     if not below:
@@ -197,24 +191,125 @@ def _is_preamble(row: Row, below: list[Row], shape: Shape) -> bool:
     return not cells[0] or len(cells) > 2
 
 
-def _is_one_column(grid: Grid) -> bool:
+def _is_one_column(table: TextTable) -> bool:
     """Whether lines such as 1,5 hold one number with a decimal comma, and not two numbers."""
-    texts = [row.text.strip() for row in grid.body]
+    texts = [row.text.strip() for row in table.body]
     if not all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", text) for text in texts):
         return False
-    headings = [cell for row in grid.above[-1:] for cell in row.cells if not is_value(cell)]
+    headings = [cell for row in table.above[-1:] for cell in row.cells if not is_value(cell)]
     fraction_only = any(re.search(r",0\d|^-0,", text) for text in texts)
     if len(headings) == 2 and not fraction_only:
         return False
     if fraction_only or any("e" in text.lower() or "," not in text for text in texts):
         return True
-    firsts = [int(row.cells[0]) for row in grid.body]
+    firsts = [int(row.cells[0]) for row in table.body]
     if firsts == sorted(set(firsts)) and len(firsts) > 2:
         return False  # a counter, then a value
-    if grid.above and words.split_unit(grid.above[-1].text)[0].strip().count(" ") == 0:
-        return len(grid.above[-1].cells) == 1  # one name, and not a title
-    row = grid.body[0]
+    if table.above and words.split_unit(table.above[-1].text)[0].strip().count(" ") == 0:
+        return len(table.above[-1].cells) == 1  # one name, and not a title
+    row = table.body[0]
     raise InputError(
         f'line {row.line}: "{row.text}" may be one number with a decimal comma, or two numbers; '
         "add a first line that names each column"
     )
+
+
+@dataclass(frozen=True)
+class Headings:
+    names: Row
+    units: Row
+
+
+def find_headings(table: TextTable) -> Headings:
+    columns = table.shape.columns
+    rows = [_aligned(row, table) for row in table.above[-100:]]
+    rows = [row for row in rows if not _is_setting(row, columns)]
+    units = next((_unlabelled(row) for row in reversed(rows) if _holds_units(row, columns)), None)
+    ranked = [(rank, row.line, row) for row in rows if (rank := _name_rank(row, columns))]
+    nothing = Row(0, "", [])
+    if not ranked:
+        _check_width(table)
+        return Headings(nothing, units or nothing)
+    names = max(ranked)[2]
+    return Headings(names, units if units and units.line != names.line else nothing)
+
+
+def _unlabelled(units: Row) -> Row:
+    """A label such as "VUnit" names its row, and is not the unit of the column under it."""
+    if re.search(_UNIT_LABEL, words.plain(units.cell(0))):
+        return units._replace(cells=["", *units.cells[1:]])
+    return units
+
+
+def _aligned(row: Row, table: TextTable) -> Row:
+    """The row cut so that each cell stands over its column."""
+    text = re.sub(r"^\s*(#|%|//)+ *(?=[^\s,;])", "", row.text)
+    delimiter, width = table.shape.delimiter, len(table.body[0].cells)
+    cells = split(text, delimiter)
+    if len(cells) != width and (delimiter == SPACES or len(cells) == 1):
+        attempts = [re.split(r"\s{2,}|\t", text.strip()), split(text, ","), split(text, ";")]
+        if delimiter == SPACES:
+            attempts.append(re.split(r"\s+(?![\s(\[])", text.strip()))
+        cells = next((attempt for attempt in attempts if len(attempt) == width), cells)
+        if delimiter == SPACES and len(cells) != width:
+            cells = []  # a sentence
+    return Row(row.line, row.text, [" ".join(cell.split()) for cell in cells])
+
+
+def _is_setting(row: Row, columns: tuple[int, ...]) -> bool:
+    if words.rate_key(row.cell(0)) and AMOUNT.match(row.cell(1)):
+        return True
+    if re.fullmatch(TIME_UNIT_KEYS, words.plain(row.cell(0))):
+        return True  # it may repeat "s" over every signal
+    if columns == (0,) and row.cell(1) and words.plain(row.cell(0)) == "source":
+        return True  # "Source,CH1" above a lone column
+    return row.cell(0).endswith((":", "=")) and 0 in columns and not words.names_time(row.cell(0))
+
+
+def _holds_units(row: Row, columns: tuple[int, ...]) -> bool:
+    if re.fullmatch(_UNIT_KEYS, words.plain(row.cell(0))) and 0 not in columns:
+        return True
+    cells = [cell for column in columns if (cell := row.cell(column))]
+    known = sum(map(words.is_unit, cells))
+    timed = bool(words.seconds_in(row.cell(columns[0]))) and not any(map(is_value, cells))
+    return known > len(cells) / 2 or timed
+
+
+def _name_rank(row: Row, columns: tuple[int, ...]) -> tuple[bool, ...] | None:
+    """None for a row that cannot be the names. The highest rank wins, then the lowest row."""
+    cells = [row.cell(column) for column in columns]
+    numbers = [cell for cell in cells if is_value(cell)]
+    named = [cell for cell in cells if cell and not is_value(cell)]
+    title = len(row.cells) <= columns[-1] or (not cells[-1] and len(named) < 2)
+    if title or all(map(is_missing, cells)):
+        return None
+    if not all(re.fullmatch(r"\d{1,3}", number) for number in numbers):
+        return None
+    if not named and row.cell(0) and 0 not in columns:
+        return None  # a setting for each channel
+    marked = bool(re.fullmatch(_NAME_KEYS, words.plain(row.cell(0)))) or any(
+        words.mentions_time(cell) or words.names_counter(cell) for cell in cells[:2]
+    )
+    if named and numbers and not marked:
+        return (False, False, False)
+    units = _holds_units(row, columns) and not words.mentions_time(cells[0])
+    return (not units, marked, len(set(cells)) == len(cells))
+
+
+def _check_width(table: TextTable) -> None:
+    """Headings that do not reach over the numbers leave it open which column is which."""
+    if not table.above:
+        return
+    row, first = table.above[-1], table.body[0]
+    if table.shape.delimiter == SPACES or not 1 < len(row.cells) <= table.shape.columns[-1]:
+        return
+    if all(cell and not is_value(cell) and not AMOUNT.match(cell) for cell in row.cells):
+        commas = table.shape.delimiter == "," and "." not in first.text
+        if not commas and first.line > row.line + 1:
+            return  # a title, set apart by a blank line
+        remedy = "export with decimal points, or with semicolons between the columns"
+        raise InputError(
+            f"line {row.line} names {len(row.cells)} columns, but line {first.line} "
+            f'("{first.text[:60]}") has {len(first.cells)}; '
+            + (remedy if commas else "give every column a heading")
+        )

@@ -8,8 +8,8 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings import words
-from drivers.recordings.arrays import Array, Series, Timeline
-from drivers.recordings.base import check_signal_count
+from drivers.recordings.arrays import Array, Series, TimeVector
+from drivers.recordings.base import check_signal_count, floats
 from drivers.recordings.clock import is_ramp, tidy
 
 MAX_VARIABLES = 20_000
@@ -41,12 +41,12 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
     if not tables:
         raise InputError("holds no array of real numbers; save each signal as a plain vector")
 
-    timelines: dict[str, Timeline] = {}
+    time_vectors: dict[str, TimeVector] = {}
     found: list[tuple[str, str, Array]] = []
     for path, value in tables.items():
         columns = _columns(value)
-        if timeline := _timeline(path, columns, alone=len(tables) == 1):
-            timelines[path] = timeline
+        if time_vector := _time_vector(path, columns, alone=len(tables) == 1):
+            time_vectors[path] = time_vector
             found += [(path, f"{path}(:,{n})", column) for n, column in enumerate(columns[1:], 2)]
         elif len(columns) == 1 and len(tables) > 1 and _leaf(path).lower() == "time":
             raise InputError(f'"{path}" does not rise evenly; save the signals without it')
@@ -57,13 +57,13 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
 
     series = []
     for path, name, values in found:
-        fitting = {p: t for p, t in timelines.items() if t.times.length == values.length}
-        timeline = _nearest(path, fitting, "time vectors", lambda t: t.clock.step)
-        rate_hz = _nearest(path, rates, "sample rates", float, strict=not timeline)
+        fitting = {p: t for p, t in time_vectors.items() if t.times.length == values.length}
+        time_vector = _nearest(path, fitting, "time vectors", lambda t: t.clock.step)
+        rate_hz = _nearest(path, rates, "sample rates", float, strict=not time_vector)
         label = _beside(path, texts, "name|label")
         aliases = (*_endings(name), *([label] if label else []))
         series.append(
-            Series(name, values, rate_hz, timeline, _beside(path, texts, "units?"), aliases)
+            Series(name, values, rate_hz, time_vector, _beside(path, texts, "units?"), aliases)
         )
     return series
 
@@ -111,24 +111,24 @@ def _columns(value: Any) -> list[Array]:
         def part(start: int, stop: int) -> Any:
             index: list[int | slice] = [number if a == across else 0 for a in range(len(shape))]
             index[along] = slice(start, stop)
-            return np.asarray(value[tuple(index)], dtype=np.float64)
+            return floats(value[tuple(index)])
 
         return Array(shape[along], part)
 
     return [column(number) for number in range(1 if across is None else shape[across])]
 
 
-def _timeline(path: str, columns: list[Array], alone: bool) -> Timeline | None:
+def _time_vector(path: str, columns: list[Array], alone: bool) -> TimeVector | None:
     """A vector named as time, or a matrix's first column, if it rises as a clock does."""
     leaf = _leaf(path)
     if len(columns) > 1:
         head = columns[0].head()
         if is_ramp(head) and (head % 1).any() and not is_ramp(columns[1].head()):
-            return Timeline.fit(columns[0], 1.0)
+            return TimeVector.fit(columns[0], 1.0)
     elif not alone and (words.mentions_time(leaf) or words.names_time(leaf)):
         head = columns[0].head()
         if is_ramp(head) or (words.names_time(leaf) and np.mean(np.diff(head) >= 0) > 0.9):
-            return Timeline.fit(columns[0], words.time_unit_s(leaf))
+            return TimeVector.fit(columns[0], words.time_unit_s(leaf))
     return None
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from drivers.errors import require
 from drivers.recordings.arrays import recording_of
-from drivers.recordings.base import Recording, check_loaded_size, damage_reported
-from drivers.recordings.variables import MAX_DEPTH, check_variable_count, find_series
+from drivers.recordings.base import MAX_LOADED_BYTES, Recording, check_loaded_size, damage_reported
+from drivers.recordings.matlab.variables import MAX_DEPTH, check_variable_count, find_series
 
 _FORMAT = "MATLAB v7.3"
 _MAX_TEXT = 1000
@@ -58,7 +58,9 @@ def _leaves(path: str, node: Any, h5py: Any, depth: int = 0) -> Iterator[tuple[s
             yield path, "".join(map(chr, node[()].ravel())).strip()
     elif node.dtype.kind in "fiu" and kind != "logical":
         chunk_bytes = math.prod(node.chunks or [1]) * node.dtype.itemsize
-        check_loaded_size(chunk_bytes, f'each chunk of "{path}"', "save it with smaller chunks")
+        check_loaded_size(
+            chunk_bytes, MAX_LOADED_BYTES, f'each chunk of "{path}"', "save it with smaller chunks"
+        )
         yield path, node
 
 

@@ -1,0 +1,1 @@
+"""MATLAB files: two containers, and one way to find the signals among their variables."""
