@@ -1,12 +1,9 @@
 """Lists what the imported statorwatch offers to other programs."""
 
-import dataclasses
-import importlib
 import inspect
 import json
 import pkgutil
 import re
-from functools import cached_property
 
 import click
 from click.testing import CliRunner
@@ -14,20 +11,13 @@ from pydantic import BaseModel
 
 from edge.cli import statorwatch
 from edge.config.load import load_config
-from edge.findings import FAULTS
-from edge.methods import DETECTORS
 from edge.scada import registers
 from edge.scada.messages import Messages
+from edge.scada.metrics import Metrics
 from edge.service import Service
 from edge.store import control
-from edge.store.export import TABLES
 from edge.store.reader import read_log
 
-# The first release had no private modules. Of these, it offered the path alone.
-INNER = re.compile(
-    r"edge\.detectors\.(bearing_(lines|watch|windows|words)|asymmetry_limits|line_growth|lines"
-    r"|slip_band|vibration\.\w+)"
-)
 SHORTED = """
 [turbine]
 name = "WT/07"
@@ -42,55 +32,55 @@ fault = [{ fault = "stator_winding", onset_s = 20, size = 0.3 }]
 name = "alarm"
 type = "simulated"
 """ + "".join(f'[[channel]]\nname = "i{n}"\nkind = "current"\ninput = {n}\n' for n in (1, 2, 3))
+# Voltages, vibration and a second source each add fields and series.
+TWO_SOURCES = """
+[turbine]
+name = "WT08"
+generator = "synchronous"
+pole_pairs = 6
+speed_rpm = [900, 1800]
+[[source]]
+name = "terminals"
+type = "simulator"
+sample_rate_hz = 2000
+hold_rpm = 1500
+[[source]]
+name = "housing"
+type = "simulator"
+sample_rate_hz = 6000
+[[bearing]]
+name = "main"
+orders = { outer = 3.59, inner = 5.41, ball_spin = 2.37 }
+[[gear]]
+name = "fast"
+input_teeth = 31
+output_teeth = 17
+[[channel]]
+name = "de"
+kind = "vibration"
+source = "housing"
+input = 1
+""" + "".join(
+    f'[[channel]]\nname = "{kind}{n}"\nkind = "{kind}"\nsource = "terminals"\ninput = {n}\n'
+    for n, kind in enumerate(["current"] * 3 + ["voltage"] * 3, 1)
+)
 
 
-def python_names():
-    """The parameters of each "module:name" and "module:Class.member"; None where it has none."""
-    names = {}
-    for top in ("edge", "drivers", "sim"):
-        found = pkgutil.walk_packages(importlib.import_module(top).__path__, f"{top}.")
-        for path in [top, *(module.name for module in found if "._" not in module.name)]:
-            names[f"{path}:"] = None
-            module = importlib.import_module(path)
-            for name in _offered(module):
-                value = getattr(module, name)
-                names[f"{path}:{name}"] = parameters(value)
-                for member in _members(value):
-                    names[f"{path}:{name}.{member}"] = parameters(getattr(value, member))
-    return names
+def python_names(page):
+    """The parameters of each name in the table of docs/python.md; None where it has none."""
+    table = "".join(line for line in page.splitlines() if line.startswith("|"))
+    names = re.findall(r"`((?:edge|drivers|sim)\.[\w.]+)`", table)
+    return {name: parameters(name) for name in names}
 
 
-def _offered(module):
-    if INNER.fullmatch(module.__name__):
-        return []
-    if module.__name__ in DETECTORS.values():
-        return ["build"]
-    own = [
-        name
-        for name, value in vars(module).items()
-        if (inspect.isfunction(value) or inspect.isclass(value))
-        and value.__module__ == module.__name__
-    ]
-    return [name for name in {*own, *getattr(module, "__all__", ())} if name[0] != "_"]
-
-
-def _members(value):
-    kinds = (property, cached_property, classmethod, staticmethod, type(_members))
-    members = vars(value) if inspect.isclass(value) else {}
-    return [name for name, it in members.items() if name[0] != "_" and isinstance(it, kinds)]
-
-
-def parameters(value):
+def parameters(name):
     """ "name" can be given by position and "*name" only by keyword; "=" marks an optional one."""
-    if inspect.isclass(value) and issubclass(value, BaseModel):  # these are the config's keys
-        return [f"*{key}{'=' * (not f.is_required())}" for key, f in value.model_fields.items()]
-    try:
-        found = inspect.signature(value).parameters.values()
-    except (TypeError, ValueError):
+    value = pkgutil.resolve_name(name)
+    if inspect.isclass(value) and issubclass(value, Exception):
         return None
     return [
         "*" * (p.kind == p.KEYWORD_ONLY) + p.name + "=" * (p.default is not p.empty)
-        for p in found
+        for p in inspect.signature(value).parameters.values()
         if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
     ]
 
@@ -108,16 +98,18 @@ def commands():
 
 
 def meaning(path):
-    """What a config says, with every default filled in."""
+    """A config's tables and keys, with every default filled in."""
     config = load_config(path)
-    tables = vars(config) | {"machine": config.machine, "options": config.options}
+    single = "turbine alarms methods learning vibration storage modbus mqtt web"
+    tables = {name: getattr(config, name) for name in single.split()}
+    for name in ("source", "channel", "bearing", "gear", "relay"):
+        tables[name] = getattr(config, f"{name}s")
 
     def plain(value):
-        if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
-            return dict(value) if isinstance(value, BaseModel) else vars(value)
-        return str(value).removeprefix(str(path.parent))
+        is_table = isinstance(value, BaseModel)
+        return dict(value) if is_table else str(value).removeprefix(str(path.parent))
 
-    return json.loads(json.dumps(tables | {"text": ""}, default=plain))
+    return json.loads(json.dumps(tables, default=plain))
 
 
 def command(*arguments):
@@ -126,19 +118,32 @@ def command(*arguments):
     return result.stdout
 
 
-def outputs(folder):
-    """The JSON fields, columns, topics, series, registers and versions of a short run."""
-    folder.mkdir()
-    (path := folder / "site.toml").write_text(SHORTED)
+def exports():
+    return commands()["export"]["table"]["choices"]
+
+
+def _run(folder, text, duration_s):
+    """The config's path, and what the service and its socket said just before the end."""
+    folder.mkdir(parents=True)
+    (path := folder / "site.toml").write_text(text)
     seen = {}
 
     def watch(step):
-        if step.time_s >= 60 and not seen:
+        if step.time_s >= duration_s - 2 and not seen:
             seen["socket"] = control.ask(folder / "state", None, 30)
             seen["status"] = service.status()
 
-    service = Service(load_config(path), fast=True, duration_s=62, watch=watch)
+    service = Service(load_config(path), fast=True, duration_s=duration_s, watch=watch)
     service.run()
+    return path, seen
+
+
+def outputs(folder):
+    """The JSON fields, columns, topics, series, metrics, registers and versions of short runs."""
+    path, seen = _run(folder, SHORTED, 62)
+    two_status = _run(folder / "two", TWO_SOURCES, 32)[1]["status"]
+    with read_log(folder / "two" / "state") as log:
+        two_series = log.series()
     recording = folder / "short.wav"
     command("simulate", "-c", path, "--duration", 25, "-o", recording)
     printed = {
@@ -146,6 +151,8 @@ def outputs(folder):
         "alarms": command("alarms", "-c", path, "--json"),
         "analyze": command("analyze", "-c", path, recording, "--json"),
         "inspect": command("inspect", recording, "--json"),
+        "bench": command("bench", "-c", path, "--duration", 10, "--json"),
+        "forecast": command("forecast", "-c", path, "--json"),
     }
     status, messages = seen["status"], Messages("farm", "WT/07")
     with read_log(folder / "state") as log:
@@ -154,12 +161,17 @@ def outputs(folder):
     printed |= {"mqtt event": event[1], "mqtt trend": trend[1], "mqtt will": messages.will()}
     printed["mqtt status"] = messages.status(status)
     values = seen | {name: json.loads(text) for name, text in printed.items()}
+    values["status of two sources"] = two_status
     return {name: sorted(set(fields(value))) for name, value in values.items()} | {
         "versions": [f"{n} {v['version']}" for n, v in values.items() if "version" in v],
         "columns": [
-            f"{t} {n} {c}" for t, (names, _) in TABLES.items() for n, c in enumerate(names)
+            f"{table} {place} {name}"
+            for table in exports()
+            for place, name in enumerate(_header(command("export", "-c", path, table)))
         ],
         "series": series,
+        "series of two sources": two_series,
+        "metrics": sorted({*_metrics(status, series), *_metrics(two_status, two_series)}),
         "topics": [messages.status_topic, event[0], trend[0]],
         "registers": _registers(status),
     }
@@ -178,12 +190,23 @@ def fields(value, path=""):
         yield f"{path}:{'number' if type(value) in (int, float) else type(value).__name__}"
 
 
+def _header(text):
+    return text.splitlines()[0].lstrip("\ufeff").split(",")
+
+
+def _metrics(status, series):
+    """Each metric's type, and its name with those of its labels."""
+    for family in Metrics(lambda: (status, 0.0, dict.fromkeys(series, 1.0))).collect():
+        yield f"{family.name} is a {family.type}"
+        yield from (f"{one.name} by {sorted(one.labels)}" for one in family.samples)
+
+
 def _registers(status):
     """Each address that an alarm of each fault sets, and each that acknowledges."""
     machine = status["machine"] | {"speed_rpm": 1234.5, "current_a": 41.1, "frequency_hz": 50.1}
     for_all = status | {"machine": machine, "monitor": status["monitor"] | {"state": "degraded"}}
     found = []
-    for offset, fault in enumerate(FAULTS):
+    for offset, fault in enumerate(commands()["learn"]["--fault"]["choices"]):
         alarm = status["alarms"][0] | {"fault": fault}
         subject = status["subjects"][0] | {"fault": fault, "score": 2.5}
         words = registers.registers(for_all | {"alarms": [alarm], "subjects": [subject]}, 7, False)

@@ -1,6 +1,7 @@
 """Pins a release: `python -m tests.releases.record COMMIT`, then commit the new folder.
 
-That commit's own code writes everything, so this and its two helpers use released names only.
+That commit's own code writes everything, so this and the modules that it imports use only names
+that the commit has.
 """
 
 import io
@@ -17,8 +18,8 @@ CHECKOUT = HERE.parents[1]
 
 
 def record(commit):
-    packages = ["edge", "drivers", "sim"]
-    archive = subprocess.check_output(["git", "archive", commit, *packages], cwd=CHECKOUT)
+    paths = ["edge", "drivers", "sim", "docs/python.md"]
+    archive = subprocess.check_output(["git", "archive", commit, *paths], cwd=CHECKOUT)
     with tempfile.TemporaryDirectory() as source:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(source, filter="data")
@@ -30,7 +31,7 @@ def record(commit):
 def write(commit):
     import edge
     from edge.config.presets import PRESETS, preset_text
-    from tests.releases import offer, sites
+    from tests.releases import offer, open_alarms, sites
 
     assert Path(edge.__file__).is_relative_to(Path.cwd()), "this is not the release's code"
     folder = HERE / commit
@@ -38,11 +39,12 @@ def write(commit):
     for name in PRESETS:
         (folder / "presets" / f"{name}.toml").write_text(preset_text(name), encoding="utf-8")
     listings = {
-        "python": offer.python_names(),
+        "python": offer.python_names(Path("docs/python.md").read_text()),
         "commands": offer.commands(),
         "outputs": offer.outputs(Path.cwd() / "scratch"),
         "presets": {name: offer.meaning(folder / "presets" / f"{name}.toml") for name in PRESETS},
         "log": sites.write_log(folder / "logged"),
+        "alarms": open_alarms.write(folder),
         "baselines": sites.write_baselines(folder),
     }
     for scratch in folder.rglob("*.db-shm"):

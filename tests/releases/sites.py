@@ -5,21 +5,20 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
+
+from drivers.sources.recording import RecordingSource
 from edge.alarms import Request
-from edge.baseline.baseline import Policy
-from edge.baseline.book import Baselines
 from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.offline.analysis import analyze
-from edge.offline.learning import learn
 from edge.service import Service
 from edge.service.status import submit
-from edge.store.baselines import Shelf, load_baselines, summary_of
+from edge.store.baselines import load_baselines
 from edge.store.captures import read_captures
-from edge.store.export import TABLES
 from edge.store.reader import read_log
 from sim import Fault
-from tests.releases.offer import command
+from tests.releases.offer import command, exports
 
 CURRENTS = "".join(
     f'[[channel]]\nname = "i{n}"\nkind = "current"\ninput = {n}\n' for n in (1, 2, 3)
@@ -107,7 +106,7 @@ JUDGED_S = 20
 
 def write_log(folder):
     """A closed, a shelved and an acknowledged alarm, with all that goes with them."""
-    config = _site(folder, LOGGED)
+    config = site(folder, LOGGED)
     source, reads = simulator_for(config), iter(range(10**6))
     read = source.read
     source.read = lambda: replace(read(), gap=True, lost_s=0.5) if next(reads) == 25 else read()
@@ -116,13 +115,16 @@ def write_log(folder):
     submit(state, Request("close", "Ana", "clamp refitted", [1]))
     submit(state, Request("shelve", "Bo", "=wait for parts", [2], duration_s=86400))
     submit(state, Request("acknowledge", "Çem", "boat on Friday", [3]))
-    for capture in sorted((state / "captures").iterdir())[1:]:
+    command("repaired", "-c", config.path, "converter", "--note", "gate driver replaced")
+    for capture in sorted((state / "captures").glob("*.npz"))[1:]:
         capture.unlink()
     return log_contents(config.path)
 
 
 def log_contents(path):
-    contents = {name: json.loads(command("export", "-c", path, name, "--json")) for name in TABLES}
+    contents = {
+        name: json.loads(command("export", "-c", path, name, "--json")) for name in exports()
+    }
     with read_log(path.parent / "state") as log:
         alarms = log.alarms()
         plots = [vars(p) for a in alarms for some in log.plots(a.id).values() for p in some]
@@ -131,31 +133,45 @@ def log_contents(path):
     return contents | {
         "plots": [_digest([plot["title"], plot["x"], plot["y"]]) for plot in plots],
         "captures": [vars(c) | {"samples": _digest(c.samples.tolist())} for c in captures],
+        "routine": {
+            capture.name: _digest(_replayed(capture, load_config(path)))
+            for capture in (path.parent / "state/captures/routine").glob("*.npz")
+        },
     }
+
+
+def _replayed(capture, config):
+    source = RecordingSource(capture, config.channels, None)
+    rate_hz, blocks = source.open(), list(iter(source.read, None))
+    source.close()
+    return [rate_hz, np.hstack([block.samples for block in blocks]).tolist()]
 
 
 def write_baselines(folder):
     """For each site: what each baseline holds, and the faults that are found only with them."""
     listing = {}
     for name, (text, learn_s, faults) in LEARNED.items():
-        config = _site(folder / name, text)
-        shelf = Shelf(config.storage.directory)
-        with shelf.editing():
-            baselines = shelf.open(Policy("vouched"))
-            source = simulator_for(config, seed=1, duration_s=learn_s)
-            assert not learn(source, config.machine, config.options, baselines).problem
-            for baseline in baselines.in_use.values():
-                if baseline.learned and (faults or "published" in baseline.spec.name):
-                    shelf.save(baseline)
-            shelf.save_summary(summary_of(baselines))
+        config = site(folder / name, text)
+        learn(config, learn_s)
         needing = [
             fault.fault
             for fault in faults
-            if finds(config, fault, load_baselines(config))
-            and not finds(config, fault, Baselines())
+            if finds(config, fault, load_baselines(config)) and not finds(config, fault, None)
         ]
         listing[name] = {"holds": baseline_contents(config), "needed_for": needing}
+    for path in folder.glob("alarms/*/state/baselines/edition"):
+        config = load_config(path.parents[2] / "site.toml")
+        name = f"alarms/{config.path.parent.name}"
+        listing[name] = {"holds": baseline_contents(config), "needed_for": []}
     return listing
+
+
+def learn(config, seconds):
+    healthy = config.path.with_name("healthy.wav")
+    flags = "--fault", "none", "--seed", 7, "--duration", seconds
+    command("simulate", "-c", config.path, "-o", healthy, *flags)
+    command("learn", "-c", config.path, healthy)
+    healthy.unlink()
 
 
 def baseline_contents(config):
@@ -182,8 +198,8 @@ def copied(folder, to):
     return load_config(shutil.copytree(folder, to / folder.name) / "site.toml")
 
 
-def _site(folder, text):
-    folder.mkdir()
+def site(folder, text):
+    folder.mkdir(parents=True)
     (folder / "site.toml").write_text(text)
     return load_config(folder / "site.toml")
 

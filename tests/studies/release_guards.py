@@ -10,17 +10,19 @@ from pathlib import Path
 CHECKOUT = Path(__file__).resolve().parents[2]
 # The test that must notice, and the change: a file, its text, and what that becomes.
 BREAKS = [
-    ("python_name", "edge/moved.py", '"edge.analysis"', '"edge.analyse"'),
-    ("python_name", "edge/clock.py", "when", "moment"),
+    ("python_name", "edge/service/loop.py", "fast", "quickly"),
     ("flags", "edge/cli/alarms.py", '"--open"', '"--only-open"'),
     ("field_column", "edge/cli/analyze.py", '"duration_s"', '"length_s"'),
     ("field_column", "edge/scada/registers.py", "FAULT_OPEN = 20", "FAULT_OPEN = 21"),
     ("field_column", "edge/scada/messages.py", "VERSION = 1", "VERSION = 2"),
+    ("field_column", "edge/scada/metrics.py", '"speed_rpm", "The', '"rpm", "The'),
     ("presets", "edge/config/learning.py", "24.0", "48.0"),
     ("open_whole", "edge/store/captures.py", "VERSION = 1", "VERSION = 0"),
     ("open_whole", "edge/store/spare.py", "VERSION = 1", "VERSION = 2"),
     ("carries_on", "edge/store/schema.py", "CREATE TABLE repairs", "CREATE TABLE notes"),
     ("evidence", "edge/service/judge.py", "EVIDENCE_VERSION = 1", "EVIDENCE_VERSION = 2"),
+    ("open_alarms", "edge/service/fingerprint.py", "[:16]", "[:15]"),
+    ("copies", "edge/store/shelf.py", '"copies"', '"spares"'),
     ("baselines and li-", "edge/store/baseline_file.py", "VERSION = 1", "VERSION = 2"),
     ("baselines and li-", "edge/store/baseline_summary.py", "VERSION = 1", "VERSION = 2"),
 ]
