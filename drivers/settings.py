@@ -8,15 +8,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 
 
 class Problem(NamedTuple):
-    """A mistake at `key` (empty for the whole table). The text gives cause and remedy.
-
-    One that an earlier release let pass is `tolerated`: `check` refuses it, but an upgrade must not
-    leave a turbine unwatched, so the service runs and lists it among its problems.
-    """
+    """A mistake at `key` (empty for the whole table). The text gives cause and remedy."""
 
     key: str
     text: str
-    tolerated: bool = False
 
 
 class Table(BaseModel):

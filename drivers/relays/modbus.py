@@ -48,7 +48,7 @@ class Settings(RelaySettings):
             elif self.unit not in SERIAL_UNITS:
                 why = "would switch every device on the line" if not self.unit else "is reserved"
                 text = f"unit = {self.unit} {why}; give the module's, from 1 to 247"
-                yield Problem("unit", text, tolerated=True)
+                yield Problem("unit", text)
             return
         if not 1 <= self.port <= 65535:
             yield Problem("port", f"port = {self.port} must be from 1 to 65535")
@@ -94,8 +94,6 @@ class ModbusModule:
         self._deaf_to_reads: set[int] = set()  # units, on this connection
 
     def set(self, relay: Settings, energised: bool) -> None:
-        if self._serial and not relay.unit:
-            raise RunError("unit = 0 is a broadcast, which is never sent; give the module's unit")
         # Modules close idle connections, so only a new one shows that the module is gone.
         reply = self._write(relay, energised) if self._client.connected else None
         if reply is None:

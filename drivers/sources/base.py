@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -117,7 +117,11 @@ class SourceSettings(Table):
                 f"{MAX_TOTAL_RATE_HZ} samples a second that a source may give in all; "
                 f"lower it to {MAX_TOTAL_RATE_HZ // len(inputs)} or less"
             )
-            yield None, Problem("sample_rate_hz", text, tolerated=True)
+            yield None, Problem("sample_rate_hz", text)
+
+    def of_the_turbine(self) -> dict[str, Any]:
+        """The keys that were given and that describe a simulated turbine, which sources share."""
+        return {}
 
     def gpio_lines(self) -> frozenset[int]:
         """The lines of a Raspberry Pi's header that the device takes."""

@@ -71,7 +71,7 @@ def problems(
             f"sample_rate_hz = {rate_hz:g} is more than {limit} on {len(inputs)} "
             f"input(s); lower it to {fastest_hz:g} or less"
         )
-        yield None, Problem("sample_rate_hz", text, tolerated=rate_hz <= given_hz)
+        yield None, Problem("sample_rate_hz", text)
 
 
 def dividers(model: Model, inputs: int, divisor: float) -> tuple[int, int]:
@@ -98,7 +98,7 @@ class DataqStream:
         self._port = port
         self._halt()
         name = self._identify(expected)
-        if found := [p.text for _, p in problems(name, inputs, rate_hz) if not p.tolerated]:
+        if found := [p.text for _, p in problems(name, inputs, rate_hz)]:
             raise InputError(f"{port.name} is a {name}: {'; '.join(found)}")
         self._model = model = MODELS[name]
         self.ranges_v = ranges_v = [one.range_v or model.ranges_v[0] for one in inputs]

@@ -9,7 +9,8 @@ import click
 from drivers.errors import RunError
 from edge.alarms import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
-from edge.service.status import alarm_line, locate, missing_from_log, read_alarms
+from edge.service.lines import alarm_line
+from edge.service.status import locate, missing_from_log, read_alarms
 
 
 @click.command()

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import Jobs, config_option, json_option, print_json
+from drivers.progress import Jobs
+from edge.cli.common import config_option, json_option, print_json
 from edge.findings import Judgement
 from edge.verdict import listed, unjudged_lines, verdict_in_words
 

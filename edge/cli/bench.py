@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli.common import config_option, json_option, print_json, progress_bar
+from drivers.progress import progress_bar
+from edge.cli.common import config_option, json_option, print_json
 
 
 @click.command()

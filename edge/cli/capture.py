@@ -9,7 +9,8 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.common import config_option
-from edge.service.status import locate, request_capture
+from edge.service.requests import request_capture
+from edge.service.status import locate
 from edge.store import schema
 
 if TYPE_CHECKING:

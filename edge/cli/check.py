@@ -25,7 +25,7 @@ def command(config_path: Path, live: bool) -> None:
     from edge.offline.takes import feeds_of
     from edge.pipeline import Pipeline
 
-    config = load_config(config_path, strict=True)
+    config = load_config(config_path)
     machine = config.machine
     if any(source.type for source in config.sources):
         build_sources(config)  # touches no hardware, but refuses what cannot be simulated

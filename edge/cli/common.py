@@ -7,10 +7,6 @@ from typing import Any
 
 import click
 
-from drivers.progress import Jobs, progress_bar
-
-__all__ = ["Jobs", "config_option", "json_option", "print_json", "progress_bar", "seconds_in"]
-
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
 config_option = click.option(

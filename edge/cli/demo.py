@@ -18,14 +18,14 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import progress_bar
+from drivers.progress import progress_bar
 from edge.findings import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
     from edge.demo import Demo
     from edge.demo.cases import Case
-    from edge.service import Step
+    from edge.service.loop import Step
 
 USUAL_PORT = 8080
 WIDTH = 80
@@ -56,12 +56,10 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
     metavar="N",
     help=f"The live page's port.  [default: {USUAL_PORT}, or any that is free]",
 )
-def command(
-    fault: str, seed: int, directory: Path | None, web: bool = False, port: int | None = None
-) -> None:
+def command(fault: str, seed: int, directory: Path | None, web: bool, port: int | None) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
     from edge.demo import Demo
-    from edge.service.status import alarm_line
+    from edge.service.lines import alarm_line
     from edge.web import require_libraries
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story

@@ -43,9 +43,9 @@ def command(
     form: str | None,
     as_json: bool,
     output: Path | None,
-    since: str | None = None,
-    until: str | None = None,
-    series: tuple[str, ...] = (),
+    since: str | None,
+    until: str | None,
+    series: tuple[str, ...],
 ) -> None:
     """Write alarms (the default), trends or other records as CSV or JSON."""
     table = table or ("trends" if series else "alarms")

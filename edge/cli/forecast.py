@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from drivers.errors import InputError
+from drivers.progress import progress_bar
 from edge.alarms import one_line
-from edge.cli.common import config_option, json_option, print_json, progress_bar, seconds_in
+from edge.cli.common import config_option, json_option, print_json, seconds_in
 from edge.verdict import listed
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def command(
             "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
         )
     from edge.config.load import load_config
-    from edge.forecast import worst_first
+    from edge.forecast.indicators import worst_first
 
     config, unread = load_config(config_path), list[Path]()
     if every:
@@ -52,7 +53,8 @@ def command(
 
 
 def _of_log(config: "Config") -> list[dict[str, Any]]:
-    from edge.forecast import from_log, scales_in
+    from edge.forecast.from_log import from_log
+    from edge.forecast.indicators import scales_in
     from edge.service.status import read_status
 
     with progress_bar("Reading the log"):
@@ -62,7 +64,7 @@ def _of_log(config: "Config") -> list[dict[str, Any]]:
 def _of_recordings(
     config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
 ) -> list[dict[str, Any]]:
-    from edge.forecast import Snapshots
+    from edge.forecast.snapshots import Snapshots
     from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from drivers.progress import progress_bar
 from drivers.recordings import blamed_on, open_recording
 from drivers.recordings.base import Recording, Signal
-from edge.cli.common import json_option, print_json, progress_bar
+from edge.cli.common import json_option, print_json
 
 _MAX_GAPS_LISTED = 20
 

@@ -5,18 +5,20 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
+from drivers.progress import Jobs
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
 from edge.baseline.summary import summarise
-from edge.cli.common import Jobs, config_option
+from edge.cli.common import config_option
 from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.findings import FAULTS
 from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
 from edge.store.baseline_summary import by_detector, describe
-from edge.store.baselines import Shelf, summary_of
+from edge.store.baselines import summary_of
+from edge.store.shelf import Shelf
 
 
 @click.command()

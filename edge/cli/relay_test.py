@@ -53,7 +53,7 @@ def _test(config_path: Path, names: Sequence[str], seconds: float) -> list[str]:
     from edge.config.load import load_config
     from edge.config.tables import suggestion
 
-    config = load_config(config_path, strict=True)
+    config = load_config(config_path)
     relays = {relay.name: relay for relay in config.relays}
     if not relays:
         raise InputError(f"{config_path}: there is no relay to test; add a [[relay]] table")

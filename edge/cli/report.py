@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import Jobs, config_option, progress_bar
+from drivers.progress import Jobs, progress_bar
+from edge.cli.common import config_option
 
 if TYPE_CHECKING:
     from edge.config.schema import Config

@@ -1,6 +1,5 @@
 """`statorwatch run`: the service."""
 
-import logging
 import math
 import os
 import signal
@@ -11,7 +10,8 @@ from pathlib import Path
 
 import click
 
-from edge.cli.common import config_option, progress_bar
+from drivers.progress import progress_bar
+from edge.cli.common import config_option
 
 
 @click.command()
@@ -25,14 +25,13 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
     # Loading takes seconds on a small computer, and a stop meanwhile is as clean as any other.
     _on_stop(_exit_at_once)
     from edge.config.load import load_config
-    from edge.service import Service, Step
+    from edge.service import Service
     from edge.service.journal import start_logging
+    from edge.service.loop import Step
     from edge.web import live_page
 
     config = load_config(config_path)
     start_logging()
-    for mistake in config.tolerated:
-        logging.getLogger(__name__).error("%s", mistake)
     with ExitStack() as stack:
         # Python gives up its handlers as it exits, and a late signal would then kill it.
         stack.callback(_on_stop, signal.SIG_IGN)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import progress_bar
+from drivers.progress import progress_bar
 from edge.config.presets import PRESETS, preset_text
 from edge.findings import FAULTS
 

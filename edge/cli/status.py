@@ -14,7 +14,8 @@ from edge.cli.common import config_option, json_option, print_json
 from edge.cli.screen import Section, fit
 from edge.clock import in_words
 from edge.findings import RANK
-from edge.service.status import RESTART_DUE, alarm_line, is_judging, machine_in_words, site_status
+from edge.service.lines import alarm_line, machine_in_words
+from edge.service.status import RESTART_DUE, is_judging, site_status
 from edge.store.baseline_summary import summary_lines
 from edge.verdict import label, listed, unjudged_lines
 
@@ -29,7 +30,7 @@ _RELAY_STATES = {True: "energised", False: "released", None: "unknown"}
 @json_option
 @click.option("--watch", is_flag=True, help="Show it anew each second, until Ctrl-C.")
 @click.option("--detail", "--all", "-v", is_flag=True, help="Every part, detector and baseline.")
-def command(config_path: Path, as_json: bool, watch: bool, detail: bool = False) -> None:
+def command(config_path: Path, as_json: bool, watch: bool, detail: bool) -> None:
     """Show the state of the machine, and of the monitor itself, worst first."""
     with suppress(KeyboardInterrupt):
         while True:

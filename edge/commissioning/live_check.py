@@ -10,7 +10,8 @@ import click
 from drivers.errors import RunError
 from drivers.progress import progress_bar
 from drivers.sources.base import Source
-from edge.commissioning.survey import Reading, Survey, phase_order
+from edge.commissioning.reading import Reading
+from edge.commissioning.survey import Survey, phase_order
 from edge.config.schema import Config
 from edge.config.sources import build_source
 from edge.machine import Machine

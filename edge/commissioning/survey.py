@@ -18,8 +18,6 @@ from edge.dsp.signals import Hop, Real, SensorFault
 from edge.dsp.speed.rotation import pulse_positions
 from edge.machine import Channel, Machine
 
-__all__ = ["Reading", "Survey", "phase_order"]
-
 SHORTEST_HOP = 32  # samples
 CLEAR_SHARE = 0.5  # of a channel's power, in its strongest line
 

@@ -10,13 +10,15 @@ from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
 from edge.config import several
+from edge.config.bearing import Bearing
+from edge.config.gear import Gear
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.schema import Alarms, Config, Methods
 from edge.config.storage import Storage
 from edge.config.tables import Tables, suggestion
 from edge.config.text import Location, parse, read_text
-from edge.config.turbine import Bearing, Channel, Gear, Turbine
+from edge.config.turbine import Channel, Turbine
 from edge.config.vibration import Vibration
 from edge.config.web import Web
 
@@ -26,15 +28,12 @@ _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "s
 _TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
 
 
-def load_config(path: Path, strict: bool = False) -> Config:
-    return parse_config(read_text(path), path, strict)
+def load_config(path: Path) -> Config:
+    return parse_config(read_text(path), path)
 
 
-def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False) -> Config:
-    """Raises InputError with one line for each mistake. Relative paths start beside `path`.
-
-    Unless `strict`, mistakes that an earlier release let pass only go into `Config.tolerated`.
-    """
+def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
+    """Raises InputError with one line for each mistake. Relative paths start beside `path`."""
     data = parse(path, text)
     tables = Tables(path, text, data)
     for name in data.keys() - set(_TABLES):
@@ -72,7 +71,7 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
         names = [c.name for c in channels if c and c.kind == "vibration"]
         for where, problem in vibration.channel_problems(names):
             tables.report(where, problem)
-    if tables.refused or (strict and tables.mistakes):
+    if tables.mistakes:
         raise InputError("\n".join(tables.mistakes))
     source, *more_sources = filter(None, sources.values())
     assert turbine and alarms and methods and learning and vibration and storage
@@ -94,7 +93,6 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
         mqtt=mqtt,
         web=web,
         more_sources=tuple(more_sources),
-        tolerated=tuple(tables.mistakes),
     )
 
 

@@ -73,4 +73,4 @@ def _understand(table: dict[str, Any], number: int, folder: Path) -> RelaySettin
         relay = model.model_validate(keys, context={"folder": folder})
     except ValidationError:
         return None
-    return relay if all(problem.tolerated for problem in relay.problems()) else None
+    return None if any(relay.problems()) else relay

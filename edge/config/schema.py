@@ -9,10 +9,12 @@ from pydantic import Field
 from drivers.relays.base import RelaySettings
 from drivers.settings import Table
 from drivers.sources.base import SourceSettings
+from edge.config.bearing import Bearing
+from edge.config.gear import Gear
 from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
 from edge.config.storage import Storage
-from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
+from edge.config.turbine import Channel, Turbine, describe
 from edge.config.vibration import Vibration
 from edge.config.web import Web
 from edge.machine import Machine
@@ -52,7 +54,6 @@ class Config:
     mqtt: Mqtt | None
     web: Web | None = None
     more_sources: tuple[SourceSettings, ...] = ()
-    tolerated: tuple[str, ...] = ()  # mistakes that `check` refuses, and that stop nothing else
 
     @property
     def sources(self) -> tuple[SourceSettings, ...]:

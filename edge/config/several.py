@@ -8,10 +8,12 @@ from drivers.relays.base import RelaySettings
 from drivers.settings import Problem
 from drivers.sources.base import SourceSettings
 from edge.config import checks
+from edge.config.bearing import Bearing
 from edge.config.checks import Found
+from edge.config.gear import Gear
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.config.turbine import Bearing, Channel, Gear, Turbine
+from edge.config.turbine import Channel, Turbine
 
 
 def between_tables(
@@ -118,7 +120,7 @@ def _devices_of(source: Any, channels: Sequence[Channel]) -> set[tuple[str, str]
 def _one_turbine(sources: dict[Location, SourceSettings]) -> Found:
     said: dict[str, tuple[Any, str | None]] = {}
     for where, source in sources.items():
-        for key, value in getattr(source, "of_the_turbine", dict)().items():
+        for key, value in source.of_the_turbine().items():
             first, name = said.setdefault(key, (value, source.name))
             if value != first and key not in ("fault", "line"):
                 text = f'{key} differs from that of "{name}"; give it once, for the one turbine'

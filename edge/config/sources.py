@@ -51,7 +51,7 @@ def simulators_for(
         return {"": simulator_for(config, **options)}
     shared: dict[str, Any] = {"fault": [], "line": []}
     for settings in config.sources:
-        for key, value in getattr(settings, "of_the_turbine", dict)().items():
+        for key, value in settings.of_the_turbine().items():
             adds_up = key in ("fault", "line")
             shared[key] = (
                 shared[key] + [v for v in value if v not in shared[key]] if adds_up else value

@@ -42,7 +42,6 @@ class Tables:
         self._path = path
         self._data = data
         self._lines = key_lines(text)
-        self.refused = False  # for a mistake that is not tolerated
         self._mistakes: list[tuple[int, str]] = []
         self._meant: set[tuple[Location, str]] = set()
 
@@ -57,7 +56,6 @@ class Tables:
             return
         if meant := re.match(r'unknown key .*did you mean "(\w+)"', problem.text):
             self._meant.add((table, meant[1]))
-        self.refused |= not problem.tolerated
         where = (*table, problem.key)
         while where and where not in self._lines:
             where = where[:-1]
@@ -111,7 +109,7 @@ class Tables:
             many = isinstance(value, list | tuple)
             inner += [((key, i), v) for i, v in enumerate(value)] if many else [((key,), value)]
         sound = [self._sound(v, where + key) for key, v in inner if isinstance(v, Table)]
-        return all(problem.tolerated for problem in problems) and all(sound)
+        return not problems and all(sound)
 
     def _report_invalid(self, model: type[Table], where: Location, error: ValidationError) -> None:
         seen = set()

@@ -8,10 +8,8 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, model_va
 from drivers.settings import Name, Problem, Table
 from drivers.sources.base import Input
 from edge import machine
-from edge.config.bearing import Bearing, Orders
+from edge.config.bearing import Bearing
 from edge.config.gear import Gear
-
-__all__ = ["Bearing", "Channel", "Gear", "Orders", "Turbine", "describe", "shafts"]
 
 
 def _as_range(value: Any) -> Any:

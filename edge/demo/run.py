@@ -12,9 +12,11 @@ from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.demo.cases import CASES, config_text
 from edge.offline.learning import learn
-from edge.service import Service, Step
+from edge.service import Service
+from edge.service.loop import Step
 from edge.service.status import read_alarms
-from edge.store.baselines import Shelf, summary_of
+from edge.store.baselines import summary_of
+from edge.store.shelf import Shelf
 from edge.web import live_page
 
 # It runs on for this long after the alarm, so that a second, wrong alarm would show.

@@ -15,15 +15,12 @@ from edge.machine import Channel
 from edge.report import spectra
 from edge.report.analyst import BASELINE_AMONG, Shot, evidence_for
 from edge.report.page import Evidence, Tone
-from edge.report.spectra import Spectra, as_captured, sensors_of
+from edge.report.spectra import Spectra, sensors_of
 from edge.store.captures import Capture, latest_capture, read_capture
 from edge.store.reader import LogReader
 from edge.store.routine import Kept, kept_captures
 from edge.verdict import Part
 
-__all__ = ["SECONDS", "Archive", "as_captured", "of_capture", "sensors_of"]
-
-SECONDS = spectra.LONGEST_S  # of signal that go into a spectrum
 MOST_SHOTS = 24  # in a waterfall, beside those that may be its baseline
 NONE_KEPT = 'No usable signal of it is kept yet. "statorwatch capture" takes some.'
 

@@ -40,8 +40,7 @@ _SHADE_COUNT = 32
 _UNEVEN_PIXELS = 240  # along an axis of a map whose cells differ in size
 
 
-def svg(chart: Chart, number: int = 0) -> str:
-    """The drawing has no ids, so `number`, which kept them apart, changes nothing."""
+def svg(chart: Chart) -> str:
     x, y = _x_axis(chart), _y_axis(chart)
     flags, rows = _flags(chart.marks, x, over_map=bool(chart.map))
     inside = [

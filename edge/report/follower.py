@@ -15,11 +15,12 @@ from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine
 from edge.offline.takes import Together
 from edge.pipeline import Condition, Pipeline
-from edge.report import archive, evidence
+from edge.report import evidence
 from edge.report.page import Chart
+from edge.report.spectra import LONGEST_S
 from edge.report.timeline import kind_of
 from edge.store.captures import Capture, Ring
-from edge.store.reader import Spell
+from edge.store.records import Spell
 
 
 class BySeconds:
@@ -85,7 +86,7 @@ class Follower:
         self._judgements(found)
         if block is None:
             for ring in self._rings.values():
-                self.ending += filter(None, [ring.latest(archive.SECONDS)])
+                self.ending += filter(None, [ring.latest(LONGEST_S)])
                 self._draw_waveforms(ring, cut=True)
         else:
             several = block if isinstance(block, Sourced) else None

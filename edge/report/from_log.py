@@ -8,13 +8,15 @@ from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, DetectorStatus, Subject
 from edge.report import drivetrain, evidence, forecast, log_state, log_trends, trends, words
-from edge.report.archive import Archive, sensors_of
+from edge.report.archive import Archive
 from edge.report.log_state import Status
 from edge.report.page import Assessment, Chart, Entry, Finding, History
-from edge.service.status import read_status
+from edge.report.spectra import sensors_of
+from edge.service.status import is_judging, read_status
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import latest_capture
-from edge.store.reader import LoggedEvent, LogReader, read_log
+from edge.store.reader import LogReader, read_log
+from edge.store.records import LoggedEvent
 from edge.verdict import Part
 
 MOST_DRAWN = 8  # open alarms whose evidence is drawn
@@ -38,11 +40,11 @@ def assess_log(config: Config, days: float | None = None) -> Assessment:
     except RunError as error:  # the open alarms are still worth a report
         page.trends_note = page.history_note = words.sentence(str(error))
 
-    if not log_state.is_judging(status):
+    if not is_judging(status):
         last: dict[Subject, float] = {}
         for (_, subject), rows in scores.items():
             last[subject] = max(last.get(subject, 0.0), rows[-1, trends.HIGH])
-        page.watched = log_state.watched(status, alarms, last)
+        page.watched = log_state.watched(status, last)
         page.watched_note = "These scores are the last on record, not those of the present."
         scored = {name for name, _ in scores}
         page.limits = [
@@ -72,13 +74,13 @@ def assess_status(config: Config, status: Status) -> Assessment:
         steps=log_state.steps(status, alarms, config.path),
         readings=log_state.readings(status),
         findings=[_finding(alarm) for alarm in alarms],
-        watched=log_state.watched(status, alarms, {}),
+        watched=log_state.watched(status, {}),
         unwatched=words.detectors(detectors, "unavailable"),
         limits=words.detectors(detectors, "cannot_judge", "healthy", "fault"),
         baselines=summary_lines(status["baselines"]) if status["baselines"] else [],
         drivetrain=drivetrain.stations(config.machine, status["subjects"]),
         sensors=drivetrain.sensors(config.machine, status["subjects"]),
-        forecast=forecast.outlooks(status.get("forecast") or []),
+        forecast=forecast.outlooks(status["forecast"]),
     )
 
 

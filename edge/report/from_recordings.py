@@ -11,7 +11,7 @@ from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
-from edge.offline.takes import Take, Together, takes_of
+from edge.offline.takes import Take, Together
 from edge.report import archive, drivetrain, evidence, subjects, trends, words
 from edge.report.follower import BySeconds, Follower
 from edge.report.page import (
@@ -25,19 +25,18 @@ from edge.report.page import (
     Step,
 )
 from edge.report.timeline import Timeline, coverage
-from edge.store.reader import Spell
+from edge.store.records import Spell
 
 MOST_DRAWN = 6  # recordings whose charts are drawn
 _NOT_KNOWN = "The machine could not be judged"
 
 
 def assess_recording(
-    path: Path | Take,
+    take: Take,
     config: Config,
     baselines: Baselines,
     progress: Callable[[float, float | None], None] | None = None,
 ) -> Assessment:
-    take = path if isinstance(path, Take) else takes_of(config, [path])[0]
     source = take.source if isinstance(take.source, Together) else BySeconds(take.source)
     follower = Follower(config.machine, source)
     analysis = analyze(source, config.machine, config.options, baselines, progress, follower)

@@ -8,7 +8,7 @@ from edge.alarms import Alarm
 from edge.findings import Subject
 from edge.report import subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
-from edge.service.status import is_judging as is_judging
+from edge.service.status import is_judging
 from edge.verdict import listed
 
 Status = dict[str, Any]  # as `status --json` prints it
@@ -69,7 +69,7 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
         command = f'statorwatch ack {config} {" ".join(waiting)} --note "what is planned"'
         found.append(Step("Acknowledge, so that the relay can tell of the next fault.", command))
     alarmed = {alarm.component for alarm in alarms}
-    rows = [row for row in status.get("forecast") or () if row["component"] not in alarmed]
+    rows = [row for row in status["forecast"] if row["component"] not in alarmed]
     if growing := [row for row in rows if row["trend"] == "growing"]:
         found.append(Step(f"Plan by the forecast below, which shows growth: {listed(growing, 3)}."))
     if health["state"] == "stopped":
@@ -78,7 +78,7 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
         found.append(Step("Restart the monitor's service."))
     elif health["state"] == "blind":
         found.append(Step("If the turbine is generating, check the sensors and their wiring."))
-    if status.get("restart_due"):
+    if status["restart_due"]:
         found.append(Step("Restart the monitor's service: its config has been edited."))
     if health["problems"]:
         found.append(Step("See to the problems that are listed under Monitor."))
@@ -87,7 +87,7 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
     return found or [Step("Nothing needs doing.")]
 
 
-def watched(status: Status, alarms: list[Alarm], last: dict[Subject, float]) -> list[Watched]:
+def watched(status: Status, last: dict[Subject, float]) -> list[Watched]:
     """`last` has the latest scores in the trends, which stand in when nothing is being judged."""
     rows = {Subject(row["fault"], row["component"]): row for row in status["subjects"]}
     if not is_judging(status):

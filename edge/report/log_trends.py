@@ -15,7 +15,8 @@ from edge.report.log_state import Status
 from edge.report.page import Assessment, Chart, Line
 from edge.report.timeline import DAY_S, Timeline, coverage
 from edge.store.overview import merged_periods, sampled_periods
-from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
+from edge.store.reader import OUTAGE, LogReader
+from edge.store.records import LoggedEvent, Spell
 from edge.store.trends import KEPT_S, Period
 from edge.verdict import Part
 
@@ -48,11 +49,11 @@ class Window:
 def concerns(status: Status) -> dict[Subject, float | None]:
     """The subjects that have an alarm or are growing, with the size that is an alarm."""
     found = {
-        Subject(row["fault"], row["component"]): (row.get("measure") or {}).get("alarm")
+        Subject(row["fault"], row["component"]): (row["measure"] or {}).get("alarm")
         for row in status["subjects"]
         if row["severity"]
     }
-    for row in status.get("forecast") or ():
+    for row in status["forecast"]:
         if row["trend"] == "growing":
             found[Subject(row["fault"], row["component"])] = row["limit"]
     return found

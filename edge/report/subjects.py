@@ -48,7 +48,7 @@ def _watched(row: Row) -> Watched:
     title = row.get("title") or words.title(Subject(row["fault"], row["component"]))
     score, share = row["score"], row["judged_share"]
     if severity := row["severity"]:
-        return Watched(title, severity, severity, score, share, _size(row.get("measure")))
+        return Watched(title, severity, severity, score, share, _size(row["measure"]))
     if row["state"] == "cannot_judge":
         verdict = "not confirmed" if (score or 0) >= 1 else "not judged"
         return Watched(title, "unknown", verdict, score, share, row["reason"])

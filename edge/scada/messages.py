@@ -4,7 +4,7 @@ import hashlib
 import re
 from typing import Any
 
-from edge.store.reader import LoggedEvent
+from edge.store.records import LoggedEvent
 from edge.store.schema import encode
 from edge.store.trends import Period
 
@@ -49,7 +49,7 @@ class Messages:
         return self._payload(
             connection="online" if status["running"] else "offline",
             **{name: status[name] for name in _STATUS_FIELDS},
-            forecast=[row for row in status.get("forecast", ()) if row["trend"] == "growing"],
+            forecast=[row for row in status["forecast"] if row["trend"] == "growing"],
             alarms=[_alarm(alarm) for alarm in status["alarms"]],
         )
 

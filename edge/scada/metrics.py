@@ -100,7 +100,7 @@ def _monitor(status: Row) -> Iterator[Metric]:
     yield _single("storage_bytes", "The state directory's size.", size_mb and round(size_mb * 1e6))
     relays = (([relay["name"]], relay["energised"]) for relay in status["relays"])
     yield _gauge("relay_energised", "As commanded.", ["relay"], relays)
-    sources = (([s["name"]], s["state"] == "delivering") for s in status.get("sources") or ())
+    sources = (([s["name"]], s["state"] == "delivering") for s in status["sources"])
     yield _gauge("source_up", "1 while it delivers, for each of several.", ["source"], sources)
     for name, about, value in (
         ("monitored_seconds", "Time monitored in this run.", status["time_s"]),
@@ -129,7 +129,7 @@ def _subjects(status: Row) -> Iterator[Metric]:
 
 
 def _forecast(status: Row) -> Iterator[Metric]:
-    rows = [([row[key] for key in _INDICATOR], row) for row in status.get("forecast") or ()]
+    rows = [([row[key] for key in _INDICATOR], row) for row in status["forecast"]]
     growing = ((own, {"growing": 1, "steady": 0}.get(row["trend"])) for own, row in rows)
     yield _gauge("forecast_growing", "1 if it grows, and 0 if it is steady.", _INDICATOR, growing)
     doubling = ((own, _seconds(row["doubling_hours"])) for own, row in rows)

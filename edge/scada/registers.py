@@ -77,7 +77,7 @@ def registers(status: dict[str, Any] | None, heartbeat: int, stalled: bool) -> l
 def _account(values: list[int], status: dict[str, Any]) -> None:
     subjects = status["subjects"]
     unjudged = [row["fault"] for row in subjects if row.get("state") == "cannot_judge"]
-    values[COVERAGE] = _COVERAGE.get(status["machine"].get("coverage"), 0)
+    values[COVERAGE] = _COVERAGE.get(status["machine"]["coverage"], 0)
     least = min((row.get("judged_share", 0) for row in subjects), default=0)
     values[LEAST_JUDGED_PERCENT] = math.floor(100 * least)
     values[UNJUDGED_SUBJECTS] = len(unjudged)

@@ -3,15 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from edge.service.loop import Service, Step
+    from edge.service.loop import Service
 
-__all__ = ["Service", "Step"]
+__all__ = ["Service"]
 
 
 def __getattr__(name: str) -> Any:
     """Loaded on use, so that `edge.service.status` starts without numpy."""
-    if name not in __all__:
+    if name != "Service":
         raise AttributeError(name)
-    from edge.service import loop
+    from edge.service.loop import Service
 
-    return getattr(loop, name)
+    return Service

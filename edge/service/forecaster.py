@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable, Sequence
 
 from edge.config.schema import Config
 from edge.findings import Subject
-from edge.forecast import (
+from edge.forecast.from_log import from_log
+from edge.forecast.history import Forecast
+from edge.forecast.indicators import (
     Entry,
-    Forecast,
     Indicator,
     Scale,
     entry,
-    from_log,
     indicator_of,
     scale_of,
     scales_in,

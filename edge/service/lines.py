@@ -8,7 +8,7 @@ from edge.verdict import verdict_in_words
 
 def machine_in_words(status: dict[str, Any]) -> str:
     machine = status["machine"]
-    words = verdict_in_words(machine["state"], machine.get("coverage", "none"), status["subjects"])
+    words = verdict_in_words(machine["state"], machine["coverage"], status["subjects"])
     faults = [alarm for alarm in status["alarms"] if alarm["fault"] != "sensor"]
     gone = words in ("warning", "alarm") and not any(alarm["seen_by"] for alarm in faults)
     return words + ", but no longer seen" * gone

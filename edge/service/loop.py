@@ -19,14 +19,15 @@ from edge.clock import stamp
 from edge.config.schema import Config
 from edge.findings import Judgement
 from edge.pipeline import Condition
-from edge.service import status as wording
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
+from edge.service.lines import alarm_line, event_line, summary
 from edge.service.outage import record_outage
 from edge.service.publishing import PageMaker, Publishers
 from edge.service.recorder import Recorder
 from edge.service.repairs import repair
 from edge.service.reporter import Reporter
+from edge.service.requests import answer
 from edge.service.sources import acquire
 from edge.store.control import Control
 from edge.store.log import Log
@@ -95,7 +96,7 @@ class Service:
                 while not self._stopping and (block := self._input.read()) is not None:
                     self._pass(self._analyse(block))
                 self._pass(self._judge.finish(), last=True)
-                logger.info("at the end, %s", wording.summary(self.status()))
+                logger.info("at the end, %s", summary(self.status()))
                 if not self._stopping:
                     self._recorder.write_batch(self.status(), self._judge.evidence())
                     self._reporter.forecaster.finish()
@@ -195,7 +196,7 @@ class Service:
         if self._origin == "measured" and (events := self.book.close_simulated()):
             self._record(events)
         for alarm in self.book.alarms:
-            alarm_logger.warning("still open: %s", wording.alarm_line(alarm))
+            alarm_logger.warning("still open: %s", alarm_line(alarm))
         self._pass([])
         self._recorder.write_batch(self.status(), evidence)
         notify.ready()
@@ -226,7 +227,7 @@ class Service:
         )
         for event in events:
             level = logging.WARNING if event.finding else logging.INFO
-            alarm_logger.log(level, "%s", wording.event_line(event))
+            alarm_logger.log(level, "%s", event_line(event))
 
     def _answer_request(self) -> list[Event]:
         pending = self._control.requests.get()
@@ -245,7 +246,7 @@ class Service:
             self._reporter.look()
             self._reporter.refresh()
             self._control.show(self.status())
-        pending.answers.put(wording.answer(events, self._log.problem, lines))
+        pending.answers.put(answer(events, self._log.problem, lines))
         return events
 
     def _carry_out(self, request: Request) -> tuple[list[Event], list[str]]:

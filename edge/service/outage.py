@@ -5,7 +5,8 @@ from datetime import datetime
 
 from edge.clock import in_words, stamp, utc_now
 from edge.store.log import Log
-from edge.store.reader import OUTAGE, Spell
+from edge.store.reader import OUTAGE
+from edge.store.records import Spell
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from drivers.errors import InputError
 from edge.alarms import AlarmBook, Event, Request
 from edge.findings import Subject
-from edge.forecast import indicator_of, renews
+from edge.forecast.indicators import indicator_of, renews
 from edge.machine import Machine
 from edge.store.baseline_file import Scope
 from edge.store.log import Log

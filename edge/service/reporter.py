@@ -11,13 +11,21 @@ from edge.config.schema import Config
 from edge.config.text import digest
 from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
-from edge.service import status as wording
+from edge.service import lines
 from edge.service.acquisition import Acquisition
 from edge.service.forecaster import Forecaster
 from edge.service.judge import Judge
 from edge.service.publishing import Publishers
 from edge.service.recorder import Recorder
 from edge.service.sources import Sources
+from edge.service.status import (
+    VERSION,
+    damaged_logs,
+    inactive,
+    machine_state,
+    sensor_problems,
+    with_alarms,
+)
 from edge.store.control import Control
 from edge.store.log import Log
 from edge.verdict import Account, by_reason, coverage_of, listed
@@ -81,7 +89,7 @@ class Reporter:
     def refresh(self) -> None:
         """Renew the parts of the status that change slowly and cost more."""
         self._baselines = self.judge.keeper.summary()
-        self._damaged_logs = wording.damaged_logs(self.log.directory)
+        self._damaged_logs = damaged_logs(self.log.directory)
         self._edited = self._config_is_file and digest(self.config.path) != self._config_digest
 
     def report(self) -> None:
@@ -89,7 +97,7 @@ class Reporter:
         self.recorder.periods.clear()
         self.control.show(status)
         self.publishers.update(status, periods)
-        if (summary := wording.summary(status)) != self._summary:
+        if (summary := lines.summary(status)) != self._summary:
             self._summary = summary
             notify.status(summary)
 
@@ -100,11 +108,10 @@ class Reporter:
         relay_problems = self.relays.problems()
         problems = [
             *(f'relay "{name}": {text}' for name, text in relay_problems.items()),
-            *self.config.tolerated,
             *recorder.problems,
             *self.publishers.problems,
             *self._damaged_logs,
-            *wording.sensor_problems(alarms),
+            *sensor_problems(alarms),
             *self.source.problems,
             *self.judge.keeper.problems,
             *filter(None, [condition.speed_doubt]),
@@ -120,7 +127,7 @@ class Reporter:
         scores = self.judge.scores(condition)
         subjects = [a.to_json() | {"score": scores.get(a.subject)} for a in accounts]
         status = {
-            "version": wording.VERSION,
+            "version": VERSION,
             "turbine": self.config.turbine.name,
             "at": stamp(),
             "running": True,
@@ -138,7 +145,7 @@ class Reporter:
                 "problems": problems,
             },
             "machine": {
-                "state": wording.machine_state(alarms, vouched),
+                "state": machine_state(alarms, vouched),
                 "coverage": coverage_of(accounts),
                 "speed_rpm": condition.speed_rpm,
                 "current_a": condition.current_a,
@@ -146,7 +153,7 @@ class Reporter:
             },
             "alarms": [alarm.to_json() for alarm in alarms],
             "detectors": [vars(detector) for detector in condition.detectors],
-            "subjects": wording.with_alarms(subjects, alarms),
+            "subjects": with_alarms(subjects, alarms),
             "relays": [
                 {"name": name, "energised": on, "problem": relay_problems.get(name, "")}
                 for name, on in self.relays.states().items()
@@ -163,7 +170,7 @@ class Reporter:
             "config_digest": self._config_digest,
             "restart_due": self._edited,
         }
-        return wording.inactive(status, "stopped", self.end) if self.end else status
+        return inactive(status, "stopped", self.end) if self.end else status
 
     def _accounts(self) -> list[Account]:
         accounts = self.judge.accounts()

@@ -44,8 +44,6 @@ def request_capture(directory: Path, seconds: float) -> dict[str, Any]:
         raise RunError("the monitor is not running; start it with `statorwatch run`, then capture")
     if "withdrawn" in reply:
         raise RunError("the service does not answer; look at `statorwatch status`")
-    if "files" not in reply:
-        raise RunError("the service is an older release, which cannot capture; restart it")
     return reply
 
 

@@ -1,7 +1,7 @@
 """Gaps in the signal and times of being unable to judge, in a bounded number of rows."""
 
 from edge.clock import stamp
-from edge.store.reader import Spell
+from edge.store.records import Spell
 
 # Spells that begin within this time of a row's start are added to that row.
 ROW_S = 60.0

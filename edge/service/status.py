@@ -15,36 +15,12 @@ from edge.alarms import Alarm, AlarmBook
 from edge.clock import in_words, stamp
 from edge.config.text import digest, state_directory
 from edge.findings import RANK
-from edge.service.lines import alarm_line, event_line, machine_in_words, summary
-from edge.service.requests import answer, not_allowed, request_capture, submit
+from edge.service.requests import not_allowed
+from edge.service.requests import submit as submit  # docs/python.md offers it here
 from edge.store import control, schema
 from edge.store.baseline_summary import read_summary
 from edge.store.lock import is_running
 from edge.store.reader import read_log, recall, spare_alarms
-
-__all__ = [
-    "RESTART_DUE",
-    "VERSION",
-    "alarm_line",
-    "answer",
-    "at_age",
-    "damaged_logs",
-    "event_line",
-    "inactive",
-    "is_judging",
-    "locate",
-    "machine_in_words",
-    "machine_state",
-    "missing_from_log",
-    "read_alarms",
-    "read_status",
-    "request_capture",
-    "sensor_problems",
-    "site_status",
-    "submit",
-    "summary",
-    "with_alarms",
-]
 
 VERSION = 1
 RESTART_DUE = (
@@ -224,11 +200,11 @@ def _from_service(directory: Path) -> dict[str, Any] | None:
         if not is_running(directory) or time.monotonic() > give_up:
             return None
         time.sleep(0.05)
-    return at_age(_up_to_date(reply["status"]), reply["age_s"])
+    return at_age(reply["status"], reply["age_s"])
 
 
-def _up_to_date(status: dict[str, Any]) -> dict[str, Any]:
-    """The first release gave no account of its subjects. It may still run, or have been killed."""
+def _migrated(status: dict[str, Any]) -> dict[str, Any]:
+    """A status that the first release stored has no coverage, and no account of its subjects."""
     if "coverage" in status["machine"]:
         return status
     unknown = {"state": "cannot_judge", "reason": "restart the service to have this accounted for"}
@@ -236,7 +212,7 @@ def _up_to_date(status: dict[str, Any]) -> dict[str, Any]:
         row | unknown | {"judged_share": 0.0, "measure": None} for row in status["subjects"]
     ]
     machine = status["machine"] | {"coverage": "none"}
-    return _BLANK | status | {"machine": machine, "subjects": subjects}
+    return status | {"machine": machine, "subjects": subjects}
 
 
 def _from_log(directory: Path) -> dict[str, Any]:
@@ -254,7 +230,7 @@ def _from_log(directory: Path) -> dict[str, Any]:
         last = {"monitor": {"state": "stopped", "reason": "its log cannot be read"}}
         alarms = spare_alarms(directory)
         problems.append(str(error))
-    status = _up_to_date(_BLANK | last)
+    status = _migrated(_BLANK | last)
     alarms = [alarm for alarm in _by_now(alarms) if not alarm.closed_at]
     return status | {
         "monitor": status["monitor"] | {"problems": problems + sensor_problems(alarms)},

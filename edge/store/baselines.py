@@ -16,8 +16,6 @@ from edge.store.baseline_summary import VERSION
 from edge.store.lock import LockedError
 from edge.store.shelf import Shelf
 
-__all__ = ["BaselineKeeper", "Shelf", "load_baselines", "summary_of"]
-
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
 SAVE_PROGRESS_S = 3600.0

@@ -22,9 +22,8 @@ from edge.store.files import share
 from edge.store.lock import LockedError, already_running
 
 SOCKET_NAME = "control.sock"
-VERSION = 1
+VERSION = 2  # a service refuses a command of another version, and asks to be restarted
 REQUEST_WAIT_S = 10.0  # how long a request waits for the loop before it is withdrawn
-_LATER_KEYS = ("component", "kind")
 _LONGEST_LINE = 1_000_000
 
 
@@ -169,11 +168,9 @@ def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str,
 
     Raises PermissionError for a user outside the group, and TimeoutError if it is frozen.
     """
-    # A service of the first release takes no keys but its own.
-    asked = request and {k: v for k, v in asdict(request).items() if v or k not in _LATER_KEYS}
     message = {
         "version": VERSION,
-        "request": asked,
+        "request": request and asdict(request),
         "deadline": time.monotonic() + timeout_s,  # a frozen service must not act on it later
     }
     try:

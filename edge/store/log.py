@@ -15,11 +15,10 @@ from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
 from edge.clock import stamp
 from edge.store import database, retention, schema, trends
 from edge.store.lock import Lock, LockedError
-from edge.store.reader import READ_ERRORS, LogReader, Note, Repair, Spell, pack, read_log
-from edge.store.rows import MOST_EVENTS, MOST_EVENTS_WITH_PLOTS, MOST_ROWS, Rows, write_alarm
+from edge.store.reader import READ_ERRORS, LogReader, pack, read_log
+from edge.store.records import Note, Repair, Spell
+from edge.store.rows import MOST_EVENTS, Rows, write_alarm
 from edge.store.spare import ROOM_BYTES, Memory, Spare, read_spare, write_spare
-
-__all__ = ["MOST_EVENTS", "MOST_EVENTS_WITH_PLOTS", "MOST_ROWS", "RETRY_S", "Log"]
 
 logger = logging.getLogger(__name__)
 logger.addHandler(logging.NullHandler())  # commands report `problem` themselves

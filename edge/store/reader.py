@@ -18,24 +18,6 @@ from edge.store.records import LoggedEvent, Note, Repair, Spell, TrendPoint
 from edge.store.spare import Memory, Mended, read_spare
 from edge.store.trends import Period
 
-__all__ = [
-    "OUTAGE",
-    "READ_ERRORS",
-    "LogReader",
-    "LoggedEvent",
-    "Memory",
-    "Note",
-    "Repair",
-    "Spell",
-    "TrendPoint",
-    "connect_read_only",
-    "pack",
-    "read_log",
-    "recall",
-    "spare_alarms",
-    "unpack",
-]
-
 OUTAGE = "the monitor ended without warning: a crash, a kill or a power cut"  # a spell's reason
 
 

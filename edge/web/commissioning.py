@@ -7,8 +7,8 @@ from edge.commissioning import live_check
 from edge.commissioning.survey import Survey
 from edge.machine import Machine
 from edge.report import evidence, words
-from edge.report.archive import as_captured
 from edge.report.page import Chart, Facts
+from edge.report.spectra import as_captured
 from edge.store.captures import Capture
 
 

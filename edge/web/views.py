@@ -16,9 +16,11 @@ from edge.config.schema import Config
 from edge.machine import Channel
 from edge.report import archive, from_log, html, log_trends, words
 from edge.report.page import Assessment, Evidence
+from edge.report.spectra import LONGEST_S, sensors_of
 from edge.service.status import is_judging
 from edge.store.captures import Capture
-from edge.store.reader import LoggedEvent, read_log
+from edge.store.reader import read_log
+from edge.store.records import LoggedEvent
 from edge.web import commissioning
 from edge.web.board import Board
 from edge.web.studio import Studio
@@ -55,7 +57,7 @@ class Views:
         self._making = threading.Lock()
         self._last: _Now | None = None
         self._archive = archive.Archive(config)
-        sensors = {f"/spectra/{n}": s for n, s in enumerate(archive.sensors_of(config.machine), 1)}
+        sensors = {f"/spectra/{n}": s for n, s in enumerate(sensors_of(config.machine), 1)}
         self._choices = {
             **{f"/trends/{span}": span.capitalize() for span in SPANS_DAYS},
             **{path: sensor.name for path, sensor in sensors.items()},
@@ -151,9 +153,7 @@ class Views:
 
     def _spectra(self, sensor: Channel, now: _Now) -> list[Pane]:
         def own_signal() -> Capture | None:
-            return next(
-                (c for c in self._signal(archive.SECONDS) if sensor.name in c.channels), None
-            )
+            return next((c for c in self._signal(LONGEST_S) if sensor.name in c.channels), None)
 
         def evidence(live: bool) -> Evidence:
             alarms = from_log.open_alarms(now.status)

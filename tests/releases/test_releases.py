@@ -18,7 +18,10 @@ HERE = Path(__file__).parent
 RECOVERY_S = 10.0  # in place of ten minutes
 PATIENCE_S = 300.0  # for a detector to let go of a fault that has gone
 # By Python name, the parameters that are gone on purpose. CHANGELOG.md gives the upgrade step.
-WITHDRAWN = {}
+WITHDRAWN = {
+    "edge.config.load.load_config": ["strict"],
+    "edge.config.load.parse_config": ["strict"],
+}
 
 
 def releases(listing):

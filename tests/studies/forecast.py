@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.forecast import forecast
+from edge.forecast.history import forecast
 from tests.support import histories
 from tests.support.ims_run import ims_histories
 

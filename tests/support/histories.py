@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.forecast import History
+from edge.forecast.history import History
 
 SHAPES = ("linear", "exponential", "stepped")
 

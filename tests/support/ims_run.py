@@ -3,7 +3,7 @@
 from drivers.sources.recording import RecordingSource
 from edge.baseline.book import Baselines
 from edge.config.load import parse_config
-from edge.forecast import Snapshots
+from edge.forecast.snapshots import Snapshots
 
 SITE = """
 [turbine]

@@ -15,7 +15,7 @@ from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.service import Service
 from edge.service.status import read_status, submit
-from edge.store.baselines import Shelf
+from edge.store.shelf import Shelf
 from sim import Fault
 from tests.support.disk import small_disk
 from tests.support.service import BEARING, SITE

@@ -206,7 +206,7 @@ def test_ni_line_with_polarity_removal_and_no_leaked_task(tmp_path, monkeypatch)
 )
 def test_mistakes_in_a_table_are_named(keys, said):
     with pytest.raises(InputError, match=said):
-        parse_config(MACHINE + relay(name="r", **keys), strict=True)
+        parse_config(MACHINE + relay(name="r", **keys))
 
 
 @pytest.mark.parametrize(

@@ -155,8 +155,7 @@ def test_the_total_rate_has_a_limit(keys):
     for number in range(4, 33):
         text += table("[[channel]]", name=f"a{number}", kind="vibration", input=number)
     with pytest.raises(InputError, match=r"4000000 samples a second .* lower it to 125000"):
-        parse_config(text, strict=True)
-    assert "lower it to 125000" in parse_config(text).tolerated[0]
+        parse_config(text)
 
 
 def test_no_sample_changes_channel_when_a_read_times_out_part_way(make, ni):

@@ -292,4 +292,4 @@ def test_more_than_usb_carries_is_refused_beforehand():
     text = config_text(type="serial", protocol="dataq", port="tty", sample_rate_hz=160000)
     parse_config(text)
     with pytest.raises(InputError, match=r"more than USB carries on 4 .* lower it to 152000"):
-        parse_config(text + table("[[channel]]", name="a", kind="vibration", input=4), strict=True)
+        parse_config(text + table("[[channel]]", name="a", kind="vibration", input=4))

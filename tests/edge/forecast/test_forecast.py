@@ -7,7 +7,7 @@ import soundfile
 
 from edge.alarms import AlarmBook
 from edge.config.load import load_config
-from edge.forecast import History, forecast
+from edge.forecast.history import History, forecast
 from edge.service import Service
 from edge.store.log import Log
 from edge.store.trends import Period

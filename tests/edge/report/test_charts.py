@@ -11,7 +11,7 @@ NO_GAPS = np.zeros((0, 2))
 
 
 def texts(chart):
-    document = draw.svg(chart, 0).replace("xlink:", "")
+    document = draw.svg(chart).replace("xlink:", "")
     return [element.text for element in ElementTree.fromstring(document).iter("text")]
 
 

@@ -5,6 +5,7 @@ from drivers.sources.recording import RecordingSource
 from edge.baseline.book import Baselines
 from edge.config.load import load_config
 from edge.offline.analysis import analyze
+from edge.offline.takes import takes_of
 from edge.report.from_recordings import MOST_DRAWN, assess_recording, worst_first
 from tests.support.report import currents
 from tests.support.service import BEARING, RATE_HZ, site
@@ -22,17 +23,21 @@ grid_hz = 50
 )
 
 
+def assess_file(path, config):
+    return assess_recording(takes_of(config, [path])[0], config, Baselines())
+
+
 def assess(folder, samples, times_s=None):
     times_s = np.arange(samples.shape[1]) / RATE_HZ if times_s is None else times_s
     path = folder / "capture.csv"
     np.savetxt(path, np.c_[times_s, samples.T], "%.3f", ",", header="time,a,b,c", comments="")
-    return assess_recording(path, load_config(site(folder, BEARING)), Baselines())
+    return assess_file(path, load_config(site(folder, BEARING)))
 
 
 def test_a_healthy_recording_shows_what_was_examined(statorwatch, tmp_path):
     config, path = site(tmp_path, BEARING), tmp_path / "good.wav"
     statorwatch("simulate", "-c", config, "-o", path, "--duration", 120, "--seed", 1)
-    page = assess_recording(path, load_config(config), Baselines())
+    page = assess_file(path, load_config(config))
     assert page.machine.tone == "partial" and "rotor balance" in page.machine.lines[1]
     assert [row.tone for row in page.watched][:7] == ["unknown"] * 2 + ["good"] * 5
     spectrum = next(chart for chart in page.views if chart.marks)
@@ -73,7 +78,7 @@ def test_a_measured_short_is_told_as_analyze_tells_it(shared, tmp_path):
     (tmp_path / "site.toml").write_text(DFIG)
     config = load_config(tmp_path / "site.toml")
     (path,) = (shared / "recordings/dfig").glob("h_sf_15t_*.mat")
-    page = assess_recording(path, config, Baselines())
+    page = assess_file(path, config)
     (expected,) = analyze(RecordingSource(path, config.channels), config.machine).findings
     (found,) = page.findings
     assert (found.message, found.severity) == (expected.message, expected.severity)

@@ -11,7 +11,8 @@ from edge.baseline.spec import Point, Spec
 from edge.config.load import parse_config
 from edge.store.baseline_file import UnreadableError, decode
 from edge.store.baseline_summary import read_summary, summary_lines
-from edge.store.baselines import BaselineKeeper, Shelf, load_baselines
+from edge.store.baselines import BaselineKeeper, load_baselines
+from edge.store.shelf import Shelf
 
 SPEC = Spec("gear ../fast", 2, ("gear",), (1,), keep=4)
 OTHER = Spec("winding", 2, ("stator_winding",), (1,))

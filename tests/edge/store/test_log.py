@@ -12,8 +12,9 @@ from edge.alarms import AlarmBook, Request
 from edge.findings import Plot
 from edge.store import database, schema
 from edge.store.lock import LockedError, is_running
-from edge.store.log import MOST_EVENTS, Log
+from edge.store.log import Log
 from edge.store.reader import read_log
+from edge.store.rows import MOST_EVENTS
 from edge.store.trends import Period
 from tests.support.service import finding, seed_alarms
 

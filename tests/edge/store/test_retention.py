@@ -5,7 +5,8 @@ import pytest
 from edge.alarms import AlarmBook
 from edge.store import retention
 from edge.store.log import Log
-from edge.store.reader import Spell, read_log
+from edge.store.reader import read_log
+from edge.store.records import Spell
 from edge.store.trends import Gatherer, Period
 from tests.support.service import finding
 
