@@ -64,21 +64,21 @@ def _of_log(config: "Config") -> list[dict[str, Any]]:
 def _of_recordings(
     config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
 ) -> list[dict[str, Any]]:
-    from edge.forecast.snapshots import Snapshots
+    from edge.forecast.from_recordings import RecordingHistories
     from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 
-    snapshots = Snapshots(config, load_baselines(config))
+    histories = RecordingHistories(config, load_baselines(config))
     takes = takes_of(config, paths)
     with progress_bar("Recordings") as progress:
         for number, take in enumerate(takes):
             try:
-                snapshots.add(take.source, number * every_h)
+                histories.add(take.source, number * every_h)
             except InputError as error:  # it leaves a hole in the history
                 click.echo(error, err=True)
                 unread.append(Path(take.name))
             progress(number + 1, len(takes))
-    return snapshots.entries()
+    return histories.entries()
 
 
 def _print(entries: list[dict[str, Any]]) -> None:

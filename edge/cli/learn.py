@@ -16,9 +16,9 @@ from edge.config.schema import Config
 from edge.findings import FAULTS
 from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
+from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import by_detector, describe
 from edge.store.baselines import summary_of
-from edge.store.shelf import Shelf
 
 
 @click.command()
@@ -47,12 +47,12 @@ def command(
             else "give one or more recordings, or --reset"
         )
     config = load_config(config_path)
-    shelf = Shelf(config.storage.directory)
-    with shelf.editing():
+    store = BaselineStore(config.storage.directory)
+    with store.editing():
         if reset:
-            _reset(shelf, fault)
+            _reset(store, fault)
             return
-        baselines = shelf.open(Policy("vouched", fault or HEALTHY))
+        baselines = store.open(Policy("vouched", fault or HEALTHY))
         baselines.accept_findings = force or bool(fault)
         # A recording that is named twice must not seem to confirm itself.
         takes = {
@@ -68,15 +68,15 @@ def command(
         baselines.notices.clear()
         for baseline in baselines.in_use.values():
             if baseline.learned:
-                shelf.save(baseline)
-        shelf.save_summary(summary_of(baselines))
+                store.save(baseline)
+        store.save_summary(summary_of(baselines))
     _report(lessons, baselines)
     if unreadable := sum(lesson.unreadable for lesson in lessons):
         raise InputError(f"{unreadable} of the recordings could not be read; the rest are saved")
 
 
-def _reset(shelf: Shelf, fault: str | None) -> None:
-    names, folder = shelf.reset(fault)
+def _reset(store: BaselineStore, fault: str | None) -> None:
+    names, folder = store.reset(fault)
     if names:
         click.echo(f"Reset: {', '.join(names)}. The old data is kept in {folder}")
     else:

@@ -1,9 +1,11 @@
 """`statorwatch status`: the present state of machine and monitor."""
 
+import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,6 @@ import click
 
 from edge.alarms import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
-from edge.cli.screen import Section, fit
 from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.lines import alarm_line, machine_in_words
@@ -20,9 +21,38 @@ from edge.store.baseline_summary import summary_lines
 from edge.verdict import label, listed, unjudged_lines
 
 WATCH_S = 1.0
+ROWS, COLUMNS = 23, 80  # of a terminal, less a row for the prompt
 _COLOURS = {"healthy": "green", "watching": "green", "alarm": "red", "not responding": "red"}
 _READINGS = {"speed_rpm": "{:.1f} rpm", "current_a": "{:.1f} A", "frequency_hz": "{:.2f} Hz"}
 _RELAY_STATES = {True: "energised", False: "released", None: "unknown"}
+
+
+@dataclass
+class Section:
+    title: str
+    items: list[str]  # the most important first; one may have several lines
+    left_out: int = 0
+
+    def lines(self) -> list[str]:
+        if not self.items:
+            return []
+        more = f" (and {self.left_out} more)" * bool(self.left_out)
+        lines = [f"  {line}" for item in self.items for line in item.split("\n")]
+        return [f"{self.title}{more}:", *lines]
+
+
+def fit(sections: list[Section], beside: list[str]) -> None:
+    """Later sections give way first. Each keeps one item, even if that overflows the screen."""
+
+    def rows(lines: list[str]) -> int:
+        return sum(math.ceil(len(line) / COLUMNS) for line in lines)
+
+    for section in reversed(sections):
+        while (
+            len(section.items) > 1 and rows(beside) + sum(rows(s.lines()) for s in sections) > ROWS
+        ):
+            section.items.pop()
+            section.left_out += 1
 
 
 @click.command()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import median
 
-from edge.commissioning.reading import Reading, Supply
+from edge.commissioning.reading import ChannelReading, Supply
 from edge.machine import RANGE_MARGIN, Machine
 from edge.methods.sensors import VOLTAGE_ADVICE
 
@@ -27,7 +27,7 @@ _SENSOR_ADVICE: dict[str, str] = {
 }
 
 
-def on_sensor(reading: Reading) -> str:
+def on_sensor(reading: ChannelReading) -> str:
     words = VOLTAGE_ADVICE if reading.channel.kind == "voltage" else {}
     return f"{reading.channel.name} {(_SENSOR_ADVICE | words)[reading.fault or '']}"
 
@@ -49,7 +49,7 @@ def on_supply(machine: Machine, supply: Supply) -> Iterator[str]:
         )
 
 
-def on_frequency(machine: Machine, currents: list[Reading]) -> Iterator[str]:
+def on_frequency(machine: Machine, currents: list[ChannelReading]) -> Iterator[str]:
     lines_hz = [reading.line_hz for reading in currents if reading.line_hz]
     if not lines_hz:
         return
@@ -68,7 +68,7 @@ def on_frequency(machine: Machine, currents: list[Reading]) -> Iterator[str]:
         )
 
 
-def on_phase(currents: list[Reading]) -> Iterator[str]:
+def on_phase(currents: list[ChannelReading]) -> Iterator[str]:
     angles = {r.channel.name: r.angle_deg for r in currents if r.angle_deg is not None}
     for one, other in combinations(angles, 2):
         apart_deg = abs((angles[one] - angles[other] + 180) % 360 - 180)
@@ -81,7 +81,7 @@ def on_phase(currents: list[Reading]) -> Iterator[str]:
             return
 
 
-def on_level(machine: Machine, currents: list[Reading]) -> Iterator[str]:
+def on_level(machine: Machine, currents: list[ChannelReading]) -> Iterator[str]:
     rated_a = machine.rated_current_a
     for reading in currents:
         name = reading.channel.name
@@ -101,7 +101,7 @@ def on_level(machine: Machine, currents: list[Reading]) -> Iterator[str]:
         )
 
 
-def on_speed(machine: Machine, reading: Reading) -> Iterator[str]:
+def on_speed(machine: Machine, reading: ChannelReading) -> Iterator[str]:
     name, (low, high) = reading.channel.name, machine.speed_rpm
     key = "pulses_per_rev" if reading.channel.pulses_per_rev else "scale"
     if reading.rpm is None:

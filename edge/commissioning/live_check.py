@@ -10,7 +10,7 @@ import click
 from drivers.errors import RunError
 from drivers.progress import progress_bar
 from drivers.sources.base import Source
-from edge.commissioning.reading import Reading
+from edge.commissioning.reading import ChannelReading
 from edge.commissioning.survey import Survey, phase_order
 from edge.config.schema import Config
 from edge.config.sources import build_source
@@ -121,20 +121,20 @@ def _sample(config: Config, source: Source) -> _Sampling:
     return sampling
 
 
-def table(readings: list[Reading]) -> list[tuple[str, ...]]:
+def table(readings: list[ChannelReading]) -> list[tuple[str, ...]]:
     """The headings, and a row for each channel."""
     headings = "channel", "level", "peak", "clipping", "noise floor", "fundamental", "phase"
     return [headings, *map(_row, readings)]
 
 
-def _table(readings: list[Reading]) -> Iterator[str]:
+def _table(readings: list[ChannelReading]) -> Iterator[str]:
     rows = table(readings)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
 
 
-def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
+def _row(reading: ChannelReading) -> tuple[str, str, str, str, str, str, str]:
     channel, unit = reading.channel, _UNITS[reading.channel.kind]
     if channel.kind == "speed":
         level = "no pulses" if reading.rpm is None else f"{reading.rpm:.5g} rpm"
@@ -154,7 +154,7 @@ def _row(reading: Reading) -> tuple[str, str, str, str, str, str, str]:
 
 
 def machine_lines(
-    machine: Machine, survey: Survey, readings: list[Reading], speed_elsewhere: bool = False
+    machine: Machine, survey: Survey, readings: list[ChannelReading], speed_elsewhere: bool = False
 ) -> Iterator[str]:
     names = [machine.channels[row].name for row in machine.rows("current")]
     order = phase_order(readings)

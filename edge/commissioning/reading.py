@@ -8,7 +8,7 @@ from edge.machine import Channel
 
 
 @dataclass(frozen=True)
-class Reading:
+class ChannelReading:
     """One channel, in scaled units."""
 
     channel: Channel

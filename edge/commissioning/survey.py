@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.sources.base import Block
 from edge.commissioning import advice
-from edge.commissioning.reading import Reading, Supply
+from edge.commissioning.reading import ChannelReading, Supply
 from edge.dsp.chain import Chain
 from edge.dsp.current.voltage_quality import VoltageFault, voltage_faults
 from edge.dsp.quality import usable
@@ -29,7 +29,7 @@ class Survey:
         self._machine = machine
         self._rate_hz = rate_hz
         self._chain = Chain(machine, rate_hz)
-        self._hops: list[list[Reading]] = []
+        self._hops: list[list[ChannelReading]] = []
         self._speeds_rpm: list[float] = []
         self._troubles: list[str] = []
         self._tracked = 0
@@ -40,7 +40,7 @@ class Survey:
         for hop in self._chain.feed(block.samples, block.gap, block.lost_s):
             self._add(hop)
 
-    def finish(self) -> list[Reading]:
+    def finish(self) -> list[ChannelReading]:
         """Each channel's typical hop. Empty if there was too little signal."""
         if not self._hops:
             for hop in self._chain.flush():
@@ -58,7 +58,7 @@ class Survey:
             return None
         return sorted(self._supplies, key=lambda one: one.unbalance)[len(self._supplies) // 2]
 
-    def advice(self, readings: list[Reading]) -> Iterator[str]:
+    def advice(self, readings: list[ChannelReading]) -> Iterator[str]:
         currents = [reading for reading in readings if reading.channel.kind == "current"]
         found = [advice.on_sensor(reading) for reading in readings if reading.fault]
         sound = [reading for reading in currents if not reading.fault]
@@ -100,7 +100,7 @@ class Survey:
             self._speeds_rpm.append(60 * hop.rotation.speed_hz)
 
 
-def phase_order(readings: list[Reading]) -> str | None:
+def phase_order(readings: list[ChannelReading]) -> str | None:
     """Such as "A, B, C"; None unless three sound currents lie 120 degrees apart."""
     currents = [reading for reading in readings if reading.channel.kind == "current"]
     angles = [r.angle_deg for r in currents if r.angle_deg is not None and not r.fault]
@@ -110,7 +110,7 @@ def phase_order(readings: list[Reading]) -> str | None:
     return None
 
 
-def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
+def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[ChannelReading]:
     window = np.hanning(hop.samples.shape[1])
     reference: tuple[int, complex] | None = None
     faults: dict[int, SensorFault | VoltageFault] = {
@@ -129,7 +129,7 @@ def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[Reading]:
         if line and channel.kind in ("current", "voltage"):
             reference = reference or (round(line), complex(spectrum[round(line)]))
             angle_deg = math.degrees(cmath.phase(spectrum[reference[0]] / reference[1]))
-        readings[row] = Reading(
+        readings[row] = ChannelReading(
             channel=channel,
             rms=quality.rms,
             mean=quality.mean,
@@ -184,13 +184,13 @@ def _rpm(channel: Channel, samples: Real, rate_hz: float) -> float | None:
     return 60 * rate_hz / float(periods.mean()) / channel.pulses_per_rev / channel.shaft.ratio
 
 
-def _typical(hops: list[Reading]) -> Reading:
+def _typical(hops: list[ChannelReading]) -> ChannelReading:
     def usual(values: list[float | None]) -> float | None:
         known = sorted(value for value in values if value is not None)
         return known[len(known) // 2] if 2 * len(known) > len(values) else None
 
     faults = Counter(hop.fault for hop in hops if hop.fault).most_common(1)
-    return Reading(
+    return ChannelReading(
         channel=hops[0].channel,
         rms=median(hop.rms for hop in hops),
         mean=median(hop.mean for hop in hops),

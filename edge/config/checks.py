@@ -7,11 +7,9 @@ from collections.abc import Iterator, Sequence
 from drivers.relays.base import RelaySettings
 from drivers.settings import Problem
 from drivers.sources.base import SourceSettings
-from edge.config.bearing import Bearing
-from edge.config.gear import Gear
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.config.turbine import Channel, Turbine, describe, shafts
+from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe, shafts
 from edge.findings import FAULTS
 from edge.machine import ORDER_TOLERANCE, Machine
 

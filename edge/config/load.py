@@ -10,15 +10,11 @@ from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
 from edge.config import several
-from edge.config.bearing import Bearing
-from edge.config.gear import Gear
-from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
-from edge.config.schema import Alarms, Config, Methods
-from edge.config.storage import Storage
+from edge.config.schema import Alarms, Config, Learning, Methods, Storage
 from edge.config.tables import Tables, suggestion
 from edge.config.text import Location, parse, read_text
-from edge.config.turbine import Channel, Turbine
+from edge.config.turbine import Bearing, Channel, Gear, Turbine
 from edge.config.vibration import Vibration
 from edge.config.web import Web
 

@@ -7,14 +7,11 @@ from pathlib import Path
 from pydantic import Field
 
 from drivers.relays.base import RelaySettings
-from drivers.settings import Table
+from drivers.settings import ConfigPath, Table
 from drivers.sources.base import SourceSettings
-from edge.config.bearing import Bearing
-from edge.config.gear import Gear
-from edge.config.learning import Learning
 from edge.config.scada import Modbus, Mqtt
-from edge.config.storage import Storage
-from edge.config.turbine import Channel, Turbine, describe
+from edge.config.text import DEFAULT_STATE_DIRECTORY
+from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
 from edge.config.vibration import Vibration
 from edge.config.web import Web
 from edge.machine import Machine
@@ -33,6 +30,30 @@ class Methods(Table):
     bearing: Method = "default"
     imbalance: Method = "default"
     asymmetry: Method = "default"
+
+
+class Learning(Table):
+    enabled: bool = Field(True, description="true lets `run` learn; false leaves it to `learn`")
+    minutes_per_point: float = Field(
+        2.0, ge=0.5, le=10_080, description="the least running time to learn one operating point"
+    )
+    quarantine_minutes: float = Field(
+        2.0, ge=0.5, le=60, description="how long no finding must follow what is learned"
+    )
+    commissioning_hours: float = Field(
+        24.0, gt=0, le=8766, description="after this, new operating points must match old ones"
+    )
+
+
+class Storage(Table):
+    directory: ConfigPath = Field(
+        Path(DEFAULT_STATE_DIRECTORY),
+        validate_default=True,
+        description="the folder for the log and the baselines",
+    )
+    max_size_mb: float = Field(
+        500, ge=10, le=1e7, description="the megabytes that the folder may take, such as 500"
+    )
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,10 @@ from drivers.relays.base import RelaySettings
 from drivers.settings import Problem
 from drivers.sources.base import SourceSettings
 from edge.config import checks
-from edge.config.bearing import Bearing
 from edge.config.checks import Found
-from edge.config.gear import Gear
 from edge.config.tables import suggestion
 from edge.config.text import Location
-from edge.config.turbine import Channel, Turbine
+from edge.config.turbine import Bearing, Channel, Gear, Turbine
 
 
 def between_tables(

@@ -15,8 +15,8 @@ from edge.offline.learning import learn
 from edge.service import Service
 from edge.service.loop import Step
 from edge.service.status import read_alarms
+from edge.store.baseline_store import BaselineStore
 from edge.store.baselines import summary_of
-from edge.store.shelf import Shelf
 from edge.web import live_page
 
 # It runs on for this long after the alarm, so that a second, wrong alarm would show.
@@ -54,15 +54,15 @@ class Demo:
         """Does what `statorwatch learn` does, on the healthy turbine in other weather."""
         config = self.config
         source = simulator_for(config, faults=(), seed=self._seed + 1, duration_s=self.case.learn_s)
-        shelf = Shelf(config.storage.directory)
-        with shelf.editing():
-            baselines = shelf.open(Policy("vouched"))
+        store = BaselineStore(config.storage.directory)
+        with store.editing():
+            baselines = store.open(Policy("vouched"))
             lesson = learn(source, config.machine, config.options, baselines, progress)
             if lesson.problem:
                 raise RunError(f"the demo failed to learn the healthy turbine: {lesson.problem}")
             for baseline in baselines.in_use.values():
-                shelf.save(baseline)
-            shelf.save_summary(summary_of(baselines))
+                store.save(baseline)
+            store.save_summary(summary_of(baselines))
 
     def run(self, show: Show) -> Outcome:
         """`show` gets each step, and a way to ask for the fault's score. Raises RunError unless

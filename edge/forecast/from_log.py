@@ -8,7 +8,7 @@ import numpy as np
 from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import Subject
-from edge.forecast.history import History, forecast
+from edge.forecast.history import IndicatorHistory, forecast
 from edge.forecast.indicators import Entry, Indicator, Scale, entry, renews, scale_of
 from edge.store.reader import read_log
 from edge.verdict import LEVEL, Part, is_described
@@ -26,7 +26,7 @@ def from_log(config: Config, scales: Mapping[Indicator, Scale]) -> list[Entry]:
     return entries
 
 
-def _histories(config: Config) -> Iterator[tuple[Indicator, History]]:
+def _histories(config: Config) -> Iterator[tuple[Indicator, IndicatorHistory]]:
     """One at a time, each in a short transaction of its own."""
     directory, machine = config.storage.directory, config.machine
     with read_log(directory) as log:
@@ -39,7 +39,10 @@ def _histories(config: Config) -> Iterator[tuple[Indicator, History]]:
         since_s = max((repair.clock_s for repair in own), default=0.0)
         with read_log(directory) as log:
             clocks_s, values = _columns(log.means(name, since_s))
-        yield key, History(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s))
+        yield (
+            key,
+            IndicatorHistory(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s)),
+        )
 
 
 def _indicator(series: str, config: Config) -> Indicator | None:

@@ -16,7 +16,7 @@ OBSERVATIONS_A_TERM = 8  # of the correction for operating point
 LEAST_CHANGE = 0.01  # a speed or load that moves less than this says nothing of its effect
 
 
-class History(NamedTuple):
+class IndicatorHistory(NamedTuple):
     """Observations, oldest first. Speed and load are NaN, or left out, where they are not known."""
 
     hours: Real
@@ -42,7 +42,7 @@ class Forecast:
     hours_to_alarm: Hours | None = None
 
 
-def forecast(history: History, limit: float | None = None, floor: float = 0.0) -> Forecast:
+def forecast(history: IndicatorHistory, limit: float | None = None, floor: float = 0.0) -> Forecast:
     """Values under `floor` are noise, whose changes say nothing. The same input gives the same."""
     known = np.isfinite(history.values) & (np.maximum(history.values, floor) > 0)
     if known.sum() < growth.LEAST_POINTS:

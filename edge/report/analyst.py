@@ -11,7 +11,7 @@ from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.machine import Channel, Machine
 from edge.report import evidence, spectra, words
-from edge.report.page import Chart, Evidence, Line, Map, Mark, Tone
+from edge.report.page import Chart, Curve, Evidence, Map, Mark, Tone
 from edge.report.spectra import Spectra, Spectrum
 from edge.store.captures import Capture
 
@@ -56,8 +56,8 @@ def evidence_for(
         if (spectrum := getattr(now, field)) is None:
             return []
         before = baseline and getattr(baseline.spectra, field)
-        lines = [Line("baseline", before.x, before.amplitudes, behind=True)] if before else []
-        lines.append(Line("latest", spectrum.x, spectrum.amplitudes))
+        lines = [Curve("baseline", before.x, before.amplitudes, behind=True)] if before else []
+        lines.append(Curve("latest", spectrum.x, spectrum.amplitudes))
         marks = [mark._replace(x=mark.x * per) for mark in marks if per]
         return [Chart(title, x, y, lines, marks=marks, x_range=(0, spectrum.top), from_zero=True)]
 

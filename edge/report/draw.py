@@ -18,7 +18,7 @@ from edge.alarms import one_line
 from edge.dsp.signals import Real
 from edge.report import axes
 from edge.report.axes import Axis
-from edge.report.page import Chart, Line, Map, Mark
+from edge.report.page import Chart, Curve, Map, Mark
 
 # Told apart without colour vision too, and none is the colour of a warning or an alarm.
 COLOURS = ("#1f5fa8", "#18a08c", "#3b3f46", "#b569c4")
@@ -65,7 +65,7 @@ def svg(chart: Chart) -> str:
     )
 
 
-def inks(chart: Chart) -> list[tuple[Line, str]]:
+def inks(chart: Chart) -> list[tuple[Curve, str]]:
     """Each line with its colour, in the order of drawing."""
     behind = [(line, BEHIND) for line in chart.lines if line.behind]
     front = [line for line in chart.lines if not line.behind]
@@ -145,7 +145,7 @@ def _points(x: Axis, y: Axis, xs: Real, ys: Real) -> list[str]:
     return [f"{a:.1f} {d:.1f}" for a, d in zip(across, down, strict=True)]
 
 
-def _line(line: Line, ink: str, x: Axis, y: Axis) -> Iterator[str]:
+def _line(line: Curve, ink: str, x: Axis, y: Axis) -> Iterator[str]:
     known = np.isfinite(line.x) & np.isfinite(line.y)
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False)).reshape(-1, 2).tolist()
     runs = [slice(*ends) for ends in edges]

@@ -11,7 +11,7 @@ from edge.dsp.signals import Real
 from edge.findings import Plot
 from edge.machine import GENERATOR, Machine, Shaft
 from edge.report import words
-from edge.report.page import Chart, Level, Line, Map, Mark, Tone
+from edge.report.page import Chart, Curve, Level, Map, Mark, Tone
 from edge.store.captures import Capture
 
 MOST_POINTS = 700  # of a line: about two for each pixel
@@ -72,7 +72,7 @@ def _ringed(spectrum: Chart, x: Real, y: Real, order: float, bearing: bool) -> l
     close = replace(
         spectrum,
         title="The same, close up",
-        lines=[Line("", x[near], y[near])],
+        lines=[Curve("", x[near], y[near])],
         marks=[Mark(whole, f"{whole} × shaft"), *(m for m in spectrum.marks if m.x != whole)],
         caption=_WHOLE_ORDERS * (0.02 < abs(order - whole) < CLOSE_ORDERS),
     )
@@ -94,7 +94,7 @@ def _chart(plot: Plot, fault: str, tone: Tone | None) -> Chart:
         plot.title,
         plot.x_label,
         plot.y_label,
-        [Line("", *_extremes(x, y))],
+        [Curve("", *_extremes(x, y))],
         marks=marks,
         levels=[] if plot.threshold is None else [Level(plot.threshold, "threshold")],
         caption=caption,
@@ -159,7 +159,7 @@ def waveform(
             f"Waveform of {', '.join(names)}",
             f"Time ({unit}) from {capture.start_s + first / rate_hz:.2f} s of signal",
             label,
-            [Line(n, *_extremes(times, row)) for n, row in zip(names, close, strict=True)],
+            [Curve(n, *_extremes(times, row)) for n, row in zip(names, close, strict=True)],
             caption="As sampled, just before the finding." if tone else "As sampled.",
         )
     ]
@@ -204,22 +204,24 @@ def _fundamental_hz(capture: Capture, rows: list[int], event: int, machine: Mach
     return float(np.clip(spectrum.argmax() * capture.rate_hz / size, low_hz, high_hz))
 
 
-def _rms(capture: Capture, row: int, start_s: float, length: int) -> Line:
+def _rms(capture: Capture, row: int, start_s: float, length: int) -> Curve:
     """Under a Hann window, so that it need not hold whole cycles."""
     size = capture.samples.shape[1]
     window = np.hanning(min(max(length, 8), size))
     starts = np.arange(0, size - len(window) + 1, max(len(window) // 4, size // 200, 1))
     pieces = (_scaled(capture, [row], slice(start, start + len(window)))[0] for start in starts)
     rms = np.sqrt(np.array([piece**2 @ window for piece in pieces]) / window.sum())
-    return Line(capture.channels[row], start_s + (starts + len(window) // 2) / capture.rate_hz, rms)
+    return Curve(
+        capture.channels[row], start_s + (starts + len(window) // 2) / capture.rate_hz, rms
+    )
 
 
-def _outline(capture: Capture, row: int, start_s: float) -> Line:
+def _outline(capture: Capture, row: int, start_s: float) -> Curve:
     size = capture.samples.shape[1]
     starts = np.arange(0, size, step := -(-2 * size // MOST_POINTS))
     pieces = (_scaled(capture, [row], slice(start, start + step)) for start in starts)
     low, mean, high = np.array([(piece.min(), piece.mean(), piece.max()) for piece in pieces]).T
-    return Line(capture.channels[row], start_s + starts / capture.rate_hz, mean, (low, high))
+    return Curve(capture.channels[row], start_s + starts / capture.rate_hz, mean, (low, high))
 
 
 def _extremes(x: Real, y: Real) -> tuple[Real, Real]:

@@ -10,13 +10,12 @@ from edge.findings import RANK, DetectorStatus, Subject
 from edge.report import drivetrain, evidence, forecast, log_state, log_trends, trends, words
 from edge.report.archive import Archive
 from edge.report.log_state import Status
-from edge.report.page import Assessment, Chart, Entry, Finding, History
+from edge.report.page import AlarmHistory, Assessment, Chart, Entry, Finding
 from edge.report.spectra import sensors_of
 from edge.service.status import is_judging, read_status
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import latest_capture
-from edge.store.reader import LogReader, read_log
-from edge.store.records import LoggedEvent
+from edge.store.reader import LoggedEvent, LogReader, read_log
 from edge.verdict import Part
 
 MOST_DRAWN = 8  # open alarms whose evidence is drawn
@@ -176,7 +175,7 @@ def evidence_of(log: LogReader, config: Config, alarm: Alarm) -> tuple[list[Char
     return charts + evidence.waveform(capture, config.machine, names, alarm.severity), remarks
 
 
-def _history(alarm: Alarm, events: list[LoggedEvent]) -> History:
+def _history(alarm: Alarm, events: list[LoggedEvent]) -> AlarmHistory:
     # What people did comes before the comings and goings of a fault.
     telling = sorted(events, key=lambda e: (bool(e.who or e.finding), e.id))[-MOST_ENTRIES:]
     entries = [
@@ -185,4 +184,4 @@ def _history(alarm: Alarm, events: list[LoggedEvent]) -> History:
     ]
     if left_out := len(events) - len(entries):
         entries.append(Entry("", f"and {words.count(left_out, 'other event')}"))
-    return History(words.title(alarm.subject), alarm.severity, _tags(alarm), entries)
+    return AlarmHistory(words.title(alarm.subject), alarm.severity, _tags(alarm), entries)

@@ -13,19 +13,19 @@ from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
 from edge.offline.takes import Take, Together
 from edge.report import archive, drivetrain, evidence, subjects, trends, words
-from edge.report.follower import BySeconds, Follower
+from edge.report.observer import BySeconds, ReportObserver
 from edge.report.page import (
     WORST_FIRST,
+    AlarmHistory,
     Assessment,
     Entry,
     Facts,
     Finding,
-    History,
     State,
     Step,
 )
 from edge.report.timeline import Timeline, coverage
-from edge.store.records import Spell
+from edge.store.reader import Spell
 
 MOST_DRAWN = 6  # recordings whose charts are drawn
 _NOT_KNOWN = "The machine could not be judged"
@@ -38,14 +38,14 @@ def assess_recording(
     progress: Callable[[float, float | None], None] | None = None,
 ) -> Assessment:
     source = take.source if isinstance(take.source, Together) else BySeconds(take.source)
-    follower = Follower(config.machine, source)
-    analysis = analyze(source, config.machine, config.options, baselines, progress, follower)
+    observer = ReportObserver(config.machine, source)
+    analysis = analyze(source, config.machine, config.options, baselines, progress, observer)
     findings = sorted(analysis.findings, key=lambda f: (f.fault == "sensor", -RANK[f.severity]))
 
     timeline = Timeline("Time in the recording", 0.0, analysis.duration_s)
     gaps = [Spell("gap", "", *gap, 1, "a hole in the recording") for gap in analysis.gaps]
-    raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in follower.events]
-    series, gaps_s = follower.series, timeline.stretches(gaps, "gap")
+    raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in observer.events]
+    series, gaps_s = observer.series, timeline.stretches(gaps, "gap")
     tones = {finding.subject: finding.severity or "warning" for finding in findings}
     rows = _rows(analysis, findings, series, config)
     return Assessment(
@@ -55,19 +55,19 @@ def assess_recording(
         steps=_steps(analysis, findings),
         readings=_ranges({name: rows for name, rows in series.items() if "/" not in name}),
         levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
-        findings=[_finding(finding, analysis, follower) for finding in findings],
+        findings=[_finding(finding, analysis, observer) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
         watched=subjects.watched(rows),
         drivetrain=drivetrain.stations(config.machine, rows),
         sensors=drivetrain.sensors(config.machine, rows),
         watched_note="Each score is the highest in the recording.",
-        views=follower.views({finding.detector for finding in findings}),
-        evidence=[one for end in follower.ending for one in archive.of_capture(config, end, tones)],
+        views=observer.views({finding.detector for finding in findings}),
+        evidence=[one for end in observer.ending for one in archive.of_capture(config, end, tones)],
         trends=trends.charts(
             series, timeline, gaps_s, raised, config.options.vibration, (), dict.fromkeys(tones)
         ),
-        history=[_history(finding, follower) for finding in findings],
-        coverage=coverage(follower.blind + gaps, timeline),
+        history=[_history(finding, observer) for finding in findings],
+        coverage=coverage(observer.blind + gaps, timeline),
         unwatched=words.detectors(analysis.detectors, "unavailable"),
         limits=words.detectors(analysis.detectors, "cannot_judge", "healthy", "fault"),
     )
@@ -150,7 +150,7 @@ def _ranges(series: dict[str, Real]) -> Facts:
     return readings
 
 
-def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Finding:
+def _finding(finding: Judgement, analysis: Analysis, observer: ReportObserver) -> Finding:
     tone = finding.severity or "warning"
     facts = [
         ("First found", f"at {finding.time_s:.1f} s"),
@@ -158,17 +158,17 @@ def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Find
         *words.evidence({"score": finding.score} | finding.evidence),
     ]
     charts = evidence.charts(analysis.plots[finding.subject], finding.fault, tone, finding.evidence)
-    charts += follower.waveforms.get(finding.subject, [])
+    charts += observer.waveforms.get(finding.subject, [])
     return Finding(words.title(finding.subject), tone, [], finding.message, facts, charts)
 
 
-def _history(finding: Judgement, follower: Follower) -> History:
+def _history(finding: Judgement, observer: ReportObserver) -> AlarmHistory:
     entries = [
         Entry(f"at {event.time_s:.1f} s", words.happening(event.kind, event.alarm))
-        for event in follower.events
+        for event in observer.events
         if event.alarm.subject == finding.subject
     ]
-    return History(words.title(finding.subject), finding.severity or "warning", [], entries)
+    return AlarmHistory(words.title(finding.subject), finding.severity or "warning", [], entries)
 
 
 def _rows(

@@ -12,11 +12,10 @@ from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.report import trends, words
 from edge.report.log_state import Status
-from edge.report.page import Assessment, Chart, Line
+from edge.report.page import Assessment, Chart, Curve
 from edge.report.timeline import DAY_S, Timeline, coverage
 from edge.store.overview import merged_periods, sampled_periods
-from edge.store.reader import OUTAGE, LogReader
-from edge.store.records import LoggedEvent, Spell
+from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
 from edge.store.trends import KEPT_S, Period
 from edge.verdict import Part
 
@@ -122,7 +121,7 @@ def against_load(
     return charts[: max(MOST_AGAINST_LOAD, sum(bool(chart.levels) for chart in charts))]
 
 
-def _dots(loads: Real, levels: Real) -> list[Line]:
+def _dots(loads: Real, levels: Real) -> list[Curve]:
     starts = loads[:, trends.START], levels[:, trends.START]
     _, of_loads, of_levels = np.intersect1d(*starts, return_indices=True)
     x, y = loads[of_loads, trends.MEAN], levels[of_levels, trends.MEAN]
@@ -130,8 +129,8 @@ def _dots(loads: Real, levels: Real) -> list[Line]:
         return []
     split = round((1 - LATEST_SHARE) * len(x))
     return [
-        Line("earlier", x[:split], y[:split], behind=True, dots=True),
-        Line("latest fifth", x[split:], y[split:], dots=True),
+        Curve("earlier", x[:split], y[:split], behind=True, dots=True),
+        Curve("latest fifth", x[split:], y[split:], dots=True),
     ]
 
 

@@ -10,7 +10,7 @@ WORST_FIRST: tuple[Tone, ...] = ("alarm", "warning", "unknown", "partial", "good
 Facts = list[tuple[str, str]]  # label and value
 
 
-class Line(NamedTuple):
+class Curve(NamedTuple):
     name: str
     x: Real
     y: Real  # NaN breaks the line
@@ -45,7 +45,7 @@ class Chart:
     title: str
     x_label: str
     y_label: str
-    lines: list[Line] = field(default_factory=list)
+    lines: list[Curve] = field(default_factory=list)
     map: Map | None = None
     marks: list[Mark] = field(default_factory=list)
     levels: list[Level] = field(default_factory=list)
@@ -125,7 +125,7 @@ class Entry(NamedTuple):
     note: str = ""
 
 
-class History(NamedTuple):
+class AlarmHistory(NamedTuple):
     title: str
     severity: Tone
     tags: list[str]
@@ -171,7 +171,7 @@ class Assessment:
     views: list[Chart] = field(default_factory=list)  # the signal, where nothing was found
     trends: list[Chart] = field(default_factory=list)
     trends_note: str = ""
-    history: list[History] = field(default_factory=list)
+    history: list[AlarmHistory] = field(default_factory=list)
     history_note: str = ""
     closed: list[Finding] = field(default_factory=list)
     coverage: Coverage | None = None

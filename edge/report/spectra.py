@@ -106,7 +106,7 @@ def measure(
     count = min(capture.samples.shape[1], round(LONGEST_S * capture.rate_hz))
     if count < LEAST_SAMPLES:
         return {}
-    # A length with a large prime factor takes 20 MB to transform, and a square has none.
+    # An FFT whose length has a large prime factor takes 20 MB. Those of n² are at most n.
     count = math.isqrt(count) ** 2
     capture = replace(capture, samples=capture.samples[:, -count:])
     revs = _revolutions(machine, capture)
@@ -170,7 +170,7 @@ class _Signal:
         self.rate_hz = rate_hz
         self.length_s = len(samples) / rate_hz
         self.revs = revs
-        # Single precision is deep enough, in half the memory. Only this norm keeps numpy to it.
+        # float32 has the range, in half the memory. With another norm numpy works in float64.
         centred = (samples - samples.mean()).astype(np.float32)
         self.lines: Complex = np.fft.rfft(centred, norm="forward")
         self.hz = np.arange(len(self.lines)) / self.length_s
@@ -228,10 +228,10 @@ def _spectra(
     else:
         ringing_hz = min(ENVELOPE_BAND_HZ[0], usable_hz / 3), min(ENVELOPE_BAND_HZ[1], usable_hz)
         envelope, top_hz = signal.envelope(ringing_hz), min(band_hz[1], usable_hz)
-        # Integration swells the noise at low frequencies, so only the shaft's own line is spared.
+        # Integration amplifies low-frequency noise by 1/f, so cut off just below the shaft's line.
         low_hz = max(min(band_hz[0], 0.7 * machine.shaft_hz[0]), 2 / signal.length_s)
         plain = 1000 * signal.lines * (signal.hz >= low_hz) / (2j * np.pi * signal.hz.clip(low_hz))
-    # Gusts swell and shrink any envelope, far more than damage does, but slower than a cage turns.
+    # Gusts modulate the envelope more than damage does, but below the cage order: zero those lines.
     slowest = min((b.shaft.ratio for b in bearings_of(machine, sensor)), default=1.0)
     envelope[: round(GUST_ORDERS * slowest * machine.shaft_hz[0] * signal.length_s) + 1] = 0
     return Spectra(

@@ -11,7 +11,7 @@ from edge.clock import stamp
 from edge.dsp.signals import Real
 from edge.report import words
 from edge.report.page import Cause, Coverage
-from edge.store.records import Spell
+from edge.store.reader import Spell
 
 DAY_S = 86400.0
 MOST_CAUSES = 8

@@ -12,7 +12,7 @@ from edge.findings import FAULTS, Subject
 from edge.methods import DETECTORS
 from edge.methods.vibration_options import VibrationOptions
 from edge.report import words
-from edge.report.page import Chart, Level, Line, Mark, Tone
+from edge.report.page import Chart, Curve, Level, Mark, Tone
 from edge.report.timeline import Timeline
 from edge.verdict import Part
 
@@ -101,14 +101,14 @@ class _Sheet:
     repairs: Sequence[tuple[Part, float]]
     concerns: Mapping[Subject, float | None]
 
-    def line(self, name: str, rows: Real) -> Line:
+    def line(self, name: str, rows: Real) -> Curve:
         return thinned(name, rows, self.timeline, self.gaps_s)
 
     def chart(
         self,
         title: str,
         label: str,
-        lines: list[Line],
+        lines: list[Curve],
         levels: Sequence[Level] = (),
         subjects: Sequence[Subject] = (),
     ) -> Chart:
@@ -137,12 +137,12 @@ class _Sheet:
 
 
 def _scores(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
-    groups: dict[tuple[str, str], dict[Subject, Line]] = {}
+    groups: dict[tuple[str, str], dict[Subject, Curve]] = {}
     for (detector, subject), rows in scores(sheet.series, vibration).items():
         if subject.fault != "sensor":
             line = sheet.line(words.part(subject.fault), rows)
             assert line.band
-            highest = Line(line.name, line.x, line.band[1])
+            highest = Curve(line.name, line.x, line.band[1])
             groups.setdefault((detector, subject.component), {})[subject] = highest
     for (detector, component), lines in groups.items():
         title = words.detector(detector) + f": {component}" * (detector not in _WHOLE_MACHINE)
@@ -189,7 +189,7 @@ def _is_trend(chart: Chart, span: float) -> bool:
     return any(len(line.x) > 2 or np.ptp(line.x) > 0.1 * span for line in chart.lines)
 
 
-def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
+def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Curve:
     """Means, with the extremes as a band, broken wherever a hole is wide enough to be seen."""
     shifts_s = timeline.place(rows[:, START]) - rows[:, START]
     rows = np.column_stack([rows[:, :LOW] + shifts_s[:, None], rows[:, LOW:]])
@@ -197,7 +197,7 @@ def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
     cell_s = timeline.span_s / POINTS
     middles_s = (rows[:, START] + rows[:, END]) / 2
     pauses_s = rows[1:, START] - rows[:-1, END]
-    # A slow detector answers now and then; that is its pace, and no hole.
+    # A slow detector leaves regular pauses, so only one of three times the median is a gap.
     usual_s = float(np.quantile(pauses_s, 0.5, method="lower")) if len(pauses_s) else 0.0
     broken = pauses_s > max(3 * usual_s, cell_s, 2.0)
     seen = gaps_s if len(rows) <= POINTS else gaps_s[np.diff(gaps_s)[:, 0] >= cell_s]
@@ -216,8 +216,8 @@ def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
         ]
     )
     x, y, low, high = np.insert(columns, np.flatnonzero(np.r_[False, broken][starts]), np.nan, 1)
-    return Line(name, x, y, (low, high))
+    return Curve(name, x, y, (low, high))
 
 
-def _peak(line: Line) -> float:
+def _peak(line: Curve) -> float:
     return float(np.nan_to_num(line.y).max())

@@ -4,7 +4,7 @@ import hashlib
 import re
 from typing import Any
 
-from edge.store.records import LoggedEvent
+from edge.store.reader import LoggedEvent
 from edge.store.schema import encode
 from edge.store.trends import Period
 

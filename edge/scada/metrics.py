@@ -35,14 +35,14 @@ _LEVELS = {
 }
 
 
-class Snapshot(NamedTuple):
+class MetricValues(NamedTuple):
     status: Row
     age_s: float
     levels: Mapping[str, float]  # the latest mean of each trend series that is still being written
 
 
 class Metrics(Collector):
-    def __init__(self, read: Callable[[], Snapshot]) -> None:
+    def __init__(self, read: Callable[[], MetricValues]) -> None:
         self._read = read
         self._version = version("statorwatch")
         self._registry = CollectorRegistry()

@@ -23,7 +23,7 @@ LONGEST_RETRY_S = 30.0
 SILENT_S = 3.0  # without samples for this long, the monitor is not acquiring
 REOPEN_SILENT_S = 30.0
 LEAST_PATIENCE_S = 10.0  # a run with a duration waits for samples at least this long
-SETTLED_S = HOP_S + 0.5  # of signal after an outage, by when the detectors speak of the new one
+SETTLED_S = HOP_S + 0.5  # of signal after an outage, until the detectors judge new samples
 PACED_PIECE_S = 0.25  # also the longest that `read` sleeps
 MOST_VALUES = 300_000  # in one piece: a small part of the waveform ring, whatever the rate
 

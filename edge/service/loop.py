@@ -22,9 +22,8 @@ from edge.pipeline import Condition
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.lines import alarm_line, event_line, summary
-from edge.service.outage import record_outage
 from edge.service.publishing import PageMaker, Publishers
-from edge.service.recorder import Recorder
+from edge.service.recorder import Recorder, record_outage
 from edge.service.repairs import repair
 from edge.service.reporter import Reporter
 from edge.service.requests import answer
@@ -80,7 +79,7 @@ class Service:
         self._watch, self._page = watch, page
         self._control = Control(config.storage.directory)
         self._stopping = False
-        # Each report feeds the watchdog, however short a drop-in has made it.
+        # Each report feeds systemd's watchdog, so report four times within its interval.
         self._report_s = min(REPORT_S, (notify.watchdog_interval_s() or math.inf) / 4)
         self._step_s = self._report_at = self._chores_at = 0.0
 

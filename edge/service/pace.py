@@ -64,7 +64,7 @@ class Pace:
         if self._grid and self._grid.feed(block):
             self._judge_grid(self._grid)
         self._signal_s += block.samples.shape[1] / self.stated_hz
-        # Samples come late but never early, so a window's promptest block tells the time best.
+        # Delivery only adds delay, so the block with the least delay is the best time mark.
         mark, best = _Mark(now_s, self._signal_s), self._promptest
         if best is None:
             self._window_ends_s = now_s + WINDOW_S

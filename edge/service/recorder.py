@@ -5,33 +5,37 @@ import re
 import time
 from collections import deque
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from drivers.sources.base import Block, Sourced
 from edge.alarms import Event
-from edge.clock import in_words, stamp
+from edge.clock import in_words, stamp, utc_now
 from edge.config.schema import Config
 from edge.config.text import parse
 from edge.findings import Judgement
 from edge.pipeline import Condition
 from edge.service.acquisition import SourceState
-from edge.service.spells import Spells
 from edge.service.waveforms import Waveforms
 from edge.store import retention
 from edge.store.captures import Capture
 from edge.store.log import Log
-from edge.store.trends import Gatherer, Period
+from edge.store.reader import OUTAGE, Spell
+from edge.store.trends import Aggregator, Period
 
 logger = logging.getLogger(__name__)
 
 BATCH_S = 300.0
-LOSS_SHOWN_S = 86400.0  # nothing can mend it, and a note stays in the log
+LOSS_SHOWN_S = 86400.0  # a lost log cannot be mended, so it is a problem for a day only
 TIDY_S = 6 * 3600.0
 # Running flat out, a batch waits for this much real time too, or for this much signal.
 SHORTEST_BATCH_WALL_S = 10.0
 LONGEST_BATCH_S = 6 * 3600.0
 # Evidence is saved less often if it is large. The WAL writes each byte twice.
 EVIDENCE_BYTES_PER_S = 5e6 / 86400
+# Spells that begin within this time of a row's start are added to that row.
+ROW_S = 60.0
+LONGEST_OUTAGE_S = 3 * 365 * 86400.0  # a longer one means that the clock had not been set
 
 _SECRET_KEY = re.compile("password|passwd|passphrase|secret|token", re.IGNORECASE)
 _SECRET_IN_URL = re.compile(r"(?<=://)([^/:@]*):.*(?=@)")
@@ -47,6 +51,45 @@ def redacted(value: Any) -> Any:
     return _SECRET_IN_URL.sub(r"\1:(hidden)", value) if isinstance(value, str) else value
 
 
+class Spells:
+    """Gaps or blind spells, in few rows. Each method returns the row as it now stands."""
+
+    def __init__(self, kind: str) -> None:
+        self.count = 0
+        self.total_s = 0.0
+        self._row = Spell(kind, "", -ROW_S, 0.0, 0, "")
+
+    def begin(self, time_s: float, duration_s: float, reason: str) -> Spell:
+        if time_s - self._row.clock_s >= ROW_S:
+            self._row = Spell(self._row.kind, stamp(), time_s, 0.0, 0, reason)
+        self.count += 1
+        # Of several reasons, the row tells the latest: that is the one which may last.
+        self._row = self._row._replace(times=self._row.times + 1, reason=reason)
+        return self.extend(duration_s)
+
+    def extend(self, duration_s: float) -> Spell:
+        self.total_s += duration_s
+        self._row = self._row._replace(duration_s=self._row.duration_s + duration_s)
+        return self._row
+
+
+def record_outage(log: Log) -> None:
+    """Log the time for which nothing was watched because the last run died."""
+    last = log.read(lambda reader: reader.saved("status"), None)
+    ended, log.ended = log.ended, None
+    if ended:
+        log.add_note("stop", f"stopped at {ended['at']}, which the log missed: {ended['reason']}")
+    if ended or not last or last["monitor"]["state"] == "stopped":
+        return
+    outage_s = (utc_now() - datetime.fromisoformat(last["at"])).total_seconds()
+    known = 0 <= outage_s < LONGEST_OUTAGE_S
+    text = f"{OUTAGE}: it was last heard of at {last['at']}, and started again at {stamp()}"
+    text += f", {in_words(outage_s)} later" if known else ", by a clock that has been changed"
+    logger.warning("%s", text)
+    log.add_note("outage", text)
+    log.add_outage(Spell("blind", last["at"], 0.0, outage_s * known, 1, OUTAGE))
+
+
 class Recorder:
     def __init__(self, config: Config, log: Log, origin: str, several: bool = False) -> None:
         self.gaps = Spells("gap")
@@ -57,7 +100,7 @@ class Recorder:
         self.size_bytes = 0
         self._config = config
         self._log = log
-        self._trends = Gatherer(origin)
+        self._trends = Aggregator(origin)
         self._lost: dict[str, str] = {}  # of several sources: why each is, if it is
         parts = config.by_source if several else {"": config}
         channels = {name: part.machine.channels for name, part in parts.items()}

@@ -30,7 +30,8 @@ from edge.store.control import Control
 from edge.store.log import Log
 from edge.verdict import Account, by_reason, coverage_of, listed
 
-# A start or a stop blinds every detector for some seconds; clipping or a wrong speed, for good.
+# A start or a stop blinds the detectors for seconds. Blindness that lasts this long while the
+# turbine runs has a cause that will not pass, such as clipping or a wrong speed.
 BLIND_RUNNING_S = 120.0
 
 

@@ -14,7 +14,7 @@ from edge.service.clocks import SourceClock
 
 LEAST_REAL_FIRST = ("simulated", "replayed", "measured")
 TOGETHER_S = 2.0  # sources that end within this time of each other have ended together
-SETTLING_S = IEPE_SETTLING_S + TOGETHER_S  # by which one may finish a --duration after another
+SETTLING_S = IEPE_SETTLING_S + TOGETHER_S  # the most that a --duration ends later on one source
 
 
 def acquire(
@@ -141,7 +141,7 @@ class Sources:
         block, now_s = source.read(), self._elapsed_s()
         member.ended = block is None
         if block is None or not block.samples.size:
-            # One that keeps the loop waiting for nothing rests as long, so the others keep up.
+            # After an empty read, skip it for as long as that read took, so others are not starved.
             member.turn_s = now_s + min(max(now_s - asked_s, PACED_PIECE_S), 1.0)
             return NOTHING
         if block.gap or source.rate_hz != member.rate_hz:

@@ -12,9 +12,9 @@ from edge.baseline.book import Baselines
 from edge.baseline.summary import summarise
 from edge.config.schema import Config
 from edge.store.baseline_file import Scope
+from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import VERSION
 from edge.store.lock import LockedError
-from edge.store.shelf import Shelf
 
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
@@ -24,9 +24,9 @@ BYTES_PER_S = 5e6 / 86400
 BYTES_PER_FILE = 8192  # what the file system adds to each write
 
 
-def _shelf_for(config: Config) -> Shelf:
+def _store_for(config: Config) -> BaselineStore:
     simulated = any(source.type == "simulator" for source in config.sources)
-    return Shelf(config.storage.directory, simulated=simulated)
+    return BaselineStore(config.storage.directory, simulated=simulated)
 
 
 def summary_of(baselines: Baselines) -> dict[str, Any]:
@@ -40,14 +40,14 @@ def summary_of(baselines: Baselines) -> dict[str, Any]:
 
 def load_baselines(config: Config) -> Baselines:
     """For judging only. Each baseline is read, and adds any notice, as its detector is built."""
-    return _shelf_for(config).open(Policy())
+    return _store_for(config).open(Policy())
 
 
 class BaselineKeeper:
     """The service's baselines. A failing disk becomes a notice, never an exception."""
 
     def __init__(self, config: Config, clock: Callable[[], float] = time.monotonic) -> None:
-        self._shelf = _shelf_for(config)
+        self._store = _store_for(config)
         self._learning = config.learning
         self._clock = clock
         self._news: list[str] = []
@@ -55,7 +55,7 @@ class BaselineKeeper:
         self._trouble = ""
         self._urgent = False
         try:
-            self._edition = self._shelf.edition
+            self._edition = self._store.edition
         except OSError:
             self._edition = b""
         self._open()
@@ -79,8 +79,8 @@ class BaselineKeeper:
     def renew(self, chosen: Callable[[Scope], bool]) -> list[str]:
         """Have some learned anew, as after a repair. Gives their names; may raise RunError."""
         try:
-            with self._shelf.lock(wait_s=0):
-                names = self._shelf.retire(chosen)[0]
+            with self._store.lock(wait_s=0):
+                names = self._store.retire(chosen)[0]
         except LockedError:
             raise RunError("statorwatch learn is at work; try again when it has ended") from None
         except OSError as error:
@@ -119,7 +119,7 @@ class BaselineKeeper:
             quarantine_s=self._learning.quarantine_minutes * 60,
             commissioning_s=self._learning.commissioning_hours * 3600,
         )
-        self.baselines = self._shelf.open(policy)
+        self.baselines = self._store.open(policy)
         self._told = 0
         self._saved: dict[Baseline, tuple[int, float]] = {}
         self._saved_at_s = self._clock()
@@ -131,16 +131,16 @@ class BaselineKeeper:
         wait_s = SAVE_NEW_POINT_S if completed > self._completed else SAVE_PROGRESS_S
         wait_s = RETRY_S if self._trouble else wait_s
         due = closing or self._clock() - self._saved_at_s >= max(wait_s, self._rest_s)
-        harmed = [b for b in self.baselines.in_use.values() if self._shelf.is_harmed(b)]
+        harmed = [b for b in self.baselines.in_use.values() if self._store.is_harmed(b)]
         self._saved |= dict.fromkeys(harmed, (-1, 0.0))
-        barred = os.path.isdir(self._shelf.folder) and not os.access(self._shelf.folder, os.W_OK)
+        barred = os.path.isdir(self._store.folder) and not os.access(self._store.folder, os.W_OK)
         due |= (self._urgent or barred or bool(harmed)) and not self._trouble
         try:
-            if not due and self._shelf.edition in (self._edition, b""):
+            if not due and self._store.edition in (self._edition, b""):
                 return False
-            with self._shelf.lock(wait_s=0):
-                if not (edition := self._shelf.edition) and self._edition:  # it has been removed
-                    self._shelf.save_edition(self._edition)
+            with self._store.lock(wait_s=0):
+                if not (edition := self._store.edition) and self._edition:  # it has been removed
+                    self._store.save_edition(self._edition)
                 elif edition != self._edition:
                     self._edition = edition
                     self._open()
@@ -162,7 +162,7 @@ class BaselineKeeper:
 
     def _cannot_save(self, error: OSError) -> str:
         return (
-            f"cannot save the baselines in {self._shelf.folder} ({error.strerror}); "
+            f"cannot save the baselines in {self._store.folder} ({error.strerror}); "
             "check the disk, and who owns that folder"
         )
 
@@ -175,8 +175,8 @@ class BaselineKeeper:
             if not baseline.lost and state != self._saved.get(
                 baseline, (0, min(baseline.first_age_s, oldest_s))
             ):
-                wrote += self._shelf.save(baseline) + 2 * BYTES_PER_FILE
+                wrote += self._store.save(baseline) + 2 * BYTES_PER_FILE
                 self._saved[baseline] = state
         self._rest_s = wrote / BYTES_PER_S
         if wrote or (closing and self.baselines.in_use):
-            self._shelf.save_summary(summary_of(self.baselines))
+            self._store.save_summary(summary_of(self.baselines))

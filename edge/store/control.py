@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.alarms import Request
-from edge.store import beacon, schema
+from edge.store import abstract_socket, schema
 from edge.store.files import share
 from edge.store.lock import LockedError, already_running
 
@@ -47,8 +47,8 @@ class Control:
         self._directory = directory
         self._status: tuple[dict[str, Any] | None, float] = None, 0.0
         self._listener: socket.socket | None = None
-        self._beacons: list[socket.socket] = []
-        self._owner = beacon.owners(directory)
+        self._abstract: list[socket.socket] = []
+        self._owner = abstract_socket.owners(directory)
 
     def show(self, status: dict[str, Any]) -> None:
         self._status = status, time.monotonic()
@@ -62,20 +62,20 @@ class Control:
         return True
 
     def claim(self, config_path: Path, wait_s: float = 2.0) -> None:
-        """Listen under the names that need no disk. Raises LockedError if a service has them."""
+        """Listen on abstract sockets, which need no disk. Raises LockedError if a service has them."""
         give_up = time.monotonic() + wait_s
-        while not self._light(self._directory) and _is_taken(self._directory):
+        while not self._listen_abstract(self._directory) and _is_taken(self._directory):
             if time.monotonic() >= give_up:
                 raise LockedError(already_running(self._directory))
             time.sleep(0.05)
-        self._light(config_path)
+        self._listen_abstract(config_path)
 
     def listen(self) -> None:
         """Only for the holder of the lock. Call it again to mend a socket that has gone."""
         path = self._directory / SOCKET_NAME
         if self._listener and os.path.exists(path):
             return
-        self._owner = beacon.owners(self._directory)
+        self._owner = abstract_socket.owners(self._directory)
         _shut(self._listener)
         self._listener = None
         with suppress(OSError), _address(self._directory) as address:  # the log reports the disk
@@ -84,19 +84,19 @@ class Control:
             share(path)
 
     def close(self) -> None:
-        for listener in (*self._beacons, self._listener):
+        for listener in (*self._abstract, self._listener):
             _shut(listener)
         if self._listener:
             with suppress(OSError):
                 (self._directory / SOCKET_NAME).unlink()
-        self._listener, self._beacons = None, []
+        self._listener, self._abstract = None, []
         while not self.requests.empty():
             if (pending := self.requests.get()).claim():
                 pending.answers.put({"withdrawn": True})
 
-    def _light(self, path: Path) -> bool:
+    def _listen_abstract(self, path: Path) -> bool:
         with suppress(OSError):
-            self._beacons.append(self._listen(beacon.address(path), guarded=True))
+            self._abstract.append(self._listen(abstract_socket.address(path), guarded=True))
             return True
         return False
 
@@ -120,7 +120,7 @@ class Control:
             except OSError:
                 time.sleep(0.1)
                 continue
-            if guarded and not beacon.is_trusted(connection, self._owner):
+            if guarded and not abstract_socket.is_trusted(connection, self._owner):
                 connection.close()
             else:
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
@@ -177,7 +177,7 @@ def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str,
         with _address(directory) as address, _connected(address, timeout_s) as connection:
             return _exchange(connection, message)
     except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
-        return _by_beacon(directory, message, timeout_s)
+        return _by_abstract_socket(directory, message, timeout_s)
     except ConnectionError:
         return None
 
@@ -185,22 +185,29 @@ def ask(directory: Path, request: Request | None, timeout_s: float) -> dict[str,
 def directory_in_use(config_path: Path, timeout_s: float) -> Path | None:
     """The state directory of the service that was started with this config, since edited or not."""
     with suppress(OSError):
-        reply = _by_beacon(config_path, {"version": VERSION, "request": None}, timeout_s) or {}
+        reply = (
+            _by_abstract_socket(config_path, {"version": VERSION, "request": None}, timeout_s) or {}
+        )
         return Path(reply["directory"]) if "directory" in reply else None
     return None
 
 
-def _by_beacon(path: Path, message: dict[str, Any], timeout_s: float) -> dict[str, Any] | None:
+def _by_abstract_socket(
+    path: Path, message: dict[str, Any], timeout_s: float
+) -> dict[str, Any] | None:
     """Anyone can take such a name, so only one who shares the folder or config is spoken to."""
-    with suppress(ConnectionError), _connected(beacon.address(path), timeout_s) as connection:
-        if beacon.is_trusted(connection, beacon.owners(path)):
+    with (
+        suppress(ConnectionError),
+        _connected(abstract_socket.address(path), timeout_s) as connection,
+    ):
+        if abstract_socket.is_trusted(connection, abstract_socket.owners(path)):
             return _exchange(connection, message)
     return None
 
 
 def _is_taken(directory: Path) -> bool:
-    with suppress(OSError), _connected(beacon.address(directory), 1.0) as connection:
-        return beacon.is_trusted(connection, beacon.owners(directory))
+    with suppress(OSError), _connected(abstract_socket.address(directory), 1.0) as connection:
+        return abstract_socket.is_trusted(connection, abstract_socket.owners(directory))
     return False
 
 

@@ -26,7 +26,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         raise PermissionError("the file or its disk is read-only")
     with closing(connect_read_only(path)) as look:
         schema.version(look, path)
-    # Waits briefly: whoever else is writing has no business to, and the loop must go on.
+    # A short timeout: no other program should be writing, and the loop must not wait for one.
     database = sqlite3.connect(path, timeout=0.25, check_same_thread=False)
     try:
         database.execute("PRAGMA cache_size = -256")

@@ -13,8 +13,7 @@ from typing import Any, TextIO
 from drivers.errors import InputError
 from edge.alarms import Alarm
 from edge.store import schema
-from edge.store.reader import LogReader, read_log
-from edge.store.records import LoggedEvent, Note, Repair, Spell, TrendPoint
+from edge.store.reader import LoggedEvent, LogReader, Note, Repair, Spell, TrendPoint, read_log
 
 Row = dict[str, Any]
 PERIODS_AT_A_TIME = 2000

@@ -15,10 +15,9 @@ from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
 from edge.clock import stamp
 from edge.store import database, retention, schema, trends
 from edge.store.lock import Lock, LockedError
-from edge.store.reader import READ_ERRORS, LogReader, pack, read_log
-from edge.store.records import Note, Repair, Spell
+from edge.store.reader import READ_ERRORS, LogReader, Note, Repair, Spell, pack, read_log
 from edge.store.rows import MOST_EVENTS, Rows, write_alarm
-from edge.store.spare import ROOM_BYTES, Memory, Spare, read_spare, write_spare
+from edge.store.spare import ROOM_BYTES, LogState, Spare, read_spare, write_spare
 
 logger = logging.getLogger(__name__)
 logger.addHandler(logging.NullHandler())  # commands report `problem` themselves
@@ -220,7 +219,7 @@ class Log:
             for alarm in spare.alarms:
                 self._add_event("carried_over", alarm)
 
-    def _remember(self, memory: Memory, same_ids: bool) -> None:
+    def _remember(self, memory: LogState, same_ids: bool) -> None:
         if memory.log_id == self.log_id:
             self._base_s = max(self._base_s, memory.clock_s - self.time_s)
             return
@@ -244,7 +243,7 @@ class Log:
             if alarm.id + shift not in queued:
                 self._add_event("carried_over", replace(alarm, id=alarm.id + shift))
 
-    def _take_spare(self, memory: Memory, salvaged: bool) -> Memory:
+    def _take_spare(self, memory: LogState, salvaged: bool) -> LogState:
         self._spare_is_read = True
         if spare := read_spare(self.directory):
             mended, self.ended = spare.mend(memory, salvaged), spare.ended

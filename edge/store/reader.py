@@ -6,19 +6,74 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from drivers.errors import RunError
 from edge.alarms import Alarm
 from edge.findings import Plot, Subject
 from edge.store import schema, trials
 from edge.store.lock import is_running
-from edge.store.records import LoggedEvent, Note, Repair, Spell, TrendPoint
-from edge.store.spare import Memory, Mended, read_spare
+from edge.store.spare import LogState, Mended, read_spare
 from edge.store.trends import Period
 
 OUTAGE = "the monitor ended without warning: a crash, a kill or a power cut"  # a spell's reason
+
+
+@dataclass(frozen=True)
+class LoggedEvent:
+    """An `edge.alarms.Event` as it was logged. Ids rise by one, and are never used again."""
+
+    id: int
+    kind: str
+    at: str
+    clock_s: float
+    who: str
+    note: str
+    alarm: Alarm
+    finding: dict[str, Any] | None  # the fields of a Judgement
+
+
+class Spell(NamedTuple):
+    """Lost samples ("gap") or a time of being unable to judge ("blind").
+
+    Those that begin within a minute of each other share a row: `duration_s` is their sum.
+    """
+
+    kind: str
+    at: str
+    clock_s: float
+    duration_s: float
+    times: int
+    reason: str
+
+
+class Note(NamedTuple):
+    at: str
+    clock_s: float
+    kind: str  # start, stop, relay, source, storage, outage or repair
+    text: str
+
+
+class Repair(NamedTuple):
+    at: str
+    clock_s: float
+    kind: str  # of the part: one of `edge.verdict.KINDS`
+    component: str
+    who: str
+    note: str
+
+
+class TrendPoint(NamedTuple):
+    at: str  # the start of its period
+    clock_s: float
+    span_s: float
+    origin: str
+    series: str
+    low: float
+    mean: float
+    high: float
 
 
 class LogReader:
@@ -37,10 +92,10 @@ class LogReader:
         """Time monitored in all runs together."""
         return float(self._meta("clock_s"))
 
-    def memory(self) -> Memory:
+    def memory(self) -> LogState:
         (last_id,) = self.database.execute("SELECT max(id) FROM alarms").fetchone()
         alarms = self.alarms(only_open=True)
-        return Memory(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event)
+        return LogState(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event)
 
     @property
     def last_event(self) -> int:

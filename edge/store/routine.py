@@ -66,7 +66,7 @@ def _thin(folder: Path, room_bytes: float, trial: bool) -> None:
         numbers = trials if trial or trials else list(sets)
         if not numbers:
             return
-        # The hole that each would leave, over the root of its age.
+        # Delete the one with the least (gap that it leaves) / sqrt(its age), both in captures.
         holes = {
             number: (after - before) / (numbers[-1] - number) ** 0.5
             for before, number, after in zip(numbers, numbers[1:], numbers[2:], strict=False)

@@ -7,8 +7,7 @@ from dataclasses import asdict, replace
 from edge.alarms import Alarm, Event
 from edge.clock import stamp
 from edge.store import schema, trends
-from edge.store.reader import pack
-from edge.store.records import Note, Repair, Spell
+from edge.store.reader import Note, Repair, Spell, pack
 
 MOST_EVENTS = 1000
 MOST_EVENTS_WITH_PLOTS = 20

@@ -18,7 +18,7 @@ VERSION = 1
 ROOM_BYTES = 65_536  # some 40 alarms
 
 
-class Memory(NamedTuple):
+class LogState(NamedTuple):
     """What a run takes over from the one before."""
 
     log_id: str
@@ -38,7 +38,7 @@ class Spare:
     unwritten: int = 0  # alarm events that the log had not taken
     ended: dict[str, str] | None = None  # `at` and `reason` of a stop that the log had not taken
 
-    def mend(self, log: Memory, salvaged: bool = False) -> "Mended":
+    def mend(self, log: LogState, salvaged: bool = False) -> "Mended":
         """The log's memory, with what only this copy knows. A `salvaged` log has kept its ids."""
         same_log = self.log_id == log.log_id
         if self.log_id is None and not salvaged:
@@ -67,7 +67,7 @@ class Spare:
 
 
 class Mended(NamedTuple):
-    memory: Memory
+    memory: LogState
     taken: list[Alarm]  # open, and newer than the log's
     closed: list[Alarm]  # open only in the log
     loss: str

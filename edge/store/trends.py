@@ -21,7 +21,7 @@ class Period:
     values: dict[str, tuple[float, float, float, int]]  # low, mean, high and count, by series
 
 
-class Gatherer:
+class Aggregator:
     """Sums values up by the minute."""
 
     def __init__(self, origin: str) -> None:

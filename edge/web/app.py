@@ -14,7 +14,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from edge.config.web import Web
 from edge.scada.metrics import Metrics
 from edge.store.schema import encode
-from edge.web.board import Board
+from edge.web.board import StatusBoard
 from edge.web.views import Views
 
 logger = logging.getLogger(__name__)
@@ -48,13 +48,13 @@ def _json(value: object) -> Answer:
 
 
 class Application:
-    def __init__(self, settings: Web, board: Board, views: Views) -> None:
+    def __init__(self, settings: Web, board: StatusBoard, views: Views) -> None:
         own = socket.gethostname()
         names = ["localhost", own, f"{own}.local", settings.host, *settings.names]
         self._names = {name.lower().rstrip(".") for name in names}
         self._board = board
         self._views = views
-        self._metrics = Metrics(board.snapshot)
+        self._metrics = Metrics(board.metric_values)
         self._script = files("edge.web").joinpath("static/live.js").read_bytes()
 
     def __call__(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:

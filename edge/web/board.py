@@ -1,4 +1,4 @@
-"""Where the loop leaves its news for the page's threads. The loop never waits here."""
+"""Passes the status, trends and signal from the loop, which never waits, to the page's threads."""
 
 import queue
 import time
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from edge.scada.metrics import Snapshot
+from edge.scada.metrics import MetricValues
 from edge.service.publishing import Latest
 from edge.service.status import at_age, is_judging
 from edge.store.captures import Capture
@@ -17,7 +17,7 @@ LEVELS_KEPT_S = 900.0  # of signal: longer than a band's averaging period
 SIGNAL_WAIT_S = 3.0
 
 
-class Board:
+class StatusBoard:
     def __init__(self, latest: Latest, start_s: float) -> None:
         """`start_s` is the log's clock at the start of this run."""
         self.recent: tuple[Period, ...] = ()  # on the log's clock
@@ -33,7 +33,7 @@ class Board:
         dated = [replace(p, time_s=self._start_s + p.time_s) for p in trends[-RECENT_PERIODS:]]
         self.recent = (*self.recent, *dated)[-RECENT_PERIODS:]
         orders = [self._orders.get() for _ in range(self._orders.qsize())]
-        for seconds, answer in orders[-1:]:  # whoever gave an earlier one has stopped waiting
+        for seconds, answer in orders[-1:]:  # earlier requests have timed out
             answer.put(self._latest(seconds))
 
     @property
@@ -44,13 +44,13 @@ class Board:
         """As `statorwatch status` gives it: that of a loop that stands is not passed off as new."""
         return at_age(self._news[0], self.age_s)
 
-    def snapshot(self) -> Snapshot:
+    def metric_values(self) -> MetricValues:
         status, age_s = self.status(), self.age_s
         since_s = self._start_s + status["time_s"] - LEVELS_KEPT_S
         judging = is_judging(status)
         fresh = [period for period in self.recent if judging and period.time_s > since_s]
         levels = {name: value[1] for period in fresh for name, value in period.values.items()}
-        return Snapshot(status, age_s, levels)
+        return MetricValues(status, age_s, levels)
 
     def signal(self, seconds: float) -> list[Capture]:
         """The last seconds of each source, which the loop copies out at its next report."""

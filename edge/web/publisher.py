@@ -9,8 +9,8 @@ from edge.service.publishing import Latest
 from edge.store.log import Log
 from edge.store.trends import Period
 from edge.web.app import Application
-from edge.web.board import Board
-from edge.web.studio import Studio
+from edge.web.board import StatusBoard
+from edge.web.renderer import ChartRenderer
 from edge.web.views import Views
 
 
@@ -20,9 +20,9 @@ class WebPublisher:
     def __init__(self, config: Config, log: Log, latest: Latest) -> None:
         assert config.web
         self._settings = config.web
-        self._board = Board(latest, log.read(lambda reader: reader.clock_s, 0.0))
-        self._studio = Studio()
-        self._views = Views(config, self._board, self._studio)
+        self._board = StatusBoard(latest, log.read(lambda reader: reader.clock_s, 0.0))
+        self._renderer = ChartRenderer()
+        self._views = Views(config, self._board, self._renderer)
         self._server: HttpServer | None = None
 
     def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:
@@ -36,6 +36,6 @@ class WebPublisher:
         return [f"live page: {problem}"] if problem else []
 
     def close(self) -> None:
-        self._studio.close()
+        self._renderer.close()
         if self._server:
             self._server.close()

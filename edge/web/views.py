@@ -19,11 +19,10 @@ from edge.report.page import Assessment, Evidence
 from edge.report.spectra import LONGEST_S, sensors_of
 from edge.service.status import is_judging
 from edge.store.captures import Capture
-from edge.store.reader import read_log
-from edge.store.records import LoggedEvent
+from edge.store.reader import LoggedEvent, read_log
 from edge.web import commissioning
-from edge.web.board import Board
-from edge.web.studio import Studio
+from edge.web.board import StatusBoard
+from edge.web.renderer import ChartRenderer
 
 SPANS_DAYS = {"day": 1, "month": 30, "year": 366}
 # How long a drawing stays fresh.
@@ -49,10 +48,10 @@ class _Now(NamedTuple):
 
 
 class Views:
-    def __init__(self, config: Config, board: Board, studio: Studio) -> None:
+    def __init__(self, config: Config, board: StatusBoard, renderer: ChartRenderer) -> None:
         self._config = config
         self._board = board
-        self._studio = studio
+        self._renderer = renderer
         self._templates = html.templates("edge.web")
         self._making = threading.Lock()
         self._last: _Now | None = None
@@ -119,7 +118,7 @@ class Views:
             except RunError as error:  # the log cannot be read
                 return self._render("pending", words.sentence(str(error)))
 
-        text = self._studio.get(key, guarded, fresh_s, wait)
+        text = self._renderer.get(key, guarded, fresh_s, wait)
         return _pane(self._render("pending", "Drawing…") if text is None else text)
 
     def _overview(self, now: _Now) -> list[Pane]:

@@ -1,8 +1,6 @@
 import pytest
 
-from edge.config.bearing import Bearing, Orders
-from edge.config.gear import Gear
-from edge.config.turbine import Turbine, describe
+from edge.config.turbine import Bearing, Gear, Orders, Turbine, describe
 from edge.machine import GENERATOR, BearingOrders
 
 

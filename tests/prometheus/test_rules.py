@@ -2,7 +2,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from edge.scada.metrics import Metrics, Snapshot
+from edge.scada.metrics import Metrics, MetricValues
 from edge.service.status import read_status
 
 FOLDER = Path(__file__).parents[2] / "prometheus"
@@ -27,7 +27,7 @@ def test_the_rules_read_metrics_that_exist_in_base_units(tmp_path, program):
     }
     about = {"turbine": "WT07", "origin": "measured", "time_s": 1.0, "forecast": [growing]}
     levels = {"velocity_mm_s/de": 4.5, "power_kw/stator": 2, "kurtosis/de": 3, "speed_rpm": 9}
-    snapshot = Snapshot(read_status(tmp_path) | about, 0.0, levels)
+    snapshot = MetricValues(read_status(tmp_path) | about, 0.0, levels)
     text = Metrics(lambda: snapshot).encode("")[0].decode()
     read = set(re.findall(r"(?<!:)statorwatch_\w+", (FOLDER / "rules.yml").read_text()))
     assert read <= set(re.findall(r"# TYPE (\w+)", text))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.forecast.history import History
+from edge.forecast.history import IndicatorHistory
 
 SHAPES = ("linear", "exponential", "stepped")
 
@@ -21,7 +21,7 @@ def _observed(rng, hours, levels):
     for start in rng.integers(0, count, count // 40):
         running[start : start + rng.integers(1, 8)] = False
     running[-1] = True
-    return History(hours[running], values[running], None, loads[running])
+    return IndicatorHistory(hours[running], values[running], None, loads[running])
 
 
 def growing(seed):
@@ -60,7 +60,7 @@ def steady_year(seed):
 
 def until(history, hours):
     count = np.searchsorted(history.hours, hours, "right")
-    return History(*(None if column is None else column[:count] for column in history))
+    return IndicatorHistory(*(None if column is None else column[:count] for column in history))
 
 
 def holds(hours, true_h):

@@ -3,7 +3,7 @@
 from drivers.sources.recording import RecordingSource
 from edge.baseline.book import Baselines
 from edge.config.load import parse_config
-from edge.forecast.snapshots import Snapshots
+from edge.forecast.from_recordings import RecordingHistories
 
 SITE = """
 [turbine]
@@ -22,7 +22,7 @@ BEARING = (
 
 def ims_histories(shared, site=SITE + BEARING, hours=164):
     config = parse_config(site)
-    snapshots = Snapshots(config, Baselines())
+    snapshots = RecordingHistories(config, Baselines())
     for hour, path in enumerate(sorted((shared / "recordings/ims_run").glob("*.wav"))[:hours]):
         snapshots.add(RecordingSource(path, config.channels, None), hour)
     return {

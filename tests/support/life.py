@@ -15,7 +15,7 @@ from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.service import Service
 from edge.service.status import read_status, submit
-from edge.store.shelf import Shelf
+from edge.store.baseline_store import BaselineStore
 from sim import Fault
 from tests.support.disk import small_disk
 from tests.support.service import BEARING, SITE
@@ -112,9 +112,9 @@ class Life(RuleBasedStateMachine):
     @precondition(lambda self: not self.full)
     @rule()
     def reset(self):
-        shelf = Shelf(self.state)
-        with shelf.editing():
-            shelf.reset(None)
+        store = BaselineStore(self.state)
+        with store.editing():
+            store.reset(None)
         self._run()
 
     @rule()

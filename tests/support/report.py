@@ -8,7 +8,7 @@ import numpy as np
 from edge.alarms import AlarmBook, Request
 from edge.clock import stamp
 from edge.store.log import Log
-from edge.store.records import Spell
+from edge.store.reader import Spell
 from edge.store.trends import Period
 from tests.support.service import Hardware, finding
 

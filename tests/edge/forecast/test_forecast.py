@@ -7,7 +7,7 @@ import soundfile
 
 from edge.alarms import AlarmBook
 from edge.config.load import load_config
-from edge.forecast.history import History, forecast
+from edge.forecast.history import IndicatorHistory, forecast
 from edge.service import Service
 from edge.store.log import Log
 from edge.store.trends import Period
@@ -24,22 +24,22 @@ SITE = (
 
 
 def test_exponential_growth_gives_its_knee_its_doubling_time_and_its_limit():
-    found = forecast(History(HOURS, 2 ** (SINCE / 50) * NOISE), limit=8)
+    found = forecast(IndicatorHistory(HOURS, 2 ** (SINCE / 50) * NOISE), limit=8)
     assert found.since_hours == pytest.approx(79, abs=8)
     assert found.doubling_hours == pytest.approx(50, rel=0.1)
     assert found.hours_to_alarm.median == pytest.approx(150 - 79, rel=0.1)
 
 
 def test_linear_growth_is_not_taken_for_exponential():
-    found = forecast(History(HOURS, (1 + SINCE / 40) * NOISE), limit=6)
+    found = forecast(IndicatorHistory(HOURS, (1 + SINCE / 40) * NOISE), limit=6)
     assert histories.holds(found.hours_to_alarm, 200 - 79)
     assert found.hours_to_alarm.median == pytest.approx(200 - 79, rel=0.15)
 
 
 def test_a_rising_load_is_no_growth():
     loads = (1 + SINCE / 80) * np.exp(0.1 * np.random.default_rng(2).standard_normal(200))
-    assert forecast(History(HOURS, loads * NOISE)).trend == "growing"
-    assert forecast(History(HOURS, loads * NOISE, None, loads)).trend == "steady"
+    assert forecast(IndicatorHistory(HOURS, loads * NOISE)).trend == "growing"
+    assert forecast(IndicatorHistory(HOURS, loads * NOISE, None, loads)).trend == "steady"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_rising_load_is_no_growth():
     ],
 )
 def test_it_forecasts_only_what_is_growing(values, trend):
-    found = forecast(History(HOURS[: len(values)], values), limit=9)
+    found = forecast(IndicatorHistory(HOURS[: len(values)], values), limit=9)
     assert (found.trend, found.hours_to_alarm) == (trend, None)
 
 

@@ -16,8 +16,7 @@ from edge.service.status import read_status
 from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.overview import merged_periods
-from edge.store.reader import read_log
-from edge.store.records import Repair
+from edge.store.reader import Repair, read_log
 from edge.store.routine import write_routine
 from edge.store.trends import Period
 from tests.support.service import BEARING, site

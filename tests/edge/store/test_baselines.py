@@ -10,9 +10,9 @@ from edge.baseline.baseline import Policy
 from edge.baseline.spec import Point, Spec
 from edge.config.load import parse_config
 from edge.store.baseline_file import UnreadableError, decode
+from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import read_summary, summary_lines
 from edge.store.baselines import BaselineKeeper, load_baselines
-from edge.store.shelf import Shelf
 
 SPEC = Spec("gear ../fast", 2, ("gear",), (1,), keep=4)
 OTHER = Spec("winding", 2, ("stator_winding",), (1,))
@@ -34,13 +34,13 @@ def config(tmp_path):
 
 
 def teach(config, value=1.0, spec=SPEC):
-    shelf = Shelf(config.storage.directory)
-    with shelf.editing():
-        baselines = shelf.open(Policy("vouched"))
+    store = BaselineStore(config.storage.directory)
+    with store.editing():
+        baselines = store.open(Policy("vouched"))
         baselines.get(spec).offer(HERE, [value, 0])
         baselines.end_recording()
-        shelf.save(baselines.get(spec))
-    return shelf
+        store.save(baselines.get(spec))
+    return store
 
 
 def files(config):
@@ -134,23 +134,23 @@ def test_an_unreadable_file_is_reported_and_kept_and_its_copy_is_used(config, co
 
 
 def test_with_no_sound_copy_nothing_is_learned_until_a_person_decides(config):
-    shelf = teach(config)
-    for path in shelf.folder.rglob("*.npz"):
+    store = teach(config)
+    for path in store.folder.rglob("*.npz"):
         path.write_bytes(b"")
     service = Service(config)
     service.run(600)
     assert service.normal is None and "--reset --fault gear" in service.keeper.problems[0]
-    with shelf.editing():
-        shelf.reset("gear")
+    with store.editing():
+        store.reset("gear")
     service.run(600)
     assert service.normal.mean[0] == 5 and not service.keeper.problems
 
 
 def test_reset_of_one_fault_keeps_the_others_and_the_old_data(config):
     teach(config)
-    shelf = teach(config, spec=OTHER)
-    with shelf.editing():
-        _, retired = shelf.reset("gear")
+    store = teach(config, spec=OTHER)
+    with store.editing():
+        _, retired = store.reset("gear")
     baselines = load_baselines(config)
     assert baselines.get(SPEC).at(HERE) is None and baselines.get(OTHER).at(HERE)
     assert not baselines.notices
@@ -158,8 +158,8 @@ def test_reset_of_one_fault_keeps_the_others_and_the_old_data(config):
 
 
 def test_the_service_writes_rarely_and_not_at_all_once_frozen(config, monkeypatch):
-    saves, save = [], Shelf.save
-    monkeypatch.setattr(Shelf, "save", lambda *given: saves.append(given) or save(*given))
+    saves, save = [], BaselineStore.save
+    monkeypatch.setattr(BaselineStore, "save", lambda *given: saves.append(given) or save(*given))
     service = Service(config)
     service.run(25 * 3600)
     assert 1 <= len(saves) <= 27
@@ -173,8 +173,10 @@ def test_the_service_writes_rarely_and_not_at_all_once_frozen(config, monkeypatc
 
 
 def test_large_baselines_are_saved_within_a_daily_allowance_of_bytes(config, monkeypatch):
-    sizes, save = [], Shelf.save
-    monkeypatch.setattr(Shelf, "save", lambda *given: sizes.append(save(*given)) or sizes[-1])
+    sizes, save = [], BaselineStore.save
+    monkeypatch.setattr(
+        BaselineStore, "save", lambda *given: sizes.append(save(*given)) or sizes[-1]
+    )
     time_s = 0
     keeper = BaselineKeeper(config, lambda: time_s)
     baseline = keeper.baselines.get(Spec("spectrum", 200, (), (), enough=4))
@@ -212,11 +214,11 @@ def test_the_service_carries_on_while_learn_is_at_work_and_then_obeys_a_reset(co
     service = Service(config)
     service.run(260)
     assert service.normal and not files(config)
-    shelf = Shelf(config.storage.directory)
-    with shelf.editing():
+    store = BaselineStore(config.storage.directory)
+    with store.editing():
         service.run(600)
         assert service.normal and not files(config)
-        shelf.reset(None)
+        store.reset(None)
     service.run(400, value=2)
     assert service.normal.mean[0] == 2
 
@@ -226,9 +228,9 @@ def test_a_reset_while_the_service_is_stopped_shows_in_the_edition(config):
     service.run(600)
     service.keeper.close()
     assert Service(config).keeper.edition == service.keeper.edition
-    shelf = Shelf(config.storage.directory)
-    with shelf.editing():
-        shelf.reset(None)
+    store = BaselineStore(config.storage.directory)
+    with store.editing():
+        store.reset(None)
     assert Service(config).keeper.edition != service.keeper.edition
 
 

@@ -5,9 +5,8 @@ import pytest
 from edge.alarms import AlarmBook
 from edge.store import retention
 from edge.store.log import Log
-from edge.store.reader import read_log
-from edge.store.records import Spell
-from edge.store.trends import Gatherer, Period
+from edge.store.reader import Spell, read_log
+from edge.store.trends import Aggregator, Period
 from tests.support.service import finding
 
 DAY_S = 86400
@@ -38,12 +37,12 @@ def points(log):
 
 
 def test_a_minute_is_summed_up():
-    gatherer = Gatherer("measured")
+    aggregator = Aggregator("measured")
     for value in (1.0, float("nan"), 2.0, 6.0):
-        gatherer.add(("score", "winding"), value)
-    assert gatherer.take(59) is None
-    assert gatherer.take(60).values == {"score/winding": (1, 3, 6, 3)}
-    assert gatherer.take(120) is None
+        aggregator.add(("score", "winding"), value)
+    assert aggregator.take(59) is None
+    assert aggregator.take(60).values == {"score/winding": (1, 3, 6, 3)}
+    assert aggregator.take(120) is None
 
 
 def test_minutes_become_hours_after_a_week(log):

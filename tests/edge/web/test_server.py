@@ -14,7 +14,7 @@ from drivers.errors import InputError, RunError
 from drivers.scada import http
 from edge.config.load import load_config
 from edge.service.status import read_status
-from edge.web.studio import Studio
+from edge.web.renderer import ChartRenderer
 from tests.support.service import site
 from tests.support.waiting import free_port, listening, until
 from tests.support.web import Live, get, live, stalled
@@ -143,7 +143,7 @@ def test_a_name_with_a_scheme_is_refused(tmp_path):
 
 
 def test_a_drawing_is_made_once_for_all_and_a_failure_stops_no_other():
-    studio, begun, release, made = Studio(), threading.Event(), threading.Event(), []
+    renderer, begun, release, made = ChartRenderer(), threading.Event(), threading.Event(), []
 
     def slow():
         begun.set()
@@ -154,15 +154,15 @@ def test_a_drawing_is_made_once_for_all_and_a_failure_stops_no_other():
     def broken():
         raise RunError("no")
 
-    first = threading.Thread(target=studio.get, args=("key", slow, 600))
+    first = threading.Thread(target=renderer.get, args=("key", slow, 600))
     first.start()
     begun.wait()
-    assert [studio.get("key", slow, 600) for _ in range(20)] == [None] * 20
+    assert [renderer.get("key", slow, 600) for _ in range(20)] == [None] * 20
     release.set()
     first.join()
-    assert "could not be drawn" in until(lambda: studio.get("other", broken, 600))
-    assert (studio.get("key", slow, 600), made) == ("drawn", [1])
-    studio.close()
+    assert "could not be drawn" in until(lambda: renderer.get("other", broken, 600))
+    assert (renderer.get("key", slow, 600), made) == ("drawn", [1])
+    renderer.close()
 
 
 def test_the_demo_plays_until_it_is_stopped_with_no_heavy_library(command, tmp_path):

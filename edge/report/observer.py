@@ -20,7 +20,7 @@ from edge.report.page import Chart
 from edge.report.spectra import LONGEST_S
 from edge.report.timeline import kind_of
 from edge.store.captures import Capture, Ring
-from edge.store.records import Spell
+from edge.store.reader import Spell
 
 
 class BySeconds:
@@ -56,7 +56,7 @@ class BySeconds:
         self._source.close()
 
 
-class Follower:
+class ReportObserver:
     """An `edge.offline.analysis.Observer`."""
 
     def __init__(self, machine: Machine, source: BySeconds | Together) -> None:

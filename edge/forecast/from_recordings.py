@@ -1,4 +1,4 @@
-"""The indicators' histories from a row of recordings."""
+"""The indicators' histories from a series of recordings."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,20 +9,22 @@ from drivers.sources.base import Block, Source
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.findings import Judgement, Measure
-from edge.forecast.history import History, forecast
+from edge.forecast.history import IndicatorHistory, forecast
 from edge.forecast.indicators import Entry, Indicator, Scale, entry, scale_of
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
 from edge.verdict import LEVEL
 
 
-class Snapshots:
+class RecordingHistories:
     """Each recording gives one observation of each indicator, judged as `analyze` does."""
 
     def __init__(self, config: Config, baselines: Baselines) -> None:
         self._config = config
         self._baselines = baselines
-        self._rows: dict[Indicator, list[list[float]]] = defaultdict(list)  # History's columns
+        self._rows: dict[Indicator, list[list[float]]] = defaultdict(
+            list
+        )  # IndicatorHistory's columns
         self._measures: dict[Indicator, Measure] = {}
 
     def add(self, source: Source, hours: float) -> None:
@@ -46,10 +48,10 @@ class Snapshots:
         for indicator, values in seen.items():
             self._rows[indicator].append([hours, float(np.median(values)), speed_rpm, load_a])
 
-    def histories(self) -> Iterator[tuple[Indicator, History, Scale]]:
+    def histories(self) -> Iterator[tuple[Indicator, IndicatorHistory, Scale]]:
         for indicator, rows in self._rows.items():
             scale = scale_of(indicator, self._measures.get(indicator), self._config.options)
-            yield indicator, History(*np.array(rows).T), scale
+            yield indicator, IndicatorHistory(*np.array(rows).T), scale
 
     def entries(self) -> list[Entry]:
         return [entry(key, forecast(h, *scale), scale) for key, h, scale in self.histories()]

@@ -24,7 +24,7 @@ class _Job:
     done: threading.Event = field(default_factory=threading.Event)
 
 
-class Studio:
+class ChartRenderer:
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._jobs: dict[Hashable, _Job] = {}

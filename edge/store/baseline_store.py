@@ -26,7 +26,7 @@ from edge.store.lock import Lock, LockedError
 COPIES = "copies"
 
 
-class Shelf:
+class BaselineStore:
     """The folder of baseline files. Reading creates nothing; write only while it is locked.
 
     What a `simulated` source teaches goes into files of its own, which a real machine never uses.
