@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -83,13 +84,10 @@ def _print_sources(config: "Config") -> None:
 
 
 def _missing_extras(config: "Config") -> list[str]:
-    from edge import web
-    from edge.scada import require_libraries
+    from edge.config.outputs import require_libraries
 
     users: dict[str, Callable[[], object]] = {f'relay "{r.name}"': r.build for r in config.relays}
-    users["SCADA"] = lambda: require_libraries(config)
-    if config.web:
-        users["live page"] = web.require_libraries
+    users |= {f"[{name}]": partial(require_libraries, name) for name in config.outputs}
     missing = []
     for user, load in users.items():
         try:

@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,12 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(value, allow_nan=False))
 
 
-def seconds_in(text: str) -> float:
-    """Of a time with its unit, such as "12h"; 0 for anything else."""
+def seconds_in(text: str, flag: str, most_days: float = math.inf) -> float:
+    """Of a time with its unit, such as "12h", that was given for `flag`."""
     match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]+)", text.strip().lower())
-    return float(match[1]) * _UNITS_S.get(match[2], 0) if match else 0.0
+    seconds = float(match[1]) * _UNITS_S.get(match[2], 0) if match else 0.0
+    if not 0 < seconds <= most_days * _UNITS_S["d"]:
+        limit = f", up to {most_days:.0f}d" if most_days < math.inf else ""
+        remedy = f"give a time with its unit, such as 30m, 12h or 7d{limit}"
+        raise click.BadParameter(remedy, param_hint=flag)
+    return seconds

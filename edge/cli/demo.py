@@ -58,15 +58,15 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
 )
 def command(fault: str, seed: int, directory: Path | None, web: bool, port: int | None) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
+    from edge.config.outputs import require_libraries
     from edge.demo import Demo
     from edge.service.lines import alarm_line
-    from edge.web import require_libraries
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story
     if port and not web:
         raise InputError("--port is for the live page; add --web")
     if web:
-        require_libraries()
+        require_libraries("web")
         port = _free_port(port)
     demo = Demo(fault, seed, _empty_folder(directory), port)
     case = demo.case

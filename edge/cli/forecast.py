@@ -32,16 +32,13 @@ def command(
         raise click.UsageError(
             "give recordings together with --every, as in --every 1d; or neither"
         )
-    if every and not seconds_in(every):
-        raise click.BadParameter(
-            "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
-        )
+    every_h = seconds_in(every, "--every") / 3600 if every else None
     from edge.config.load import load_config
     from edge.forecast.indicators import worst_first
 
     config, unread = load_config(config_path), list[Path]()
-    if every:
-        entries = worst_first(_of_recordings(config, recordings, seconds_in(every) / 3600, unread))
+    if every_h:
+        entries = worst_first(_of_recordings(config, recordings, every_h, unread))
     else:
         entries = worst_first(_of_log(config))
     if as_json:

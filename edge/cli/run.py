@@ -28,7 +28,6 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
     from edge.service import Service
     from edge.service.journal import start_logging
     from edge.service.loop import Step
-    from edge.web import live_page
 
     config = load_config(config_path)
     start_logging()
@@ -42,7 +41,7 @@ def command(config_path: Path, duration: float | None, fast: bool) -> None:
             def watch(step: Step) -> None:
                 show(step.time_s, step.length_s)
 
-        service = Service(config, fast=fast, duration_s=duration, watch=watch, page=live_page)
+        service = Service(config, fast=fast, duration_s=duration, watch=watch)
         _on_stop(lambda *_: service.stop())
         service.run()
 

@@ -35,15 +35,6 @@ def command(
     if duration is None:
         request = Request("unshelve", who, note, list(ids))
     else:
-        request = Request("shelve", who, note, list(ids), duration_s=_seconds(duration))
+        duration_s = seconds_in(duration, "--for", LONGEST_SHELF_S / 86400)
+        request = Request("shelve", who, note, list(ids), duration_s=duration_s)
     send(config_path, request, everything, "No alarm is shelved." if end else "No alarm is open.")
-
-
-def _seconds(text: str) -> float:
-    if not 0 < (seconds := seconds_in(text)) <= LONGEST_SHELF_S:
-        longest = f"{LONGEST_SHELF_S / 86400:.0f}d"
-        raise click.BadParameter(
-            f"give a time with its unit, such as 30m, 12h or 7d, up to {longest}",
-            param_hint="--for",
-        )
-    return seconds

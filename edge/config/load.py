@@ -10,18 +10,17 @@ from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
 from edge.config import several
-from edge.config.scada import Modbus, Mqtt
+from edge.config.outputs import OUTPUTS
 from edge.config.schema import Alarms, Config, Learning, Methods, Storage
 from edge.config.tables import Tables, suggestion
 from edge.config.text import Location, parse, read_text
 from edge.config.turbine import Bearing, Channel, Gear, Turbine
 from edge.config.vibration import Vibration
-from edge.config.web import Web
 
 MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
 MOST_SOURCES = 8  # as many as DAQ HATs have addresses
 _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "storage")
-_TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
+_TABLES = (*_SINGLE, *OUTPUTS, *MOST)
 
 
 def load_config(path: Path) -> Config:
@@ -55,9 +54,11 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
     learning = tables.read(Learning, ("learning",), data.get("learning", {}))
     vibration = tables.read(Vibration, ("vibration",), data.get("vibration", {}))
     storage = tables.read(Storage, ("storage",), data.get("storage", {}))
-    modbus = tables.read(Modbus, ("modbus",), data["modbus"]) if "modbus" in data else None
-    mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
-    web = tables.read(Web, ("web",), data["web"]) if "web" in data else None
+    outputs = {
+        name: tables.read(output.settings, (name,), data[name])
+        for name, output in OUTPUTS.items()
+        if name in data
+    }
 
     for where, problem in several.between_tables(
         turbine, sources, channels, bearings, gears, relays
@@ -85,9 +86,7 @@ def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
         learning=learning,
         vibration=vibration,
         storage=storage,
-        modbus=modbus,
-        mqtt=mqtt,
-        web=web,
+        outputs={name: table for name, table in outputs.items() if table},
         more_sources=tuple(more_sources),
     )
 

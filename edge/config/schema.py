@@ -9,11 +9,9 @@ from pydantic import Field
 from drivers.relays.base import RelaySettings
 from drivers.settings import ConfigPath, Table
 from drivers.sources.base import SourceSettings
-from edge.config.scada import Modbus, Mqtt
 from edge.config.text import DEFAULT_STATE_DIRECTORY
 from edge.config.turbine import Bearing, Channel, Gear, Turbine, describe
 from edge.config.vibration import Vibration
-from edge.config.web import Web
 from edge.machine import Machine
 from edge.methods.options import Method, Options
 
@@ -71,9 +69,7 @@ class Config:
     learning: Learning
     vibration: Vibration
     storage: Storage
-    modbus: Modbus | None
-    mqtt: Mqtt | None
-    web: Web | None = None
+    outputs: dict[str, Table]  # those of `OUTPUTS` that it has a table for
     more_sources: tuple[SourceSettings, ...] = ()
 
     @property

@@ -17,7 +17,6 @@ from edge.service.loop import Step
 from edge.service.status import read_alarms
 from edge.store.baseline_store import BaselineStore
 from edge.store.baselines import summary_of
-from edge.web import live_page
 
 # It runs on for this long after the alarm, so that a second, wrong alarm would show.
 AFTERMATH_S = 30.0
@@ -97,7 +96,7 @@ class Demo:
             if stopped():
                 service.stop()
 
-        service = Service(self.config, fast=True, watch=watch, page=live_page)
+        service = Service(self.config, fast=True, watch=watch)
         service.run()
 
     def _score(self, service: Service) -> float | None:

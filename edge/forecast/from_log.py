@@ -7,13 +7,11 @@ import numpy as np
 
 from edge.config.schema import Config
 from edge.dsp.signals import Real
-from edge.findings import Subject
 from edge.forecast.history import IndicatorHistory, forecast
-from edge.forecast.indicators import Entry, Indicator, Scale, entry, renews, scale_of
+from edge.forecast.indicators import Entry, Indicator, Scale, entry, indicator_in, renews, scale_of
 from edge.store.reader import read_log
-from edge.verdict import LEVEL, Part, is_described
-
-_SHAPES = ("crest_factor", "kurtosis")  # an accelerometer's levels, beside its bands
+from edge.store.series import Series
+from edge.verdict import Part
 
 
 def from_log(config: Config, scales: Mapping[Indicator, Scale]) -> list[Entry]:
@@ -33,7 +31,7 @@ def _histories(config: Config) -> Iterator[tuple[Indicator, IndicatorHistory]]:
         names, repairs = log.series(), log.repairs()
         speeds, loads = (_columns(log.means(name)) for name in ("speed_rpm", "current_a"))
     for name in names:
-        if not (key := _indicator(name, config)):
+        if not (key := indicator_in(Series.named(name), config)):
             continue
         own = (r for r in repairs if renews(Part(r.kind, r.component), key, machine))
         since_s = max((repair.clock_s for repair in own), default=0.0)
@@ -43,18 +41,6 @@ def _histories(config: Config) -> Iterator[tuple[Indicator, IndicatorHistory]]:
             key,
             IndicatorHistory(clocks_s / 3600, values, _at(speeds, clocks_s), _at(loads, clocks_s)),
         )
-
-
-def _indicator(series: str, config: Config) -> Indicator | None:
-    name, _, component = series.partition("/")
-    if name == "size":
-        name, fault, component = component.split("/", 2)
-        described = is_described(config.machine, Subject(fault, component))
-        return Indicator(fault, component, name) if described else None
-    # A gear stage, or the stator, has trends of its own and may share an accelerometer's name.
-    is_sensor = any(c.name == component and c.kind == "vibration" for c in config.channels)
-    is_level = name in (*config.options.vibration.bands_of(component), *_SHAPES)
-    return Indicator(LEVEL, component, name) if is_sensor and is_level else None
 
 
 def _columns(rows: Iterator[tuple[float, float]]) -> Real:

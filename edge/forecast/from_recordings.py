@@ -10,10 +10,10 @@ from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.findings import Judgement, Measure
 from edge.forecast.history import IndicatorHistory, forecast
-from edge.forecast.indicators import Entry, Indicator, Scale, entry, scale_of
+from edge.forecast.indicators import Entry, Indicator, Scale, entry, indicator_in, scale_of
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
-from edge.verdict import LEVEL
+from edge.store.series import Series, of_judgement
 
 
 class RecordingHistories:
@@ -28,25 +28,24 @@ class RecordingHistories:
         self._measures: dict[Indicator, Measure] = {}
 
     def add(self, source: Source, hours: float) -> None:
-        seen: dict[Indicator, list[float]] = defaultdict(list)
+        seen: dict[Series, list[float]] = defaultdict(list)
         loads_a: list[float] = []
 
         def observe(_: Block | None, judgements: list[Judgement], pipeline: Pipeline) -> None:
             loads_a.extend(filter(None, pipeline.point[1:]))
             for j in judgements:
-                values = dict(j.evidence.get("trend", {})) if j.fault == LEVEL else {}
                 if j.measure:
                     self._measures[Indicator(*j.subject, j.measure.name)] = j.measure
-                    values |= {j.measure.name: j.measure.value} if j.fault != LEVEL else {}
-                for name, value in values.items():
-                    seen[Indicator(*j.subject, name)].append(value)
+                for series, value in of_judgement(j):
+                    seen[series].append(value)
 
         config = self._config
         analysis = analyze(source, config.machine, config.options, self._baselines, None, observe)
         speed_rpm = analysis.speed_rpm["mean"] if analysis.speed_rpm else np.nan
         load_a = float(np.mean(loads_a)) if loads_a else np.nan
-        for indicator, values in seen.items():
-            self._rows[indicator].append([hours, float(np.median(values)), speed_rpm, load_a])
+        for series, values in seen.items():
+            if indicator := indicator_in(series, config):
+                self._rows[indicator].append([hours, float(np.median(values)), speed_rpm, load_a])
 
     def histories(self) -> Iterator[tuple[Indicator, IndicatorHistory, Scale]]:
         for indicator, rows in self._rows.items():

@@ -4,16 +4,19 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from edge.clock import in_words
+from edge.config.schema import Config
 from edge.findings import Measure, Subject
 from edge.forecast.history import Forecast
 from edge.machine import Machine
 from edge.methods.options import Options
-from edge.verdict import LEVEL, Part
+from edge.store.series import Series
+from edge.verdict import LEVEL, Part, is_described
 
 Entry = dict[str, Any]  # as `forecast --json` prints it
 
 # A line's measure is mostly noise until it is this share of the smallest that would be a finding.
 NOISE_SHARE = 0.5
+_SHAPES = ("crest_factor", "kurtosis")  # an accelerometer's levels, beside its bands
 
 
 class Indicator(NamedTuple):
@@ -25,6 +28,17 @@ class Indicator(NamedTuple):
 class Scale(NamedTuple):
     limit: float | None = None  # the alarm's
     floor: float = 0.0
+
+
+def indicator_in(series: Series, config: Config) -> Indicator | None:
+    """None for a series that is not forecast."""
+    kind, quantity, component, fault = series
+    if kind == "size" and is_described(config.machine, series.subject):
+        return Indicator(fault, component, quantity)
+    # A gear stage, or the stator, has trends of its own and may share an accelerometer's name.
+    is_sensor = any(c.name == component and c.kind == "vibration" for c in config.channels)
+    is_level = quantity in (*config.options.vibration.bands_of(component), *_SHAPES)
+    return Indicator(LEVEL, component, quantity) if is_sensor and is_level else None
 
 
 def scale_of(indicator: Indicator, measure: Measure | None, options: Options) -> Scale:

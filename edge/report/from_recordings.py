@@ -26,6 +26,7 @@ from edge.report.page import (
 )
 from edge.report.timeline import Timeline, coverage
 from edge.store.reader import Spell
+from edge.store.series import Series
 
 MOST_DRAWN = 6  # recordings whose charts are drawn
 _NOT_KNOWN = "The machine could not be judged"
@@ -53,8 +54,8 @@ def assess_recording(
         machine=_machine(analysis, findings),
         monitor=_signal(analysis, findings, [*take.notes, *dict.fromkeys(baselines.notices)]),
         steps=_steps(analysis, findings),
-        readings=_ranges({name: rows for name, rows in series.items() if "/" not in name}),
-        levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
+        readings=_ranges(series, "operating_point"),
+        levels=_ranges(series, "level"),
         findings=[_finding(finding, analysis, observer) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
         watched=subjects.watched(rows),
@@ -138,15 +139,16 @@ def _steps(analysis: Analysis, findings: list[Judgement]) -> list[Step]:
     return [Step("No repair is called for.")] + [Step(words.SEE_UNJUDGED)] * unjudged
 
 
-def _ranges(series: dict[str, Real]) -> Facts:
+def _ranges(series: dict[Series, Real], kind: str) -> Facts:
     readings = []
-    for name, rows in series.items():
-        quantity, _, component = name.partition("/")
-        if quantity != "score":
-            label, unit = words.label_and_unit(quantity)
+    for key, rows in series.items():
+        if key.kind == kind:
+            label, unit = words.label_and_unit(key.quantity)
             ends = np.quantile(rows[:, trends.MEAN], [0, 1])
             span = " to ".join(dict.fromkeys(words.number(end, 3) for end in ends))
-            readings.append((label + f", {component}" * bool(component), f"{span} {unit}".strip()))
+            readings.append(
+                (label + f", {key.component}" * bool(key.component), f"{span} {unit}".strip())
+            )
     return readings
 
 
@@ -172,7 +174,7 @@ def _history(finding: Judgement, observer: ReportObserver) -> AlarmHistory:
 
 
 def _rows(
-    analysis: Analysis, findings: list[Judgement], series: dict[str, Real], config: Config
+    analysis: Analysis, findings: list[Judgement], series: dict[Series, Real], config: Config
 ) -> list[subjects.Row]:
     """The subjects, each with its highest score and its severity."""
     highest: dict[Subject, float] = {}

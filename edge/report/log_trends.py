@@ -16,6 +16,7 @@ from edge.report.page import Assessment, Chart, Curve
 from edge.report.timeline import DAY_S, Timeline, coverage
 from edge.store.overview import merged_periods, sampled_periods
 from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
+from edge.store.series import Series
 from edge.store.trends import KEPT_S, Period
 from edge.verdict import Part
 
@@ -99,22 +100,20 @@ def against_load(
     """Vibration levels, and the sizes of faults of concern. `sensor` picks those of one channel."""
     periods = _with_recent(sampled_periods(log, window.since_s(log), MOST_DOTS), window)
     series, vibration = _series(periods)[0], config.options.vibration
-    load = next((n for kind in _LOADS for n in series if n.partition("/")[0] == kind), None)
+    load = next((key for quantity in _LOADS for key in series if key.quantity == quantity), None)
     if not load:
         return []
-    label, charts = _LOADS[load.partition("/")[0]], []
-    for name, rows in series.items():
-        quantity, _, rest = name.partition("/")
-        if quantity == "size":
-            quantity, fault, component = rest.split("/", 2)
-            subject = Subject(fault, component)
-            wanted = subject in window.concerns
-            chart = Chart(f"{words.title(subject)}: size", label, words.axis(quantity))
+    label, charts = _LOADS[load.quantity], []
+    for key, rows in series.items():
+        kind, quantity, component, _ = key
+        if kind == "size":
+            wanted = key.subject in window.concerns
+            chart = Chart(f"{words.title(key.subject)}: size", label, words.axis(quantity))
         else:
-            wanted = quantity in vibration.bands_of(rest) and sensor in (None, rest)
+            wanted = quantity in vibration.bands_of(component) and sensor in (None, component)
             title, unit = words.label_and_unit(quantity)
-            levels = trends.limits(vibration, quantity, rest)
-            chart = Chart(f"{title}: {rest}", label, f"RMS ({unit})", levels=levels)
+            levels = trends.limits(vibration, quantity, component)
+            chart = Chart(f"{title}: {component}", label, f"RMS ({unit})", levels=levels)
         if wanted and (lines := _dots(series[load], rows)):
             charts.append(replace(chart, lines=lines, from_zero=True))
     charts.sort(key=lambda chart: not chart.levels)
@@ -151,7 +150,7 @@ def _part_from(time_s: float, spell: Spell) -> Spell:
     return spell._replace(clock_s=spell.clock_s + cut_s, duration_s=spell.duration_s - cut_s)
 
 
-def _series(periods: Iterable[Period]) -> tuple[dict[str, Real], dict[float, str], str]:
+def _series(periods: Iterable[Period]) -> tuple[dict[Series, Real], dict[float, str], str]:
     """The series; the wall clock at each period's start; and what to say of their origin.
 
     A trial is left out of a real machine's trends.
@@ -172,5 +171,7 @@ def _series(periods: Iterable[Period]) -> tuple[dict[str, Real], dict[float, str
         origins.add(period.origin)
     real, trials = "measured" in origins, " and ".join(sorted(origins - {"measured"}))
     note = f"Periods of {trials} signal are left out." if real else f"The signal was {trials}."
-    series = {name: np.array(rows).reshape(-1, 5) for name, rows in values[real].items()}
+    series = {
+        Series.named(name): np.array(rows).reshape(-1, 5) for name, rows in values[real].items()
+    }
     return series, stamps[real], note * bool(trials)

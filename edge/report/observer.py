@@ -21,6 +21,7 @@ from edge.report.spectra import LONGEST_S
 from edge.report.timeline import kind_of
 from edge.store.captures import Capture, Ring
 from edge.store.reader import Spell
+from edge.store.series import Series, of_condition, of_judgement
 
 
 class BySeconds:
@@ -68,17 +69,17 @@ class ReportObserver:
         self._machine = machine
         self._source = source
         self._book = AlarmBook()
-        self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._values: dict[Series, array[float]] = defaultdict(lambda: array("d"))
         self._pipeline: Pipeline | None = None
         self._rings: dict[str, Ring] = {}
         self._time_s = 0.0
         self._has_judged = False
 
     @property
-    def series(self) -> dict[str, Real]:
+    def series(self) -> dict[Series, Real]:
         """As `trends` wants them: each value is a period of no length."""
-        pairs = {name: np.array(values).reshape(-1, 2) for name, values in self._values.items()}
-        return {name: rows[:, [0, 0, 1, 1, 1]] for name, rows in pairs.items()}
+        pairs = {key: np.array(values).reshape(-1, 2) for key, values in self._values.items()}
+        return {key: rows[:, [0, 0, 1, 1, 1]] for key, rows in pairs.items()}
 
     def __call__(self, block: Block | None, found: list[Judgement], pipeline: Pipeline) -> None:
         self._pipeline = pipeline
@@ -120,18 +121,16 @@ class ReportObserver:
             for feed in self._source.feeds
         }
 
-    def _add(self, name: str, time_s: float, value: object) -> None:
-        if isinstance(value, int | float) and math.isfinite(value):
-            self._values[name].extend((time_s, value))
+    def _add(self, series: Series, time_s: float, value: float) -> None:
+        if math.isfinite(value):
+            self._values[series].extend((time_s, value))
 
     def _judgements(self, judgements: list[Judgement]) -> None:
         for j in judgements:
-            for name, value in j.evidence.get("trend", {}).items():
-                self._add(f"{name}/{j.component}", j.time_s, value)
-            if j.evidence.get("trend_only") or j.fault == "sensor":
-                continue
-            self._add(f"score/{j.detector}/{j.fault}/{j.component}", j.time_s, j.score)
-            if j.score >= self.nearest.get(j.detector, j).score:
+            for series, value in of_judgement(j):
+                self._add(series, j.time_s, value)
+            nearest = self.nearest.get(j.detector, j)
+            if j.counts and j.fault != "sensor" and j.score >= nearest.score:
                 self.nearest[j.detector] = j
         for event in self._book.judge(judgements, self._source.origin):
             if event.finding:
@@ -167,9 +166,9 @@ class ReportObserver:
 
     def _condition(self, now: Condition, lost_s: float) -> None:
         start_s, self._time_s = self._time_s, now.time_s
-        if self._machine.speed_from != "stated":
-            self._add("speed_rpm", now.time_s, now.speed_rpm)
-        self._add("current_a", now.time_s, now.current_a)
+        for series, value in of_condition(now):
+            if series.quantity != "speed_rpm" or self._machine.speed_from != "stated":
+                self._add(series, now.time_s, value)
         if lost_s:
             self._blind(start_s, lost_s, "samples are missing from the recording")
         if now.trouble:
@@ -183,7 +182,7 @@ class ReportObserver:
     def _usable_from_the_start(self) -> bool:
         if not self._machine.rows("current"):
             return True
-        currents = self._values.get("current_a")
+        currents = self._values.get(Series("operating_point", "current_a"))
         return bool(currents and currents[0] <= self.blind[0].duration_s / 2)
 
     def _blind(self, start_s: float, duration_s: float, reason: str) -> None:

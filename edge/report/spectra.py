@@ -89,11 +89,16 @@ def as_captured(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]
     return replace(machine, channels=tuple(scaled)), rows
 
 
+def _speed_channels(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]:
+    """As `as_captured`, with only the channels that the shaft's speed is taken from."""
+    own, rows = as_captured(machine, capture)
+    used = sorted(row for kind in _GIVE_SPEED.get(own.speed_from, ()) for row in own.rows(kind))
+    return replace(own, channels=tuple(own.channels[r] for r in used)), [rows[r] for r in used]
+
+
 def needed_of(machine: Machine, capture: Capture, sensors: list[Channel]) -> Capture:
     """Only the channels that these sensors' spectra draw on, so that the rest can be freed."""
-    own = as_captured(machine, capture)[0]
-    kinds = _GIVE_SPEED.get(own.speed_from, ())
-    names = {c.name for c in sensors} | {c.name for c in own.channels if c.kind in kinds}
+    names = {c.name for c in (*sensors, *_speed_channels(machine, capture)[0].channels)}
     rows = [row for row, name in enumerate(capture.channels) if name in names]
     channels, scales = [capture.channels[r] for r in rows], [capture.scales[r] for r in rows]
     return replace(capture, channels=channels, scales=scales, samples=capture.samples[rows])
@@ -139,12 +144,9 @@ def _revolutions(machine: Machine, capture: Capture) -> Real | None:
     """The generator's, at even steps from the capture's start to its end."""
     length_s = capture.samples.shape[1] / capture.rate_hz
     times_s = np.linspace(0, length_s, 1001)
-    own, rows = as_captured(machine, capture)
-    if kinds := _GIVE_SPEED.get(own.speed_from):
-        # A chain on every channel would take as much memory again as the service's own.
-        used = sorted(row for kind in kinds for row in own.rows(kind))
-        own = replace(own, channels=tuple(own.channels[row] for row in used))
-        rows = [rows[row] for row in used]
+    # A chain on every channel would take as much memory again as the service's own.
+    own, rows = _speed_channels(machine, capture)
+    if rows:
         chain, step = Chain(own, capture.rate_hz), max(round(capture.rate_hz), 1)
         starts = range(0, capture.samples.shape[1], step)
         pieces = (capture.samples[rows, start : start + step].astype(float) for start in starts)

@@ -14,6 +14,7 @@ from edge.methods.vibration_options import VibrationOptions
 from edge.report import words
 from edge.report.page import Chart, Curve, Level, Mark, Tone
 from edge.report.timeline import Timeline
+from edge.store.series import Series
 from edge.verdict import Part
 
 POINTS = 200
@@ -45,22 +46,23 @@ class Raised(NamedTuple):
     severity: Tone
 
 
-def scores(series: dict[str, Real], vibration: VibrationOptions) -> dict[tuple[str, Subject], Real]:
+def scores(
+    series: dict[Series, Real], vibration: VibrationOptions
+) -> dict[tuple[str, Subject], Real]:
     """The series that are scores, by detector and subject, in the order of the detectors."""
     found = {}
-    for name, rows in series.items():
-        if name.startswith("score/") and name.count("/") >= 3:
-            _, detector, fault, component = name.split("/", 3)
-            # With neither limit nor baseline a level scores nought, which is no sign of health.
-            if fault != "vibration_level" or vibration.limits_of(component) or rows[:, HIGH].any():
-                found[detector, Subject(fault, component)] = rows
+    for key, rows in series.items():
+        # With neither limit nor baseline a level scores nought, which is no sign of health.
+        blank = key.fault == "vibration_level" and not vibration.limits_of(key.component)
+        if key.kind == "score" and (not blank or rows[:, HIGH].any()):
+            found[key.quantity, key.subject] = rows
     ranks = {name: rank for rank, name in enumerate((*DETECTORS, *FAULTS))}
     order = sorted(found, key=lambda k: (ranks.get(k[0], 99), k[1][1], ranks.get(k[1][0], 99)))
     return {key: found[key] for key in order}
 
 
 def charts(
-    series: dict[str, Real],
+    series: dict[Series, Real],
     timeline: Timeline,
     gaps_s: Real,
     raised: Sequence[Raised],
@@ -73,9 +75,9 @@ def charts(
     """
     sheet = _Sheet(series, timeline, gaps_s, raised, repairs, concerns or {})
     readings = [
-        replace(sheet.chart(title, label, [sheet.line("", series[name])]), vital=True)
-        for name, (title, label) in _READINGS.items()
-        if name in series
+        replace(sheet.chart(title, label, [sheet.line("", series[key])]), vital=True)
+        for quantity, (title, label) in _READINGS.items()
+        if (key := Series("operating_point", quantity)) in series
     ]
     ranked = [*_sizes(sheet), *_scores(sheet, vibration), *_levels(sheet, vibration)]
     ranked.sort(key=lambda pair: (not pair[1].vital, -pair[0]))
@@ -94,7 +96,7 @@ def limits(vibration: VibrationOptions, quantity: str, channel: str) -> list[Lev
 class _Sheet:
     """What all the charts share."""
 
-    series: dict[str, Real]
+    series: dict[Series, Real]
     timeline: Timeline
     gaps_s: Real
     raised: Sequence[Raised]
@@ -153,20 +155,17 @@ def _scores(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
 
 def _sizes(sheet: _Sheet) -> Iterator[Ranked]:
     """Only of the subjects of concern: a sound part's size is noise, and its score says so."""
-    for name, rows in sheet.series.items():
-        if name.startswith("size/") and name.count("/") >= 3:
-            _, quantity, fault, component = name.split("/", 3)
-            if (subject := Subject(fault, component)) in sheet.concerns:
-                limit = sheet.concerns[subject]
-                levels = [Level(limit, "alarm, at present", "alarm")] if limit else []
-                title, lines = f"{words.title(subject)}: size", [sheet.line("", rows)]
-                yield math.inf, sheet.chart(title, words.axis(quantity), lines, levels, [subject])
+    for key, rows in sheet.series.items():
+        if key.kind == "size" and (subject := key.subject) in sheet.concerns:
+            limit = sheet.concerns[subject]
+            levels = [Level(limit, "alarm, at present", "alarm")] if limit else []
+            title, lines = f"{words.title(subject)}: size", [sheet.line("", rows)]
+            yield math.inf, sheet.chart(title, words.axis(key.quantity), lines, levels, [subject])
 
 
 def _levels(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
-    for name, rows in sheet.series.items():
-        quantity, _, component = name.partition("/")
-        if not component or quantity in ("score", "size"):
+    for (kind, quantity, component, _), rows in sheet.series.items():
+        if kind != "level":
             continue
         line, levels = sheet.line("", rows), limits(vibration, quantity, component)
         if quantity in _SUPPLY:

@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 
 from edge.alarms import Alarm
 from edge.findings import RANK
+from edge.store.series import Series
 
 Row = dict[str, Any]
 Samples = Iterable[tuple[Iterable[str], float | None]]  # label values, and the value
@@ -153,8 +154,8 @@ def _seconds(hours: float | None) -> float | None:
 def _levels(levels: Mapping[str, float]) -> Iterator[Metric]:
     families: dict[str, list[tuple[tuple[str, str], float]]] = {}
     for series, value in levels.items():
-        quantity, _, component = series.partition("/")
-        if component and quantity not in ("score", "size"):
+        kind, quantity, component, _ = Series.named(series)
+        if kind == "level":
             ending = next(ending for ending in _LEVELS if quantity.endswith(ending))
             name, factor = _LEVELS[ending]
             labels = component, quantity.removesuffix(ending)

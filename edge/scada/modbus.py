@@ -8,12 +8,17 @@ from drivers.errors import RunError
 from drivers.scada.modbus import RegisterServer
 from edge.alarms import Request
 from edge.alarms.relays import FROZEN_S
-from edge.config.scada import Modbus
+from edge.config.outputs import Modbus
+from edge.scada.base import Monitor
 from edge.scada.registers import fault_acknowledged_at, registers
 from edge.store.trends import Period
 
 
-class ModbusPublisher:
+def build(settings: Modbus, monitor: Monitor) -> "ModbusOutput":
+    return ModbusOutput(settings, monitor.request)
+
+
+class ModbusOutput:
     """The loop only leaves its status here. Registers are worked out when a client asks."""
 
     def __init__(self, settings: Modbus, request: Callable[[Request], bool]) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from drivers.scada.mqtt import Broker, Message, MqttLink, Outbox
-from edge.config.scada import Mqtt
+from edge.config.outputs import Mqtt
+from edge.scada.base import Monitor
 from edge.scada.messages import Messages, digest
 from edge.store.log import Log
 from edge.store.reader import LogReader
@@ -16,7 +17,11 @@ CLOSE_S = 5.0
 Fetch = Callable[[LogReader, int, int], list[Message]]  # (log, after which number, how many)
 
 
-class MqttPublisher:
+def build(settings: Mqtt, monitor: Monitor) -> "MqttOutput":
+    return MqttOutput(settings, monitor.config.turbine.name, monitor.log)
+
+
+class MqttOutput:
     def __init__(self, settings: Mqtt, turbine: str, log: Log) -> None:
         self._log = log
         self._status_s = settings.status_s

@@ -19,10 +19,11 @@ from edge.clock import stamp
 from edge.config.schema import Config
 from edge.findings import Judgement
 from edge.pipeline import Condition
+from edge.scada.base import Monitor
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.lines import alarm_line, event_line, summary
-from edge.service.publishing import PageMaker, Publishers
+from edge.service.outputs import Outputs
 from edge.service.recorder import Recorder, record_outage
 from edge.service.repairs import repair
 from edge.service.reporter import Reporter
@@ -56,7 +57,7 @@ class Service:
     """`Service(config).run()` monitors until the signal ends or `stop` is called.
 
     `watch` is called from the loop, and may call `status` and `stop`. `source` stands in for
-    the config's own. `page` makes the live page, if the config asks for one.
+    the config's own.
     """
 
     def __init__(
@@ -67,7 +68,6 @@ class Service:
         duration_s: float | None = None,
         watch: Callable[[Step], None] | None = None,
         source: Source | None = None,
-        page: PageMaker | None = None,
     ) -> None:
         self.config = config
         self.book = AlarmBook()
@@ -76,7 +76,7 @@ class Service:
         self._input = acquire(config, fast, duration_s, self._stride_s, source)
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
-        self._watch, self._page = watch, page
+        self._watch = watch
         self._control = Control(config.storage.directory)
         self._stopping = False
         # Each report feeds systemd's watchdog, so report four times within its interval.
@@ -186,9 +186,7 @@ class Service:
             self._log,
             self.relays,
             self._control,
-            Publishers(
-                self.config, self._log, self._control.post, self._recorder.latest, self._page
-            ),
+            Outputs(Monitor(self.config, self._log, self._control.post, self._recorder.latest)),
         )
         start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")
@@ -209,10 +207,10 @@ class Service:
         self._judge.keeper.close()
         self._recorder.write_batch(self.status(), self._judge.evidence(), last=True)
         self._reporter.report()
-        self._reporter.publishers.close()
+        self._reporter.outputs.close()
         if self._log.problem:
             self._log.ended = {"at": stamp(), "reason": self._reporter.end}
-        self._log.commit()  # for the publishers' cursors
+        self._log.commit()  # for the outputs' cursors
         if self._log.waiting:
             logger.error("alarm events that could not be written to the log: %d", self._log.waiting)
 

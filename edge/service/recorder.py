@@ -21,6 +21,7 @@ from edge.store import retention
 from edge.store.captures import Capture
 from edge.store.log import Log
 from edge.store.reader import OUTAGE, Spell
+from edge.store.series import of_condition, of_judgement
 from edge.store.trends import Aggregator, Period
 
 logger = logging.getLogger(__name__)
@@ -162,15 +163,9 @@ class Recorder:
         return self.waveforms.latest(seconds)
 
     def judgements(self, judgements: list[Judgement]) -> None:
-        add = self._trends.add
-        for j in judgements:
-            add(("score", j.detector, j.fault, j.component), j.score)
-            if j.measure and j.fault != "vibration_level":  # whose levels follow below
-                add(("size", j.measure.name, j.fault, j.component), j.measure.value)
-            if j.evidence and isinstance(values := j.evidence.get("trend"), dict):
-                for name, value in values.items():
-                    if isinstance(value, int | float):
-                        add((name, j.component), value)
+        for judgement in judgements:
+            for series, value in of_judgement(judgement):
+                self._trends.add(series, value)
 
     def events(self, events: list[Event]) -> None:
         """Returns once they are on disk, or known to be unable to get there."""
@@ -181,9 +176,8 @@ class Recorder:
                 self.waveforms.trigger(event)
 
     def condition(self, condition: Condition, time_s: float) -> None:
-        for name in ("speed_rpm", "current_a", "frequency_hz"):
-            if (value := getattr(condition, name)) is not None:
-                self._trends.add((name,), value)
+        for series, value in of_condition(condition):
+            self._trends.add(series, value)
         if condition.trouble or self.trouble:
             self._blindness(condition.trouble, time_s)
         self._time_s = time_s

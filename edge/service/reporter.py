@@ -1,4 +1,4 @@
-"""Tells commands, publishers and systemd how things stand."""
+"""Tells commands, outputs and systemd how things stand."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +15,7 @@ from edge.service import lines
 from edge.service.acquisition import Acquisition
 from edge.service.forecaster import Forecaster
 from edge.service.judge import Judge
-from edge.service.publishing import Publishers
+from edge.service.outputs import Outputs
 from edge.service.recorder import Recorder
 from edge.service.sources import Sources
 from edge.service.status import (
@@ -45,7 +45,7 @@ class Reporter:
     log: Log
     relays: RelayBank
     control: Control
-    publishers: Publishers
+    outputs: Outputs
     end: str = ""  # why the run is over
     _started_at: str = field(default_factory=stamp)
     _summary: str = ""
@@ -97,7 +97,7 @@ class Reporter:
         status, periods = self.status(), list(self.recorder.periods)
         self.recorder.periods.clear()
         self.control.show(status)
-        self.publishers.update(status, periods)
+        self.outputs.update(status, periods)
         if (summary := lines.summary(status)) != self._summary:
             self._summary = summary
             notify.status(summary)
@@ -110,7 +110,7 @@ class Reporter:
         problems = [
             *(f'relay "{name}": {text}' for name, text in relay_problems.items()),
             *recorder.problems,
-            *self.publishers.problems,
+            *self.outputs.problems,
             *self._damaged_logs,
             *sensor_problems(alarms),
             *self.source.problems,

@@ -62,7 +62,7 @@ class Control:
         return True
 
     def claim(self, config_path: Path, wait_s: float = 2.0) -> None:
-        """Listen on abstract sockets, which need no disk. Raises LockedError if a service has them."""
+        """Listen on abstract sockets, which need no disk. Raises LockedError if they are taken."""
         give_up = time.monotonic() + wait_s
         while not self._listen_abstract(self._directory) and _is_taken(self._directory):
             if time.monotonic() >= give_up:

@@ -5,6 +5,7 @@ import sqlite3
 from dataclasses import dataclass
 
 from edge.clock import stamp
+from edge.store.series import Series
 
 MINUTE_S = 60.0
 HOUR_S = 3600.0
@@ -28,9 +29,9 @@ class Aggregator:
         self._origin = origin
         self._at = stamp()
         self._start_s = 0.0
-        self._values: dict[tuple[str, ...], list[float]] = {}
+        self._values: dict[Series, list[float]] = {}
 
-    def add(self, series: tuple[str, ...], value: float) -> None:
+    def add(self, series: Series, value: float) -> None:
         if (values := self._values.get(series)) is None:
             self._values[series] = [value]
         else:
@@ -44,7 +45,7 @@ class Aggregator:
         for series, gathered in self._values.items():
             if values := [float(value) for value in gathered if math.isfinite(value)]:
                 mean = sum(value / len(values) for value in values)
-                summary["/".join(series)] = min(values), mean, max(values), len(values)
+                summary[series.name] = min(values), mean, max(values), len(values)
         period = Period(self._at, self._start_s, time_s - self._start_s, self._origin, summary)
         self._at, self._start_s, self._values = stamp(), time_s, {}
         return period if summary and period.span_s > 0 else None

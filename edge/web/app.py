@@ -11,7 +11,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from edge.config.web import Web
+from edge.config.outputs import Web
 from edge.scada.metrics import Metrics
 from edge.store.schema import encode
 from edge.web.board import StatusBoard

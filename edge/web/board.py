@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from edge.scada.base import Latest
 from edge.scada.metrics import MetricValues
-from edge.service.publishing import Latest
 from edge.service.status import at_age, is_judging
 from edge.store.captures import Capture
 from edge.store.trends import Period

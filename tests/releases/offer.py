@@ -101,7 +101,8 @@ def meaning(path):
     """A config's tables and keys, with every default filled in."""
     config = load_config(path)
     single = "turbine alarms methods learning vibration storage modbus mqtt web"
-    tables = {name: getattr(config, name) for name in single.split()}
+    found = vars(config) | vars(config).get("outputs", {})  # 3ccb1fb had a field for each output
+    tables = {name: found.get(name) for name in single.split()}
     for name in ("source", "channel", "bearing", "gear", "relay"):
         tables[name] = getattr(config, f"{name}s")
 

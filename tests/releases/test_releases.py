@@ -21,6 +21,7 @@ PATIENCE_S = 300.0  # for a detector to let go of a fault that has gone
 WITHDRAWN = {
     "edge.config.load.load_config": ["strict"],
     "edge.config.load.parse_config": ["strict"],
+    "edge.service.Service": ["page"],
 }
 
 

@@ -21,7 +21,6 @@ import numpy as np
 from drivers.sources.base import Block
 from edge.config.load import load_config
 from edge.service import Service
-from edge.web import live_page
 from tests.support.service import BEARING, Hardware, site
 from tests.support.waiting import free_port, listening, until
 
@@ -51,7 +50,7 @@ class Adc(Hardware):
 
 def serve(path, seconds):
     adc = Adc(1.5 * seconds)
-    service = Service(load_config(path), duration_s=2 * seconds, source=adc, page=live_page)
+    service = Service(load_config(path), duration_s=2 * seconds, source=adc)
     service.run()
     for name, late_s in zip(("alone", "with clients"), np.array_split(adc.late_s, 2), strict=True):
         middle, worst = 1000 * np.quantile(late_s, [0.5, 1])

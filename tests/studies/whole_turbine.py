@@ -22,7 +22,6 @@ from pathlib import Path
 from drivers.sources.base import Block
 from edge.config.load import load_config
 from edge.service import Service
-from edge.web import live_page
 from tests.support.waiting import free_port
 
 COMMAND = Path(sys.executable).with_name("statorwatch")
@@ -97,7 +96,7 @@ def main():
         subprocess.run([COMMAND, *simulate, "-o", path.with_name("turbine.wav")], check=True)
         config = load_config(path)
         replay = Replay(config.source.build(config.channels), gap_s, visit)
-        service = Service(config, fast=True, source=replay, page=live_page)
+        service = Service(config, fast=True, source=replay)
         print("  day  memory MB  peak MB  files  alarms  CPU, ms per s")
         service.run()
 

@@ -43,7 +43,7 @@ def faulty_site(folder, *tables, onset_s=5):
 
 
 def status_of(alarms=(), subjects=(), state="watching", **machine):
-    """The parts of the service's status that publishers read."""
+    """The parts of the service's status that outputs read."""
     readings = {"speed_rpm": None, "current_a": None, "frequency_hz": None}
     return {
         "at": "2030-01-01T00:00:00Z",
@@ -51,8 +51,11 @@ def status_of(alarms=(), subjects=(), state="watching", **machine):
         "running": state != "stopped",
         "origin": "measured",
         "monitor": {"state": state, "reason": "", "problems": []},
-        "machine": {"state": "warning" if alarms else "healthy"} | readings | machine,
+        "machine": {"state": "warning" if alarms else "healthy", "coverage": "none"}
+        | readings
+        | machine,
         "alarms": [alarm.to_json() for alarm in alarms],
         "subjects": [{"fault": fault, "score": score} for fault, score in subjects],
         "relays": [],
+        "forecast": [],
     }

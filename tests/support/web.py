@@ -8,7 +8,6 @@ from contextlib import contextmanager
 
 from edge.config.load import load_config
 from edge.service import Service
-from edge.web import live_page
 from tests.support.service import SITE, Hardware
 from tests.support.waiting import free_port, listening, until
 
@@ -25,7 +24,7 @@ class Live:
         self.flowing = threading.Event()  # the loop stands while this is clear
         self.flowing.set()
         self.source = Hardware(self._script())
-        self.service = Service(load_config(path), source=self.source, page=live_page)
+        self.service = Service(load_config(path), source=self.source)
         self._thread = threading.Thread(target=self.service.run)
         self._thread.start()
 

@@ -30,7 +30,7 @@ def test_the_commented_tables_work_once_the_hashes_are_removed(preset):
     config = parse_config(text)
     build_source(config)
     assert count
-    assert config.source.fault if preset == "simulator" else config.modbus
+    assert config.source.fault if preset == "simulator" else config.outputs["modbus"]
 
 
 def test_an_unknown_preset_lists_the_known(statorwatch):

@@ -7,7 +7,7 @@ from tests.support.output_sites import MACHINE, table
 
 def test_both_are_off_unless_configured():
     config = parse_config(MACHINE)
-    assert config.modbus is None and config.mqtt is None
+    assert not config.outputs
 
 
 @pytest.mark.parametrize(
@@ -21,14 +21,14 @@ def test_both_are_off_unless_configured():
     ],
 )
 def test_port_and_encryption_follow_each_other(keys, port, encrypted):
-    mqtt = parse_config(MACHINE + table("[mqtt]", host="broker", **keys)).mqtt
+    mqtt = parse_config(MACHINE + table("[mqtt]", host="broker", **keys)).outputs["mqtt"]
     assert (mqtt.tcp_port, mqtt.encrypted) == (port, encrypted)
 
 
 def test_the_password_is_not_in_the_configs_repr():
     config = parse_config(MACHINE + table("[mqtt]", host="b", username="u", password="s3cret"))
-    assert config.mqtt.password.get_secret_value() == "s3cret"
-    assert "s3cret" not in repr(config) + str(config.mqtt.model_dump())
+    assert config.outputs["mqtt"].password.get_secret_value() == "s3cret"
+    assert "s3cret" not in repr(config) + str(config.outputs["mqtt"].model_dump())
 
 
 @pytest.mark.parametrize(

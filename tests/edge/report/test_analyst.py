@@ -18,6 +18,7 @@ from edge.store.log import Log
 from edge.store.overview import merged_periods
 from edge.store.reader import Repair, read_log
 from edge.store.routine import write_routine
+from edge.store.series import Series
 from edge.store.trends import Period
 from tests.support.service import BEARING, site
 
@@ -134,6 +135,7 @@ def test_a_level_with_a_limit_comes_before_any_flat_score():
     series = {f"score/gear/gear/stage {n}": flat for n in range(30)}
     series |= dict.fromkeys(["kurtosis/de", "power_kw/stator", "velocity_mm_s/de"], flat)
     series["size/depth_percent/gear/stage 7"] = series["size/depth_percent/gear/stage 8"] = flat
+    series = {Series.named(name): rows for name, rows in series.items()}
     options = VibrationOptions(limits={"velocity_mm_s": Limit(4.5, 7.1)})
     growing = {Subject("gear", "stage 7"): 2.0}
     found = trends.charts(series, Timeline("", 0, 10), np.zeros((0, 2)), [], options, (), growing)

@@ -1,5 +1,6 @@
 import os
 import resource
+import sys
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_a_write_that_fails_leaves_the_old_report(statorwatch, config, tmp_path)
 
 def test_without_the_extra_both_commands_name_the_install(statorwatch, config, tmp_path):
     (tmp_path / "jinja2.py").write_text("raise ImportError('not installed')")
-    bare = os.environ | {"PYTHONPATH": str(tmp_path)}
+    bare = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
     refused = statorwatch("report", "-c", config, "-o", tmp_path / "out.html", status=2, env=bare)
     assert 'pip install ".[report]"' in refused.stderr
     folder = tmp_path / "demo"

@@ -11,7 +11,7 @@ import pytest
 
 from drivers.scada import modbus as server
 from edge.alarms import AlarmBook, Request
-from edge.config.scada import Modbus
+from edge.config.outputs import Modbus
 from edge.findings import FAULTS, Judgement
 from edge.scada import modbus, registers
 from tests.support.output_sites import faulty_site, status_of, table
@@ -47,7 +47,7 @@ def serve(client):
     with ExitStack() as stack:
 
         def start(request=None, **keys):
-            publisher = modbus.ModbusPublisher(Modbus(port=client.port, **keys), request)
+            publisher = modbus.ModbusOutput(Modbus(port=client.port, **keys), request)
             stack.callback(publisher.close)
             until(lambda: listening(client.port))
             return publisher

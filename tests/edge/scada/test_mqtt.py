@@ -18,7 +18,7 @@ from drivers.scada import mqtt as link
 from edge.alarms import AlarmBook
 from edge.alarms.relays import Timing
 from edge.config.load import load_config
-from edge.config.scada import Mqtt
+from edge.config.outputs import Mqtt
 from edge.findings import Judgement
 from edge.scada import mqtt
 from edge.scada.messages import topic_level
@@ -40,7 +40,7 @@ class Turbine:
     def __init__(self, directory, name, **keys):
         self.book = AlarmBook()
         self.log = Log(directory, self.book)
-        self.publisher = mqtt.MqttPublisher(Mqtt(**{"host": "127.0.0.1"} | keys), name, self.log)
+        self.publisher = mqtt.MqttOutput(Mqtt(**{"host": "127.0.0.1"} | keys), name, self.log)
 
     def raise_alarms(self, *components):
         found = [Judgement("gear", str(part), "gear", 0.0, 2.0, "warning") for part in components]

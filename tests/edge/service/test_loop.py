@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from contextlib import closing
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,9 +12,11 @@ import pytest
 
 from drivers import notify
 from drivers.errors import InputError, RunError
+from drivers.settings import Table
 from drivers.sources.base import Block
 from edge.alarms import Request
 from edge.config.load import load_config
+from edge.config.outputs import OUTPUTS, OutputType
 from edge.pipeline import Pipeline
 from edge.service import Service, acquisition
 from edge.service.status import read_alarms, read_status, submit
@@ -335,21 +338,25 @@ def test_each_change_of_config_is_recorded_once(run, state):
         assert [entry["config"]["source"]["seed"] for entry in log.configs()] == [1, 2, 1]
 
 
-def test_publishers_get_status_and_trends_and_cannot_stop_the_loop(run, state, monkeypatch):
+def test_outputs_get_status_and_trends_and_cannot_stop_the_loop(run, state, monkeypatch):
     heard = []
 
-    def build_publishers(config, log, request):
+    def sound(_, monitor):
         def update(status, trends):
             heard.append((json.loads(json.dumps(status, allow_nan=False)), trends))
             if status["alarms"]:
-                request(Request("acknowledge", "scada"))
+                monitor.request(Request("acknowledge", "scada"))
 
-        broken = SimpleNamespace(update=lambda *_: 1 / 0, close=lambda: 1 / 0)
-        sound = SimpleNamespace(update=update, problems=list, close=lambda: log.set_cursor("c", 2))
-        return [broken, sound]
+        close = partial(monitor.log.set_cursor, "c", 2)
+        return SimpleNamespace(update=update, problems=list, close=close)
 
-    monkeypatch.setitem(sys.modules, "edge.scada", SimpleNamespace(**locals()))
-    steps = run(faulty(70, 10), "[modbus]\n")
+    def broken(*_):
+        return SimpleNamespace(update=lambda *_: 1 / 0, close=lambda: 1 / 0)
+
+    for name, build in (("modbus", broken), ("mqtt", sound)):
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(build=build))
+        monkeypatch.setitem(OUTPUTS, name, OutputType(Table, name, ()))
+    steps = run(faulty(70, 10), "[modbus]\n[mqtt]\n")
     assert switches(steps, "alarm") == [True, False]
     assert "ZeroDivisionError" in steps[-1][1]["monitor"]["problems"][0]
     assert heard[-1][0]["monitor"]["state"] == "stopped"

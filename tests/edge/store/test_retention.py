@@ -6,6 +6,7 @@ from edge.alarms import AlarmBook
 from edge.store import retention
 from edge.store.log import Log
 from edge.store.reader import Spell, read_log
+from edge.store.series import Series
 from edge.store.trends import Aggregator, Period
 from tests.support.service import finding
 
@@ -39,9 +40,9 @@ def points(log):
 def test_a_minute_is_summed_up():
     aggregator = Aggregator("measured")
     for value in (1.0, float("nan"), 2.0, 6.0):
-        aggregator.add(("score", "winding"), value)
+        aggregator.add(Series("level", "kurtosis", "de"), value)
     assert aggregator.take(59) is None
-    assert aggregator.take(60).values == {"score/winding": (1, 3, 6, 3)}
+    assert aggregator.take(60).values == {"kurtosis/de": (1, 3, 6, 3)}
     assert aggregator.take(120) is None
 
 

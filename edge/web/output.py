@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from drivers.scada.http import HttpServer
-from edge.config.schema import Config
-from edge.service.publishing import Latest
-from edge.store.log import Log
+from edge.config.outputs import Web
+from edge.scada.base import Monitor
 from edge.store.trends import Period
 from edge.web.app import Application
 from edge.web.board import StatusBoard
@@ -14,15 +13,18 @@ from edge.web.renderer import ChartRenderer
 from edge.web.views import Views
 
 
-class WebPublisher:
+def build(settings: Web, monitor: Monitor) -> "WebOutput":
+    return WebOutput(settings, monitor)
+
+
+class WebOutput:
     """The loop only leaves its news here. Pages are made in other threads, when asked for."""
 
-    def __init__(self, config: Config, log: Log, latest: Latest) -> None:
-        assert config.web
-        self._settings = config.web
-        self._board = StatusBoard(latest, log.read(lambda reader: reader.clock_s, 0.0))
+    def __init__(self, settings: Web, monitor: Monitor) -> None:
+        self._settings = settings
+        self._board = StatusBoard(monitor.latest, monitor.log.read(lambda log: log.clock_s, 0.0))
         self._renderer = ChartRenderer()
-        self._views = Views(config, self._board, self._renderer)
+        self._views = Views(monitor.config, self._board, self._renderer)
         self._server: HttpServer | None = None
 
     def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:

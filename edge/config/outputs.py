@@ -1,11 +1,13 @@
-"""The [modbus] and [mqtt] tables."""
+"""The outputs, which publish the status: the keys of each, and the table of them all."""
 
 import ipaddress
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from pydantic import Field, SecretStr
 
+from drivers.errors import require
 from drivers.scada.hosts import host_problems
 from drivers.settings import ConfigPath, Name, Problem, Table
 
@@ -68,3 +70,36 @@ class Mqtt(Table):
             yield Problem("key_file", "key_file needs its certificate; add cert_file")
         if self.tls is False and (self.ca_file or self.cert_file):
             yield Problem("tls", "tls = false leaves the certificates unused; remove it, or them")
+
+
+class Web(Table):
+    host: str = Field("127.0.0.1", description='the address to listen on; "0.0.0.0" is every one')
+    port: int = Field(8080, ge=1, le=65535, description="the port of the live page, such as 8080")
+    names: list[str] = Field(
+        [], description='other names that it is reached by, such as ["wt07.farm.example"]'
+    )
+
+    def problems(self) -> Iterator[Problem]:
+        yield from host_problems(self.host)
+        if any(problem for name in self.names for problem in host_problems(name)):
+            yield Problem("names", "each of names must be a name alone, with no scheme or port")
+
+
+class OutputType(NamedTuple):
+    settings: type[Table]
+    module: str  # its `build(settings, monitor)` starts the output: see edge/scada/base.py
+    libraries: tuple[str, ...]  # that the module imports
+
+
+# By the name of its table in the config, which is also that of the extra that installs it.
+OUTPUTS = {
+    "modbus": OutputType(Modbus, "edge.scada.modbus", ("pymodbus",)),
+    "mqtt": OutputType(Mqtt, "edge.scada.mqtt", ("paho.mqtt",)),
+    "web": OutputType(Web, "edge.web.output", ("jinja2", "prometheus_client", "waitress")),
+}
+
+
+def require_libraries(output: str) -> None:
+    """Raises InputError, naming the install command, if the output cannot run here."""
+    for library in OUTPUTS[output].libraries:
+        require(library, output)
