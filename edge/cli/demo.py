@@ -18,14 +18,14 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
-from edge.cli.common import progress_bar
+from drivers.progress import progress_bar
 from edge.faults import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
     from edge.demo import Demo
     from edge.demo.cases import Case
-    from edge.service import Step
+    from edge.service.loop import Step
 
 USUAL_PORT = 8080
 WIDTH = 80
@@ -56,19 +56,17 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
     metavar="N",
     help=f"The live page's port.  [default: {USUAL_PORT}, or any that is free]",
 )
-def command(
-    fault: str, seed: int, directory: Path | None, web: bool = False, port: int | None = None
-) -> None:
+def command(fault: str, seed: int, directory: Path | None, web: bool, port: int | None) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
+    from edge.config.outputs import require_libraries
     from edge.demo import Demo
-    from edge.service.status import alarm_line
-    from edge.web import require_libraries
+    from edge.service.lines import alarm_line
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story
     if port and not web:
         raise InputError("--port is for the live page; add --web")
     if web:
-        require_libraries()
+        require_libraries("web")
         port = _free_port(port)
     demo = Demo(fault, seed, _empty_folder(directory), port)
     case = demo.case

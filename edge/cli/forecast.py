@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from drivers.errors import InputError
+from drivers.progress import progress_bar
 from edge.alarms import one_line
-from edge.cli.common import config_option, json_option, print_json, progress_bar, seconds_in
+from edge.cli.common import config_option, json_option, print_json, seconds_in
 from edge.verdict import listed
 
 if TYPE_CHECKING:
@@ -31,16 +32,13 @@ def command(
         raise click.UsageError(
             "give recordings together with --every, as in --every 1d; or neither"
         )
-    if every and not seconds_in(every):
-        raise click.BadParameter(
-            "give a time with its unit, such as 10m, 6h or 1d", param_hint="--every"
-        )
+    every_h = seconds_in(every, "--every") / 3600 if every else None
     from edge.config.load import load_config
-    from edge.forecast import worst_first
+    from edge.forecast.indicators import worst_first
 
     config, unread = load_config(config_path), list[Path]()
-    if every:
-        entries = worst_first(_of_recordings(config, recordings, seconds_in(every) / 3600, unread))
+    if every_h:
+        entries = worst_first(_of_recordings(config, recordings, every_h, unread))
     else:
         entries = worst_first(_of_log(config))
     if as_json:
@@ -52,7 +50,8 @@ def command(
 
 
 def _of_log(config: "Config") -> list[dict[str, Any]]:
-    from edge.forecast import from_log, scales_in
+    from edge.forecast.from_log import from_log
+    from edge.forecast.indicators import scales_in
     from edge.service.status import read_status
 
     with progress_bar("Reading the log"):
@@ -62,21 +61,21 @@ def _of_log(config: "Config") -> list[dict[str, Any]]:
 def _of_recordings(
     config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
 ) -> list[dict[str, Any]]:
-    from edge.forecast import Snapshots
+    from edge.forecast.from_recordings import RecordingHistories
     from edge.offline.takes import takes_of
     from edge.store.baselines import load_baselines
 
-    snapshots = Snapshots(config, load_baselines(config))
+    histories = RecordingHistories(config, load_baselines(config))
     takes = takes_of(config, paths)
     with progress_bar("Recordings") as progress:
         for number, take in enumerate(takes):
             try:
-                snapshots.add(take.source, number * every_h)
+                histories.add(take.source, number * every_h)
             except InputError as error:  # it leaves a hole in the history
                 click.echo(error, err=True)
                 unread.append(Path(take.name))
             progress(number + 1, len(takes))
-    return snapshots.entries()
+    return histories.entries()
 
 
 def _print(entries: list[dict[str, Any]]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import median
 
-from edge.commissioning.reading import Reading, Supply
+from edge.commissioning.reading import ChannelReading, Supply
 from edge.faults import SENSOR_REMEDIES
 from edge.machine import RANGE_MARGIN, Machine
 from edge.methods.sensors import SYMPTOMS
@@ -28,7 +28,7 @@ _SENSOR_ADVICE: dict[str, str] = {
 }
 
 
-def on_sensor(reading: Reading) -> str:
+def on_sensor(reading: ChannelReading) -> str:
     name, cause = reading.channel.name, f"{reading.channel.kind} {reading.fault}"
     if reading.channel.kind == "voltage" and cause in SYMPTOMS:
         return f"{name} {SYMPTOMS[cause]}; {SENSOR_REMEDIES[cause]}"
@@ -52,7 +52,7 @@ def on_supply(machine: Machine, supply: Supply) -> Iterator[str]:
         )
 
 
-def on_frequency(machine: Machine, currents: list[Reading]) -> Iterator[str]:
+def on_frequency(machine: Machine, currents: list[ChannelReading]) -> Iterator[str]:
     lines_hz = [reading.line_hz for reading in currents if reading.line_hz]
     if not lines_hz:
         return
@@ -71,7 +71,7 @@ def on_frequency(machine: Machine, currents: list[Reading]) -> Iterator[str]:
         )
 
 
-def on_phase(currents: list[Reading]) -> Iterator[str]:
+def on_phase(currents: list[ChannelReading]) -> Iterator[str]:
     angles = {r.channel.name: r.angle_deg for r in currents if r.angle_deg is not None}
     for one, other in combinations(angles, 2):
         apart_deg = abs((angles[one] - angles[other] + 180) % 360 - 180)
@@ -84,7 +84,7 @@ def on_phase(currents: list[Reading]) -> Iterator[str]:
             return
 
 
-def on_level(machine: Machine, currents: list[Reading]) -> Iterator[str]:
+def on_level(machine: Machine, currents: list[ChannelReading]) -> Iterator[str]:
     rated_a = machine.rated_current_a
     for reading in currents:
         name = reading.channel.name
@@ -104,7 +104,7 @@ def on_level(machine: Machine, currents: list[Reading]) -> Iterator[str]:
         )
 
 
-def on_speed(machine: Machine, reading: Reading) -> Iterator[str]:
+def on_speed(machine: Machine, reading: ChannelReading) -> Iterator[str]:
     name, (low, high) = reading.channel.name, machine.speed_rpm
     key = "pulses_per_rev" if reading.channel.pulses_per_rev else "scale"
     if reading.rpm is None:

@@ -10,31 +10,25 @@ from drivers.settings import Problem
 from drivers.sources import SOURCES
 from drivers.sources.base import SourceSettings
 from edge.config import several
-from edge.config.learning import Learning
-from edge.config.scada import Modbus, Mqtt
-from edge.config.schema import Alarms, Config, Methods
-from edge.config.storage import Storage
+from edge.config.outputs import OUTPUTS
+from edge.config.schema import Alarms, Config, Learning, Methods, Storage
 from edge.config.tables import Tables, suggestion
 from edge.config.text import Location, parse, read_text
 from edge.config.turbine import Bearing, Channel, Gear, Turbine
 from edge.config.vibration import Vibration
-from edge.config.web import Web
 
 MOST = {"channel": 32, "bearing": 64, "gear": 8, "relay": 32}
 MOST_SOURCES = 8  # as many as DAQ HATs have addresses
 _SINGLE = ("turbine", "source", "alarms", "methods", "learning", "vibration", "storage")
-_TABLES = (*_SINGLE, "modbus", "mqtt", "web", *MOST)
+_TABLES = (*_SINGLE, *OUTPUTS, *MOST)
 
 
-def load_config(path: Path, strict: bool = False) -> Config:
-    return parse_config(read_text(path), path, strict)
+def load_config(path: Path) -> Config:
+    return parse_config(read_text(path), path)
 
 
-def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False) -> Config:
-    """Raises InputError with one line for each mistake. Relative paths start beside `path`.
-
-    Unless `strict`, mistakes that an earlier release let pass only go into `Config.tolerated`.
-    """
+def parse_config(text: str, path: Path = Path("site.toml")) -> Config:
+    """Raises InputError with one line for each mistake. Relative paths start beside `path`."""
     data = parse(path, text)
     tables = Tables(path, text, data)
     for name in data.keys() - set(_TABLES):
@@ -60,9 +54,11 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
     learning = tables.read(Learning, ("learning",), data.get("learning", {}))
     vibration = tables.read(Vibration, ("vibration",), data.get("vibration", {}))
     storage = tables.read(Storage, ("storage",), data.get("storage", {}))
-    modbus = tables.read(Modbus, ("modbus",), data["modbus"]) if "modbus" in data else None
-    mqtt = tables.read(Mqtt, ("mqtt",), data["mqtt"]) if "mqtt" in data else None
-    web = tables.read(Web, ("web",), data["web"]) if "web" in data else None
+    outputs = {
+        name: tables.read(output.settings, (name,), data[name])
+        for name, output in OUTPUTS.items()
+        if name in data
+    }
 
     for where, problem in several.between_tables(
         turbine, sources, channels, bearings, gears, relays
@@ -72,7 +68,7 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
         names = [c.name for c in channels if c and c.kind == "vibration"]
         for where, problem in vibration.channel_problems(names):
             tables.report(where, problem)
-    if tables.refused or (strict and tables.mistakes):
+    if tables.mistakes:
         raise InputError("\n".join(tables.mistakes))
     source, *more_sources = filter(None, sources.values())
     assert turbine and alarms and methods and learning and vibration and storage
@@ -90,11 +86,8 @@ def parse_config(text: str, path: Path = Path("site.toml"), strict: bool = False
         learning=learning,
         vibration=vibration,
         storage=storage,
-        modbus=modbus,
-        mqtt=mqtt,
-        web=web,
+        outputs={name: table for name, table in outputs.items() if table},
         more_sources=tuple(more_sources),
-        tolerated=tuple(tables.mistakes),
     )
 
 

@@ -11,42 +11,42 @@ from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, Judgement, Subject
 from edge.offline.analysis import Analysis, analyze
-from edge.offline.takes import Take, Together, takes_of
+from edge.offline.takes import Take, Together
 from edge.report import archive, drivetrain, evidence, subjects, trends, words
-from edge.report.follower import BySeconds, Follower
+from edge.report.observer import BySeconds, ReportObserver
 from edge.report.page import (
     WORST_FIRST,
+    AlarmHistory,
     Assessment,
     Entry,
     Facts,
     Finding,
-    History,
     State,
     Step,
 )
 from edge.report.timeline import Timeline, coverage
 from edge.store.reader import Spell
+from edge.store.series import Series
 
 MOST_DRAWN = 6  # recordings whose charts are drawn
 _NOT_KNOWN = "The machine could not be judged"
 
 
 def assess_recording(
-    path: Path | Take,
+    take: Take,
     config: Config,
     baselines: Baselines,
     progress: Callable[[float, float | None], None] | None = None,
 ) -> Assessment:
-    take = path if isinstance(path, Take) else takes_of(config, [path])[0]
     source = take.source if isinstance(take.source, Together) else BySeconds(take.source)
-    follower = Follower(config.machine, source)
-    analysis = analyze(source, config.machine, config.options, baselines, progress, follower)
+    observer = ReportObserver(config.machine, source)
+    analysis = analyze(source, config.machine, config.options, baselines, progress, observer)
     findings = sorted(analysis.findings, key=lambda f: (f.fault == "sensor", -RANK[f.severity]))
 
     timeline = Timeline("Time in the recording", 0.0, analysis.duration_s)
     gaps = [Spell("gap", "", *gap, 1, "a hole in the recording") for gap in analysis.gaps]
-    raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in follower.events]
-    series, gaps_s = follower.series, timeline.stretches(gaps, "gap")
+    raised = [trends.Raised(e.alarm.subject, e.time_s, e.alarm.severity) for e in observer.events]
+    series, gaps_s = observer.series, timeline.stretches(gaps, "gap")
     tones = {finding.subject: finding.severity or "warning" for finding in findings}
     rows = _rows(analysis, findings, series, config)
     return Assessment(
@@ -54,21 +54,21 @@ def assess_recording(
         machine=_machine(analysis, findings),
         monitor=_signal(analysis, findings, [*take.notes, *dict.fromkeys(baselines.notices)]),
         steps=_steps(analysis, findings),
-        readings=_ranges({name: rows for name, rows in series.items() if "/" not in name}),
-        levels=_ranges({name: rows for name, rows in series.items() if "/" in name}),
-        findings=[_finding(finding, analysis, follower) for finding in findings],
+        readings=_ranges(series, "operating_point"),
+        levels=_ranges(series, "level"),
+        findings=[_finding(finding, analysis, observer) for finding in findings],
         suspicions=[suspicion.message for suspicion in analysis.suspicions],
         watched=subjects.watched(rows),
         drivetrain=drivetrain.stations(config.machine, rows),
         sensors=drivetrain.sensors(config.machine, rows),
         watched_note="Each score is the highest in the recording.",
-        views=follower.views({finding.detector for finding in findings}),
-        evidence=[one for end in follower.ending for one in archive.of_capture(config, end, tones)],
+        views=observer.views({finding.detector for finding in findings}),
+        evidence=[one for end in observer.ending for one in archive.of_capture(config, end, tones)],
         trends=trends.charts(
             series, timeline, gaps_s, raised, config.options.vibration, (), dict.fromkeys(tones)
         ),
-        history=[_history(finding, follower) for finding in findings],
-        coverage=coverage(follower.blind + gaps, timeline),
+        history=[_history(finding, observer) for finding in findings],
+        coverage=coverage(observer.blind + gaps, timeline),
         unwatched=words.detectors(analysis.detectors, "unavailable"),
         limits=words.detectors(analysis.detectors, "cannot_judge", "healthy", "fault"),
     )
@@ -139,19 +139,20 @@ def _steps(analysis: Analysis, findings: list[Judgement]) -> list[Step]:
     return [Step("No repair is called for.")] + [Step(words.SEE_UNJUDGED)] * unjudged
 
 
-def _ranges(series: dict[str, Real]) -> Facts:
+def _ranges(series: dict[Series, Real], kind: str) -> Facts:
     readings = []
-    for name, rows in series.items():
-        quantity, _, component = name.partition("/")
-        if quantity != "score":
-            label, unit = words.label_and_unit(quantity)
+    for key, rows in series.items():
+        if key.kind == kind:
+            label, unit = words.label_and_unit(key.quantity)
             ends = np.quantile(rows[:, trends.MEAN], [0, 1])
             span = " to ".join(dict.fromkeys(words.number(end, 3) for end in ends))
-            readings.append((label + f", {component}" * bool(component), f"{span} {unit}".strip()))
+            readings.append(
+                (label + f", {key.component}" * bool(key.component), f"{span} {unit}".strip())
+            )
     return readings
 
 
-def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Finding:
+def _finding(finding: Judgement, analysis: Analysis, observer: ReportObserver) -> Finding:
     tone = finding.severity or "warning"
     facts = [
         ("First found", f"at {finding.time_s:.1f} s"),
@@ -159,21 +160,21 @@ def _finding(finding: Judgement, analysis: Analysis, follower: Follower) -> Find
         *words.evidence({"score": finding.score} | finding.evidence),
     ]
     charts = evidence.charts(analysis.plots[finding.subject], finding.fault, tone, finding.evidence)
-    charts += follower.waveforms.get(finding.subject, [])
+    charts += observer.waveforms.get(finding.subject, [])
     return Finding(words.title(finding.subject), tone, [], finding.message, facts, charts)
 
 
-def _history(finding: Judgement, follower: Follower) -> History:
+def _history(finding: Judgement, observer: ReportObserver) -> AlarmHistory:
     entries = [
         Entry(f"at {event.time_s:.1f} s", words.happening(event.kind, event.alarm))
-        for event in follower.events
+        for event in observer.events
         if event.alarm.subject == finding.subject
     ]
-    return History(words.title(finding.subject), finding.severity or "warning", [], entries)
+    return AlarmHistory(words.title(finding.subject), finding.severity or "warning", [], entries)
 
 
 def _rows(
-    analysis: Analysis, findings: list[Judgement], series: dict[str, Real], config: Config
+    analysis: Analysis, findings: list[Judgement], series: dict[Series, Real], config: Config
 ) -> list[subjects.Row]:
     """The subjects, each with its highest score and its severity."""
     highest: dict[Subject, float] = {}

@@ -12,10 +12,11 @@ from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.report import trends, words
 from edge.report.log_state import Status
-from edge.report.page import Assessment, Chart, Line
+from edge.report.page import Assessment, Chart, Curve
 from edge.report.timeline import DAY_S, Timeline, coverage
 from edge.store.overview import merged_periods, sampled_periods
 from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
+from edge.store.series import Series
 from edge.store.trends import KEPT_S, Period
 from edge.verdict import Part
 
@@ -48,11 +49,11 @@ class Window:
 def concerns(status: Status) -> dict[Subject, float | None]:
     """The subjects that have an alarm or are growing, with the size that is an alarm."""
     found = {
-        Subject(row["fault"], row["component"]): (row.get("measure") or {}).get("alarm")
+        Subject(row["fault"], row["component"]): (row["measure"] or {}).get("alarm")
         for row in status["subjects"]
         if row["severity"]
     }
-    for row in status.get("forecast") or ():
+    for row in status["forecast"]:
         if row["trend"] == "growing":
             found[Subject(row["fault"], row["component"])] = row["limit"]
     return found
@@ -99,29 +100,27 @@ def against_load(
     """Vibration levels, and the sizes of faults of concern. `sensor` picks those of one channel."""
     periods = _with_recent(sampled_periods(log, window.since_s(log), MOST_DOTS), window)
     series, vibration = _series(periods)[0], config.options.vibration
-    load = next((n for kind in _LOADS for n in series if n.partition("/")[0] == kind), None)
+    load = next((key for quantity in _LOADS for key in series if key.quantity == quantity), None)
     if not load:
         return []
-    label, charts = _LOADS[load.partition("/")[0]], []
-    for name, rows in series.items():
-        quantity, _, rest = name.partition("/")
-        if quantity == "size":
-            quantity, fault, component = rest.split("/", 2)
-            subject = Subject(fault, component)
-            wanted = subject in window.concerns
-            chart = Chart(f"{words.title(subject)}: size", label, words.axis(quantity))
+    label, charts = _LOADS[load.quantity], []
+    for key, rows in series.items():
+        kind, quantity, component, _ = key
+        if kind == "size":
+            wanted = key.subject in window.concerns
+            chart = Chart(f"{words.title(key.subject)}: size", label, words.axis(quantity))
         else:
-            wanted = quantity in vibration.bands_of(rest) and sensor in (None, rest)
+            wanted = quantity in vibration.bands_of(component) and sensor in (None, component)
             title, unit = words.label_and_unit(quantity)
-            levels = trends.limits(vibration, quantity, rest)
-            chart = Chart(f"{title}: {rest}", label, f"RMS ({unit})", levels=levels)
+            levels = trends.limits(vibration, quantity, component)
+            chart = Chart(f"{title}: {component}", label, f"RMS ({unit})", levels=levels)
         if wanted and (lines := _dots(series[load], rows)):
             charts.append(replace(chart, lines=lines, from_zero=True))
     charts.sort(key=lambda chart: not chart.levels)
     return charts[: max(MOST_AGAINST_LOAD, sum(bool(chart.levels) for chart in charts))]
 
 
-def _dots(loads: Real, levels: Real) -> list[Line]:
+def _dots(loads: Real, levels: Real) -> list[Curve]:
     starts = loads[:, trends.START], levels[:, trends.START]
     _, of_loads, of_levels = np.intersect1d(*starts, return_indices=True)
     x, y = loads[of_loads, trends.MEAN], levels[of_levels, trends.MEAN]
@@ -129,8 +128,8 @@ def _dots(loads: Real, levels: Real) -> list[Line]:
         return []
     split = round((1 - LATEST_SHARE) * len(x))
     return [
-        Line("earlier", x[:split], y[:split], behind=True, dots=True),
-        Line("latest fifth", x[split:], y[split:], dots=True),
+        Curve("earlier", x[:split], y[:split], behind=True, dots=True),
+        Curve("latest fifth", x[split:], y[split:], dots=True),
     ]
 
 
@@ -151,7 +150,7 @@ def _part_from(time_s: float, spell: Spell) -> Spell:
     return spell._replace(clock_s=spell.clock_s + cut_s, duration_s=spell.duration_s - cut_s)
 
 
-def _series(periods: Iterable[Period]) -> tuple[dict[str, Real], dict[float, str], str]:
+def _series(periods: Iterable[Period]) -> tuple[dict[Series, Real], dict[float, str], str]:
     """The series; the wall clock at each period's start; and what to say of their origin.
 
     A trial is left out of a real machine's trends.
@@ -172,5 +171,7 @@ def _series(periods: Iterable[Period]) -> tuple[dict[str, Real], dict[float, str
         origins.add(period.origin)
     real, trials = "measured" in origins, " and ".join(sorted(origins - {"measured"}))
     note = f"Periods of {trials} signal are left out." if real else f"The signal was {trials}."
-    series = {name: np.array(rows).reshape(-1, 5) for name, rows in values[real].items()}
+    series = {
+        Series.named(name): np.array(rows).reshape(-1, 5) for name, rows in values[real].items()
+    }
     return series, stamps[real], note * bool(trials)

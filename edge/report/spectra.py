@@ -89,11 +89,16 @@ def as_captured(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]
     return replace(machine, channels=tuple(scaled)), rows
 
 
+def _speed_channels(machine: Machine, capture: Capture) -> tuple[Machine, list[int]]:
+    """As `as_captured`, with only the channels that the shaft's speed is taken from."""
+    own, rows = as_captured(machine, capture)
+    used = sorted(row for kind in _GIVE_SPEED.get(own.speed_from, ()) for row in own.rows(kind))
+    return replace(own, channels=tuple(own.channels[r] for r in used)), [rows[r] for r in used]
+
+
 def needed_of(machine: Machine, capture: Capture, sensors: list[Channel]) -> Capture:
     """Only the channels that these sensors' spectra draw on, so that the rest can be freed."""
-    own = as_captured(machine, capture)[0]
-    kinds = _GIVE_SPEED.get(own.speed_from, ())
-    names = {c.name for c in sensors} | {c.name for c in own.channels if c.kind in kinds}
+    names = {c.name for c in (*sensors, *_speed_channels(machine, capture)[0].channels)}
     rows = [row for row, name in enumerate(capture.channels) if name in names]
     channels, scales = [capture.channels[r] for r in rows], [capture.scales[r] for r in rows]
     return replace(capture, channels=channels, scales=scales, samples=capture.samples[rows])
@@ -106,7 +111,7 @@ def measure(
     count = min(capture.samples.shape[1], round(LONGEST_S * capture.rate_hz))
     if count < LEAST_SAMPLES:
         return {}
-    # A length with a large prime factor takes 20 MB to transform, and a square has none.
+    # An FFT whose length has a large prime factor takes 20 MB. Those of n² are at most n.
     count = math.isqrt(count) ** 2
     capture = replace(capture, samples=capture.samples[:, -count:])
     revs = _revolutions(machine, capture)
@@ -139,12 +144,9 @@ def _revolutions(machine: Machine, capture: Capture) -> Real | None:
     """The generator's, at even steps from the capture's start to its end."""
     length_s = capture.samples.shape[1] / capture.rate_hz
     times_s = np.linspace(0, length_s, 1001)
-    own, rows = as_captured(machine, capture)
-    if kinds := _GIVE_SPEED.get(own.speed_from):
-        # A chain on every channel would take as much memory again as the service's own.
-        used = sorted(row for kind in kinds for row in own.rows(kind))
-        own = replace(own, channels=tuple(own.channels[row] for row in used))
-        rows = [rows[row] for row in used]
+    # A chain on every channel would take as much memory again as the service's own.
+    own, rows = _speed_channels(machine, capture)
+    if rows:
         chain, step = Chain(own, capture.rate_hz), max(round(capture.rate_hz), 1)
         starts = range(0, capture.samples.shape[1], step)
         pieces = (capture.samples[rows, start : start + step].astype(float) for start in starts)
@@ -170,7 +172,7 @@ class _Signal:
         self.rate_hz = rate_hz
         self.length_s = len(samples) / rate_hz
         self.revs = revs
-        # Single precision is deep enough, in half the memory. Only this norm keeps numpy to it.
+        # float32 has the range, in half the memory. With another norm numpy works in float64.
         centred = (samples - samples.mean()).astype(np.float32)
         self.lines: Complex = np.fft.rfft(centred, norm="forward")
         self.hz = np.arange(len(self.lines)) / self.length_s
@@ -228,10 +230,10 @@ def _spectra(
     else:
         ringing_hz = min(ENVELOPE_BAND_HZ[0], usable_hz / 3), min(ENVELOPE_BAND_HZ[1], usable_hz)
         envelope, top_hz = signal.envelope(ringing_hz), min(band_hz[1], usable_hz)
-        # Integration swells the noise at low frequencies, so only the shaft's own line is spared.
+        # Integration amplifies low-frequency noise by 1/f, so cut off just below the shaft's line.
         low_hz = max(min(band_hz[0], 0.7 * machine.shaft_hz[0]), 2 / signal.length_s)
         plain = 1000 * signal.lines * (signal.hz >= low_hz) / (2j * np.pi * signal.hz.clip(low_hz))
-    # Gusts swell and shrink any envelope, far more than damage does, but slower than a cage turns.
+    # Gusts modulate the envelope more than damage does, but below the cage order: zero those lines.
     slowest = min((b.shaft.ratio for b in bearings_of(machine, sensor)), default=1.0)
     envelope[: round(GUST_ORDERS * slowest * machine.shaft_hz[0] * signal.length_s) + 1] = 0
     return Spectra(

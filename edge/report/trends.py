@@ -13,8 +13,9 @@ from edge.findings import Subject
 from edge.methods import DETECTORS
 from edge.options import VibrationOptions
 from edge.report import words
-from edge.report.page import Chart, Level, Line, Mark, Tone
+from edge.report.page import Chart, Curve, Level, Mark, Tone
 from edge.report.timeline import Timeline
+from edge.store.series import Series
 from edge.verdict import Part
 
 POINTS = 200
@@ -46,22 +47,23 @@ class Raised(NamedTuple):
     severity: Tone
 
 
-def scores(series: dict[str, Real], vibration: VibrationOptions) -> dict[tuple[str, Subject], Real]:
+def scores(
+    series: dict[Series, Real], vibration: VibrationOptions
+) -> dict[tuple[str, Subject], Real]:
     """The series that are scores, by detector and subject, in the order of the detectors."""
     found = {}
-    for name, rows in series.items():
-        if name.startswith("score/") and name.count("/") >= 3:
-            _, detector, fault, component = name.split("/", 3)
-            # With neither limit nor baseline a level scores nought, which is no sign of health.
-            if fault != "vibration_level" or vibration.limits_of(component) or rows[:, HIGH].any():
-                found[detector, Subject(fault, component)] = rows
+    for key, rows in series.items():
+        # With neither limit nor baseline a level scores nought, which is no sign of health.
+        blank = key.fault == "vibration_level" and not vibration.limits_of(key.component)
+        if key.kind == "score" and (not blank or rows[:, HIGH].any()):
+            found[key.quantity, key.subject] = rows
     ranks = {name: rank for rank, name in enumerate((*DETECTORS, *FAULTS))}
     order = sorted(found, key=lambda k: (ranks.get(k[0], 99), k[1][1], ranks.get(k[1][0], 99)))
     return {key: found[key] for key in order}
 
 
 def charts(
-    series: dict[str, Real],
+    series: dict[Series, Real],
     timeline: Timeline,
     gaps_s: Real,
     raised: Sequence[Raised],
@@ -74,9 +76,9 @@ def charts(
     """
     sheet = _Sheet(series, timeline, gaps_s, raised, repairs, concerns or {})
     readings = [
-        replace(sheet.chart(title, label, [sheet.line("", series[name])]), vital=True)
-        for name, (title, label) in _READINGS.items()
-        if name in series
+        replace(sheet.chart(title, label, [sheet.line("", series[key])]), vital=True)
+        for quantity, (title, label) in _READINGS.items()
+        if (key := Series("operating_point", quantity)) in series
     ]
     ranked = [*_sizes(sheet), *_scores(sheet, vibration), *_levels(sheet, vibration)]
     ranked.sort(key=lambda pair: (not pair[1].vital, -pair[0]))
@@ -95,21 +97,21 @@ def limits(vibration: VibrationOptions, quantity: str, channel: str) -> list[Lev
 class _Sheet:
     """What all the charts share."""
 
-    series: dict[str, Real]
+    series: dict[Series, Real]
     timeline: Timeline
     gaps_s: Real
     raised: Sequence[Raised]
     repairs: Sequence[tuple[Part, float]]
     concerns: Mapping[Subject, float | None]
 
-    def line(self, name: str, rows: Real) -> Line:
+    def line(self, name: str, rows: Real) -> Curve:
         return thinned(name, rows, self.timeline, self.gaps_s)
 
     def chart(
         self,
         title: str,
         label: str,
-        lines: list[Line],
+        lines: list[Curve],
         levels: Sequence[Level] = (),
         subjects: Sequence[Subject] = (),
     ) -> Chart:
@@ -138,12 +140,12 @@ class _Sheet:
 
 
 def _scores(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
-    groups: dict[tuple[str, str], dict[Subject, Line]] = {}
+    groups: dict[tuple[str, str], dict[Subject, Curve]] = {}
     for (detector, subject), rows in scores(sheet.series, vibration).items():
         if subject.fault != "sensor":
             line = sheet.line(words.part(subject.fault), rows)
             assert line.band
-            highest = Line(line.name, line.x, line.band[1])
+            highest = Curve(line.name, line.x, line.band[1])
             groups.setdefault((detector, subject.component), {})[subject] = highest
     for (detector, component), lines in groups.items():
         title = words.detector(detector) + f": {component}" * (detector not in _WHOLE_MACHINE)
@@ -154,20 +156,17 @@ def _scores(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
 
 def _sizes(sheet: _Sheet) -> Iterator[Ranked]:
     """Only of the subjects of concern: a sound part's size is noise, and its score says so."""
-    for name, rows in sheet.series.items():
-        if name.startswith("size/") and name.count("/") >= 3:
-            _, quantity, fault, component = name.split("/", 3)
-            if (subject := Subject(fault, component)) in sheet.concerns:
-                limit = sheet.concerns[subject]
-                levels = [Level(limit, "alarm, at present", "alarm")] if limit else []
-                title, lines = f"{words.title(subject)}: size", [sheet.line("", rows)]
-                yield math.inf, sheet.chart(title, words.axis(quantity), lines, levels, [subject])
+    for key, rows in sheet.series.items():
+        if key.kind == "size" and (subject := key.subject) in sheet.concerns:
+            limit = sheet.concerns[subject]
+            levels = [Level(limit, "alarm, at present", "alarm")] if limit else []
+            title, lines = f"{words.title(subject)}: size", [sheet.line("", rows)]
+            yield math.inf, sheet.chart(title, words.axis(key.quantity), lines, levels, [subject])
 
 
 def _levels(sheet: _Sheet, vibration: VibrationOptions) -> Iterator[Ranked]:
-    for name, rows in sheet.series.items():
-        quantity, _, component = name.partition("/")
-        if not component or quantity in ("score", "size"):
+    for (kind, quantity, component, _), rows in sheet.series.items():
+        if kind != "level":
             continue
         line, levels = sheet.line("", rows), limits(vibration, quantity, component)
         if quantity in _SUPPLY:
@@ -190,7 +189,7 @@ def _is_trend(chart: Chart, span: float) -> bool:
     return any(len(line.x) > 2 or np.ptp(line.x) > 0.1 * span for line in chart.lines)
 
 
-def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
+def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Curve:
     """Means, with the extremes as a band, broken wherever a hole is wide enough to be seen."""
     shifts_s = timeline.place(rows[:, START]) - rows[:, START]
     rows = np.column_stack([rows[:, :LOW] + shifts_s[:, None], rows[:, LOW:]])
@@ -198,7 +197,7 @@ def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
     cell_s = timeline.span_s / POINTS
     middles_s = (rows[:, START] + rows[:, END]) / 2
     pauses_s = rows[1:, START] - rows[:-1, END]
-    # A slow detector answers now and then; that is its pace, and no hole.
+    # A slow detector leaves regular pauses, so only one of three times the median is a gap.
     usual_s = float(np.quantile(pauses_s, 0.5, method="lower")) if len(pauses_s) else 0.0
     broken = pauses_s > max(3 * usual_s, cell_s, 2.0)
     seen = gaps_s if len(rows) <= POINTS else gaps_s[np.diff(gaps_s)[:, 0] >= cell_s]
@@ -217,8 +216,8 @@ def thinned(name: str, rows: Real, timeline: Timeline, gaps_s: Real) -> Line:
         ]
     )
     x, y, low, high = np.insert(columns, np.flatnonzero(np.r_[False, broken][starts]), np.nan, 1)
-    return Line(name, x, y, (low, high))
+    return Curve(name, x, y, (low, high))
 
 
-def _peak(line: Line) -> float:
+def _peak(line: Curve) -> float:
     return float(np.nan_to_num(line.y).max())

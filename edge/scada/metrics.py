@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 
 from edge.alarms import Alarm
 from edge.findings import RANK
+from edge.store.series import Series
 
 Row = dict[str, Any]
 Samples = Iterable[tuple[Iterable[str], float | None]]  # label values, and the value
@@ -35,14 +36,14 @@ _LEVELS = {
 }
 
 
-class Snapshot(NamedTuple):
+class MetricValues(NamedTuple):
     status: Row
     age_s: float
     levels: Mapping[str, float]  # the latest mean of each trend series that is still being written
 
 
 class Metrics(Collector):
-    def __init__(self, read: Callable[[], Snapshot]) -> None:
+    def __init__(self, read: Callable[[], MetricValues]) -> None:
         self._read = read
         self._version = version("statorwatch")
         self._registry = CollectorRegistry()
@@ -100,7 +101,7 @@ def _monitor(status: Row) -> Iterator[Metric]:
     yield _single("storage_bytes", "The state directory's size.", size_mb and round(size_mb * 1e6))
     relays = (([relay["name"]], relay["energised"]) for relay in status["relays"])
     yield _gauge("relay_energised", "As commanded.", ["relay"], relays)
-    sources = (([s["name"]], s["state"] == "delivering") for s in status.get("sources") or ())
+    sources = (([s["name"]], s["state"] == "delivering") for s in status["sources"])
     yield _gauge("source_up", "1 while it delivers, for each of several.", ["source"], sources)
     for name, about, value in (
         ("monitored_seconds", "Time monitored in this run.", status["time_s"]),
@@ -129,7 +130,7 @@ def _subjects(status: Row) -> Iterator[Metric]:
 
 
 def _forecast(status: Row) -> Iterator[Metric]:
-    rows = [([row[key] for key in _INDICATOR], row) for row in status.get("forecast") or ()]
+    rows = [([row[key] for key in _INDICATOR], row) for row in status["forecast"]]
     growing = ((own, {"growing": 1, "steady": 0}.get(row["trend"])) for own, row in rows)
     yield _gauge("forecast_growing", "1 if it grows, and 0 if it is steady.", _INDICATOR, growing)
     doubling = ((own, _seconds(row["doubling_hours"])) for own, row in rows)
@@ -153,8 +154,8 @@ def _seconds(hours: float | None) -> float | None:
 def _levels(levels: Mapping[str, float]) -> Iterator[Metric]:
     families: dict[str, list[tuple[tuple[str, str], float]]] = {}
     for series, value in levels.items():
-        quantity, _, component = series.partition("/")
-        if component and quantity not in ("score", "size"):
+        kind, quantity, component, _ = Series.named(series)
+        if kind == "level":
             ending = next(ending for ending in _LEVELS if quantity.endswith(ending))
             name, factor = _LEVELS[ending]
             labels = component, quantity.removesuffix(ending)

@@ -19,14 +19,15 @@ from edge.clock import stamp
 from edge.config.schema import Config
 from edge.findings import Judgement
 from edge.pipeline import Condition
-from edge.service import status as wording
+from edge.scada.base import Monitor
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
-from edge.service.outage import record_outage
-from edge.service.publishing import PageMaker, Publishers
-from edge.service.recorder import Recorder
+from edge.service.lines import alarm_line, event_line, summary
+from edge.service.outputs import Outputs
+from edge.service.recorder import Recorder, record_outage
 from edge.service.repairs import repair
 from edge.service.reporter import Reporter
+from edge.service.requests import answer
 from edge.service.sources import acquire
 from edge.store.control import Control
 from edge.store.log import Log
@@ -56,7 +57,7 @@ class Service:
     """`Service(config).run()` monitors until the signal ends or `stop` is called.
 
     `watch` is called from the loop, and may call `status` and `stop`. `source` stands in for
-    the config's own. `page` makes the live page, if the config asks for one.
+    the config's own.
     """
 
     def __init__(
@@ -67,7 +68,6 @@ class Service:
         duration_s: float | None = None,
         watch: Callable[[Step], None] | None = None,
         source: Source | None = None,
-        page: PageMaker | None = None,
     ) -> None:
         self.config = config
         self.book = AlarmBook()
@@ -76,10 +76,10 @@ class Service:
         self._input = acquire(config, fast, duration_s, self._stride_s, source)
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
-        self._watch, self._page = watch, page
+        self._watch = watch
         self._control = Control(config.storage.directory)
         self._stopping = False
-        # Each report feeds the watchdog, however short a drop-in has made it.
+        # Each report feeds systemd's watchdog, so report four times within its interval.
         self._report_s = min(REPORT_S, (notify.watchdog_interval_s() or math.inf) / 4)
         self._step_s = self._report_at = self._chores_at = 0.0
 
@@ -96,7 +96,7 @@ class Service:
                     self._pass(self._analyse(block))
                 ended = not (self._stopping or self._input.duration_over)
                 self._pass(self._judge.finish(ended), last=True)
-                logger.info("at the end, %s", wording.summary(self.status()))
+                logger.info("at the end, %s", summary(self.status()))
                 if not self._stopping:
                     self._recorder.write_batch(self.status(), self._judge.evidence())
                     self._reporter.forecaster.finish()
@@ -187,16 +187,14 @@ class Service:
             self._log,
             self.relays,
             self._control,
-            Publishers(
-                self.config, self._log, self._control.post, self._recorder.latest, self._page
-            ),
+            Outputs(Monitor(self.config, self._log, self._control.post, self._recorder.latest)),
         )
         start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")
         if self._origin == "measured" and (events := self.book.close_simulated()):
             self._record(events)
         for alarm in self.book.alarms:
-            alarm_logger.warning("still open: %s", wording.alarm_line(alarm))
+            alarm_logger.warning("still open: %s", alarm_line(alarm))
         self._pass([])
         self._recorder.write_batch(self.status(), evidence)
         notify.ready()
@@ -210,10 +208,10 @@ class Service:
         self._judge.keeper.close()
         self._recorder.write_batch(self.status(), self._judge.evidence(), last=True)
         self._reporter.report()
-        self._reporter.publishers.close()
+        self._reporter.outputs.close()
         if self._log.problem:
             self._log.ended = {"at": stamp(), "reason": self._reporter.end}
-        self._log.commit()  # for the publishers' cursors
+        self._log.commit()  # for the outputs' cursors
         if self._log.waiting:
             logger.error("alarm events that could not be written to the log: %d", self._log.waiting)
 
@@ -227,7 +225,7 @@ class Service:
         )
         for event in events:
             level = logging.WARNING if event.finding else logging.INFO
-            alarm_logger.log(level, "%s", wording.event_line(event))
+            alarm_logger.log(level, "%s", event_line(event))
 
     def _answer_request(self) -> list[Event]:
         pending = self._control.requests.get()
@@ -246,7 +244,7 @@ class Service:
             self._reporter.look()
             self._reporter.refresh()
             self._control.show(self.status())
-        pending.answers.put(wording.answer(events, self._log.problem, lines))
+        pending.answers.put(answer(events, self._log.problem, lines))
         return events
 
     def _carry_out(self, request: Request) -> tuple[list[Event], list[str]]:

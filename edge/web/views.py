@@ -16,12 +16,13 @@ from edge.config.schema import Config
 from edge.machine import Channel
 from edge.report import archive, from_log, html, log_trends, words
 from edge.report.page import Assessment, Evidence
+from edge.report.spectra import LONGEST_S, sensors_of
 from edge.service.status import is_judging
 from edge.store.captures import Capture
 from edge.store.reader import LoggedEvent, read_log
 from edge.web import commissioning
-from edge.web.board import Board
-from edge.web.studio import Studio
+from edge.web.board import StatusBoard
+from edge.web.renderer import ChartRenderer
 
 SPANS_DAYS = {"day": 1, "month": 30, "year": 366}
 # How long a drawing stays fresh.
@@ -47,15 +48,15 @@ class _Now(NamedTuple):
 
 
 class Views:
-    def __init__(self, config: Config, board: Board, studio: Studio) -> None:
+    def __init__(self, config: Config, board: StatusBoard, renderer: ChartRenderer) -> None:
         self._config = config
         self._board = board
-        self._studio = studio
+        self._renderer = renderer
         self._templates = html.templates("edge.web")
         self._making = threading.Lock()
         self._last: _Now | None = None
         self._archive = archive.Archive(config)
-        sensors = {f"/spectra/{n}": s for n, s in enumerate(archive.sensors_of(config.machine), 1)}
+        sensors = {f"/spectra/{n}": s for n, s in enumerate(sensors_of(config.machine), 1)}
         self._choices = {
             **{f"/trends/{span}": span.capitalize() for span in SPANS_DAYS},
             **{path: sensor.name for path, sensor in sensors.items()},
@@ -117,7 +118,7 @@ class Views:
             except RunError as error:  # the log cannot be read
                 return self._render("pending", words.sentence(str(error)))
 
-        text = self._studio.get(key, guarded, fresh_s, wait)
+        text = self._renderer.get(key, guarded, fresh_s, wait)
         return _pane(self._render("pending", "Drawing…") if text is None else text)
 
     def _overview(self, now: _Now) -> list[Pane]:
@@ -151,9 +152,7 @@ class Views:
 
     def _spectra(self, sensor: Channel, now: _Now) -> list[Pane]:
         def own_signal() -> Capture | None:
-            return next(
-                (c for c in self._signal(archive.SECONDS) if sensor.name in c.channels), None
-            )
+            return next((c for c in self._signal(LONGEST_S) if sensor.name in c.channels), None)
 
         def evidence(live: bool) -> Evidence:
             alarms = from_log.open_alarms(now.status)

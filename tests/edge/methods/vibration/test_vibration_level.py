@@ -54,7 +54,7 @@ def test_velocity_leaves_out_tower_sway_and_high_tones():
 
 def test_without_limits_levels_are_trended_but_vouch_for_nothing():
     [judgement] = said_live(sine(4, 12), None)
-    assert judgement.evidence["trend"]["velocity_mm_s"] == pytest.approx(4, rel=0.01)
+    assert judgement.trends["velocity_mm_s"] == pytest.approx(4, rel=0.01)
     assert judged(sine(4, 12), NO_BEARINGS, RATE_HZ).verdict == "cannot_judge"
 
 
@@ -128,9 +128,7 @@ def test_a_band_holds_its_own_tones_and_nothing_of_a_loud_mesh_or_drift(
     options = banded(Limit(1e3), velocity, band_hz, 10)
     said = said_live(signal + 9.81 + 0.01 * times_s, options)
     sizes = [peaks[hz] * (1000 / (2 * np.pi * hz) if velocity else 1) for hz in tones_hz]
-    assert said[-1].evidence["trend"]["x"] == pytest.approx(
-        np.linalg.norm(sizes) / 2**0.5, rel=0.02
-    )
+    assert said[-1].trends["x"] == pytest.approx(np.linalg.norm(sizes) / 2**0.5, rel=0.02)
 
 
 def test_a_long_period_averages_out_a_gust_and_waits_until_it_is_full():
