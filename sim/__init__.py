@@ -1,21 +1,19 @@
 """Turbine physics and fault injection: describe a `Scenario`, then read a `Simulation`."""
 
-from sim.faults import Fault
-from sim.plant import Dip, Replay
-from sim.scenario import Bearing, Gear, Line, Scenario, Sensor, Turbine, comb
-from sim.simulation import Signal, Simulation
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Bearing",
-    "Dip",
-    "Fault",
-    "Gear",
-    "Line",
-    "Replay",
-    "Scenario",
-    "Sensor",
-    "Signal",
-    "Simulation",
-    "Turbine",
-    "comb",
-]
+if TYPE_CHECKING:
+    from sim.faults import Fault
+    from sim.scenario import Scenario
+    from sim.simulation import Simulation
+
+__all__ = ["Fault", "Scenario", "Simulation"]
+_MODULES = {"Fault": "sim.faults", "Scenario": "sim.scenario", "Simulation": "sim.simulation"}
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on use, so that `sim.faults` can be imported without numpy."""
+    if name not in _MODULES:
+        raise AttributeError(name)
+    return getattr(import_module(_MODULES[name]), name)

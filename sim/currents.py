@@ -8,7 +8,7 @@ import numpy as np
 from sim.drivetrain import Motion
 from sim.faults import Fault
 from sim.phases import lost_half_wave, voltages
-from sim.scenario import Line, Scenario
+from sim.scenario import CurrentLine, Scenario
 from sim.waves import PASSBAND, Level, Single, cosine, present, radians, turning
 
 SYNCHRONOUS_HARMONICS = {3: 0.005, 5: 0.03, 7: 0.015}
@@ -35,10 +35,10 @@ class Imposed:
             if fault.turns is None and fault.torque is None
         ]
 
-    def _audible(self, lines: Iterable[Line]) -> list[Line]:
+    def _audible(self, lines: Iterable[CurrentLine]) -> list[CurrentLine]:
         """Leaves out what the anti-alias filter would stop."""
 
-        def highest_hz(line: Line) -> float:
+        def highest_hz(line: CurrentLine) -> float:
             carrier_hz = 0 if line.kind == "tone" else self._scenario.fundamental_hz
             return carrier_hz + line.hz + line.order * self._scenario.top_hz
 
@@ -46,7 +46,7 @@ class Imposed:
         return [line for line in lines if line.size and highest_hz(line) < top_hz]
 
     def sums(self, motion: Motion) -> dict[str, Level]:
-        groups: list[tuple[Level, list[Line]]] = [(1.0, self._lines)]
+        groups: list[tuple[Level, list[CurrentLine]]] = [(1.0, self._lines)]
         groups += [(fault.level(motion.times_s), lines) for fault, lines in self._fault_lines]
         sums: dict[str, Level] = {"amplitude": 0.0, "phase": 0.0, "tone": 0.0}
         for level, lines in groups:
@@ -142,34 +142,36 @@ def _sequence(harmonic: int) -> int:
     return -1 if harmonic % 3 == 2 else 1
 
 
-def _healthy_lines(scenario: Scenario) -> Iterator[Line]:
+def _healthy_lines(scenario: Scenario) -> Iterator[CurrentLine]:
     current, turbine = scenario.current, scenario.turbine
     for order, size in enumerate(current.shaft_lines, start=1):
-        yield Line(size, order)
+        yield CurrentLine(size, order)
     for gear in turbine.gears:
-        yield Line(current.mesh_lines, gear.mesh_order)
-        yield Line(current.mesh_lines / 4, 2 * gear.mesh_order)
+        yield CurrentLine(current.mesh_lines, gear.mesh_order)
+        yield CurrentLine(current.mesh_lines / 4, 2 * gear.mesh_order)
     if turbine.generator == "doubly-fed" and current.shaft_lines:
-        yield Line(PHASE_BELT_LINE, 6 * turbine.pole_pairs)
+        yield CurrentLine(PHASE_BELT_LINE, 6 * turbine.pole_pairs)
     yield from current.lines
 
 
-def _fault_lines(scenario: Scenario, fault: Fault) -> Iterator[Line]:
+def _fault_lines(scenario: Scenario, fault: Fault) -> Iterator[CurrentLine]:
     """The modulation that a fault of size 1 adds."""
-    if fault.fault.startswith("bearing"):
-        yield Line(1.0, scenario.bearing_order(fault), kind=fault.modulation)
+    if fault.kind.part == "bearing":
+        yield CurrentLine(1.0, scenario.bearing_order(fault), kind=fault.modulation)
     elif fault.fault == "eccentricity":
-        yield from (Line(1.0, 1), Line(0.5, 2), Line(0.2, 3))
+        yield from (CurrentLine(1.0, 1), CurrentLine(0.5, 2), CurrentLine(0.2, 3))
     elif fault.fault == "stator_winding":
-        yield Line(0.02, 1)
+        yield CurrentLine(0.02, 1)
     elif fault.fault == "gear" and fault.damage == "wear":
         mesh = scenario.gear(fault).mesh_order
         yield from (
-            Line(1.0, mesh, kind=fault.modulation),
-            Line(0.6, 2 * mesh, kind=fault.modulation),
+            CurrentLine(1.0, mesh, kind=fault.modulation),
+            CurrentLine(0.6, 2 * mesh, kind=fault.modulation),
         )
     elif fault.fault == "gear":
         tooth, mesh = scenario.tooth_order(fault), scenario.gear(fault).mesh_order
         sizes = {tooth: 1, 2 * tooth: 0.6, 3 * tooth: 0.4}
         sizes |= {mesh - tooth: 0.5, mesh: 0.5, mesh + tooth: 0.5}
-        yield from (Line(size, order, kind=fault.modulation) for order, size in sizes.items())
+        yield from (
+            CurrentLine(size, order, kind=fault.modulation) for order, size in sizes.items()
+        )

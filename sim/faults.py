@@ -1,27 +1,84 @@
-"""What goes wrong, when, and how badly."""
+"""What goes wrong, when, and how badly. The command's help lists `KINDS`, so no numpy here."""
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-import numpy as np
+if TYPE_CHECKING:
+    from sim.waves import Level, Real
 
-from sim.waves import Level, Real
 
-# What `size` means for each fault, and its default: a clear fault, but not a gross one.
-DEFAULT_SIZES = {
-    "bearing_outer": 0.005,  # depth of the current's modulation (radians, if of phase)
-    "bearing_inner": 0.005,
-    "bearing_roller": 0.005,
-    "bearing_cage": 0.005,
-    "stator_winding": 0.05,  # negative-sequence current over rated current
-    "rotor_imbalance": 0.02,  # ripple once a rotor turn: of speed, or of power if grid-tied
-    "rotor_asymmetry": 0.21,  # resistance added to one rotor phase, over its own
-    "eccentricity": 0.02,  # depth of the current's modulation once a generator turn
-    "gear": 0.01,  # depth of the current's modulation at the damaged tooth's rate
-    "vibration_level": 4.0,  # added vibration over the healthy level
-    "sensor": 0.7,  # only for "clipped": the share of the rated peak that is cut off
-    "converter": 1.0,  # the share of one half-wave that an open switch or diode takes
+class FaultKind(NamedTuple):
+    """All that the simulator knows of a fault, apart from its physics."""
+
+    size_is: str  # what `size` measures; always a plain ratio
+    default_size: float  # a clear fault, but not a gross one
+    largest_size: float = 1.0  # more would be more than the whole machine
+    physical_size: Literal["turns", "torque"] | None = None  # may stand in for `size`
+    part: Literal["bearing", "gear", "channel"] | None = None  # what `component` names
+    needs: Literal["current", "vibration"] | None = None  # where only one kind of sensor shows it
+    grid_tied_only: bool = False
+    shortest_rise_s: float = 0.02
+    resonance: float = 0.0  # what its impacts ring unless told, as a share of the sample rate
+    described: str = "{size}"  # may also hold any other field of `Fault`, in braces
+
+
+def _bearing(resonance_hz: float) -> FaultKind:
+    """The resonance is that at 25.6 kHz. The races' are those of Ma et al. (2017)."""
+    return FaultKind(
+        "depth of the current's modulation; radians if of phase",
+        0.005,
+        physical_size="torque",
+        part="bearing",
+        resonance=resonance_hz / 25600,
+    )
+
+
+KINDS = {
+    "bearing_outer": _bearing(9000),
+    "bearing_inner": _bearing(3500),
+    "bearing_roller": _bearing(6000),
+    "bearing_cage": _bearing(5000),
+    "stator_winding": FaultKind(
+        "negative-sequence current over rated current", 0.05, physical_size="turns", needs="current"
+    ),
+    "rotor_imbalance": FaultKind(
+        "ripple once a rotor turn, of speed or (on a grid) power",
+        0.02,
+        largest_size=0.5,
+        physical_size="torque",
+        shortest_rise_s=1.0,  # the shaft's angle cannot jump
+    ),
+    "rotor_asymmetry": FaultKind(
+        "resistance added to one rotor phase, over its own",
+        0.21,
+        largest_size=10.0,
+        needs="current",
+        grid_tied_only=True,
+    ),
+    "eccentricity": FaultKind("depth of the current's modulation once a turn", 0.02),
+    "gear": FaultKind(
+        "depth of the current's modulation at the tooth's rate",
+        0.01,
+        physical_size="torque",
+        part="gear",
+        resonance=2700 / 25600,
+    ),
+    "vibration_level": FaultKind(
+        "added vibration over the healthy level", 4.0, largest_size=1000.0, needs="vibration"
+    ),
+    "sensor": FaultKind(
+        "if clipped, the share of the rated peak that is lost",
+        0.7,
+        part="channel",
+        described="{failure}",
+    ),
+    "converter": FaultKind(
+        "the share of a half-wave that an open switch takes",
+        1.0,
+        needs="current",
+        described="{size}, {half_wave} half-wave of phase {phase}",
+    ),
 }
 IMPACT_M_S2_PER_SIZE = 1000.0
 
@@ -55,9 +112,20 @@ class Fault:
     side: Side = "stator"  # where that switch is; "rotor" in a doubly-fed generator's converter
     damage: Literal["tooth", "wear"] = "tooth"  # gears: one tooth broken, or all of them worn
 
+    def __str__(self) -> str:
+        key = "turns" if self.turns else "torque" if self.torque else "size"
+        words = vars(self) | {"size": f"{key} {self.full_size:g}", "phase": self.phase.upper()}
+        where = f' on "{self.component}"' if self.component else ""
+        how = self.kind.described.format(**words)
+        return f"{self.fault}{where} ({how}) from {self.onset_s:g} s"
+
+    @property
+    def kind(self) -> FaultKind:
+        return KINDS[self.fault]
+
     @property
     def full_size(self) -> float:
-        sizes = (self.turns, self.torque, self.size, DEFAULT_SIZES[self.fault])
+        sizes = (self.turns, self.torque, self.size, self.kind.default_size)
         return next(size for size in sizes if size is not None)
 
     @property
@@ -65,10 +133,9 @@ class Fault:
         given = self.impact_m_s2
         return IMPACT_M_S2_PER_SIZE * self.full_size if given is None else given
 
-    def progress(self, times_s: Real) -> Level:
+    def progress(self, times_s: "Real") -> "Level":
         """From 0 before the onset to 1 when fully grown."""
-        # The shaft's angle cannot jump, so imbalance needs a moment to set in.
-        shortest_s = 1.0 if self.fault == "rotor_imbalance" else 0.02
+        shortest_s = self.kind.shortest_rise_s
         rise_s = max(self.growth_s, shortest_s)
         onset_s = self.onset_s if self.onset_s > 0 or self.growth_s else -math.inf
         if times_s[-1] <= onset_s or times_s[0] >= self.end_s + shortest_s:
@@ -77,7 +144,7 @@ class Fault:
             return 1.0
         rising = (times_s - onset_s) / rise_s
         falling = 1 - (times_s - self.end_s) / shortest_s
-        return np.clip(np.minimum(rising, falling), 0, 1).astype(np.float32)
+        return rising.clip(max=falling).clip(0, 1).astype("float32")
 
-    def level(self, times_s: Real) -> Level:
+    def level(self, times_s: "Real") -> "Level":
         return self.full_size * self.progress(times_s)

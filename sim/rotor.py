@@ -47,7 +47,7 @@ class TorqueLaw:
 class TwoMasses:
     def __init__(self, scenario: Scenario, step_s: float) -> None:
         self._step_s = step_s
-        self._mode = mode = scenario.rotor
+        mode = scenario.rotor
         self._whole_s = RUN_UP_PER_TIME_CONSTANT * scenario.turbine.inertia_s
         self._generator_s = mode.generator_inertia * self._whole_s
         self._rotor_s = self._whole_s - self._generator_s

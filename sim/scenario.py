@@ -1,11 +1,11 @@
 """Everything that decides a simulated signal. All orders count turns of the generator shaft."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
-from sim.faults import DEFAULT_SIZES, Fault
+from sim.faults import KINDS, Fault
 from sim.plant import Generator, Grid, Rotor
 from sim.waves import PASSBAND, Real
 
@@ -101,7 +101,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Line:
+class CurrentLine:
     """A line in a healthy current, at `order` times the shaft speed plus `hz`.
 
     `size` is a depth of modulation; for an added "tone", its peak over the rated peak.
@@ -114,13 +114,13 @@ class Line:
 
 
 def comb(
-    every_hz: float = 11.0,
-    size: float = 0.002,
+    every_hz: float,
+    size: float,
     count: int = 8,
     kind: Literal["amplitude", "phase", "tone"] = "amplitude",
-) -> tuple[Line, ...]:
+) -> tuple[CurrentLine, ...]:
     """Evenly spaced lines that ignore speed, as a converter makes."""
-    return tuple(Line(size, hz=every_hz * k, kind=kind) for k in range(1, count + 1))
+    return tuple(CurrentLine(size, hz=every_hz * k, kind=kind) for k in range(1, count + 1))
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Current:
     blade_ripple: float = 0.002  # the same at blade passing
     residual_asymmetry: float = 0.03  # grid-tied rotors, sized as the fault
     mesh_lines: float = 0.002  # modulation at each gear stage's mesh
-    lines: Sequence[Line] = ()
+    lines: Sequence[CurrentLine] = ()
 
 
 @dataclass(frozen=True)
@@ -209,8 +209,8 @@ class Scenario:
         held = self.drive.hold_rpm
         return (held if isinstance(held, int | float) else self.turbine.speed_rpm[1]) / 60
 
-    def faults_named(self, prefix: str) -> list[Fault]:
-        return [fault for fault in self.faults if fault.fault.startswith(prefix)]
+    def faults_named(self, name: str) -> list[Fault]:
+        return [fault for fault in self.faults if fault.fault == name]
 
     def sensors_of(self, kind: str) -> list[Sensor]:
         return [sensor for sensor in self.sensors if sensor.kind == kind]
@@ -266,12 +266,10 @@ class Scenario:
             self._check_physics(fault)
 
     def _check_physics(self, fault: Fault) -> None:
-        name = fault.fault
-        if fault.turns is not None and name != "stator_winding":
-            raise ValueError(f"turns sizes stator_winding, not {name}; give size")
-        twists = name.startswith("bearing") or name in ("gear", "rotor_imbalance")
-        if fault.torque is not None and not twists:
-            raise ValueError(f"torque sizes bearings, gears and imbalance, not {name}; give size")
+        for key, size in (("turns", fault.turns), ("torque", fault.torque)):
+            if size is not None and fault.kind.physical_size != key:
+                names = ", ".join(name for name, kind in KINDS.items() if kind.physical_size == key)
+                raise ValueError(f"{key} sizes {names}, not {fault.fault}; give size")
         if fault.side == "rotor" and self.turbine.generator != "doubly-fed":
             raise ValueError('side = "rotor" needs a doubly-fed generator')
         physical = fault.turns is not None or fault.torque is not None or fault.side == "rotor"
@@ -281,24 +279,23 @@ class Scenario:
     def _check_fault(self, fault: Fault) -> None:
         name, currents = fault.fault, self.sensors_of("current")
         carrier_hz = self.fundamental_hz if currents else 0.0
-        if name not in DEFAULT_SIZES:
-            raise ValueError(f'"{name}" is not a fault; choose {_listed(DEFAULT_SIZES)}')
-        if name.startswith("bearing"):
+        if name not in KINDS:
+            raise ValueError(f'"{name}" is not a fault; choose {_listed(KINDS)}')
+        kind = fault.kind
+        if kind.part == "bearing":
             line_hz = self.bearing_order(fault) * self.top_hz
             self._check_passes(f"the {name} line", carrier_hz + line_hz)
             self._check_passes("resonance_hz", fault.resonance_hz or 0)
-        elif name == "gear":
+        elif kind.part == "gear":
             self._check_passes(
                 "the tooth's line", carrier_hz + self.tooth_order(fault) * self.top_hz
             )
-        elif name == "sensor":
+        elif kind.part == "channel":
             self.sensor(fault)
-        elif name == "rotor_asymmetry" and not self.turbine.grid_tied:
+        if kind.grid_tied_only and not self.turbine.grid_tied:
             raise ValueError(f"{name} needs a doubly-fed or induction generator")
-        elif name == "vibration_level" and not self.sensors_of("vibration"):
-            raise ValueError(f"{name} needs a vibration channel; add one")
-        elif name in ("stator_winding", "rotor_asymmetry", "converter") and not currents:
-            raise ValueError(f"{name} needs a current channel; add one")
+        if kind.needs and not self.sensors_of(kind.needs):
+            raise ValueError(f"{name} needs a {kind.needs} channel; add one")
 
     def _check_passes(self, what: str, frequency_hz: float) -> None:
         if frequency_hz >= PASSBAND * self.rate_hz:
@@ -321,5 +318,5 @@ def _component(fault: Fault, parts: Sequence[Part], what: str) -> Part:
     raise ValueError(f'no {what} is named "{fault.component}"; choose {_listed(names)}')
 
 
-def _listed(names: Sequence[str] | Mapping[str, float]) -> str:
+def _listed(names: Iterable[str]) -> str:
     return " or ".join(f'"{name}"' for name in names)

@@ -180,6 +180,6 @@ class Shaft:
                 yield scenario.gear(fault).mesh_order, level, False
             elif fault.fault == "gear":
                 yield scenario.tooth_order(fault), level, False
-            elif fault.fault.startswith("bearing"):
+            elif fault.kind.part == "bearing":
                 on_rotor = scenario.bearing(fault).shaft_order * turbine.gear_ratio < 1.001
                 yield scenario.bearing_order(fault), level, on_rotor

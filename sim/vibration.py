@@ -12,16 +12,7 @@ from sim.gearbox import Mesh, nearness, tooth_nearness
 from sim.scenario import Scenario, Sensor
 from sim.waves import PASSBAND, Level, Real, Single, cosine, present
 
-# Where each fault rings unless told, as a share of the sample rate: at 25.6 kHz the races ring
-# at 9 and 3.5 kHz, as on the generator of Ma et al. (2017).
-RESONANCES = {
-    "bearing_outer": 9000 / 25600,
-    "bearing_inner": 3500 / 25600,
-    "bearing_roller": 6000 / 25600,
-    "bearing_cage": 5000 / 25600,
-}
-KNOCK_RESONANCE = 1800 / 25600
-TOOTH_RESONANCE = 2700 / 25600
+KNOCK_RESONANCE = 1800 / 25600  # as a share of the sample rate
 DAMPING_RATIO = 0.04
 RING_DOWN = 7.0  # time constants, after which a ring is cut off
 LOAD_ZONE_DEPTH = 0.8
@@ -98,7 +89,7 @@ class Accelerometer:
         self._rng, knock_rng = rng.spawn(2)
         self._knock = Impacts(scenario, knock_rng, 1.0, KNOCK_RESONANCE * scenario.rate_hz)
         self._defects: list[tuple[Fault, float, Impacts]] = []  # each with its peak here
-        for fault in scenario.faults_named("bearing"):
+        for fault in (f for f in scenario.faults if f.kind.part == "bearing"):
             if share := _share(scenario, scenario.bearing(fault).name, sensor.bearings):
                 impacts = _defect(scenario, fault, rng.spawn(1)[0])
                 self._defects.append((fault, share * fault.full_impact_m_s2, impacts))
@@ -175,7 +166,7 @@ def _share(scenario: Scenario, part: str, own: tuple[str, ...]) -> float:
 
 
 def _broken_tooth(scenario: Scenario, fault: Fault, rng: np.random.Generator) -> Impacts:
-    resonance_hz = fault.resonance_hz or TOOTH_RESONANCE * scenario.rate_hz
+    resonance_hz = fault.resonance_hz or fault.kind.resonance * scenario.rate_hz
     heard = partial(tooth_nearness, scenario, fault)
     order = scenario.tooth_order(fault)
     return Impacts(scenario, rng, order, resonance_hz, heard=heard, slips=False)
@@ -189,7 +180,7 @@ def _defect(scenario: Scenario, fault: Fault, rng: np.random.Generator) -> Impac
         "bearing_outer" if bearing.outer_turns else "bearing_inner": bearing.shaft_order,
         "bearing_roller": bearing.orders["bearing_cage"] * (1 + fault.order_offset),
     }
-    resonance_hz = fault.resonance_hz or RESONANCES[fault.fault] * scenario.rate_hz
+    resonance_hz = fault.resonance_hz or fault.kind.resonance * scenario.rate_hz
     order = scenario.bearing_order(fault)
 
     def passing(revs: Real) -> Level:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from drivers.errors import InputError
 from drivers.settings import ConfigPath, Table
-from sim import Dip, Replay
+from sim.plant import Dip, Replay
 
 LONGEST_S = 1e9
 LARGEST_REPLAY_BYTES = 20_000_000  # it is held in memory

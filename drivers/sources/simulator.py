@@ -9,34 +9,19 @@ from drivers.errors import InputError
 from drivers.settings import Problem, Table
 from drivers.sources.base import MAX_RATE_HZ, Block, SourceSettings
 from drivers.sources.physical import LONGEST_S, PhysicalKeys, number
-from sim import Fault, Line, Scenario, Simulation, comb
-from sim.faults import HalfWave, Modulation, Phase, SensorFailure, Side
+from sim import Fault, Scenario, Simulation
+from sim.faults import KINDS, HalfWave, Modulation, Phase, SensorFailure, Side
+from sim.scenario import CurrentLine, comb
 
 Seconds = Annotated[float, Field(ge=0, le=LONGEST_S)]
 Pair = Annotated[list[Seconds], Field(min_length=2, max_length=2)]
-FaultName = Literal[
-    "bearing_outer",
-    "bearing_inner",
-    "bearing_roller",
-    "bearing_cage",
-    "stator_winding",
-    "rotor_imbalance",
-    "rotor_asymmetry",
-    "eccentricity",
-    "gear",
-    "vibration_level",
-    "sensor",
-    "converter",
-]
 # Of several simulator sources, each has its own of these. All other keys describe the one turbine.
 OWN_KEYS = {"type", "name", "sample_rate_hz", "duration_s"}
 OWN_KEYS |= {"noise", "pink_noise", "adc_bits", "full_scale"}
-# Beyond these sizes a fault would be more than the whole machine.
-LARGEST_SIZES = {"rotor_asymmetry": 10.0, "vibration_level": 1000.0, "rotor_imbalance": 0.5}
 
 
 class FaultTable(Table):
-    fault: FaultName = Field(description="the fault to simulate")
+    fault: Literal[*KINDS] = Field(description="the fault to simulate")  # type: ignore[valid-type]
     component: str | None = Field(None, description="the name of a bearing, gear or channel")
     onset_s: float | None = number(0, LONGEST_S, "the seconds until it starts")
     size: float | None = number(0, 1000, "how bad it gets, such as 0.005 for a bearing")
@@ -58,7 +43,7 @@ class FaultTable(Table):
     damage: Literal["tooth", "wear"] | None = Field(None, description="one broken tooth, or wear")
 
     def problems(self) -> Iterator[Problem]:
-        largest = LARGEST_SIZES.get(self.fault, 1.0)
+        largest = KINDS[self.fault].largest_size
         if self.size and self.size > largest:
             text = (
                 f"size = {self.size:g} is more than {self.fault} can be; give {largest:g} at most"
@@ -84,7 +69,7 @@ class LineTable(Table):
         "amplitude", description="what it modulates, or a tone added to the current"
     )
 
-    def build(self) -> tuple[Line, ...]:
+    def build(self) -> tuple[CurrentLine, ...]:
         return comb(self.hz, self.size, self.count, self.kind)
 
 

@@ -23,8 +23,8 @@ from edge.findings import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
-    from edge.demo import Demo
     from edge.demo.cases import Case
+    from edge.demo.run import Demo
     from edge.service import Step
 
 USUAL_PORT = 8080
@@ -60,7 +60,7 @@ def command(
     fault: str, seed: int, directory: Path | None, web: bool = False, port: int | None = None
 ) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
-    from edge.demo import Demo
+    from edge.demo.run import Demo
     from edge.service.status import alarm_line
     from edge.web import require_libraries
 

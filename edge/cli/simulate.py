@@ -2,33 +2,31 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import click
 
 from drivers.errors import InputError
 from edge.cli.common import progress_bar
 from edge.config.presets import PRESETS, preset_text
-from edge.findings import FAULTS
+from sim.faults import KINDS, HalfWave, Modulation, Phase, SensorFailure
 
 if TYPE_CHECKING:
     from drivers.recordings.base import Floats
     from drivers.settings import Table
     from drivers.sources.simulator import SimulatorSource
     from edge.config.turbine import Channel
-    from sim import Fault
 
 T = TypeVar("T", bound="Table")
 DEFAULT_DURATION_S = 300.0
 _FILE = click.Path(path_type=Path, dir_okay=False)
-_FAULT_KEYS = (
-    *("component", "onset_s", "size", "growth_s", "modulation", "order_offset", "failure"),
-    *("turns", "torque", "phase", "half_wave"),
-)
 _PHYSICAL_FLAGS = ("replay", "grid_unbalance", "dips_per_hour", "turns", "torque")
+_FAULTS_HELP = "\b\nThe faults, each with its default --size and what that is:\n" + "\n".join(
+    f"{name:16}{kind.default_size:<6g}{kind.size_is}" for name, kind in KINDS.items()
+)
 
 
-@click.command()
+@click.command(epilog=_FAULTS_HELP)
 @click.option("-o", "--output", required=True, type=_FILE, help="A .wav, .csv or .mat file.")
 @click.option("-c", "--config", "config_path", type=_FILE, help="Simulate this file's machine.")
 @click.option("--preset", type=click.Choice(PRESETS), help="Or a preset's.  [default: simulator]")
@@ -52,27 +50,23 @@ _PHYSICAL_FLAGS = ("replay", "grid_unbalance", "dips_per_hour", "turns", "torque
     "--fault",
     "faults",
     multiple=True,
-    type=click.Choice([*FAULTS, "none"]),
+    type=click.Choice([*KINDS, "none"]),
     metavar="NAME",
-    help=f"Replaces the config's faults; may be repeated. {', '.join(FAULTS)}, or none.",
+    help="Replaces the config's faults; may be repeated. One of those below, or none.",
 )
 @click.option("--component", metavar="NAME", help="The faulty bearing, gear stage or channel.")
 @click.option("--onset", "onset_s", type=float, metavar="S", help="When it starts.  [default: 0]")
 @click.option("--size", type=float, metavar="SHARE", help="How bad it gets; 0.002 means 0.2 %.")
 @click.option("--turns", type=float, metavar="SHARE", help="Physical: of a phase that is shorted.")
 @click.option("--torque", type=float, metavar="SHARE", help="Physical: ripple over rated torque.")
-@click.option("--phase", type=click.Choice(["a", "b", "c"]), help="Of a short or an open switch.")
+@click.option("--phase", type=click.Choice(get_args(Phase)), help="Of a short or an open switch.")
 @click.option(
-    "--half-wave", type=click.Choice(["positive", "negative"]), help="That an open switch takes."
+    "--half-wave", type=click.Choice(get_args(HalfWave)), help="That an open switch takes."
 )
 @click.option("--growth", "growth_s", type=float, metavar="S", help="Its time to reach that size.")
-@click.option("--modulation", type=click.Choice(["amplitude", "phase"]), help="Of the current.")
+@click.option("--modulation", type=click.Choice(get_args(Modulation)), help="Of the current.")
 @click.option("--order-offset", type=float, metavar="SHARE", help="Off a bearing's nominal order.")
-@click.option(
-    "--failure",
-    type=click.Choice(["open", "stuck", "clipped", "reversed", "loose"]),
-    help="How a sensor fails.",
-)
+@click.option("--failure", type=click.Choice(get_args(SensorFailure)), help="How a sensor fails.")
 @click.option("--force", is_flag=True, help="Replace the output file if it exists.")
 def command(
     output: Path,
@@ -100,7 +94,7 @@ def command(
     if config_path and preset:
         raise click.UsageError("-c and --preset each describe a machine; give one of them")
     given = {key: value for key, value in flags.items() if value is not None}
-    details = {key: given.pop(key) for key in _FAULT_KEYS if key in given}
+    details = {key: given.pop(key) for key in FaultTable.model_fields if key in given}
     if details and not set(faults) - {"none"}:
         raise click.UsageError(f"{_flag(next(iter(details)))} describes a fault; add --fault NAME")
     if preset == "tidal":
@@ -121,18 +115,20 @@ def command(
             raise InputError(f"{path}: exists already; choose another name, or add --force")
     if config.more_sources and "rate_hz" in given:
         raise click.UsageError("--rate suits one source; give each [[source]] its sample_rate_hz")
-    models = [getattr(source, "model", None) for source in config.sources]
+    models = [source.model for source in config.sources if isinstance(source, Settings)]
     physical = given["model"] == "physical" if "model" in given else "physical" in models
     for key in _PHYSICAL_FLAGS:
         if flags[key] is not None and not physical:
             raise click.UsageError(f"{_flag(key)} is for the physical model; add --model physical")
     sources = simulators_for(config, **given)
-    lines, faulty = [], dict[str, None]()
+    lines, faulty = [], []
     for name, source in sources.items():
         source.duration_s = source.duration_s or DEFAULT_DURATION_S
         lines.append(_write(for_source(output, name), source, config.by_source[name].channels))
-        faulty |= dict.fromkeys(_described(f, source.duration_s) for f in source.scenario.faults)
-    lines += list(faulty) or ["The machine is healthy."]
+        for fault in source.scenario.faults:
+            late = ", which is after the recording's end" * (fault.onset_s >= source.duration_s)
+            faulty.append(f"Fault: {fault}{late}.")
+    lines += dict.fromkeys(faulty) or ["The machine is healthy."]
     if output.suffix.lower() == ".wav" and any(isinstance(c.input, str) for c in config.channels):
         lines.append("WAV has no signal names: to read it, number the inputs; or write CSV.")
     click.echo("\n".join(lines), err=True)
@@ -179,13 +175,3 @@ def _blocks(
         yield block.samples
         done += block.samples.shape[1]
         show(done / source.scenario.rate_hz, source.duration_s)
-
-
-def _described(fault: "Fault", duration_s: float) -> str:
-    where = f' on "{fault.component}"' if fault.component else ""
-    unit = "turns" if fault.turns else "torque" if fault.torque else "size"
-    how = fault.failure if fault.fault == "sensor" else f"{unit} {fault.full_size:g}"
-    if fault.fault == "converter":
-        how += f", {fault.half_wave} half-wave of phase {fault.phase.upper()}"
-    late = ", which is after the recording's end" if fault.onset_s >= duration_s else ""
-    return f"Fault: {fault.fault}{where} ({how}) from {fault.onset_s:g} s{late}."

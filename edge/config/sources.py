@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from sim import Fault, Scenario
 
 VIBRATION_RATE_HZ = 25_600.0
-_SHOWN_BY = dict.fromkeys(("stator_winding", "rotor_asymmetry", "converter"), "current")
-_SHOWN_BY["vibration_level"] = "vibration"
 
 
 def build_source(config: Config) -> Source:
@@ -78,10 +76,10 @@ def _as_seen_by(whole: "Scenario", part: Machine) -> "Scenario":
     names = [channel.name for channel in part.channels]
 
     def seen(fault: "Fault") -> "Fault | None":
-        if fault.fault == "sensor":
+        if fault.kind.part == "channel":
             sensor = whole.sensor(fault)
             return replace(fault, component=sensor.name) if sensor.name in names else None
-        kind = _SHOWN_BY.get(fault.fault)
+        kind = fault.kind.needs
         if kind and whole.sensors_of(kind) and not part.rows(kind):
             return None
         return fault if part.rows("vibration") else replace(fault, resonance_hz=None)
@@ -105,13 +103,13 @@ def simulator_for(config: Config, **options: Any) -> "SimulatorSource":
 
 def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any) -> "Scenario":
     """The machine in the simulator's terms. `options` are those of `Scenario.changed`."""
-    import sim
+    from sim.scenario import Bearing, Gear, Scenario, Sensor, Turbine
 
     rate_hz = rate_hz or _ample_rate_hz(machine)
     if machine.speed_bands_rpm:
         machine, options = _two_speed(machine, options)
     bearings = tuple(
-        sim.Bearing(
+        Bearing(
             b.name,
             _on_generator(b.orders.by_fault(), b.shaft.ratio),
             b.shaft.ratio,
@@ -121,7 +119,7 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         for b in machine.bearings
     )
     gears = tuple(
-        sim.Gear(
+        Gear(
             g.name,
             g.mesh_order * g.input.ratio,
             _on_generator(g.tooth_orders, g.input.ratio),
@@ -134,9 +132,9 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         for key in ("generator", "pole_pairs", "grid_hz", "rated_current_a", "blades", "gear_ratio")
         if getattr(machine, key) is not None
     }
-    turbine = sim.Turbine(machine.speed_rpm, bearings=bearings, gears=gears, **known)
+    turbine = Turbine(machine.speed_rpm, bearings=bearings, gears=gears, **known)
     sensors = tuple(
-        sim.Sensor(
+        Sensor(
             c.name,
             c.kind,
             c.scale,
@@ -148,7 +146,7 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         )
         for c in machine.channels
     )
-    return sim.Scenario(turbine, sensors, rate_hz).changed(**options)
+    return Scenario(turbine, sensors, rate_hz).changed(**options)
 
 
 def _two_speed(machine: Machine, options: dict[str, Any]) -> tuple[Machine, dict[str, Any]]:

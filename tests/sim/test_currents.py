@@ -6,7 +6,8 @@ from pytest import approx
 from scipy.special import j0, j1
 
 from edge.machine import Channel
-from sim import Fault, comb
+from sim import Fault
+from sim.scenario import comb
 from tests.support.phasors import peak, phasor, sequences
 from tests.support.simulated import (
     DOUBLY_FED,

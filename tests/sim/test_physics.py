@@ -8,7 +8,8 @@ import pytest
 
 from edge.config.sources import scenario_for
 from edge.machine import Machine
-from sim import Dip, Fault, Simulation
+from sim import Fault, Simulation
+from sim.plant import Dip
 from tests.support import simulated
 from tests.support.physical import KINDS, LINE_VOLTAGES, PHASE_VOLTAGES, draw
 from tests.support.simulated import BEARING_6330, THREE_CURRENTS, signal, with_channels

@@ -46,9 +46,14 @@ def test_memory_is_flat():
     assert max(held[30:]) < max(held[:10]) + 50_000
 
 
-def test_it_needs_only_numpy():
-    code = "import sim, sys; print(sorted({'edge', 'drivers', 'scipy'} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+@pytest.mark.parametrize(
+    ("statement", "needed"),
+    [("from sim import Simulation", ["numpy"]), ("from sim.faults import KINDS", [])],
+)
+def test_it_needs_only_numpy_and_its_table_of_faults_not_even_that(statement, needed):
+    loaded = "sorted({'edge', 'drivers', 'scipy', 'numpy'} & set(sys.modules))"
+    code = f"{statement}; import sys; print({loaded})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == f"{needed}\n"
 
 
 def test_an_unknown_option_is_refused():

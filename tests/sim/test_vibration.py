@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 from scipy.signal import hilbert, welch
 
-from sim import Bearing, Fault, Gear, Scenario, Sensor, Simulation, Turbine
+from sim import Fault, Scenario, Simulation
+from sim.scenario import Bearing, Gear, Sensor, Turbine
 from tests.support.phasors import peak
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, MA, PURE, signal, with_channels
 

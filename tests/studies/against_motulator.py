@@ -12,7 +12,9 @@ from motulator.drive import model, utils
 from motulator.drive.control import sm
 from scipy.integrate import solve_ivp
 
-from sim import Bearing, Dip, Fault, Scenario, Sensor, Simulation, Turbine
+from sim import Fault, Scenario, Simulation
+from sim.plant import Dip
+from sim.scenario import Bearing, Sensor, Turbine
 
 RATE_HZ = 4000
 AXES = np.exp(2j * np.pi / 3 * np.arange(3))

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from drivers.errors import RunError
-from edge.demo import Demo
+from edge.demo.run import Demo
 from edge.findings import FAULTS
 
 SEEDS = range(10)

@@ -21,7 +21,7 @@ from edge.methods.base import SECONDS_PER_YEAR
 from edge.methods.bearing import cusum
 from edge.methods.options import Options
 from edge.pipeline import Pipeline
-from sim import comb
+from sim.scenario import comb
 from tests.support import simulated as machines
 from tests.support.simulated import ACCELEROMETER, BEARING_6330, PAPER, THREE_CURRENTS, source
 

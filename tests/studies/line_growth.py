@@ -12,7 +12,7 @@ from edge.baseline.book import Baselines
 from edge.machine import Machine
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
-from sim import comb
+from sim.scenario import comb
 from tests.conftest import SHARED
 from tests.support.cross_talk import SITES
 from tests.support.learned import found, learned

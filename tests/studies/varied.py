@@ -13,7 +13,8 @@ import numpy as np
 
 from edge.machine import GENERATOR, Bearing, BearingOrders, Machine
 from edge.methods.options import Options
-from sim import Fault, comb
+from sim import Fault
+from sim.scenario import comb
 from tests.studies.false_alarms import onsets
 from tests.support.simulated import TACHO, THREE_CURRENTS
 

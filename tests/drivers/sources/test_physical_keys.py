@@ -6,7 +6,8 @@ import soundfile
 from drivers.errors import InputError
 from edge.config.load import load_config
 from edge.config.sources import simulator_for
-from sim import Dip, Simulation
+from sim import Simulation
+from sim.plant import Dip
 
 SITE = """
 [turbine]
@@ -56,7 +57,7 @@ def test_a_series_is_scaled_to_the_machine_and_turns_back_at_its_end(tmp_path):
         ("dead_time = 0.01", "", 'add model = "physical"'),
         (FAULT + "turns = 0.01", "", 'needs model = "physical"'),
         (PHYSICAL + FAULT + "turns = 0.01\nsize = 0.1", "", "give one"),
-        (PHYSICAL + FAULT + "torque = 0.01", "", "torque sizes bearings"),
+        (PHYSICAL + FAULT + "torque = 0.01", "", "torque sizes bearing_outer, "),
         (PHYSICAL + "reactive_changes = [[10, 30]]", "", "0.01 means 1 %"),
         (PHYSICAL + 'replay = "none.csv"', "", "check the path"),
         (PHYSICAL + 'replay = "series.csv"', "", "fewer than two rows"),

@@ -7,8 +7,8 @@ import pytest
 
 from drivers.errors import RunError
 from edge.cli import demo
-from edge.demo import Demo
 from edge.demo.cases import CASES
+from edge.demo.run import Demo
 from edge.findings import FAULTS
 
 

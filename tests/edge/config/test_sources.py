@@ -1,20 +1,18 @@
 import subprocess
 import sys
 from dataclasses import fields
-from typing import get_args
 
 import numpy as np
 import pytest
 
 from drivers.errors import InputError
 from drivers.sources.physical import PhysicalKeys
-from drivers.sources.simulator import FaultName, Settings
+from drivers.sources.simulator import Settings
 from edge.config.load import parse_config
 from edge.config.sources import build_source
 from edge.findings import FAULTS
-from sim import Line
-from sim.faults import DEFAULT_SIZES
-from sim.scenario import PARTS
+from sim.faults import KINDS
+from sim.scenario import PARTS, CurrentLine
 
 MACHINE = """
 [turbine]
@@ -119,7 +117,7 @@ def test_every_key_reaches_the_simulation():
     source = build_source(config)
     scenario = source.scenario
     assert (scenario.seed, scenario.drive.waves, scenario.recorder.adc_bits) == (3, 0.1, 12)
-    assert scenario.current.lines == [Line(0.002, hz=11), Line(0.002, hz=22)]
+    assert scenario.current.lines == [CurrentLine(0.002, hz=11), CurrentLine(0.002, hz=22)]
     assert [(f.fault, f.onset_s, f.size) for f in scenario.faults] == [("bearing_inner", 1, 0.01)]
     assert np.isfinite(read_all(source)).all()
 
@@ -142,4 +140,4 @@ def test_mistakes_are_explained(keys, message):
 
 
 def test_every_fault_can_be_simulated():
-    assert get_args(FaultName) == tuple(DEFAULT_SIZES) == FAULTS
+    assert tuple(KINDS) == FAULTS

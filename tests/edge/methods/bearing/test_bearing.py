@@ -9,7 +9,8 @@ from edge.machine import Bearing, BearingOrders, Machine
 from edge.methods.bearing.bank import Bank
 from edge.methods.options import Options
 from edge.pipeline import Pipeline
-from sim import Fault, comb
+from sim import Fault
+from sim.scenario import comb
 from tests.support.physical import draw
 from tests.support.plain import judged, named, phases, shaft_angle, wander
 from tests.support.simulated import (

@@ -11,7 +11,8 @@ from edge.config.turbine import Channel as Input
 from edge.machine import Machine
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
-from sim import Fault, comb
+from sim import Fault
+from sim.scenario import comb
 from tests.support.learned import found, learned
 from tests.support.plain import ArraySource
 from tests.support.simulated import (

@@ -5,7 +5,8 @@ import pytest
 
 from edge.methods.drivetrain.gear import gear_orders
 from edge.pipeline import Pipeline
-from sim import Fault, Line
+from sim import Fault
+from sim.scenario import CurrentLine
 from tests.studies.healthy_grids import watch
 from tests.support.learned import found, learned
 from tests.support.physical import draw
@@ -53,7 +54,7 @@ def test_a_damaged_tooth_names_its_stage_alone(baselines, stage, wheel, modulati
 def test_wear_shows_in_the_mesh_line_and_a_healthy_gearbox_in_none(baselines):
     run = {"baselines": baselines, "seed": 2, **STEADY}
     assert analyzed(DOUBLY_FED, 35, **run).verdict == "healthy"
-    (finding,) = analyzed(DOUBLY_FED, 35, lines=[Line(0.006, 23)], **run).findings
+    (finding,) = analyzed(DOUBLY_FED, 35, lines=[CurrentLine(0.006, 23)], **run).findings
     assert (finding.component, finding.evidence["line"]) == ("fast", "the mesh frequency")
     assert finding.evidence["frequency_hz"] == pytest.approx(23 * 1630 / 60, rel=1e-3)
 
@@ -61,7 +62,7 @@ def test_wear_shows_in_the_mesh_line_and_a_healthy_gearbox_in_none(baselines):
 def test_a_finding_does_not_end_while_a_harmonic_of_the_grid_hides_its_line(baselines):
     # At 1565 rpm the fast stage meshes at 600 Hz, twelve times the grid's frequency.
     run = STEADY | {"hold_rpm": lambda t: np.interp(t, [15, 20], [1630, 1565])}
-    signal = source(DOUBLY_FED, 40, lines=[Line(0.01, 23)], **run)
+    signal = source(DOUBLY_FED, 40, lines=[CurrentLine(0.01, 23)], **run)
     pipeline = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines)
     said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
     assert {j.severity for j in said if j.component == "fast"} == {"warning"}
