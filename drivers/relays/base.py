@@ -1,6 +1,7 @@
 """What a relay is, and the board that carries it."""
 
 from collections.abc import Hashable, Iterator
+from pathlib import Path
 from typing import Any, Literal, Protocol
 
 from pydantic import Field
@@ -10,6 +11,11 @@ from drivers.settings import Name, Problem, Table
 
 class Board(Protocol):
     """One device with any number of contacts. Only one thread uses it."""
+
+    @property
+    def caveat(self) -> str:
+        """What a person who tests this board must know, if anything."""
+        return ""
 
     def set(self, relay: Any, energised: bool) -> None:
         """Switch the contact that the table `relay` names, opening the device when needed.
@@ -64,6 +70,10 @@ class RelaySettings(Table):
 
     def contact(self) -> Hashable | None:
         """Equal for two tables that would switch the same physical contact."""
+        return None
+
+    def serial_port(self) -> Path | None:
+        """The port that the board takes, if it is on one."""
         return None
 
     def build(self) -> Board:

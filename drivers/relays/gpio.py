@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import Field
 
 from drivers.errors import RunError, require
-from drivers.relays.base import RelaySettings
+from drivers.relays.base import Board, RelaySettings
 from drivers.settings import Name
 
 # The chip behind a Raspberry Pi's pin header: Pi 5, Pi 4, and earlier ones.
@@ -42,7 +42,7 @@ class Settings(RelaySettings):
         return GpioChip()
 
 
-class GpioChip:
+class GpioChip(Board):
     def __init__(self) -> None:
         self._gpiod = require("gpiod", "gpio")
         self._requests: dict[int, Any] = {}

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from drivers.errors import RunError, require
-from drivers.relays.base import RelaySettings
+from drivers.relays.base import Board, RelaySettings
 from drivers.relays.serial_board import SerialPort
 from drivers.scada.hosts import host_problems
 from drivers.serial_port import PORT_ERRORS
@@ -63,11 +63,14 @@ class Settings(RelaySettings):
     def contact(self) -> Hashable:
         return "modbus", self.device(), self.unit, self.channel
 
+    def serial_port(self) -> Path | None:
+        return self.port if isinstance(self.port, Path) else None
+
     def build(self) -> "ModbusModule":
         return ModbusModule(self)
 
 
-class ModbusModule:
+class ModbusModule(Board):
     def __init__(self, settings: Settings) -> None:
         clients = require("pymodbus.client", "modbus")
         # pymodbus would log every retry.

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from drivers.errors import InputError, RunError
 from drivers.nidaq_errors import close_task, new_task, nidaq_errors, nidaqmx_package
-from drivers.relays.base import RelaySettings
+from drivers.relays.base import Board, RelaySettings
 from drivers.settings import Name, Problem
 
 TIMEOUT_S = 2.0
@@ -38,7 +38,7 @@ class Settings(RelaySettings):
         return self.channel.lower().strip("/").split("/")
 
 
-class NidaqLines:
+class NidaqLines(Board):
     """Each line has a task of its own, apart from the task that samples."""
 
     def __init__(self) -> None:

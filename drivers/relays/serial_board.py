@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import AfterValidator, Field
 
 from drivers.errors import RunError
-from drivers.relays.base import RelaySettings
+from drivers.relays.base import Board, RelaySettings
 from drivers.serial_port import PORT_ERRORS, open_port, port_error
 from drivers.settings import ConfigPath
 
@@ -39,8 +39,11 @@ class SerialSettings(RelaySettings):
     def contact(self) -> Hashable:
         return self.device(), self.channel
 
+    def serial_port(self) -> Path:
+        return self.port
 
-class SerialBoard:
+
+class SerialBoard(Board):
     def __init__(self) -> None:
         self._port: Serial | None = None
 

@@ -5,7 +5,7 @@ from collections import deque
 
 from pydantic import Field
 
-from drivers.relays.base import RelaySettings
+from drivers.relays.base import Board, RelaySettings
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ class Settings(RelaySettings):
         return SimulatedBoard()
 
 
-class SimulatedBoard:
+class SimulatedBoard(Board):
     """`history` holds the latest switches as (name, energised). Every contact starts open."""
 
     def __init__(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal, Protocol
 
 import numpy as np
@@ -63,6 +64,17 @@ class Source(Protocol):
         """Release everything. Never raises; may be called twice."""
 
 
+class Adc(Source):
+    """A source that measures. What it knows of its converter is set by `open`."""
+
+    origin: Literal["measured"] = "measured"
+    duration_s: None = None
+    rate_is_believed = False  # the rate is the config's word, which nothing tells the device
+    delay_s = 0.0  # by which the converter's filter holds samples back
+    ranges_v: Sequence[float] | None = None  # each input's full scale, in its unit
+    input_units: Sequence[str] | None = None  # None if all are volts
+
+
 class Input(Table):
     """The keys of a [[channel]] that concern the source."""
 
@@ -122,6 +134,10 @@ class SourceSettings(Table):
     def gpio_lines(self) -> frozenset[int]:
         """The lines of a Raspberry Pi's header that the device takes."""
         return frozenset()
+
+    def serial_port(self) -> Path | None:
+        """The port that the device takes, if it is on one."""
+        return None
 
     def build(self, inputs: Sequence[Input]) -> Source:
         """The source, not yet open. Touches no hardware."""

@@ -15,7 +15,7 @@ from pydantic import BeforeValidator, Field
 from drivers.errors import InputError, RunError, require
 from drivers.settings import Problem
 from drivers.sources import hat_models
-from drivers.sources.base import GRAVITY, Block, Input, SourceSettings
+from drivers.sources.base import GRAVITY, Adc, Block, Input, SourceSettings
 from drivers.sources.hat_library import claim, hat_errors, identify
 from drivers.sources.scan import Scan
 
@@ -55,12 +55,7 @@ class Settings(SourceSettings):
         return HatSource(self, inputs)
 
 
-class HatSource:
-    """Once open, `ranges_v` has each input's full scale, and `delay_s` the converter's delay."""
-
-    origin: Literal["measured"] = "measured"
-    duration_s = None
-
+class HatSource(Adc):
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self._settings = settings
         self._inputs = inputs

@@ -4,7 +4,7 @@ import logging
 import re
 import time
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from drivers.settings import Name, Problem
 from drivers.sources.base import (
     MAX_RATE_HZ,
     PATIENCE_S,
+    Adc,
     Block,
     Input,
     SourceSettings,
@@ -79,12 +80,7 @@ class Settings(SourceSettings):
         return NidaqSource(self, inputs)
 
 
-class NidaqSource:
-    """Once open, `ranges_v` has each input's full scale, in its unit of `input_units`."""
-
-    origin: Literal["measured"] = "measured"
-    duration_s = None
-
+class NidaqSource(Adc):
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self._settings = settings
         self._inputs = inputs

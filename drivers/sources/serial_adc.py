@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Literal, Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import Field
 from drivers.errors import RunError
 from drivers.settings import ConfigPath, Problem
 from drivers.sources import serial_dataq, serial_lines
-from drivers.sources.base import MAX_RATE_HZ, PATIENCE_S, Block, Input, SourceSettings
+from drivers.sources.base import MAX_RATE_HZ, PATIENCE_S, Adc, Block, Input, SourceSettings
 from drivers.sources.deskew import Deskew
 from drivers.sources.serial_drain import DrainedPort
 
@@ -23,6 +24,10 @@ class Stream(Protocol):
     """One protocol's conversation with an open port."""
 
     rate_hz: float
+
+    @property
+    def ranges_v(self) -> Sequence[float] | None:
+        """Each input's full scale, where the protocol sets it."""
 
     def decode(self, data: bytes) -> list[Block]:
         """The sound samples that these bytes complete. Called often, also with no bytes."""
@@ -76,6 +81,9 @@ class Settings(SourceSettings):
             return list(range(len(inputs)))
         return [number - 1 for number in _numbers(inputs)]
 
+    def serial_port(self) -> Path:
+        return self.port
+
     def build(self, inputs: Sequence[Input]) -> "SerialSource":
         return SerialSource(self, inputs)
 
@@ -108,10 +116,7 @@ class Settings(SourceSettings):
         yield None, Problem("sample_rate_hz", text)
 
 
-class SerialSource:
-    origin: Literal["measured"] = "measured"
-    duration_s = None
-
+class SerialSource(Adc):
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self._settings = settings
         self._inputs = inputs
@@ -138,7 +143,7 @@ class SerialSource:
         except BaseException:
             self.close()
             raise
-        self.ranges_v: list[float] | None = getattr(stream, "ranges_v", None)
+        self.ranges_v = stream.ranges_v
         step = settings.skew_us / 1e6 * stream.rate_hz
         self._deskew = Deskew(self._inputs, [step * k for k in settings.places(self._inputs)])
         self._due_at = 0.0

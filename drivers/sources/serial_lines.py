@@ -31,6 +31,8 @@ def shortest_line_bytes(values: int) -> int:
 class LineStream:
     """Lines that cannot be read are dropped; the counter then shows them as lost."""
 
+    ranges_v = None
+
     def __init__(self, numbers: Sequence[int], rate_hz: float) -> None:
         self.rate_hz = rate_hz
         self._columns = list(numbers)  # the counter is column 0
