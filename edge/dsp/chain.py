@@ -10,8 +10,8 @@ from edge.dsp.current.looks import Look, looks_for
 from edge.dsp.current.tracker import NoTrackError, Tracker
 from edge.dsp.hops import Window, Windower
 from edge.dsp.quality import assess
-from edge.dsp.signals import Framing, Hop, Real, Rests, Sensed
-from edge.dsp.speed.reference import Reference, reference_for
+from edge.dsp.signals import Framing, Hop, Real, Reference, Rests, Sensed
+from edge.dsp.speed.reference import reference_for
 from edge.machine import Machine
 
 # Most of a hop's cost is the same whatever its length. Vibration's is not, and comes in bulk.

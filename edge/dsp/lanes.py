@@ -12,7 +12,7 @@ import numpy as np
 
 from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing, Hop, Quality, Real, Reference
-from edge.dsp.speed.borrowed import Clock, History, borrowing
+from edge.dsp.speed.borrowed import HopHistory, SourceClock, borrowed_reference
 from edge.machine import Machine, SpeedFrom
 
 # A leader this far behind is not waited for. Silent hardware is known to be lost sooner.
@@ -62,13 +62,13 @@ class Lane:
         self.trouble = ""  # why its source gives no samples
         self.doubt = ""  # why its sample rate cannot be trusted
         self.hop: Hop | None = None  # the latest
-        self.history = History()
+        self.history = HopHistory()
         self.end_s = -math.inf  # of its latest block, in shared time
         self.known_s = -math.inf  # all its hops up to here are out, in its own time
         self.waiting: deque[_Piece] = deque()
 
     @property
-    def clock(self) -> Clock:
+    def clock(self) -> SourceClock:
         return self.history.clock
 
     def start(self, framings: Sequence[Framing], reference: Reference | None) -> None:
@@ -115,7 +115,7 @@ class Lanes:
     def start(self, framings: Mapping[str, Sequence[Framing]]) -> None:
         self._leader.start(framings[self._leader.name], None)
         for lane in self._followers:
-            reference = borrowing(
+            reference = borrowed_reference(
                 lane.own,
                 self._machine,
                 lane.rate_hz,

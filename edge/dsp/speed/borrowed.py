@@ -7,19 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edge.dsp.signals import Hop, Real, Reference, Rotation, Sensed, Speed
-from edge.dsp.speed.checked import CrossChecked, GridChecked
-from edge.dsp.speed.combs import MeshLines, StatorLines
-from edge.dsp.speed.reference import reference_for
+from edge.dsp.speed.reference import CrossChecked, GridChecked, reference_for
+from edge.dsp.speed.sensorless import MeshLines, StatorLines
 from edge.machine import Machine
 
-HOPS_KEPT = 48  # more than a follower's longest margin, and what a device buffers
+HOPS_KEPT = 48  # more than another source's longest margin, plus what a device buffers
 POINTS = 801  # in a hop's rotation; the detectors of vibration take 200 a second
 LEAST_COVER = 0.9  # of a hop; two sources never start or end at quite the same moment
 _NONE = np.empty((0, 0))
 
 
 @dataclass
-class Clock:
+class SourceClock:
     """Where a source's own time lies on the time that all sources share."""
 
     own_s: float = 0.0
@@ -33,11 +32,11 @@ class Clock:
         return self.own_s + (shared_s - self.shared_s) / self.pace
 
 
-class History:
+class HopHistory:
     """A source's last hops, without their samples, on its own clock."""
 
     def __init__(self) -> None:
-        self.clock = Clock()
+        self.clock = SourceClock()
         self._hops: deque[Hop] = deque(maxlen=HOPS_KEPT)
 
     def add(self, hop: Hop) -> None:
@@ -62,16 +61,16 @@ class History:
         return min(hops, key=lambda hop: max(hop.start_s - at_s, at_s - hop.end_s), default=None)
 
 
-def borrowing(
+def borrowed_reference(
     own: Machine,
     whole: Machine,
     rate_hz: float,
-    clock: Clock,
-    leader: History,
+    clock: SourceClock,
+    leader: HopHistory,
     absent: Callable[[], str],
 ) -> Reference:
-    """For a source whose channels are those of `own`. It checks what it is told as one source
-    would, and `absent` says why it is told nothing.
+    """For a source whose channels are those of `own`. The `leader` is the source that knows the
+    speed, which is cross-checked as with one source. `absent` says why the leader gives none.
     """
     reference: Reference = _Borrowed(own, whole, rate_hz, clock, leader, absent)
     currents = bool(own.rows("current"))
@@ -90,31 +89,34 @@ class _Borrowed:
         own: Machine,
         whole: Machine,
         rate_hz: float,
-        clock: Clock,
-        leader: History,
+        clock: SourceClock,
+        leader: HopHistory,
         absent: Callable[[], str],
     ) -> None:
         self._clock, self._leader, self._absent = clock, leader, absent
         self._stated = own.speed_from == whole.speed_from == "stated"
-        # A stated speed cannot stand in for a measured one, whose narrow windows detectors keep.
-        able = self._stated or own.speed_from not in (None, "stated")
-        self._own = reference_for(own, rate_hz) if able else None
-        # An estimate may fail while the shaft turns, and a speed channel outlasts the current.
+        # A stated speed cannot replace a measured one: the detectors' windows would be too narrow.
+        usable = self._stated or own.speed_from not in (None, "stated")
+        self._own = reference_for(own, rate_hz) if usable else None
+        # The leader's comb can fail while the shaft turns, and its current stops in a lull. Then
+        # this source's own comb or speed channel may still give the speed.
         self._second_opinion = whole.speed_from in ("stator", "vibration") or own.rows("speed")
         self.margin_s = self._own.margin_s if self._own else 0.0
 
     def follow(self, sensed: Sensed) -> Speed:
-        told = self._told(sensed)
+        borrowed = self._from_leader(sensed)
         own = Speed()
-        if self._own and (self._stated or not told or (self._second_opinion and not told.rotation)):
+        if self._own and (
+            self._stated or not borrowed or (self._second_opinion and not borrowed.rotation)
+        ):
             own = self._own.follow(sensed)
-        if not told:
+        if not borrowed:
             return own if own.rotation else replace(own, trouble=self._absent())
         if self._second_opinion and own.rotation:
             return own
-        return replace(told, doubt=own.doubt) if own.doubt else told
+        return replace(borrowed, doubt=own.doubt) if own.doubt else borrowed
 
-    def _told(self, sensed: Sensed) -> Speed | None:
+    def _from_leader(self, sensed: Sensed) -> Speed | None:
         """None if the leader had no signal then."""
         start_s, end_s = (
             self._leader.clock.own(self._clock.shared(time_s))

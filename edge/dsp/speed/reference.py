@@ -1,15 +1,22 @@
-"""Where the shaft's rotation comes from. `reference_for` is the one place that chooses."""
+"""Chooses where the shaft's rotation comes from, and checks it against what the signal shows."""
 
-from edge.dsp.signals import Reference, Sensed, Speed
-from edge.dsp.speed import rotation as shaft
-from edge.dsp.speed.checked import CrossChecked, GridChecked
-from edge.dsp.speed.combs import MeshLines, StatorLines
-from edge.dsp.speed.stated import Stated
-from edge.machine import RANGE_MARGIN, Machine
+from dataclasses import replace
 
-__all__ = ["Reference", "Sensed", "Speed", "reference_for"]
+from edge.dsp.signals import Reference, Rotation, Sensed, Speed
+from edge.dsp.speed.rotation import SpeedChannel, SynchronousCurrent, within_range
+from edge.dsp.speed.sensorless import MeshLines, StatorLines
+from edge.dsp.speed.stated import StatedSpeed
+from edge.machine import ORDER_TOLERANCE, Machine
 
-_LONGEST_PULSE_MARGIN_S = 20.0
+# EN 50160 keeps a grid within 1 % and an island within 2 %; a crystal is 200 times better still.
+_GRID_TOLERANCE = 0.02
+_HOPS_TO_SETTLE = 3
+# The time between cross-checks doubles from the first to the second, since a search costs several
+# times the rest of a hop's work. It falls back when the speed drops out or leaps.
+_REST_S, _LONG_REST_S = 60.0, 600.0
+_LEAP = 0.1  # from one hop to the next; a sensor that loses one pulse of eight leaps by more
+_EAGER_SEARCHES = 4  # that find nothing, before a rest; a short recording gives no more
+_LAPSE_SEARCHES = 150  # that find nothing, before a doubt is dropped: it must not blind for good
 
 
 def reference_for(machine: Machine, rate_hz: float) -> Reference:
@@ -19,13 +26,13 @@ def reference_for(machine: Machine, rate_hz: float) -> Reference:
         combs.append(StatorLines(machine, rate_hz))
     if machine.gears and machine.rows("vibration"):
         combs.append(MeshLines(machine, rate_hz))
-    sensors = [_Sensor(machine, rate_hz) for _ in machine.rows("speed")]
+    sensors = [SpeedChannel(machine, rate_hz) for _ in machine.rows("speed")]
 
     reference: Reference
     if machine.speed_from == "current":
-        reference = _FirstOf(_Fundamental(machine), *sensors)
+        reference = _FirstOf(SynchronousCurrent(machine), *sensors)
     elif machine.speed_from in ("channel", "stated"):
-        reference = sensors[0] if sensors else Stated(machine)
+        reference = sensors[0] if sensors else StatedSpeed(machine)
         if combs:
             reference = CrossChecked(machine, reference, combs[0])
     else:
@@ -50,39 +57,102 @@ class _FirstOf:
         return declined
 
 
-class _Sensor:
-    def __init__(self, machine: Machine, rate_hz: float) -> None:
-        self._machine = machine
-        self._rate_hz = rate_hz
-        [self._row] = machine.rows("speed")
-        channel = machine.channels[self._row]
-        self.margin_s = 0.0
-        if channel.pulses_per_rev:  # room for a whole pulse period on each side of a hop
-            slowest_hz = (1 - RANGE_MARGIN) * machine.shaft_hz[0]
-            period_s = 1 / (channel.pulses_per_rev * channel.shaft.ratio * slowest_hz)
-            self.margin_s = min(1.1 * period_s, _LONGEST_PULSE_MARGIN_S)
+class _Doubt:
+    """A debounced message: it is set or cleared only after several hops in a row."""
+
+    def __init__(self) -> None:
+        self.message = ""
+        self._against = 0
+
+    @property
+    def settled(self) -> bool:
+        return not self._against
+
+    def see(self, message: str) -> None:
+        self._against = self._against + 1 if bool(message) != bool(self.message) else 0
+        if self._against >= _HOPS_TO_SETTLE:
+            self.message, self._against = message, 0
+
+
+class CrossChecked:
+    """A stated speed or a speed channel, which a comb checks every minute to ten.
+
+    The stator's lines take over from a speed that they contradict. The meshes only object, since
+    it may be a tooth count that is wrong.
+    """
+
+    def __init__(self, machine: Machine, claimed: Reference, comb: StatorLines | MeshLines) -> None:
+        self.margin_s = claimed.margin_s
+        self._machine, self._claimed, self._comb = machine, claimed, comb
+        self._doubt = _Doubt()
+        self._checked_s, self._rest_s = float("-inf"), 0.0
+        self._claimed_hz = 0.0
+        self._vain_searches = 0
 
     def follow(self, sensed: Sensed) -> Speed:
-        channel = self._machine.channels[self._row]
-        rotation = shaft.from_sensor(
-            channel, self._row, sensed.window, sensed.start_s, self._rate_hz
+        speed = self._claimed.follow(sensed)
+        takes_over = isinstance(self._comb, StatorLines)
+        seen, claimed_hz = None, speed.rotation.speed_hz if speed.rotation else 0.0
+        if not claimed_hz or abs(self._claimed_hz / claimed_hz - 1) > _LEAP:
+            self._rest_s = min(self._rest_s, _REST_S)
+        self._claimed_hz = claimed_hz
+        due = sensed.end_s >= self._checked_s + self._rest_s
+        if speed.rotation and (sensed.track or not takes_over) and due:
+            seen = self._comb.search(sensed)
+            if seen:
+                self._doubt.see(self._objection(speed.rotation, seen))
+            self._vain_searches = 0 if seen else self._vain_searches + 1
+            if self._vain_searches >= _LAPSE_SEARCHES:
+                self._doubt = _Doubt()
+            decided = self._doubt.settled if seen else self._vain_searches >= _EAGER_SEARCHES
+            if decided and not (takes_over and self._doubt.message):
+                longer_s = min(max(2 * self._rest_s, _REST_S), _LONG_REST_S)
+                self._rest_s = _REST_S if self._doubt.message else longer_s
+                self._checked_s = sensed.end_s
+        if not (doubt := self._doubt.message):
+            return speed
+        if takes_over and speed.rotation:
+            usable = seen and within_range(seen, self._machine)
+            return Speed(seen if usable else None, "" if usable else doubt, speed.turning, doubt)
+        return replace(speed, doubt=doubt)
+
+    def _objection(self, claimed: Rotation, seen: Rotation) -> str:
+        # A smaller error still leaves a bearing's line inside its window.
+        allowed = ORDER_TOLERANCE + claimed.error + seen.error
+        if abs(claimed.speed_hz / seen.speed_hz - 1) <= allowed:
+            return ""
+        name, keys = "speed_rpm", "speed_rpm"
+        for row in self._machine.rows("speed"):
+            channel = self._machine.channels[row]
+            name = channel.name
+            keys = f"its {'pulses_per_rev' if channel.pulses_per_rev else 'scale'}, its shaft"
+        return (
+            f"{name} gives {60 * claimed.speed_hz:.0f} rpm, but {self._comb.name} shows "
+            f"{60 * seen.speed_hz:.0f} rpm; check {keys} and {self._comb.depends_on}"
         )
-        if not rotation or not sensed.quality[self._row].finite:
-            turning = False if sensed.quality[self._row].finite else None
-            return Speed(None, f"{channel.name} shows no steady turning", turning)
-        return shaft.if_in_range(rotation, self._machine, channel.name)
 
 
-class _Fundamental:
-    """A synchronous generator's current is in step with its shaft."""
+class GridChecked:
+    """Checks the sample clock against the grid, since its error is in every speed and frequency."""
 
-    margin_s = 0.0
-
-    def __init__(self, machine: Machine) -> None:
-        assert machine.pole_pairs
-        self._pole_pairs = machine.pole_pairs
+    def __init__(self, machine: Machine, inner: Reference) -> None:
+        assert machine.grid_hz
+        self.margin_s = inner.margin_s
+        self._grid_hz, self._inner = machine.grid_hz, inner
+        self._doubt = _Doubt()
 
     def follow(self, sensed: Sensed) -> Speed:
-        if not sensed.track:
-            return Speed()
-        return Speed(shaft.from_track(sensed.track, self._pole_pairs), turning=True)
+        if sensed.track:
+            self._doubt.see(self._objection(sensed.track.frequency_hz))
+        speed = self._inner.follow(sensed)
+        return replace(speed, doubt=self._doubt.message) if self._doubt.message else speed
+
+    def _objection(self, seen_hz: float) -> str:
+        off = self._grid_hz / seen_hz - 1
+        if abs(off) <= _GRID_TOLERANCE:
+            return ""
+        return (
+            f"the grid reads {seen_hz:.1f} Hz, not {self._grid_hz:g} Hz, so speeds are "
+            f"{100 * abs(off):.0f} % off: the sampling clock seems to run "
+            f"{'fast' if off > 0 else 'slow'}; check sample_rate_hz and grid_hz"
+        )

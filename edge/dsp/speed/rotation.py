@@ -1,14 +1,14 @@
-"""The generator shaft's angle, from the current, a speed sensor or the stated speed."""
+"""The generator shaft's angle, from a synchronous generator's current or a speed channel."""
 
 import numpy as np
 
-from edge.dsp.hops import Window
 from edge.dsp.quality import LARGEST_VALUE, usable
-from edge.dsp.signals import Real, Rotation, Speed, Track
-from edge.machine import RANGE_MARGIN, Channel, Machine
+from edge.dsp.signals import Real, Rotation, Sensed, Speed, Track
+from edge.machine import RANGE_MARGIN, Machine
 
 _ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
 ANALOGUE_ERROR = 0.005  # the gain error of a common class 0.5 transducer
+_LONGEST_PULSE_MARGIN_S = 20.0
 
 
 def from_track(track: Track, pole_pairs: int) -> Rotation:
@@ -16,7 +16,7 @@ def from_track(track: Track, pole_pairs: int) -> Rotation:
     return Rotation(times_s, track.phase_rad / (2 * np.pi * pole_pairs))
 
 
-def steady(start_s: float, end_s: float, speed_hz: float, error: float = 0.0) -> Rotation:
+def steady(start_s: float, end_s: float, speed_hz: float, error: float) -> Rotation:
     revs = np.array([0.0, (end_s - start_s) * speed_hz])
     return Rotation(np.array([start_s, end_s]), revs, error)
 
@@ -33,29 +33,63 @@ def if_in_range(rotation: Rotation, machine: Machine, source: str) -> Speed:
     return Speed(None, f"{source} shows a speed outside speed_rpm", turning=too_fast)
 
 
-def from_sensor(
-    channel: Channel, row: int, window: Window, start_s: float, rate_hz: float
-) -> Rotation | None:
-    """None if the sensor shows no steady turning."""
-    core = window.core
-    if channel.pulses_per_rev:
-        pulses = pulse_positions(window.samples[row])
-        counted = _count_pulses(pulses, core) if len(pulses) > 1 else None
-        if counted is None:
-            return None
-        positions, revs = counted[0], counted[1] / channel.pulses_per_rev
-        # Each end of the hop is placed to within half a sample.
-        error = 1 / (core.stop - core.start)
-    else:
-        rpm = window.samples[row, core]
-        edges = np.linspace(0, len(rpm), min(_ANALOGUE_POINTS, len(rpm)) + 1).astype(np.intp)
-        turned = np.add.reduceat(rpm, edges[:-1]) / (60 * rate_hz)
-        turned *= np.sign(turned.sum())
-        if not turned.min() > 0:
-            return None
-        positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
-        error = ANALOGUE_ERROR
-    return Rotation(start_s + (positions - core.start) / rate_hz, revs / channel.shaft.ratio, error)
+class SynchronousCurrent:
+    """A synchronous generator's current is in step with its shaft."""
+
+    margin_s = 0.0
+
+    def __init__(self, machine: Machine) -> None:
+        assert machine.pole_pairs
+        self._pole_pairs = machine.pole_pairs
+
+    def follow(self, sensed: Sensed) -> Speed:
+        if not sensed.track:
+            return Speed()
+        return Speed(from_track(sensed.track, self._pole_pairs), turning=True)
+
+
+class SpeedChannel:
+    """A tachometer's pulses, or an analogue signal in rpm."""
+
+    def __init__(self, machine: Machine, rate_hz: float) -> None:
+        self._machine = machine
+        self._rate_hz = rate_hz
+        [self._row] = machine.rows("speed")
+        self._channel = channel = machine.channels[self._row]
+        self.margin_s = 0.0
+        if channel.pulses_per_rev:  # room for a whole pulse period on each side of a hop
+            slowest_hz = (1 - RANGE_MARGIN) * machine.shaft_hz[0]
+            period_s = 1 / (channel.pulses_per_rev * channel.shaft.ratio * slowest_hz)
+            self.margin_s = min(1.1 * period_s, _LONGEST_PULSE_MARGIN_S)
+
+    def follow(self, sensed: Sensed) -> Speed:
+        name, finite = self._channel.name, sensed.quality[self._row].finite
+        if finite and (rotation := self._rotation(sensed)):
+            return if_in_range(rotation, self._machine, name)
+        return Speed(None, f"{name} shows no steady turning", False if finite else None)
+
+    def _rotation(self, sensed: Sensed) -> Rotation | None:
+        channel, rate_hz = self._channel, self._rate_hz
+        samples, core = sensed.window.samples[self._row], sensed.window.core
+        if channel.pulses_per_rev:
+            pulses = pulse_positions(samples)
+            counted = _count_pulses(pulses, core) if len(pulses) > 1 else None
+            if counted is None:
+                return None
+            positions, revs = counted[0], counted[1] / channel.pulses_per_rev
+            # Each end of the hop is placed to within half a sample.
+            error = 1 / (core.stop - core.start)
+        else:
+            rpm = samples[core]
+            edges = np.linspace(0, len(rpm), min(_ANALOGUE_POINTS, len(rpm)) + 1).astype(np.intp)
+            turned = np.add.reduceat(rpm, edges[:-1]) / (60 * rate_hz)
+            turned *= np.sign(turned.sum())
+            if not turned.min() > 0:
+                return None
+            positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
+            error = ANALOGUE_ERROR
+        times_s = sensed.start_s + (positions - core.start) / rate_hz
+        return Rotation(times_s, revs / channel.shaft.ratio, error)
 
 
 def pulse_positions(signal: Real) -> Real:

@@ -12,24 +12,25 @@ from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.quality import usable
 from edge.dsp.signals import Real, Sensed, Speed
 from edge.dsp.spectra import fast_length, hann
-from edge.dsp.speed import rotation as shaft
+from edge.dsp.speed.rotation import steady
+from edge.dsp.speed.tones import noise_floor
 from edge.machine import Machine
 
 Band = tuple[float, float]  # of the generator's speed, in hertz
 
 # Heights over the median of the neighbouring bins. The best of a dozen bins of noise passes the
-# first now and then, and the second about once in 10,000 looks; the third it does not reach.
-ABSENT_DB, SEEN_DB, SURE_DB = 10.0, 14.0, 18.0
-# The short look follows a change of winding; the long one hears a weak line, and blade passing.
-LOOKS_S = (8.0, 64.0)
-_LEAST_CYCLES = 24  # with fewer, a line has too few neighbours to be held against
+# first now and then, and the second about once in 10,000 spectra; the third it does not reach.
+_ABSENT_DB, _SEEN_DB, _SURE_DB = 10.0, 14.0, 18.0
+# Of a spectrum. The short follows a change of winding; the long shows weak lines and blade passing.
+_SPANS_S = (8.0, 64.0)
+_LEAST_CYCLES = 24  # with fewer, a line has too few neighbouring bins for a noise floor
 _NEIGHBOURS = 0.3  # how far they reach each side, as a share of the line's frequency
 _MOST_SLIP = 0.03  # of a cage
 _NAMEPLATE_ERROR = 0.015  # stated speeds of public rigs are off by up to 1.3 %
 _CHECK_EVERY_S = 4.0  # once the speed has been borne out
 
 
-class Stated:
+class StatedSpeed:
     margin_s = 0.0
 
     def __init__(self, machine: Machine) -> None:
@@ -38,7 +39,7 @@ class Stated:
         self._others = _other_speeds(machine, self._bands)
         self._grid_hz = machine.grid_hz if machine.grid_tied else None
         self._two = len(self._bands) > 1
-        self._lines = _Lines(machine, max(high for _, high in self._bands + self._others))
+        self._lines = _ShaftLines(machine, max(high for _, high in self._bands + self._others))
         self._chosen = None if self._two else 0
         self._doubt = ""
         self._due_s = -np.inf
@@ -47,9 +48,9 @@ class Stated:
         before = self._chosen
         if self._two or self._others:
             if not self._lines.add(sensed) and self._two:
-                self._chosen, self._due_s = None, -np.inf  # a break is when the winding changes
+                self._chosen, self._due_s = None, -np.inf  # the winding may change in a break
             if sensed.end_s >= self._due_s:
-                self._look(sensed.end_s)
+                self._check(sensed.end_s)
         if self._doubt:
             return Speed(trouble=self._doubt, doubt=self._doubt)
         if self._chosen is None:
@@ -61,20 +62,20 @@ class Stated:
             # The shaft follows the grid, so a clock that misreads one misreads the other alike.
             clock = sensed.track.frequency_hz / self._grid_hz
             speed_hz *= clock if abs(clock - 1) > _NAMEPLATE_ERROR else 1
-        rotation = shaft.steady(sensed.start_s, sensed.end_s, speed_hz, error)
+        rotation = steady(sensed.start_s, sensed.end_s, speed_hz, error)
         return Speed(rotation, changed=self._chosen != before)
 
-    def _look(self, now_s: float) -> None:
-        for heights_db, speeds_hz in self._lines.looks(self._bands + self._others):
+    def _check(self, now_s: float) -> None:
+        for heights_db, speeds_hz in self._lines.heights(self._bands + self._others):
             stated_db, others_db = np.split(heights_db, [len(self._bands)])
-            present = np.flatnonzero(stated_db >= ABSENT_DB)
-            if len(present) == 1 and stated_db[present[0]] >= SEEN_DB:
+            present = np.flatnonzero(stated_db >= _ABSENT_DB)
+            if len(present) == 1 and stated_db[present[0]] >= _SEEN_DB:
                 self._chosen, self._doubt = int(present[0]), ""
                 self._due_s = now_s + _CHECK_EVERY_S * (not self._two)
                 return
             if len(present):
-                return  # something is there, so a weaker witness must not overrule it
-            if others_db.max(initial=0) >= SURE_DB:
+                return  # a line is there, so a less reliable spectrum must not overrule it
+            if others_db.max(initial=0) >= _SURE_DB:
                 rpm = 60 * speeds_hz[len(self._bands) + others_db.argmax()]
                 self._doubt = self._doubt or (
                     f"the current shows the shaft at about {rpm:.0f} rpm, and nothing at "
@@ -83,7 +84,7 @@ class Stated:
                 return
 
 
-class _Lines:
+class _ShaftLines:
     """The last minute of the current's modulation, or else of vibration, at a low rate."""
 
     def __init__(self, machine: Machine, top_hz: float) -> None:
@@ -93,10 +94,10 @@ class _Lines:
         self._top_hz = (1 + _NEIGHBOURS) * top_hz
         self._decimator: Decimator | None = None
         self._rate_hz = 1.0
-        self._held = np.empty((0, 0))
+        self._buffer = np.empty((0, 0))
 
     def add(self, sensed: Sensed) -> bool:
-        """False if the signal broke, and what was held is forgotten."""
+        """False if the signal broke, and the buffer has been emptied."""
         track, window = sensed.track, sensed.window
         if self._rows:
             rows = usable(window.samples[self._rows, window.core])
@@ -105,23 +106,23 @@ class _Lines:
             rows = np.array([track.steps.real, track.steps.imag])
             rate_hz, follows = track.rate_hz, track.follows
         else:
-            self._held = np.empty((0, 0))
+            self._buffer = np.empty((0, 0))
             return False
         if not self._decimator:
             self._decimator = Decimator(factor_for(rate_hz, self._top_hz))
             self._rate_hz = rate_hz / self._decimator.factor
         if not follows:
             self._decimator.reset()
-            self._held = np.empty((len(rows), 0))
-        self._held = np.hstack([self._held, self._decimator.feed(rows)])
-        self._held = self._held[:, -round(LOOKS_S[-1] * self._rate_hz) :]
+            self._buffer = np.empty((len(rows), 0))
+        self._buffer = np.hstack([self._buffer, self._decimator.feed(rows)])
+        self._buffer = self._buffer[:, -round(_SPANS_S[-1] * self._rate_hz) :]
         return follows
 
-    def looks(self, bands: Sequence[Band]) -> Iterator[tuple[Real, Real]]:
-        """Each band's strongest line and the speed that it gives, the surest witness first."""
+    def heights(self, bands: Sequence[Band]) -> Iterator[tuple[Real, Real]]:
+        """Each band's strongest line in decibels, and its speed; most reliable spectrum first."""
         for order in self._orders:
-            for look_s in LOOKS_S:
-                rows = self._held[:, -round(look_s * self._rate_hz) :]
+            for span_s in _SPANS_S:
+                rows = self._buffer[:, -round(span_s * self._rate_hz) :]
                 count = rows.shape[1]
                 lowest_hz = order * min(low for low, _ in bands)
                 if count * lowest_hz < _LEAST_CYCLES * self._rate_hz:
@@ -130,11 +131,13 @@ class _Lines:
                 centred = rows - rows.mean(axis=1, keepdims=True)
                 power = np.abs(np.fft.rfft(centred * hann(count), size)) ** 2
                 bins = order * size / self._rate_hz  # for a hertz of speed
-                lines = np.array([_line(power, low * bins, high * bins) for low, high in bands])
+                lines = np.array(
+                    [_strongest_line(power, low * bins, high * bins) for low, high in bands]
+                )
                 yield lines[:, 0], lines[:, 1] / bins
 
 
-def _line(power: Real, low: float, high: float) -> tuple[float, float]:
+def _strongest_line(power: Real, low: float, high: float) -> tuple[float, float]:
     """The height and the bin of the strongest line between two bins, in any row."""
     first, last = int(low), int(high) + 2
     below = power[:, int((1 - _NEIGHBOURS) * low) : first]
@@ -142,7 +145,7 @@ def _line(power: Real, low: float, high: float) -> tuple[float, float]:
     if not (below.size and above.size):
         return 0.0, low
     # The higher side, since gusts and resonances make the floor slope.
-    floor = np.maximum(np.median(below, axis=1), np.median(above, axis=1)) + 1e-300
+    floor = np.maximum(noise_floor(below), noise_floor(above)) + 1e-300
     ratios = (power[:, first:last] / floor[:, np.newaxis]).max(axis=0)
     return float(10 * np.log10(ratios.max() + 1e-12)), first + float(ratios.argmax())
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge.dsp.signals import Framing
-from edge.dsp.speed.combs import MeshLines
+from edge.dsp.speed.sensorless import MeshLines
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
 from tests.support.physical import draw
 from tests.support.simulated import ACCELEROMETER, DOUBLY_FED, ONE_CURRENT, THREE_CURRENTS

@@ -1,4 +1,4 @@
-"""Takes tones that stand still out of a signal, and leaves a moving line that crosses them."""
+"""Lines in a spectrum: the noise floor under them, and the removal of fixed-frequency tones."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -9,15 +9,29 @@ from numpy.typing import NDArray
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import hann
 
-Chooser = Callable[[Real], NDArray[np.bool_]]  # which of some frequencies, in hertz, to take out
+ToneFilter = Callable[[Real], NDArray[np.bool_]]  # which of some frequencies, in hertz, to remove
 
-_SHARP = 5.0  # a tone's height over all that lies three to six bins away; noise's is rarely 3
+# A peak is a fixed tone if it is this many times the mean of the bins three to six away. Noise
+# rarely reaches 3, and a line that moves within the hop is too wide.
+_SHARP = 5.0
 _MOST_TONES = 16
-_ENVELOPE_TERMS = 3  # a parabola follows the grid's wander, and takes about a bin each side
+# A tone's amplitude and phase may follow a parabola. That covers the grid's wander, and removes
+# about one bin on each side.
+_ENVELOPE_TERMS = 3
 
 
-def without_tones(signal: Real | Complex, rate_hz: float, chosen: Chooser) -> Real | Complex:
-    """One sensor's samples, less its strongest sharp lines among those `chosen`."""
+def noise_floor(power: Real) -> Real:
+    """The median along the last axis, which a few lines among the bins do not raise."""
+    ranked, count = np.sort(power), power.shape[-1]  # several times faster than np.median
+    floor: Real = (ranked[..., (count - 1) // 2] + ranked[..., count // 2]) / 2
+    return floor
+
+
+def without_tones(signal: Real | Complex, rate_hz: float, chosen: ToneFilter) -> Real | Complex:
+    """One sensor's samples, less the strongest fixed tones that are `chosen`.
+
+    A line that follows the shaft survives crossing one of them.
+    """
     count, two_sided = len(signal), np.iscomplexobj(signal)
     tapered = signal * hann(count)
     size = np.abs(np.fft.fft(tapered) if two_sided else np.fft.rfft(tapered.real))
@@ -27,9 +41,9 @@ def without_tones(signal: Real | Complex, rate_hz: float, chosen: Chooser) -> Re
     beside = (fours[:-9] + fours[9:]) / 8
     before, after = around[5:-7], around[7:-5]
     peaks = np.flatnonzero((size > _SHARP * beside) & (size > before) & (size >= after))
-    # Under a Hann window this places a pure tone exactly.
+    # Three-bin interpolation, which is exact for a pure tone under a Hann window.
     bins = peaks + 2 * (after - before)[peaks] / (before + 2 * size + after)[peaks]
-    cycles = (bins / count + 0.5) % 1 - 0.5  # a sample
+    cycles = (bins / count + 0.5) % 1 - 0.5  # per sample
     wanted = np.flatnonzero(chosen(cycles * rate_hz))
     cycles = cycles[wanted[np.argsort(-size[peaks[wanted]])[:_MOST_TONES]]]
     if not len(cycles):
@@ -41,15 +55,18 @@ def without_tones(signal: Real | Complex, rate_hz: float, chosen: Chooser) -> Re
 
 
 def tones_in(signals: Real | Complex, cycles: Real) -> Complex:
-    """A row for each tone, in cycles a sample. `signals` is one row for all, or one for each."""
+    """The least-squares fit of each tone, whose frequency is in `cycles` a sample: (tones, n).
+
+    `signals` is one row for all the tones, or one for each.
+    """
     basis, fit = _envelopes(signals.shape[-1])
-    waves = unturned(np.outer(cycles, np.arange(signals.shape[-1])))
+    waves = demodulator(np.outer(cycles, np.arange(signals.shape[-1])))
     terms = (waves * signals.astype(np.complex64)) @ fit
     tones: Complex = (terms @ basis) * waves.conj()
     return tones
 
 
-def unturned(cycles: Real) -> NDArray[np.complex64]:
+def demodulator(cycles: Real) -> NDArray[np.complex64]:
     """exp(-2 pi j cycles). Single precision is enough once the whole turns are gone."""
     phases = (np.rint(cycles) - cycles).astype(np.float32)
     phases *= 2 * np.pi

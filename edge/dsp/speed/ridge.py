@@ -1,4 +1,4 @@
-"""The rough speed: the path through time along which a comb of lines gathers the most decibels."""
+"""A rough speed: the ridge in a spectrogram along which a comb's lines stand highest."""
 
 import math
 from typing import NamedTuple
@@ -9,27 +9,28 @@ from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import fast_length, hann
+from edge.dsp.speed.tones import noise_floor
 
 # The fastest change of speed that is followed, as a share a second. A turbine's rotor manages a
 # few per cent; a small rig, more.
-STEEPEST = 0.16
-# A machine that idles at half its lowest speed has its even lines where a working one has all of
-# its own, and a wrong speed_rpm can only be shown up outside it. So the search goes this far beyond
-# the working range, where a comb counts for a share of its decibels.
+MOST_ACCELERATION = 0.16
+# The search reaches these multiples of the working range's ends, and a score out there counts for
+# this share. Otherwise a shaft that idles at half speed would be taken, by its even harmonics, for
+# one at working speed, and a wrong speed_rpm could not be found.
 _BEYOND, _BEYOND_SHARE = (0.45, 1.5), 0.75
 NOISE_DB = 6.0  # one bin of noise in sixteen stands this far above the median
 _FLOOR_BINS = 48  # of a slice's spectrum, for each median: many times the width of a swept line
-_STEEPEST_COST_DB = 3.0  # keeps the path straight where nothing guides it
-_DEPTH = 1e-9  # of power: under this share of the strongest line, a clean signal is only rounding
+_STEP_COST_DB = 3.0  # of the largest step; keeps the path straight where there is no line
+_DYNAMIC_RANGE = 1e-9  # power under this share of the strongest line is rounding error
 
 
 class Ridge(NamedTuple):
     times_s: Real  # the middles of the slices, from the signal's first sample
     speeds_hz: Real
-    score_db: float  # what all the lines together stand above noise, in the average slice
+    score_db: float  # the sum of the lines' heights above the noise, averaged over the slices
 
 
-class Slices:
+class Spectrogram:
     """Short spectra of (sensors, n) samples, in decibels above each sensor's own noise."""
 
     def __init__(
@@ -47,9 +48,9 @@ class Slices:
         else:
             spectra = np.fft.rfft(pieces.real.astype(np.float32) * taper, size, norm="ortho")
         power = np.abs(spectra) ** 2
-        power += _DEPTH * power.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
-        floor = _floor(power, _FLOOR_BINS * size // length)
-        # (slices, bins). The last column stands for every frequency that cannot be heard.
+        power += _DYNAMIC_RANGE * power.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
+        floor = _sloping_floor(power, _FLOOR_BINS * size // length)
+        # (slices, bins). The last column stands for every frequency outside the band.
         heights = np.maximum(10 * np.log10((power / floor).max(axis=0)) - NOISE_DB, 0)
         self._heights_db = np.pad(heights, ((0, 0), (0, 1)))
         self._ratios = power, floor
@@ -67,12 +68,12 @@ class Slices:
         bins = self._bins(np.outer(orders, speeds_hz))
         scores = weights.astype(np.float32) @ self._heights_db[:, bins]
         scores[:, (speeds_hz < working_hz[0]) | (speeds_hz > working_hz[1])] *= _BEYOND_SHARE
-        path = best_path(scores, math.ceil(STEEPEST * self._step_s / spacing))
+        path = best_path(scores, math.ceil(MOST_ACCELERATION * self._step_s / spacing))
         score_db = float(scores[np.arange(len(path)), path].mean())
         return Ridge(self._times_s, speeds_hz[path], score_db)
 
-    def clearest(self, ridge: Ridge, orders: Real) -> list[int]:
-        """For each line, the sensor that hears it best."""
+    def best_sensors(self, ridge: Ridge, orders: Real) -> list[int]:
+        """For each line, the sensor with the best signal-to-noise ratio."""
         power, floor = self._ratios
         bins = self._bins(np.outer(orders, ridge.speeds_hz)) % power.shape[2]
         ratios = power[:, np.arange(bins.shape[1]), bins] / floor[:, 0, bins]
@@ -87,23 +88,22 @@ class Slices:
             bins = self._bins(order * ridge.speeds_hz[:, np.newaxis] + offsets_hz)
             np.put_along_axis(self._heights_db, bins, 0, axis=1)
 
-    def hears(self, lines_hz: Real) -> NDArray[np.bool_]:
+    def in_band(self, lines_hz: Real) -> NDArray[np.bool_]:
         return (self._band_hz[0] < lines_hz) & (lines_hz < self._band_hz[1])
 
     def _bins(self, lines_hz: Real) -> NDArray[np.intp]:
         bins = np.rint(lines_hz * (self._size / self._rate_hz)).astype(np.intp)
         bins = bins % self._size if self._two_sided else np.abs(bins)
-        return np.where(self.hears(lines_hz), bins, -1)
+        return np.where(self.in_band(lines_hz), bins, -1)
 
 
-def _floor(power: Real, width: int) -> Real:
-    """(sensors, 1, bins): the median of each stretch of bins, joined smoothly."""
+def _sloping_floor(power: Real, width: int) -> Real:
+    """(sensors, 1, bins): the noise floor of each `width` bins, interpolated in decibels."""
     sensors, _, bins = power.shape
     count = max(bins // width, 1)
     width = bins // count
     blocks = power[:, ::2, : count * width].transpose(0, 2, 1).reshape(sensors, count, -1)
-    middle = blocks.shape[2] // 2
-    levels = np.log(np.partition(blocks, middle, axis=2)[..., middle])
+    levels = np.log(noise_floor(blocks))
     middles = (np.arange(count) + 0.5) * width
     joined = [np.interp(np.arange(bins), middles, level) for level in levels]
     floor: Real = np.exp(joined).astype(power.dtype)[:, np.newaxis]
@@ -112,7 +112,7 @@ def _floor(power: Real, width: int) -> Real:
 
 def best_path(scores: Real, reach: int) -> list[int]:
     """Viterbi's algorithm over (slices, speeds), moving `reach` speeds a slice at most."""
-    cost = _STEEPEST_COST_DB / reach
+    cost = _STEP_COST_DB / reach
     totals = [scores[0]]
     for row in scores[1:]:
         # Moves of 1, 2, 4 ... speeds add up to every move within reach.

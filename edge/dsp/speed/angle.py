@@ -1,4 +1,8 @@
-"""The shaft's angle, from the phases of a comb of lines whose rough speed is known."""
+"""The shaft's angle, by phase demodulation of a comb's lines.
+
+Each line is demodulated against the rough angle. What is left of its phase is 2 pi x its order x
+the error in revolutions, so the error follows by weighted least squares over the lines.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,17 +15,17 @@ from numpy.typing import NDArray
 from edge.dsp.decimate import Decimator
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import hann
-from edge.dsp.speed.combs.ridge import Ridge
-from edge.dsp.speed.combs.tones import unturned
+from edge.dsp.speed.ridge import Ridge
+from edge.dsp.speed.tones import demodulator, noise_floor
 
 _POINTS = 32  # of a line's phasor, in the time of one slice
-_ROUNDS = 3  # of each kind of correction; each widens the set of lines that are in step
-# A correction this small, in cycles of the highest line, ends the rounds of its kind. The first
-# leaves every line near enough for its phase to be read; the second is about a phase's own noise.
+_ROUNDS = 3  # of each kind of correction; each brings more lines into lock
+# A correction this small, in cycles of the highest line, ends the rounds of its kind. After the
+# one by frequency no phase may wrap; the one by phase stops at about a phase's own noise.
 _NEAR_CYCLES, _CLOSE_CYCLES = 0.5, 0.1
-# No line is trusted beyond this ratio of power to noise, since sidebands and crossing tones
-# disturb its phase long before noise does. It lets several lines outvote the strongest.
-_MOST_TRUSTED = 100.0
+# A line's weight stops growing at this signal-to-noise ratio, since sidebands and crossing tones
+# disturb its phase long before noise does. So the strongest line cannot outweigh all the others.
+_MOST_WEIGHT = 100.0
 _BATCH = 10_000  # samples at a time, which keeps the work within the processor's cache
 
 _decimator = lru_cache(maxsize=4)(Decimator)
@@ -30,8 +34,8 @@ _decimator = lru_cache(maxsize=4)(Decimator)
 class Angle(NamedTuple):
     times_s: Real  # from the signal's first sample to its last
     revs: Real
-    heights_db: Real  # each line, against this angle, over the noise beside it
-    steadiness: Real  # each line's share of power that keeps step with this angle, up to 1
+    heights_db: Real  # of each line over the noise beside it, after order tracking by this angle
+    coherence: Real  # the share of each line's power that is phase-locked to this angle
 
 
 def fit_angle(
@@ -46,27 +50,27 @@ def fit_angle(
 
     smoothing = _smoothing(len(points_s))
     # From here on, a smoothed phasor's power is its ratio to the noise.
-    phasors /= np.sqrt(_noise(phasors)[:, np.newaxis] * (1.5 * len(points_s) / _POINTS))
+    phasors /= np.sqrt(_noise_in_mean(phasors)[:, np.newaxis] * (1.5 * len(points_s) / _POINTS))
     turns = 2 * np.pi * orders[:, np.newaxis]
     extra, top_order = np.zeros(len(points_s)), np.abs(orders).max()
     for correction, enough in ((_by_frequency, _NEAR_CYCLES), (_by_phase, _CLOSE_CYCLES)):
         for _ in range(_ROUNDS):
-            turned = phasors * unturned(orders[:, np.newaxis] * extra)
+            turned = phasors * demodulator(orders[:, np.newaxis] * extra)
             extra += (revs := correction(_smoothed(turned, smoothing), turns))
             if (revs.max() - revs.min()) * top_order < enough:
                 break
 
-    phasors *= unturned(orders[:, np.newaxis] * extra)
+    phasors *= demodulator(orders[:, np.newaxis] * extra)
     power = np.abs(phasors.mean(axis=1)) ** 2
-    steadiness = power / (np.mean(np.abs(_smoothed(phasors, smoothing)) ** 2, axis=1) + 1e-300)
-    heights_db = 10 * np.log10(power / _noise(phasors) + 1e-12)
+    coherence = power / (np.mean(np.abs(_smoothed(phasors, smoothing)) ** 2, axis=1) + 1e-300)
+    heights_db = 10 * np.log10(power / _noise_in_mean(phasors) + 1e-12)
     whole_s = np.concatenate([[-1 / rate_hz], points_s, [times_s[-1] + 1 / rate_hz]])
     revs = rough(whole_s) + np.interp(whole_s, points_s, extra)
-    return Angle(whole_s, revs, heights_db, steadiness)
+    return Angle(whole_s, revs, heights_db, coherence)
 
 
 def _revolutions(ridge: Ridge, middle_s: float) -> Callable[[Real], Real]:
-    """Against time, for a cubic through the ridge's speeds."""
+    """Revolutions as a function of time: the integral of a cubic fitted to the ridge."""
     degree = min(3, len(ridge.times_s) // 2)
     powers = np.vander(ridge.times_s / middle_s - 1, degree + 1)
     speed = np.linalg.solve(powers.T @ powers, ridge.speeds_hz @ powers)
@@ -84,12 +88,12 @@ def _smoothed(phasors: Complex, smoothing: NDArray[np.float32]) -> Complex:
 def _phasors(
     signals: list[Real | Complex], orders: Real, revs: Real, decimator: Decimator
 ) -> Complex:
-    """(lines, points): each line brought to rest, as far as `revs` is right."""
+    """(lines, points): each line demodulated by its order x `revs`, and decimated."""
     rows = np.empty((2, len(orders), len(revs)))
     together = max(_BATCH // len(revs), 1)
     for first in range(0, len(orders), together):
         lines = slice(first, first + together)
-        turned = np.array(signals[lines]) * unturned(np.outer(orders[lines], revs))
+        turned = np.array(signals[lines]) * demodulator(np.outer(orders[lines], revs))
         rows[0, lines], rows[1, lines] = turned.real, turned.imag
     real, imaginary = np.split(decimator.apply(rows.reshape(-1, len(revs))), 2)
     phasors: Complex = real + 1j * imaginary
@@ -104,35 +108,35 @@ def _smoothing(count: int) -> NDArray[np.float32]:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True), np.float32)
 
 
-def _noise(phasors: Complex) -> Real:
+def _noise_in_mean(phasors: Complex) -> Real:
     """For each line, the power that noise leaves in the mean of its phasors."""
     count = phasors.shape[1]
     power = np.abs(np.fft.fft(phasors * hann(count)) * (2 / count)) ** 2 / 1.5
     reach = math.ceil(0.3 * count) - 1  # of the bins that the decimator passes, on each side
     passed = power.take(np.arange(-reach, reach + 1), axis=1)
-    passed.sort()
-    noise: Real = passed[:, reach] / math.log(2) + 1e-100
+    # Noise power is exponentially distributed, so its mean is its median over ln 2.
+    noise: Real = noise_floor(passed) / math.log(2) + 1e-100
     return noise
 
 
 def _by_frequency(smooth: Complex, turns: Real) -> Real:
-    """The revolutions to add, from how fast each line still turns. Needs no line to be in step."""
+    """The revolutions to add, from each line's remaining frequency. Needs no line in lock."""
     steps = smooth[:, 1:] * smooth[:, :-1].conj()
-    return np.append(0.0, _vote(np.angle(steps), np.abs(steps), turns).cumsum())
+    return np.append(0.0, _least_squares(np.angle(steps), np.abs(steps), turns).cumsum())
 
 
 def _by_phase(smooth: Complex, turns: Real) -> Real:
     """The same from how far each line is from its mean phase, so that errors do not add up."""
     mean = smooth.sum(axis=1, keepdims=True) / smooth.shape[1]
     against = smooth * mean.conj()
-    # A strong line that slips, as a bearing's does, must lose its vote.
+    # Weighted by coherence, so that a strong line that slips, as a bearing's does, is ignored.
     power = np.vecdot(smooth, smooth).real / smooth.shape[1]
-    steadiness = np.abs(mean[:, 0]) ** 2 / (power + 1e-300)
-    return _vote(np.angle(against), np.abs(against), turns, steadiness[:, np.newaxis] ** 4)
+    coherence = np.abs(mean[:, 0]) ** 2 / (power + 1e-300)
+    return _least_squares(np.angle(against), np.abs(against), turns, coherence[:, np.newaxis] ** 4)
 
 
-def _vote(phases_rad: Real, ratios: Real, turns: Real, trust: Real | float = 1.0) -> Real:
-    """Weighted least squares, in which a line that is no stronger than noise has next to no say."""
-    weights = trust * np.minimum(ratios**2 / (ratios + 10), _MOST_TRUSTED)
+def _least_squares(phases_rad: Real, ratios: Real, turns: Real, trust: Real | float = 1.0) -> Real:
+    """Solves phase = turns x revs at each point. A line at the noise floor has almost no weight."""
+    weights = trust * np.minimum(ratios**2 / (ratios + 10), _MOST_WEIGHT)
     revs: Real = turns[:, 0] @ (weights * phases_rad) / (turns[:, 0] ** 2 @ weights + 1e-300)
     return revs
