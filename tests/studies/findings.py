@@ -419,13 +419,13 @@ MACHINES = {
     "small outer repaired": machine(
         SMALL + ONE_CURRENT, 1000, 1200, "bearing_outer", onset_s=30, end_s=90
     ),
-    "small inner published": machine(
+    "small inner published late": machine(
         SMALL + ONE_CURRENT + table("[methods]", bearing="published"),
         1000,
-        900,
+        2200,
         "bearing_inner",
-        onset_s=600,
-        size=0.02,
+        source={"hold_rpm": 780},
+        onset_s=900,
     ),
     "small roller growing": machine(
         SMALL + CURRENTS, 2000, 300, "bearing_roller", growth_s=200, modulation="phase"
