@@ -67,8 +67,8 @@ class Pipeline:
     """Blocks in, judgements out. How the signal is cut into blocks makes no difference.
 
     With `feeds`, each source has its own rate and its blocks are `Sourced`. Judgements are then
-    timed by the clock that the sources share. With `rests`, as in the service, a part whose
-    verdict is settled is only looked at now and then.
+    timed by the clock that the sources share. In a `live` one, as in the service, a part
+    whose verdict is settled is only looked at now and then; nothing else differs.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class Pipeline:
         baselines: Baselines | None = None,
         *,
         feeds: Sequence[Feed] = (),
-        rests: bool = False,
+        live: bool = False,
     ) -> None:
         options, only = options or Options(), Feed("", rate_hz, tuple(range(len(machine.channels))))
         self.machine = machine
@@ -97,7 +97,7 @@ class Pipeline:
         watches = [watch for detector in self.detectors.values() for watch in detector.watches]
         self._watches = {lane: [w for w in watches if w.lane is lane] for lane in setups}
         self._lanes.start({lane.name: _framings(own) for lane, own in self._watches.items()})
-        self._schedule = Schedule(watches, options.vibration, rests)
+        self._schedule = Schedule(watches, options.vibration, rests=live)
         self._asked_s = {
             name: max(map(self._schedule.asked_s, detector.watches))
             for name, detector in self.detectors.items()

@@ -116,6 +116,10 @@ config_is_sound() {
     [[ -e $config ]] && "$1/bin/statorwatch" check -c "$config" >/dev/null
 }
 
+service_runs() {
+    [[ -z $root ]] && systemctl is-active --quiet statorwatch
+}
+
 add_user_and_folders() {
     install -Dm644 "$here/statorwatch.sysusers" "$root/usr/lib/sysusers.d/statorwatch.conf"
     mkdir -p "$root/etc" "$root/var/lib"
@@ -176,7 +180,8 @@ check_computer
 build_release
 sound=true
 config_is_sound "$release" || sound=false
-if ! $sound && config_is_sound "$home/current" 2>/dev/null; then
+# An installed release may run on a config that its own check refuses.
+if ! $sound && { config_is_sound "$home/current" 2>/dev/null || service_runs; }; then
     fail 2 "the new release refuses $config (see above), so the installed one stays in use"
 fi
 add_user_and_folders

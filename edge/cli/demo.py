@@ -23,8 +23,8 @@ from edge.faults import FAULTS
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
-    from edge.demo import Demo
     from edge.demo.cases import Case
+    from edge.demo.run import Demo
     from edge.service.loop import Step
 
 USUAL_PORT = 8080
@@ -59,7 +59,7 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
 def command(fault: str, seed: int, directory: Path | None, web: bool, port: int | None) -> None:
     """Watch a simulated turbine fail: the alarm, the relay and the log."""
     from edge.config.outputs import require_libraries
-    from edge.demo import Demo
+    from edge.demo.run import Demo
     from edge.service.lines import alarm_line
 
     logging.getLogger().addHandler(logging.NullHandler())  # the timeline tells the story

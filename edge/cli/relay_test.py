@@ -96,7 +96,7 @@ def _exercise(relay: "RelaySettings", seconds: float, latched: bool) -> None:
         finally:
             board.set(relay, latched)
     click.echo(f"{title}: {words[latched]}" + (", since an alarm is latched" if latched else ""))
-    if caveat := getattr(board, "caveat", ""):
+    if caveat := board.caveat:
         click.echo(f"{title}: {caveat}", err=True)
 
 

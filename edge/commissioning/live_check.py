@@ -9,7 +9,7 @@ import click
 
 from drivers.errors import RunError
 from drivers.progress import progress_bar
-from drivers.sources.base import Source
+from drivers.sources.base import Adc, Source
 from edge.commissioning.reading import ChannelReading
 from edge.commissioning.survey import Survey, phase_order
 from edge.config.schema import Config
@@ -188,9 +188,9 @@ def _source_advice(source: Source, sampling: _Sampling) -> Iterator[str]:
             "check the ADC's cable, and lower sample_rate_hz or raise baud"
         )
     pace = sampling.pace
-    if source.origin != "measured" or not pace or abs(pace - 1) <= RATE_TOLERANCE:
+    if not isinstance(source, Adc) or not pace or abs(pace - 1) <= RATE_TOLERANCE:
         return
-    if not getattr(source, "rate_is_believed", False):
+    if not source.rate_is_believed:
         yield (
             f"the ADC gives about {pace * sampling.rate_hz:.0f} samples a second, not "
             f"{sampling.rate_hz:g}; check its clock and settings, and restart it"
@@ -206,11 +206,11 @@ def _source_advice(source: Source, sampling: _Sampling) -> Iterator[str]:
 def _range_advice(config: Config, source: Source) -> Iterator[str]:
     """A check at part load must also foresee clipping at full load."""
     rated_a, count = config.machine.rated_current_a, len(config.channels)
-    default_v = 10.0 if getattr(config.source, "protocol", None) == "dataq" else None
-    in_force = getattr(source, "ranges_v", None) or [None] * count
-    units = getattr(source, "input_units", None) or ["V"] * count
+    adc = source if isinstance(source, Adc) else None
+    in_force = (adc and adc.ranges_v) or [None] * count
+    units = (adc and adc.input_units) or ["V"] * count
     for channel, known, unit in zip(config.channels, in_force, units, strict=True):
-        span = known or channel.range_v or default_v
+        span = known or channel.range_v
         if channel.kind == "current" and rated_a and span:
             peak = math.sqrt(2) * rated_a / abs(channel.scale)
             if peak > span:

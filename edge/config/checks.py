@@ -115,7 +115,7 @@ def _voltages(channels: Sequence[Channel | None]) -> Found:
 
 
 def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | None) -> Found:
-    adc_port = getattr(source, "port", None)
+    adc_port = source and source.serial_port()
     for index, relay in enumerate(relays):
         if not relay:
             continue
@@ -130,7 +130,7 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
                 "move the relay to another, such as 17, 22, 23, 24, 25 or 27"
             )
             yield where, Problem("channel", text)
-        port = _port(relay)
+        port = relay.serial_port()
         if _same_device(port, adc_port):
             text = f'port "{port}" is also the [source] ADC\'s port; give each device its own'
             yield where, Problem("port", text)
@@ -138,13 +138,9 @@ def _relays(relays: Sequence[RelaySettings | None], source: SourceSettings | Non
             if relay.contact() is not None and relay.contact() == other.contact():
                 text = f'switches the same contact as "{other.name}"; give each its own'
                 yield where, Problem("", text)
-            elif relay.type != other.type and _same_device(port, _port(other)):
+            elif relay.type != other.type and _same_device(port, other.serial_port()):
                 text = f'port "{port}" is the {other.type} board of "{other.name}"; correct one'
                 yield where, Problem("port", text)
-
-
-def _port(relay: RelaySettings) -> object:
-    return None if relay.type == "simulated" else getattr(relay, "port", None)
 
 
 def _same_device(one: object, other: object) -> bool:

@@ -65,8 +65,8 @@ class Analysis:
 
     def add(self, judgements: list[Judgement], pipeline: Pipeline) -> None:
         for new in judgements:
-            if new.fault == "sensor" and new.component in pipeline.unreadable:
-                continue  # in a recording, NaN is the file's trouble rather than the sensor's
+            if new.detector == "sensors" and new.component in pipeline.unreadable:
+                continue  # NaN in a recorded current is the file's trouble, not the sensor's
             if new.counts:
                 self._judged_by.add(new.detector)
                 self._machine_judged |= new.fault != "sensor"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError, RunError
-from drivers.sources.base import Block, Source
+from drivers.sources.base import Adc, Block, Source
 from edge.dsp.chain import HOP_S
 from edge.machine import Machine
 from edge.service.pace import Pace
@@ -102,7 +102,7 @@ class Acquisition:
     @property
     def delay_s(self) -> float:
         """By which the converter's filter holds samples back."""
-        return float(getattr(self._source, "delay_s", 0.0))
+        return self._source.delay_s if isinstance(self._source, Adc) else 0.0
 
     def states(self) -> list[SourceState]:
         return [SourceState(self._name, self.rate_hz, self.trouble, "; ".join(self.problems))]
@@ -193,7 +193,7 @@ class Acquisition:
             return NOTHING
         self._is_open = True
         if not self._pace or rate_hz != self._pace.stated_hz:
-            believed = getattr(self._source, "rate_is_believed", False)
+            believed = isinstance(self._source, Adc) and self._source.rate_is_believed
             self._pace = Pace(rate_hz, self._machine, believed)
         self.rate_hz = self._pace.rate_hz
         self._opened_at = time.monotonic()

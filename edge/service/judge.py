@@ -158,7 +158,7 @@ class Judge:
             config.options,
             self.keeper.baselines,
             feeds=feeds,
-            rests=True,
+            live=True,
         )
         try:
             if evidence and evidence["valid_for"] == self._fingerprint("seen" in evidence):

@@ -47,9 +47,8 @@ def of_judgement(judgement: Judgement) -> Iterator[tuple[Series, float]]:
     yield Series("score", judgement.detector, component, fault), judgement.score
     if measure and fault != "vibration_level":  # whose measure is one of the levels below
         yield Series("size", measure.name, component, fault), measure.value
-    for quantity, value in judgement.evidence.get("trend", {}).items():
-        if isinstance(value, int | float):
-            yield Series("level", quantity, component), value
+    for quantity, value in judgement.trends.items():
+        yield Series("level", quantity, component), value
 
 
 def of_condition(condition: "Condition") -> Iterator[tuple[Series, float]]:

@@ -22,6 +22,7 @@ WITHDRAWN = {
     "edge.config.load.load_config": ["strict"],
     "edge.config.load.parse_config": ["strict"],
     "edge.service.Service": ["page"],
+    "edge.pipeline.Pipeline": ["sparing"],
 }
 
 

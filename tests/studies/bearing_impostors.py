@@ -96,7 +96,7 @@ def run(seed, faulty):
         line = np.cos(2 * np.pi * ORDERS[fault] * rng.uniform(0.98, 1.02) * revs)
         depth = NOISE_DEPTH * 10 ** rng.uniform(0.1, 1.2) * rng.choice([1, 1j])
         modulation += depth * line * (revs >= 50 * onset)
-    detector, found = build(Setup(PAPER, 2000, Options(), Baselines())), {}
+    (method,), found = build(Setup(PAPER, 2000, Options(), Baselines())), {}
     window = np.hanning(SIZE + 1)[:-1] * 4 / SIZE
     for number in range(FRAMES):
         part = slice(number * SIZE // 2, number * SIZE // 2 + SIZE)
@@ -105,9 +105,9 @@ def run(seed, faulty):
         hz, profile = 100 / (end_s - start_s), speeds_hz[part][(PLACES * SIZE).astype(int)]
         frame = Frame(GENERATOR, 100, 100, start_s, end_s, hz, profile, 6 * hz, 1.0, 3, a, p)
         hop = Hop(start_s, end_s, False, False, None, [], None, None, [frame], "", {})
-        for judgement in detector.update(hop):
-            if judgement.severity:
-                found.setdefault(judgement.fault, (number, judgement.evidence))
+        for seen in method.update(hop):
+            if seen.score >= 1:
+                found.setdefault(seen.subject.fault, (number, seen.evidence))
         if fault in found and number > found[fault][0] + 10:
             break
     return habit, fault, onset, found

@@ -21,7 +21,7 @@ from edge.methods.base import SECONDS_PER_YEAR
 from edge.methods.bearing_current import cusum
 from edge.options import Options
 from edge.pipeline import Pipeline
-from sim import comb
+from sim.scenario import comb
 from tests.support import simulated as machines
 from tests.support.simulated import ACCELEROMETER, BEARING_6330, PAPER, THREE_CURRENTS, source
 
@@ -43,7 +43,7 @@ def onsets(machine, hours, signal, options, seed):
     """Each time that a subject turns from sound to faulty, and the hours judged."""
     feed = source(machine, hours * 3600, 10, seed=seed, **WEATHER | signal)
     learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(machine, feed.open(), options, learning, rests=True)
+    pipeline = Pipeline(machine, feed.open(), options, learning, live=True)
     faulty, raised, judged_s = set(), [], 0
     while (block := feed.read()) is not None:
         for judgement in pipeline.feed(block):

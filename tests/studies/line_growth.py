@@ -12,7 +12,7 @@ from edge.baseline.book import Baselines
 from edge.machine import Machine
 from edge.offline.analysis import analyze
 from edge.pipeline import Pipeline
-from sim import comb
+from sim.scenario import comb
 from tests.conftest import SHARED
 from tests.support.cross_talk import SITES
 from tests.support.learned import found, learned
@@ -55,7 +55,7 @@ def healthy_running(name, hours):
     weather = {"weather": 0.15, "stops_per_day": 12, "lines": comb(11, size=0.005), "seed": 5}
     signal = source(site.machine, hours * 3600, **site.signal | weather)
     pipeline = Pipeline(
-        site.machine, signal.open(), None, Baselines(Policy("unattended")), rests=True
+        site.machine, signal.open(), None, Baselines(Policy("unattended")), live=True
     )
     scores, first_s, strays = [], None, set()
     while (block := signal.read()) is not None:

@@ -11,23 +11,23 @@ switches: every detector is on, and must name the converter alone.
 """
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
-from edge.dsp.chain import Chain
-from edge.methods import converter, sensors, winding
-from edge.methods.base import Setup
-from edge.options import Options
+from edge.methods import DETECTORS
+from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.learned import learned
 from tests.support.physical import BOUND_PERCENT, draw
 from tests.support.simulated import analyzed, source
 
 RATE_HZ = 1000
+OURS = "sensors", "winding", "converter"
 
 
 def site_of(seed, kinds=None):
@@ -48,29 +48,21 @@ def healthy(seeds, minutes=60):
     for seed in seeds:
         site = site_of(seed)
         machine, baselines = site.machine, Baselines(Policy("unattended"))
-        setup = Setup(machine, RATE_HZ, Options(), baselines, live=True)
-        bare = replace(
-            setup, machine=without_voltages(machine), baselines=Baselines(baselines.policy)
-        )
-        detectors = {
-            "voltages": winding.build(setup),
-            "bound": winding.build(bare),
-            "sensors": sensors.build(setup),
-        }
-        if machine.generator != "induction":
-            detectors["converter"] = converter.build(setup)
-        chain, signal = Chain(machine, RATE_HZ), source(machine, 60 * minutes, 10, **site.options)
+        bare = without_voltages(machine)
+        rows = [row for row, channel in enumerate(machine.channels) if channel.kind != "voltage"]
+        with patch.dict(DETECTORS, {name: DETECTORS[name] for name in OURS}, clear=True):
+            full = Pipeline(machine, RATE_HZ, baselines=baselines, live=True)
+            bound = Pipeline(bare, RATE_HZ, baselines=Baselines(baselines.policy), live=True)
+        signal = source(machine, 60 * minutes, 10, **site.options)
         signal.open()
-        seen, found = {name: [] for name in detectors}, {}
+        seen, found = defaultdict(list), {}
         while block := signal.read():
-            for hop in chain.feed(block.samples):
-                for name, detector in detectors.items():
-                    for judgement in detector.update(hop):
-                        seen[name].append(judgement.score)
-                        if judgement.severity:
-                            found.setdefault(name, judgement)
-                baselines.observe(hop.end_s, False)
-                bare.baselines.observe(hop.end_s, False)
+            said = [(j.detector.replace("winding", "voltages"), j) for j in full.feed(block)]
+            alone = bound.feed(replace(block, samples=block.samples[rows]))
+            for name, judgement in said + [("bound", j) for j in alone if j.detector == "winding"]:
+                seen[name].append(judgement.score)
+                if judgement.severity:
+                    found.setdefault(name, judgement)
         raised.update(found.keys())
         for name, kept in scores.items():
             kept += seen.get(name, [])

@@ -43,7 +43,7 @@ def sentence(blame: Blame) -> tuple[str, str]:
 def numbers(indicator: Indicator, wheel: Wheel) -> dict[str, Any]:
     reading, average = indicator.reading, indicator.reading.average
     seen: dict[str, Any] = {
-        "indicator": indicator.kind,
+        "sign": indicator.kind,
         "channel": reading.channel,
         "speed_rpm": round(reading.point.speed_rpm or 0.0, 2),
         "mesh_m_s2": _short(mesh_m_s2(reading)),

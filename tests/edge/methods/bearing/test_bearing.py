@@ -9,7 +9,8 @@ from edge.machine import Bearing, BearingOrders, Machine
 from edge.methods.bearing_current import Spectrum
 from edge.options import Options
 from edge.pipeline import Pipeline
-from sim import Fault, comb
+from sim import Fault
+from sim.scenario import comb
 from tests.support.physical import draw
 from tests.support.plain import judged, named, phases, shaft_angle, wander
 from tests.support.simulated import (
@@ -237,11 +238,11 @@ def test_blade_passing_may_return_from_nothing_but_never_beside_its_order(order,
 def test_a_fast_shaft_is_called_sound_only_now_and_then_but_a_finding_comes_with_every_frame():
     t, angle, noise = turbine(140, steady)
     current = (1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(6 * angle) + noise
-    said = [
-        j for j in Pipeline(PAPER, RATE).feed(Block(current[None])) if j.fault == "bearing_outer"
-    ]
-    sound = [j for j in said if not j.severity]
-    assert 10 < np.diff([j.since_s for j in sound]).min() < sound[0].rest_s + 5
+    said = Pipeline(PAPER, RATE, live=True).feed(Block(current[None]))
+    said = [j for j in said if j.fault == "bearing_outer"]
+    rested = [j for j in said if j.rest_s]
+    assert rested and not any(j.severity for j in rested[:-1])
+    assert all(j.time_s - j.since_s + j.rest_s <= 10 for j in rested)
     assert np.diff([j.since_s for j in said if j.severity]) == pytest.approx(50 / 10.4, abs=0.05)
 
 
@@ -278,7 +279,7 @@ def test_the_service_samples_a_sound_fast_shaft_and_wakes_for_a_fault(monkeypatc
     monkeypatch.setattr(Spectrum, "take", lambda bank, f: (made_s.append(f.end_s), take(bank, f)))
     fault = Fault("bearing_outer", onset_s=120)
     signal = source(DOUBLY_FED, 180, rate_hz=1000, faults=[fault])
-    pipeline = Pipeline(DOUBLY_FED, signal.open(), rests=True)
+    pipeline = Pipeline(DOUBLY_FED, signal.open(), live=True)
     said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
     assert 4 <= sum(60 < end_s < 120 for end_s in made_s) <= 8  # of 24 or more
     assert {j.fault for j in said if j.severity} == {"bearing_outer"}

@@ -42,7 +42,7 @@ def learned(machine, *signals):
 
 
 def said_live(signal, machine=BARE):
-    pipeline = Pipeline(machine, RATE_HZ, baselines=Baselines(Policy("unattended")), rests=True)
+    pipeline = Pipeline(machine, RATE_HZ, baselines=Baselines(Policy("unattended")), live=True)
     said = pipeline.feed(Block(signal[np.newaxis]))
     return pipeline, [j for j in said if j.fault == "vibration_level"]
 
@@ -89,7 +89,7 @@ def test_the_service_learns_by_itself_ignores_a_minutes_noise_and_warns_of_lasti
     minute = running(parts(seconds=60))
     gains = [1] * 6 + [4] + [1] * 2 + [4] * 3
     _, said = said_live(np.concatenate([gain * minute for gain in gains]))
-    sound_s = [j.time_s for j in said if not (j.severity or j.evidence.get("trend_only"))]
+    sound_s = [j.time_s for j in said if j.counts and not j.severity]
     assert 120 < sound_s[0] < 360 and not any(360 < s <= 420 or s > 540 for s in sound_s)
     assert 600 < next(j.time_s for j in said if j.severity) <= 660
 

@@ -118,11 +118,11 @@ def test_the_measure_is_the_impacts_rms_and_severity_outlasts_rough_running():
 
 
 def test_forgetting_one_fault_leaves_the_other():
-    pipeline = Pipeline(rig(), RATE_HZ, rests=True)
-    detector = pipeline.detectors[NAME]
-    detector.restore({"runs": [[3, 3, 0, 0]]})
-    detector.forget(Subject("bearing_outer", "b"))
-    said = pipeline.feed(Block(Parts(seconds=12).ma(3)[np.newaxis]))
+    pipeline = Pipeline(rig(), RATE_HZ, live=True)
+    said = pipeline.feed(Block(Parts(seconds=35).ma(3)[np.newaxis]))
+    assert {j.fault for j in said if j.severity} == {"bearing_outer", "bearing_inner"}
+    pipeline.forget([Subject("bearing_outer", "b")])
+    said = pipeline.feed(Block(Parts(seconds=12).ma(3)[np.newaxis], gap=True))
     assert [j.fault for j in said if j.severity] == ["bearing_inner"]
 
 

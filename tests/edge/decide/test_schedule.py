@@ -1,14 +1,12 @@
 """The service leaves signal out only while nothing is in doubt; a steady fault keeps its grade."""
 
-import json
 from itertools import pairwise
 
 import numpy as np
 import pytest
-from edge.methods.vibration import rest
-from edge.methods.vibration.gravity import Gravity
 
 from drivers.sources.base import Block
+from edge.dsp.vibration.accelerometer import Accelerometer
 from edge.methods import DETECTORS
 from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
@@ -31,7 +29,7 @@ def shaken(seconds, size=0.0, onset_s=0):
 
 
 def outer(samples, options=None, gap_at_s=None):
-    pipeline = Pipeline(rig(), RATE_HZ, options, rests=True)
+    pipeline = Pipeline(rig(), RATE_HZ, options, live=True)
     pieces = np.split(samples, [gap_at_s * RATE_HZ] if gap_at_s else [])
     said = [j for piece in pieces for j in pipeline.feed(Block(piece[None], gap=True))]
     return pipeline, [j for j in said if j.fault == "bearing_outer"]
@@ -65,7 +63,7 @@ def test_sudden_damage_ends_a_rest_and_is_found_as_soon_as_without_rests():
 
 
 def test_damage_that_stirs_nothing_is_found_after_the_rest(monkeypatch):
-    monkeypatch.setattr(rest.Stir, "hear", lambda *_: False)
+    monkeypatch.setattr(Accelerometer, "is_rougher", lambda *_: False)
     said = outer(shaken(70, size=8, onset_s=15))[1]
     assert [bool(j.rest_s) for j in said[:3]] == [True, False, False]
     assert found_s(said) == said[3].time_s
@@ -78,42 +76,18 @@ def test_a_gap_ends_a_rest_and_a_recording_has_none():
 
 def test_a_tooth_that_breaks_during_a_rest_is_blamed_on_its_own_stage(monkeypatch):
     monkeypatch.delitem(DETECTORS, "bearing_vibration")
-    monkeypatch.setattr(rest.Stir, "hear", lambda *_: False)
+    monkeypatch.setattr(Accelerometer, "is_rougher", lambda *_: False)
     box = gearboxes.Gearbox.drawn(0)
     sound = box.record(seconds=42)
     broken = sound.having(tooth=("slow", "pinion"), loss=0.7, knock=12)
     felt = np.where(sound.parts.times_s < 12, sound.samples(), broken.samples())
-    pipeline = Pipeline(box.machine(), gearboxes.RATE_HZ, rests=True)
+    pipeline = Pipeline(box.machine(), gearboxes.RATE_HZ, live=True)
     said = pipeline.feed(Block(np.array([felt, 60 * sound.parts.speed_hz])))
     assert {j.component for j in said if j.fault == "gear" and j.rest_s and j.time_s < 12} == {
         "slow",
         "fast",
     }
     assert {j.component for j in said if j.severity} == {"slow"}
-
-
-def grades(sizes, gravity=None):
-    gravity, graded = gravity or Gravity(3), []
-    for index, size in enumerate(sizes):
-        gravity.add(size)
-        if index >= 2:
-            graded.append(gravity.is_alarm(final=False))
-    return graded
-
-
-def test_a_steady_fault_just_under_an_alarms_size_stays_a_warning_through_a_restart():
-    sizes = 0.97 + 0.02 * np.random.default_rng(0).standard_normal(5000)
-    sizes[100] = 3
-    first, again = Gravity(3), Gravity(3)
-    assert not any(grades(sizes, first))
-    again.restore(*json.loads(json.dumps([first.snapshot(), first.alarm])))
-    assert not any(grades([1.05] * 5, again))
-
-
-def test_a_grave_fault_is_an_alarm_at_once_and_a_growing_one_after_three_looks():
-    assert grades([0.5, 1.1, 1.1, 0.9]) == [True, True]
-    assert grades([0.5] * 3 + [1.0] * 3) == [False, False, False, True]
-    assert grades([0.97] * 3 + [1.3] * 3)[-1]
 
 
 def test_one_loud_map_does_not_make_an_alarm_of_a_bearings_warning():

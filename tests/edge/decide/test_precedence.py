@@ -4,10 +4,19 @@ import pytest
 
 from edge.decide.precedence import MEMORY_S, Precedence
 from edge.findings import Judgement
+from tests.support.simulated import PAPER
+
+SEEN_BY = {
+    "stator_winding": "winding",
+    "rotor_imbalance": "imbalance",
+    "bearing_outer": "bearing_current",
+}
 
 
 def judgement(fault, score, time_s=0.0):
-    return Judgement(fault, "part", fault, time_s, score, "warning" if score >= 1 else None)
+    return Judgement(
+        fault, "part", SEEN_BY.get(fault, fault), time_s, score, "warning" if score >= 1 else None
+    )
 
 
 @pytest.mark.parametrize(
@@ -23,7 +32,7 @@ def judgement(fault, score, time_s=0.0):
     ],
 )
 def test_only_a_fresh_cause_of_like_size_explains_a_finding(cause, score, later_s, explained):
-    precedence = Precedence()
+    precedence = Precedence(PAPER)
     assert precedence.apply([judgement(cause, score)]) == [judgement(cause, score)]
     (effect,) = precedence.apply([judgement("eccentricity", 2.0, later_s)])
     assert (effect.severity, effect.suspicion) == (
@@ -47,12 +56,12 @@ def test_a_shaft_fault_explains_only_a_current_line_on_its_harmonic(
     race = Judgement(
         "bearing_outer", "main", detector, 0, 1.5, "warning", evidence={"order": order}
     )
-    first, second = Precedence().apply([race, judgement(cause, 4.0)])
+    first, second = Precedence(PAPER).apply([race, judgement(cause, 4.0)])
     assert (first.severity, second.severity) == (severity, "warning")
 
 
 def test_a_standing_cause_counts_at_its_best_until_it_ends():
-    precedence, severities = Precedence(), []
+    precedence, severities = Precedence(PAPER), []
     for time_s, score in enumerate((6.0, 1.5, 0.1)):
         both = [judgement("gear", score, time_s), judgement("eccentricity", 12.0, time_s)]
         severities.append(precedence.apply(both)[1].severity)
@@ -60,7 +69,7 @@ def test_a_standing_cause_counts_at_its_best_until_it_ends():
 
 
 def test_a_finding_waits_for_a_resting_cause_to_look():
-    precedence = Precedence()
+    precedence = Precedence(PAPER)
     precedence.apply([replace(judgement("gear", 0.1), rest_s=50)])
     assert not precedence.apply([judgement("eccentricity", 2.0, 20)])[0].severity
     precedence.apply([judgement("gear", 0.1, 26)])
