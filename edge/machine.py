@@ -14,8 +14,8 @@ RANGE_MARGIN = 0.15
 # How far a speed or a frequency may lie from the one in use, as shares.
 GRID_WANDER = 0.002  # grids keep within 0.1 Hz, and a fixed speed wanders with them
 SPEED_ERROR = 0.005  # of a speed that is followed, and of the ends of a stated range
-ANALOGUE_ERROR = 0.01  # an analogue sensor's gain is seldom better
-NAMEPLATE_ERROR = 0.02  # of one stated figure
+ANALOGUE_ERROR = 0.01  # of an analogue sensor with its input, where a line must not be missed
+NAMEPLATE_ERROR = 0.02  # of one stated figure; those of public rigs are off by up to 1.3 %
 
 SpeedFrom = Literal[
     "current",  # a synchronous generator's frequency

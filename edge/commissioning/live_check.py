@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import click
@@ -207,7 +207,7 @@ def _range_advice(config: Config, source: Source) -> Iterator[str]:
     """A check at part load must also foresee clipping at full load."""
     rated_a, count = config.machine.rated_current_a, len(config.channels)
     adc = source if isinstance(source, Adc) else None
-    in_force = (adc and adc.ranges_v) or [None] * count
+    in_force: Sequence[float | None] = adc.ranges_v if adc and adc.ranges_v else [None] * count
     units = (adc and adc.input_units) or ["V"] * count
     for channel, known, unit in zip(config.channels, in_force, units, strict=True):
         span = known or channel.range_v

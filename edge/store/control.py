@@ -148,12 +148,18 @@ class Control:
 
 
 def _request(
-    action: Any, who: Any, note: Any, ids: Any, fault: Any, duration_s: Any, **part: Any
+    action: Any,
+    who: Any,
+    note: Any,
+    ids: Any,
+    fault: Any,
+    duration_s: Any,
+    component: Any,
+    kind: Any,
 ) -> Request:
     """Wrong types fail here, and not in the loop."""
-    numbers = [int(number) for number in ids]
-    named = {key: str(value) for key, value in part.items()}
-    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s), **named)
+    numbers, part = [int(number) for number in ids], (str(component), kind and str(kind))
+    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s), *part)
 
 
 def _shut(listener: socket.socket | None) -> None:

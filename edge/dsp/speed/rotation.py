@@ -4,10 +4,9 @@ import numpy as np
 
 from edge.dsp.quality import LARGEST_VALUE, usable
 from edge.dsp.signals import Real, Rotation, Sensed, Speed, Track
-from edge.machine import RANGE_MARGIN, Machine
+from edge.machine import RANGE_MARGIN, SPEED_ERROR, Machine
 
 _ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
-ANALOGUE_ERROR = 0.005  # the gain error of a common class 0.5 transducer
 _LONGEST_PULSE_MARGIN_S = 20.0
 
 
@@ -87,7 +86,7 @@ class SpeedChannel:
             if not turned.min() > 0:
                 return None
             positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
-            error = ANALOGUE_ERROR
+            error = SPEED_ERROR  # that of a common class 0.5 transducer
         times_s = sensed.start_s + (positions - core.start) / rate_hz
         return Rotation(times_s, revs / channel.shaft.ratio, error)
 

@@ -14,7 +14,7 @@ from edge.dsp.signals import Real, Sensed, Speed
 from edge.dsp.spectra import fast_length, hann
 from edge.dsp.speed.rotation import steady
 from edge.dsp.speed.tones import noise_floor
-from edge.machine import Machine
+from edge.machine import NAMEPLATE_ERROR, Machine
 
 Band = tuple[float, float]  # of the generator's speed, in hertz
 
@@ -26,7 +26,6 @@ _SPANS_S = (8.0, 64.0)
 _LEAST_CYCLES = 24  # with fewer, a line has too few neighbouring bins for a noise floor
 _NEIGHBOURS = 0.3  # how far they reach each side, as a share of the line's frequency
 _MOST_SLIP = 0.03  # of a cage
-_NAMEPLATE_ERROR = 0.015  # stated speeds of public rigs are off by up to 1.3 %
 _CHECK_EVERY_S = 4.0  # once the speed has been borne out
 
 
@@ -35,7 +34,7 @@ class StatedSpeed:
 
     def __init__(self, machine: Machine) -> None:
         self._windings = machine.windings
-        self._bands = [_widened(winding.shaft_hz, _NAMEPLATE_ERROR) for winding in self._windings]
+        self._bands = [_widened(winding.shaft_hz, NAMEPLATE_ERROR) for winding in self._windings]
         self._others = _other_speeds(machine, self._bands)
         self._grid_hz = machine.grid_hz if machine.grid_tied else None
         self._two = len(self._bands) > 1
@@ -61,7 +60,7 @@ class StatedSpeed:
         if self._grid_hz and sensed.track:
             # The shaft follows the grid, so a clock that misreads one misreads the other alike.
             clock = sensed.track.frequency_hz / self._grid_hz
-            speed_hz *= clock if abs(clock - 1) > _NAMEPLATE_ERROR else 1
+            speed_hz *= clock if abs(clock - 1) > NAMEPLATE_ERROR else 1
         rotation = steady(sensed.start_s, sensed.end_s, speed_hz, error)
         return Speed(rotation, changed=self._chosen != before)
 

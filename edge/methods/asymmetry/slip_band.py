@@ -8,9 +8,8 @@ import numpy as np
 from edge.catalogue import MECHANICAL, Catalogue, ForcingFrequency, Running
 from edge.dsp.current.sidebands import ROWS, Mask, Sidebands, smoothed
 from edge.dsp.signals import Real
-from edge.machine import ANALOGUE_ERROR, SPEED_ERROR, Machine
+from edge.machine import ANALOGUE_ERROR, NAMEPLATE_ERROR, SPEED_ERROR, Machine
 
-NAMEPLATE_TOLERANCE = 0.015
 SWEEP_HZ = 8.0  # how far a sideband may move in one record: 120 rpm on four poles
 CLEAR_OF_NOISE = 8.0  # three bins of noise reach this many times their mean once in 100,000 places
 UNSEEN = 1.0  # the doubt of a row that the sample rate does not reach
@@ -46,7 +45,7 @@ def farthest_hz(machine: Machine) -> float:
 
 def possible_speeds_hz(machine: Machine, sensed_hz: list[float]) -> tuple[float, float]:
     low, high = (min(sensed_hz), max(sensed_hz)) if sensed_hz else machine.shaft_hz
-    stated = NAMEPLATE_TOLERANCE if low == high else SPEED_ERROR
+    stated = NAMEPLATE_ERROR if low == high else SPEED_ERROR
     tolerance = ANALOGUE_ERROR if sensed_hz else stated
     return low * (1 - tolerance), high * (1 + tolerance)
 

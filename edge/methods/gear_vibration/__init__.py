@@ -14,6 +14,7 @@ from edge.methods.gear_vibration.front_end import ENOUGH_CONTACTS, FrontEnd, Sta
 from edge.methods.gear_vibration.indicators import PERSISTENCE, Indicator, Limits
 
 SAMPLES_PER_TOOTH = 3  # at the least: the mesh's first harmonic, with its sidebands
+OF_STAGE = PERSISTENCE._replace(in_a_row=1)
 
 
 def build(setup: Setup) -> Iterator[Method | Unwatched]:
@@ -21,26 +22,26 @@ def build(setup: Setup) -> Iterator[Method | Unwatched]:
     if not machine.gears:
         raise UnavailableError("needs a [[gear]] table for each stage of the gearbox")
     setup.require_speed()
-    heard = {row: machine.gears_heard(machine.channels[row]) for row in machine.rows("vibration")}
+    hears = {row: machine.gears_heard(machine.channels[row]) for row in machine.rows("vibration")}
     for gear in machine.gears:
         least_hz = SAMPLES_PER_TOOTH * wheels_of(gear)[0].mesh_order * machine.shaft_hz[1]
         if least_hz > setup.rate_hz:
             yield Unwatched(f'needs {least_hz:.0f} samples a second or more for "{gear.name}"')
-        elif not any(gear.name in names for names in heard.values()):
+        elif not any(gear.name in names for names in hears.values()):
             yield Unwatched(
                 f'no sensor hears "{gear.name}"; add it to the gears of the nearest channel'
             )
         else:
             gears.append(gear)
     gearbox = Gearbox()
-    for row, names in heard.items():
+    for row, names in hears.items():
         if own := [gear for gear in gears if gear.name in names]:
             gearbox.front_ends.append(front_end := FrontEnd(setup, row, own))
             for gear in own:
                 limits = Limits(setup, row, wheels_of(gear))
-                all_sensed = [WheelAtSensor(front_end, wheel, limits) for wheel in wheels_of(gear)]
-                gearbox.all_sensed += all_sensed
-                yield StageAtSensor(setup, gearbox, front_end.stages[gear.name], all_sensed)
+                wheels = [WheelAtSensor(front_end, wheel, limits) for wheel in wheels_of(gear)]
+                gearbox.wheels += wheels
+                yield StageAtSensor(setup, gearbox, front_end.stages[gear.name], wheels)
 
 
 class Gearbox:
@@ -48,27 +49,27 @@ class Gearbox:
 
     def __init__(self) -> None:
         self.front_ends: list[FrontEnd] = []
-        self.all_sensed: list[WheelAtSensor] = []
+        self.wheels: list[WheelAtSensor] = []
         self._read_s, self._ended = -math.inf, False
 
     def read(self, hop: Hop) -> None:
         if hop.end_s == self._read_s:
             return
         readings = {front_end: front_end.update(hop) for front_end in self.front_ends}
-        for sensed in self.all_sensed:
-            if sensed.wheel in readings[sensed.front_end]:
-                sensed.take(readings[sensed.front_end][sensed.wheel], hop.end_s)
-            elif self._ended or sensed.front_end.blind:
-                sensed.indicators = []
+        for heard in self.wheels:
+            if heard.wheel in readings[heard.front_end]:
+                heard.take(readings[heard.front_end][heard.wheel], hop.end_s)
+            elif self._ended or heard.front_end.blind:
+                heard.indicators = []
         self._read_s, self._ended = hop.end_s, hop.last
 
-    def awaits(self, sensed: WheelAtSensor) -> bool:
+    def awaits(self, heard: WheelAtSensor) -> bool:
         """Whether a wheel on the same shaft has not been read since this one's tooth stood out."""
-        return sensed.onset_s < math.inf and any(
-            other.read_s < sensed.onset_s
+        return heard.onset_s < math.inf and any(
+            other.read_s < heard.onset_s
             and not other.front_end.blind
-            and other.shares_a_shaft(sensed)
-            for other in self.all_sensed
+            and other.shares_a_shaft(heard)
+            for other in self.wheels
         )
 
 
@@ -76,18 +77,10 @@ class StageAtSensor(Method):
     """Each wheel's indicators are observed as it is read, and the stage once they all have been."""
 
     def __init__(
-        self,
-        setup: Setup,
-        gearbox: Gearbox,
-        stage: StageBuffers,
-        all_sensed: Sequence[WheelAtSensor],
+        self, setup: Setup, gearbox: Gearbox, stage: StageBuffers, wheels: Sequence[WheelAtSensor]
     ) -> None:
-        self._gearbox, self._stage, self._sensed, self._front_end = (
-            gearbox,
-            stage,
-            all_sensed,
-            all_sensed[0].front_end,
-        )
+        self._gearbox, self._stage, self._wheels = gearbox, stage, wheels
+        self._front_end = wheels[0].front_end
         self.subjects, self.needs = [Subject("gear", stage.name)], [stage]
         self.pace = Pace(accelerometer=self._front_end.accelerometer)
         self._examined: dict[Wheel, float] = {}  # in this look, and from when
@@ -96,26 +89,22 @@ class StageAtSensor(Method):
         self._speed_hz = setup.machine.shaft_hz[1]
 
     def sight(self, subject: Subject) -> Sight:
-        all_sensed, blind, weak = self._sensed, self._front_end.blind, ""
-        if (
-            not blind
-            and not any(p.indicators for p in all_sensed)
-            and any(p.unheard for p in all_sensed)
-        ):
+        wheels, blind, weak = self._wheels, self._front_end.blind, ""
+        locks = [heard.indicators[0].reading.lock for heard in wheels if heard.indicators]
+        if not (blind or locks) and any(heard.unheard for heard in wheels):
             blind = (
                 f'the mesh of "{subject.component}" cannot be heard; check its numbers of teeth '
                 "and the speed, or put a sensor nearer to it"
             )
         elif not blind and subject not in self._shown:
-            needed = ENOUGH_CONTACTS / min(sensed.wheel.order for sensed in all_sensed)
+            needed = ENOUGH_CONTACTS / min(heard.wheel.order for heard in wheels)
             blind = (
                 f"needs {needed:.0f} generator revolutions of unbroken signal for "
                 f'"{subject.component}"'
             )
-        locks = [sensed.indicators[0].reading.lock for sensed in all_sensed if sensed.indicators]
         if locks and not any(lock.heard for lock in locks):
             weak = "its mesh is too faint to confirm its numbers of teeth; a nearer sensor would"
-        elif subject in self._shown and not all_sensed[0].limits.learned:
+        elif subject in self._shown and not wheels[0].limits.learned:
             weak = "with no baseline here it finds damaged teeth, but not even wear"
         return Sight(self._stage.revs / self._speed_hz, blind, weak)
 
@@ -124,17 +113,17 @@ class StageAtSensor(Method):
         self._gearbox.read(hop)
         if hop.first:
             self._examined.clear()
-        fresh = [sensed for sensed in self._sensed if sensed.read_s == hop.end_s]
+        fresh = [heard for heard in self._wheels if heard.read_s == hop.end_s]
         again = [
-            sensed for sensed in self._sensed if hop.final and sensed in self._waiting - set(fresh)
+            heard for heard in self._wheels if hop.final and heard in self._waiting - set(fresh)
         ]
-        observations = [seen for sensed in fresh + again for seen in self._of_wheel(sensed, hop)]
-        for sensed in fresh:
-            if sensed.indicators and sensed.indicators[0].reading.contacts >= ENOUGH_CONTACTS:
-                self._examined.setdefault(sensed.wheel, sensed.indicators[0].reading.since_s)
-        if len(self._examined) == len(self._sensed) and fresh:
+        observations = [seen for heard in fresh + again for seen in self._of_wheel(heard, hop)]
+        for heard in fresh:
+            if heard.indicators and heard.indicators[0].reading.contacts >= ENOUGH_CONTACTS:
+                self._examined.setdefault(heard.wheel, heard.indicators[0].reading.since_s)
+        if len(self._examined) == len(self._wheels) and fresh:
             observations.append(self._of_stage(hop.end_s))
-        elif any(sensed.unheard and self._stage.is_slowest(sensed.wheel) for sensed in fresh):
+        elif any(heard.unheard and self._stage.is_slowest(heard.wheel) for heard in fresh):
             since_s = hop.end_s - self._stage.revs / self._speed_hz
             observations.append(Observation(self.subjects[0], since_s, hop.end_s, blind=True))
         if self._front_end.blind:
@@ -146,89 +135,84 @@ class StageAtSensor(Method):
 
     def forget(self, subject: Subject) -> None:
         # What the other stage on a shaft has heard of this one goes too.
-        for sensed in self._gearbox.all_sensed:
-            if any(sensed.shares_a_shaft(own) for own in self._sensed):
-                sensed.indicators, sensed.onset_s = [], math.inf
-                sensed.limits.forget()
-                sensed.front_end.forget(sensed.wheel)
+        for heard in self._gearbox.wheels:
+            if any(heard.shares_a_shaft(own) for own in self._wheels):
+                heard.indicators, heard.onset_s = [], math.inf
+                heard.limits.forget()
+                heard.front_end.forget(heard.wheel)
         self._examined.clear()
         self._shown.clear()
 
-    def _of_wheel(self, sensed: WheelAtSensor, hop: Hop) -> Iterator[Observation]:
-        all_sensed = self._gearbox.all_sensed
-        waits = self._gearbox.awaits(sensed) and not hop.final
-        (self._waiting.add if waits else self._waiting.discard)(sensed)
-        tooth = max(
-            (s for s in sensed.indicators if s.profile), key=lambda s: s.score, default=None
-        )
-        if not tooth:
+    def _of_wheel(self, heard: WheelAtSensor, hop: Hop) -> Iterator[Observation]:
+        waits = self._gearbox.awaits(heard) and not hop.final
+        (self._waiting.add if waits else self._waiting.discard)(heard)
+        if not heard.tooth:
             return
-        # A tooth is observed for each stage on its shaft, so that blame can also be taken back.
-        blamed = self._observation(tooth, sensed, "tooth", hop.end_s)
-        yield replace(blamed, doubt=waits)
-        stages = dict.fromkeys(
-            other.wheel.stage for other in all_sensed if other.shares_a_shaft(sensed)
-        )
-        for stage in stages.keys() - {blamed.subject.component}:
-            yield replace(blamed, subject=Subject("gear", stage), score=0.0)
-        # One tooth says the most, so the growth that comes with it may not speak louder.
-        teeth = max(s.score for own in self._sensed for s in own.indicators if s.profile)
-        for indicator in (indicator for indicator in sensed.indicators if not indicator.profile):
-            indicator = (
-                replace(indicator, score=min(indicator.score, max(0.99 * teeth, 1)))
-                if teeth >= 1
-                else indicator
+        tooth = self._observation(heard.tooth, heard, hop.end_s)
+        yield replace(tooth, doubt=waits)
+        # It is observed for the other stage on its shaft too, so that blame can be taken back.
+        shaft = (other for other in self._gearbox.wheels if other.shares_a_shaft(heard))
+        for stage in sorted({other.wheel.stage for other in shaft} - {tooth.subject.component}):
+            yield replace(tooth, subject=Subject("gear", stage), score=0.0)
+        # One tooth says the most, so the growth that comes with it may not score higher.
+        teeth = max(own.tooth.score for own in self._wheels if own.tooth)
+        most = max(0.99 * teeth, 1.0) if teeth >= 1 else math.inf
+        for growth in (one for one in heard.indicators if not one.profile):
+            yield self._observation(
+                replace(growth, score=min(growth.score, most)), heard, hop.end_s
             )
-            yield self._observation(indicator, sensed, indicator.kind, hop.end_s)
-
-    def _observation(
-        self, indicator: Indicator, sensed: WheelAtSensor, name: str, time_s: float
-    ) -> Observation:
-        blamed = blame(indicator, sensed, self._gearbox.all_sensed)
-        plain = Observation(
-            Subject("gear", blamed.wheel.stage),
-            indicator.reading.since_s,
-            time_s,
-            indicator.score,
-            indicator.measure,
-            PERSISTENCE,
-            f"{sensed.wheel.name} {name}",
-            blind=indicator.reading.contacts < ENOUGH_CONTACTS
-            and indicator.score < PERSISTENCE.suspicion,
-            partial=True,
-        )
-        if indicator.score < PERSISTENCE.suspicion:
-            return plain
-        if indicator.profile or not any(s.profile and s.score >= 1 for s in sensed.indicators):
-            self._shown[plain.subject] = indicator
-        seen, cause = evidence.sentence(blamed)
-        numbers = evidence.numbers(indicator, blamed.wheel) | {"baseline": sensed.limits.learned}
-        return replace(plain, seen=seen, cause=cause, evidence=numbers, trends=self._trends())
 
     def _of_stage(self, time_s: float) -> Observation:
-        """Sound, unless one of the wheels' own observations says more."""
+        """A suspicion at the most: a finding comes from a wheel's own observations."""
         subject, since_s = self.subjects[0], min(self._examined.values())
         self._examined.clear()
-        indicators = [indicator for sensed in self._sensed for indicator in sensed.indicators]
-        if not indicators:
-            return Observation(subject, since_s, time_s, blind=True)
+        plain = Observation(subject, since_s, time_s, persistence=OF_STAGE, trends=self._trends())
+        every = [(one, heard) for heard in self._wheels for one in heard.indicators]
+        if not every:
+            return replace(plain, blind=True)
         own = [
-            indicator
-            for sensed in self._sensed
-            for indicator in sensed.indicators
-            if blame(indicator, sensed, self._gearbox.all_sensed).wheel.stage == subject.component
+            (one, heard)
+            for one, heard in every
+            if blame(one, heard, self._gearbox.wheels).wheel.stage == subject.component
         ]
-        lead = self._shown[subject] = max(own or indicators, key=lambda indicator: indicator.score)
-        knock = max((s for s in own or indicators if s.kind == "knock"), key=_size, default=lead)
-        score = min(lead.score, PERSISTENCE.suspicion) if own else 0.0
-        return Observation(subject, since_s, time_s, score, knock.measure, trends=self._trends())
+        lead, heard = max(own or every, key=lambda pair: pair[0].score)
+        self._shown[subject] = lead
+        knock = max(
+            (one for one, _ in own or every if one.kind == "knock"), key=_size, default=lead
+        )
+        score = min(lead.score, OF_STAGE.suspicion) if own else 0.0
+        return self._described(replace(plain, score=score, measure=knock.measure), lead, heard)
+
+    def _observation(self, one: Indicator, heard: WheelAtSensor, time_s: float) -> Observation:
+        stage = blame(one, heard, self._gearbox.wheels).wheel.stage
+        too_few = one.reading.contacts < ENOUGH_CONTACTS
+        plain = Observation(
+            Subject("gear", stage),
+            one.reading.since_s,
+            time_s,
+            one.score,
+            one.measure,
+            PERSISTENCE,
+            indicator=f"{heard.wheel.name} {'tooth' if one.profile else one.kind}",
+            blind=too_few and one.score < PERSISTENCE.suspicion,
+            partial=True,
+        )
+        if one.score >= PERSISTENCE.suspicion and one.profile:
+            self._shown[plain.subject] = one
+        return self._described(plain, one, heard)
+
+    def _described(self, plain: Observation, one: Indicator, heard: WheelAtSensor) -> Observation:
+        if plain.score < PERSISTENCE.suspicion:
+            return plain
+        blamed = blame(one, heard, self._gearbox.wheels)
+        seen, cause = evidence.sentence(blamed)
+        numbers = evidence.numbers(one, blamed.wheel) | {"baseline": heard.limits.learned}
+        return replace(plain, seen=seen, cause=cause, evidence=numbers, trends=self._trends())
 
     def _trends(self) -> dict[str, float]:
         """The largest of each kind. With nothing amiss the best score is chance, and hops about."""
-        indicators = sorted(
-            (indicator for sensed in self._sensed for indicator in sensed.indicators), key=_size
-        )
-        return {indicator.measure.name: indicator.measure.value for indicator in indicators}
+        rising = sorted((one for heard in self._wheels for one in heard.indicators), key=_size)
+        return {one.measure.name: one.measure.value for one in rising}
 
 
 def _size(indicator: Indicator) -> float:

@@ -1,4 +1,4 @@
-"""Which wheel a indicator belongs to.
+"""Which wheel a condition indicator belongs to.
 
 One stage's pinion and the next one's wheel share a shaft, and so the rate at which they knock.
 """
@@ -30,12 +30,16 @@ class WheelAtSensor:
     read_s: float = -math.inf
     onset_s: float = math.inf  # where the signal begins in which a tooth has stood out ever since
 
+    @property
+    def tooth(self) -> Indicator | None:
+        """The highest of the indicators that single out one tooth."""
+        local = (one for one in self.indicators if one.profile)
+        return max(local, key=lambda one: one.score, default=None)
+
     def take(self, reading: WheelReading | None, time_s: float) -> None:
         self.unheard, self.read_s = not reading, time_s
         self.indicators = self.limits.indicators(reading) if reading else []
-        if reading and any(
-            indicator.profile and indicator.score >= 1 for indicator in self.indicators
-        ):
+        if reading and self.tooth and self.tooth.score >= 1:
             self.onset_s = min(self.onset_s, reading.since_s)
         else:
             self.onset_s = math.inf
@@ -46,49 +50,47 @@ class WheelAtSensor:
 
 class Blame(NamedTuple):
     indicator: Indicator
-    sensed: WheelAtSensor  # that gave the indicator
     wheel: Wheel  # that is held to be damaged
     rivals: list[Wheel]  # on the same shaft, and not ruled out
 
 
-def blame(
-    indicator: Indicator, sensed: WheelAtSensor, all_sensed: Sequence[WheelAtSensor]
-) -> Blame:
-    if (
-        indicator.score < PERSISTENCE.release or not indicator.profile
-    ):  # growth is of the stage's own lines
-        return Blame(indicator, sensed, sensed.wheel, [])
-    shaft = [p for p in all_sensed if p.indicators and p.shares_a_shaft(sensed)]
-    wheels = sorted(dict.fromkeys(p.wheel for p in shaft), key=lambda wheel: wheel.mesh_order)
+def blame(indicator: Indicator, heard: WheelAtSensor, all_heard: Sequence[WheelAtSensor]) -> Blame:
+    # Growth is of the stage's own lines.
+    if indicator.score < PERSISTENCE.release or not indicator.profile:
+        return Blame(indicator, heard.wheel, [])
+    shaft = [other for other in all_heard if other.indicators and other.shares_a_shaft(heard)]
+    wheels = sorted(
+        dict.fromkeys(other.wheel for other in shaft), key=lambda wheel: wheel.mesh_order
+    )
     pinion, wheel = wheels[0], wheels[-1]
     if pinion == wheel:
-        return Blame(indicator, sensed, wheel, [])
-    if not any(
-        p.indicators[0].score >= PERSISTENCE.release for p in shaft
-    ):  # no knock, so no doubt
-        clearest = max(shaft, key=lambda p: max(s.score for s in p.indicators if s.profile))
-        return Blame(indicator, sensed, clearest.wheel, [])
-    disturbed = {p.wheel for p in shaft if disturbs(p.indicators[0].reading)}
+        return Blame(indicator, wheel, [])
+    if not any(other.indicators[0].score >= PERSISTENCE.release for other in shaft):  # no knock
+        clearest = max(shaft, key=lambda other: other.tooth.score if other.tooth else 0.0)
+        return Blame(indicator, clearest.wheel, [])
+    disturbed = {other.wheel for other in shaft if disturbs(other.indicators[0].reading)}
     # The pinion's mesh is the slower. A knock rings far above it, and so cannot mimic it.
     if pinion in disturbed:
-        return Blame(indicator, sensed, pinion, [])
+        return Blame(indicator, pinion, [])
     # A sensor that hears both stages cannot tell them apart, but serves to compare the others with.
-    both = {p.front_end for p in shaft if p.wheel == pinion} & {
-        p.front_end for p in shaft if p.wheel == wheel
-    }
-    shared = [p for p in shaft if p.front_end in both]
+    hearers = (
+        {other.front_end for other in shaft if other.wheel == one} for one in (pinion, wheel)
+    )
+    both = set.intersection(*hearers)
+    shared = [other for other in shaft if other.front_end in both]
     slow, fast = (
-        _loudest([p for p in shaft if p.wheel == one and p.front_end not in both] or shared)
+        _loudest(
+            [other for other in shaft if other.wheel == one and other.front_end not in both]
+            or shared
+        )
         for one in (pinion, wheel)
     )
     if fast > NEARER * slow or (wheel in disturbed and slow <= NEARER * fast):
-        return Blame(indicator, sensed, wheel, [pinion])
-    return Blame(indicator, sensed, pinion, [wheel])  # whose teeth are the more highly stressed
+        return Blame(indicator, wheel, [pinion])
+    return Blame(indicator, pinion, [wheel])  # whose teeth are the more highly stressed
 
 
-def _loudest(all_sensed: Sequence[WheelAtSensor]) -> float:
+def _loudest(all_heard: Sequence[WheelAtSensor]) -> float:
     """The highest knock over the other teeth, in m/s2."""
-    knocks = [
-        knock for sensed in all_sensed for knock in sensed.indicators[0].reading.knocks.values()
-    ]
+    knocks = [knock for heard in all_heard for knock in heard.indicators[0].reading.knocks.values()]
     return max((knock.peak - knock.rest for knock in knocks), default=0.0)

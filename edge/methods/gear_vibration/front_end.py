@@ -20,7 +20,7 @@ from edge.dsp.vibration.mesh import HARMONICS, PER_TOOTH, Lock, Wheel, lock, whe
 from edge.dsp.vibration.sample_buffer import SampleBuffer
 from edge.dsp.vibration.tooth_profiles import CELLS, Average, Profile
 from edge.findings import NO_SIGNAL
-from edge.machine import RANGE_MARGIN, Gear
+from edge.machine import NAMEPLATE_ERROR, RANGE_MARGIN, Gear
 from edge.methods.base import Setup
 
 # One average takes this many turns of its wheel, and no less than so many teeth and seconds.
@@ -105,7 +105,6 @@ MANY_TURNS = 50  # an average of these is rid of hum without help
 APART = 0.015  # a line nearer than this share to a harmonic of the mesh is left in with it
 EVERY_KNOT = 3  # of a hop's angle; the mesh itself fills in between
 COUNTED_ERROR = 0.003  # how far the true speed may lie from a counted one
-STATED_ERROR = 0.022
 LOUDEST_M_S2 = 1e10  # a glitch beyond this could overflow
 
 
@@ -196,7 +195,7 @@ class FrontEnd:
             self._origin_s, self._offset = hop.start_s, hop.quality[self._row].mean
         counted = machine.speed_from != "stated" and hop.rotation.error <= COUNTED_ERROR
         self._error = hop.rotation.error + COUNTED_ERROR
-        self._slack = 0.0 if counted else STATED_ERROR
+        self._slack = 0.0 if counted else NAMEPLATE_ERROR
 
         position, turned, _ = self._knots[:, -1]
         at, revs = (knots[EVERY_KNOT - 1 :: EVERY_KNOT] for knots in shared.angles(hop))

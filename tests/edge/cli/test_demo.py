@@ -31,7 +31,7 @@ def test_the_story_is_told_in_order_and_agrees_with_the_log(statorwatch, tmp_pat
     assert "Evidence (CUSUM)" in report.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("fault", FAULTS[1:])
+@pytest.mark.parametrize("fault", list(FAULTS)[1:])
 def test_every_fault_can_be_shown(capsys, tmp_path, fault):
     demo.command.main(["--fault", fault, "--directory", str(tmp_path)], standalone_mode=False)
     assert re.search(rf"healthy.*ONSET.*Result +{fault} on", capsys.readouterr().out, re.DOTALL)

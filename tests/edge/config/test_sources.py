@@ -140,4 +140,4 @@ def test_mistakes_are_explained(keys, message):
 
 
 def test_every_fault_can_be_simulated():
-    assert tuple(KINDS) == FAULTS
+    assert list(KINDS) == list(FAULTS)

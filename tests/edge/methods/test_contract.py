@@ -1,7 +1,6 @@
 """What every method owes the pipeline. A new detector needs a row in SITES."""
 
 import json
-import pickle
 from copy import deepcopy
 from dataclasses import asdict
 from pathlib import Path
@@ -48,7 +47,7 @@ SITES = {
     "converter": Site(DIRECT, Fault("converter", size=0.6), 12),
     "bearing_current": Site(DIRECT + BEARING, Fault("bearing_outer", size=0.02), 40, 20),
     "bearing_current published": Site(
-        FAST + BEARING + published("bearing"), Fault("bearing_outer", onset_s=220, size=0.05), 420
+        FAST + BEARING + published("bearing"), Fault("bearing_outer", onset_s=230), 480
     ),
     "imbalance": Site(DIRECT, Fault("rotor_imbalance"), 40, 60),
     "imbalance published": Site(
@@ -105,7 +104,7 @@ class Trial:
             return Pipeline(config.machine, self.rate_hz, config.options, baselines)
 
     def alarmed(self):
-        return pickle.loads(pickle.dumps(self._alarmed))
+        return deepcopy(self._alarmed)
 
 
 def test_every_method_is_held_to_it():

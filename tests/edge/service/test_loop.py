@@ -229,14 +229,13 @@ def test_trends_hold_speed_load_and_scores(run, state):
     assert current[1].mean == pytest.approx(100 / 2**0.5, rel=1e-2)
 
 
-def test_evidence_marked_for_trending_is_trended(run, state, monkeypatch):
-    trend = {"velocity_mm_s": 2.5, "words": "no"}
-    level = finding(None, fault="vibration_level", component="de", evidence={"trend": trend})
+def test_a_judgements_trends_are_logged(run, state, monkeypatch):
+    trend = {"velocity_mm_s": 2.5}
+    level = finding(None, fault="vibration_level", component="de", trends=trend)
     monkeypatch.setattr(Pipeline, "feed", lambda *_: [level])
     run(Hardware([1] * 3))
     with read_log(state) as log:
         assert [p.mean for p in log.trends("velocity_mm_s/de")] == [2.5]
-        assert "words/de" not in log.series()
 
 
 def test_running_flat_out_does_not_multiply_the_writes(run, monkeypatch):

@@ -75,7 +75,7 @@ def learned(do):
 @pytest.mark.parametrize("change", ["scale", "reset"])
 def test_no_edit_or_reset_has_a_standing_fault_learned_as_normal(run, do, change):
     faulty = STEADY + fault("eccentricity", 0.05, onset_s=130) + QUICK
-    assert states(run(faulty, 170)) == [("generator", "active")]
+    assert states(run(faulty, 130 + 54 + 10)) == [("generator", "active")]
     do("ack", 1)
     if change == "reset":
         do("learn", "--reset")

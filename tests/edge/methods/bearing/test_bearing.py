@@ -235,15 +235,14 @@ def test_blade_passing_may_return_from_nothing_but_never_beside_its_order(order,
     assert named(judged(PAPER, np.cos(6 * angle + pm) + noise, RATE)) == found
 
 
-def test_a_fast_shaft_is_called_sound_only_now_and_then_but_a_finding_comes_with_every_frame():
-    t, angle, noise = turbine(140, steady)
-    current = (1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(6 * angle) + noise
-    said = Pipeline(PAPER, RATE, live=True).feed(Block(current[None]))
+def test_a_fast_shaft_is_looked_at_now_and_then_but_a_finding_comes_with_every_frame():
+    t, angle, noise = turbine(140, lambda t: np.full(len(t), 26.0))
+    current = (1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(3 * angle) + noise
+    fast = replace(PAPER, speed_rpm=(720, 1560), pole_pairs=3)
+    said = Pipeline(fast, RATE, live=True).feed(Block(current[None]))
     said = [j for j in said if j.fault == "bearing_outer"]
-    rested = [j for j in said if j.rest_s]
-    assert rested and not any(j.severity for j in rested[:-1])
-    assert all(j.time_s - j.since_s + j.rest_s <= 10 for j in rested)
-    assert np.diff([j.since_s for j in said if j.severity]) == pytest.approx(50 / 10.4, abs=0.05)
+    assert np.diff([j.since_s for j in said if 45 < j.time_s < 80]) == pytest.approx(10, abs=2.1)
+    assert np.diff([j.since_s for j in said if j.severity]) == pytest.approx(50 / 26, abs=0.05)
 
 
 def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():

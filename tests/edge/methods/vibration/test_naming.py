@@ -123,7 +123,7 @@ def test_forgetting_one_fault_leaves_the_other():
     assert {j.fault for j in said if j.severity} == {"bearing_outer", "bearing_inner"}
     pipeline.forget([Subject("bearing_outer", "b")])
     said = pipeline.feed(Block(Parts(seconds=12).ma(3)[np.newaxis], gap=True))
-    assert [j.fault for j in said if j.severity] == ["bearing_inner"]
+    assert {j.fault for j in said if j.severity} == {"bearing_inner"}
 
 
 def test_a_line_that_a_shaft_hides_is_owned_up_to():
