@@ -19,7 +19,7 @@ import click
 
 from drivers.errors import InputError
 from drivers.progress import progress_bar
-from edge.faults import FAULTS
+from edge.demo.cases import CASES
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
@@ -38,10 +38,10 @@ COLOURS = {"warning": "yellow", "alarm": "red"}
 @click.command()
 @click.option(
     "--fault",
-    type=click.Choice(list(FAULTS)),
+    type=click.Choice(list(CASES)),
     default="bearing_outer",
     metavar="NAME",
-    help=f"The fault to show: {', '.join(FAULTS)}.  [default: bearing_outer]",
+    help=f"The fault to show: {', '.join(CASES)}.  [default: bearing_outer]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32), default=1, help="Other wind and noise.")
 @click.option(
