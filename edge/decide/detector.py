@@ -54,10 +54,10 @@ class Detector:
 
     def report(self, watch: Watch, judgements: list[Judgement]) -> list[Judgement]:
         """What is to be said of one method's new judgements, in the light of the others'."""
-        said = []
+        said, finders = [], [other for other in self.watches if other.standing]
         for new in judgements:
             subject = new.subject
-            scores = [score for other in self.watches for score in other.standing_scores(subject)]
+            scores = [score for other in finders for score in other.standing_scores(subject)]
             if scores and not new.severity:
                 # Only the line or the sensor that showed a fault can show that it has gone.
                 watch.latest.pop(subject, None)

@@ -41,10 +41,13 @@ class Trigger:
 
     def take(self, seen: Observation) -> Outcome:
         rule, recent = seen.persistence, self.recent
-        if rule.seconds and abs(seen.since_s - self.end_s) > SLACK_S:
+        quiet = seen.score < rule.suspicion and not (self.severity or seen.doubt or rule.spare)
+        if quiet or (rule.seconds and abs(seen.since_s - self.end_s) > SLACK_S):
             recent.clear()
         recent.append(Look(seen.score, seen.share_of_alarm, seen.time_s - seen.since_s))
         self.end_s = seen.time_s
+        if quiet:
+            return "sound"
         while _suffice(recent[1:], rule):
             del recent[0]
         if not _suffice(recent, rule):

@@ -71,7 +71,8 @@ class Watch:
             self.triggers[key] = Trigger()
         outcome = self.triggers[key].take(seen)
         self._last[key] = seen, outcome
-        self._follow(key)
+        if self.standing or outcome == "finding":
+            self._follow(key)
         return "unsure" if seen.partial and outcome == "sound" else outcome
 
     def _follow(self, key: Key) -> None:

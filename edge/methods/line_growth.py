@@ -108,6 +108,7 @@ class LineGrowth(Method):
         self._clear_level = np.full((2, count), np.inf)  # as last seen with no rival
         self._clear_load_a = np.ones(count)
         self._leaning = np.zeros(count)  # each line's score over the last few dozen frames
+        self._quiet_frames = np.zeros(count)  # in a row, in which each line was in view and low
         self._compared = 0  # frames
         self._latest: Comparison | None = None
         self._loudest = 0  # line
@@ -208,12 +209,16 @@ class LineGrowth(Method):
             return []
         self._unable, self._latest, self._loudest = "", now, int(scores.argmax())
         self._leaning += (scores - self._leaning) / LEANING_FRAMES
-        whole = replace(blank, measure=now.measure(int(((self._leaning + 1) * clear).argmax())))
+        noted = scores >= PERSISTENCE.suspicion
+        self._quiet_frames = (self._quiet_frames + clear) * ~noted
+        measure = now.measure(int(((self._leaning + 1) * clear).argmax()))
+        whole = replace(blank, score=float((scores * ~noted).max()), measure=measure)
         observations = [whole]
-        for index, (line, score) in enumerate(zip(self.family.lines, scores.tolist(), strict=True)):
-            seen = replace(whole, score=score, indicator=line.name, blind=not clear[index])
-            noted = score >= PERSISTENCE.suspicion
-            observations.append(self._described(seen, now, index, scores) if noted else seen)
+        # The family speaks for the lines that have long been low.
+        for index in np.flatnonzero(self._quiet_frames <= PERSISTENCE.in_a_row).tolist():
+            name, score = self.family.lines[index].name, float(scores[index])
+            seen = replace(whole, score=score, indicator=name, blind=not clear[index])
+            observations.append(self._described(seen, now, index, scores) if noted[index] else seen)
         return observations
 
     def _described(

@@ -1,11 +1,11 @@
 """Turns assessments into one HTML file that needs no script and no network."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from drivers.errors import InputError, RunError, require
+from edge import __version__
 from edge.clock import stamp
 from edge.config.schema import Config
 from edge.report import draw, words
@@ -54,9 +54,7 @@ def templates(*packages: str) -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(
-        words=words, draw=draw, most_trends=MOST_TRENDS, version=version("statorwatch")
-    )
+    environment.globals.update(words=words, draw=draw, most_trends=MOST_TRENDS, version=__version__)
     return environment
 
 

@@ -4,7 +4,6 @@ What is not known has no sample, so that a stopped turbine never reads as nought
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -12,6 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoM
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
+from edge import __version__
 from edge.alarms import Alarm
 from edge.findings import RANK
 from edge.store.series import Series
@@ -45,7 +45,7 @@ class MetricValues(NamedTuple):
 class Metrics(Collector):
     def __init__(self, read: Callable[[], MetricValues]) -> None:
         self._read = read
-        self._version = version("statorwatch")
+        self._version = __version__
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)

@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from typing import Any
 
 from drivers import notify
 from drivers.allocator import give_back_freed_memory, reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source, Sourced
+from edge import __version__
 from edge.alarms import AlarmBook, Event, Request
 from edge.alarms.relays import RelayBank
 from edge.clock import stamp
@@ -189,7 +189,7 @@ class Service:
             self._control,
             Outputs(Monitor(self.config, self._log, self._control.post, self._recorder.latest)),
         )
-        start = f"statorwatch {version('statorwatch')} watches {self.config.turbine.name}"
+        start = f"statorwatch {__version__} watches {self.config.turbine.name}"
         self._note("start", f"{start} ({self._origin} signal)")
         if self._origin == "measured" and (events := self.book.close_simulated()):
             self._record(events)

@@ -23,7 +23,7 @@ from edge.methods.base import (
 )
 from edge.methods.bearing_current import cusum
 from edge.methods.bearing_current.bands import KINDS, Cusums, FaultBand
-from edge.methods.bearing_current.peaks import LEAST_FRAMES
+from edge.methods.bearing_current.peaks import LEAST_FRAMES as LEAST_FRAMES
 from edge.methods.bearing_current.rules import FaultLine, LearnedDepths, Rules, offer
 from edge.methods.bearing_current.windows import (
     AMPLITUDE,
@@ -158,13 +158,10 @@ class Spectrum:
         self._floor_bins = self.cusums.bins - cusum.REACH
         self._top = self.cusums.bins.max() + 1 + cusum.REACH
         self._frame: Frame | None = None  # the latest
-        self._since_s = 0.0
+        self._learning_now = True
         self._mean_power: Real | None = None  # of recent frames, for the plot
 
     def take(self, frame: Frame) -> None:
-        # The first few frames are weighed together, and then each by itself.
-        if not 0 < self.cusums.history.count < LEAST_FRAMES - 1:
-            self._since_s = frame.start_s
         self._frame, bins = frame, self.cusums.bins
         found = [band for band in self.bands.values() if band.found]
         power = powers(frame, self._machine, self._top)
@@ -172,8 +169,10 @@ class Spectrum:
         mean = power[:2] if self._mean_power is None else self._mean_power
         self._mean_power = 0.75 * mean + 0.25 * power[:2]
         power = power.take(bins, axis=1)
-        if self.revs == FRAME_REVS:
-            offer(frame, np.sqrt(power[:2]), self._learning)
+        # Once a point is learned, offers only keep the baselines' own coverage up to date.
+        due = self._learning_now or not self.cusums.history.count % 4
+        if self.revs == FRAME_REVS and due:
+            self._learning_now = offer(frame, np.sqrt(power[:2]), self._learning)
         self.cusums.observe(power, floor, frame.speeds_hz, self._known_lines.hidden(frame, bins))
         self.cusums.accumulate(held=[band.columns for band in found if band.blind])
         for band in found:
@@ -189,7 +188,7 @@ class Spectrum:
             if not (band.found or band.blind):
                 band.examine(frame, [other.found for other in bands if other.found])
         sums = zip(bands, self.cusums.readings(), strict=True)
-        return [seen for band, own in sums if (seen := band.observe(own, self._since_s, time_s))]
+        return [seen for band, own in sums if (seen := band.observe(own, frame.start_s, time_s))]
 
     def plots(self, subject: Subject) -> list[Plot]:
         if self._mean_power is None:

@@ -67,13 +67,17 @@ class LearnedDepths:
         return UsualDepth(float(depths[kind, beside].max()), normal.mean[-1], normal.spread[-1])
 
 
-def offer(frame: Frame, depths: Real, learning: list[LearnedDepths]) -> None:
-    """`depths` holds both kinds, in the bins of all these baselines end to end."""
+def offer(frame: Frame, depths: Real, learning: list[LearnedDepths]) -> bool:
+    """`depths` holds both kinds, in the bins of all these baselines end to end. Returns whether
+    any has yet to learn this operating point.
+    """
+    wanted = sum(learned.baseline.wanted for learned in learning)
     point, speed_hz, end = _point(frame), [frame.speed_hz], 0
     for learned in learning:
         start, end = end, end + len(learned.bins)
         values = np.concatenate((depths[0, start:end], depths[1, start:end], speed_hz))
         learned.baseline.offer(point, values)
+    return sum(learned.baseline.wanted for learned in learning) > wanted
 
 
 def _point(frame: Frame) -> Point:
