@@ -1,6 +1,5 @@
 """The fault table: all that the monitor knows of each kind of fault, apart from how to find it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -21,6 +20,7 @@ class Explains(NamedTuple):
     ratio: float  # the effect is explained up to this many times this fault's own score
     early: bool = False  # the shared line outgrows its own, so it counts before it is a finding
     whole_orders: bool = False  # only a line that lies on a multiple of shaft speed
+    by_size: bool = False  # the ratio is of their measures, where both are shares of the current
 
 
 @dataclass(frozen=True)
@@ -87,6 +87,7 @@ SENSOR_REMEDIES = {
     "current invalid": "check the converter's input",
     "current mismatched": "check that the clamp is shut and its scale is right, then test the "
     "insulation to earth",
+    "current silent": "unless the generator is off line, check the clamps, their supply and cables",
     "speed no speed": "check the sensor's gap and cable, its pulses_per_rev or scale, and "
     "speed_rpm",
     "voltage dead": "check its fuse, its cable and the input number",
@@ -99,6 +100,7 @@ SENSOR_REMEDIES = {
     "test the stator winding",
     "vibration invalid": "check the recorder and its range",
     "vibration silent": "check the sensor, its cable and its supply",
+    "vibration lifeless": "check that it is on its mount, and its cable, supply and scale",
     "vibration saturated": "choose a wider input range or a less sensitive sensor",
     "vibration intermittent": "check its cable, connector and supply",
 }
@@ -233,9 +235,9 @@ FAULTS = {
         },
         {"": "It seems that {seen} Read the converter's fault log."},
         urgent=True,
-        # A lost half-wave mixes with every line of the current.
+        # A lost half-wave mixes with every line of the current, but makes none as large as itself.
         taints=(CURRENTS,),
-        explains=(Explains("", math.inf),),
+        explains=(Explains("", 0.5, by_size=True),),
         shakes="tones",
     ),
 }

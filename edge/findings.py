@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 Severity = Literal["warning", "alarm"]
 RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
+WEAKLY = "weakly watched"  # begins the reason of a part in which only severe damage would show
 NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
 
 
@@ -63,6 +64,8 @@ class Judgement:
     basis: Basis | None = None
     cause: str = ""  # which of the fault's kinds it is, as in the fault table's advice
     trends: dict[str, float] = field(default_factory=dict)  # other quantities worth a history
+    # Of a risen level: how far each quantity that has passed its limit stands over the usual.
+    excess: dict[str, float] = field(default_factory=dict)
     counts: bool = True  # False if it vouches for nothing, and only carries a score or trends
     explained_by: Subject | None = None  # the named fault that accounts for a risen level
 

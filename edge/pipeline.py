@@ -7,8 +7,8 @@ from typing import Any
 
 from drivers.sources.base import Block, Sourced
 from edge.baseline.book import Baselines
-from edge.decide import keeper
-from edge.decide.coverage import LEAST_PATIENCE_S, STALLED_AFTER, Accountant
+from edge.decide import keeper, running
+from edge.decide.coverage import LEAST_PATIENCE_S, STALLED_AFTER, Accountant, unwatched
 from edge.decide.detector import Detector
 from edge.decide.precedence import Precedence, in_current
 from edge.decide.schedule import Schedule
@@ -16,7 +16,6 @@ from edge.decide.watch import Watch
 from edge.dsp.lanes import Feed, Lane, Lanes
 from edge.dsp.signals import Framing, Hop
 from edge.dsp.vibration.accelerometer import Accelerometer
-from edge.faults import SENSOR
 from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
@@ -87,6 +86,7 @@ class Pipeline:
         self._baselines = baselines or Baselines()
         self._baselines.machine = machine
         setups = {lane: _setup(lane, options, self._baselines) for lane in self._lanes.all.values()}
+        self._accelerometers = {lane: list(s.accelerometers.values()) for lane, s in setups.items()}
         self.detectors: dict[str, Detector] = {}
         self.unavailable: dict[str, str] = {}
         for name in DETECTORS:
@@ -105,6 +105,7 @@ class Pipeline:
         self._faults: set[tuple[str, Subject]] = set()
         self._precedence = Precedence(machine)
         self._accountant = Accountant(self.detectors, self._baselines, self._asked_s)
+        self._unwatched = unwatched(machine, self.detectors, self.unavailable)
         self._accounted_s = self._restored_s = -math.inf
         self._speeds = _Speeds()
         self.unreadable: dict[str, float] = {}  # by channel: the time of its first NaN
@@ -194,8 +195,8 @@ class Pipeline:
     def accounts(self, whole: bool = False) -> list[Account]:
         """Each subject at present; or with `whole`, over all the signal, findings apart."""
         if whole:
-            return self._accountant.in_all(self.time_s)
-        return [self._qualified(account) for account in self._accountant.now()]
+            return self._accountant.in_all(self.time_s) + self._unwatched
+        return [self._qualified(account) for account in self._accountant.now()] + self._unwatched
 
     def yardstick(self, subject: Subject) -> list[str]:
         """Changes with the baselines that a subject is held against."""
@@ -238,6 +239,7 @@ class Pipeline:
         return [judgement for lane, hop in hops for judgement in self._judge_hop(lane, hop)]
 
     def _judge_hop(self, lane: Lane, hop: Hop) -> list[Judgement]:
+        hop = lane.hop = self._with_running(lane, hop)
         if hop.rotation:
             self._speeds.add(hop.rotation.speed_hz, hop.end_s - hop.start_s)
         for channel, quality in zip(lane.own.channels, hop.quality, strict=False):
@@ -253,16 +255,20 @@ class Pipeline:
         taken = self._schedule.hop_for(watch, hop)
         if not (observations := watch.method.update(taken) if taken else []):
             return []
-        if self._lanes.several:
-            # A speed channel that says nothing because its source is lost has not itself failed.
-            lost = {Subject(SENSOR, name) for name in self._lost_elsewhere(watch.lane)}
-            observations = [seen for seen in observations if seen.subject not in lost]
         judgements = self.detectors[watch.detector].report(watch, watch.take(observations))
         rest_s = self._schedule.after(watch, hop, observations)
         return [replace(j, rest_s=rest_s) for j in judgements] if rest_s else judgements
 
-    def _lost_elsewhere(self, lane: Lane) -> set[str]:
-        return self._lanes.lost_channels().keys() - {c.name for c in lane.own.channels}
+    def _with_running(self, lane: Lane, hop: Hop) -> Hop:
+        for accelerometer in self._accelerometers[lane]:
+            accelerometer.trouble(hop)
+        heard = [
+            one for own, ones in self._accelerometers.items() if not own.trouble for one in ones
+        ]
+        hop = running.decided(hop, self.machine, heard)
+        for accelerometer in self._accelerometers[lane] if hop.running else ():
+            accelerometer.learn_running()
+        return hop
 
     def _tell_idle(self, lane: Lane) -> None:
         if lane.hop:
@@ -299,8 +305,6 @@ class Pipeline:
     def _qualified(self, account: Account) -> Account:
         """With what a lost or doubted source means for it."""
         subject, lanes = account.subject, self._lanes.all.values()
-        if subject.fault == SENSOR and (why := self._lanes.lost_channels().get(subject.component)):
-            return replace(account, state="cannot_judge", reason=why, stalled_s=0.0)
         if account.stalled_s and self._lanes.several:
             # The loss of a source is told once, and its return is given time to be judged.
             usual_s = max(
@@ -339,7 +343,7 @@ def _on_shared_time(judgement: Judgement, lane: Lane) -> Judgement:
 
 def _setup(lane: Lane, options: Options, baselines: Baselines) -> Setup:
     accelerometers = {row: Accelerometer(row) for row in lane.own.rows("vibration")}
-    return Setup(lane.machine, lane.rate_hz, options, baselines, accelerometers)
+    return Setup(lane.machine, lane.rate_hz, options, baselines, accelerometers, lane.own.channels)
 
 
 def _framings(watches: list[Watch]) -> list[Framing]:

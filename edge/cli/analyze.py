@@ -16,7 +16,7 @@ from edge.verdict import listed, unjudged_lines, verdict_in_words
 if TYPE_CHECKING:
     from edge.offline.analysis import Analysis
 
-_INNER = ("suspicion", "rest_s", "basis")
+_INNER = ("suspicion", "rest_s", "basis", "cause", "trends", "counts", "explained_by", "excess")
 
 
 @click.command()

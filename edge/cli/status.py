@@ -19,6 +19,7 @@ from edge.service.lines import alarm_line, machine_in_words
 from edge.service.status import RESTART_DUE, is_judging, site_status
 from edge.store.baseline_summary import summary_lines
 from edge.verdict import label, listed, unjudged_lines
+from edge.verdict.words import is_weak
 
 WATCH_S = 1.0
 ROWS, COLUMNS = 23, 80  # of a terminal, less a row for the prompt
@@ -104,7 +105,7 @@ def _in_brief(status: dict[str, Any]) -> list[str]:
         sections.append(_section("Not judged in full", unjudged_lines(rows)))
         faulty = {row["component"] for row in rows if row["state"] == "fault"}
         sound = [r for r in rows if r["state"] == "healthy" and r["component"] not in faulty]
-        if sound := [row for row in sound if row["fault"] != "sensor"]:
+        if sound := [row for row in sound if row["fault"] != "sensor" and not is_weak(row)]:
             foot.append(f"No fault: {one_line(listed(sound, 3))}")
     sections.append(_section("Limits of this set-up", status["limits"]))
     if status["relays"]:

@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import median
 
+from edge import faults
 from edge.commissioning.reading import ChannelReading, Supply
-from edge.faults import SENSOR_REMEDIES
 from edge.machine import RANGE_MARGIN, Machine
-from edge.methods.sensors import SYMPTOMS
 
 GRID_TOLERANCE = 0.02  # a grid keeps within 1 % of its frequency (EN 50160)
 MOST_UNBALANCE = 0.03  # of the voltages: a grid's 2 %, and the sensors' mismatch
@@ -19,20 +18,14 @@ MOST_NOISE = 0.1  # of a current's level
 MOST_SPREAD = 0.1  # between the phases' levels
 MOST_OF_RATED = 1.5
 
-_SENSOR_ADVICE: dict[str, str] = {
-    "open": "carries nothing while the other phases do; check the clamp and its cable",
-    "stuck": "never changes; check the sensor's supply, its cable and the input number",
-    "clipped": "is clipping; choose a wider range_v, or a sensor with a larger range",
-    "reversed": "is reversed; turn the clamp round, or change the sign of its scale",
-    "invalid": "holds values that are not numbers; check the input for an overload",
-}
 
-
-def on_sensor(reading: ChannelReading) -> str:
-    name, cause = reading.channel.name, f"{reading.channel.kind} {reading.fault}"
-    if reading.channel.kind == "voltage" and cause in SYMPTOMS:
-        return f"{name} {SYMPTOMS[cause]}; {SENSOR_REMEDIES[cause]}"
-    return f"{name} {_SENSOR_ADVICE[reading.fault or '']}"
+def on_sensor(reading: ChannelReading) -> Iterator[str]:
+    if seen := reading.failure:
+        text = faults.message(seen.subject, "warning", seen.cause, seen.seen, seen.evidence)
+        yield text.removeprefix("Sensor ").removesuffix(".")
+    elif reading.clipped and reading.channel.kind == "vibration":
+        remedy = faults.SENSOR_REMEDIES["vibration saturated"]
+        yield f"{reading.channel.name} clips its peaks already; {remedy}"
 
 
 def on_supply(machine: Machine, supply: Supply) -> Iterator[str]:

@@ -15,6 +15,7 @@ from edge.commissioning.survey import Survey, phase_order
 from edge.config.schema import Config
 from edge.config.sources import build_source
 from edge.machine import Machine
+from edge.store.baselines import load_baselines
 from edge.store.lock import is_running
 
 SAMPLING_S = 5.0
@@ -105,7 +106,7 @@ def _sample(config: Config, source: Source) -> _Sampling:
     machine = config.machine
     wanted_s = seconds_needed(machine)
     rate_hz = source.open()
-    sampling = _Sampling(rate_hz, Survey(machine, rate_hz))
+    sampling = _Sampling(rate_hz, Survey(machine, rate_hz, load_baselines(config)))
     deadline = time.monotonic() + LONGEST_WAIT_S
     with progress_bar("Sampling") as show:
         while sampling.signal_s < wanted_s and time.monotonic() < deadline:
@@ -146,7 +147,7 @@ def _row(reading: ChannelReading) -> tuple[str, str, str, str, str, str, str]:
         channel.name,
         f"{reading.rms:.4g} {unit} RMS",
         f"{reading.peak:.4g} {unit}",
-        "CLIPPED" if reading.fault == "clipped" else "none",
+        "CLIPPED" if reading.clipped else "none",
         noise,
         f"{reading.line_hz:.2f} Hz" if reading.line_hz else "none",
         "-" if reading.angle_deg is None else f"{reading.angle_deg:z.1f}°",

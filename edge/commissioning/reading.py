@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from edge.dsp.current.voltage_quality import VoltageFault
-from edge.dsp.signals import SensorFault
 from edge.machine import Channel
+from edge.methods.base import Observation
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,8 @@ class ChannelReading:
     line_hz: float | None  # the fundamental, if one line holds most of the power
     angle_deg: float | None  # of a current or voltage, against the first current with a fundamental
     rpm: float | None  # of the generator, by a speed channel
-    fault: SensorFault | VoltageFault | None
+    clipped: bool
+    failure: Observation | None = None  # as the service would find it
 
 
 @dataclass(frozen=True)

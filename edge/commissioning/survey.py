@@ -2,21 +2,27 @@
 
 import cmath
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from drivers.sources.base import Block
+from edge.baseline.book import Baselines
 from edge.commissioning import advice
 from edge.commissioning.reading import ChannelReading, Supply
 from edge.dsp.chain import Chain
-from edge.dsp.current.voltage_quality import VoltageFault, voltage_faults
 from edge.dsp.quality import usable
-from edge.dsp.signals import Hop, Real, SensorFault
+from edge.dsp.signals import Hop, Real
 from edge.dsp.speed.rotation import pulse_positions
+from edge.dsp.vibration.accelerometer import Accelerometer
+from edge.faults import LEVEL, SENSOR
 from edge.machine import Channel, Machine
+from edge.methods import sensors, vibration_level
+from edge.methods.base import Observation, Setup
+from edge.options import Options
 
 SHORTEST_HOP = 32  # samples
 CLEAR_SHARE = 0.5  # of a channel's power, in its strongest line
@@ -25,10 +31,17 @@ CLEAR_SHARE = 0.5  # of a channel's power, in its strongest line
 class Survey:
     """Feed it blocks; it keeps a few numbers for each hop."""
 
-    def __init__(self, machine: Machine, rate_hz: float) -> None:
+    def __init__(
+        self, machine: Machine, rate_hz: float, baselines: Baselines | None = None
+    ) -> None:
         self._machine = machine
         self._rate_hz = rate_hz
         self._chain = Chain(machine, rate_hz)
+        # The service's own checks of the sensors.
+        accelerometers = {row: Accelerometer(row) for row in machine.rows("vibration")}
+        setup = Setup(machine, rate_hz, Options(), baselines or Baselines(), accelerometers)
+        self._checks = [*sensors.build(setup), *vibration_level.build(setup)]
+        self._checked: dict[str, list[Observation]] = defaultdict(list)  # by channel
         self._hops: list[list[ChannelReading]] = []
         self._speeds_rpm: list[float] = []
         self._troubles: list[str] = []
@@ -42,10 +55,11 @@ class Survey:
 
     def finish(self) -> list[ChannelReading]:
         """Each channel's typical hop. Empty if there was too little signal."""
-        if not self._hops:
-            for hop in self._chain.flush():
-                self._add(hop)
-        return [_typical(list(column)) for column in zip(*self._hops, strict=True)]
+        measured = bool(self._hops)
+        for hop in self._chain.flush(final=True):
+            self._check(hop) if measured else self._add(hop)
+        readings = [_typical(list(column)) for column in zip(*self._hops, strict=True)]
+        return [replace(one, failure=self._failure(one.channel)) for one in readings]
 
     @property
     def speed_rpm(self) -> float | None:
@@ -60,8 +74,8 @@ class Survey:
 
     def advice(self, readings: list[ChannelReading]) -> Iterator[str]:
         currents = [reading for reading in readings if reading.channel.kind == "current"]
-        found = [advice.on_sensor(reading) for reading in readings if reading.fault]
-        sound = [reading for reading in currents if not reading.fault]
+        found = [text for reading in readings for text in advice.on_sensor(reading)]
+        sound = [reading for reading in currents if not reading.failure]
         found += advice.on_frequency(self._machine, sound)
         if not found:
             found += advice.on_phase(currents)
@@ -79,10 +93,26 @@ class Survey:
         if self._speed_doubt:
             yield self._speed_doubt
         for reading in readings:
-            if reading.channel.kind == "speed" and not reading.fault:
+            if reading.channel.kind == "speed" and not reading.failure:
                 yield from advice.on_speed(self._machine, reading)
 
+    def _check(self, hop: Hop) -> None:
+        """The check is made while the turbine generates, so every accelerometer must hear it. A
+        want of current or of speed has advice of its own.
+        """
+        for method in self._checks:
+            hears = any(subject.fault == LEVEL for subject in method.subjects)
+            for seen in method.update(replace(hop, running=hears, working=hears)):
+                if seen.subject.fault == SENSOR:
+                    self._checked[seen.subject.component].append(seen)
+
+    def _failure(self, channel: Channel) -> Observation | None:
+        observations = self._checked[channel.name]
+        failures = [seen for seen in observations if seen.score >= 1]
+        return failures[0] if 2 * len(failures) > len(observations) else None
+
     def _add(self, hop: Hop) -> None:
+        self._check(hop)
         if hop.samples.shape[1] < SHORTEST_HOP:
             return
         self._hops.append(_read_hop(self._machine, hop, self._rate_hz))
@@ -91,7 +121,8 @@ class Survey:
             self._troubles.append(hop.trouble)
         self._speed_doubt = hop.speed_doubt
         phasors = hop.phasors
-        if phasors and phasors.voltages.size and not any(r.fault for r in self._hops[-1]):
+        failed = any(seen[-1].score >= 1 for seen in self._checked.values())
+        if phasors and phasors.voltages.size and not failed:
             current_a = abs(phasors.harmonics[1, 0]) / math.sqrt(2)
             self._supplies.append(
                 Supply(phasors.power_va, phasors.voltage_v, current_a, phasors.voltage_unbalance)
@@ -103,7 +134,7 @@ class Survey:
 def phase_order(readings: list[ChannelReading]) -> str | None:
     """Such as "A, B, C"; None unless three sound currents lie 120 degrees apart."""
     currents = [reading for reading in readings if reading.channel.kind == "current"]
-    angles = [r.angle_deg for r in currents if r.angle_deg is not None and not r.fault]
+    angles = [r.angle_deg for r in currents if r.angle_deg is not None and not r.failure]
     for order, second_deg in (("A, B, C", -120), ("A, C, B", 120)):
         if len(angles) == 3 and max(abs(angles[1] - second_deg), abs(angles[2] + second_deg)) < 30:
             return order
@@ -113,10 +144,6 @@ def phase_order(readings: list[ChannelReading]) -> str | None:
 def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[ChannelReading]:
     window = np.hanning(hop.samples.shape[1])
     reference: tuple[int, complex] | None = None
-    faults: dict[int, SensorFault | VoltageFault] = {
-        **hop.sensor_faults,
-        **{row: it for row, it in voltage_faults(machine, hop).items() if it != "unsure"},
-    }
     readings = {}
     # The currents come first, so that one of them is the reference of phase.
     for row in sorted(range(len(hop.samples)), key=lambda row: row not in machine.rows("current")):
@@ -139,7 +166,7 @@ def _read_hop(machine: Machine, hop: Hop, rate_hz: float) -> list[ChannelReading
             line_hz=line * rate_hz / len(window) if line else None,
             angle_deg=angle_deg,
             rpm=_rpm(channel, samples, rate_hz) if channel.kind == "speed" else None,
-            fault=faults.get(row) or _fault(channel, hop, row),
+            clipped=_is_clipped(channel, hop, row),
         )
     return [readings[row] for row in sorted(readings)]
 
@@ -154,17 +181,11 @@ def _line(power: Real) -> float | None:
     return float(np.average(bins, weights=power[bins]))
 
 
-def _fault(channel: Channel, hop: Hop, row: int) -> SensorFault | None:
-    quality = hop.quality[row]
-    if not quality.finite:
-        return "invalid"
-    # Pulses have flat tops, and a steady speed is steady. Voltages are held against the currents.
-    if channel.kind in ("speed", "voltage"):
-        return None
-    if quality.stuck:
-        return "stuck"
-    peaks_cut = channel.kind == "vibration" and _piles_up(hop.samples[row])
-    return "clipped" if quality.clipped or peaks_cut else None
+def _is_clipped(channel: Channel, hop: Hop, row: int) -> bool:
+    """Also by too little to spoil a judgement today. Pulses have flat tops anyway."""
+    if channel.kind == "vibration":
+        return _piles_up(hop.samples[row])
+    return channel.kind != "speed" and hop.quality[row].clipped
 
 
 def _piles_up(samples: Real) -> bool:
@@ -189,7 +210,6 @@ def _typical(hops: list[ChannelReading]) -> ChannelReading:
         known = sorted(value for value in values if value is not None)
         return known[len(known) // 2] if 2 * len(known) > len(values) else None
 
-    faults = Counter(hop.fault for hop in hops if hop.fault).most_common(1)
     return ChannelReading(
         channel=hops[0].channel,
         rms=median(hop.rms for hop in hops),
@@ -199,5 +219,5 @@ def _typical(hops: list[ChannelReading]) -> ChannelReading:
         line_hz=usual([hop.line_hz for hop in hops]),
         angle_deg=usual([hop.angle_deg for hop in hops]),
         rpm=usual([hop.rpm for hop in hops]),
-        fault=faults[0][0] if faults else None,
+        clipped=2 * sum(hop.clipped for hop in hops) > len(hops),
     )

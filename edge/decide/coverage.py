@@ -7,14 +7,21 @@ from edge.baseline.book import Baselines
 from edge.clock import in_words
 from edge.decide.detector import Detector
 from edge.dsp.signals import Hop
-from edge.findings import RANK, Judgement, Subject
+from edge.findings import RANK, WEAKLY, Judgement, Subject
+from edge.machine import Machine
+from edge.methods import DETECTORS
 from edge.methods.base import Sight
-from edge.verdict import Account, Ledger, rests_on
+from edge.verdict import KINDS, Account, Ledger, rests_on
 
 STALE_AFTER = 4  # usual times, after which a judgement no longer speaks for the present
 STALLED_AFTER = 10
 LEAST_PATIENCE_S = 60.0  # a start, a gust or a grid dip can blind the quickest detector this long
 OUT_OF_SIGHT = "the line or the sensor that showed the fault cannot show it at present"
+UNSEEN = "no sensor shows it; add it to the nearest accelerometer's parts, or raise the sample rate"
+NAME_ONLY = (
+    "it is known only by its name, so its faults cannot be named; an accelerometer still notices "
+    "strong impacts and a risen level. Give its dimensions or orders"
+)
 
 
 class Accountant:
@@ -88,7 +95,7 @@ class Accountant:
             return Account(subject, "fault", latest.message, share, share, latest.measure)
         if latest.score >= 1:  # it has yet to persist, or another fault may explain it
             return Account(subject, "cannot_judge", latest.message, share, share)
-        reason = latest.message if latest.suspicion else _weak(sights)
+        reason = _limits(latest, sights)
         return Account(subject, "healthy", reason, share, share, latest.measure)
 
     def _in_all(self, subject: Subject, duration_s: float) -> Account:
@@ -101,7 +108,7 @@ class Accountant:
         shares = min(judged_s / duration_s, 1.0), min(judged_s / self._ledger.running_s, 1.0)
         if latest.score >= 1 and not latest.severity:
             return Account(subject, "cannot_judge", latest.message, *shares)
-        reason = latest.message if latest.suspicion else _weak(sights)
+        reason = _limits(latest, sights)
         return Account(subject, "healthy", reason, *shares, latest.measure)
 
     def _worst(self, subject: Subject, names: list[str]) -> Judgement | None:
@@ -112,6 +119,41 @@ class Accountant:
         sight = self._detectors[name].sight(subject)
         asked_s = self._asked_s[name]
         return sight._replace(usual_s=sight.usual_s + asked_s) if asked_s else sight
+
+
+def unwatched(
+    machine: Machine, detectors: Mapping[str, Detector], unavailable: Mapping[str, str]
+) -> list[Account]:
+    """The described bearings and gear stages that no detector can watch in this set-up."""
+    watched = {subject for detector in detectors.values() for subject in detector.subjects}
+    bearings = [*(bearing.name for bearing in machine.bearings), *machine.bare_bearings]
+    accounts = []
+    for kind, names in (("bearing", bearings), ("gear", [gear.name for gear in machine.gears])):
+        able = [
+            n for n, row in DETECTORS.items() if n.startswith(kind) and machine.rows(row.signal)
+        ]
+        notes = [note for n in able if n in detectors for note in detectors[n].left_out]
+        refusals = [unavailable[n] for n in able if n in unavailable]
+        for name in names:
+            reasons = [note for note in notes if f'"{name}"' in note] or refusals or [UNSEEN]
+            reason = (
+                NAME_ONLY
+                if name in machine.bare_bearings and kind == "bearing"
+                else "; ".join(dict.fromkeys(reasons))
+            )
+            subjects = [Subject(fault, name) for fault in KINDS[kind]]
+            accounts += [
+                Account(s, "cannot_judge", reason, 0.0, 0.0) for s in subjects if s not in watched
+            ]
+    return accounts
+
+
+def _limits(latest: Judgement, sights: dict[str, Sight]) -> str:
+    """What a sound judgement must be read with."""
+    weak = _weak(sights)
+    if not latest.suspicion:
+        return weak
+    return f"{latest.message} It is {weak}." if weak.startswith(WEAKLY) else latest.message
 
 
 def _needs(usual_s: float) -> str:

@@ -17,7 +17,7 @@ class Detector:
         """Raises UnavailableError if no source can support it."""
         self.name, self.signal = name, DETECTORS[name].signal
         self.watches: list[Watch] = []
-        self._notes: list[str] = []
+        self.left_out: list[str] = []  # why it does not watch all that is described
         self._build(machine, setups)
         self._watchers: dict[Subject, list[Watch]] = {}
         for watch in self.watches:
@@ -40,7 +40,7 @@ class Detector:
     @property
     def note(self) -> str:
         """What it leaves out, or risks, while it judges the rest."""
-        notes = [*self._notes, *(watch.method.note for watch in self.watches)]
+        notes = [*self.left_out, *(watch.method.note for watch in self.watches)]
         return "; ".join(dict.fromkeys(filter(None, notes)))
 
     def sight(self, subject: Subject) -> Sight:
@@ -96,10 +96,10 @@ class Detector:
     def _build(self, machine: Machine, setups: Mapping[Lane, Setup]) -> None:
         row, refusals = DETECTORS[self.name], {}
         for lane, setup in setups.items():
-            if not (channels := len(lane.own.rows(self.signal))):
+            if not (channels := len(lane.own.rows(self.signal))) and not lane.own.rows(row.or_on):
                 continue
             # The sources share the false-alarm budget as they do the channels.
-            share = channels / len(machine.rows(self.signal))
+            share = channels / (len(machine.rows(self.signal)) or 1)
             budget = share * setup.options.false_alarms_per_year
             options = replace(setup.options, false_alarms_per_year=budget)
             package = "edge.methods.published" if row.published(options) else "edge.methods"
@@ -107,17 +107,18 @@ class Detector:
             try:
                 for built in build(replace(setup, options=options)):
                     if isinstance(built, Unwatched):
-                        self._notes.append(built.reason)
+                        self.left_out.append(built.reason)
                     else:
                         self.watches.append(Watch(self.name, built, lane))
             except UnavailableError as reason:
                 refusals[lane.name] = str(reason)
         if not self.watches:
-            reasons = "; ".join(dict.fromkeys([*refusals.values(), *self._notes]))
+            reasons = "; ".join(dict.fromkeys([*refusals.values(), *self.left_out]))
             raise UnavailableError(reasons or f"needs a {self.signal} channel")
-        self._notes += [f'on source "{name}" it {why}' for name, why in refusals.items()]
+        self.left_out += [f'on source "{name}" it {why}' for name, why in refusals.items()]
 
 
 def _sight(watch: Watch, subject: Subject) -> Sight:
     sight = watch.method.sight(subject)
-    return sight._replace(blind=watch.lane.trouble) if watch.lane.trouble else sight
+    weak = "; ".join(filter(None, [DETECTORS[watch.detector].weak, sight.weak]))
+    return Sight(sight.usual_s, watch.lane.trouble or sight.blind, weak)

@@ -9,13 +9,19 @@ from dataclasses import replace
 
 from edge.decide.schedule import WAKING_S
 from edge.faults import FAULTS, LEVEL, SENSOR, SITE_LIMIT, TONES, Explains
-from edge.findings import Judgement, Subject
+from edge.findings import RANK, Judgement, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
+from edge.options import ACCELERATION, VELOCITY
 
 # A cause that has not been judged for this long explains nothing.
 MEMORY_S = 1800.0
 WHOLE_ORDER = 0.01  # one bin of a frame
+# The most RMS vibration that a fault accounts for, for each m/s2 of its own measure. On the measured
+# rigs, damaged bearings added up to 2.3 m/s2 and 0.11 mm/s. A tone at 30 Hz gives 4 mm/s.
+BY_IMPACTS = {ACCELERATION: 4.0, VELOCITY: 0.5}
+BY_TONES = {ACCELERATION: 4.0, VELOCITY: 4.0}
+TONAL_MEASURES = ("mesh_m_s2", "sidebands_m_s2")
 LOUD_S = 120.0  # a level speaks for the fault that explains it until the next few are due
 
 
@@ -84,7 +90,16 @@ def _may_explain(cause: Judgement, finding: Judgement, rule: Explains) -> bool:
     if early and cause.rest_s and age_s < cause.rest_s + WAKING_S:
         return True  # it has yet to look
     strong = finding.score <= rule.ratio * cause.score
+    if rule.by_size:
+        own, other = _percent(cause), _percent(finding)
+        strong = finding.fault != "stator_winding" and other <= rule.ratio * own
     return bool(cause.severity or early) and age_s <= MEMORY_S and strong
+
+
+def _percent(judgement: Judgement) -> float:
+    """Its size as a share of the current; 0 for the published methods, which give none."""
+    measure = judgement.measure
+    return measure.value if measure and measure.name.endswith("_percent") else 0.0
 
 
 def explains(cause: Judgement, level: Judgement, machine: Machine) -> bool:
@@ -94,8 +109,20 @@ def explains(cause: Judgement, level: Judgement, machine: Machine) -> bool:
     shakes = FAULTS[cause.fault].shakes
     if shakes == "nearby":
         sensor = next(channel for channel in machine.channels if channel.name == level.component)
-        return cause.component in (*machine.bearings_heard(sensor), *machine.gears_heard(sensor))
-    return shakes == "tones" and level.cause == TONES
+        heard = cause.component in (*machine.bearings_heard(sensor), *machine.gears_heard(sensor))
+        return heard and _is_large_enough(cause, level)
+    return shakes == "tones" and level.cause == TONES and _is_large_enough(cause, level)
+
+
+def _is_large_enough(cause: Judgement, level: Judgement) -> bool:
+    if cause.measure and cause.measure.name.endswith("_m_s2"):
+        size, most = (
+            cause.measure.value,
+            BY_TONES if cause.measure.name in TONAL_MEASURES else BY_IMPACTS,
+        )
+        return all(added <= most[name] * size for name, added in level.excess.items())
+    # The current tells nothing of how hard a fault shakes: a step more than its own grade at most.
+    return level.score < 1 + RANK[cause.severity]
 
 
 def yielded(level: Judgement, cause: Judgement) -> Judgement:

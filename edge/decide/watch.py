@@ -99,6 +99,7 @@ class Watch:
             suspicion=outcome == "suspicion",
             message=faults.message(seen.subject, severity, seen.cause, seen.seen, seen.evidence),
             cause=seen.cause,
+            excess=seen.excess,
             evidence=seen.evidence,
         )
 

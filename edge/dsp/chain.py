@@ -70,18 +70,16 @@ class Chain:
         start_s = self._origin_s + window.index / self._rate_hz
         end_s = start_s + samples.shape[1] / self._rate_hz
         quality = assess(window.samples, window.core)
-        track, trouble, running = None, "", None
+        track, trouble, running, silent = None, "", None, False
         if self._tracker:
             try:
                 track = self._tracker.follow(window, quality, start_s)
                 running = True
             except NoTrackError as reason:
-                trouble, running = str(reason), reason.running
+                trouble, running, silent = str(reason), reason.running, reason.silent
         faults = self._tracker.faults if self._tracker else {}
         sensed = Sensed(window, start_s, end_s, quality, track, faults)
         speed = self._reference.follow(sensed)
-        if speed.turning or running is None:
-            running = speed.turning
         frames = [f for maker in self._frame_makers for f in maker.frames(sensed, speed, self.idle)]
         measured = None
         if track and self._machine.rows("voltage"):
@@ -103,7 +101,9 @@ class Chain:
             trouble=trouble or speed.trouble,
             sensor_faults=faults,
             running=running,
-            turning=True if running else speed.turning,
+            turning=speed.turning,
+            idling=speed.idling,
+            no_current=silent,
             speed_doubt=speed.doubt,
             phasors=measured,
             final=final,

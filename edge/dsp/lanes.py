@@ -8,17 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from edge.dsp.chain import Chain
-from edge.dsp.signals import Framing, Hop, Quality, Real, Reference
+from edge.dsp.signals import Framing, Hop, Real, Reference
 from edge.dsp.speed.borrowed import HopHistory, SourceClock, borrowed_reference
 from edge.machine import Machine, SpeedFrom
 
 # A leader this far behind is not waited for. Silent hardware is known to be lost sooner.
 PATIENCE_S = 6.0
 LOAD_WITHIN_S = 6.0  # the currents' last word still gives the load of a source that is ahead
-_UNSEEN = Quality(0.0, 0.0, 0.0, 0.0, finite=True, clipped=False)
 
 
 class Feed(NamedTuple):
@@ -154,10 +151,6 @@ class Lanes:
                 yield from self._taken(lane, lane.release(math.inf))
                 yield from self._taken(lane, lane.chain.flush(final))
 
-    def lost_channels(self) -> dict[str, str]:
-        lost = [lane for lane in self.all.values() if lane.trouble]
-        return {channel.name: lane.trouble for lane in lost for channel in lane.own.channels}
-
     def _follow(self) -> Iterator[tuple[Lane, Hop]]:
         leader = self._leader
         for lane in self._followers:
@@ -178,26 +171,13 @@ class Lanes:
     def _completed(self, lane: Lane, hop: Hop) -> Hop:
         """With what the other sources know of the same moment."""
         if lane is self._electrical:
-            if len(lane.machine.channels) == len(lane.own.channels):
-                return hop
-            # The speed channel's health is judged with the currents; its row holds only its mean.
-            owner = self._with("speed")
-            seen = owner and owner.hop and owner.hop.quality[owner.own.rows("speed")[0]]
-            row = np.full((1, hop.samples.shape[1]), (seen or _UNSEEN).mean)
-            quality = [*hop.quality, seen or _UNSEEN]
-            return replace(hop, samples=np.vstack([hop.samples, row]), quality=quality)
+            return hop
         middle_s = lane.clock.shared((hop.start_s + hop.end_s) / 2)
         other = self._electrical and self._electrical.history.near(middle_s, LOAD_WITHIN_S)
         if not other or (self._electrical and self._electrical.trouble):
             return hop
-        running = hop.running if hop.running or other.running is None else other.running
-        return replace(
-            hop,
-            track=other.track,
-            trouble=hop.trouble or other.trouble,
-            running=running,
-            turning=True if running else hop.turning,
-        )
+        trouble = hop.trouble or other.trouble
+        return replace(hop, track=other.track, trouble=trouble, running=other.running)
 
     def _absent(self) -> str:
         why = self._leader.trouble or f'source "{self._leader.name}" has a gap in its signal'

@@ -125,6 +125,7 @@ class Speed:
     trouble: str = ""
     turning: bool | None = None
     doubt: str = ""
+    idling: bool = False
     changed: bool = False  # the last hop's speed was another winding's, and may have been wrong
 
 
@@ -232,9 +233,13 @@ class Hop:
     trouble: str  # why track or rotation is None
     sensor_faults: dict[int, SensorFault]  # the currents that cannot be trusted, by row
     # True if it evidently generates or is driven at working speed, even if nothing can be judged;
-    # False if it stands, or idles with too little current; None if no signal can tell.
+    # False if it stands, or idles with too little current; None if no signal can tell. The chain
+    # gives the currents' word alone, and `edge.decide.running` that of all sensors.
     running: bool | None = None
     turning: bool | None = None  # the same for the shaft alone, whatever the current
+    idling: bool = False  # a speed is measured, and lies below the working range
+    working: bool = False  # it runs so fast that it must be on line, and must be heard
+    no_current: bool = False  # not even a faint one, in any clamp
     speed_doubt: str = ""  # how the signal contradicts the stated speed or the speed channel
     phasors: Phasors | None = None  # of each phase; None without a track, or with one current
     final: bool = False  # a recording ends here, so there is nothing more to wait for

@@ -3,7 +3,13 @@
 from collections.abc import Callable
 from typing import Literal, NamedTuple
 
+from edge.findings import WEAKLY
 from edge.options import Options
+
+THROUGH_CURRENT = (
+    f"{WEAKLY}, by the current alone: the drivetrain's inertia hides all but severe damage from "
+    "it; add an accelerometer near this part"
+)
 
 
 class Detector(NamedTuple):
@@ -14,11 +20,13 @@ class Detector(NamedTuple):
     module: str
     # Whether the site has chosen the module of the same name in `published`.
     published: Callable[[Options], bool] = lambda options: False
+    or_on: str = ""  # another kind of channel on whose source it is built too
+    weak: str = ""  # why it sees only severe damage, on any machine
 
 
 # By name, as in the JSON output.
 DETECTORS = {
-    "sensors": Detector("Current and speed sensors", "current", "sensors"),
+    "sensors": Detector("Current and speed sensors", "current", "sensors", or_on="speed"),
     "winding": Detector("Stator winding", "current", "winding"),
     "converter": Detector("Converter", "current", "converter"),
     "bearing_current": Detector(
@@ -26,6 +34,7 @@ DETECTORS = {
         "current",
         "bearing_current",
         lambda options: options.bearing_method == "published",
+        weak=THROUGH_CURRENT,
     ),
     "imbalance": Detector(
         "Rotor imbalance",
@@ -40,7 +49,7 @@ DETECTORS = {
         lambda options: options.asymmetry_method == "published",
     ),
     "eccentricity": Detector("Eccentricity", "current", "eccentricity"),
-    "gear": Detector("Gears", "current", "gear_current"),
+    "gear": Detector("Gears", "current", "gear_current", weak=THROUGH_CURRENT),
     "bearing_vibration": Detector("Bearings, from vibration", "vibration", "bearing_vibration"),
     "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
     "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),

@@ -17,7 +17,7 @@ from edge.baseline.book import Baselines
 from edge.dsp.signals import Frame, Framing, Hop
 from edge.dsp.vibration.accelerometer import Accelerometer
 from edge.findings import Measure, Plot, Subject
-from edge.machine import FIXED_SPEED_SPREAD, Machine
+from edge.machine import FIXED_SPEED_SPREAD, Channel, Machine
 from edge.options import Options
 
 SECONDS_PER_YEAR = 365.25 * 86400
@@ -51,6 +51,12 @@ class Setup:
     options: Options
     baselines: Baselines
     accelerometers: Mapping[int, Accelerometer] = field(default_factory=dict)  # by row
+    sampled: Sequence[Channel] | None = None  # the channels in its hops, if not all the machine's
+
+    def rows(self, kind: str) -> list[int]:
+        """Where this source's own channels of one kind lie in a hop."""
+        channels = self.machine.channels if self.sampled is None else self.sampled
+        return [row for row, channel in enumerate(channels) if channel.kind == kind]
 
     @property
     def false_alarms_per_s(self) -> float:
@@ -114,6 +120,7 @@ class Observation:
     cause: str = ""  # chooses among the fault table's advice
     evidence: dict[str, Any] = field(default_factory=dict)  # strict JSON values, for people
     trends: dict[str, float] = field(default_factory=dict)  # other quantities worth a history
+    excess: dict[str, float] = field(default_factory=dict)  # as a judgement's
     doubt: bool = False  # something is there that may have another cause: a suspicion at the most
     blind: bool = False  # it looked, but could not have seen a fault; `sight` says why
     partial: bool = False  # it speaks for its indicator alone: the look is not yet over

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
-from edge.findings import RANK
+from edge.findings import RANK, WEAKLY
 from edge.machine import Channel, Machine, Shaft
 from edge.report import words
 from edge.report.page import Station
 from edge.report.subjects import Row
 from edge.verdict import FULL_SHARE, KINDS
+from edge.verdict.words import is_weak
 
 
 def stations(machine: Machine, rows: Sequence[Row]) -> list[Station]:
@@ -72,5 +73,7 @@ def _station(kind: str, name: str, rows: Sequence[Row]) -> Station:
         return Station(kind, name, "unknown", "not judged", None)
     if len(judged) < len(rows):
         return Station(kind, name, "partial", f"{len(judged)} of {len(rows)} faults judged", None)
+    if any(map(is_weak, rows)):
+        return Station(kind, name, "partial", f"no fault, {WEAKLY}", share)
     verdict = "no fault" + ", with limits" * any(row["reason"] for row in rows)
     return Station(kind, name, "good" if share >= FULL_SHARE else "partial", verdict, share)

@@ -7,6 +7,7 @@ from edge.findings import Subject
 from edge.report import words
 from edge.report.page import WORST_FIRST, State, Watched
 from edge.verdict import FULL_SHARE, KINDS, listed, verdict_in_words
+from edge.verdict.words import is_weak
 
 Row = dict[str, Any]
 _BEARING = KINDS["bearing"]
@@ -21,6 +22,10 @@ def sound_machine(coverage: str, rows: Sequence[Row]) -> State:
     judged = f"Judged: {listed([row for row in sound if row['fault'] != 'sensor'] or sound, 8)}."
     short = [r for r in rows if r not in sound or r["reason"] or r["judged_share"] < FULL_SHARE]
     limits = [f"Not judged, or judged with limits: {listed(short, 8)}."] * bool(short)
+    if weak := list(filter(is_weak, rows)):
+        limits.append(
+            f"Only weakly watched, so that only severe damage would show: {listed(weak, 8)}."
+        )
     if verdict_in_words("healthy", coverage, rows) == "healthy":
         return State("good", "No fault found", [judged, *limits])
     return State("partial", "No fault found in what could be judged", [judged, *limits])
@@ -53,7 +58,7 @@ def _watched(row: Row) -> Watched:
         verdict = "not confirmed" if (score or 0) >= 1 else "not judged"
         return Watched(title, "unknown", verdict, score, share, row["reason"])
     remark = row["reason"] or _size(row["measure"], "smallest", "from {} it would be seen")
-    return Watched(title, "good", "not found", score, share, remark)
+    return Watched(title, "partial" if is_weak(row) else "good", "not found", score, share, remark)
 
 
 def _size(measure: Row | None, limit: str = "alarm", meaning: str = "{} is an alarm") -> str:

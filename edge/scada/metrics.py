@@ -15,6 +15,7 @@ from edge import __version__
 from edge.alarms import Alarm
 from edge.findings import RANK
 from edge.store.series import Series
+from edge.verdict.words import is_weak
 
 Row = dict[str, Any]
 Samples = Iterable[tuple[Iterable[str], float | None]]  # label values, and the value
@@ -117,6 +118,7 @@ def _subjects(status: Row) -> Iterator[Metric]:
         ("severity", "0, or 1 for a warning, or 2 for an alarm.", lambda r: RANK[r["severity"]]),
         ("score", "The evidence over what a warning needs.", lambda r: r["score"]),
         ("judged", "1 if it can be judged at present.", lambda r: r["state"] != "cannot_judge"),
+        ("weakly_watched", "1 if it is found sound, but only severe damage would show.", is_weak),
         ("judged_ratio", "The share of recent running judged.", lambda r: r["judged_share"]),
     ]
     for name, about, value in gauges:

@@ -73,7 +73,7 @@ class Reporter:
             condition = Condition(condition.time_s, None, None, None, False, trouble, detectors)
         self._condition = condition
         # Detectors that start anew, after a repair or `learn`, have had no signal for a moment.
-        fit = condition.judging or not condition.signal_unusable
+        fit = (condition.judging or not condition.signal_unusable) and not condition.speed_doubt
         if condition.trouble != NO_SIGNAL and (fit or self._usable_s is None):
             self._usable_s = self.source.time_s
         return condition

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from edge.faults import fault_named
+from edge.findings import WEAKLY
 from edge.verdict.account import FULL_SHARE
 
 Row = dict[str, Any]
@@ -21,6 +22,11 @@ def listed(rows: Iterable[Row], most: int = 100) -> str:
     return ", ".join(labels)
 
 
+def is_weak(row: Row) -> bool:
+    """Whether its part was found sound by a means that shows only severe damage."""
+    return bool(row["state"] == "healthy" and WEAKLY in row["reason"])
+
+
 def by_reason(rows: Iterable[Row]) -> dict[str, list[Row]]:
     groups: dict[str, list[Row]] = {}
     for row in rows:
@@ -29,10 +35,13 @@ def by_reason(rows: Iterable[Row]) -> dict[str, list[Row]]:
 
 
 def verdict_in_words(verdict: str, coverage: str, rows: Sequence[Row]) -> str:
-    """A bare "healthy" is kept for a machine all of which is judged."""
+    """A bare "healthy" is kept for a machine all of which is judged, and judged well."""
     unjudged = [row for row in rows if row["state"] == "cannot_judge"]
-    if verdict != "healthy" or (coverage == "full" and not unjudged):
+    if verdict != "healthy":
         return verdict.replace("_", " ")
+    if coverage == "full" and not unjudged:
+        weak = list(filter(is_weak, rows))
+        return f"healthy, but {WEAKLY}: {listed(weak, 3)}" if weak else "healthy"
     if unjudged:
         return f"no fault in what was judged, but not judged: {listed(unjudged, 3)}"
     seldom = [row for row in rows if row["judged_share"] < FULL_SHARE]

@@ -1,5 +1,6 @@
 """The checks of `check --live`, on the running service's signal."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from drivers.sources.base import Block
@@ -22,7 +23,8 @@ class Check(NamedTuple):
     charts: list[Chart]
 
 
-def check(machine: Machine, capture: Capture) -> Check:
+def check(machine: Machine, capture: Capture, failed: Mapping[str, str]) -> Check:
+    """`failed` has the message of each sensor's standing alarm, which knows more of its past."""
     speed_from = machine.speed_from
     machine, rows = as_captured(machine, capture)
     survey, count = Survey(machine, capture.rate_hz), capture.samples.shape[1]
@@ -37,6 +39,9 @@ def check(machine: Machine, capture: Capture) -> Check:
             about, ["there is too little unbroken signal to check the sensors"], [], [], []
         )
 
+    alarmed = [
+        failed[r.channel.name] for r in readings if r.channel.name in failed and not r.failure
+    ]
     told = live_check.machine_lines(machine, survey, readings, machine.speed_from != speed_from)
     lines = [line.partition(": ") for line in told]
     together = [evidence.of_kind(machine, kind) for kind in ("current", "voltage")]
@@ -46,7 +51,7 @@ def check(machine: Machine, capture: Capture) -> Check:
         charts[1:1] = evidence.phase_levels(capture, machine)
     return Check(
         about,
-        [words.sentence(text) for text in survey.advice(readings)],
+        [*alarmed, *(words.sentence(text) for text in survey.advice(readings))],
         [(label, value) for label, _, value in lines],
         live_check.table(readings),
         charts,

@@ -193,7 +193,10 @@ class Views:
         def make() -> str:
             machine = self._config.machine
             captures = self._signal(seconds_needed(machine))
-            return self._render("sensors", [commissioning.check(machine, c) for c in captures])
+            alarms = [a for a in now.status["alarms"] if a["fault"] == "sensor" and a["seen_by"]]
+            failed = {alarm["component"]: alarm["message"] for alarm in alarms}
+            checks = [commissioning.check(machine, one, failed) for one in captures]
+            return self._render("sensors", checks)
 
         return [self._live(now, "brief"), self._drawn("sensors", make, SENSORS_S)]
 

@@ -29,9 +29,10 @@ _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]) / 3
 class NoTrackError(Exception):
     """There is no current to follow in this hop; the text says why."""
 
-    def __init__(self, why: str = "", running: bool | None = None) -> None:
+    def __init__(self, why: str = "", running: bool | None = None, silent: bool = False) -> None:
         super().__init__(why)
         self.running = running  # whether a working current flows all the same; None if unknown
+        self.silent = silent  # there is no trace of one
 
 
 class Tracker:
@@ -81,7 +82,7 @@ class Tracker:
         carrier = demodulate(chosen, core, self._settling, band)
         if carrier is None or all(quality[index].stuck for index in used):
             raise NoTrackError(
-                "there is no signal: the machine is stopped or a sensor is off", False
+                "there is no signal: the machine is stopped or a sensor is off", False, silent=True
             )
         amplitude_a = float(carrier.envelope.mean())
         turned_rad = carrier.phase_rad[-1] - carrier.phase_rad[0]
@@ -147,13 +148,17 @@ class Tracker:
                 "stopped, unloaded or outside its speed range",
                 # With no size to hold it against, a clear tone may be a current or mains hum.
                 None if flows and not self._least_a else flows,
+                silent=not flows,
             )
 
     def _weakness(self, carrier: Carrier) -> NoTrackError | None:
         """Why a current that can be followed is not fit to be judged."""
         if carrier.envelope.mean() < self._least_a:
             why = f"too little current (under {self._least_a / math.sqrt(2):.3g} A)"
-            return NoTrackError(why, running=False)
+            faintest_a = FAINTEST_SHARE * (self._rated_a or self._largest_a)
+            return NoTrackError(
+                why, running=False, silent=bool(carrier.envelope.mean() < faintest_a)
+            )
         if carrier.envelope.min() < 0.4 * carrier.envelope.max():
             return NoTrackError("the current is starting, stopping or unsteady", running=True)
         return None

@@ -132,7 +132,7 @@ class _Borrowed:
             return None
         if cover([hop for hop in hops if hop.rotation]) < LEAST_COVER:
             blind = next(hop for hop in hops if not hop.rotation)
-            return Speed(None, blind.trouble, blind.turning)
+            return Speed(None, blind.trouble, blind.turning, idling=blind.idling)
         rotations = [hop.rotation for hop in hops if hop.rotation]
         revs = _joined(rotations, np.linspace(start_s, end_s, POINTS))
         times_s = np.linspace(sensed.start_s, sensed.end_s, POINTS)

@@ -4,10 +4,13 @@ import numpy as np
 
 from edge.dsp.quality import LARGEST_VALUE, usable
 from edge.dsp.signals import Real, Rotation, Sensed, Speed, Track
+from edge.dsp.spectra import median
 from edge.machine import RANGE_MARGIN, SPEED_ERROR, Machine
 
 _ANALOGUE_POINTS = 200  # a hop; averaging between them removes the sensor's noise
 _LONGEST_PULSE_MARGIN_S = 20.0
+# Noise crosses the thresholds every few samples, at uneven times.
+_FEWEST_PULSES, _SHORTEST_PERIOD = 6, 6.0
 
 
 def from_track(track: Track, pole_pairs: int) -> Rotation:
@@ -29,7 +32,8 @@ def if_in_range(rotation: Rotation, machine: Machine, source: str) -> Speed:
     if within_range(rotation, machine):
         return Speed(rotation, turning=True)
     too_fast = rotation.speed_hz > machine.shaft_hz[1]
-    return Speed(None, f"{source} shows a speed outside speed_rpm", turning=too_fast)
+    why = f"{source} shows a speed outside speed_rpm"
+    return Speed(None, why, turning=too_fast, idling=not too_fast)
 
 
 class SynchronousCurrent:
@@ -65,7 +69,21 @@ class SpeedChannel:
         name, finite = self._channel.name, sensed.quality[self._row].finite
         if finite and (rotation := self._rotation(sensed)):
             return if_in_range(rotation, self._machine, name)
+        if finite and self._misses_pulses(sensed):
+            return Speed(None, f"{name} misses pulses, or gives extra ones", turning=True)
         return Speed(None, f"{name} shows no steady turning", False if finite else None)
+
+    def _misses_pulses(self, sensed: Sensed) -> bool:
+        """Whether most pulses come evenly, as at a working speed, though not all do."""
+        if not (per_rev := self._channel.pulses_per_rev):
+            return False
+        periods = np.diff(pulse_positions(sensed.window.samples[self._row]))
+        if len(periods) < _FEWEST_PULSES:
+            return False
+        period = median(periods)
+        even = period >= _SHORTEST_PERIOD and np.mean(np.abs(periods / period - 1) < 0.1) >= 0.5
+        speed_hz = self._rate_hz / (period * per_rev * self._channel.shaft.ratio)
+        return bool(even) and within_range(steady(0.0, 1.0, speed_hz, 0.0), self._machine)
 
     def _rotation(self, sensed: Sensed) -> Rotation | None:
         channel, rate_hz = self._channel, self._rate_hz

@@ -24,6 +24,11 @@ USUAL_HOPS = 3600
 RECENT_HOPS, LATEST_HOPS = 60, 4
 # Over that hop's power and kurtosis. Steady noise moves them by about 1 % from hop to hop.
 LOUDER, SHARPER = 1.5, 1.2
+# Until its level while running is known, only this much is taken for a running machine's. Pumps
+# and fans shake a standing one less.
+SURELY_RUNNING_M_S2 = 0.5
+UNCALIBRATED_SHARE = 0.75
+CUT_OFF, CUT_OFF_HOPS = 0.1, 2  # a brake takes many seconds to make it ten times quieter
 
 WORDS: dict[Trouble, str] = {
     "invalid": "gives values that are not numbers; check the recorder and its range",
@@ -37,6 +42,9 @@ WORDS: dict[Trouble, str] = {
 class UsualLevel:
     hops: int = 0
     log_level: float = 0.0  # of the median step between samples, over speed squared
+    running_hops: int = 0
+    running_step: float = 0.0  # the mean of that step while the machine runs
+    cut_off: bool = False  # it fell silent from one second to the next, and has been so since
 
 
 class Accelerometer:
@@ -46,6 +54,10 @@ class Accelerometer:
         self.row = row
         self.usual = UsualLevel()
         self._trouble: Trouble | None = None
+        self.hears_lines = False  # of shafts or meshes at a working speed; the level meter says
+        self.running_share = 0.0  # its level over that of the running machine, if it hears those
+        self._step = 0.0
+        self._latest: deque[tuple[float, float]] = deque(maxlen=CUT_OFF_HOPS)  # step, and share
         self._rougher = False
         self._troubled_s = self._roughened_s = -math.inf  # the ends of the hops last examined
         self._roughness: deque[tuple[float, float]] = deque(maxlen=RECENT_HOPS + LATEST_HOPS)
@@ -55,11 +67,19 @@ class Accelerometer:
             return self._trouble
         self._troubled_s = hop.end_s
         if not hop.quality[self.row].finite:
-            self._trouble = "invalid"
+            self._trouble, self.running_share = "invalid", 0.0
         elif hop.first or hop.end_s - hop.start_s > 0.25:  # a scrap at the end tells nothing
             misshapen, step = _shape(hop, self.row)
             self._trouble = misshapen or self._faded(hop, step)
+            self._hear_running(hop, step)
         return self._trouble
+
+    def learn_running(self) -> None:
+        """The machine ran during the latest hop."""
+        usual = self.usual
+        if self.hears_lines and not (self._trouble or usual.cut_off):
+            usual.running_hops = min(usual.running_hops + 1, USUAL_HOPS)
+            usual.running_step += (self._step - usual.running_step) / usual.running_hops
 
     def is_rougher(self, hop: Hop) -> bool:
         """The change detector: than at any time in the last minute. Ask it of every hop."""
@@ -75,9 +95,23 @@ class Accelerometer:
                     )
         return self._rougher
 
+    def _hear_running(self, hop: Hop, step: float) -> None:
+        usual, share = self.usual, 0.0
+        if usual.running_hops >= FEWEST_HOPS:
+            share = step / (usual.running_step or math.inf)
+        elif hop.quality[self.row].rms >= SURELY_RUNNING_M_S2:
+            share = UNCALIBRATED_SHARE
+        if hop.first:
+            self._latest.clear()
+        fell = any(was > 0.5 and step < CUT_OFF * before for before, was in self._latest)
+        usual.cut_off = fell or (usual.cut_off and share < CUT_OFF)
+        self.running_share = share * (self.hears_lines and self._trouble in (None, "saturated"))
+        self._step = step
+        self._latest.append((step, self.running_share))
+
     def _faded(self, hop: Hop, step: float) -> Trouble | None:
         # The median step between samples takes no notice of a glitch, or of a bias that settles.
-        if not (hop.rotation and step):
+        if not (hop.rotation and step) or hop.running is False:
             return None
         level = math.log(step / hop.rotation.speed_hz**2)
         if self.usual.hops >= FEWEST_HOPS and level < self.usual.log_level + math.log(SILENT_BELOW):

@@ -28,6 +28,7 @@ from edge.verdict.words import quoted
 
 SHORTEST_BLOCK_S = 0.1  # for kurtosis: over a thousand samples at the usual rates
 NO_LIMIT = 1e30  # as a measure's `smallest`, where no level would be a finding
+CLIPPED = "The signal is clipped, so the true level is higher still."
 
 
 def build(setup: Setup) -> Iterator[Method]:
@@ -82,7 +83,7 @@ class Meter(Method):
 
     def _forget_sensor(self) -> None:
         self._accelerometer.usual = UsualLevel()
-        self._health = Health(self._name, self._shows_stops)
+        self._health = Health(self._name)
         self._deaf = ""  # why the signal says nothing of the machine
         self._lifeless = ""
 
@@ -101,25 +102,25 @@ class Meter(Method):
         self._growth = Growth(self._setup, self._name, tuple(self._hears))
         self._blind = f"{self._name} has not been measured yet"
         self._since_s = 0.0
+        self._at_least = False  # the latest levels are of a clipped signal
         self._start_step()
 
     def update(self, hop: Hop) -> list[Observation]:
         trouble = self._accelerometer.trouble(hop)
-        # With no speed reference, the signal itself is all that tells of running.
-        stopped = self._shows_stops and not hop.rotation and hop.running is False
-        if self._slow and (trouble or stopped or hop.first):
+        # The levels of a clipped signal are lower bounds, and so can still pass a limit.
+        if trouble in (None, "saturated"):
+            self._gather(hop, clipped=bool(trouble))
+        elif self._slow:
             self._slow.reset()
-        if not (trouble or stopped):
-            self._gather(hop)
-        due = self._levels.duration_s >= (0.01 if hop.last else 0.99 * STEP_S)
-        if due:
+        self._health.add(hop, trouble)
+        if due := self._levels.duration_s >= (0.01 if hop.last else 0.99 * STEP_S):
             self._measure(hop)
         self._deaf = f"{self._name} {WORDS[trouble]}" if trouble else self._lifeless
-        if stopped:
+        if hop.running is False:
             self._blind = hop.trouble or "the shaft is not turning"
         elif trouble:
             self._blind = self._deaf
-        health = self._health.update(hop, trouble, doubtful=bool(self._lifeless))
+        health = self._health.observe(hop, doubtful=bool(self._lifeless))
         return health + self._observe(hop) if due else health
 
     def plots(self, subject: Subject) -> list[Plot]:
@@ -147,8 +148,15 @@ class Meter(Method):
         band_hz = self._setup.options.vibration.velocity_band_hz
         self._levels = Levels(self._setup.rate_hz, band_hz, self._block_s)
         self._points: list[tuple[float, float]] = []  # speed and load, or 0 where unknown
+        self._clipped = False
+        self._working_s = 0.0  # in which it cannot but have been heard
 
-    def _gather(self, hop: Hop) -> None:
+    def _gather(self, hop: Hop, clipped: bool) -> None:
+        self._clipped |= clipped
+        cut_off = hop.running and self._accelerometer.usual.cut_off
+        self._working_s += (hop.end_s - hop.start_s) * bool(hop.working or cut_off)
+        if self._slow and hop.first:
+            self._slow.reset()
         if not self._points:
             self._since_s = hop.start_s
         self._levels.add(standard(hop, self._row), hop.quality[self._row].rms)
@@ -178,13 +186,18 @@ class Meter(Method):
         mains_hz = life.foreign_mains(self._mains_hz, shaft_hz)
         tones_hz = life.tones_hz(spectrum, mains_hz)
         self._lifeless = self._why_lifeless(spectrum, tones_hz, powers)
+        if self._lifeless and self._working_s:
+            self._health.fail("lifeless", self._working_s)
+        heard = self._accelerometer.hears_lines = self._hears_running(tones_hz)
         # Learned at a standstill, the levels of the next start would be a finding.
         # Nor is a step learned for which the machine's own speed reference was lost.
         told = bool(point.speed_rpm) if self._shows_stops else hop.running
-        runs = self._hears_running(tones_hz) if told is None else told
-        if not self._lifeless:
+        runs = heard if told is None else told
+        if not (self._lifeless or self._clipped or hop.running is False):
             self._growth.offer(point, features, doubtful=not runs)
-        self._blind = self._lifeless or self._why_unjudged(hop, point, runs)
+        self._at_least = self._clipped
+        clipped = f"{self._name} {WORDS['saturated']}" * self._clipped
+        self._blind = self._lifeless or clipped or self._why_unjudged(hop, point, runs)
         self._start_step()
 
     def _why_lifeless(self, spectrum: Spectrum, tones_hz: Real, powers: Real) -> str:
@@ -236,6 +249,8 @@ class Meter(Method):
             if observations and grown.score < PERSISTENCE.suspicion:  # the site's limit is shown
                 grown = replace(grown, measure=max(observations, key=lambda o: o.score).measure)
             observations.append(grown)
+        if self._at_least:
+            observations = [replace(one, seen=f"{one.seen} {CLIPPED}") for one in observations]
         return observations or [blank]
 
     def _by_growth(self, blank: Observation, latest: Comparison) -> Observation:
@@ -266,6 +281,7 @@ class Meter(Method):
             plain,
             seen=self._growth.sentence() + self._hears_in_words(),
             cause=TONES if latest.tones_only else "",
+            excess=latest.excess,
             evidence=self._growth.evidence() | {"hears": self._hears},
         )
 

@@ -16,6 +16,7 @@ from edge.dsp.signals import Real
 from edge.dsp.vibration.levels import Spectrum
 from edge.findings import Plot
 from edge.methods.base import Persistence, Setup
+from edge.options import ACCELERATION, VELOCITY
 
 
 class Indicator(NamedTuple):
@@ -82,6 +83,13 @@ class Comparison:
         return math.exp((self.values - self.limits)[:-1].max() - STEP)
 
     @property
+    def excess(self) -> dict[str, float]:
+        """Of the two RMS values, those that have passed their limits: what has been added."""
+        added = np.sqrt(np.maximum(np.exp(2 * self.values[:2]) - np.exp(2 * self.usual[:2]), 0))
+        pairs = zip((ACCELERATION, VELOCITY), added.tolist(), self.scores[:2], strict=True)
+        return {name: size for name, size, score in pairs if score >= 1}
+
+    @property
     def tones_only(self) -> bool:
         """Imbalance and misalignment raise tones, and leave the noise between them alone."""
         return bool(self.scores[2:].max() < 1)
@@ -133,8 +141,11 @@ class Growth:
         self.latest = None
         own = self.baseline.at(point)
         if normal := own or self._nearest(point):
-            usual, limits = self._limits(normal, point, features[-1])
-            if not own:  # a tone may have met a resonance, but a broad band cannot have
+            lost = _is_lost(point, normal)
+            usual, limits = self._limits(normal, normal.point if lost else point, features[-1])
+            if lost:  # faster running than any that was learned is louder too
+                limits = limits + STEP
+            elif not own:  # a tone may have met a resonance, but a broad band cannot have
                 limits = np.where(_NOISE, limits + HALF_STEP, np.inf)
             self.latest = Comparison(time_s, point, features[:-1], usual, limits, bool(own))
             self._history.append(self.latest)
@@ -206,7 +217,16 @@ class Growth:
             return 2 * speed + abs(_log_ratio(point.load_a, normal.point.load_a)) / 2
 
         nearest = min(self.baseline.normals(), key=distance, default=None)
-        return nearest if nearest and distance(nearest) < math.inf else None
+        if nearest and distance(nearest) < math.inf:
+            return nearest
+        # With the speed or the load lost, the loudest running that was learned still bounds it.
+        fuller = [normal for normal in self.baseline.normals() if _is_lost(point, normal)]
+        return max(fuller, key=lambda normal: float(normal.mean[0]), default=None)
+
+
+def _is_lost(point: Point, normal: Normal) -> bool:
+    """Whether a speed or a load that was known in learning is not now."""
+    return any(then and not now for then, now in zip(normal.point, point, strict=True))
 
 
 def _log_ratio(a: float | None, b: float | None) -> float:

@@ -9,36 +9,43 @@ from edge.findings import Subject
 from edge.methods.base import Observation
 
 SENSOR_S = 30.0
-FAILED_SHARE = 1 / 3  # of that time, for a finding on the sensor
+FAILED_SHARE = 0.35  # of that time, for a finding; one of the level meter's steps is not enough
 
-SYMPTOMS: dict[Trouble, str] = {
+SYMPTOMS = {
     "invalid": "gives values that are not numbers",
-    "silent": "is silent while the shaft turns",
+    "silent": "is silent while the turbine runs",
+    "lifeless": "hears nothing of the machine while the turbine runs",
     "saturated": "is saturated",
     "intermittent": "cuts out",
 }
 
 
 class Health:
-    def __init__(self, channel: str, shows_stops: bool) -> None:
+    def __init__(self, channel: str) -> None:
         self._channel = channel
-        self._shows_stops = shows_stops
         self._examined_s = self._failed_s = self._since_s = 0.0
-        self._failure: Trouble = "silent"
+        self._problem = ""
         self._judged = False
 
-    def update(self, hop: Hop, trouble: Trouble | None, doubtful: bool) -> list[Observation]:
-        """`doubtful`: the signal is well formed, but may be only noise."""
-        turning = hop.running or (self._shows_stops and hop.rotation is not None)
+    def add(self, hop: Hop, trouble: Trouble | None) -> None:
         # A standing machine's signal is quiet, and rests on the converter's steps.
-        unsure = trouble in ("silent", "intermittent") or (self._shows_stops and not trouble)
-        if turning or not unsure:
+        quiet = trouble in ("silent", "intermittent")
+        if (
+            hop.running
+            or trouble in ("invalid", "saturated")
+            or (hop.running is None and not quiet)
+        ):
             if not self._examined_s:
                 self._since_s = hop.start_s
             self._examined_s += hop.end_s - hop.start_s
             if trouble:
-                self._failed_s += hop.end_s - hop.start_s
-                self._failure = trouble
+                self.fail(trouble, hop.end_s - hop.start_s)
+
+    def fail(self, problem: str, seconds: float) -> None:
+        self._problem, self._failed_s = problem, self._failed_s + seconds
+
+    def observe(self, hop: Hop, doubtful: bool) -> list[Observation]:
+        """`doubtful`: the signal is well formed, but may be only noise."""
         least_s = (1e-9 if self._judged else 0.5) if hop.final else SENSOR_S
         if self._examined_s < least_s:
             return []
@@ -48,6 +55,6 @@ class Health:
         sound = Observation(Subject(SENSOR, self._channel), self._since_s, hop.end_s)
         if share < FAILED_SHARE or scrap:
             return [] if share or doubtful else [sound]
-        problem = self._failure
+        problem = self._problem
         seen, cause = f"{self._channel} {SYMPTOMS[problem]}", f"vibration {problem}"
         return [replace(sound, score=1.0, seen=seen, cause=cause, evidence={"problem": problem})]

@@ -18,13 +18,14 @@ from edge.findings import NO_SIGNAL, Plot, Subject
 from edge.machine import Machine
 from edge.methods.base import Method, Observation, Setup, Sight, UnavailableError
 from edge.methods.winding.currents import ByCurrents, CurrentsState
+from edge.methods.winding.references import LIMITS
 from edge.methods.winding.unbalance import SUBJECT, Doubt, Unbalance
 from edge.methods.winding.voltages import WINDOW_S, ByWinding, VoltagesState
 
 PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the bound when voltage sensors fail and none is given
 # Losing this much of a half-wave gives the least unbalance that is a sudden change.
 LOST_SHARE = 0.075
-MOST_OF_EVEN = 3.0  # negative sequence over second harmonic; a lost half-wave gives 1.2
+HALF_WAVE_ERROR = 0.3  # of the unbalance that it is expected to give; a controller alters it
 
 DOUBTS: dict[Doubt, str] = {
     "brief": "The three currents were unbalanced for a moment: a grid dip, or a short that "
@@ -167,9 +168,12 @@ class Winding(Method):
 
 
 def _lacks_a_half_wave(phasors: Phasors) -> bool:
-    positive_a, negative_a = map(abs, phasors.harmonics[1, :2].tolist())
-    even_a = phasors.even_a
-    return lost_share(even_a, positive_a) >= LOST_SHARE and negative_a < MOST_OF_EVEN * even_a
+    """Whether it does, and that explains the unbalance."""
+    positive_a = abs(complex(phasors.harmonics[1, 0]))
+    if lost_share(phasors.even_a, positive_a) < LOST_SHARE:
+        return False
+    expected_a, besides_a = phasors.beyond_a_half_wave()
+    return besides_a < LIMITS.gross * positive_a + HALF_WAVE_ERROR * expected_a
 
 
 def _trends(phasors: Phasors) -> dict[str, float]:
