@@ -17,8 +17,8 @@ from edge.options import ACCELERATION, VELOCITY
 # A cause that has not been judged for this long explains nothing.
 MEMORY_S = 1800.0
 WHOLE_ORDER = 0.01  # one bin of a frame
-# The most RMS vibration that a fault accounts for, for each m/s2 of its own measure. On the measured
-# rigs, damaged bearings added up to 2.3 m/s2 and 0.11 mm/s. A tone at 30 Hz gives 4 mm/s.
+# The most RMS vibration that a fault accounts for, for each m/s2 of its own measure. On the
+# measured rigs, damaged bearings added up to 2.3 m/s2 and 0.11 mm/s. A tone at 30 Hz gives 4 mm/s.
 BY_IMPACTS = {ACCELERATION: 4.0, VELOCITY: 0.5}
 BY_TONES = {ACCELERATION: 4.0, VELOCITY: 4.0}
 TONAL_MEASURES = ("mesh_m_s2", "sidebands_m_s2")

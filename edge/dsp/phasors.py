@@ -56,19 +56,6 @@ class Phasors:
         pulsating: float = 2 * min(forward, backward)
         return pulsating if zero < pulsating / 4 else 0.0  # one clipped sensor gives a half
 
-    def beyond_a_half_wave(self) -> tuple[float, float]:
-        """The negative sequence that a lost half-wave would give, and what there is besides.
-
-        The phase that loses a share d of one loses d / 2 of its fundamental, and the other two
-        carry that back.
-        """
-        firsts = self.currents[:, 1].mean(axis=0)
-        phase = int(np.abs(self.currents[:, 2].mean(axis=0)).argmax())
-        lost = 0.75 * math.pi * self.even_a * firsts[phase] / abs(firsts[phase])
-        taken = np.where(np.arange(3) == phase, -lost, lost / 2)
-        expected, whole = self.sequences(np.array([taken, firsts]))[:, 1].tolist()
-        return abs(expected), abs(whole - expected)
-
     @cached_property
     def supply(self) -> _Complex:
         """(slices, 3): the positive and negative sequence of the phase voltages, and the negative

@@ -12,7 +12,7 @@ from edge.baseline.spec import Point
 from edge.catalogue import Catalogue, Running
 from edge.dsp.signals import Hop, Real
 from edge.dsp.vibration import life
-from edge.dsp.vibration.accelerometer import WORDS, UsualLevel
+from edge.dsp.vibration.accelerometer import SURELY_RUNNING_M_S2, WORDS, UsualLevel
 from edge.dsp.vibration.levels import SLOW_BELOW_HZ, Levels, SlowSignal, Spectrum
 from edge.dsp.vibration.shared import standard
 from edge.faults import LEVEL, SENSOR, TONES
@@ -186,7 +186,7 @@ class Meter(Method):
         mains_hz = life.foreign_mains(self._mains_hz, shaft_hz)
         tones_hz = life.tones_hz(spectrum, mains_hz)
         self._lifeless = self._why_lifeless(spectrum, tones_hz, powers)
-        if self._lifeless and self._working_s:
+        if self._lifeless and self._working_s and self._is_dead(hop, values[ACCELERATION]):
             self._health.fail("lifeless", self._working_s)
         heard = self._accelerometer.hears_lines = self._hears_running(tones_hz)
         # Learned at a standstill, the levels of the next start would be a finding.
@@ -210,6 +210,15 @@ class Meter(Method):
         if alive or life.swells(powers, spectrum, self._block_s):
             return ""
         return f"{self._name} {life.NOISE_ONLY}"
+
+    def _is_dead(self, hop: Hop, rms_m_s2: float) -> bool:
+        """Of a lifeless signal. Plain noise may be a machine's, if it is louder than a sensor's."""
+        if rms_m_s2 < SURELY_RUNNING_M_S2 or (
+            self._growth.latest and self._growth.latest.far_quieter
+        ):
+            return True
+        shaft_hz = hop.rotation.speed_hz if hop.rotation else 0.0
+        return life.is_hum(hop.samples[self._row], self._setup.rate_hz, self._mains_hz, shaft_hz)
 
     def _hears_running(self, tones_hz: Real) -> bool:
         running = Running(*self._machine.shaft_hz, error=FIXED_SPEED_SPREAD)

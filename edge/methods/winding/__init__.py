@@ -25,7 +25,8 @@ from edge.methods.winding.voltages import WINDOW_S, ByWinding, VoltagesState
 PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the bound when voltage sensors fail and none is given
 # Losing this much of a half-wave gives the least unbalance that is a sudden change.
 LOST_SHARE = 0.075
-HALF_WAVE_ERROR = 0.3  # of the unbalance that it is expected to give; a controller alters it
+MOST_OF_EVEN = 3.0  # negative sequence over second harmonic; a lost half-wave gives 1.2
+SAME_LOSS = 0.25  # by this share, a loss and the unbalance that it gives may change with the load
 
 DOUBTS: dict[Doubt, str] = {
     "brief": "The three currents were unbalanced for a moment: a grid dip, or a short that "
@@ -82,6 +83,7 @@ class Winding(Method):
         self._history: deque[tuple[float, float, float]] = deque(maxlen=300)
         self._measure_name = ""
         self._fallen_back = False
+        self._half_wave: tuple[float, complex] | None = None  # a loss, and its unbalance at first
         self._blind = NO_SIGNAL
 
     def update(self, hop: Hop) -> list[Observation]:
@@ -89,7 +91,7 @@ class Winding(Method):
         if not track or track.phases != 3:
             self._pause(hop.trouble or "a current sensor cannot be trusted")
             return []
-        if hop.phasors and _lacks_a_half_wave(hop.phasors):
+        if hop.phasors and self._is_the_converters(hop.phasors):
             self._pause("the currents lack part of a half-wave; check the converter")
             return []
         unbalance = self._currents.update(hop)
@@ -123,6 +125,18 @@ class Winding(Method):
         self._currents.state = state.currents
         for name, one in self._voltages.each.items() if self._voltages else ():
             one.state = state.voltages.get(name, one.state)
+
+    def _is_the_converters(self, phasors: Phasors) -> bool:
+        """Whether a lost half-wave explains the unbalance. It explains no later change of it."""
+        positive, negative = phasors.harmonics[1, :2].tolist()
+        lost, share = lost_share(phasors.even_a, abs(positive)), negative / abs(positive)
+        if lost < LOST_SHARE or abs(negative) >= MOST_OF_EVEN * phasors.even_a:
+            self._half_wave = None
+            return False
+        if not self._half_wave or abs(lost / self._half_wave[0] - 1) > SAME_LOSS:
+            self._half_wave = lost, share
+        first = self._half_wave[1]
+        return bool(abs(share - first) < LIMITS.gross + SAME_LOSS * abs(first))
 
     def _pause(self, why: str) -> None:
         self._blind = why
@@ -165,15 +179,6 @@ class Winding(Method):
         if doubt := unbalance.doubt:
             return replace(plain, doubt=True, seen=DOUBTS[doubt], cause=doubt, evidence=evidence)
         return plain
-
-
-def _lacks_a_half_wave(phasors: Phasors) -> bool:
-    """Whether it does, and that explains the unbalance."""
-    positive_a = abs(complex(phasors.harmonics[1, 0]))
-    if lost_share(phasors.even_a, positive_a) < LOST_SHARE:
-        return False
-    expected_a, besides_a = phasors.beyond_a_half_wave()
-    return besides_a < LIMITS.gross * positive_a + HALF_WAVE_ERROR * expected_a
 
 
 def _trends(phasors: Phasors) -> dict[str, float]:

@@ -65,15 +65,15 @@ def test_a_reversed_phase_order_is_shown_but_does_no_harm(check):
     ("spoil", "words"),
     [
         (lambda i: i * [[1], [-1], [1]], "ib is reversed"),
-        (lambda i: i * [[1], [1], [0.001]], "ic carries nothing"),
-        (lambda i: [i[0], i[1], 0 * i[2] + 9], "ic never changes"),
-        (lambda i: [i[0].clip(-45, 45), i[1], i[2]], "ia is clipping"),
+        (lambda i: i * [[1], [1], [0.001]], "ic reads 0.04 A while"),
+        (lambda i: [i[0], i[1], 0 * i[2] + 9], "ic is stuck at 9 A"),
+        (lambda i: [i[0].clip(-45, 45), i[1], i[2]], "ia is clipped"),
         (lambda i: i[[0, 0, 2]], "ia and ib are 0° apart"),
         (lambda i: i * [[1], [1.25], [1]], "the phases differ"),
         (lambda i: currents(noise_a=6), "ia has a noise floor of 15%"),
         (lambda i: currents(hz=150), "fundamental is 150 Hz, but speed_rpm and pole_pairs give 36"),
         (lambda i: currents(rms_a=0), "check again while the turbine generates"),
-        (lambda i: 0 * i, "ia never changes"),
+        (lambda i: 0 * i, "there is no signal"),
         (lambda i: i[:, :10], "too little unbroken signal"),
     ],
 )
@@ -140,7 +140,10 @@ def test_a_speed_sensor(check, pulses_hz, words):
     assert words in printed and ("Nothing to fix" in printed) == (pulses_hz == 36)
 
 
-@pytest.mark.parametrize(("limit", "words"), [(99, "Nothing to fix"), (2, "ia is clipping")])
+@pytest.mark.parametrize(
+    ("limit", "words"),
+    [(99, "Nothing to fix"), (2, "ia is saturated"), (2.7, "ia clips its peaks")],
+)
 def test_an_accelerometer_alone(check, limit, words):
     shaking = np.random.default_rng(2).normal(0, 1, (1, len(TIMES_S))).clip(-limit, limit)
     assert words in check(shaking, inputs=[1], each={"kind": "vibration"})

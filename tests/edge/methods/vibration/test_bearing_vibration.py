@@ -144,7 +144,11 @@ def test_a_sensor_whose_bias_settles_after_power_up_is_not_taken_for_dead():
 @pytest.mark.parametrize("swing", [0, 0.05])
 def test_what_would_hide_a_fault_is_not_called_healthy(name, words, swing):
     analysis = cases.impostor_case(name, 0, swing)
-    assert analysis.verdict == "cannot_judge" and words in analysis.reason
+    # With a tachometer to show that the machine runs, a sensor that only hums has failed.
+    failed = name == "hum alone" and bool(swing)
+    assert [finding.fault for finding in analysis.findings] == ["sensor"] * failed
+    bearing = [one for one in analysis.subjects if one.subject.fault.startswith("bearing")]
+    assert bearing and all(one.state == "cannot_judge" and words in one.reason for one in bearing)
 
 
 @pytest.mark.parametrize("samples", [1, 100, 10_000])
