@@ -67,7 +67,7 @@ class Mishaps(RuleBasedStateMachine):
         self.path = Path(self._folder.name, "site.toml")
         self.faults, self.failed, self.error = [], {}, 1.0
         self.untold = False  # a gross fault has come since the last acknowledgement
-        self.runs, self.outcomes = 0, []
+        self.runs, self.outcomes, self.last = 0, [], None
 
     def teardown(self):
         self._folder.cleanup()
@@ -141,6 +141,10 @@ class Mishaps(RuleBasedStateMachine):
 
         def watch(step):
             self.relays = service.relays.states()
+            if step.time_s >= duration_s - 2:
+                self.last = [
+                    (s["fault"], s["state"], s["reason"]) for s in service.status()["subjects"]
+                ]
             if self.untold and step.time_s > 15 and self._is_told():
                 service.stop()
 
@@ -149,7 +153,7 @@ class Mishaps(RuleBasedStateMachine):
         service = Service(config, fast=True, duration_s=duration_s, watch=watch, source=source)
         service.run()
         if self.untold:
-            assert self._is_told(), service.status()["subjects"]
+            assert self._is_told(), self.last
             self.outcomes.append("alarm" if self.relays["alarm"] else "system")
         elif not (self.faults or self.failed) and self.error == 1:
             assert self.relays == {"system": True, "alarm": False}, service.status()["alarms"]
