@@ -85,6 +85,9 @@ class Input(Table):
     input: int | str = Field(
         description="a signal number from 1, a column or variable name, or a device channel"
     )
+    scale: float = Field(
+        1.0, ge=-1e12, le=1e12, description="amperes, volts, m/s2 or rpm per input unit"
+    )
     source: Name | None = Field(None, description="the name of the [[source]] that reads it")
     # Recordings and the simulator ignore these, so that a site's config also serves `analyze`.
     range_v: float | None = Field(
@@ -100,6 +103,8 @@ class Input(Table):
     )
 
     def problems(self) -> Iterator[Problem]:
+        if self.scale == 0:
+            yield Problem("scale", "scale = 0 would erase the signal; give units per input unit")
         if self.iepe and self.kind != "vibration":
             yield Problem("iepe", 'iepe belongs to kind = "vibration" channels; remove it')
         elif self.iepe and self.sensitivity_mv_per_g is None:

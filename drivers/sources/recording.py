@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from drivers.errors import InputError
@@ -13,6 +15,7 @@ from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.settings import ConfigPath, Problem
 from drivers.sources.align import Aligner
 from drivers.sources.base import MAX_RATE_HZ, Block, Input, Source, SourceSettings
+from drivers.sources.units import conversion, scale_note
 
 BLOCK_S = 4.0
 _MAX_LISTED = 60
@@ -59,10 +62,11 @@ class RecordingSource:
             _check_distinct(inputs, indices, chosen)
             rate_hz = _rate_hz(chosen, self._fallback_hz, recording.notes)
             aligner = Aligner(inputs, chosen, rate_hz)
-            self._blocks = _blocks(aligner.apply(recording.read(indices)), rate_hz)
+            factors = np.array([[factor] for factor in map(conversion, inputs, chosen)])
+            self._blocks = _blocks(aligner.apply(recording.read(indices)), factors, rate_hz)
         self.duration_s = min(signal.samples for signal in chosen) / rate_hz
         self.notes = recording.notes
-        self.notes += [*aligner.notes, *_scale_notes(inputs, chosen)]
+        self.notes += [*aligner.notes, *filter(None, map(scale_note, inputs, chosen))]
         return rate_hz
 
     def read(self) -> Block | None:
@@ -76,11 +80,13 @@ class RecordingSource:
             self._recording = None
 
 
-def _blocks(chunks: Iterator[Chunk], rate_hz: float) -> Iterator[Block]:
+def _blocks(
+    chunks: Iterator[Chunk], factors: NDArray[np.float64], rate_hz: float
+) -> Iterator[Block]:
     size = max(1, round(BLOCK_S * rate_hz))
     for samples, lost in chunks:
         for start in range(0, samples.shape[1], size):
-            part = samples[:, start : start + size]
+            part = samples[:, start : start + size] * factors
             yield Block(part) if start or lost is None else Block(part, True, lost / rate_hz)
 
 
@@ -97,13 +103,6 @@ def _as_captured(inputs: Sequence[Input], recording: Recording) -> Sequence[Inpu
     return [
         one.model_copy(update={"input": one.name}) if one.name in names else one for one in inputs
     ]
-
-
-def _scale_notes(inputs: Sequence[Input], chosen: Sequence[Signal]) -> Iterator[str]:
-    for channel, signal in zip(inputs, chosen, strict=True):
-        scale = getattr(channel, "scale", None)
-        if scale and signal.scale and scale != signal.scale:
-            yield f'"{signal.name}" was captured with scale = {signal.scale:g}; {scale:g} is used'
 
 
 def _find(channel: Input, signals: Sequence[Signal]) -> int:

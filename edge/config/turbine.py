@@ -78,9 +78,6 @@ class Turbine(Table):
 
 
 class Channel(Input):
-    scale: float = Field(
-        1.0, ge=-1e12, le=1e12, description="amperes, volts, m/s2 or rpm per input unit"
-    )
     bearings: list[str] = Field([], description='the bearings near this sensor, such as ["main"]')
     gears: list[str] = Field([], description='the gear stages near this sensor, such as ["fast"]')
     line_to_line: bool = Field(False, description="true for a voltage between two phases")
@@ -91,8 +88,6 @@ class Channel(Input):
 
     def problems(self) -> Iterator[Problem]:
         yield from super().problems()
-        if self.scale == 0:
-            yield Problem("scale", "scale = 0 would erase the signal; give units per input unit")
         if isinstance(self.input, int) and self.input < 1:
             yield Problem("input", f"input = {self.input} does not exist; signals count from 1")
         kinds = {
