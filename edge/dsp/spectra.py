@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.dsp.signals import Complex, Real
+from edge.dsp.signals import Real
 
 HANN_BINS = 1.5  # the Hann window's noise bandwidth
 
@@ -45,34 +45,3 @@ def fast_length(least: int) -> int:
 def hann(length: int) -> Real:
     """The periodic Hann window. Shared: do not write to it."""
     return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length)
-
-
-# Row k holds the coefficient of fraction**k for each of six neighbouring samples.
-_LAGRANGE = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
-_AT_ONCE = 2400  # points, whose working arrays stay in the processor's cache
-
-
-def interpolate(rows: Real, positions: Real) -> Real:
-    """(rows, n) samples at fractional `positions`, by six-point Lagrange interpolation.
-
-    Exact for polynomials up to the fifth degree; 0.02 % in error at a tenth of the sample rate.
-    """
-    return np.array([piecewise(row, positions, _LAGRANGE) for row in rows])
-
-
-def piecewise(samples: Real | Complex, positions: Real, pieces: Real) -> Any:
-    """Polynomials through each six samples, whose coefficients `pieces` gives."""
-    if len(positions) > _AT_ONCE:
-        parts = np.array_split(positions, -(-len(positions) // _AT_ONCE))
-        return np.concatenate([piecewise(samples, part, pieces) for part in parts])
-    starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), len(samples) - 6)
-    fraction = (positions - (starts + 2)).astype(samples.dtype)
-    near = np.empty((6, len(positions)), samples.dtype)
-    for lag in range(6):
-        samples[lag:].take(starts, out=near[lag], mode="clip")
-    coefficients = (pieces @ near.view(np.float64)).view(samples.dtype)
-    values = coefficients[5]
-    for degree in range(4, -1, -1):
-        values *= fraction
-        values += coefficients[degree]
-    return values

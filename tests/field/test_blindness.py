@@ -1,5 +1,6 @@
 """A failed sensor is no calm, a fault explains only so much, and every described part counts."""
 
+import html
 import json
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 import soundfile
 
 from tests.support.service import BEARING, relay, running, site
-from tests.support.waiting import until
+from tests.support.waiting import free_port, until
+from tests.support.web import get
 
 RATE_HZ = 4000
 DE = '[[channel]]\nname="de"\nkind="vibration"\ninput=1\n'
@@ -201,3 +203,13 @@ def test_the_live_check_finds_what_the_service_does(turbine, failure):
     turbine.describe(DIRECT, DE + CURRENTS, fault("sensor", component="de", failure=failure))
     (alarm,) = turbine.run(40).values()
     assert alarm["message"].removesuffix(".") in turbine.do("check", "--live", status=1).stdout
+
+
+def test_the_page_finds_what_the_service_does(turbine, command):
+    port, failure = free_port(), fault("sensor", component="de", failure="open")
+    turbine.describe(DIRECT, f"{DE}{CURRENTS}[web]\nport={port}\n", failure)
+    with running(command, turbine.path, "--fast"):
+        (alarm,) = until(lambda: json.loads(turbine.do("alarms", "--json").stdout))
+        page = until(lambda: "samples a second" in (text := get(port, "/sensors").text) and text)
+    assert alarm["message"].removesuffix(".")[1:] in html.unescape(page)
+    assert "Nothing to fix" not in page

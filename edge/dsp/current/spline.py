@@ -11,9 +11,9 @@ import numpy as np
 
 from edge.dsp.decimate import OVERSAMPLING
 from edge.dsp.signals import Complex, Real
-from edge.dsp.spectra import piecewise
 
 _REACH = 4  # of the filter that undoes the spline's smoothing, in samples each way
+_AT_ONCE = 2400  # points, whose working arrays stay in the processor's cache
 
 
 def _pieces() -> Real:
@@ -41,5 +41,21 @@ def summed_at(real: Real, imaginary: Real, positions: Real) -> Complex:
     for part, steps in ((sums.real, real), (sums.imag, imaginary)):
         padded = np.concatenate([steps[_REACH:0:-1], steps, steps[-2 : -_REACH - 2 : -1]])
         part[:] = np.convolve(padded, _SHARPENING, "valid")
-    values: Complex = piecewise(sums.cumsum(out=sums), positions, _PIECES)
+    return _spline(sums.cumsum(out=sums), positions)
+
+
+def _spline(samples: Complex, positions: Real) -> Complex:
+    if len(positions) > _AT_ONCE:
+        parts = np.array_split(positions, -(-len(positions) // _AT_ONCE))
+        return np.concatenate([_spline(samples, part) for part in parts])
+    starts = np.minimum(np.maximum(positions.astype(np.intp) - 2, 0), len(samples) - 6)
+    fraction = (positions - (starts + 2)).astype(samples.dtype)
+    near = np.empty((6, len(positions)), samples.dtype)
+    for lag in range(6):
+        samples[lag:].take(starts, out=near[lag], mode="clip")
+    coefficients = (_PIECES @ near.view(np.float64)).view(samples.dtype)
+    values: Complex = coefficients[5]
+    for degree in range(4, -1, -1):
+        values *= fraction
+        values += coefficients[degree]
     return values

@@ -5,9 +5,9 @@ import pytest
 
 from edge.dsp.chain import Chain
 from edge.dsp.current.frames import Framer
+from edge.dsp.current.spline import summed_at
 from edge.dsp.decimate import OVERSAMPLING, Decimator
 from edge.dsp.signals import Framing, Rotation, Track
-from edge.dsp.spectra import interpolate
 from edge.machine import GENERATOR, Channel, Machine, Shaft
 from tests.support.plain import phases, shaft_angle
 from tests.support.simulated import ONE_CURRENT, PAPER, THREE_CURRENTS
@@ -49,12 +49,13 @@ def test_decimation_keeps_time_and_ignores_how_its_input_is_cut():
     assert output == pytest.approx(7 * (np.arange(len(output)) + decimator.delay))
 
 
-def test_interpolation_is_exact_for_a_quintic():
-    curve = np.polynomial.Polynomial([1, -2, 0.3, 0.01, -0.002, 1e-4])
-    positions = np.linspace(0, 19, 77)
-    assert interpolate(curve(np.arange(20.0))[np.newaxis], positions)[0] == pytest.approx(
-        curve(positions)
-    )
+@pytest.mark.parametrize("cycles", [0.01, 0.1, 0.25])
+def test_the_spline_follows_a_tones_running_sum_between_its_samples(cycles):
+    turn = np.exp(2j * np.pi * cycles)
+    steps, positions = turn ** np.arange(200), np.linspace(20, 180, 777)
+    exact = turn ** (positions + 1) / (turn - 1)
+    error = summed_at(steps.real, steps.imag, positions) - exact
+    assert np.std(error) < 0.005 * abs(exact[0])
 
 
 @pytest.mark.parametrize("count", [1, 3])
