@@ -201,11 +201,11 @@ class Pipeline:
         """Changes with the baselines that a subject is held against."""
         return sorted(filter(None, (b.digest for b in self._accountant.baselines_of(subject))))
 
-    def forget(self, subjects: Collection[Subject]) -> None:
-        """Drop all evidence on these subjects, as after a repair."""
+    def forget(self, subjects: Collection[Subject], repaired: bool = True) -> None:
+        """Drop the evidence on these subjects; if `repaired`, also what was normal for them."""
         for detector in self.detectors.values():
             for subject in set(detector.subjects).intersection(subjects):
-                detector.forget(subject)
+                detector.forget(subject, repaired)
                 self._schedule.wake(detector.watches)
         for lane in self._watches:
             self._tell_idle(lane)
@@ -225,11 +225,12 @@ class Pipeline:
 
     def snapshot(self) -> dict[str, Any]:
         """Accumulated evidence as strict JSON values, to carry over a restart."""
-        return keeper.snapshot(self.detectors.values())
+        return keeper.snapshot(self.detectors.values()) | {"coverage": self._accountant.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Only for a snapshot that was made with the same machine and options."""
         keeper.restore(self.detectors.values(), snapshot)
+        self._accountant.restore(snapshot.get("coverage", []))
 
     def _hops(self) -> list[Hop]:
         return [lane.hop for lane in self._lanes.all.values() if lane.hop and not lane.trouble]

@@ -5,6 +5,7 @@ A witness is a dictionary of JSON values, since it is stored with its alarm.
 
 from typing import Any
 
+from edge.faults import CURRENTS, fault_named
 from edge.findings import Judgement
 
 Witness = dict[str, Any]
@@ -83,7 +84,10 @@ def _size(finding: Judgement) -> tuple[str, float]:
 
 
 def _point(judgement: Judgement) -> dict[str, float]:
-    return {key: value for key in _NEAR if (value := getattr(judgement.basis, key, None))}
+    """A fault that distorts the currents also changes their size, which then tells no load."""
+    distorts = CURRENTS in fault_named(judgement.fault).taints
+    keys = [key for key in _NEAR if not (distorts and key == "current_a")]
+    return {key: value for key in keys if (value := getattr(judgement.basis, key, None))}
 
 
 def _widened(where: dict[str, list[float]], judgement: Judgement) -> dict[str, list[float]]:

@@ -2,14 +2,13 @@
 
 import hashlib
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.baseline.memory import HEALTHY, Cell, Drawer, Memory, Visit
+from edge.baseline.memory import HEALTHY, Batch, Cell, Drawer, Memory, Visit
 from edge.baseline.spec import Examples, Normal, Point, Spec
 from edge.dsp.signals import Real
 
@@ -20,6 +19,10 @@ MOST_CELL_VALUES = 200_000  # cells × size; each takes 40 bytes
 MOST_ANSWERS = 4096
 COVERAGE_LOOKS = 1000
 _UNKNOWN = 1000.0  # the distance between a known and an unknown speed or load
+UNPROVED = (
+    "it reads higher at this operating point than where it was first learned; until it has run "
+    "there again, damage that grew in between cannot be ruled out"
+)
 
 
 @dataclass
@@ -33,18 +36,10 @@ class Policy:
     commissioning_s: float = 86400.0
 
 
-@dataclass
-class _Batch:
-    """Observations that are accepted or dropped together."""
-
-    start_s: float
-    cells: dict[Cell, Visit] = field(default_factory=dict)
-    raw: list[tuple[Point, Real]] = field(default_factory=list)
-
-
 class _Answer(NamedTuple):
     normal: Normal | None
     frozen: bool  # the point's own cell is complete
+    unproved: bool  # of the cell that gave `normal`
 
 
 class Baseline:
@@ -53,7 +48,8 @@ class Baseline:
     def __init__(self, spec: Spec, memory: Memory, policy: Policy) -> None:
         self.spec = spec
         self.memory = memory
-        self.revision = 0  # rises with every change to the memory
+        self.revision = 0  # rises with every change to what it has accepted
+        self.lessons = 0  # rises with every change to what it has yet to accept
         self.learned = 0  # observations accepted since it was made
         self.completed = 0  # cells completed unattended since then
         self.first_age_s = memory.age_s
@@ -64,13 +60,13 @@ class Baseline:
         self._digest = -1, ""
         self._looks = 0
         self._policy = policy
-        self._waiting: deque[_Batch] = deque()
-        self._time_s = 0.0
         self._offered = False
         self._found: dict[tuple[int | None, int | None], _Answer] = {}
         self._latest: tuple[Point, _Answer] | None = None
         self._normals: dict[tuple[Cell, bool], Normal] = {}
         self._examples: dict[str, Examples] = {}
+        if self.vouched:  # nobody vouches for what the service left in quarantine
+            self.drop_waiting()
 
     @property
     def vouched(self) -> bool:
@@ -81,6 +77,16 @@ class Baseline:
     def learning(self) -> bool:
         """False if offers are ignored, so that there is no need to work them out."""
         return self._policy.mode != "fixed"
+
+    @property
+    def has_vouched_cells(self) -> bool:
+        """Whether a person has said of some of its data that the machine was sound."""
+        return any(cell.ready and not cell.generation for cell in self.memory.cells)
+
+    @property
+    def caveat(self) -> str:
+        """What limits its latest answer."""
+        return UNPROVED * bool(self._latest and self._latest[1].unproved)
 
     @property
     def full(self) -> bool:
@@ -100,7 +106,6 @@ class Baseline:
         """Start anew, as after a repair."""
         self.memory, self.coverage, self.lost, self.first_age_s = Memory(), None, "", 0.0
         self._looks = 0
-        self._waiting.clear()
         self._normals.clear()
         self._changed()
 
@@ -114,6 +119,22 @@ class Baseline:
         """Every cell in use, for a detector that fits its own law across them."""
         cells = [] if self.vouched else self.memory.cells
         return [self._normal(cell, True) for cell in cells if cell.ready]
+
+    def stages(self) -> list[list[Normal]]:
+        """What `normals` gave at first, and after each cell that was learned unattended.
+
+        A cell takes in whatever had grown by then, short of a finding. So a law that is fitted
+        across cells follows a slow fault from one to the next, unless its earlier forms hold too.
+        """
+        cells = [] if self.vouched else [cell for cell in self.memory.cells if cell.ready]
+        return [
+            [self._normal(cell, True) for cell in cells if cell.generation <= generation]
+            for generation in sorted({cell.generation for cell in cells})
+        ]
+
+    def at_first(self, point: Point) -> Normal | None:
+        """What `at` would give if nothing had been learned since the first stage."""
+        return None if self.vouched else self._answer(point, self._first_cells()).normal
 
     def examples(self, label: str = HEALTHY) -> Examples:
         """The raw vectors kept: healthy ones, or those from `learn --fault LABEL`."""
@@ -149,7 +170,7 @@ class Baseline:
         """From 0 to 1. What waits in quarantine counts as half."""
         if cell.ready:
             return 1.0
-        waiting = [b.cells[cell].moments.count for b in self._waiting if cell in b.cells]
+        waiting = [b.cells[cell].moments.count for b in self.memory.waiting if cell in b.cells]
         by_count = (cell.count + sum(waiting) / 2) / self.spec.enough
         by_time = (cell.batches + len(waiting) / 2) * BATCH_S / self._policy.point_s
         return min(by_count, by_time, 0.99)
@@ -160,7 +181,7 @@ class Baseline:
         """
         policy = self._policy
         if not self.vouched:
-            normal, frozen = self._look_up(point)
+            normal, frozen, unproved = self._look_up(point)
             self._looks = min(self._looks + 1, COVERAGE_LOOKS)
             share = self.coverage or 0.0
             self.coverage = share + (bool(normal) - share) / self._looks
@@ -168,6 +189,8 @@ class Baseline:
             if not frozen and policy.mode == "unattended" and not self.lost:
                 home = self._home(point)
                 self.wanted += not home.refused if home else not self.full
+            if policy.mode == "unattended":
+                self._prove(bool(normal and normal.own and not unproved), doubtful)
             if policy.mode == "fixed" or doubtful or self.paused or self.lost or frozen:
                 return
         if policy.label != HEALTHY and not (self.spec.keep and policy.label in self.spec.faults):
@@ -180,10 +203,12 @@ class Baseline:
             return
         point = Point(*(float(value) if value and _known(value) else None for value in point))
         # A whole recording waits until its end, so its batches lengthen to bound the memory.
-        batch_s = BATCH_S * 2 ** (len(self._waiting) // 16 if self.vouched else 0)
-        if not self._waiting or self._time_s - self._waiting[-1].start_s >= batch_s:
-            self._waiting.append(_Batch(self._time_s))
-        batch = self._waiting[-1]
+        waiting, now_s = self.memory.waiting, self.memory.clock_s
+        batch_s = BATCH_S * 2 ** (len(waiting) // 16 if self.vouched else 0)
+        if not waiting or now_s - waiting[-1].start_s >= batch_s:
+            waiting.append(Batch(now_s))
+        batch = waiting[-1]
+        self.lessons += 1
         if len(batch.raw) < self.spec.keep:
             batch.raw.append((point, vector))
         if policy.label != HEALTHY:
@@ -199,22 +224,23 @@ class Baseline:
         """Let time pass. Unattended, a batch leaves quarantine only on a later observation, so
         a detector with slow frames always has its say first.
         """
-        self._time_s += elapsed_s
+        self.memory.clock_s += elapsed_s
         if self.memory.age_s or any(cell.ready for cell in self.memory.cells):
             self.memory.age_s += elapsed_s
         offered, self._offered = self._offered, False
         if offered and self._policy.mode == "unattended":
-            due_s = self._time_s - BATCH_S - self._policy.quarantine_s
-            while self._waiting and self._waiting[0].start_s <= due_s:
-                self._accept(self._waiting.popleft())
+            due_s = self.memory.clock_s - BATCH_S - self._policy.quarantine_s
+            while self.memory.waiting and self.memory.waiting[0].start_s <= due_s:
+                self._accept(self.memory.waiting.popleft())
 
     def accept_waiting(self) -> None:
-        while self._waiting:
-            self._accept(self._waiting.popleft())
+        while self.memory.waiting:
+            self._accept(self.memory.waiting.popleft())
 
     def drop_waiting(self) -> None:
-        if self._waiting:
-            self._waiting.clear()
+        if self.memory.waiting:
+            self.memory.waiting.clear()
+            self.lessons += 1
             self.memory.cells = [cell for cell in self.memory.cells if cell.count or cell.refused]
 
     def _look_up(self, point: Point) -> _Answer:
@@ -226,13 +252,11 @@ class Baseline:
         if key not in self._found:
             if len(self._found) >= MOST_ANSWERS:
                 self._found.clear()
-            normal = self._speaker(point, [cell for cell in self.memory.cells if cell.ready])
-            home = self._home(point)
-            self._found[key] = _Answer(normal, bool(home and home.ready))
+            self._found[key] = self._answer(point, [c for c in self.memory.cells if c.ready])
         self._latest = point, self._found[key]
         return self._found[key]
 
-    def _accept(self, batch: _Batch) -> None:
+    def _accept(self, batch: Batch) -> None:
         for cell, visit in batch.cells.items():
             if cell.ready and not self.vouched:
                 continue
@@ -240,6 +264,7 @@ class Baseline:
             self.learned += visit.moments.count
             if self.vouched:
                 cell.ready, cell.founding, cell.refused = True, True, False
+                cell.generation, cell.unproved = 0, False
             elif cell.count >= self.spec.enough and cell.batches * BATCH_S >= self._policy.point_s:
                 self._complete(cell)
         # Raw examples are pooled over all points, so late ones could drag the whole model along.
@@ -261,29 +286,54 @@ class Baseline:
         return self.memory.age_s > self._policy.commissioning_s
 
     def _complete(self, cell: Cell) -> None:
-        """A late cell is held against founding cells only. Held against other late ones, a
-        slow fault could climb from cell to cell, a tolerance at a time.
+        """A cell is held against the first and the founding ones. Held against its latest
+        neighbours, a slow fault could climb from cell to cell, a tolerance at a time.
         """
-        if self._late and not self._like_founders(cell):
+        founders = [other for other in self.memory.cells if other.founding]
+        if self._late and (np.abs(self._departure(cell, founders)) > 1).any():
             cell.forget()
             cell.refused = True
             return
+        if (self._departure(cell, self._first_cells()) > 1).any():
+            cell.unproved, self.memory.unchanged = True, 0
+        cell.generation = 1 + max(other.generation for other in self.memory.cells)
         cell.ready, cell.founding, cell.refused = True, not self._late, False
         self.completed += 1
 
-    def _like_founders(self, cell: Cell) -> bool:
+    def _prove(self, at_proved_cell: bool, doubtful: bool) -> None:
+        """Damage does not heal. So if the machine is as it was at a proved cell, what it showed
+        meanwhile at the unproved ones belongs to those operating points.
+        """
+        memory = self.memory
+        if not (at_proved_cell and any(cell.unproved for cell in memory.cells)):
+            return
+        unchanged = 0 if doubtful or self.paused else memory.unchanged + 1
+        self.lessons += unchanged != memory.unchanged
+        memory.unchanged = unchanged
+        if unchanged >= self.spec.enough:
+            for cell in memory.cells:
+                cell.unproved = False
+            self._changed()
+
+    def _first_cells(self) -> list[Cell]:
+        ready = [cell for cell in self.memory.cells if cell.ready]
+        first = min((cell.generation for cell in ready), default=0)
+        return [cell for cell in ready if cell.generation == first]
+
+    def _departure(self, cell: Cell, others: list[Cell]) -> Real:
+        """How far each feature lies over that of the nearest of `others`, in tolerances."""
         spec = self.spec
-        founders = [other for other in self.memory.cells if other.founding]
-        if spec.tolerance is None or not founders:
-            return True
-        founder = min(founders, key=lambda other: math.hypot(*self._gaps(cell.point, other)))
+        if spec.tolerance is None or not others:
+            return np.zeros(spec.size)
+        nearest = min(others, key=lambda other: math.hypot(*self._gaps(cell.point, other)))
         # Where physics allows no borrowing, healthy values may change with distance.
-        speed, load = self._gaps(cell.point, founder)
+        speed, load = self._gaps(cell.point, nearest)
         distance = max(speed * (not spec.across_speed), load * (not spec.across_load), REACH)
-        mine, theirs = cell.normal(True), founder.normal(True)
+        mine, theirs = cell.normal(True), nearest.normal(True)
         error = np.hypot(*(normal.spread / math.sqrt(normal.count) for normal in (mine, theirs)))
         allowed = np.asarray(spec.tolerance) * distance / REACH + 4 * error
-        return bool((np.abs(mine.mean - theirs.mean) <= allowed).all())
+        departure: Real = (mine.mean - theirs.mean) / allowed
+        return departure
 
     def _gaps(self, point: Point, cell: Cell) -> tuple[float, float]:
         """In radii: along speed, and along load."""
@@ -300,17 +350,22 @@ class Baseline:
                 home, least = cell, gap
         return home
 
-    def _speaker(self, point: Point, cells: list[Cell]) -> Normal | None:
-        best, least = None, (True, math.inf)
+    def _answer(self, point: Point, cells: list[Cell]) -> _Answer:
+        """The nearest of `cells` speaks; but a proved one at this speed before any unproved."""
+        ranks = {}
         for cell in cells:
             speed, load = self._gaps(point, cell)
-            if (speed > REACH and not self.spec.across_speed) or (
-                load > REACH and not self.spec.across_load
+            if (speed <= REACH or self.spec.across_speed) and (
+                load <= REACH or self.spec.across_load
             ):
-                continue
-            if (rank := (max(speed, load) > REACH, math.hypot(speed, load))) < least:
-                best, least = cell, rank
-        return self._normal(best, not least[0]) if best else None
+                ranks[cell] = max(speed, load) > REACH, math.hypot(speed, load)
+        best = min(ranks, key=ranks.__getitem__, default=None)
+        if best and best.unproved:
+            proved = [c for c in ranks if not c.unproved and self._gaps(point, c)[0] <= REACH]
+            best = min(proved, key=ranks.__getitem__, default=best)
+        home = self._home(point)
+        normal = self._normal(best, not ranks[best][0]) if best else None
+        return _Answer(normal, bool(home and home.ready), bool(best and best.unproved))
 
     def _normal(self, cell: Cell, own: bool) -> Normal:
         if (cell, own) not in self._normals:

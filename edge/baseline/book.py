@@ -79,11 +79,12 @@ class Baselines:
             baseline.advance(elapsed_s)
 
     def end_recording(self) -> None:
-        """Called by the pipeline when its signal ends."""
-        if self.policy.mode != "vouched" or (self._found and not self.accept_findings):
+        """Called by the pipeline when its signal ends. Unattended, what is in quarantine serves
+        the rest of its time in the next run.
+        """
+        if self.policy.mode == "vouched" and self._found and not self.accept_findings:
             self.abandon_recording()
-            return
-        for baseline in self.in_use.values():
+        for baseline in self.in_use.values() if self.policy.mode == "vouched" else ():
             baseline.accept_waiting()
         self._time_s, self._found, self._quiet_s = 0.0, False, {}
 

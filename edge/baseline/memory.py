@@ -1,5 +1,6 @@
-"""What one baseline holds: running moments for each cell, and raw examples."""
+"""What one baseline holds: running moments for each cell, raw examples, and its quarantine."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -69,6 +70,8 @@ class Cell:
     ready: bool = False  # in use, and closed to unattended learning
     founding: bool = False  # vouched for, or learned while the monitor was new
     refused: bool = False  # its latest data was thrown away for being unlike the founding cells
+    generation: int = 0  # 0 if `learn` vouched for it; else 1, 2, ... in the order of completion
+    unproved: bool = False  # it shows more than the first cells did, which may be growth
 
     @classmethod
     def empty(cls, point: Point, size: int) -> "Cell":
@@ -133,7 +136,19 @@ class Drawer:
 
 
 @dataclass
+class Batch:
+    """Observations that are accepted or dropped together."""
+
+    start_s: float  # on its memory's clock
+    cells: dict[Cell, Visit] = field(default_factory=dict)
+    raw: list[tuple[Point, Real]] = field(default_factory=list)
+
+
+@dataclass
 class Memory:
     cells: list[Cell] = field(default_factory=list)
     drawers: dict[str, Drawer] = field(default_factory=dict)  # by HEALTHY or a fault's name
     age_s: float = 0.0  # signal time since its first cell became ready
+    clock_s: float = 0.0  # signal time, over all runs
+    waiting: deque[Batch] = field(default_factory=deque)  # in quarantine
+    unchanged: int = 0  # sound observations in a row at proved cells, while others are unproved

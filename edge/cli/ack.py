@@ -15,7 +15,11 @@ from edge.cli.requests import all_option, ids_argument, note_option, send, who_o
 @all_option
 @who_option
 @note_option
-@click.option("--close", is_flag=True, help="Close it too, as for a false one. Needs --note.")
+@click.option(
+    "--close",
+    is_flag=True,
+    help="Close it too; a fault that is still there comes back. Needs --note.",
+)
 def command(
     config_path: Path, ids: tuple[int, ...], everything: bool, who: str, note: str, close: bool
 ) -> None:

@@ -1,6 +1,7 @@
 """Follows what every detector says, and accounts for each subject."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from edge.baseline.baseline import Baseline
 from edge.baseline.book import Baselines
@@ -61,6 +62,12 @@ class Accountant:
         for name in self._watchers.get(subject, ()):
             self._latest.pop((name, subject), None)
 
+    def snapshot(self) -> list[Any]:
+        return self._ledger.snapshot()
+
+    def restore(self, saved: list[Any]) -> None:
+        self._ledger = Ledger(saved)
+
     def baselines_of(self, subject: Subject) -> list[Baseline]:
         return [baseline for baseline, served in self._served.items() if subject in served]
 
@@ -88,7 +95,7 @@ class Accountant:
             return Account(subject, "fault", latest.message, share, share, latest.measure)
         if latest.score >= 1:  # it has yet to persist, or another fault may explain it
             return Account(subject, "cannot_judge", latest.message, share, share)
-        reason = latest.message if latest.suspicion else _weak(sights)
+        reason = latest.message if latest.suspicion else _weak(sights) or self._caveat(subject)
         return Account(subject, "healthy", reason, share, share, latest.measure)
 
     def _in_all(self, subject: Subject, duration_s: float) -> Account:
@@ -101,8 +108,11 @@ class Accountant:
         shares = min(judged_s / duration_s, 1.0), min(judged_s / self._ledger.running_s, 1.0)
         if latest.score >= 1 and not latest.severity:
             return Account(subject, "cannot_judge", latest.message, *shares)
-        reason = latest.message if latest.suspicion else _weak(sights)
+        reason = latest.message if latest.suspicion else _weak(sights) or self._caveat(subject)
         return Account(subject, "healthy", reason, *shares, latest.measure)
+
+    def _caveat(self, subject: Subject) -> str:
+        return next(filter(None, (b.caveat for b in self.baselines_of(subject))), "")
 
     def _worst(self, subject: Subject, names: list[str]) -> Judgement | None:
         judgements = filter(None, (self._latest.get((name, subject)) for name in names))

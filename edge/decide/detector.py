@@ -74,9 +74,9 @@ class Detector:
     def plots(self, subject: Subject) -> list[Plot]:
         return self._speakers.get(subject, self._watchers[subject][0]).method.plots(subject)
 
-    def forget(self, subject: Subject) -> None:
+    def forget(self, subject: Subject, repaired: bool = True) -> None:
         for watch in self.watches:
-            watch.forget(subject)
+            watch.forget(subject, repaired)
 
     def _loudest(self, watch: Watch, new: Judgement) -> Judgement:
         """Of the sensors that see a part, the one with the most to say keeps the word."""

@@ -49,7 +49,7 @@ class Watch:
         self.triggers[key] = trigger
         self._follow(key)
 
-    def forget(self, subject: Subject) -> None:
+    def forget(self, subject: Subject, repaired: bool = True) -> None:
         """No signal so far may count for or against it, even what is still being gathered."""
         self._void_until_s[subject] = self.lane.chain.time_s
         self.latest.pop(subject, None)
@@ -58,7 +58,7 @@ class Watch:
             self._last.pop(key, None)
             self.standing.discard(key)
         if subject in self.method.subjects:
-            self.method.forget(subject)
+            (self.method.forget if repaired else self.method.reconsider)(subject)
 
     def _outcome(self, seen: Observation) -> Outcome:
         key = seen.subject, seen.indicator

@@ -163,6 +163,12 @@ class Method:
     def forget(self, subject: Subject) -> None:
         """Drop whatever it remembers of one subject beyond the signal that it is gathering."""
 
+    def reconsider(self, subject: Subject) -> None:
+        """Its alarm was closed with no repair, so fresh signal must show the fault again. A method
+        that finds faults by their arrival keeps what it knows of the time before.
+        """
+        self.forget(subject)
+
 
 class FrameFeed:
     """For methods that work on frames: which are theirs, and whether any are coming."""

@@ -1,7 +1,7 @@
 """The pipeline as the service needs it: rebuilt when it must be, its evidence carried over."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
 from edge.service.acquisition import SourceState
 from edge.service.fingerprint import digest, setup_for
+from edge.service.requests import to_forget
 from edge.store.baselines import BaselineKeeper
 from edge.verdict import Account
 
@@ -25,7 +26,14 @@ _NO_SIGNAL = Condition(0.0, None, None, None, False, NO_SIGNAL, [])
 class Judge:
     """Judgements are timed from the start of the run, however many pipelines it takes."""
 
-    def __init__(self, config: Config, origin: str, evidence: Any) -> None:
+    def __init__(
+        self,
+        config: Config,
+        origin: str,
+        evidence: Any,
+        report_loss: Callable[[str], None] = logger.warning,
+    ) -> None:
+        self._report_loss = report_loss
         self.keeper = BaselineKeeper(config)
         self.rate_hz = 0.0
         self._config = config
@@ -119,15 +127,14 @@ class Judge:
         notes = map(pipeline.note, pipeline.detectors) if pipeline else ()
         return list(dict.fromkeys(filter(None, notes)))
 
-    def forget(self, subjects: Collection[Subject]) -> None:
-        """Drop the evidence on these alone."""
+    def forget(self, subjects: Collection[Subject], repaired: bool = True) -> None:
+        """Drop the evidence on these alone; see `Pipeline.forget`."""
         self._seen = {key for key in self._seen if key[1:] not in subjects}
         self._scores = {key: s for key, s in self._scores.items() if key[1:] not in subjects}
         if self._pipeline and not self._outdated:
-            self._pipeline.forget(subjects)
+            self._pipeline.forget(subjects, repaired)
         elif self._evidence:
-            earlier = self._evidence.get("forget", ())
-            self._evidence = self._evidence | {"forget": [*earlier, *subjects]}
+            self._evidence = to_forget(self._evidence, subjects, repaired)
 
     def follow(self, alarms: Collection[Alarm]) -> None:
         """Give it the open alarms whenever they change: they pause the baselines they can taint."""
@@ -167,7 +174,7 @@ class Judge:
             elif evidence:
                 logger.info("the set-up has changed, so evidence is gathered anew")
         except Exception as error:  # it would fail again at every restart
-            logger.warning("cannot use the evidence of the last run (%r); starting anew", error)
+            self._report_loss(f"cannot use the evidence of the last run ({error!r}); starting anew")
             self._forget()
             return self._build(rate_hz, feeds)
         return pipeline
@@ -175,11 +182,13 @@ class Judge:
     def _restore(self, pipeline: Pipeline, evidence: dict[str, Any]) -> None:
         pipeline.restore(evidence["snapshot"])
         seen = {(name, fault, component) for name, fault, component in evidence.get("seen", ())}
-        stale = {Subject(*subject) for subject in evidence.get("forget", ())}
+        repaired = {Subject(*subject) for subject in evidence.get("forget", ())}
+        closed = {Subject(*subject) for subject in evidence.get("reconsider", ())}
         if self._open is not None:  # an alarm may have been closed on a disk too full for evidence
-            stale |= {Subject(*key[1:]) for key in seen} - self._open
-        pipeline.forget(stale)
-        self._seen = {key for key in seen if key[1:] not in stale}
+            closed |= {Subject(*key[1:]) for key in seen} - self._open
+        pipeline.forget(closed, repaired=False)
+        pipeline.forget(repaired)
+        self._seen = {key for key in seen if key[1:] not in closed | repaired}
 
     def _fingerprint(self, optional: bool = True) -> str:
         config = self._config

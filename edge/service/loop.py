@@ -24,7 +24,7 @@ from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.lines import alarm_line, event_line, summary
 from edge.service.outputs import Outputs
-from edge.service.recorder import Recorder, record_outage
+from edge.service.recorder import Recorder
 from edge.service.repairs import repair
 from edge.service.reporter import Reporter
 from edge.service.requests import answer
@@ -157,6 +157,9 @@ class Service:
             notify.watchdog()
         if self._recorder.batch_due or events:
             self._recorder.write_batch(self.status(), self._judge.evidence())
+        if self._recorder.checkpoint_due:
+            self._judge.keeper.checkpoint()
+            self._recorder.write_checkpoint(self._judge.evidence())
         if self._watch:
             self._watch(Step(time_s, self._input.length_s, condition, events, switched))
 
@@ -170,10 +173,9 @@ class Service:
         self._log = Log(self.config.storage.directory, self.book)
         for close in (self._log.close, self._control.close, self._input.close):
             parts.callback(close)
-        record_outage(self._log)
         self._log.trial = self._origin != "measured"
-        evidence = self._log.read(lambda log: log.saved("evidence"), None)
-        self._judge = Judge(self.config, self._origin, evidence)
+        evidence = self._log.saved("evidence")
+        self._judge = Judge(self.config, self._origin, evidence, self._log.report_loss)
         self._judge.follow(self.book.alarms)
         self._recorder = Recorder(
             self.config, self._log, self._origin, len(self._input.states()) > 1
@@ -258,7 +260,7 @@ class Service:
             return done.events, done.lines
         events = self.book.handle(request)
         if request.action == "close":
-            judge.forget([event.alarm.subject for event in events])
+            judge.forget([event.alarm.subject for event in events], repaired=False)
         return events, []
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:

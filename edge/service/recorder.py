@@ -1,6 +1,7 @@
 """Decides what goes into the state directory and when, so that an SD card lasts."""
 
 import logging
+import math
 import re
 import time
 from collections import deque
@@ -27,7 +28,10 @@ from edge.store.trends import Aggregator, Period
 logger = logging.getLogger(__name__)
 
 BATCH_S = 300.0
-LOSS_SHOWN_S = 86400.0  # a lost log cannot be mended, so it is a problem for a day only
+# What killed the last run may kill this one too, and again before any batch. So at first such a
+# run saves what it has gathered more often.
+CHECKPOINT_S = 60.0
+CHECKPOINTS_FOR_S = 1800.0
 TIDY_S = 6 * 3600.0
 # Running flat out, a batch waits for this much real time too, or for this much signal.
 SHORTEST_BATCH_WALL_S = 10.0
@@ -74,14 +78,14 @@ class Spells:
         return self._row
 
 
-def record_outage(log: Log) -> None:
-    """Log the time for which nothing was watched because the last run died."""
+def record_outage(log: Log) -> bool:
+    """Log the time for which nothing was watched because the last run died, if it did."""
     last = log.read(lambda reader: reader.saved("status"), None)
     ended, log.ended = log.ended, None
     if ended:
         log.add_note("stop", f"stopped at {ended['at']}, which the log missed: {ended['reason']}")
     if ended or not last or last["monitor"]["state"] == "stopped":
-        return
+        return False
     outage_s = (utc_now() - datetime.fromisoformat(last["at"])).total_seconds()
     known = 0 <= outage_s < LONGEST_OUTAGE_S
     text = f"{OUTAGE}: it was last heard of at {last['at']}, and started again at {stamp()}"
@@ -89,6 +93,7 @@ def record_outage(log: Log) -> None:
     logger.warning("%s", text)
     log.add_note("outage", text)
     log.add_outage(Spell("blind", last["at"], 0.0, outage_s * known, 1, OUTAGE))
+    return True
 
 
 class Recorder:
@@ -112,7 +117,7 @@ class Recorder:
         self._batch_s, self._batch_at = 0.0, time.monotonic()
         self._tidy_s = self._evidence_s = 0.0
         self._within_cap = True
-        self._loss = "", 0.0  # the log's latest, and when it was found
+        self._checkpoint_s = CHECKPOINT_S if record_outage(log) else math.inf
         log.set_config(redacted(parse(config.path, config.text)))
 
     @property
@@ -122,10 +127,7 @@ class Recorder:
         if log.problem:
             problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
         problems.append(self.waveforms.problem)
-        if self._loss != (log.loss, self._loss[1]):
-            self._loss = log.loss, self._time_s
-        if self._time_s - self._loss[1] < LOSS_SHOWN_S:
-            problems.append(log.loss)
+        problems.append(log.loss)
         if log.dropped:
             problems.append(f"{log.dropped} alarm events were lost while the disk was failing")
         if not self._within_cap:
@@ -191,6 +193,15 @@ class Recorder:
             waited_s >= LONGEST_BATCH_S
             or time.monotonic() - self._batch_at >= SHORTEST_BATCH_WALL_S
         )
+
+    @property
+    def checkpoint_due(self) -> bool:
+        return self._checkpoint_s <= self._time_s < CHECKPOINTS_FOR_S
+
+    def write_checkpoint(self, evidence: Any) -> None:
+        self._log.save("evidence", evidence)
+        self._log.commit()
+        self._checkpoint_s = self._time_s + CHECKPOINT_S
 
     def write_batch(self, status: dict[str, Any], evidence: Any, last: bool = False) -> None:
         log = self._log

@@ -1,13 +1,14 @@
 """Has a person's request carried out, by the service or in its absence."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError, RunError
 from edge.alarms import AlarmBook, Event, Request
+from edge.findings import Subject
 from edge.service.lines import event_line
 from edge.store import control, schema
 from edge.store.lock import LockedError
@@ -52,6 +53,12 @@ def answer(events: Sequence[Event], problem: str, more: Sequence[str] = ()) -> d
     return {"lines": [*shown, *more], "problem": problem}
 
 
+def to_forget(evidence: dict[str, Any], subjects: Iterable[Subject], repaired: bool) -> Any:
+    """Saved evidence, with a note for the pipeline that takes it up."""
+    key = "forget" if repaired else "reconsider"
+    return evidence | {key: [*evidence.get(key, ()), *subjects]}
+
+
 def not_allowed(directory: Path) -> RunError:
     return RunError(f"you may not reach the monitor; join the group that owns {directory}")
 
@@ -91,7 +98,7 @@ def _carry_out(directory: Path, request: Request, config_path: Path | None) -> d
             forget = [event.alarm.subject for event in events if request.action == "close"]
         log.add_events(events)
         if forget and (evidence := log.read(lambda reader: reader.saved("evidence"), None)):
-            log.save("evidence", evidence | {"forget": [*evidence.get("forget", ()), *forget]})
+            log.save("evidence", to_forget(evidence, forget, repaired=repairing))
         if not (log.commit() or (log.spared and events)):
             raise RunError(f"{log.problem}, and that you are in the group that owns the folder")
     finally:

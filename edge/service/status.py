@@ -3,6 +3,8 @@
 Imports nothing heavy, since scripts poll `statorwatch status`.
 """
 
+import os
+import shutil
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,7 +20,7 @@ from edge.findings import RANK
 from edge.service.requests import not_allowed
 from edge.service.requests import submit as submit  # docs/python.md offers it here
 from edge.store import control, schema
-from edge.store.baseline_summary import read_summary
+from edge.store.baseline_summary import lost_baselines, read_summary
 from edge.store.lock import is_running
 from edge.store.reader import read_log, recall, spare_alarms
 
@@ -216,16 +218,20 @@ def _migrated(status: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_log(directory: Path) -> dict[str, Any]:
-    problems = damaged_logs(directory)
+    problems = damaged_logs(directory) + lost_baselines(directory)
     try:
         with read_log(directory) as log:
             last, recalled = log.saved("status") or {}, recall(directory, log)
+            loss = recalled.loss or log.recent_loss()[0]
         alarms = recalled.memory.alarms
-        problems += filter(None, [recalled.loss])
+        problems += filter(None, [loss])
         if ended := recalled.ended:
             last |= {"at": ended["at"], "monitor": {"state": "stopped", "reason": ended["reason"]}}
-        elif recalled.loss and not last:
+        elif loss and not last:
             last = {"monitor": {"state": "stopped", "reason": "its log does not say why"}}
+        elif not last and _is_full(directory):
+            last = {"monitor": {"state": "stopped", "reason": "it has left no record"}}
+            problems.append(f"the disk of {directory} is full, so any run has gone unrecorded")
     except RunError as error:
         last = {"monitor": {"state": "stopped", "reason": "its log cannot be read"}}
         alarms = spare_alarms(directory)
@@ -237,6 +243,11 @@ def _from_log(directory: Path) -> dict[str, Any]:
         "alarms": [alarm.to_json() for alarm in alarms],
         "baselines": read_summary(directory),
     }
+
+
+def _is_full(directory: Path) -> bool:
+    folders = (directory, *directory.absolute().parents)
+    return not shutil.disk_usage(next(f for f in folders if os.path.exists(f))).free
 
 
 def _by_now(stored: list[Alarm]) -> list[Alarm]:

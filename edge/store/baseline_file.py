@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.baseline.memory import Cell, Drawer, Example, Memory, Moments
+from edge.baseline.memory import Batch, Cell, Drawer, Example, Memory, Moments, Visit
 from edge.baseline.spec import Point, Spec
 from edge.dsp.signals import Real
 
@@ -20,7 +20,7 @@ class UnreadableError(Exception):
 
 
 def encode(spec: Spec, memory: Memory) -> bytes:
-    cells = [cell for cell in memory.cells if cell.count or cell.refused]
+    cells, waiting = memory.cells, memory.waiting
     header = {
         "version": VERSION,
         "name": spec.name,
@@ -29,6 +29,7 @@ def encode(spec: Spec, memory: Memory) -> bytes:
         "sensors": spec.sensors,
         "depends_on": spec.depends_on,
         "age_s": memory.age_s,
+        "unchanged": memory.unchanged,
         "cells": [
             {
                 "point": cell.point,
@@ -37,6 +38,8 @@ def encode(spec: Spec, memory: Memory) -> bytes:
                 "ready": cell.ready,
                 "founding": cell.founding,
                 "refused": cell.refused,
+                "generation": cell.generation,
+                "unproved": cell.unproved,
             }
             for cell in cells
         ],
@@ -49,11 +52,27 @@ def encode(spec: Spec, memory: Memory) -> bytes:
             }
             for label, drawer in memory.drawers.items()
         ],
+        "waiting": [
+            {
+                "waited_s": memory.clock_s - batch.start_s,
+                "visits": [
+                    [cells.index(cell), visit.point, visit.moments.count]
+                    for cell, visit in batch.cells.items()
+                ],
+                "raw": [point for point, _ in batch.raw],
+            }
+            for batch in waiting
+        ],
     }
     moments = [
         [c.fit.mean, c.fit.squares, c.held_out.mean, c.held_out.squares, c.high] for c in cells
     ]
     examples = [e.values for drawer in memory.drawers.values() for e in drawer.examples]
+    # The quarantine's rows follow the drawers'.
+    for batch in waiting:
+        for visit in batch.cells.values():
+            examples += [visit.moments.mean, visit.moments.squares, visit.high]
+        examples += [values for _, values in batch.raw]
     file = io.BytesIO()
     np.savez(
         file,
@@ -114,9 +133,10 @@ def _first_release_scope(header: dict[str, Any]) -> Scope:
 
 
 def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:
+    """Files of 3ccb1fb and before have no quarantine, and do not say who vouched for a cell."""
     if not (np.isfinite(cells[:, :4]).all() and np.isfinite(examples).all()):
         raise ValueError("not finite")
-    memory = Memory(age_s=float(header["age_s"]))
+    memory = Memory(age_s=float(header["age_s"]), unchanged=int(header.get("unchanged", 0)))
     for entry, (mean, squares, held_mean, held_squares, high) in zip(
         header["cells"], cells, strict=True
     ):
@@ -133,12 +153,21 @@ def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:
                 bool(entry["ready"]),
                 bool(entry["founding"]),
                 bool(entry["refused"]),
+                int(entry.get("generation", 1 if entry["founding"] else 2)),
+                bool(entry.get("unproved")),
             )
         )
     rows = iter(examples)
     for entry in header["drawers"]:
         kept = [Example(_point(point), bool(held), next(rows)) for point, held in entry["examples"]]
         memory.drawers[entry["label"]] = Drawer(kept, int(entry["seen"]), int(entry["batches"]))
+    for entry in header.get("waiting", ()):
+        memory.waiting.append(batch := Batch(-float(entry["waited_s"])))
+        for index, point, count in entry["visits"]:
+            visit = batch.cells[memory.cells[index]] = Visit(examples.shape[1])
+            visit.moments = Moments(int(count), next(rows), next(rows))
+            visit.point, visit.high = _point(point), next(rows)
+        batch.raw = [(_point(point), next(rows)) for point in entry["raw"]]
     return memory
 
 

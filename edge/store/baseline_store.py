@@ -18,12 +18,11 @@ from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
+from edge.store import inventory
 from edge.store.baseline_file import Scope, UnreadableError, decode, encode, scope
-from edge.store.baseline_summary import FOLDER, SUMMARY, read_summary
+from edge.store.baseline_summary import COPIES, FOLDER, SUMMARY, read_summary
 from edge.store.files import hand_over, make_directory, write_whole
 from edge.store.lock import Lock, LockedError
-
-COPIES = "copies"
 
 
 class BaselineStore:
@@ -92,8 +91,17 @@ class BaselineStore:
         make_directory(self.folder / COPIES)
         write_whole(path, data)
         write_whole(_copy_of(path), data)
+        inventory.add(self.folder.parent, path.name)
         self._sizes[baseline.spec.fingerprint] = path, len(data)
         return 2 * len(data)
+
+    def take_stock(self, lost: list[Spec]) -> None:
+        """List what an earlier release stored. Strike off what has gone, unless it is missed."""
+        kept = self._names() | {self._path(s, kind).name for s in lost for kind in (False, True)}
+        for name in self._listed() - kept:
+            inventory.remove(self.folder.parent, name)
+        for name in self._names():
+            inventory.add(self.folder.parent, name)
 
     def is_harmed(self, baseline: Baseline) -> bool:
         """Whether its file or the copy is not as it was read or written."""
@@ -118,9 +126,8 @@ class BaselineStore:
         return self.retire(lambda about: not fault or fault in about.faults)
 
     def retire(self, chosen: Callable[[Scope], bool]) -> tuple[list[str], Path | None]:
-        """The same for any choice of them. One that is damaged with its copy is always chosen."""
-        names = sorted({p.name for f in (".", COPIES) for p in (self.folder / f).glob("*.npz")})
-        paths = [self.folder / name for name in names]
+        """The same for any choice of them. One that is lost with its copy is always chosen."""
+        paths = [self.folder / name for name in sorted(self._names() | self._listed())]
         paths = [path for path in paths if not (about := _scope(path)) or chosen(about)]
         if not paths:
             return [], None
@@ -131,6 +138,12 @@ class BaselineStore:
             kept = [entry for entry in summary["baselines"] if _stem(entry["name"]) not in stems]
             self.save_summary(summary | {"baselines": kept, "paused": "", "notices": []})
         return stems, retired
+
+    def _names(self) -> set[str]:
+        return {p.name for folder in (".", COPIES) for p in (self.folder / folder).glob("*.npz")}
+
+    def _listed(self) -> set[str]:
+        return {name for name in inventory.listed(self.folder.parent) if name.endswith(".npz")}
 
     def _path(self, spec: Spec, simulated: bool) -> Path:
         name = f"{_stem(spec.name)}.{spec.fingerprint}{'.simulated' * simulated}.npz"
@@ -159,7 +172,9 @@ class BaselineStore:
                 if path == self._path(spec, self._simulated):
                     self._sizes[spec.fingerprint] = path, len(data)
                 return memory
-        if any(harm):
+        if not any(harm) and self._simulated and simulated.name in self._listed():
+            path = simulated
+        if any(harm) or path.name in self._listed():
             self._lost[spec.fingerprint] = (
                 f"the {spec.name} baseline {path} {harm[0] or 'is missing'}, and it has no sound "
                 "copy; restore it from a backup or, if you know the machine to be sound, have it "
@@ -184,6 +199,7 @@ class BaselineStore:
         retired = self.folder / f"retired-{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
         make_directory(retired)
         for path in paths:
+            inventory.remove(self.folder.parent, path.name)
             # The copy goes first: left alone by a power cut, it would bring the baseline back.
             for source in (_copy_of(path), path):
                 with suppress(FileNotFoundError):

@@ -1,10 +1,15 @@
 """Progress and coverage of the baselines, for `status`, which must start without NumPy."""
 
 import json
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
+from edge.store import inventory
+
 FOLDER = "baselines"
+COPIES = "copies"
 SUMMARY = "summary.json"
 VERSION = 1
 
@@ -17,6 +22,29 @@ def read_summary(directory: Path) -> dict[str, Any] | None:
         return summary if summary["version"] == VERSION else None
     except (OSError, ValueError, LookupError, TypeError):
         return None
+
+
+def lost_baselines(directory: Path) -> list[str]:
+    """A problem, if some that were stored have neither a sound file nor a sound copy."""
+    folder = directory / FOLDER
+    lost = [
+        name.partition(".")[0]
+        for name in inventory.listed(directory)
+        if name.endswith(".npz") and not any(_is_sound(f / name) for f in (folder, folder / COPIES))
+    ]
+    problem = (
+        f"baselines are missing or damaged in {folder}: {', '.join(dict.fromkeys(lost))}; restore "
+        "them from a backup or, if you know the machine to be sound, use statorwatch learn --reset"
+    )
+    return [problem] if lost else []
+
+
+def _is_sound(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return False
 
 
 def summary_lines(summary: dict[str, Any] | None) -> list[str]:

@@ -4,7 +4,8 @@ import errno
 import os
 import time
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from drivers.errors import RunError
 from edge.baseline.baseline import Baseline, Policy
@@ -19,9 +20,17 @@ from edge.store.lock import LockedError
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
 SAVE_PROGRESS_S = 3600.0
+FIRST_CHECKPOINT_S = 120.0  # of signal
 RETRY_S = 60.0
 BYTES_PER_S = 5e6 / 86400
 BYTES_PER_FILE = 8192  # what the file system adds to each write
+
+
+class _State(NamedTuple):
+    """A baseline is written only when this has changed."""
+
+    learning: int
+    age_s: float
 
 
 def _store_for(config: Config) -> BaselineStore:
@@ -76,6 +85,21 @@ class BaselineKeeper:
         """An alarm rests on them as they now are, so a power cut must not take them back."""
         self._urgent = True
 
+    def checkpoint(self) -> None:
+        """For a run that may be cut short. Each baseline that is learning is saved whenever the
+        run has doubled in length, so few writes keep at least half of what it gathers.
+        """
+        due = [
+            baseline
+            for baseline in self.baselines.in_use.values()
+            if baseline.memory.clock_s >= self._checkpoints_s.get(baseline, FIRST_CHECKPOINT_S)
+            and self._state(baseline).learning != self._as_saved(baseline).learning
+        ]
+        with suppress(LockedError, OSError), self._store.lock(wait_s=0):  # `sync` reports those
+            for baseline in due if self._store.edition == self._edition else ():
+                self._write(baseline)
+                self._checkpoints_s[baseline] = 2 * baseline.memory.clock_s
+
     def renew(self, chosen: Callable[[Scope], bool]) -> list[str]:
         """Have some learned anew, as after a repair. Gives their names; may raise RunError."""
         try:
@@ -121,7 +145,8 @@ class BaselineKeeper:
         )
         self.baselines = self._store.open(policy)
         self._told = 0
-        self._saved: dict[Baseline, tuple[int, float]] = {}
+        self._saved: dict[Baseline, _State] = {}
+        self._checkpoints_s: dict[Baseline, float] = {}  # when each may have its next
         self._saved_at_s = self._clock()
         self._rest_s = 0.0  # the last save's share of the day's bytes
         self._completed = 0
@@ -132,7 +157,7 @@ class BaselineKeeper:
         wait_s = RETRY_S if self._trouble else wait_s
         due = closing or self._clock() - self._saved_at_s >= max(wait_s, self._rest_s)
         harmed = [b for b in self.baselines.in_use.values() if self._store.is_harmed(b)]
-        self._saved |= dict.fromkeys(harmed, (-1, 0.0))
+        self._saved |= dict.fromkeys(harmed, _State(-1, 0.0))
         barred = os.path.isdir(self._store.folder) and not os.access(self._store.folder, os.W_OK)
         due |= (self._urgent or barred or bool(harmed)) and not self._trouble
         try:
@@ -167,16 +192,25 @@ class BaselineKeeper:
         )
 
     def _save(self, closing: bool) -> None:
-        # Age matters only until commissioning ends; after that, a frozen baseline is not rewritten.
-        oldest_s = self.baselines.policy.commissioning_s + 1
-        wrote = 0
-        for baseline in self.baselines.in_use.values():
-            state = baseline.revision, min(baseline.memory.age_s, oldest_s)
-            if not baseline.lost and state != self._saved.get(
-                baseline, (0, min(baseline.first_age_s, oldest_s))
-            ):
-                wrote += self._store.save(baseline) + 2 * BYTES_PER_FILE
-                self._saved[baseline] = state
+        in_use = self.baselines.in_use.values()
+        wrote = sum(self._write(b) for b in in_use if self._state(b) != self._as_saved(b))
         self._rest_s = wrote / BYTES_PER_S
-        if wrote or (closing and self.baselines.in_use):
+        if wrote or (closing and in_use):
             self._store.save_summary(summary_of(self.baselines))
+            self._store.take_stock([baseline.spec for baseline in in_use if baseline.lost])
+
+    def _write(self, baseline: Baseline) -> int:
+        """Gives the bytes that it cost the disk."""
+        wrote = 0 if baseline.lost else self._store.save(baseline) + 2 * BYTES_PER_FILE
+        self._saved[baseline] = self._state(baseline)
+        return wrote
+
+    def _state(self, baseline: Baseline) -> _State:
+        return _State(baseline.revision + baseline.lessons, self._age_s(baseline.memory.age_s))
+
+    def _as_saved(self, baseline: Baseline) -> _State:
+        return self._saved.get(baseline, _State(0, self._age_s(baseline.first_age_s)))
+
+    def _age_s(self, age_s: float) -> float:
+        """Age matters only until commissioning ends; then a frozen baseline is not rewritten."""
+        return min(age_s, self.baselines.policy.commissioning_s + 1)

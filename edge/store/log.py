@@ -13,11 +13,20 @@ from typing import Any, TypeVar
 from drivers.errors import InputError, RunError
 from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
 from edge.clock import stamp
-from edge.store import database, retention, schema, trends
+from edge.store import database, inventory, retention, schema, trends
 from edge.store.lock import Lock, LockedError
-from edge.store.reader import READ_ERRORS, LogReader, Note, Repair, Spell, pack, read_log
+from edge.store.reader import (
+    LOSS_SHOWN_S,
+    READ_ERRORS,
+    LogReader,
+    Note,
+    Repair,
+    Spell,
+    pack,
+    read_log,
+)
 from edge.store.rows import MOST_EVENTS, Rows, write_alarm
-from edge.store.spare import ROOM_BYTES, LogState, Spare, read_spare, write_spare
+from edge.store.spare import ROOM_BYTES, LogState, Spare, expected, missing, read_spare, write_spare
 
 logger = logging.getLogger(__name__)
 logger.addHandler(logging.NullHandler())  # commands report `problem` themselves
@@ -39,7 +48,7 @@ class Log:
         self.log_id: str | None = None  # None until a log has been read
         self.time_s = 0.0
         self.dropped = 0  # events that the queue had no room for
-        self.loss = ""  # what the log was found to lack
+        self._loss = "", 0.0  # the latest, and until when it is shown
         self.trial = False  # this run's signal is not measured
         self.ended: dict[str, str] | None = None  # `at` and `reason` of a stop that it never took
         self._path = directory / schema.LOG_NAME
@@ -53,6 +62,7 @@ class Log:
         self._rows = Rows()
         self._spare = Spare(log_id="")  # as last read or written
         self._spare_is_read = False
+        self._expected = expected(directory)
         try:
             self._open(wait_s)
         except READ_ERRORS as error:
@@ -65,6 +75,12 @@ class Log:
     @property
     def locked(self) -> bool:
         return self._lock is not None and self._lock.held
+
+    @property
+    def loss(self) -> str:
+        """What has lately been lost of the state, in this run or an earlier one."""
+        text, until_s = self._loss
+        return text * (self.time_s < until_s)
 
     @property
     def waiting(self) -> int:
@@ -115,6 +131,13 @@ class Log:
     def add_note(self, kind: str, text: str) -> None:
         self._rows.notes.append(Note(stamp(), self.time_s, kind, one_line(text)))
 
+    def report_loss(self, loss: str) -> None:
+        if loss:
+            if loss != self.loss:
+                self.add_note("loss", loss)
+            self._loss = loss, self.time_s + LOSS_SHOWN_S
+            logger.error("%s", loss)
+
     def set_config(self, tables: dict[str, Any]) -> None:
         """Recorded if it differs from the last."""
         self._rows.config = schema.encode(tables)
@@ -129,6 +152,14 @@ class Log:
         """Returns the size in bytes."""
         self._rows.saved[name] = pack(value)
         return len(self._rows.saved[name])
+
+    def saved(self, name: str) -> Any:
+        """What was last saved under this name, or None. SQLite does not check a value's bytes."""
+        try:
+            return LogReader(self._database).saved(name) if self._database else None
+        except READ_ERRORS as error:
+            self.report_loss(f"the {name} in the log cannot be read ({error}); check the disk")
+        return None
 
     def read(self, query: Callable[[LogReader], T], otherwise: T) -> T:
         try:
@@ -155,6 +186,8 @@ class Log:
         outdated = (self._spare.unwritten, self._spare.ended) != (self.waiting, self.ended)
         if (self._spare_is_stale or outdated) and self.locked:
             self._write_spare()
+        if self.locked:
+            inventory.add(self.directory, schema.LOG_NAME)
         return not self.problem
 
     def tidy(self, cap_bytes: float) -> bool:
@@ -199,6 +232,9 @@ class Log:
             self._file_id = self._path.stat().st_ino
             if salvage_from:
                 database.salvage(salvage_from, connection)
+            if not self.loss:
+                loss, left_s = LogReader(connection).recent_loss()
+                self._loss = loss, self.time_s + left_s
             self._remember(LogReader(connection).memory(), same_ids=salvage_from is not None)
         except BaseException:
             connection.close()
@@ -212,6 +248,7 @@ class Log:
             if (memory := log.memory()).last_id or memory.clock_s:
                 self._remember(memory, same_ids=False)
                 return
+            self.report_loss(missing(self._expected, memory.blank, read_spare(self.directory)))
         if spare := read_spare(self.directory):  # it stands in for the log that it was made from
             self._spare, self._spare_is_read = spare, True
             self._book.adopt(spare.alarms, spare.last_id)
@@ -232,7 +269,7 @@ class Log:
         )
         queued = {event.alarm.id for event in rows.events}
         if self.log_id and not same_ids:
-            self._report_loss("the log was removed while the monitor ran, so its history is lost")
+            self.report_loss("the log was removed while the monitor ran, so its history is lost")
         if not self._spare_is_read:
             memory = self._take_spare(memory, salvaged=same_ids)
         stored = [alarm for alarm in memory.alarms if alarm.id not in queued]
@@ -245,25 +282,21 @@ class Log:
 
     def _take_spare(self, memory: LogState, salvaged: bool) -> LogState:
         self._spare_is_read = True
-        if spare := read_spare(self.directory):
+        spare = read_spare(self.directory)
+        loss = missing(self._expected, memory.blank and not salvaged, spare)
+        if spare:
             mended, self.ended = spare.mend(memory, salvaged), spare.ended
             for alarm in mended.closed:
                 self._add_event("closed", replace(alarm, closed_at=stamp()))
             for alarm in mended.taken:
                 self._add_event("carried_over", alarm)
-            self._report_loss(mended.loss)
-            memory = mended.memory
+            memory, loss = mended.memory, mended.loss or loss
+        self.report_loss(loss)
         self._spare = Spare(log_id=memory.log_id, last_event=memory.last_event)
         return memory
 
     def _add_event(self, kind: str, alarm: Alarm) -> None:
         self.add_events([Event(kind, stamp(), self.time_s, alarm)])
-
-    def _report_loss(self, loss: str) -> None:
-        if loss:
-            self.loss = loss
-            logger.error("%s", loss)
-            self.add_note("storage", loss)
 
     def _write(self, connection: sqlite3.Connection) -> int:
         """Returns the id of the log's last event."""
@@ -292,6 +325,7 @@ class Log:
         with suppress(OSError):  # whatever stops this stops the log too, which reports it
             write_spare(self.directory, spare)
             self._spare, self._spare_is_stale = spare, False
+            inventory.add(self.directory, schema.OPEN_ALARMS_NAME)
 
     def _fail(self, error: Exception) -> None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF

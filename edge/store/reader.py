@@ -15,9 +15,10 @@ from edge.alarms import Alarm
 from edge.findings import Plot, Subject
 from edge.store import schema, trials
 from edge.store.lock import is_running
-from edge.store.spare import LogState, Mended, read_spare
+from edge.store.spare import LogState, Mended, expected, missing, read_spare
 from edge.store.trends import Period
 
+LOSS_SHOWN_S = 86400.0  # what is lost cannot be mended, so it is a problem for a day only
 OUTAGE = "the monitor ended without warning: a crash, a kill or a power cut"  # a spell's reason
 
 
@@ -52,7 +53,7 @@ class Spell(NamedTuple):
 class Note(NamedTuple):
     at: str
     clock_s: float
-    kind: str  # start, stop, relay, source, storage, outage or repair
+    kind: str  # start, stop, relay, source, storage, loss, outage or repair
     text: str
 
 
@@ -95,7 +96,11 @@ class LogReader:
     def memory(self) -> LogState:
         (last_id,) = self.database.execute("SELECT max(id) FROM alarms").fetchone()
         alarms = self.alarms(only_open=True)
-        return LogState(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event)
+        (noted,) = self.database.execute(
+            "SELECT EXISTS (SELECT 1 FROM notes) OR EXISTS (SELECT 1 FROM saved)"
+        ).fetchone()
+        blank = not (noted or last_id or self.clock_s)
+        return LogState(self.log_id, self.clock_s, last_id or 0, alarms, self.last_event, blank)
 
     @property
     def last_event(self) -> int:
@@ -223,6 +228,14 @@ class LogReader:
         row = self.database.execute("SELECT value FROM saved WHERE name = ?", (name,)).fetchone()
         return unpack(row[0]) if row else None
 
+    def recent_loss(self) -> tuple[str, float]:
+        """The latest loss of state, and for how much more monitoring it is to be shown."""
+        row = self.database.execute(
+            "SELECT text, clock_s FROM notes WHERE kind = 'loss' ORDER BY id DESC LIMIT 1"
+        ).fetchone()
+        left_s = row[1] + LOSS_SHOWN_S - self.clock_s if row else 0.0
+        return (row[0], left_s) if left_s > 0 else ("", 0.0)
+
     def _meta(self, key: str) -> Any:
         (value,) = self.database.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return value
@@ -278,12 +291,14 @@ def read_log(directory: Path) -> Iterator[LogReader]:
 def recall(directory: Path, log: LogReader) -> Mended:
     """The open alarms as the service would take them up, and what the log lacks."""
     memory, spare = log.memory(), read_spare(directory)
+    lost = missing(expected(directory), memory.blank, spare)
     # A writer renews the copy just after each commit, so it may be newer than this view.
     if not spare or (
         spare.log_id == memory.log_id and not spare.unwritten and is_running(directory)
     ):
-        return Mended(memory, [], [], "")
-    return spare.mend(memory)._replace(ended=spare.ended)
+        return Mended(memory, [], [], lost * (not is_running(directory)))
+    mended = spare.mend(memory)
+    return mended._replace(loss=mended.loss or lost, ended=spare.ended)
 
 
 def spare_alarms(directory: Path) -> list[Alarm]:

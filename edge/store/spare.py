@@ -6,12 +6,13 @@ overwritten where it lies.
 
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from edge.alarms import Alarm
-from edge.store import schema
+from edge.store import inventory, schema
 from edge.store.files import write_whole
 
 VERSION = 1
@@ -26,6 +27,7 @@ class LogState(NamedTuple):
     last_id: int
     alarms: list[Alarm]  # the open ones
     last_event: int = 0
+    blank: bool = False  # nothing has ever been recorded in it
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,36 @@ class Mended(NamedTuple):
 _KEPT = f"the open alarms were kept in {schema.OPEN_ALARMS_NAME}; check the disk"
 _LOG_LOST = f"the log was emptied, removed or replaced, so its history is lost; {_KEPT}"
 _EVENTS_LOST = f"the latest alarm events never reached the log, as on a full disk; {_KEPT}"
+_ALL_LOST = (
+    "the monitor has run here, but its log was removed, emptied or never written, as on a full "
+    "disk; its history is lost, and so is any alarm that was open; check the disk and the machine"
+)
+_HISTORY_LOST = (
+    "the log was emptied, removed or never written, so its history is lost; check the disk"
+)
+_SPARE_LOST = (
+    f"{schema.OPEN_ALARMS_NAME} was damaged, removed or never written, so any alarm that had not "
+    "reached the log is lost; check the disk"
+)
+
+
+def expected(directory: Path) -> set[str]:
+    """Which of the log and its spare should be there. Ask before opening the log for writing."""
+    names = set(inventory.listed(directory))
+    # Earlier releases kept no inventory, and a disk may be too full even for that.
+    with suppress(OSError):
+        if (directory / schema.CAPTURES_NAME).exists() or not (
+            (directory / schema.LOG_NAME).stat().st_size
+        ):
+            names.add(schema.LOG_NAME)
+    return names
+
+
+def missing(names: set[str], blank: bool, spare: Spare | None) -> str:
+    """What has been lost of those `expected`, given whether the log is blank."""
+    if blank and schema.LOG_NAME in names:
+        return _HISTORY_LOST if spare else _ALL_LOST
+    return _SPARE_LOST * (not spare and schema.OPEN_ALARMS_NAME in names)
 
 
 def read_spare(directory: Path) -> Spare | None:

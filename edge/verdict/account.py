@@ -54,7 +54,7 @@ class _Entry:
     judged_s: float = 0.0
     recent_s: float = 0.0  # the same, fading
     counted_to_s: float = 0.0
-    rests_to_signal_s: float = 0.0
+    rests_to_signal_s: float | None = None
     began_s: float = 0.0
     heard_s: float = 0.0  # when it was last judged, or learned
 
@@ -62,11 +62,26 @@ class _Entry:
 class Ledger:
     """Keeps a clock that stands while the machine does, and each subject's share of it."""
 
-    def __init__(self) -> None:
+    def __init__(self, saved: Iterable[Any] = ()) -> None:
+        """`saved` is an earlier run's `snapshot`, whose times lie before this clock's zero."""
         self.running_s = 0.0
         # Each stretch of running: its start and end in signal time, and the clock at its start.
         self._stretches: deque[list[float]] = deque(maxlen=MOST_STOPS)
-        self._entries: dict[Subject, _Entry] = {}
+        self._entries = {Subject(*subject): _Entry(**entry) for subject, entry in saved}
+
+    def snapshot(self) -> list[Any]:
+        """As strict JSON values. A rest ends with the run."""
+        saved = []
+        for subject in self._entries:
+            entry = self._settled(subject, 0.0)
+            fields = {
+                "recent_s": entry.recent_s,
+                "counted_to_s": entry.counted_to_s - self.running_s,
+                "began_s": entry.began_s - self.running_s,
+                "heard_s": -self.silent_s(subject),
+            }
+            saved.append([list(subject), {key: round(s, 2) for key, s in fields.items()}])
+        return saved
 
     def run(self, start_s: float, end_s: float) -> None:
         """The machine ran, or may have, between these signal times."""
@@ -81,7 +96,7 @@ class Ledger:
         entry = self._settled(judgement.subject, usual_s)
         since_s = end_s - usual_s if judgement.since_s is None else judgement.since_s
         self._count(entry, self._clock(since_s), self._clock(end_s), usual_s)
-        entry.rests_to_signal_s = max(entry.rests_to_signal_s, end_s + judgement.rest_s)
+        entry.rests_to_signal_s = max(entry.rests_to_signal_s or 0.0, end_s + judgement.rest_s)
         entry.heard_s = self.running_s
 
     def excuse(self, subject: Subject) -> None:
@@ -95,7 +110,7 @@ class Ledger:
     def silent_s(self, subject: Subject) -> float:
         """A rest for which the last judgement stands is no silence."""
         entry = self._entries.setdefault(subject, _Entry())
-        return self.running_s - max(entry.heard_s, self._clock(entry.rests_to_signal_s))
+        return self.running_s - max(entry.heard_s, self._rested_to_s(entry))
 
     def judged_s(self, subject: Subject) -> float:
         return self._settled(subject, 0.0).judged_s
@@ -110,8 +125,12 @@ class Ledger:
 
     def _settled(self, subject: Subject, usual_s: float) -> _Entry:
         entry = self._entries.setdefault(subject, _Entry())
-        self._count(entry, entry.counted_to_s, self._clock(entry.rests_to_signal_s), usual_s)
+        self._count(entry, entry.counted_to_s, self._rested_to_s(entry), usual_s)
         return entry
+
+    def _rested_to_s(self, entry: _Entry) -> float:
+        end_s = entry.rests_to_signal_s
+        return -math.inf if end_s is None else self._clock(end_s)
 
     def _count(self, entry: _Entry, from_s: float, to_s: float, usual_s: float) -> None:
         from_s, window_s = max(from_s, entry.counted_to_s), _window_s(usual_s)

@@ -122,6 +122,10 @@ class ShaftBearings(Method):
         for spectrum in self._spectra_of(subject):
             spectrum.bands[subject].forget()
 
+    def reconsider(self, subject: Subject) -> None:
+        for spectrum in self._spectra_of(subject):
+            spectrum.bands[subject].reconsider()
+
     def plots(self, subject: Subject) -> list[Plot]:
         spectra = sorted(self._spectra_of(subject), key=lambda one: not one.bands[subject].found)
         return next(filter(None, (spectrum.plots(subject) for spectrum in spectra)), [])

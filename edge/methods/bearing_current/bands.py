@@ -158,6 +158,16 @@ class FaultBand:
         self._kind: int | None = None  # of the last line found
         self._scores: deque[tuple[float, float]] = deque(maxlen=200)
 
+    def reconsider(self) -> None:
+        """A line cannot arrive twice, so it keeps its proof. Its sum starts again from half way:
+        at the threshold it is a finding once more, and at zero it has gone.
+        """
+        found = self.found
+        self.forget()
+        if found:
+            self.found = replace(found, closed=True)
+            self._cusums.log_c[:, *self._place(found)] = self._cusums.log_a / 2
+
     @property
     def blind(self) -> str:
         """Why the latest frame could not show the fault."""
@@ -200,12 +210,14 @@ class FaultBand:
             cusums, at = self._cusums, self._place(found)
             found.follow(float(cusums.power[at] - cusums.floor[at]), float(cusums.floor[at]))
             # The middle gain is quicker to notice that it has gone, but would lose a faint one.
-            if cusums.log_c[int(found.over_floor > FILLED), *at] <= 0:
+            log_c = cusums.log_c[int(found.over_floor > FILLED), *at]
+            found.closed &= bool(log_c < cusums.log_a)
+            if log_c <= 0:
                 self.found = None
                 cusums.log_c[..., self.columns] = 0
 
     def observe(self, reading: BandSums, since_s: float, time_s: float) -> Observation | None:
-        if self.blind:
+        if self.blind or (self.found and self.found.closed):
             return None
         cusums, found, suspect = self._cusums, self.found, self._suspect
         depth, smallest = max(reading.excess, 0.0) ** 0.5, self._smallest(reading)

@@ -91,6 +91,7 @@ class FaultLine:
     depth: float
     over_floor: float
     because: str
+    closed: bool = False  # its alarm was closed by hand, and fresh frames have yet to show it
 
     def follow(self, excess_power: float, floor: float) -> None:
         """Track the depth over some seven frames; one jolt cannot make an alarm of a warning."""

@@ -80,6 +80,11 @@ class Meter(Method):
     def forget(self, subject: Subject) -> None:
         self._forget_sensor() if subject.fault == SENSOR else self._forget_levels()
 
+    def reconsider(self, subject: Subject) -> None:
+        usual = self.state  # a sensor that has come off is known only by what it gave before
+        self.forget(subject)
+        self.state = usual
+
     def _forget_sensor(self) -> None:
         self._accelerometer.usual = UsualLevel()
         self._health = Health(self._name, self._shows_stops)

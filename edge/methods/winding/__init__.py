@@ -7,6 +7,7 @@ Both ways are change detectors: each holds its reference from before a step unti
 comes back, and scores 1 or more meanwhile.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -70,7 +71,7 @@ class Winding(Method):
         return NO_VOLTAGES if self._fallen_back else self._limit
 
     def sight(self, subject: Subject) -> Sight:
-        return Sight(2 * WINDOW_S, self._blind, self.note)
+        return Sight(2 * WINDOW_S, self._blind, self.note or _unproved(self._unproved_turns))
 
     def forget(self, subject: Subject) -> None:
         bound = self._machine.grid_unbalance_percent
@@ -82,6 +83,12 @@ class Winding(Method):
         self._measure_name = ""
         self._fallen_back = False
         self._blind = NO_SIGNAL
+        self._unproved_turns = 0.0
+
+    def reconsider(self, subject: Subject) -> None:
+        self._currents.reconsider()
+        for one in self._voltages.each.values() if self._voltages else ():
+            one.reconsider()
 
     def update(self, hop: Hop) -> list[Observation]:
         track = hop.track
@@ -95,7 +102,7 @@ class Winding(Method):
         if self._voltages:
             unbalance = self._with_voltages(self._voltages, hop, track, unbalance)
         if unbalance:
-            self._blind = ""
+            self._blind, self._unproved_turns = "", unbalance.unproved_turns
             return [self._observation(unbalance, hop.phasors)]
         self._blind = "too little signal so far"
         if self._voltages and self._voltages.faulty:
@@ -203,6 +210,16 @@ def _lasting_limit(machine: Machine) -> str:
     return (
         f"small shorts are only suspected, because a grid with {bound:g} % of unbalance may draw "
         f"as much; to find them, {_ADD_VOLTAGES}{rating}"
+    )
+
+
+def _unproved(turns: float) -> str:
+    if not turns:
+        return ""
+    return (
+        "unproved: a short that was there before the monitor would show only from about "
+        f"{math.ceil(100 * turns)} % of a phase's turns; have the winding tested, then give a "
+        "recording to statorwatch learn"
     )
 
 

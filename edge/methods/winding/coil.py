@@ -52,7 +52,7 @@ class Coil:
             error = float(slices.std(axis=0).max()) / math.sqrt(len(slices))
             steady = low if low > STEADY_SIGMAS * error else 0.0
         self._lines_a, self._marked_a, self._steady_a = low, min(steady, self._steady_a), steady
-        if normal := self._baseline.at(point):
+        if normal := self._baseline.at_first(point):
             self._usual_a["baseline"] = float(normal.mean[0])
 
     def marks(self, kind: Kind, excess_a: float) -> bool:

@@ -15,7 +15,14 @@ from edge.findings import Measure
 from edge.methods.base import Setup
 from edge.methods.winding.coil import Coil
 from edge.methods.winding.references import MEMORY_SLICES, Balance, References, mean
-from edge.methods.winding.unbalance import MOST_ADMITTANCE, Kind, Test, Unbalance, worst
+from edge.methods.winding.unbalance import (
+    LEAST_PER_TURN,
+    MOST_ADMITTANCE,
+    Kind,
+    Test,
+    Unbalance,
+    worst,
+)
 
 # In slices of about 0.2 s. Most dips of a grid are cleared in a second, and nearly all in three.
 BLIP_SLICES = 4
@@ -64,7 +71,7 @@ class Step:
 @dataclass
 class CurrentsState:
     held: Balance | None = None  # the reference at a step; else a restart would take it as normal
-    step: Step | None = None  # None beside `held` only in evidence of 9071e4b, which kept no size
+    step: Step | None = None  # None beside `held` while that is yet to be confirmed
     largest_turn_rad: float = 0.0
 
 
@@ -128,6 +135,11 @@ class ByCurrents:
         self._slices.clear()
         self._tested.clear()
         self._unbroken = False
+
+    def reconsider(self) -> None:
+        """The step must show again, against the reference that is held."""
+        self.state.step = None
+        self.pause()
 
     def overrule(self) -> None:
         """The voltages have explained what was taken for a short."""
@@ -235,6 +247,8 @@ class ByCurrents:
         lasting = [test for test in tests if test.kind != "sudden" or self._cleared]
         keenest = min(lasting, key=lambda test: test.limit)
         score = min(worst(tests).score, *[test.score for test in self._tested][-BLIP_SLICES:], 0.99)
+        references = self._references
+        level = next(test.limit for test in tests if test.kind == "level") / references.full_load_a
         return Unbalance(
             worst(free).kind,
             score,
@@ -242,6 +256,7 @@ class ByCurrents:
             time_s,
             self._since_s,
             doubt="grid" if self._coil and worst(free).score >= 1 else None,
+            unproved_turns=0.0 if references.baseline.has_vouched_cells else level / LEAST_PER_TURN,
             evidence=_evidence(now, worst(free).excess),
         )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.dsp.signals import Track
 from edge.methods.base import Setup
-from edge.methods.winding.unbalance import SUBJECT, Test
+from edge.methods.winding.unbalance import SUBJECT, Test, worst
 
 MEMORY_SLICES = 150
 LEAST_TURN_RAD = 0.15  # a grid's frequency changes by less than this a hop: 0.012 Hz in 2 s
@@ -108,6 +108,25 @@ LONGER = 1.5  # than the longest healthy phasor
 LOAD_REACH = 1.3  # how far beyond the learned loads that length is trusted
 
 
+class Learned(NamedTuple):
+    """What one stage of the baseline says."""
+
+    usual: Balance  # at the nearest operating point
+    longest_a: float  # of a healthy phasor, at any of them
+    loads_a: tuple[float, float]  # between which that length is trusted
+
+    @classmethod
+    def of(cls, nearest: Normal, normals: list[Normal]) -> "Learned":
+        cells = [_balance(cell) for cell in normals if cell.point.load_a]
+        longest_a = max(
+            max(LONGER * abs(cell.negative), abs(cell.negative) + 3 * cell.scatter)
+            for cell in cells
+        )
+        loads_a = [cell.positive for cell in cells]
+        reach_a = min(loads_a) / LOAD_REACH, max(loads_a) * LOAD_REACH
+        return cls(_balance(nearest), longest_a, reach_a)
+
+
 class References:
     def __init__(self, setup: Setup) -> None:
         self.limits = INDUCTION_LIMITS if setup.machine.generator == "induction" else LIMITS
@@ -128,24 +147,19 @@ class References:
         self.remembered = 0  # slices in `recent`
         self.full_load_a = 0.0
         self._recalled: tuple[Normal | None, int] = None, -1
-        self._learned: Balance | None = None
-        self._longest_a = 0.0
-        self._loads_a = 0.0, 0.0
+        self._learned: list[Learned] = []
 
     def recall(self, point: Point) -> None:
+        """The first stage is kept beside the latest, which may have taken in a growing short."""
         normal = self.baseline.at(point)
         if (normal, self.baseline.revision) == self._recalled:
             return
-        self._recalled, self._learned = (normal, self.baseline.revision), None
+        self._recalled, self._learned = (normal, self.baseline.revision), []
         if normal and normal.point.load_a:
-            self._learned = _balance(normal)
-            cells = [_balance(cell) for cell in self.baseline.normals() if cell.point.load_a]
-            self._longest_a = max(
-                max(LONGER * abs(cell.negative), abs(cell.negative) + 3 * cell.scatter)
-                for cell in cells
-            )
-            loads_a = [cell.positive for cell in cells]
-            self._loads_a = min(loads_a) / LOAD_REACH, max(loads_a) * LOAD_REACH
+            first, *later = self.baseline.stages()
+            self._learned = [Learned.of(normal, self.baseline.normals())]
+            if later and (nearest := self.baseline.at_first(point)):
+                self._learned.append(Learned.of(nearest, first))
 
     def remember(self, now: Balance, count: int) -> None:
         """`now` stands for `count` slices."""
@@ -164,15 +178,14 @@ class References:
         if self.recent and self.remembered >= 2:
             change_a = now.change_from(self.recent, self.turns.recent_rad)
             tests.append(Test("sudden", change_a, _allowed(self.recent, limits.sudden, scale_a)))
-        if usual := self._learned:
+        departures = []
+        for usual, longest_a, (least_a, most_a) in self._learned:
             limit_a = _allowed(usual, limits.baseline, scale_a)
             # Scatter between operating points widens that limit, but not in every direction.
-            if abs(now.negative) > self._longest_a and (
-                self._loads_a[0] <= now.positive <= self._loads_a[1]
-            ):
+            if abs(now.negative) > longest_a and least_a <= now.positive <= most_a:
                 limit_a = min(limit_a, limits.outside * max(scale_a, usual.positive))
-            tests.append(Test("baseline", now.change_from(usual, largest_turn_rad), limit_a))
-        return tests
+            departures.append(Test("baseline", now.change_from(usual, largest_turn_rad), limit_a))
+        return [*tests, worst(departures)] if departures else tests
 
 
 def _allowed(usual: Balance, share: float, scale_a: float) -> float:

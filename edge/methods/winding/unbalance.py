@@ -9,6 +9,10 @@ SUBJECT = Subject("stator_winding", "stator")
 # A machine's negative-sequence impedance is its leakage, 0.15 to 0.25 per unit. So this is the
 # most current, as a share of the rating, that a share of unbalanced voltage draws.
 MOST_ADMITTANCE = 6.5
+# The least unbalance that shorting a share of a phase's turns gives, over that share. In models,
+# 1 % draws 1.5 to 2 % of rated current from a grid, and behind a converter 3 % leaves 4 % of the
+# voltage.
+LEAST_PER_TURN = 1.3
 
 Kind = Literal["level", "sudden", "baseline"]
 Doubt = Literal["brief", "grid", "supply", "sensors"]
@@ -40,4 +44,7 @@ class Unbalance:
     faulty: bool = False  # it has left its reference, which is held until it comes back
     hidden: bool = False  # the fault stands, though nothing shows it at this moment
     doubt: Doubt | None = None  # why something that was seen is no finding
+    # Until someone vouches for a baseline: the least share of a phase's turns that would show if
+    # they had been shorted all along.
+    unproved_turns: float = 0.0
     evidence: dict[str, float | bool] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.baseline.book import Baselines
-from edge.baseline.spec import Point, Spec, current_setup
+from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.dsp.phasors import Phasors
 from edge.dsp.signals import Complex, Hop, Track
 from edge.findings import Measure
@@ -28,13 +28,14 @@ from edge.methods.winding.laws import (
     products,
     unpacked,
 )
-from edge.methods.winding.unbalance import MOST_ADMITTANCE, SUBJECT, Kind, Unbalance
+from edge.methods.winding.unbalance import LEAST_PER_TURN, MOST_ADMITTANCE, SUBJECT, Kind, Unbalance
 
 WINDOW_S = 8.0  # outlasts any dip, and averages out a line that passes by
 MEMORY_S = 1200.0
 QUARANTINE_S = 120.0  # a short that grows for this long is still held against the time before
 MOST_WEIGHT = 10.0  # errors drift, so even hours are worth only a few independent observations
 UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
+REVIEW_S = 32.0  # between looks at every stage of the baseline; growth that hides is far slower
 DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
 ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
 STILL_SHARE = 0.3  # of the most that a change of V2 can draw; if less followed, it is not real
@@ -89,6 +90,10 @@ class ByVoltages:
         self.state = VoltagesState()
         self._laws: dict[Kind, Law] = {}
         self._fitted: tuple[object, ...] = ()
+        self._recent_is_new = True
+        self._earlier: list[Law] = []  # those of the baseline's earlier stages
+        self._strictest: list[Law] = []  # the one of them, if any, that was last near its limit
+        self._reviewed_s = -math.inf
         self._cleared = False
         self._unbroken = False
         self._sound: deque[Complex] = deque(maxlen=2)  # the latest whole windows with no excess
@@ -101,6 +106,12 @@ class ByVoltages:
         """This hop cannot be used."""
         self._window.clear()
         self._gathered_s, self._unbroken = 0.0, False
+
+    def reconsider(self) -> None:
+        """The excess must show again, against the same laws."""
+        self.state.excesses = {}
+        self._sound.clear()
+        self.pause()
 
     def update(self, hop: Hop, track: Track, phasors: Phasors | None) -> Unbalance | None:
         if hop.first:
@@ -121,6 +132,8 @@ class ByVoltages:
         now = np.sum([s.phasors * (s.seconds / seconds) for s in self._window], axis=0)
         rated, angles = bool(self._machine.rated_current_a), self._current_deg
         self._refit(Bases(track.full_load_a, abs(now[V1]), rated, angles))
+        if hop.end_s >= self._reviewed_s + REVIEW_S:
+            self._review(now, hop.end_s)
         tests = self._tests(now)
         fired = self._fired(tests)
         self._weigh(fired, tests, now, track.full_load_a)
@@ -146,25 +159,41 @@ class ByVoltages:
 
     def _refit(self, bases: Bases) -> None:
         steps = round(100 * math.log(bases.amperes)), round(10 * math.log(bases.volts))
-        state = (self._baseline.revision, len(self._baseline.memory.cells), steps)
-        if state == self._fitted:
-            return
-        self._fitted = state
-        weight = min(self.state.recent_s / WINDOW_S, MOST_WEIGHT)
-        self._laws = {"sudden": self._law(unpacked(self.state.recent), weight, bases)}
-        if cells := self._baseline.normals():
-            counts = [cell.count for cell in cells]
-            means = unpacked(np.average([cell.mean for cell in cells], axis=0, weights=counts))
-            self._laws["baseline"] = self._law(means, min(sum(counts) / 4 + 1, MOST_WEIGHT), bases)
+        if (self._baseline.digest, steps) != self._fitted:
+            self._fitted, self._recent_is_new = (self._baseline.digest, steps), True
+            self._earlier = [self._law_of(cells, bases) for cells in self._baseline.stages()]
+            self._laws = {"baseline": self._earlier.pop()} if self._earlier else {}
+            self._reviewed_s = -math.inf
+        if self._recent_is_new:
+            weight = min(self.state.recent_s / WINDOW_S, MOST_WEIGHT)
+            self._laws["sudden"] = self._law(unpacked(self.state.recent), weight, bases)
+            self._recent_is_new = False
+
+    def _law_of(self, cells: list[Normal], bases: Bases) -> Law:
+        counts = [cell.count for cell in cells]
+        means = unpacked(np.average([cell.mean for cell in cells], axis=0, weights=counts))
+        return self._law(means, min(sum(counts) / 4 + 1, MOST_WEIGHT), bases)
+
+    def _review(self, now: Complex, time_s: float) -> None:
+        """A short that grows as the wind rises looks like a term in I1, which the latest law
+        takes up. An earlier one knows less, so it has a say only when it is near its limit.
+        """
+        scores = {law: self._departure(law, now).score for law in self._earlier}
+        near = [law for law, score in scores.items() if score >= ENDING_SHARE]
+        self._strictest, self._reviewed_s = sorted(near, key=scores.__getitem__)[-1:], time_s
+
+    def _departure(self, law: Law, now: Complex) -> Unexplained:
+        return law.change(now, laws.LIMITS["baseline"], self._drift)
 
     def _tests(self, now: Complex) -> dict[Kind, Unexplained]:
         levels = [law.level(now) for law in self._laws.values()]
         tests: dict[Kind, Unexplained] = {"level": min(levels, key=lambda level: level.limit)}
         if not self._disturbed(now):
-            for kind, law in self._laws.items():
-                if kind == "baseline" or self.state.recent_s:
-                    drift = self._drift if kind == "baseline" else 0j  # it takes hours
-                    tests[kind] = law.change(now, laws.LIMITS[kind], drift)
+            if self.state.recent_s:  # with no drift, which takes hours
+                tests["sudden"] = self._laws["sudden"].change(now, laws.LIMITS["sudden"], 0j)
+            if latest := self._laws.get("baseline"):
+                departures = [self._departure(law, now) for law in (latest, *self._strictest)]
+                tests["baseline"] = max(departures, key=lambda test: test.score)
         return tests
 
     def _disturbed(self, now: Complex) -> bool:
@@ -223,7 +252,7 @@ class ByVoltages:
             self.state.recent_s = min(self.state.recent_s + WINDOW_S, MEMORY_S)
             oldest = packed(products(self._waiting.popleft().phasors))
             self.state.recent += (oldest - self.state.recent) * (WINDOW_S / self.state.recent_s)
-            self._fitted = ()
+            self._recent_is_new = True
 
     def _unbalance(
         self, tests: dict[Kind, Unexplained], now: Complex, time_s: float, full_load_a: float
@@ -245,6 +274,7 @@ class ByVoltages:
             "unexplained_percent": float(100 * test.excess),
             "current_a": float(abs(now[I1])) / math.sqrt(2),
         }
+        unproved = 0.0 if self._baseline.has_vouched_cells else tests["level"].limit
         name, unit = "unbalance_percent", 100.0
         if self._machine.grid_tied:
             name, unit = "unbalance_a", full_load_a / math.sqrt(2)
@@ -260,6 +290,7 @@ class ByVoltages:
             faulty=self.faulty,
             hidden=hidden,
             doubt="supply" if supplied and not self.faulty else None,
+            unproved_turns=unproved / LEAST_PER_TURN,
             evidence=evidence,
         )
 
