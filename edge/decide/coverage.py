@@ -49,7 +49,9 @@ class Accountant:
         # With nothing to tell of running, a silence of every detector may be a standstill.
         watching = (d for name, d in self._detectors.items() if name != "sensors")
         standstill = hop.running is None and all(detector.blind for detector in watching)
-        excused = list(self._watchers) if standstill else []
+        for subject in self._watchers if standstill else ():
+            ledger.overlook(subject, hop.end_s - hop.start_s)
+        excused = []
         for baseline, subjects in self._served.items():
             if baseline.wanted != self._wanted.get(baseline, 0):
                 self._wanted[baseline] = baseline.wanted
@@ -63,7 +65,7 @@ class Accountant:
             self._latest.pop((name, subject), None)
 
     def snapshot(self) -> list[Any]:
-        return self._ledger.snapshot()
+        return self._ledger.snapshot(self._watchers)
 
     def restore(self, saved: list[Any]) -> None:
         self._ledger = Ledger(saved)

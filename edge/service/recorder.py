@@ -127,7 +127,7 @@ class Recorder:
         if log.problem:
             problems.append(log.problem + f" ({log.waiting} alarm events wait)" * bool(log.waiting))
         problems.append(self.waveforms.problem)
-        problems.append(log.loss)
+        problems.append(log.recent_loss)
         if log.dropped:
             problems.append(f"{log.dropped} alarm events were lost while the disk was failing")
         if not self._within_cap:

@@ -48,7 +48,8 @@ class Log:
         self.log_id: str | None = None  # None until a log has been read
         self.time_s = 0.0
         self.dropped = 0  # events that the queue had no room for
-        self._loss = "", 0.0  # the latest, and until when it is shown
+        self.loss = ""  # what this writer has found the state to lack
+        self._recent_loss = "", 0.0  # that or an earlier writer's, and until when it is shown
         self.trial = False  # this run's signal is not measured
         self.ended: dict[str, str] | None = None  # `at` and `reason` of a stop that it never took
         self._path = directory / schema.LOG_NAME
@@ -77,9 +78,9 @@ class Log:
         return self._lock is not None and self._lock.held
 
     @property
-    def loss(self) -> str:
+    def recent_loss(self) -> str:
         """What has lately been lost of the state, in this run or an earlier one."""
-        text, until_s = self._loss
+        text, until_s = self._recent_loss
         return text * (self.time_s < until_s)
 
     @property
@@ -135,7 +136,7 @@ class Log:
         if loss:
             if loss != self.loss:
                 self.add_note("loss", loss)
-            self._loss = loss, self.time_s + LOSS_SHOWN_S
+            self.loss, self._recent_loss = loss, (loss, self.time_s + LOSS_SHOWN_S)
             logger.error("%s", loss)
 
     def set_config(self, tables: dict[str, Any]) -> None:
@@ -232,9 +233,9 @@ class Log:
             self._file_id = self._path.stat().st_ino
             if salvage_from:
                 database.salvage(salvage_from, connection)
-            if not self.loss:
+            if not self.recent_loss:
                 loss, left_s = LogReader(connection).recent_loss()
-                self._loss = loss, self.time_s + left_s
+                self._recent_loss = loss, self.time_s + left_s
             self._remember(LogReader(connection).memory(), same_ids=salvage_from is not None)
         except BaseException:
             connection.close()

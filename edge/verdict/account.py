@@ -69,10 +69,10 @@ class Ledger:
         self._stretches: deque[list[float]] = deque(maxlen=MOST_STOPS)
         self._entries = {Subject(*subject): _Entry(**entry) for subject, entry in saved}
 
-    def snapshot(self) -> list[Any]:
+    def snapshot(self, subjects: Iterable[Subject]) -> list[Any]:
         """As strict JSON values. A rest ends with the run."""
         saved = []
-        for subject in self._entries:
+        for subject in subjects:
             entry = self._settled(subject, 0.0)
             fields = {
                 "recent_s": entry.recent_s,
@@ -102,6 +102,11 @@ class Ledger:
     def excuse(self, subject: Subject) -> None:
         """It is being learned, so its silence is no failure."""
         self._entries.setdefault(subject, _Entry()).heard_s = self.running_s
+
+    def overlook(self, subject: Subject, duration_s: float) -> None:
+        """The machine may have stood, so this time neither lengthens a silence nor ends it."""
+        entry = self._entries.setdefault(subject, _Entry())
+        entry.heard_s = min(entry.heard_s + duration_s, self.running_s)
 
     def restart(self, subject: Subject) -> None:
         now_s = self.running_s

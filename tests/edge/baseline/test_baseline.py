@@ -7,6 +7,7 @@ from edge.baseline.baseline import MOST_CELLS, Policy
 from edge.baseline.book import Baselines
 from edge.baseline.spec import Point, Spec
 from edge.baseline.summary import summarise
+from edge.store.baseline_file import decode, encode
 
 HERE = Point(1000.0, 50.0)
 ELSEWHERE = Point(1400.0, 50.0)
@@ -31,8 +32,8 @@ def vouched(recordings, **changes):
 class Run:
     """Unattended learning, with an observation every `step_s`."""
 
-    def __init__(self, **changes):
-        self.baselines = Baselines(Policy("unattended", commissioning_s=1000))
+    def __init__(self, memory=None, **changes):
+        self.baselines = Baselines(Policy("unattended", commissioning_s=1000), lambda _: memory)
         self.baseline = self.baselines.get(spec(**changes))
         self.time_s = 0
 
@@ -170,11 +171,35 @@ def test_doubtful_observations_are_not_learned_unattended():
     assert not run.baseline.memory.cells
 
 
-def test_what_is_in_quarantine_when_a_run_ends_is_dropped():
-    run = Run()
-    run.go(100, 1)
+@pytest.mark.parametrize("finding", [False, True])
+def test_what_is_in_quarantine_serves_the_rest_of_its_time_in_the_next_run(finding):
+    run = Run(keep=5)
+    run.go(130, 9)
     run.baselines.end_recording()
-    assert not run.baseline.memory.cells
+    assert not run.baseline.at(HERE)
+    stored = encode(run.baseline.spec, run.baseline.memory)
+    run = Run(decode(stored)[1], keep=5)
+    run.go(10, 9, finding=finding)
+    run.go(110, 9)
+    assert bool(run.baseline.at(HERE)) == bool(len(run.baseline.examples().values)) != finding
+    vouching = Baselines(Policy("vouched"), lambda _: decode(stored)[1])
+    assert not vouching.get(spec(keep=5)).memory.cells
+
+
+def test_a_point_that_reads_higher_is_unproved_until_an_earlier_one_is_found_unchanged():
+    run = Run(tolerance=0.1, across_load=True)
+    heavier = Point(1000.0, 100.0)
+    run.go(260, 1)
+    run.go(300, 2, heavier)
+    run.go(300, 2, ELSEWHERE)
+    assert run.baseline.at(ELSEWHERE).mean == [2] and "cannot be ruled out" in run.baseline.caveat
+    assert run.baseline.at(heavier).mean == [1] and not run.baseline.caveat
+    run.go(60, 2, doubtful=True)
+    run.go(60, 2, heavier)
+    assert run.baseline.at(heavier).mean == [1]
+    run.go(60, 1)
+    assert run.baseline.at(heavier).mean == run.baseline.at(ELSEWHERE).mean == [2]
+    assert not run.baseline.caveat
 
 
 def test_a_standing_alarm_stops_learning_except_of_an_empty_baseline():

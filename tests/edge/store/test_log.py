@@ -136,11 +136,11 @@ def test_a_newer_log_is_not_touched(state, writer):
     seed_alarms(state, finding())
     with closing(sqlite3.connect(state / schema.LOG_NAME)) as log:
         log.execute("PRAGMA user_version = 99")
-    before = {path.name: path.read_bytes() for path in state.iterdir()}
+    before = {path: path.is_file() and path.read_bytes() for path in state.rglob("*")}
     for use in (writer, lambda: listed(state)):
         with pytest.raises(InputError, match="a newer statorwatch wrote this log"):
             use()
-    assert {path.name: path.read_bytes() for path in state.iterdir()} == before
+    assert {path: path.is_file() and path.read_bytes() for path in state.rglob("*")} == before
     assert not is_running(state)
 
 
