@@ -11,7 +11,7 @@ LEVEL = "vibration_level"  # its component is the accelerometer, but the fault i
 SENSOR = "sensor"
 CURRENTS = "currents"  # among what a fault taints: all that is learned from them
 # Causes of a level's finding that matter beyond its advice.
-SITE_LIMIT, TONES = "site limit", "tones"
+SITE_LIMIT, TONES, IMPACTS = "site limit", "tones", "impacts"
 
 
 class Explains(NamedTuple):
@@ -210,7 +210,10 @@ FAULTS = {
             "the sensor is tight and its scale unchanged.",
             SITE_LIMIT: "{seen} Check balance, alignment, mountings and bearings, and that the "
             "sensor is tight.",
+            IMPACTS: "{seen} Inspect the bearings and gears near it {when}, and check their "
+            "description and the speed.",
         },
+        {IMPACTS: "{seen} Check the description of the parts near it, and watch whether it grows."},
     ),
     SENSOR: Fault(
         "sensor",

@@ -120,4 +120,5 @@ class Detector:
 
 def _sight(watch: Watch, subject: Subject) -> Sight:
     sight = watch.method.sight(subject)
-    return sight._replace(blind=watch.lane.trouble) if watch.lane.trouble else sight
+    blind = watch.lane.trouble or ("" if watch.standing_scores(subject) else watch.speed_doubt)
+    return sight._replace(blind=blind) if blind else sight

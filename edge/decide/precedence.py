@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 
 from edge.decide.schedule import WAKING_S
-from edge.faults import FAULTS, LEVEL, SENSOR, SITE_LIMIT, TONES, Explains
+from edge.faults import FAULTS, IMPACTS, LEVEL, SENSOR, SITE_LIMIT, TONES, Explains
 from edge.findings import Judgement, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
@@ -91,6 +91,8 @@ def explains(cause: Judgement, level: Judgement, machine: Machine) -> bool:
     """Whether a named fault accounts for a risen level. The site's own limits never yield."""
     if level.fault != LEVEL or level.cause == SITE_LIMIT:
         return False
+    if level.cause == IMPACTS:  # they have a rate, so only a fault of that rate explains them
+        return list(cause.subject) in level.evidence["matches"]
     shakes = FAULTS[cause.fault].shakes
     if shakes == "nearby":
         sensor = next(channel for channel in machine.channels if channel.name == level.component)

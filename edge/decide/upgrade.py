@@ -121,6 +121,9 @@ def _gear_vibration(saved: Entry, watches: list[Watch]) -> list[Entry]:
 def _vibration_level(saved: Entry, watches: list[Watch]) -> list[Entry]:
     entries = []
     for watch in watches:
+        if watch.method.state is None:  # it listens for impacts, which version 1 did not
+            entries.append({})
+            continue
         subject = watch.method.subjects[0]
         hops, log_level, standing = [*saved[subject.component], None][:3]
         triggers = [_on(subject, "growth", standing == "alarm")] if standing else []

@@ -7,6 +7,7 @@ from edge import faults
 from edge.decide.trigger import Outcome, Trigger
 from edge.dsp.lanes import Lane
 from edge.findings import RANK, Judgement, Subject
+from edge.methods import BY_ORDER
 from edge.methods.base import Method, Observation
 
 Key = tuple[Subject, str]  # a subject, and one of its indicators
@@ -21,12 +22,20 @@ class Watch:
         self._last: dict[Key, tuple[Observation, Outcome]] = {}
         self._void_until_s: dict[Subject, float] = {}
 
+    @property
+    def speed_doubt(self) -> str:
+        """Why it may be looking in the wrong places. What it finds there still counts."""
+        rotation = self.lane.hop and self.lane.hop.rotation
+        return rotation.doubt if rotation and self.detector in BY_ORDER else ""
+
     def standing_scores(self, subject: Subject) -> list[float]:
         """The latest score of each indicator that has a finding of this subject."""
         return [self.triggers[key].recent[-1].score for key in self.standing if key[0] == subject]
 
     def take(self, observations: list[Observation]) -> list[Judgement]:
         """One judgement for each subject, from its gravest observation."""
+        if self.speed_doubt:
+            observations = [replace(o, blind=o.blind or o.score < 1) for o in observations]
         return self._gravest(
             self._judgement(seen, self._outcome(seen))
             for seen in observations
@@ -86,7 +95,7 @@ class Watch:
             measure=seen.measure,
             since_s=seen.since_s,
             trends=seen.trends,
-            counts=outcome != "unsure",
+            counts=outcome != "unsure" and not (seen.partial and outcome == "suspicion"),
         )
         if outcome == "sound" or (outcome == "unsure" and (seen.score < 1 or seen.blind)):
             return plain
@@ -110,8 +119,8 @@ class Watch:
         return list(gravest.values())
 
 
-def rank(judgement: Judgement) -> tuple[int, bool, bool, bool, float]:
-    """Which of a subject's judgements speaks. The site's own limit goes before its equals."""
+def rank(judgement: Judgement) -> tuple[int, int, bool, bool, float]:
+    """Which of a subject's judgements speaks. What is least easily explained goes first."""
     j = judgement
-    limit = bool(j.severity) and j.cause == faults.SITE_LIMIT
-    return RANK[j.severity], limit, j.suspicion, j.counts or bool(j.message), j.score
+    firm = {faults.SITE_LIMIT: 2, faults.IMPACTS: 1}.get(j.cause, 0) * bool(j.severity)
+    return RANK[j.severity], firm, j.suspicion, j.counts or bool(j.message), j.score

@@ -84,6 +84,7 @@ class Rotation:
     times_s: Real
     revs: Real  # its origin is arbitrary each hop
     error: float = 0.0  # how far the true mean speed may lie from `speed_hz`, as a share
+    doubt: str = ""  # how the signal contradicts it, if it may be wrong by more than that
     _sampled: dict[tuple[float, float, int], Real] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )

@@ -45,3 +45,12 @@ DETECTORS = {
     "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
     "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),
 }
+# Those that seek their lines at multiples of the shaft's speed.
+BY_ORDER = {
+    "bearing_current",
+    "imbalance",
+    "eccentricity",
+    "gear",
+    "bearing_vibration",
+    "gear_vibration",
+}

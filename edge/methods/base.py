@@ -51,6 +51,8 @@ class Setup:
     options: Options
     baselines: Baselines
     accelerometers: Mapping[int, Accelerometer] = field(default_factory=dict)  # by row
+    # What one detector has built for those after it, under a key of its own.
+    shared: dict[object, Any] = field(default_factory=dict)
 
     @property
     def false_alarms_per_s(self) -> float:

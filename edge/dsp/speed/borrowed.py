@@ -9,6 +9,7 @@ import numpy as np
 from edge.dsp.signals import Hop, Real, Reference, Rotation, Sensed, Speed
 from edge.dsp.speed.reference import CrossChecked, GridChecked, reference_for
 from edge.dsp.speed.sensorless import MeshLines, StatorLines
+from edge.dsp.speed.shaft_line import ShaftChecked
 from edge.machine import Machine
 
 HOPS_KEPT = 48  # more than another source's longest margin, plus what a device buffers
@@ -78,6 +79,8 @@ def borrowed_reference(
         reference = CrossChecked(whole, reference, StatorLines(own, rate_hz))
     elif whole.speed_from == "channel" and own.gears and own.rows("vibration"):
         reference = CrossChecked(whole, reference, MeshLines(own, rate_hz))
+    if whole.speed_from in ("channel", "stated"):
+        reference = ShaftChecked(whole, rate_hz, reference, own)
     return GridChecked(own, reference) if currents and own.grid_tied else reference
 
 
@@ -114,6 +117,8 @@ class _Borrowed:
             return own if own.rotation else replace(own, trouble=self._absent())
         if self._second_opinion and own.rotation:
             return own
+        if own.rotation and own.rotation.doubt:
+            return own
         return replace(borrowed, doubt=own.doubt) if own.doubt else borrowed
 
     def _from_leader(self, sensed: Sensed) -> Speed | None:
@@ -137,7 +142,7 @@ class _Borrowed:
         revs = _joined(rotations, np.linspace(start_s, end_s, POINTS))
         times_s = np.linspace(sensed.start_s, sensed.end_s, POINTS)
         error = max(rotation.error for rotation in rotations)
-        return Speed(Rotation(times_s, revs, error), turning=hops[-1].turning)
+        return Speed(Rotation(times_s, revs, error, rotations[-1].doubt), turning=hops[-1].turning)
 
 
 def _joined(rotations: list[Rotation], times_s: Real) -> Real:

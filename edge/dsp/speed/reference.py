@@ -5,6 +5,7 @@ from dataclasses import replace
 from edge.dsp.signals import Reference, Rotation, Sensed, Speed
 from edge.dsp.speed.rotation import SpeedChannel, SynchronousCurrent, within_range
 from edge.dsp.speed.sensorless import MeshLines, StatorLines
+from edge.dsp.speed.shaft_line import ShaftChecked, objection
 from edge.dsp.speed.stated import StatedSpeed
 from edge.machine import ORDER_TOLERANCE, Machine
 
@@ -35,6 +36,7 @@ def reference_for(machine: Machine, rate_hz: float) -> Reference:
         reference = sensors[0] if sensors else StatedSpeed(machine)
         if combs:
             reference = CrossChecked(machine, reference, combs[0])
+        reference = ShaftChecked(machine, rate_hz, reference)
     else:
         reference = _FirstOf(*combs)
     return GridChecked(machine, reference) if has_current and machine.grid_tied else reference
@@ -114,21 +116,16 @@ class CrossChecked:
         if takes_over and speed.rotation:
             usable = seen and within_range(seen, self._machine)
             return Speed(seen if usable else None, "" if usable else doubt, speed.turning, doubt)
-        return replace(speed, doubt=doubt)
+        rotation = speed.rotation and replace(speed.rotation, doubt=doubt)
+        return replace(speed, rotation=rotation, doubt=doubt)
 
     def _objection(self, claimed: Rotation, seen: Rotation) -> str:
         # A smaller error still leaves a bearing's line inside its window.
         allowed = ORDER_TOLERANCE + claimed.error + seen.error
         if abs(claimed.speed_hz / seen.speed_hz - 1) <= allowed:
             return ""
-        name, keys = "speed_rpm", "speed_rpm"
-        for row in self._machine.rows("speed"):
-            channel = self._machine.channels[row]
-            name = channel.name
-            keys = f"its {'pulses_per_rev' if channel.pulses_per_rev else 'scale'}, its shaft"
-        return (
-            f"{name} gives {60 * claimed.speed_hz:.0f} rpm, but {self._comb.name} shows "
-            f"{60 * seen.speed_hz:.0f} rpm; check {keys} and {self._comb.depends_on}"
+        return objection(
+            self._machine, claimed.speed_hz, seen.speed_hz, self._comb.name, self._comb.depends_on
         )
 
 

@@ -22,8 +22,9 @@ from edge.methods.base import (
     Unwatched,
 )
 from edge.methods.bearing_vibration import evidence
-from edge.methods.bearing_vibration.analyser import FrontEnd, ShaftAnalyser
+from edge.methods.bearing_vibration.analyser import ShaftAnalyser
 from edge.methods.bearing_vibration.families import SUSPICION_SCORE, Family, MapReading
+from edge.methods.bearing_vibration.mapper import FrontEnd
 from edge.verdict.words import quoted
 
 # Below this there is no room for a carrier that the fault's second harmonic can ride on.
@@ -62,9 +63,9 @@ def build(setup: Setup) -> Iterator[Method | Unwatched]:
             else:
                 by_shaft.setdefault(bearing.shaft, []).append(bearing)
         front_end = FrontEnd(setup, row)
-        yield from (
-            Impacts(ShaftAnalyser(setup, front_end, bearings)) for bearings in by_shaft.values()
-        )
+        analysers = [ShaftAnalyser(setup, front_end, own) for own in by_shaft.values()]
+        setup.shared[ShaftAnalyser, row] = analysers
+        yield from map(Impacts, analysers)
 
 
 def unnamed_note(machine: Machine) -> str:

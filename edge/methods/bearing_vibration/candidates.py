@@ -76,6 +76,7 @@ class Claims:
         # For each band and bin, the strongest line that something already found could put there.
         self._heights: NDArray[np.float32] = np.zeros(lines.ratio.shape, "f4")
         self._strongest = np.zeros(len(lines.ratio))
+        self._named: list[tuple[float, float, Real]] = []  # order, shaft and strengths
         self.faults = 0
 
     def add(self, candidate: Candidate, order: float, speed_factor: float, fault: bool) -> None:
@@ -98,6 +99,7 @@ class Claims:
         self._mark(order * np.arange(lines.top_order / order + 1), sidebands, strengths)
         if fault:
             self._strongest = np.maximum(self._strongest, strengths)
+            self._named.append((order, shaft, strengths))
             self.faults += 1
 
     def cover(self, bands: Indices, bins: Indices) -> Mask:
@@ -106,6 +108,18 @@ class Claims:
     def by_product(self, fault: str, bands: Indices, strengths: Real) -> Mask:
         share = CAGE_BY_PRODUCT if fault == "bearing_cage" else BY_PRODUCT
         return np.asarray(strengths < share * self._strongest[bands])
+
+    def mixed(self, bands: Indices, orders: Real, strengths: Real) -> Mask:
+        """Gross damage mixes with its shaft's every harmonic, further and more strongly than
+        `cover` allows. This is whether each line lies on such a product, where the damage rings.
+        """
+        found = np.zeros(len(bands), bool)
+        for order, shaft, rings in self._named:
+            rest = orders[:, None] - order * np.arange(3)
+            off = np.abs(rest - shaft * np.rint(rest / shaft)).min(axis=1)
+            near = off < 2 / self._lines.revs + LINE_WIDTH * order
+            found |= near & (rings[bands] > FAR_SHARE * strengths)
+        return found
 
     def _mark(self, harmonics: Real, sidebands: Real, strengths: Real) -> None:
         revs, marked = self._lines.revs, np.zeros(self._heights.shape[1], bool)

@@ -1,6 +1,7 @@
 """What else makes lines at a bearing's orders: shafts, gears, slower knocks and the mains."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from edge.catalogue import Catalogue, ForcingFrequency
 from edge.dsp.signals import Indices, Mask, Real
 from edge.dsp.vibration.order_lines import CLEAR_NATS, REACH_BINS, Lines
-from edge.machine import Machine, Shaft
+from edge.machine import GRID_WANDER, Machine, Shaft
 
 # A line is one tooth of a denser comb if three quarters of the other teeth reach this share of it.
 COMB_SHARE = 0.6
@@ -21,6 +22,12 @@ TURNING_SIDEBAND = 0.8
 STANDING_SIDEBAND = 0.5
 LEAST_STEADY = 0.25  # so no line is named below a quarter of the plain limit
 MOST_TONAL = 0.15
+MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
+MOSTLY_TONES, ALL_TONES = 0.9, 0.99  # of a band's power
+BLOCK_HARMONICS = 4  # of the whitener's block rate
+WIDE_SWING = 1.1  # over which speed smears a line of the mains to half its height, or less
+# With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
+STANDING_MAINS_TOLERANCE = 0.006
 
 
 def steady_shares(lines: Lines, shaft: float) -> Real:
@@ -36,16 +43,16 @@ def steady_shares(lines: Lines, shaft: float) -> Real:
     return np.clip(1 - swell, LEAST_STEADY, 1)
 
 
-def in_denser_comb(lines: Lines, band: int, order: float, fewest_teeth: int = 2) -> bool:
-    """Whether the line is only one harmonic among many of something slower."""
+def harmonic_number(lines: Lines, band: int, order: float, fewest_teeth: int = 2) -> int:
+    """Which harmonic the line is, if it is only one among many of something slower; else 1."""
     heights, at = lines.map.coherence[band], order * lines.revs
     # Row by row, the line is tooth 2, 3, 4... of a comb; look at those below it and the next.
     teeth = np.arange(fewest_teeth, min(math.floor(at / 4), MOST_TEETH) + 1)[:, None]
     others = np.arange(1, MOST_TEETH + 2)
-    counted = (others != teeth) & (others <= teeth + 1)
+    counted = (others != teeth) & (others <= teeth + 1) & (others * at / teeth < len(heights) - 1)
     bins = np.rint(counted * others * at / teeth).astype(np.intp)
     low = counted & (heights[bins] < COMB_SHARE * heights[round(at)])
-    return bool(np.any(4 * low.sum(axis=1) <= counted.sum(axis=1)))
+    return int(teeth[4 * low.sum(axis=1) <= counted.sum(axis=1)].max(initial=1))
 
 
 def is_waviness(lines: Lines, band: int, order: float, shaft: float) -> bool:
@@ -155,6 +162,52 @@ class KnownLines:
         sideband = lines.height(rows, at + offsets) > LINE_OVER_SIDEBAND * own
         sideband &= lines.height(rows, at + 2 * offsets) > TWIN_SHARE * own
         return np.asarray(_near(self.certain, orders, reach) | tooth.any(1) | sideband.any(1))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a map was gathered. Orders and speeds are of the map's shaft."""
+
+    stated: bool  # the speed is not measured, so the machine may even stand
+    speeds_hz: tuple[float, float]  # the lowest and highest in use
+    known: KnownLines
+    mains: Sequence[tuple[float, int]]  # (mains frequency, harmonic)
+    fixed_lines: Mapping[float, Real]  # coherence by band at mains harmonics, if speed is measured
+    tonal_shares: Real  # of each band's power
+    block_hz: float  # the whitener's
+
+    def tonal_bands(self, lines: Lines, share: float) -> Mask:
+        """Round very loud tones their skirts are left, and beat. Impacts fill other bands too,
+        unless they are so regular that they make tones of everything.
+        """
+        tonal = self.tonal_shares > share
+        return np.asarray(tonal & (tonal[: lines.map.slices].mean() < 0.5))
+
+    def is_block_rate(self, lines: Lines, bands: Indices, orders: Real) -> Mask:
+        """Whether it may be our own doing, in taking a tone out."""
+        reach = REACH_BINS / lines.revs
+        low, high = (orders - reach) * self.speeds_hz[0], (orders + reach) * self.speeds_hz[1]
+        pulses_hz = self.block_hz * np.arange(1, BLOCK_HARMONICS + 1)
+        near = np.searchsorted(pulses_hz, high) > np.searchsorted(pulses_hz, low)
+        tonal = self.tonal_shares[bands] > MOST_TONAL
+        return np.asarray(near & (tonal | (self.tonal_shares[-1] > ALL_TONES)))
+
+    def mains_at(
+        self, lines: Lines, band: int, order: float, turning: bool
+    ) -> list[tuple[float, int]]:
+        """Those of `mains` that this line may be. `turning`: a shaft shows in the map."""
+        slack = order * (STANDING_MAINS_TOLERANCE if self.stated and not turning else GRID_WANDER)
+        slack += 0.3 / lines.revs
+        low_hz, high_hz = (order - slack) * self.speeds_hz[0], (order + slack) * self.speeds_hz[1]
+        # A line that is stronger against angle than against time follows the shaft.
+        least = lines.comb(band, [order])[0][0]
+        least *= 1.0 if self.speeds_hz[1] > WIDE_SWING * self.speeds_hz[0] else 0.5
+        return [
+            (hz, harmonic)
+            for hz, harmonic in self.mains
+            if low_hz <= harmonic * hz <= high_hz
+            and ((fixed := self.fixed_lines.get(harmonic * hz)) is None or fixed[band] >= least)
+        ]
 
 
 def _near(rising: Real, orders: Real, reach: float | Real) -> Mask:

@@ -12,6 +12,7 @@ from edge.findings import Plot
 from edge.machine import Bearing
 from edge.methods.bearing_vibration.candidates import carried_by
 from edge.methods.bearing_vibration.families import HARMONICS, Family, MapReading, ma_slice
+from edge.methods.bearing_vibration.mapper import Mapped
 
 LINE_POINTS = 400
 MAP_COLUMNS = 160
@@ -105,6 +106,16 @@ def plots(reading: MapReading, band: int, bearing: Bearing, fault: str, channel:
         ),
         line("plain envelope spectrum", "Squared envelope over its mean", spectrum.envelope),
     ]
+
+
+def impacts_plot(mapped: Mapped, band: int, order: float, channel: str) -> Plot:
+    """For impacts of no described part. In hertz, since the speed may be wrong or unknown."""
+    spectrum = mapped.lines.map
+    x, y = _thinned(spectrum.orders * mapped.speed_hz, spectrum.coherence[band], LINE_POINTS)
+    low_hz, high_hz = spectrum.bands_hz[band]
+    title = f"{channel}: coherence at {low_hz:.0f} to {high_hz:.0f} Hz"
+    marks = {"impacts": round(order * mapped.speed_hz, 2)}
+    return Plot(title, "Rate of impacts (Hz)", "Coherence", x, _rounded(y), marks=marks)
 
 
 def _thinned(

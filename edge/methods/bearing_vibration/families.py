@@ -7,12 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.dsp.signals import Indices, Mask, Real
-from edge.dsp.vibration.order_lines import REACH_BINS, Lines
+from edge.dsp.vibration.order_lines import Lines
 from edge.findings import Subject
-from edge.machine import GRID_WANDER, NAMEPLATE_ERROR, ORDER_TOLERANCE, Bearing
+from edge.machine import NAMEPLATE_ERROR, ORDER_TOLERANCE, Bearing
 from edge.methods.bearing_vibration import confounders
 from edge.methods.bearing_vibration.candidates import Candidate, Claims
-from edge.methods.bearing_vibration.confounders import APART_BINS, KnownLines
+from edge.methods.bearing_vibration.confounders import (
+    ALL_TONES,
+    APART_BINS,
+    MOST_REPEATED,
+    MOSTLY_TONES,
+    Conditions,
+)
 from edge.methods.bearing_vibration.speed import refined
 
 
@@ -26,18 +32,11 @@ class LineLimit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Context:
-    """What is known besides the map. Orders and speeds are of the bearings' own shaft."""
+class Context(Conditions):
+    """And what is known of the bearings."""
 
     candidates: Sequence[Candidate]
-    stated: bool  # the speed is not measured, so the machine may even stand
     speed_error: float  # how far off the speed in use may be, as a share
-    speeds_hz: tuple[float, float]  # the lowest and highest in use
-    known: KnownLines
-    mains: Sequence[tuple[float, int]]  # (mains frequency, harmonic)
-    fixed_lines: Mapping[float, Real]  # coherence by band at mains harmonics, if speed is measured
-    tonal_shares: Real  # of each band's power
-    block_hz: float  # the whitener's
     nats_needed: float
     limits: Mapping[Subject, LineLimit]  # for the faults that this map is to judge
     plain_limit: LineLimit  # for the others
@@ -81,11 +80,6 @@ SHARP = 2 / 3
 # Where a line has another likely cause, only sharp impacts count, and for this much less.
 UNLIKELY = 2 / 3
 SKIDDING = 2 * ORDER_TOLERANCE  # badly damaged or unloaded rollers hold the cage back this far
-MOST_REPEATED = 0.5  # of a band's power in tones, for impacts on a whole order to be random
-MOSTLY_TONES, ALL_TONES = 0.9, 0.99  # of a band's power
-WIDE_SWING = 1.1  # over which speed smears a line of the mains to half its height, or less
-# With no sign that the shaft turns, electrical noise is the likelier cause of a line near one.
-STANDING_MAINS_TOLERANCE = 0.006
 
 
 class Peaks(NamedTuple):
@@ -138,13 +132,9 @@ class _Search:
         ]
         self._speed = refined(lines, context.speed_error, context.known.swells, faults)
         self._shaft = self._speed.factor
-        # Round very loud tones their skirts are left, and beat. Impacts fill other bands too,
-        # unless they are so regular that they make tones of everything.
-        self._all_tones = context.tonal_shares > ALL_TONES
-        self._all_tones &= self._all_tones[: lines.map.slices].mean() < 0.5
+        self._all_tones = context.tonal_bands(lines, ALL_TONES)
         # Where tones are many, what is left of them beats too, but smoothly.
-        self._mostly_tones = context.tonal_shares > MOSTLY_TONES
-        self._mostly_tones &= self._mostly_tones[: lines.map.slices].mean() < 0.5
+        self._mostly_tones = context.tonal_bands(lines, MOSTLY_TONES)
         self._known = context.known.at_speed(self._shaft)
         self._claims = Claims(lines)
         self._mains_heard_hz: set[float] = set()
@@ -195,7 +185,7 @@ class _Search:
         if not len(bands):
             return peaks
         struck = self._known.explain(lines, bands, orders, self._speed.error)
-        struck |= self._is_block_rate(bands, orders)
+        struck |= self._context.is_block_rate(lines, bands, orders)
         # What a shaft does, it does alike in every turn, and that makes tones.
         struck |= listed & (self._context.tonal_shares[bands] > MOST_REPEATED)
         peaks = peaks.only(~struck & ~self._all_tones[bands])
@@ -203,15 +193,6 @@ class _Search:
             line = peaks.orders[lines.strength(peaks.bands, peaks.orders).argmax()]
             return peaks.only(peaks.bands == ma_slice(lines, line, self._shaft))
         return peaks
-
-    def _is_block_rate(self, bands: Indices, orders: Real) -> Mask:
-        """Whether it may be our own doing, in taking a tone out."""
-        context, reach = self._context, REACH_BINS / self._lines.revs
-        low, high = (orders - reach) * context.speeds_hz[0], (orders + reach) * context.speeds_hz[1]
-        pulses_hz = context.block_hz * np.arange(1, HARMONICS + 1)
-        near = np.searchsorted(pulses_hz, high) > np.searchsorted(pulses_hz, low)
-        tonal = context.tonal_shares[bands] > confounders.MOST_TONAL
-        return np.asarray(near & (tonal | (context.tonal_shares[-1] > ALL_TONES)))
 
     def _weights(self, subject: Subject, bands: Indices) -> Real:
         # A sound cage modulates every band at once.
@@ -311,24 +292,11 @@ class _Search:
         lines, context, band, order = self._lines, self._context, family.band, family.order
         carrier = self._candidates[family.subject].carried_by
         # A roller strikes the two races unequally, so it has lines at half its own rate.
-        if confounders.in_denser_comb(lines, band, order, 3 if carrier == "cage" else 2):
+        if confounders.harmonic_number(lines, band, order, 3 if carrier == "cage" else 2) > 1:
             return "a harmonic of slower knocks, as from a loose part or a gear tooth"
         if not carrier and confounders.is_waviness(lines, band, order, self._shaft):
             return "the waviness of a sound bearing"
-        standing = context.stated and not self._speed.turning
-        slack = order * (STANDING_MAINS_TOLERANCE if standing else GRID_WANDER)
-        slack += 0.3 / lines.revs
-        low_hz, high_hz = (
-            (order - slack) * context.speeds_hz[0],
-            (order + slack) * context.speeds_hz[1],
-        )
-        fixed_share = 1.0 if context.speeds_hz[1] > WIDE_SWING * context.speeds_hz[0] else 0.5
-        for hz, harmonic in context.mains:
-            if not low_hz <= harmonic * hz <= high_hz:
-                continue
-            fixed = context.fixed_lines.get(harmonic * hz)
-            if fixed is not None and fixed[band] < fixed_share * family.coherence:
-                continue  # it is stronger against angle than against time
+        for hz, harmonic in context.mains_at(lines, band, order, self._speed.turning):
             unlike = confounders.unlike_mains(
                 lines, band, order, harmonic, context.tonal_shares[band]
             )

@@ -18,6 +18,7 @@ from edge.dsp.vibration.shared import standard
 from edge.faults import LEVEL, SENSOR, TONES
 from edge.findings import Measure, Plot, Subject
 from edge.machine import FIXED_SPEED_SPREAD
+from edge.methods import impacts
 from edge.methods.base import Method, Observation, Setup, Sight
 from edge.methods.bearing_vibration import unnamed_note
 from edge.methods.vibration_level.gauges import STEP_S, gauges
@@ -31,7 +32,10 @@ NO_LIMIT = 1e30  # as a measure's `smallest`, where no level would be a finding
 
 
 def build(setup: Setup) -> Iterator[Method]:
-    yield from (Meter(setup, row) for row in setup.machine.rows("vibration"))
+    meters = {row: Meter(setup, row) for row in setup.machine.rows("vibration")}
+    yield from meters.values()
+    for row, meter in meters.items():
+        yield from impacts.methods(setup, row, meter)
 
 
 class Meter(Method):

@@ -1,0 +1,274 @@
+"""The strongest periodic impacts in a map that no named fault claims, at whatever order."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from edge.catalogue import Catalogue, ForcingFrequency
+from edge.dsp.signals import Indices, Real
+from edge.dsp.vibration.order_lines import CLEAR_NATS, REACH_BINS, Lines
+from edge.faults import FAULTS
+from edge.machine import ORDER_TOLERANCE, RANGE_MARGIN, Shaft
+from edge.methods.base import Setup
+from edge.methods.bearing_vibration import confounders
+from edge.methods.bearing_vibration.candidates import LOAD_ZONE_SIDEBANDS, Claims
+from edge.methods.bearing_vibration.confounders import MOST_REPEATED, MOSTLY_TONES
+from edge.methods.bearing_vibration.families import LOWEST_BIN, OVERTONE_NATS, SIDEBAND_SHARE, SKIDDING
+from edge.methods.bearing_vibration.limits import COHERENCE_LIMIT
+from edge.methods.bearing_vibration.mapper import FrontEnd, Mapped
+
+# With every order to choose from, a sound machine has more lines to offer. So it takes twice what
+# a described fault needs, and in two harmonics. The sound measured rigs reach half of this.
+LIMIT = 2 * COHERENCE_LIMIT
+SUSPICION = 0.6
+DOUBTED = 0.75  # the score of strong impacts that have a harmless cause as likely
+TURN_REACH = 0.1  # how far from the speed in use the shaft's own line is sought, as a share
+# The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
+# on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
+FLAT = 0.87
+CAGE_ORDERS = (0.33, 0.48)  # of rolling bearings in general
+RING_ORDER = 2.0  # no ring is passed less often in a turn
+TOOTH_HARMONICS = 8  # a slow wheel's knocks lie too close to be counted, and pass as a multiple
+
+Source = Literal["standing ring", "turning ring", "roller", "tooth", "shaft", "mains", "unknown"]
+SOURCES: dict[Source, str] = {
+    "standing ring": "They have no sidebands, which suggests a bearing's standing ring.",
+    "turning ring": "They have sidebands at shaft speed, which suggests a bearing's turning ring.",
+    "roller": "They have sidebands at a cage's speed, which suggests a roller.",
+    "tooth": "They are too slow for a bearing's ring, which suggests a tooth or a loose part.",
+    "shaft": "They come once in each turn, as from a coupling, a rub or a pinion's tooth.",
+    "mains": "They lie on a harmonic of the mains, and may be electrical.",
+    "unknown": "With no speed known, their order and their source cannot be told.",
+}
+
+
+@dataclass(frozen=True)
+class Train:
+    """Of impacts. Orders are on the map's own axis."""
+
+    band: int
+    order: float
+    score: float
+    source: Source
+
+
+class UnnamedImpacts:
+    """Reads one sensor's maps against one shaft, or with `timed` against a nominal speed."""
+
+    def __init__(
+        self, setup: Setup, front_end: FrontEnd, shaft: Shaft, timed: bool = False
+    ) -> None:
+        self._setup, self._front_end, self.shaft, self._timed = setup, front_end, shaft, timed
+        lines = Catalogue.of(setup.machine, "vibration")
+        self._meshes = np.array([line.order / shaft.ratio for line in lines.only("mesh").lines])
+        parts = lines.only("shaft", "tooth", "bearing").lines
+        self._described = [line for line in parts if line.harmonic == 1]
+        # These describe the latest map.
+        self.mapped: Mapped | None = None
+        self.train: Train | None = None
+        self.evidence: dict[str, Any] = {}
+        self.sentence = ""
+        self._turn = 1.0  # the order at which the shaft truly turns
+
+    def read(self, mapped: Mapped, claims: Claims, turn: float | None = None) -> None:
+        """`turn` is the order of the shaft's own line, if that has been found."""
+        self.mapped, self._turn = mapped, turn or self._find_turn(mapped)
+        bands, orders, scores = self._peaks(mapped, claims)
+        trains = [
+            self._train(mapped, int(band), float(order), float(score))
+            for band, order, score in zip(bands, orders, scores, strict=True)
+        ]
+        own = (t for t in trains if t and not claims.mixed(*_alone(mapped.lines, t))[0])
+        self.train = train = max(own, key=lambda t: t.score, default=None)
+        if train:
+            self.evidence = self._numbers(mapped, train)
+            self.sentence = self._in_words(train, self.evidence)
+        if not self._timed:
+            self._front_end.unexplained[self.shaft] = self._why_not_sound()
+
+    def _turns(self, mapped: Mapped) -> tuple[float, float]:
+        """The orders between which the shaft may turn."""
+        if not self._timed:
+            return 1 - TURN_REACH, 1 + TURN_REACH
+        low, high = np.divide(self._setup.machine.shaft_hz, mapped.speed_hz).tolist()
+        return low * (1 - RANGE_MARGIN), high * (1 + RANGE_MARGIN)
+
+    def _find_turn(self, mapped: Mapped) -> float:
+        lines = mapped.lines
+        bands, orders = lines.peaks(*self._turns(mapped))
+        nats = lines.nats(lines.ratio[bands, lines.bins_near(bands, orders)])
+        return float(orders[nats.argmax()]) if nats.max(initial=0) > 2 * CLEAR_NATS else 1.0
+
+    def _peaks(self, mapped: Mapped, claims: Claims) -> tuple[Indices, Real, Real]:
+        """The band, order and score of each line worth a mention, in its best band."""
+        lines, conditions = mapped.lines, mapped.conditions
+        bands, orders = lines.peaks(LOWEST_BIN / lines.revs, lines.top_order)
+        harmonics, rows = orders[:, None] * np.arange(1, 4), bands[:, None]
+        seen, bins = harmonics < lines.top_order, lines.bins_near(rows, harmonics)
+        first, second, third = (lines.strength(bands, at) for at in harmonics.T)
+        # An envelope is never negative, so its second harmonic is at least 2 c² - 1.
+        second = np.where(seen[:, 1], second, np.maximum(2 * first**2 - 1, 0))
+        sharp = np.minimum(np.minimum(first, second), np.where(seen[:, 2], third, second))
+        # Shafts, meshes and cages swell the noise of a sound machine, and tones beat, but smoothly.
+        whole = np.abs(orders - self._turn * np.rint(orders / self._turn)) * lines.revs < 2
+        smooth = whole | (orders < RING_ORDER) | (conditions.tonal_shares[bands] > MOSTLY_TONES)
+        sizes = lines.weights[bands] * np.where(smooth, sharp, np.sqrt(first * second))
+
+        ratios = np.where(seen, lines.ratio[rows, bins], 1.0)
+        nats = np.maximum(lines.nats(ratios[:, 0]), lines.nats(ratios.mean(axis=1), 3))
+        scores = np.minimum(sizes / LIMIT, nats / self._nats_needed(mapped))
+        struck = seen[:, 1] & (lines.nats(ratios[:, 1]) < OVERTONE_NATS)
+        struck |= claims.cover(bands, bins[:, 0]) | claims.by_product("", bands, first)
+        struck |= claims.mixed(bands, orders, first)
+        struck |= conditions.tonal_bands(lines, MOSTLY_TONES)[bands]
+        struck |= conditions.is_block_rate(lines, bands, orders)
+        # What a shaft does, it does alike in every turn, and that makes tones.
+        struck |= whole & (conditions.tonal_shares[bands] > MOST_REPEATED)
+        kept = np.flatnonzero(~struck & (scores >= SUSPICION))
+        kept = kept[np.argsort(-scores[kept], kind="stable")]
+        kept = kept[np.unique(bins[kept, 0], return_index=True)[1]]
+        return bands[kept], orders[kept], scores[kept]
+
+    def _nats_needed(self, mapped: Mapped) -> float:
+        """So that chance alone keeps within the budget even if one map were enough."""
+        tries = mapped.lines.ratio.size * 3**2 * len(self._setup.machine.rows("vibration"))
+        budget = self._setup.false_alarms_per_s * (mapped.time_s - mapped.since_s)
+        return math.log(tries / min(budget, 1.0))
+
+    def _train(self, mapped: Mapped, band: int, order: float, score: float) -> Train | None:
+        """What a line is part of; None if that belongs to a sound machine."""
+        lines, conditions, turn = mapped.lines, mapped.conditions, self._turn
+        harmonic = confounders.harmonic_number(lines, band, order)
+        if self._is_sideband(lines, band, order / harmonic):
+            return None
+        if not self._timed and self._is_of_gears(mapped, band, order, harmonic):
+            return None
+        train = Train(band, order / harmonic, score, "unknown")
+        mains = conditions.mains_at(lines, band, train.order, turning=False)
+        tonal_share = conditions.tonal_shares[band]
+        if not all(
+            confounders.unlike_mains(lines, band, train.order, h, tonal_share) for _, h in mains
+        ):
+            return None
+        source = "mains" if mains else self._source(mapped, band, train.order)
+        if source in ("mains", "shaft"):
+            return replace(train, score=DOUBTED, source=source) if score >= 1 else None
+        return replace(train, source=source)
+
+    def _is_sideband(self, lines: Lines, band: int, order: float) -> bool:
+        """Of a ring's line, since no sideband is stronger than its line."""
+        beside = order + self._turn * np.arange(-LOAD_ZONE_SIDEBANDS, LOAD_ZONE_SIDEBANDS + 1)
+        strengths = lines.comb(band, [order, *beside[beside >= RING_ORDER * self._turn]])[0]
+        return bool(order > 1 + TURN_REACH and strengths.argmax() > 0)
+
+    def _is_of_gears(self, mapped: Mapped, band: int, order: float, harmonic: int) -> bool:
+        """A described mesh, a sideband, or one line of a comb that is too dense to be counted."""
+        lines, turn = mapped.lines, self._turn
+        near = np.abs(self._meshes[:, None] * turn - [order, order / harmonic]) * lines.revs < 2
+        known, at = mapped.conditions.known.at_speed(turn), (np.array([band]), np.array([order]))
+        dense = harmonic == 1 and order > RING_ORDER and known.explain(lines, *at, 0.0)[0]
+        return bool(near.any() or dense)
+
+    def _source(self, mapped: Mapped, band: int, order: float) -> Source:
+        lines, turn = mapped.lines, self._turn
+        own, *beside = lines.comb(band, order + turn * np.array([0, -1, 1, -2, 2]))[0]
+        low, high = self._turns(mapped)
+        if low <= order <= high or (order > high and np.mean(beside) >= FLAT * own):
+            return "shaft"
+        if self._timed:
+            return "unknown"
+        if order < RING_ORDER * turn * (1 - ORDER_TOLERANCE):
+            return "tooth"
+        if min(beside[:2]) > SIDEBAND_SHARE * own:
+            return "turning ring"
+        return "roller" if _has_cage_sidebands(lines, band, order, turn) else "standing ring"
+
+    def _matches(self, mapped: Mapped, order: float) -> list[ForcingFrequency]:
+        """The described faults that would strike at this rate."""
+        low, high = self._turns(mapped) if self._timed else (self._turn, self._turn)
+        reach = REACH_BINS / mapped.lines.revs
+
+        def fits(line: ForcingFrequency) -> bool:
+            at = line.order / self.shaft.ratio
+            if line.kind == "tooth":
+                rates = [k * at for k in range(1, TOOTH_HARMONICS + 1) if k == 1 or k * at < 1]
+                return any(rate * low - reach <= order <= rate * high + reach for rate in rates)
+            # A roller strikes the two races unequally, so it has lines at half its own rate.
+            rates = [at, at / 2] if line.name == "bearing_roller" else [at]
+            return any(low * (1 - SKIDDING) <= order / r <= high * (1 + SKIDDING) for r in rates)
+
+        return [line for line in self._described if line.kind != "shaft" and fits(line)]
+
+    def _numbers(self, mapped: Mapped, train: Train) -> dict[str, Any]:
+        lines, order = mapped.lines, train.order / self._turn
+        numbers: dict[str, Any] = {
+            "frequency_hz": round(train.order * mapped.speed_hz, 2),
+            "band_hz": [round(float(edge)) for edge in lines.map.bands_hz[train.band]],
+            "coherence": round(float(lines.comb(train.band, [train.order])[0][0]), 3),
+            "broadband_coherence": round(float(lines.comb(-1, [train.order])[0][0]), 3),
+            "suggests": train.source,
+            "matches": [
+                [line.name if line.kind == "bearing" else "gear", line.part]
+                for line in self._matches(mapped, train.order)
+            ],
+        }
+        if self._timed:
+            return numbers
+        nearest = min(
+            self._described, key=lambda line: abs(math.log(line.order / self.shaft.ratio / order))
+        )
+        return numbers | {
+            "order": round(order, 3),
+            "shaft": self.shaft.name,
+            "nearest": _name(nearest),
+            "nearest_order": round(nearest.order / self.shaft.ratio, 3),
+        }
+
+    def _in_words(self, train: Train, seen: dict[str, Any]) -> str:
+        rate, (low_hz, high_hz) = f"at {seen['frequency_hz']:.4g} Hz", seen["band_hz"]
+        if not self._timed:
+            rate = f"{seen['order']:.2f} times in a turn of the {self.shaft.name} shaft, {rate}"
+        words = (
+            f"{self._front_end.channel} hears impacts {rate}, ringing at {low_hz} to {high_hz} Hz "
+            f"(coherence {seen['coherence']:.2f}). {SOURCES[train.source]}"
+        )
+        if self._timed or train.source == "shaft":
+            return words
+        nearest = f"{seen['nearest']}, at order {seen['nearest_order']:.2f}"
+        if seen["matches"]:
+            return f"{words} Their rate is near that of {nearest}."
+        return f"{words} Their rate matches nothing described; the nearest is {nearest}."
+
+    def _why_not_sound(self) -> str:
+        """Why the bearings that this sensor hears cannot be called sound, if so."""
+        if not self.train or self.train.score < 1:
+            return ""
+        machine, channel = self._setup.machine, self._front_end.channel
+        heard = machine.bearings_heard(machine.channels[self._front_end.row])
+        parts = {part for _, part in self.evidence["matches"]}
+        if parts and parts.isdisjoint(heard):
+            return ""
+        return (
+            f"{channel} hears strong impacts that no described fault accounts for; check the "
+            "bearings' orders and the speed"
+        )
+
+
+def _alone(lines: Lines, train: Train) -> tuple[Indices, Real, Real]:
+    """Its band, order and strength, as arrays."""
+    bands, orders = np.array([train.band]), np.array([train.order])
+    return bands, orders, lines.strength(bands, orders)
+
+
+def _has_cage_sidebands(lines: Lines, band: int, order: float, turn: float) -> bool:
+    spacings = turn * np.arange(*CAGE_ORDERS, 1 / lines.revs)
+    below, above = (lines.comb(band, order + sign * spacings)[0] for sign in (-1, 1))
+    return bool(np.minimum(below, above).max() > SIDEBAND_SHARE * lines.comb(band, [order])[0][0])
+
+
+def _name(line: ForcingFrequency) -> str:
+    if line.kind == "bearing":
+        return f'the {FAULTS[line.name].name} of "{line.part}"'
+    return f'{line.name} in "{line.part}"' if line.kind == "tooth" else line.name

@@ -1,0 +1,122 @@
+"""Periodic impacts that no described fault accounts for. They need no baseline and no bearing's
+data, and are a finding of the sensor's level.
+
+The maps of the described bearings are read where there are any. Where none is against the
+generator's shaft, or the speed is not known, a map is made for the purpose.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from edge.dsp.signals import Hop
+from edge.dsp.speed.rotation import steady
+from edge.faults import IMPACTS, LEVEL
+from edge.findings import Measure, Plot, Subject
+from edge.machine import GENERATOR
+from edge.methods.base import Method, Observation, Pace, Setup, Sight
+from edge.methods.bearing_vibration import ALARM_SHARE, MEASURE, PERSISTENCE, evidence
+from edge.methods.bearing_vibration.analyser import ShaftAnalyser
+from edge.methods.bearing_vibration.candidates import Claims
+from edge.methods.bearing_vibration.mapper import FRAMES, FrontEnd, Mapped, Mapper
+from edge.methods.bearing_vibration.unnamed import SUSPICION, UnnamedImpacts
+
+TOP_ORDER = 32.0  # two harmonics of the inner race of a bearing with up to 28 rollers
+LEAST_TOP_ORDER = 8.0  # and of the smallest bearings' outer race
+SAMPLES_PER_CYCLE = 3  # of the highest order
+TIMED_FRAMES = 2  # with no speed to follow, a longer map would smear the lines
+
+
+def methods(setup: Setup, row: int, meter: Method) -> Iterator[Method]:
+    """`meter` is the method that measures this sensor's levels."""
+    machine = setup.machine
+    analysers: list[ShaftAnalyser] = setup.shared.get((ShaftAnalyser, row), [])
+    yield from (Reader(analyser.unnamed, analyser.front_end, meter) for analyser in analysers)
+    top_order = min(TOP_ORDER, setup.rate_hz / SAMPLES_PER_CYCLE / machine.shaft_hz[1])
+    if top_order < LEAST_TOP_ORDER:
+        return
+    if machine.speed_from and all(analyser.shaft != GENERATOR for analyser in analysers):
+        front_end = analysers[0].front_end if analysers else FrontEnd(setup, row)
+        yield Listener(setup, front_end, meter, top_order, timed=False)
+    yield Listener(setup, FrontEnd(setup, row), meter, top_order, timed=True)
+
+
+class Reader(Method):
+    """Says what was found in each new map. The want of impacts does not show that a level is
+    sound, so it leaves that to the meter.
+    """
+
+    def __init__(self, unnamed: UnnamedImpacts, front_end: FrontEnd, meter: Method) -> None:
+        self._unnamed, self._front_end, self._meter = unnamed, front_end, meter
+        self.subjects = [Subject(LEVEL, front_end.channel)]
+        self._said: Mapped | None = None
+
+    def sight(self, subject: Subject) -> Sight:
+        sight, mapped = self._meter.sight(subject), self._unnamed.mapped
+        if mapped and self._unnamed.train and not self._front_end.blind:
+            # Its looks at a slow shaft are further apart than the meter's.
+            usual_s = max(mapped.time_s - mapped.since_s, sight.usual_s)
+            blind = sight.blind * (self._unnamed.train.score < PERSISTENCE.release)
+            return Sight(usual_s, blind, sight.weak)
+        return sight._replace(blind=sight.blind or self._front_end.blind or "it hears no impacts")
+
+    def update(self, hop: Hop) -> list[Observation]:
+        mapped, train, [subject] = self._unnamed.mapped, self._unnamed.train, self.subjects
+        if not mapped or mapped is self._said:
+            return []
+        self._said = mapped
+        over = Observation(subject, mapped.since_s, hop.end_s, blind=True)  # the look is over
+        seen = replace(
+            over,
+            persistence=PERSISTENCE._replace(suspicion=SUSPICION),
+            indicator=f"{IMPACTS} {self._unnamed.shaft.name}",
+            blind=False,
+            partial=True,
+        )
+        if not train:
+            return [seen, over]
+        numbers = self._unnamed.evidence
+        rms = math.sqrt(numbers["coherence"] * mapped.powers[train.band])
+        # How grave a described part's damage is, its own method says.
+        share = 0.0 if numbers["matches"] else numbers["broadband_coherence"] / ALARM_SHARE
+        seen = replace(
+            seen,
+            score=train.score,
+            measure=Measure(MEASURE, rms, rms / math.sqrt(train.score)),
+            alarm_share=math.sqrt(share),
+            seen=self._unnamed.sentence,
+            cause=IMPACTS,
+            evidence=numbers,
+            partial=train.score < 1 and bool(self._meter.sight(subject).blind),
+        )
+        return [seen, over]
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        mapped, train = self._unnamed.mapped, self._unnamed.train
+        if not (mapped and train):
+            return []
+        return [evidence.impacts_plot(mapped, train.band, train.order, subject.component)]
+
+
+class Listener(Reader):
+    """Makes its own maps: against the generator's angle, or while that is not known, `timed`."""
+
+    def __init__(
+        self, setup: Setup, front_end: FrontEnd, meter: Method, top_order: float, timed: bool
+    ) -> None:
+        super().__init__(UnnamedImpacts(setup, front_end, GENERATOR, timed), front_end, meter)
+        frames = TIMED_FRAMES if timed else FRAMES
+        self._mapper = Mapper(setup, front_end, GENERATOR, top_order, frames, stated=timed)
+        self._nominal_hz = sum(setup.machine.shaft_hz) / 2 if timed else None
+        self.pace = Pace(accelerometer=front_end.accelerometer)
+
+    def update(self, hop: Hop) -> list[Observation]:
+        heard = hop
+        if self._nominal_hz:
+            self._front_end.accelerometer.trouble(hop)  # before it is shown a made-up speed
+            timed = not hop.rotation and hop.running is not False
+            rotation = steady(hop.start_s, hop.end_s, self._nominal_hz, 0.0) if timed else None
+            heard = replace(hop, rotation=rotation, shared={})
+        if mapped := self._mapper.update(heard):
+            self._unnamed.read(mapped, Claims(mapped.lines))
+        return super().update(hop)
