@@ -91,7 +91,9 @@ class Detector:
         self._speakers[subject] = speaker
         if speaker is watch:
             return new
-        return replace(speaker.latest[subject], time_s=new.time_s, since_s=new.since_s)
+        said = speaker.latest[subject]
+        trends = new.trends | said.trends
+        return replace(said, time_s=new.time_s, since_s=new.since_s, trends=trends)
 
     def _build(self, machine: Machine, setups: Mapping[Lane, Setup]) -> None:
         row, refusals = DETECTORS[self.name], {}

@@ -119,7 +119,7 @@ def _gear_vibration(saved: Entry, watches: list[Watch]) -> list[Entry]:
 
 
 def _vibration_level(saved: Entry, watches: list[Watch]) -> list[Entry]:
-    entries = []
+    entries: list[Entry] = []
     for watch in watches:
         if watch.method.state is None:  # it listens for impacts, which version 1 did not
             entries.append({})

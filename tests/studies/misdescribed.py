@@ -58,7 +58,7 @@ def highest_score(judge, group):
 
     def noting(self, *arguments):
         read(self, *arguments)
-        if self.train and self.train.source not in ("shaft", "mains"):
+        if self.train and self.train.source not in unnamed.HARMLESS:
             scores.append(self.train.score)
 
     with (

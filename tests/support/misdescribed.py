@@ -15,6 +15,8 @@ BEARINGS = {
     "FEMTO": (5.6113, 7.3887, 3.5888),
     "turbine": (6.72, 9.46, 2.87),
 }
+# Listed at 600 and 900 rpm, but their shaft's and their bearing's lines are those of 1200.
+TRUE_RPM = {"hitsm/Normal_600.mat": 1200, "hitsm/Normal_900.mat": 1200}
 
 
 def with_other_bearings(record):

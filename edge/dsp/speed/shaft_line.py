@@ -19,8 +19,11 @@ from edge.dsp.speed.rotation import within_range
 from edge.dsp.speed.tones import noise_floor
 from edge.machine import GENERATOR, GRID_WANDER, ORDER_TOLERANCE, SPEED_ERROR, Channel, Machine
 
-REVS, FEWEST_REVS = 96, 32  # in a look; and in one that the signal's end cuts short
-POINTS_PER_REV = 32
+REVS, FEWEST_REVS = 96, 48  # in a look; and in one that the signal's end cuts short
+POINTS_PER_REV = 64
+# The samples are made this much denser before straight lines join them. That leaves false lines,
+# but under this share of the strongest.
+DENSER, FALSE_LINES = 8, 1e-3
 TOP_ORDER = 7.0
 SLOWEST_HZ = 5.0  # below it lie the modes of tower and blades, and imbalance is too faint
 # The true speed over the claimed one: a nameplate or a clock is out by a little, and a count of
@@ -63,6 +66,7 @@ class ShaftChecked:
         self._rows = [r for r in own.rows("vibration") if _is_near_shaft(own.channels[r], machine)]
         self._decimator = Decimator(factor_for(rate_hz, TOP_ORDER * machine.shaft_hz[1]))
         lines = Catalogue.of(machine, "vibration").without("sideband")
+        self._mains = lines.where(lambda line: not line.locked)
         self._others = lines.where(lambda line: (line.kind, line.part) != ("shaft", GENERATOR.name))
         self._pieces: list[Real] = []  # each row's samples, and last the revolutions at each
         self._speeds_hz: list[float] = []
@@ -107,15 +111,20 @@ class ShaftChecked:
         self._speeds_hz.append(rotation.speed_hz)
 
     def _look(self, error: float) -> None:
-        *rows, revs = np.hstack(self._pieces)
-        angles = np.arange(revs[0], revs[-1], 1 / POINTS_PER_REV)
-        by_angle = np.array([np.interp(angles, revs, row) for row in rows])
-        orders, heights_db = _lines(by_angle)
+        orders, heights_db = _lines(_by_angle(np.hstack(self._pieces)))
         running = Running(min(self._speeds_hz), max(self._speeds_hz), error + GRID_WANDER)
-        reach = POINTS_PER_REV / len(angles)  # one bin
-        low, high = self._others.orders(GENERATOR, running).T[..., np.newaxis]
-        explained = ((low - reach <= orders) & (orders <= high + reach)).any(axis=0)
-        factor = _shaft(orders, heights_db, explained, ORDER_TOLERANCE + error, reach)
+        reach = 1 / self._revs  # one bin
+
+        def among(lines: Catalogue) -> Mask:
+            low, high = lines.orders(GENERATOR, running).T[..., np.newaxis]
+            return np.asarray(((low - reach <= orders) & (orders <= high + reach)).any(axis=0))
+
+        factor: float | None = 1.0
+        if not np.any(np.abs(orders - 1) <= ORDER_TOLERANCE + error):
+            turning = ~among(self._mains)
+            factor = _rival(
+                orders[turning], heights_db[turning], among(self._others)[turning], reach
+            )
         self._vain_looks = 0 if factor else self._vain_looks + 1
         if factor == 1 or self._vain_looks >= VAIN_LOOKS:
             self._doubt = ""
@@ -135,26 +144,30 @@ def _is_near_shaft(sensor: Channel, machine: Machine) -> bool:
     return machine.gear_ratio == 1 or not heard.isdisjoint(parts)
 
 
+def _by_angle(gathered: Real) -> Real:
+    """Each row at even steps of angle, about its mean and tapered. The last has the revolutions."""
+    rows, revs, count = gathered[:-1], gathered[-1], gathered.shape[1]
+    tapered = (rows - rows.mean(axis=1, keepdims=True)) * hann(count)
+    dense = np.fft.irfft(np.fft.rfft(tapered), DENSER * count)
+    places = np.interp(np.arange(revs[0], revs[-1], 1 / POINTS_PER_REV), revs, np.arange(count))
+    return np.array([np.interp(DENSER * places, np.arange(len(row)), row) for row in dense])
+
+
 def _lines(by_angle: Real) -> tuple[Real, Real]:
     """The order and the height of each line that any row shows."""
-    count = by_angle.shape[1]
-    revs, centred = count / POINTS_PER_REV, by_angle - by_angle.mean(axis=1, keepdims=True)
-    size = np.abs(np.fft.rfft(centred * hann(count)))[:, : round((TOP_ORDER + NEIGHBOURS) * revs)]
+    revs, size = by_angle.shape[1] / POINTS_PER_REV, np.abs(np.fft.rfft(by_angle))
     side = round(NEIGHBOURS * revs)
-    around = sliding_window_view(size, 2 * side + 1, axis=1)
-    heights_db = 20 * np.log10((around[..., side] + 1e-100) / (noise_floor(around) + 1e-100))
+    around = sliding_window_view(size[:, : round(TOP_ORDER * revs) + side], 2 * side + 1, axis=1)
+    floor = np.maximum(noise_floor(around), FALSE_LINES * size.max(axis=1, keepdims=True))
+    heights_db = 20 * np.log10((around[..., side] + 1e-100) / (floor + 1e-100))
     is_top = around[..., side] == around[..., side - 2 : side + 3].max(axis=-1)
     rows, bins = np.nonzero(is_top & (heights_db >= SEEN_DB))
     offsets = hann_offset(*(around[rows, bins, side + k] for k in (-1, 0, 1)))
     return (bins + side + offsets) / revs, heights_db[rows, bins]
 
 
-def _shaft(
-    orders: Real, heights_db: Real, explained: Mask, tolerance: float, reach: float
-) -> float | None:
-    """The shaft's true speed over the claimed one: 1 if that is borne out, None if none shows."""
-    if np.any(np.abs(orders - 1) <= tolerance):
-        return 1.0
+def _rival(orders: Real, heights_db: Real, explained: Mask, reach: float) -> float | None:
+    """The order of the line that is the shaft's instead, if any."""
     rivals = (FAR[0] <= orders) & (orders <= FAR[1]) & ~explained
 
     def harmonics(order: float) -> Real:
@@ -163,12 +176,13 @@ def _shaft(
         return np.asarray(k * (np.abs(orders - k * order) <= reach * (1 + k / 4)))
 
     for factor in np.sort(orders[rivals & (heights_db >= SURE_DB)]).tolist():
-        own = harmonics(factor)
-        # Its first line may be faint while others show the claimed speed.
-        if len(set(harmonics(1.0)[(own == 0) & ~explained]) - {0}) >= 2:
+        own, near = harmonics(factor), NEAR[0] <= factor <= NEAR[1]
+        # Its first line may be faint while others show the claimed speed. One of them may be
+        # chance, but is enough against so large an error as a wrong count.
+        if len(set(harmonics(1.0)[own == 0]) - {0}) > near:
             return None
         others_db = heights_db[rivals & (own == 0)].max(initial=0)
         alone = heights_db[own == 1].max() >= others_db + ALONE_DB
-        if alone and (NEAR[0] <= factor <= NEAR[1] or np.isin(own[~explained], (2, 3)).any()):
+        if alone and (near or np.isin(own, (2, 3)).any()):
             return float(factor)
     return None

@@ -4,11 +4,12 @@ One tooth is one cycle of the mesh.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.signals import Real, Single
+from edge.dsp.signals import Mask, Real, Single
 from edge.dsp.spectra import HANN_BINS, fast_length, median
 from edge.machine import Gear
 
@@ -65,6 +66,8 @@ PER_TOOTH = 12  # samples
 HEARD = 20.0
 NOISE_REACH = 0.2  # of the mesh frequency, each side of a harmonic
 LINE_REACH = 0.005  # as a share of its frequency: what a wandering speed smears a line over
+EXACT_SPAN = 0.02  # of the speeds that are tried, for a measured speed
+RIVAL_POWER = 4.0  # in each harmonic: a sideband is seldom twice as high as its mesh in them all
 BLOCK_TEETH = 4
 # The phase is smoothed over at least this many teeth, so that it follows a speed that wanders by
 # 0.8 % and not the wheels' own sidebands, and over enough to lift the line this far above noise.
@@ -78,19 +81,23 @@ class Lock:
     true: Real  # and as the mesh does
     scale: float  # the true speed over the nominal one
     heard: int  # harmonics that stand clear of the noise
+    confirmed: bool  # they are this mesh's, and no stray tone or sidebands of another
     peaks_m_s2: Real  # of each harmonic; a planetary stage's with the sidebands of its carrier
     noise_m_s2: float  # RMS between the harmonics, in a band as wide as the mesh frequency
 
 
-def lock(signal: Single, wheel: Wheel, scales: tuple[float, float]) -> Lock:
+def lock(
+    signal: Single, wheel: Wheel, scales: tuple[float, float], others: Sequence[float] = ()
+) -> Lock:
     """`signal` has PER_TOOTH samples a nominal tooth, and the true speed lies between these
     multiples of the nominal one. A mesh that cannot be heard is put midway between them.
+    `others` are the other described lines, in multiples of this mesh's frequency.
     """
     count, length = len(signal), fast_length(len(signal))
     window = 1 - np.cos(np.arange(count, dtype=np.float32) * np.float32(2 * np.pi / count))
     per_mesh = length / PER_TOOTH  # bins
     spectrum = np.fft.rfft(signal * window, length, norm="forward")
-    spectrum = spectrum[: round((HARMONICS + 1) * per_mesh)]
+    spectrum = spectrum[: round((HARMONICS + 2) * per_mesh)]
     power = (np.abs(spectrum).astype(np.float64) * (2 * length / count)) ** 2 + 1e-60
 
     def near(multiple: float, reach: float) -> Real:
@@ -99,9 +106,21 @@ def lock(signal: Single, wheel: Wheel, scales: tuple[float, float]) -> Lock:
 
     harmonics = range(1, HARMONICS + 1)
     noise = np.array([median(near(h, NOISE_REACH)) for h in harmonics])
-    scale, lines = _best_comb(power, per_mesh, noise, wheel, scales)
-    bands = [near(scale * line, LINE_REACH * line) for line in lines]
-    heard = [band.max() > HEARD * floor for band, floor in zip(bands, noise, strict=True)]
+
+    def clear_of_noise(scale: float, lines: Real) -> tuple[list[Real], Mask]:
+        bands = [near(scale * line, LINE_REACH * line) for line in lines]
+        return bands, np.array([band.max() for band in bands]) > HEARD * noise
+
+    scale, lines, score = _best_comb(power, per_mesh, noise, wheel, scales)
+    bands, heard = clear_of_noise(scale, lines)
+    # A line alone at a higher harmonic may be any tone, unless the speed places it exactly.
+    confirmed = heard[0] or heard.sum() > (scales[1] - scales[0] > EXACT_SPAN)
+    # With the wrong teeth, what is heard are the sidebands of the true mesh, which is near.
+    wide = scale * (1 - NOISE_REACH), scale * (1 + NOISE_REACH)
+    rival, rival_lines, rival_score = _best_comb(power, per_mesh, noise, wheel, wide)
+    described = np.abs(scale * np.array([1.0, *others]) / rival - 1) < 2 * LINE_REACH
+    if not described.any() and clear_of_noise(rival, rival_lines)[1].sum() > 1:
+        confirmed &= rival_score < score + HARMONICS * math.log(RIVAL_POWER)
 
     # Padding spreads a line's power over more bins than the window does.
     spread, teeth = HANN_BINS * length / count, count / PER_TOOTH
@@ -120,13 +139,17 @@ def lock(signal: Single, wheel: Wheel, scales: tuple[float, float]) -> Lock:
     clusters = [near(scale * h, max(carried, LINE_REACH * h)).sum() for h in harmonics]
     between = float(np.sqrt(noise.mean() / np.log(2) * per_mesh / spread / 2))
     peaks = np.sqrt(np.array(clusters) / spread)
-    return Lock(nominal, true, float(true[-1] / teeth), int(sum(heard)), peaks, between)
+    return Lock(
+        nominal, true, float(true[-1] / teeth), int(heard.sum()), bool(confirmed), peaks, between
+    )
 
 
 def _best_comb(
     power: Real, per_mesh: float, noise: Real, wheel: Wheel, ends: tuple[float, float]
-) -> tuple[float, Real]:
-    """The true speed over the nominal one, and the lines that show it, in mesh frequencies."""
+) -> tuple[float, Real, float]:
+    """The true speed over the nominal one; the lines that show it, in mesh frequencies; and the
+    sum of the logarithms of their heights.
+    """
     combs = [np.arange(1.0, HARMONICS + 1)]
     if wheel.planets:
         # Planets that mesh in turn leave lines only at multiples of their count (McFadden 1985).
@@ -139,7 +162,7 @@ def _best_comb(
     heights = [smooth[np.rint(np.outer(scales, c) * per_mesh).astype(np.intp)] for c in combs]
     scores = np.log1p(np.array(heights) / noise).sum(axis=2)
     comb, step = np.unravel_index(scores.argmax(), scores.shape)
-    return float(scales[step]), combs[comb]
+    return float(scales[step]), combs[comb], float(scores[comb, step])
 
 
 def _phase(signal: Single, line: float, smooth_teeth: float) -> tuple[Real, Real]:

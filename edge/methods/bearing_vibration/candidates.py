@@ -102,6 +102,17 @@ class Claims:
             self._named.append((order, shaft, strengths))
             self.faults += 1
 
+    def add_unnamed(self, order: float, shaft: float) -> None:
+        """For impacts of no described part, which may have a turning ring's sidebands."""
+        stranger = Candidate(Subject("", ""), order, shaft, 0.0, 0.0, "shaft", heard=True)
+        self.add(stranger, order, 1.0, fault=True)
+
+    def take(self, bands: Indices, orders: Real) -> Mask:
+        """Whether each line is claimed in any way."""
+        strengths, bins = self._lines.strength(bands, orders), self._lines.bins_near(bands, orders)
+        claimed = self.cover(bands, bins) | self.by_product("", bands, strengths)
+        return claimed | self._mixed(bands, orders, strengths)
+
     def cover(self, bands: Indices, bins: Indices) -> Mask:
         return np.asarray(self._heights[bands, bins] >= self._lines.map.coherence[bands, bins])
 
@@ -109,7 +120,7 @@ class Claims:
         share = CAGE_BY_PRODUCT if fault == "bearing_cage" else BY_PRODUCT
         return np.asarray(strengths < share * self._strongest[bands])
 
-    def mixed(self, bands: Indices, orders: Real, strengths: Real) -> Mask:
+    def _mixed(self, bands: Indices, orders: Real, strengths: Real) -> Mask:
         """Gross damage mixes with its shaft's every harmonic, further and more strongly than
         `cover` allows. This is whether each line lies on such a product, where the damage rings.
         """
@@ -118,6 +129,7 @@ class Claims:
             rest = orders[:, None] - order * np.arange(3)
             off = np.abs(rest - shaft * np.rint(rest / shaft)).min(axis=1)
             near = off < 2 / self._lines.revs + LINE_WIDTH * order
+            near |= orders < 2 * shaft  # the higher products together make a dense comb
             found |= near & (rings[bands] > FAR_SHARE * strengths)
         return found
 

@@ -46,7 +46,8 @@ class FrontEnd:
         self._heard_s = -math.inf  # the end of the latest hop
         self._sound: Whitened | None = None  # of that hop
         self._unbroken = False
-        self._offset, self._unit, self._lag = 0.0, 1.0, 0
+        self._offset, self._lag = 0.0, 0
+        self.unit = 1.0  # the RMS with which this unbroken stretch began
         self._second = np.zeros(0, np.float32)  # the latest whole hop
 
     def hear(self, hop: Hop) -> Whitened | None:
@@ -66,9 +67,9 @@ class FrontEnd:
         if not self._unbroken:
             self.whitener, quality = Whitener(self._rate_hz), hop.quality[self.row]
             # Single precision is enough once the bias is gone and the unit is out of the way.
-            self._offset, self._unit, self._lag = quality.mean, quality.rms or 1.0, 0
+            self._offset, self.unit, self._lag = quality.mean, quality.rms or 1.0, 0
         self._unbroken = not hop.last
-        plain = shared.rescaled(hop, self.row, self._offset, self._unit, LOUDEST)
+        plain = shared.rescaled(hop, self.row, self._offset, self.unit, LOUDEST)
         white, lag = self.whitener.feed(plain, hop.last), self._lag
         self._lag += len(plain) - len(white)
         if not hop.last or hop.first or not len(self._second):
@@ -77,7 +78,7 @@ class FrontEnd:
 
     def powers(self, bands_hz: Real) -> Real:
         """The recent mean square in each band, without the tones, in the channel's unit."""
-        return self._unit**2 * self.whitener.noise_powers(bands_hz)
+        return self.unit**2 * self.whitener.noise_powers(bands_hz)
 
     def why_no_machine(self, shaft_hz: float, modulated: bool) -> str:
         """For a signal in which no shaft shows. `modulated`: something else does."""

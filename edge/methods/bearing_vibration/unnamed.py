@@ -1,21 +1,27 @@
 """The strongest periodic impacts in a map that no named fault claims, at whatever order."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from edge.catalogue import Catalogue, ForcingFrequency
-from edge.dsp.signals import Indices, Real
-from edge.dsp.vibration.order_lines import CLEAR_NATS, REACH_BINS, Lines
+from edge.dsp.signals import Indices, Mask, Real
+from edge.dsp.vibration.order_lines import CLEAR_NATS, LINE_WIDTH, REACH_BINS, Lines
 from edge.faults import FAULTS
 from edge.machine import ORDER_TOLERANCE, RANGE_MARGIN, Shaft
 from edge.methods.base import Setup
 from edge.methods.bearing_vibration import confounders
 from edge.methods.bearing_vibration.candidates import LOAD_ZONE_SIDEBANDS, Claims
-from edge.methods.bearing_vibration.confounders import MOST_REPEATED, MOSTLY_TONES
-from edge.methods.bearing_vibration.families import LOWEST_BIN, OVERTONE_NATS, SIDEBAND_SHARE, SKIDDING
+from edge.methods.bearing_vibration.confounders import COMB_SHARE, MOST_REPEATED, MOSTLY_TONES
+from edge.methods.bearing_vibration.families import (
+    LOWEST_BIN,
+    OVERTONE_NATS,
+    SIDEBAND_SHARE,
+    SKIDDING,
+)
 from edge.methods.bearing_vibration.limits import COHERENCE_LIMIT
 from edge.methods.bearing_vibration.mapper import FrontEnd, Mapped
 
@@ -24,6 +30,7 @@ from edge.methods.bearing_vibration.mapper import FrontEnd, Mapped
 LIMIT = 2 * COHERENCE_LIMIT
 SUSPICION = 0.6
 DOUBTED = 0.75  # the score of strong impacts that have a harmless cause as likely
+FAINTEST = 0.01  # of the signal's RMS, in a band: below it lie only the traces of removed tones
 TURN_REACH = 0.1  # how far from the speed in use the shaft's own line is sought, as a share
 # The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
 # on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
@@ -33,6 +40,7 @@ RING_ORDER = 2.0  # no ring is passed less often in a turn
 TOOTH_HARMONICS = 8  # a slow wheel's knocks lie too close to be counted, and pass as a multiple
 
 Source = Literal["standing ring", "turning ring", "roller", "tooth", "shaft", "mains", "unknown"]
+HARMLESS: tuple[Source, ...] = ("shaft", "mains")  # sound machines have these too
 SOURCES: dict[Source, str] = {
     "standing ring": "They have no sidebands, which suggests a bearing's standing ring.",
     "turning ring": "They have sidebands at shaft speed, which suggests a bearing's turning ring.",
@@ -75,13 +83,7 @@ class UnnamedImpacts:
     def read(self, mapped: Mapped, claims: Claims, turn: float | None = None) -> None:
         """`turn` is the order of the shaft's own line, if that has been found."""
         self.mapped, self._turn = mapped, turn or self._find_turn(mapped)
-        bands, orders, scores = self._peaks(mapped, claims)
-        trains = [
-            self._train(mapped, int(band), float(order), float(score))
-            for band, order, score in zip(bands, orders, scores, strict=True)
-        ]
-        own = (t for t in trains if t and not claims.mixed(*_alone(mapped.lines, t))[0])
-        self.train = train = max(own, key=lambda t: t.score, default=None)
+        self.train = train = max(self._trains(mapped, claims), key=lambda t: t.score, default=None)
         if train:
             self.evidence = self._numbers(mapped, train)
             self.sentence = self._in_words(train, self.evidence)
@@ -96,13 +98,55 @@ class UnnamedImpacts:
         return low * (1 - RANGE_MARGIN), high * (1 + RANGE_MARGIN)
 
     def _find_turn(self, mapped: Mapped) -> float:
+        """A stated speed may be well out. The harmonics of slower knocks are no shaft's line."""
         lines = mapped.lines
         bands, orders = lines.peaks(*self._turns(mapped))
         nats = lines.nats(lines.ratio[bands, lines.bins_near(bands, orders)])
-        return float(orders[nats.argmax()]) if nats.max(initial=0) > 2 * CLEAR_NATS else 1.0
+        if not mapped.conditions.stated or nats.max(initial=0) < 2 * CLEAR_NATS:
+            return 1.0
+        band, order = int(bands[nats.argmax()]), float(orders[nats.argmax()])
+        return order if confounders.harmonic_number(lines, band, order) == 1 else 1.0
 
-    def _peaks(self, mapped: Mapped, claims: Claims) -> tuple[Indices, Real, Real]:
-        """The band, order and score of each line worth a mention, in its best band."""
+    def _trains(self, mapped: Mapped, claims: Claims) -> Iterator[Train]:
+        """Takes the strongest line, strikes out all that belongs to it, and looks again."""
+        lines = mapped.lines
+        bands, orders, scores = self._peaks(mapped)
+        sizes = lines.weights[bands] * lines.strength(bands, orders)
+        left = np.ones(len(bands), bool)
+        while (left := left & ~claims.take(bands, orders)).any():
+            best = int(np.where(left, sizes, -1).argmax())
+            band, order = int(bands[best]), self._root(lines, int(bands[best]), float(orders[best]))
+            taken = claims.take(np.array([band]), np.array([order]))[0]
+            claims.add_unnamed(order, self._turn)
+            family = left & (np.abs(orders - orders[best]) * lines.revs < 1)
+            family |= left & (np.abs(orders - order) * lines.revs < 1)
+            left &= ~family
+            score = float(scores[family].max())
+            if score and not taken and (train := self._train(mapped, band, order, score)):
+                yield train
+
+    def _root(self, lines: Lines, band: int, order: float) -> float:
+        """The line of which this one is a harmonic or a sideband, or else itself."""
+        harmonic = confounders.harmonic_number(lines, band, order)
+        own, first = lines.comb(band, [order, order / harmonic])[0]
+        if harmonic > 1 and first >= COMB_SHARE * own:
+            return self._root(lines, band, _top_near(lines, band, order / harmonic))
+        if order < self._turn * (1 - TURN_REACH) or self._is_whole(lines, order):
+            return order
+        # No sideband is stronger than its line.
+        beside = order + self._turn * np.arange(-LOAD_ZONE_SIDEBANDS, LOAD_ZONE_SIDEBANDS + 1)
+        beside = np.append(order, beside[beside >= RING_ORDER * self._turn])
+        return _top_near(lines, band, float(beside[lines.comb(band, beside)[0].argmax()]))
+
+    def _is_whole(self, lines: Lines, orders: Real | float) -> Mask:
+        return np.asarray(
+            np.abs(orders - self._turn * np.rint(orders / self._turn)) * lines.revs < 2
+        )
+
+    def _peaks(self, mapped: Mapped) -> tuple[Indices, Real, Real]:
+        """The band, order and score of each strong line. One that is not of impacts scores 0, but
+        still has by-products to claim.
+        """
         lines, conditions = mapped.lines, mapped.conditions
         bands, orders = lines.peaks(LOWEST_BIN / lines.revs, lines.top_order)
         harmonics, rows = orders[:, None] * np.arange(1, 4), bands[:, None]
@@ -112,7 +156,7 @@ class UnnamedImpacts:
         second = np.where(seen[:, 1], second, np.maximum(2 * first**2 - 1, 0))
         sharp = np.minimum(np.minimum(first, second), np.where(seen[:, 2], third, second))
         # Shafts, meshes and cages swell the noise of a sound machine, and tones beat, but smoothly.
-        whole = np.abs(orders - self._turn * np.rint(orders / self._turn)) * lines.revs < 2
+        whole = self._is_whole(lines, orders)
         smooth = whole | (orders < RING_ORDER) | (conditions.tonal_shares[bands] > MOSTLY_TONES)
         sizes = lines.weights[bands] * np.where(smooth, sharp, np.sqrt(first * second))
 
@@ -120,16 +164,13 @@ class UnnamedImpacts:
         nats = np.maximum(lines.nats(ratios[:, 0]), lines.nats(ratios.mean(axis=1), 3))
         scores = np.minimum(sizes / LIMIT, nats / self._nats_needed(mapped))
         struck = seen[:, 1] & (lines.nats(ratios[:, 1]) < OVERTONE_NATS)
-        struck |= claims.cover(bands, bins[:, 0]) | claims.by_product("", bands, first)
-        struck |= claims.mixed(bands, orders, first)
         struck |= conditions.tonal_bands(lines, MOSTLY_TONES)[bands]
         struck |= conditions.is_block_rate(lines, bands, orders)
         # What a shaft does, it does alike in every turn, and that makes tones.
         struck |= whole & (conditions.tonal_shares[bands] > MOST_REPEATED)
-        kept = np.flatnonzero(~struck & (scores >= SUSPICION))
-        kept = kept[np.argsort(-scores[kept], kind="stable")]
-        kept = kept[np.unique(bins[kept, 0], return_index=True)[1]]
-        return bands[kept], orders[kept], scores[kept]
+        struck |= mapped.powers[bands] < (FAINTEST * self._front_end.unit) ** 2
+        kept = scores >= SUSPICION
+        return bands[kept], orders[kept], (scores * ~struck)[kept]
 
     def _nats_needed(self, mapped: Mapped) -> float:
         """So that chance alone keeps within the budget even if one map were enough."""
@@ -138,14 +179,15 @@ class UnnamedImpacts:
         return math.log(tries / min(budget, 1.0))
 
     def _train(self, mapped: Mapped, band: int, order: float, score: float) -> Train | None:
-        """What a line is part of; None if that belongs to a sound machine."""
-        lines, conditions, turn = mapped.lines, mapped.conditions, self._turn
-        harmonic = confounders.harmonic_number(lines, band, order)
-        if self._is_sideband(lines, band, order / harmonic):
+        """None if it belongs to a sound machine."""
+        lines, conditions = mapped.lines, mapped.conditions
+        if not self._timed and self._is_of_gears(mapped, band, order):
             return None
-        if not self._timed and self._is_of_gears(mapped, band, order, harmonic):
+        train = Train(band, order, score, "unknown")
+        # While the speed moves, impacts at a rate of the mains are smeared over many orders.
+        own = lines.comb(band, [order])[0][0]
+        if any(fixed[band] > own for fixed in conditions.fixed_lines.values()):
             return None
-        train = Train(band, order / harmonic, score, "unknown")
         mains = conditions.mains_at(lines, band, train.order, turning=False)
         tonal_share = conditions.tonal_shares[band]
         if not all(
@@ -153,29 +195,24 @@ class UnnamedImpacts:
         ):
             return None
         source = "mains" if mains else self._source(mapped, band, train.order)
-        if source in ("mains", "shaft"):
+        if source in HARMLESS:
             return replace(train, score=DOUBTED, source=source) if score >= 1 else None
         return replace(train, source=source)
 
-    def _is_sideband(self, lines: Lines, band: int, order: float) -> bool:
-        """Of a ring's line, since no sideband is stronger than its line."""
-        beside = order + self._turn * np.arange(-LOAD_ZONE_SIDEBANDS, LOAD_ZONE_SIDEBANDS + 1)
-        strengths = lines.comb(band, [order, *beside[beside >= RING_ORDER * self._turn]])[0]
-        return bool(order > 1 + TURN_REACH and strengths.argmax() > 0)
-
-    def _is_of_gears(self, mapped: Mapped, band: int, order: float, harmonic: int) -> bool:
+    def _is_of_gears(self, mapped: Mapped, band: int, order: float) -> bool:
         """A described mesh, a sideband, or one line of a comb that is too dense to be counted."""
         lines, turn = mapped.lines, self._turn
-        near = np.abs(self._meshes[:, None] * turn - [order, order / harmonic]) * lines.revs < 2
         known, at = mapped.conditions.known.at_speed(turn), (np.array([band]), np.array([order]))
-        dense = harmonic == 1 and order > RING_ORDER and known.explain(lines, *at, 0.0)[0]
-        return bool(near.any() or dense)
+        dense = order > RING_ORDER and known.explain(lines, *at, 0.0)[0]
+        return bool(dense or np.any(np.abs(self._meshes * turn - order) * lines.revs < 2))
 
     def _source(self, mapped: Mapped, band: int, order: float) -> Source:
         lines, turn = mapped.lines, self._turn
         own, *beside = lines.comb(band, order + turn * np.array([0, -1, 1, -2, 2]))[0]
         low, high = self._turns(mapped)
-        if low <= order <= high or (order > high and np.mean(beside) >= FLAT * own):
+        comb = self._is_whole(lines, order) and beside[1] >= COMB_SHARE * own
+        flat = np.mean([line for line in beside if line] or [0]) >= FLAT * own
+        if low <= order <= high or (order > high and (comb or flat)):
             return "shaft"
         if self._timed:
             return "unknown"
@@ -256,10 +293,12 @@ class UnnamedImpacts:
         )
 
 
-def _alone(lines: Lines, train: Train) -> tuple[Indices, Real, Real]:
-    """Its band, order and strength, as arrays."""
-    bands, orders = np.array([train.band]), np.array([train.order])
-    return bands, orders, lines.strength(bands, orders)
+def _top_near(lines: Lines, band: int, order: float) -> float:
+    """The order of the highest peak within a line's width."""
+    reach = 2.5 / lines.revs + LINE_WIDTH * order
+    bands, orders = lines.peaks(order - reach, order + reach)
+    orders = orders[bands == band]
+    return float(orders[lines.height(np.array(band), orders).argmax()]) if len(orders) else order
 
 
 def _has_cage_sidebands(lines: Lines, band: int, order: float, turn: float) -> bool:

@@ -88,10 +88,21 @@ class StageAtSensor(Method):
         self._shown: dict[Subject, Indicator] = {}
         self._speed_hz = setup.machine.shaft_hz[1]
 
+    @property
+    def _unconfirmed(self) -> bool:
+        """Its wheels have been read, but by teeth that no mesh bears out."""
+        locks = [heard.indicators[0].reading.lock for heard in self._wheels if heard.indicators]
+        return bool(locks) and not any(lock.confirmed for lock in locks)
+
+    @property
+    def _shows_damage(self) -> bool:
+        return any(one.score >= 1 for heard in self._wheels for one in heard.indicators)
+
     def sight(self, subject: Subject) -> Sight:
         wheels, blind, weak = self._wheels, self._front_end.blind, ""
-        locks = [heard.indicators[0].reading.lock for heard in wheels if heard.indicators]
-        if not (blind or locks) and any(heard.unheard for heard in wheels):
+        read = any(heard.indicators for heard in wheels)
+        unheard = self._unconfirmed or (not read and any(heard.unheard for heard in wheels))
+        if unheard and not blind and not self._shows_damage:
             blind = (
                 f'the mesh of "{subject.component}" cannot be heard; check its numbers of teeth '
                 "and the speed, or put a sensor nearer to it"
@@ -102,9 +113,7 @@ class StageAtSensor(Method):
                 f"needs {needed:.0f} generator revolutions of unbroken signal for "
                 f'"{subject.component}"'
             )
-        if locks and not any(lock.heard for lock in locks):
-            weak = "its mesh is too faint to confirm its numbers of teeth; a nearer sensor would"
-        elif subject in self._shown and not wheels[0].limits.learned:
+        if subject in self._shown and not wheels[0].limits.learned:
             weak = "with no baseline here it finds damaged teeth, but not even wear"
         return Sight(self._stage.revs / self._speed_hz, blind, weak)
 
@@ -168,7 +177,7 @@ class StageAtSensor(Method):
         self._examined.clear()
         plain = Observation(subject, since_s, time_s, persistence=OF_STAGE, trends=self._trends())
         every = [(one, heard) for heard in self._wheels for one in heard.indicators]
-        if not every:
+        if not every or self._unconfirmed:
             return replace(plain, blind=True)
         own = [
             (one, heard)
@@ -194,7 +203,8 @@ class StageAtSensor(Method):
             one.measure,
             PERSISTENCE,
             indicator=f"{heard.wheel.name} {'tooth' if one.profile else one.kind}",
-            blind=too_few and one.score < PERSISTENCE.suspicion,
+            blind=(too_few and one.score < PERSISTENCE.suspicion)
+            or (self._unconfirmed and one.score < 1),
             partial=True,
         )
         if one.score >= PERSISTENCE.suspicion and one.profile:

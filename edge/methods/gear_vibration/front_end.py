@@ -240,12 +240,13 @@ class FrontEnd:
 
     def _lock(self, signal: Single, wheel: Wheel) -> Lock | None:
         """A mesh too faint to hear is still followed, if a faster one vouches for the angle."""
+        others = self._others[wheel].tolist()
         if self._guide and self._guide[0].mesh_order > wheel.mesh_order:
             scale = self._guide[1] if self._slack else 1.0
-            locked = lock(signal, wheel, (scale - self._error, scale + self._error))
+            locked = lock(signal, wheel, (scale - self._error, scale + self._error), others)
             return locked if locked.heard or self._error <= 2 * COUNTED_ERROR else None
         error = self._error + self._slack
-        locked = lock(signal, wheel, (1 - error, 1 + error))
+        locked = lock(signal, wheel, (1 - error, 1 + error), others)
         # Where the speed is loose, a single line might be anything.
         self._guide = (wheel, locked.scale) if locked.heard > bool(self._slack) else None
         return locked if locked.heard else None

@@ -13,6 +13,7 @@ from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support import vibration_cases as cases
+from tests.support.misdescribed import TRUE_RPM
 from tests.support.simulated import ACCELEROMETER, DIRECT_DRIVE, MA, ONE_CURRENT, analyzed
 from tests.support.vibration import MA_HZ, RATE_HZ, Parts, bearing, judged, named, records, rig
 
@@ -40,7 +41,9 @@ def live(samples, machine=None, pipeline=None):
 @pytest.mark.parametrize("speed_error", [0, 0.015, -0.015])
 def test_measured_faults_are_named_alone_and_sound_records_are_quiet(measured, speed_error):
     for record in (r for r in measured if not r.name.startswith("cwru/197")):
-        analysis = replace(record, speed_rpm=record.speed_rpm * (1 + speed_error)).judged()
+        speed_rpm = TRUE_RPM.get(record.name.split()[0], record.speed_rpm)
+        analysis = replace(record, speed_rpm=speed_rpm * (1 + speed_error)).judged()
+        assert all(finding.fault != "vibration_level" for finding in analysis.findings), record.name
         if verdict := {"healthy": "healthy", "stopped": "cannot_judge"}.get(record.label):
             assert analysis.verdict == verdict, record.name
         else:
