@@ -63,7 +63,9 @@ class Detector:
                 watch.latest.pop(subject, None)
                 if new.trends:
                     only_trends = Judgement(*subject, self.name, new.time_s, max(scores))
-                    said.append(replace(only_trends, trends=new.trends, counts=False))
+                    said.append(
+                        replace(only_trends, trends=new.trends, since_s=new.since_s, counts=False)
+                    )
             elif new.counts or new.message:
                 watch.latest[subject] = new
                 said.append(self._loudest(watch, new))

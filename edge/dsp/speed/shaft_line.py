@@ -179,7 +179,8 @@ def _rival(orders: Real, heights_db: Real, explained: Mask, reach: float) -> flo
         own, near = harmonics(factor), NEAR[0] <= factor <= NEAR[1]
         # Its first line may be faint while others show the claimed speed. One of them may be
         # chance, but is enough against so large an error as a wrong count.
-        if len(set(harmonics(1.0)[own == 0]) - {0}) > near:
+        claimed = harmonics(factor / 2 if abs(factor / 2 - 1) < ORDER_TOLERANCE else 1.0)
+        if len(set(claimed[own == 0]) - {0}) > near:
             return None
         others_db = heights_db[rivals & (own == 0)].max(initial=0)
         alone = heights_db[own == 1].max() >= others_db + ALONE_DB

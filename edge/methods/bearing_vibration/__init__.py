@@ -42,6 +42,7 @@ ALARM_SHARE_OF_USUAL = 0.4
 # measured rigs reach 1.5 times the limit, each in one narrow band.
 GROSS_SCORE = 2.0
 GROSS_SHARE = 0.15
+SOUND_LINE_SCORE = 1.5  # at a wrong speed, such a line of any part may fall on a fault's order
 SHOWN_NATS = 3.0  # a band that has only noise adds to the measure about once in twenty
 
 
@@ -99,12 +100,13 @@ class Impacts(Method):
         analyser = self._analyser
         if not analyser.update(hop):
             return []
-        blanks = [
-            Observation(subject, analyser.since_s, hop.end_s, persistence=PERSISTENCE, blind=True)
-            for subject in self.subjects
-        ]
+        # Impacts that it cannot name need the next maps too.
+        doubt = any(analyser.front_end.unexplained.values()) and bool(analyser.unfit)
+        blank = Observation(self.subjects[0], analyser.since_s, hop.end_s, persistence=PERSISTENCE)
+        blanks = [replace(blank, subject=s, blind=True, doubt=doubt) for s in self.subjects]
+        doubted = bool(hop.rotation and hop.rotation.doubt)
         reading = None if analyser.unfit else analyser.reading
-        return [self._observe(blank, reading) for blank in blanks] if reading else blanks
+        return [self._observe(blank, reading, doubted) for blank in blanks] if reading else blanks
 
     def plots(self, subject: Subject) -> list[Plot]:
         if not (reading := self._analyser.reading):
@@ -113,7 +115,8 @@ class Impacts(Method):
         band = family.band if family else -1
         return evidence.plots(reading, band, bearing, subject.fault, self._analyser.channel)
 
-    def _observe(self, blank: Observation, reading: MapReading) -> Observation:
+    def _observe(self, blank: Observation, reading: MapReading, doubted: bool) -> Observation:
+        """`doubted`: the speed is."""
         analyser, subject = self._analyser, blank.subject
         family = _family_of(subject, reading)
         score = family.score if family else 0.0
@@ -134,6 +137,7 @@ class Impacts(Method):
             seen=evidence.sentence(family, bearing, numbers),
             cause="" if analyser.usual.learned or by_share >= 1 else "no baseline",
             evidence=numbers,
+            doubt=doubted and score < SOUND_LINE_SCORE,
         )
 
     def _is_vouched_for(self, family: Family, reading: MapReading) -> bool:

@@ -126,7 +126,7 @@ class Claims:
         """
         found = np.zeros(len(bands), bool)
         for order, shaft, rings in self._named:
-            rest = orders[:, None] - order * np.arange(3)
+            rest = orders[:, None] - order * np.arange(-1, 3)
             off = np.abs(rest - shaft * np.rint(rest / shaft)).min(axis=1)
             near = off < 2 / self._lines.revs + LINE_WIDTH * order
             near |= orders < 2 * shaft  # the higher products together make a dense comb

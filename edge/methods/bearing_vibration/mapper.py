@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.dsp.signals import Hop, Real
+from edge.dsp.spectra import hann
 from edge.dsp.vibration import life, shared
 from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.cyclic import FRAME_REVS, AnglePower, FixedLines, Layout, OrderAverager
@@ -46,8 +47,7 @@ class FrontEnd:
         self._heard_s = -math.inf  # the end of the latest hop
         self._sound: Whitened | None = None  # of that hop
         self._unbroken = False
-        self._offset, self._lag = 0.0, 0
-        self.unit = 1.0  # the RMS with which this unbroken stretch began
+        self._offset, self._unit, self._lag = 0.0, 1.0, 0
         self._second = np.zeros(0, np.float32)  # the latest whole hop
 
     def hear(self, hop: Hop) -> Whitened | None:
@@ -67,9 +67,9 @@ class FrontEnd:
         if not self._unbroken:
             self.whitener, quality = Whitener(self._rate_hz), hop.quality[self.row]
             # Single precision is enough once the bias is gone and the unit is out of the way.
-            self._offset, self.unit, self._lag = quality.mean, quality.rms or 1.0, 0
+            self._offset, self._unit, self._lag = quality.mean, quality.rms or 1.0, 0
         self._unbroken = not hop.last
-        plain = shared.rescaled(hop, self.row, self._offset, self.unit, LOUDEST)
+        plain = shared.rescaled(hop, self.row, self._offset, self._unit, LOUDEST)
         white, lag = self.whitener.feed(plain, hop.last), self._lag
         self._lag += len(plain) - len(white)
         if not hop.last or hop.first or not len(self._second):
@@ -78,7 +78,13 @@ class FrontEnd:
 
     def powers(self, bands_hz: Real) -> Real:
         """The recent mean square in each band, without the tones, in the channel's unit."""
-        return self.unit**2 * self.whitener.noise_powers(bands_hz)
+        return self._unit**2 * self.whitener.noise_powers(bands_hz)
+
+    def share_of_power(self, low_hz: float, high_hz: float) -> float:
+        """In the latest whole hop."""
+        power = np.abs(np.fft.rfft(self._second * hann(len(self._second)))) ** 2
+        low, high = (round(hz * len(self._second) / self._rate_hz) for hz in (low_hz, high_hz))
+        return float(power[low:high].sum() / (power.sum() + 1e-100))
 
     def why_no_machine(self, shaft_hz: float, modulated: bool) -> str:
         """For a signal in which no shaft shows. `modulated`: something else does."""

@@ -30,7 +30,8 @@ from edge.methods.bearing_vibration.mapper import FrontEnd, Mapped
 LIMIT = 2 * COHERENCE_LIMIT
 SUSPICION = 0.6
 DOUBTED = 0.75  # the score of strong impacts that have a harmless cause as likely
-FAINTEST = 0.01  # of the signal's RMS, in a band: below it lie only the traces of removed tones
+# Of the signal's power. A band with less holds only what whitening makes of a loud tone's skirts.
+LEAST_POWER = 1e-5
 TURN_REACH = 0.1  # how far from the speed in use the shaft's own line is sought, as a share
 # The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
 # on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
@@ -168,7 +169,6 @@ class UnnamedImpacts:
         struck |= conditions.is_block_rate(lines, bands, orders)
         # What a shaft does, it does alike in every turn, and that makes tones.
         struck |= whole & (conditions.tonal_shares[bands] > MOST_REPEATED)
-        struck |= mapped.powers[bands] < (FAINTEST * self._front_end.unit) ** 2
         kept = scores >= SUSPICION
         return bands[kept], orders[kept], (scores * ~struck)[kept]
 
@@ -182,6 +182,8 @@ class UnnamedImpacts:
         """None if it belongs to a sound machine."""
         lines, conditions = mapped.lines, mapped.conditions
         if not self._timed and self._is_of_gears(mapped, band, order):
+            return None
+        if self._front_end.share_of_power(*lines.map.bands_hz[band]) < LEAST_POWER:
             return None
         train = Train(band, order, score, "unknown")
         # While the speed moves, impacts at a rate of the mains are smeared over many orders.
@@ -208,7 +210,9 @@ class UnnamedImpacts:
 
     def _source(self, mapped: Mapped, band: int, order: float) -> Source:
         lines, turn = mapped.lines, self._turn
-        own, *beside = lines.comb(band, order + turn * np.array([0, -1, 1, -2, 2]))[0]
+        at = order + turn * np.array([0, -1, 1, -2, 2])
+        # The foot of the map holds no line.
+        own, *beside = lines.comb(band, at)[0] * ((at == order) | (at * lines.revs >= LOWEST_BIN))
         low, high = self._turns(mapped)
         comb = self._is_whole(lines, order) and beside[1] >= COMB_SHARE * own
         flat = np.mean([line for line in beside if line] or [0]) >= FLAT * own

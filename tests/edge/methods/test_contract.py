@@ -38,6 +38,7 @@ class Site(NamedTuple):
     found_s: float  # by when
     learn_s: float = 0.0
     examples_s: float = 0.0  # of the fault, to learn from
+    found_as: str = ""  # if not as the fault that it is
 
 
 SITES = {
@@ -61,6 +62,9 @@ SITES = {
     "gear": Site(ON_GRID + GEAR, Fault("gear"), 16, 20),
     "bearing_vibration": Site(SHAKING + BEARING, Fault("bearing_outer", impact_m_s2=6), 36),
     "gear_vibration": Site(SHAKING + GEAR, Fault("gear", wheel="wheel", impact_m_s2=10), 16),
+    "vibration_level impacts": Site(
+        SHAKING + BEARING, Fault("bearing_outer", impact_m_s2=20), 36, found_as="vibration_level"
+    ),
     "vibration_level": Site(
         SHAKING + "[vibration]\nacceleration_m_s2 = { warning = 3 }\n", Fault("vibration_level"), 36
     ),
@@ -72,7 +76,10 @@ class Trial:
 
     def __init__(self, name):
         site, self.detector = SITES[name], name.split()[0]
-        self.config, self.fault = parse_config(site.text, Path("site.toml")), site.fault.fault
+        self.config, self.fault = (
+            parse_config(site.text, Path("site.toml")),
+            site.found_as or site.fault.fault,
+        )
         self.rate_hz = self.config.source.sample_rate_hz
         self.baselines = Baselines(Policy("vouched"))
         for label, faults, seconds in (
