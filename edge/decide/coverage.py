@@ -41,7 +41,8 @@ class Accountant:
         if hop.running is not False:
             ledger.run(hop.start_s, hop.end_s)
         for judgement in judgements:
-            if judgement.counts or judgement.message:
+            aside = judgement.suspicion and not judgement.explained_by  # it may vouch for nothing
+            if judgement.counts or (judgement.message and not aside):
                 self._latest[judgement.detector, judgement.subject] = judgement
                 usual_s = self._sight(judgement.detector, judgement.subject).usual_s
                 ledger.credit(judgement, hop.end_s, usual_s)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.dsp.signals import Hop, Real
-from edge.dsp.spectra import hann
+from edge.dsp.spectra import hann, median
 from edge.dsp.vibration import life, shared
 from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.cyclic import FRAME_REVS, AnglePower, FixedLines, Layout, OrderAverager
@@ -81,10 +81,10 @@ class FrontEnd:
         return self._unit**2 * self.whitener.noise_powers(bands_hz)
 
     def share_of_power(self, low_hz: float, high_hz: float) -> float:
-        """In the latest whole hop."""
+        """Of the noise between the tones, in the latest whole hop."""
         power = np.abs(np.fft.rfft(self._second * hann(len(self._second)))) ** 2
         low, high = (round(hz * len(self._second) / self._rate_hz) for hz in (low_hz, high_hz))
-        return float(power[low:high].sum() / (power.sum() + 1e-100))
+        return float(median(power[low:high]) * (high - low) / (power.sum() + 1e-100))
 
     def why_no_machine(self, shaft_hz: float, modulated: bool) -> str:
         """For a signal in which no shaft shows. `modulated`: something else does."""
@@ -157,6 +157,7 @@ class Mapper:
             # The speed may have been corrected, and one map cannot be of two.
             self._doubted = not self._doubted
             mapped = self._take(hop.start_s, broken=True) if self._angle_power else None
+            self._mapped &= self._doubted  # a map at a doubted speed has vouched for nothing
         if sound := self.front_end.hear(hop):
             self._listen(hop, sound)
         if broken := hop.last or bool(self.front_end.blind):
