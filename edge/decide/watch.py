@@ -80,7 +80,8 @@ class Watch:
             self.triggers[key] = Trigger()
         outcome = self.triggers[key].take(seen)
         self._last[key] = seen, outcome
-        self._follow(key)
+        if self.standing or outcome == "finding":
+            self._follow(key)
         return "unsure" if seen.partial and outcome == "sound" else outcome
 
     def _follow(self, key: Key) -> None:
@@ -107,6 +108,7 @@ class Watch:
             suspicion=outcome == "suspicion",
             message=faults.message(seen.subject, severity, seen.cause, seen.seen, seen.evidence),
             cause=seen.cause,
+            excess=seen.excess,
             evidence=seen.evidence,
         )
 

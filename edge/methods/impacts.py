@@ -25,6 +25,7 @@ TOP_ORDER = 32.0  # two harmonics of the inner race of a bearing with up to 28 r
 LEAST_TOP_ORDER = 8.0  # and of the smallest bearings' outer race
 SAMPLES_PER_CYCLE = 3  # of the highest order
 TIMED_FRAMES = 2  # with no speed to follow, a longer map would smear the lines
+HANDOVER_HOPS = 60  # with a speed again; by then the maps against angle have taken a finding over
 
 
 def methods(setup: Setup, row: int, meter: Method) -> Iterator[Method]:
@@ -73,13 +74,7 @@ class Reader(Method):
             return []
         self._said = mapped
         over = Observation(subject, mapped.since_s, hop.end_s, blind=True)  # the look is over
-        seen = replace(
-            over,
-            persistence=PERSISTENCE._replace(suspicion=SUSPICION),
-            indicator=f"{IMPACTS} {self._unnamed.shaft.name}",
-            blind=False,
-            partial=True,
-        )
+        seen = self._none_heard(mapped.since_s, hop)
         if not train:
             return [seen, over]
         numbers = self._unnamed.evidence
@@ -98,6 +93,16 @@ class Reader(Method):
         )
         return [seen, over]
 
+    def _none_heard(self, since_s: float, hop: Hop) -> Observation:
+        return Observation(
+            self.subjects[0],
+            since_s,
+            hop.end_s,
+            persistence=PERSISTENCE._replace(suspicion=SUSPICION),
+            indicator=f"{IMPACTS} {self._unnamed.shaft.name}",
+            partial=True,
+        )
+
     def plots(self, subject: Subject) -> list[Plot]:
         mapped, train = self._unnamed.mapped, self._unnamed.train
         if not (mapped and train):
@@ -115,12 +120,15 @@ class Listener(Reader):
         frames = TIMED_FRAMES if timed else FRAMES
         self._mapper = Mapper(setup, front_end, GENERATOR, top_order, frames, stated=timed)
         self._nominal_hz = sum(setup.machine.shaft_hz) / 2 if timed else None
+        self._known_hops = 0  # in a row, with a speed
         self.pace = Pace(accelerometer=front_end.accelerometer)
 
     def update(self, hop: Hop) -> list[Observation]:
         heard = hop
         if self._nominal_hz:
-            self._front_end.accelerometer.trouble(hop)  # before it is shown a made-up speed
+            self._known_hops = self._known_hops + 1 if hop.rotation else 0
+            if 0 < self._known_hops - HANDOVER_HOPS <= PERSISTENCE.in_a_row:
+                return [self._none_heard(hop.start_s, hop)]
             timed = not hop.rotation and hop.running is not False
             rotation = steady(hop.start_s, hop.end_s, self._nominal_hz, 0.0) if timed else None
             heard = replace(hop, rotation=rotation, shared={})

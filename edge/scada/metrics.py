@@ -4,7 +4,6 @@ What is not known has no sample, so that a stopped turbine never reads as nought
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from prometheus_client import CollectorRegistry, ProcessCollector
@@ -12,9 +11,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoM
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
+from edge import __version__
 from edge.alarms import Alarm
 from edge.findings import RANK
 from edge.store.series import Series
+from edge.verdict.words import is_weak
 
 Row = dict[str, Any]
 Samples = Iterable[tuple[Iterable[str], float | None]]  # label values, and the value
@@ -45,7 +46,7 @@ class MetricValues(NamedTuple):
 class Metrics(Collector):
     def __init__(self, read: Callable[[], MetricValues]) -> None:
         self._read = read
-        self._version = version("statorwatch")
+        self._version = __version__
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -117,6 +118,7 @@ def _subjects(status: Row) -> Iterator[Metric]:
         ("severity", "0, or 1 for a warning, or 2 for an alarm.", lambda r: RANK[r["severity"]]),
         ("score", "The evidence over what a warning needs.", lambda r: r["score"]),
         ("judged", "1 if it can be judged at present.", lambda r: r["state"] != "cannot_judge"),
+        ("weakly_watched", "1 if it is found sound, but only severe damage would show.", is_weak),
         ("judged_ratio", "The share of recent running judged.", lambda r: r["judged_share"]),
     ]
     for name, about, value in gauges:

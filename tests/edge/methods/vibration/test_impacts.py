@@ -94,6 +94,18 @@ def test_the_ends_of_a_short_pure_tone_are_no_impacts(hz, rate_hz):
     assert not judged(Parts(seconds=1, rate_hz=rate_hz).tone(hz), BARE, rate_hz).findings
 
 
+def test_a_finding_with_no_speed_ends_once_the_speed_is_back_and_the_impacts_gone():
+    machine = replace(
+        BARE, speed_rpm=(1200, 1800), channels=(*BARE.channels, Channel("rpm", "speed"))
+    )
+    p, pipeline = Parts(seconds=70, rate_hz=8000), Pipeline(machine, 8000)
+    sound, dead = p.noise() + p.wave(1), np.full(len(p.revs), np.nan)
+    said = pipeline.feed(Block(np.array([sound + 10 * p.impacts(6.7, 2500), dead])))
+    assert "order" not in impacts(j for j in said if j.severity)[-1].evidence
+    pipeline.feed(Block(np.array([sound, 60 * p.speed_hz])))
+    assert not any(watch.standing for watch in pipeline.detectors["vibration_level"].watches)
+
+
 def test_a_doubt_of_the_speed_ends_when_the_shaft_bears_it_out():
     pipeline = Pipeline(rig(), RATE_HZ)
     for speed_hz, doubted in ((1.06 * MA_HZ, True), (MA_HZ, False)):
