@@ -52,6 +52,7 @@ DETECTORS = {
     "gear": Detector("Gears", "current", "gear_current", weak=THROUGH_CURRENT),
     "bearing_vibration": Detector("Bearings, from vibration", "vibration", "bearing_vibration"),
     "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
+    # After the bearings, whose maps it reads for impacts.
     "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),
 }
 # Those that seek their lines at multiples of the shaft's speed.

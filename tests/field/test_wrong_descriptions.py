@@ -27,8 +27,7 @@ def analyzed(statorwatch, tmp_path):
         if isinstance(recording, np.ndarray):
             soundfile.write(tmp_path / "signal.wav", recording.T, rate_hz, "FLOAT")
             recording = tmp_path / "signal.wav"
-        result = json.loads(statorwatch("analyze", "-c", site, recording, "--json").stdout)
-        return result
+        return json.loads(statorwatch("analyze", "-c", site, recording, "--json").stdout)
 
     return run
 

@@ -47,7 +47,7 @@ SOURCES: dict[Source, str] = {
     "turning ring": "They have sidebands at shaft speed, which suggests a bearing's turning ring.",
     "roller": "They have sidebands at a cage's speed, which suggests a roller.",
     "tooth": "They are too slow for a bearing's ring, which suggests a tooth or a loose part.",
-    "shaft": "They come once in each turn, as from a coupling, a rub or a pinion's tooth.",
+    "shaft": "They come once in a shaft's turn, as from a coupling, a rub or a pinion's tooth.",
     "mains": "They lie on a harmonic of the mains, and may be electrical.",
     "unknown": "With no speed known, their order and their source cannot be told.",
 }
@@ -220,6 +220,9 @@ class UnnamedImpacts:
             return "shaft"
         if self._timed:
             return "unknown"
+        turns = np.abs(mapped.conditions.known.rates * turn - order) * lines.revs < REACH_BINS
+        if turns.any() and order < RING_ORDER and not self._matches(mapped, order):
+            return "shaft"  # another one, that carries no described wheel
         if order < RING_ORDER * turn * (1 - ORDER_TOLERANCE):
             return "tooth"
         if min(beside[:2]) > SIDEBAND_SHARE * own:

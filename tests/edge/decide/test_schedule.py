@@ -1,6 +1,7 @@
 """The service leaves signal out only while nothing is in doubt; a steady fault keeps its grade."""
 
 from itertools import pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -18,8 +19,10 @@ RESTLESS = Options(vibration=VibrationOptions(settled_rest_s=0))
 
 
 @pytest.fixture(autouse=True)
-def without_levels(monkeypatch):
-    monkeypatch.delitem(DETECTORS, "vibration_level")
+def without_levels():
+    with patch.dict(DETECTORS):  # which also restores their order
+        del DETECTORS["vibration_level"]
+        yield
 
 
 def shaken(seconds, size=0.0, onset_s=0):
@@ -75,7 +78,7 @@ def test_a_gap_ends_a_rest_and_a_recording_has_none():
 
 
 def test_a_tooth_that_breaks_during_a_rest_is_blamed_on_its_own_stage(monkeypatch):
-    monkeypatch.delitem(DETECTORS, "bearing_vibration")
+    del DETECTORS["bearing_vibration"]
     monkeypatch.setattr(Accelerometer, "is_rougher", lambda *_: False)
     box = gearboxes.Gearbox.drawn(0)
     sound = box.record(seconds=42)

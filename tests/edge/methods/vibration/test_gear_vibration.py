@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -27,10 +28,11 @@ FAST = Subject("gear", "fast")
 
 
 @pytest.fixture
-def alone(monkeypatch):
+def alone():
     """Only the gear detectors, which saves the others' time."""
-    for name in DETECTORS.keys() - {"gear", "gear_vibration"}:
-        monkeypatch.delitem(DETECTORS, name)
+    kept = {name: DETECTORS[name] for name in ("gear", "gear_vibration")}
+    with patch.dict(DETECTORS, kept, clear=True):
+        yield
 
 
 def fed(pipeline, record):
