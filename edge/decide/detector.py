@@ -63,7 +63,9 @@ class Detector:
                 watch.latest.pop(subject, None)
                 if new.trends:
                     only_trends = Judgement(*subject, self.name, new.time_s, max(scores))
-                    said.append(replace(only_trends, trends=new.trends, counts=False))
+                    said.append(
+                        replace(only_trends, trends=new.trends, since_s=new.since_s, counts=False)
+                    )
             elif new.counts or new.message:
                 watch.latest[subject] = new
                 said.append(self._loudest(watch, new))
@@ -91,7 +93,9 @@ class Detector:
         self._speakers[subject] = speaker
         if speaker is watch:
             return new
-        return replace(speaker.latest[subject], time_s=new.time_s, since_s=new.since_s)
+        said = speaker.latest[subject]
+        trends = new.trends | said.trends
+        return replace(said, time_s=new.time_s, since_s=new.since_s, trends=trends)
 
     def _build(self, machine: Machine, setups: Mapping[Lane, Setup]) -> None:
         row, refusals = DETECTORS[self.name], {}
@@ -121,4 +125,5 @@ class Detector:
 def _sight(watch: Watch, subject: Subject) -> Sight:
     sight = watch.method.sight(subject)
     weak = "; ".join(filter(None, [DETECTORS[watch.detector].weak, sight.weak]))
-    return Sight(sight.usual_s, watch.lane.trouble or sight.blind, weak)
+    doubt = "" if watch.standing_scores(subject) else watch.speed_doubt
+    return Sight(sight.usual_s, watch.lane.trouble or doubt or sight.blind, weak)

@@ -52,6 +52,8 @@ class Setup:
     baselines: Baselines
     accelerometers: Mapping[int, Accelerometer] = field(default_factory=dict)  # by row
     sampled: Sequence[Channel] | None = None  # the channels in its hops, if not all the machine's
+    # What one detector has built for those after it, under a key of its own.
+    shared: dict[object, Any] = field(default_factory=dict)
 
     def rows(self, kind: str) -> list[int]:
         """Where this source's own channels of one kind lie in a hop."""

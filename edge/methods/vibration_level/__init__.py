@@ -18,6 +18,7 @@ from edge.dsp.vibration.shared import standard
 from edge.faults import LEVEL, SENSOR, TONES
 from edge.findings import Measure, Plot, Subject
 from edge.machine import FIXED_SPEED_SPREAD
+from edge.methods import impacts
 from edge.methods.base import Method, Observation, Setup, Sight
 from edge.methods.bearing_vibration import unnamed_note
 from edge.methods.vibration_level.gauges import STEP_S, gauges
@@ -32,7 +33,10 @@ CLIPPED = "The signal is clipped, so the true level is higher still."
 
 
 def build(setup: Setup) -> Iterator[Method]:
-    yield from (Meter(setup, row) for row in setup.machine.rows("vibration"))
+    meters = {row: Meter(setup, row) for row in setup.machine.rows("vibration")}
+    yield from meters.values()
+    for row, meter in meters.items():
+        yield from impacts.methods(setup, row, meter)
 
 
 class Meter(Method):
