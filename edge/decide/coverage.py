@@ -137,4 +137,5 @@ def _blind(sights: dict[str, Sight]) -> str:
 def _weak(sights: dict[str, Sight]) -> str:
     """One detector that sees it well is enough."""
     limits = [sight.weak for sight in sights.values() if not sight.blind]
+    limits = limits or [sight.weak for sight in sights.values()]  # a recording may end in a stop
     return "; ".join(dict.fromkeys(limits)) if all(limits) else ""

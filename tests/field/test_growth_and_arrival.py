@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from tests.releases.offer import command as cli
 from tests.support.service import BEARING, running, site
 from tests.support.waiting import until
 
@@ -19,7 +20,13 @@ QUICK = "[learning]\nminutes_per_point = 0.5\nquarantine_minutes = 0.5\n"
 
 @pytest.fixture
 def do(statorwatch, tmp_path):
-    return lambda name, *more: statorwatch(name, "-c", tmp_path / "site.toml", *more).stdout
+    """Runs and verdicts go through the installed command; the steps between, more quickly."""
+
+    def do(name, *more):
+        line = name, "-c", tmp_path / "site.toml", *more
+        return statorwatch(*line).stdout if name in ("run", "analyze", "ack") else cli(*line)
+
+    return do
 
 
 @pytest.fixture
@@ -55,10 +62,10 @@ def test_a_short_from_before_the_monitor_leaves_the_winding_unproved(
 
     reason = winding(analysed(short(0.02)))["reason"]
     percent = int(re.match(r"unproved: .* (\d+) % of a phase's turns", reason)[1])
-    assert percent <= 6 and winding(analysed(short(percent / 100)))["state"] == "fault"
+    assert percent <= 8 and winding(analysed(short(percent / 100)))["state"] == "fault"
 
     physical("hold_load = 0.7\n" + short(0.015))  # a larger one is too near its limit to learn
-    do("run", "--fast", "--duration", 500)
+    do("run", "--fast", "--duration", 470)
     with running(command, tmp_path / "site.toml", "--fast"):
         until(lambda: json.loads(do("status", "--json"))["time_s"] > 30)
         assert "stator winding: unproved" in do("status")
@@ -103,6 +110,8 @@ def test_a_closed_short_comes_back_unless_it_was_repaired(
         with running(command, tmp_path / "site.toml", "--fast"):
             do("ack", 1, "--close", "--note", "looks fine")
             until(lambda: len(alarms(do)) == 2)
+        *_, closed, raised = json.loads(do("export", "events", "--json"))
+        assert raised["kind"] == "raised" and raised["clock_s"] - closed["clock_s"] < 20
     else:
         do("ack", 1, "--close", "--note", "looks fine")
         do("run", "--fast", "--duration", 20)

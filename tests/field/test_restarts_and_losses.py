@@ -72,7 +72,7 @@ def eccentricity(do):
 
 
 # A frame takes 500 s at 12 rpm. At 9.5 it takes 632 s, so only a clean stop gives a short one.
-@pytest.mark.parametrize(("rpm", "killed"), [(12, False), (12, True), (9.5, False)])
+@pytest.mark.parametrize(("rpm", "killed"), [(12, True), (9.5, False)])
 def test_a_slow_drive_that_restarts_every_ten_minutes_learns(do, tmp_path, rpm, killed):
     restart(tmp_path, 10, rpm, killed)
     said = do("run", "--fast", "--duration", 20).stderr

@@ -217,9 +217,9 @@ def _unproved(turns: float) -> str:
     if not turns:
         return ""
     return (
-        "unproved: a short that was there before the monitor would show only from about "
-        f"{math.ceil(100 * turns)} % of a phase's turns; have the winding tested, then give a "
-        "recording to statorwatch learn"
+        f"unproved: a short of under about {math.ceil(100 * turns)} % of a phase's turns could "
+        "have been there from the first, unseen; have the winding tested, then give a recording "
+        "to statorwatch learn"
     )
 
 

@@ -16,8 +16,8 @@ from edge.methods.base import Setup
 from edge.methods.winding.coil import Coil
 from edge.methods.winding.references import MEMORY_SLICES, Balance, References, mean
 from edge.methods.winding.unbalance import (
-    LEAST_PER_TURN,
     MOST_ADMITTANCE,
+    PER_TURN_ON_GRID,
     Kind,
     Test,
     Unbalance,
@@ -248,7 +248,10 @@ class ByCurrents:
         keenest = min(lasting, key=lambda test: test.limit)
         score = min(worst(tests).score, *[test.score for test in self._tested][-BLIP_SLICES:], 0.99)
         references = self._references
-        level = next(test.limit for test in tests if test.kind == "level") / references.full_load_a
+        level_a = next(test.limit for test in tests if test.kind == "level")
+        unproved = (
+            0.0 if references.baseline.has_vouched_cells else level_a / references.full_load_a
+        )
         return Unbalance(
             worst(free).kind,
             score,
@@ -256,7 +259,7 @@ class ByCurrents:
             time_s,
             self._since_s,
             doubt="grid" if self._coil and worst(free).score >= 1 else None,
-            unproved_turns=0.0 if references.baseline.has_vouched_cells else level / LEAST_PER_TURN,
+            unproved_turns=unproved / PER_TURN_ON_GRID,
             evidence=_evidence(now, worst(free).excess),
         )
 

@@ -15,6 +15,7 @@ from edge.findings import Measure
 from edge.methods.base import SavedArray, Setup
 from edge.methods.winding import laws
 from edge.methods.winding.laws import (
+    I0,
     I1,
     I2,
     SIZE,
@@ -28,7 +29,14 @@ from edge.methods.winding.laws import (
     products,
     unpacked,
 )
-from edge.methods.winding.unbalance import LEAST_PER_TURN, MOST_ADMITTANCE, SUBJECT, Kind, Unbalance
+from edge.methods.winding.unbalance import (
+    MOST_ADMITTANCE,
+    PER_TURN_BEHIND_CONVERTER,
+    PER_TURN_ON_GRID,
+    SUBJECT,
+    Kind,
+    Unbalance,
+)
 
 WINDOW_S = 8.0  # outlasts any dip, and averages out a line that passes by
 MEMORY_S = 1200.0
@@ -274,10 +282,13 @@ class ByVoltages:
             "unexplained_percent": float(100 * test.excess),
             "current_a": float(abs(now[I1])) / math.sqrt(2),
         }
-        unproved = 0.0 if self._baseline.has_vouched_cells else tests["level"].limit
-        name, unit = "unbalance_percent", 100.0
+        # To show, a short may first have to outweigh the machine's own unbalance and the clamps'.
+        unproved = tests["level"].limit
         if self._machine.grid_tied:
-            name, unit = "unbalance_a", full_load_a / math.sqrt(2)
+            unproved += tests["level"].excess + 2 * float(abs(now[I0])) / full_load_a
+        name, unit, per_turn = "unbalance_percent", 100.0, PER_TURN_BEHIND_CONVERTER
+        if self._machine.grid_tied:
+            name, unit, per_turn = "unbalance_a", full_load_a / math.sqrt(2), PER_TURN_ON_GRID
             evidence["excess_a"] = float(test.excess * unit)
         return Unbalance(
             kind,
@@ -290,7 +301,7 @@ class ByVoltages:
             faulty=self.faulty,
             hidden=hidden,
             doubt="supply" if supplied and not self.faulty else None,
-            unproved_turns=unproved / LEAST_PER_TURN,
+            unproved_turns=0.0 if self._baseline.has_vouched_cells else unproved / per_turn,
             evidence=evidence,
         )
 
