@@ -46,6 +46,11 @@ COMB_LINES = 4  # as many as the measured doubly-fed records show
 # hot or on a low voltage, and a third less when cold.
 SLIP_SHARES = (0.65, 1.25)
 MAGNETISING = 0.4  # of a cage's full current: at most so much flows with no torque
+# A bridge's harmonics fall only as one over their number, and a wound rotor's belts hardly at all.
+# Where a line is large enough to be a fault by itself, both are followed to this many times six.
+SIXFOLD_LINES = 8
+# Ocean waves have periods of four seconds and more, and come and go with the weather.
+WAVES_HZ = 0.25
 MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 
 
@@ -172,6 +177,16 @@ def electrical(machine: Machine) -> Catalogue:
         return lines
     pairs = machine.pole_pairs or 1
     return lines.where(lambda line: not line.slips or abs(line.order) == 2 * pairs)
+
+
+def large_electrical(machine: Machine) -> Catalogue:
+    """Those of `electrical`, and the far ends of the series that can reach several per cent."""
+    pairs, name = machine.pole_pairs or 1, "the stator's frequency"
+    six = (0.0, 6.0) if machine.grid_tied else (6.0 * pairs, 0.0)
+    lines = [*_series("supply", "generator", f"6 × {name}", SIXFOLD_LINES, *six)]
+    if machine.generator == "doubly-fed":
+        lines += _series("comb", "generator", "the phase belts' rate", SIXFOLD_LINES, 6 * pairs)
+    return Catalogue([*electrical(machine).lines, *lines], machine)
 
 
 def _span(corners: Real) -> Real:

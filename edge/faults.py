@@ -238,6 +238,24 @@ FAULTS = {
         explains=(Explains("", math.inf),),
         shakes="tones",
     ),
+    "current_anomaly": Fault(
+        "unexplained line",
+        "An unexplained line in the generator's current",
+        "rest of the current",
+        "Find what modulates the generator's current",
+        ("generator",),
+        {
+            "": "{seen} Nothing that is described explains it. Check the description of bearings "
+            "and gears, and inspect the drive train and the converter {when}."
+        },
+        {
+            "described": "{seen} If no fault is named soon, inspect that part.",
+            "tone": "{seen} It lies on one side of the fundamental only, so its cause is "
+            "electrical: check the converter, the generator's rotor and the sensors' cables.",
+        },
+        # With no speed known, the band in which a rotor's sideband is sought may take it in.
+        taints=("rotor_asymmetry",),
+    ),
 }
 
 

@@ -160,6 +160,8 @@ def _fault_lines(scenario: Scenario, fault: Fault) -> Iterator[CurrentLine]:
         yield CurrentLine(1.0, scenario.bearing_order(fault), kind=fault.modulation)
     elif fault.fault == "eccentricity":
         yield from (CurrentLine(1.0, 1), CurrentLine(0.5, 2), CurrentLine(0.2, 3))
+    elif fault.fault == "current_anomaly":
+        yield CurrentLine(1.0, 0.0 if fault.hz else fault.order, fault.hz or 0.0, fault.modulation)
     elif fault.fault == "stator_winding":
         yield CurrentLine(0.02, 1)
     elif fault.fault == "gear" and fault.damage == "wear":

@@ -79,6 +79,9 @@ KINDS = {
         needs="current",
         described="{size}, {half_wave} half-wave of phase {phase}",
     ),
+    "current_anomaly": FaultKind(
+        "depth of the current's modulation; radians if of phase", 0.05, needs="current"
+    ),
 }
 IMPACT_M_S2_PER_SIZE = 1000.0
 
@@ -97,7 +100,9 @@ class Fault:
     size: float | None = None
     growth_s: float = 0.0  # it grows evenly from nothing to `size` in this time
     end_s: float = math.inf  # when it is repaired
-    modulation: Modulation = "amplitude"  # bearings and gears
+    modulation: Modulation = "amplitude"  # bearings, gears and an anomaly
+    order: float = 1.7  # an anomaly's, on the generator's shaft
+    hz: float | None = None  # in place of `order`: an anomaly that ignores speed
     order_offset: float = 0.01  # bearings: how far the true order is off the nominal, as a share
     impact_m_s2: float | None = None  # left out, a bearing's follows `size` and a tooth has none
     resonance_hz: float | None = None  # what the impacts ring

@@ -292,6 +292,9 @@ class Scenario:
             )
         elif kind.part == "channel":
             self.sensor(fault)
+        elif name == "current_anomaly":
+            line_hz = fault.hz or fault.order * self.top_hz
+            self._check_passes("the anomaly's line", carrier_hz + line_hz)
         if kind.grid_tied_only and not self.turbine.grid_tied:
             raise ValueError(f"{name} needs a doubly-fed or induction generator")
         if kind.needs and not self.sensors_of(kind.needs):

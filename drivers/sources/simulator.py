@@ -28,6 +28,8 @@ class FaultTable(Table):
     growth_s: float | None = number(0, LONGEST_S, "the seconds that it takes to reach its size")
     end_s: float | None = number(0, LONGEST_S, "the seconds until it is repaired")
     modulation: Modulation | None = Field(None, description="what it modulates in the current")
+    order: float | None = number(0.01, 1000, "an anomaly's multiple of the generator's speed")
+    hz: float | None = number(0.01, MAX_RATE_HZ, "an anomaly's frequency, if it ignores speed")
     order_offset: float | None = number(-0.2, 0.2, "the share off its nominal order, such as 0.01")
     impact_m_s2: float | None = number(0, 1e5, "the peak of a bearing's or a tooth's impacts")
     resonance_hz: float | None = number(50, MAX_RATE_HZ, "the resonance that the impacts ring")

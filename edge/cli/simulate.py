@@ -65,6 +65,8 @@ _FAULTS_HELP = "\b\nThe faults, each with its default --size and what that is:\n
 )
 @click.option("--growth", "growth_s", type=float, metavar="S", help="Its time to reach that size.")
 @click.option("--modulation", type=click.Choice(get_args(Modulation)), help="Of the current.")
+@click.option("--order", type=float, help="An anomaly's multiple of the generator's speed.")
+@click.option("--hz", type=float, help="Or its frequency, if it ignores speed.")
 @click.option("--order-offset", type=float, metavar="SHARE", help="Off a bearing's nominal order.")
 @click.option("--failure", type=click.Choice(get_args(SensorFailure)), help="How a sensor fails.")
 @click.option("--force", is_flag=True, help="Replace the output file if it exists.")

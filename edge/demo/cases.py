@@ -151,6 +151,13 @@ CASES = {
         "a switch of the converter fails open, and phase B loses its positive half-wave",
         'phase = "b"\nhalf_wave = "positive"\nsize = 1',
     ),
+    "current_anomaly": Case(
+        SMALL,
+        "a part that is not described starts to rub, and modulates the current by 5 %",
+        "order = 1.7\nsize = 0.05",
+        onset_s=60,
+        learn_s=120,
+    ),
 }
 
 

@@ -20,6 +20,9 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 SensorFault = Literal["open", "stuck", "clipped", "reversed", "invalid"]
 
+# It turns once a second, so its frames need no speed, and their orders are hertz.
+CLOCK = Shaft("clock", 1.0)
+
 
 @dataclass(frozen=True)
 class Window:

@@ -41,6 +41,7 @@ DETECTORS = {
     ),
     "eccentricity": Detector("Eccentricity", "current", "eccentricity"),
     "gear": Detector("Gears", "current", "gear_current"),
+    "anomaly": Detector("Unexplained lines in the current", "current", "anomaly"),
     "bearing_vibration": Detector("Bearings, from vibration", "vibration", "bearing_vibration"),
     "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
     "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),

@@ -23,6 +23,8 @@ STATED_TOLERANCE = 2 * NAMEPLATE_ERROR
 # A speed ripple of 1 % moves the current by 1 % on a resistive load, by 2 % where it follows a
 # torque set for best power, and by 3 % where it follows that power.
 CURRENT_PER_SPEED = 3.2
+# In a measured sound generator f ± shaft speed reach -22 dBc, which as modulation is 16 %.
+GROSS = 0.18
 
 
 def build(setup: Setup) -> Iterator[Method]:
@@ -47,6 +49,7 @@ def build(setup: Setup) -> Iterator[Method]:
         _both_sides
         if machine.grid_tied
         else partial(_beyond_speed_ripple, machine.pole_pairs or 1),
+        (GROSS, GROSS),
         across_load=True,
     )
     yield LineGrowth(setup, family)

@@ -1,5 +1,6 @@
 """Gear faults: growth of a stage's mesh lines, their sidebands and its tooth orders."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from edge.catalogue import MECHANICAL, Catalogue, ForcingFrequency, Running
@@ -15,6 +16,8 @@ from edge.methods.line_growth import (
 )
 
 TRACKED_TOLERANCE = 0.001  # a mesh is locked to the angle that frames are made on
+# Sound teeth ripple the torque by 2 % of its rating at the most, before inertia smooths that.
+GROSS = 0.08
 
 
 def build(setup: Setup) -> Iterator[Method]:
@@ -70,6 +73,8 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
         rivals,
         _spectra,
         _either,
+        # A synchronous generator's phase adds up its speed, so a slow line is deep in it anyway.
+        (GROSS, GROSS if machine.grid_tied else math.inf),
         fast=True,
     )
 

@@ -157,7 +157,9 @@ class Imbalance(Method):
         usual, limits = learned or (None, gross)
         index = int((sizes / limits).argmax())
         score = float(sizes[index] / limits[index])
-        self._baseline.offer(point, [*sizes, *errors, 1 / window.span], doubtful=score >= 1)
+        # Gusts may leave a gross ripple unproved, but that does not make it normal.
+        doubtful = score >= 1 or bool((sizes >= self._gross).any())
+        self._baseline.offer(point, [*sizes, *errors, 1 / window.span], doubtful=doubtful)
         plain = Observation(SUBJECT, window.start_s, time_s, persistence=self._persistence)
         if not learned and score < 1:
             far = self._baseline.at(point) and f"no baseline near {point}"

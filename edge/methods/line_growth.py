@@ -14,6 +14,7 @@ from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Measure, Plot, Subject
 from edge.machine import SPEED_ERROR, Shaft
 from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
+from edge.methods.gross import gross_depth
 
 # A line must double and gain this depth of modulation. Healthy lines move by less than that with
 # temperature, and 0.5 mm of misalignment measures as 3.5 times and 1 %.
@@ -42,6 +43,7 @@ class Family:
     spectra: Callable[[Frame], tuple[Complex, Complex]]
     # From the growth and the growth needed, each (2, lines): each line's score, and its spectrum.
     weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
+    gross: tuple[float, float]  # in each spectrum: a depth that no sound machine's line has
     across_load: bool = False
     fast: bool = False  # its lines need a higher rate than the other detectors do
 
@@ -51,7 +53,7 @@ class Comparison:
     """One frame against its baseline. Arrays are (spectra, lines)."""
 
     frame: Frame
-    normal: Normal
+    normal: Normal | None
     level: Real
     expected: Real
     needed: Real  # the growth that counts
@@ -63,6 +65,8 @@ class Comparison:
         now, usual, needed = (
             100 * float(values[place]) for values in (self.level, self.expected, self.needed)
         )
+        if not self.normal:
+            return Measure("depth_percent", now, needed, needed)
         return Measure("depth_percent", now, usual + needed, usual + ALARM_SCORE * needed, usual)
 
 
@@ -150,9 +154,11 @@ class LineGrowth(Method):
         clear = self._clear(self._windows, frame, power, levels)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         blank = Observation(family.subject, frame.start_s, time_s, persistence=PERSISTENCE)
+        now = self._compare(frame, point, levels, self._baseline.at(point))
         observations = []
-        if normal := self._baseline.at(point):
-            observations = self._observe(blank, self._compare(frame, point, levels, normal), clear)
+        # With no baseline only what is gross can be said, and never that the part is sound.
+        if now.normal or (now.scores * clear).max() >= 1:
+            observations = self._observe(blank, now, clear)
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = any(seen.score > PERSISTENCE.suspicion for seen in observations)
@@ -183,9 +189,14 @@ class LineGrowth(Method):
         return clear * windows.clear_of(self._rivals)
 
     def _compare(
-        self, frame: Frame, point: Point, levels: LineLevels, normal: Normal
+        self, frame: Frame, point: Point, levels: LineLevels, normal: Normal | None
     ) -> Comparison:
-        expected, least = _limits(point, levels, normal, self._setup.machine.speed_from == "stated")
+        if normal:
+            stated = self._setup.machine.speed_from == "stated"
+            expected, least = _limits(point, levels, normal, stated)
+        else:
+            expected = np.zeros_like(levels.level)
+            least = expected + [[gross_depth(depth, frame)] for depth in self.family.gross]
         chances = expected.size * (len(self._setup.machine.gears) or 1)
         # A short record has only its first frames, so each of those must be proof enough. Later,
         # two frames with no signal in common will have to agree.
@@ -209,9 +220,10 @@ class LineGrowth(Method):
         self._unable, self._latest, self._loudest = "", now, int(scores.argmax())
         self._leaning += (scores - self._leaning) / LEANING_FRAMES
         whole = replace(blank, measure=now.measure(int(((self._leaning + 1) * clear).argmax())))
-        observations = [whole]
+        observations = [replace(whole, blind=not now.normal)]
         for index, (line, score) in enumerate(zip(self.family.lines, scores.tolist(), strict=True)):
-            seen = replace(whole, score=score, indicator=line.name, blind=not clear[index])
+            blind = not clear[index] or not (now.normal or score >= 1)
+            seen = replace(whole, score=score, indicator=line.name, blind=blind)
             noted = score >= PERSISTENCE.suspicion
             observations.append(self._described(seen, now, index, scores) if noted else seen)
         return observations
@@ -222,22 +234,24 @@ class LineGrowth(Method):
         family, line, measure = self.family, self.family.lines[index], now.measure(index)
         depth, usual = measure.value / 100, (measure.usual or 0.0) / 100
         frequency_hz = line.order * now.frame.speed_hz
+        normal, size = now.normal, f"is {depth:.2%}, more than in any sound machine"
+        if normal:
+            size = f"has grown from {usual:.2%} to {depth:.2%}"
         return replace(
             seen,
             measure=measure,
-            alarm_share=seen.score / ALARM_SCORE,
-            seen=f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) has grown from "
-            f"{usual:.2%} to {depth:.2%}.",
+            alarm_share=seen.score / ALARM_SCORE if normal else seen.score,
+            seen=f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) {size}.",
             evidence={
                 "line": line.name,
                 "order": round(line.order, 4),
                 "shaft": family.shaft.name,
                 "frequency_hz": round(frequency_hz, 3),
                 "depth": round(depth, 6),
-                "baseline_depth": round(usual, 6),
+                "baseline_depth": normal and round(usual, 6),
                 "grown_lines": [family.lines[i].name for i in np.flatnonzero(scores >= 1)],
-                "baseline_at": str(now.normal.point),
-                "baseline_borrowed": not now.normal.own,
+                "baseline_at": normal and str(normal.point),
+                "baseline_borrowed": normal and not normal.own,
             },
         )
 

@@ -27,7 +27,7 @@ Ranked = tuple[float, Chart]
 # A series is an array with a row for each period, and these columns.
 START, END, LOW, MEAN, HIGH = range(5)
 
-_WHOLE_MACHINE = ("winding", "imbalance", "asymmetry", "eccentricity", "converter")
+_WHOLE_MACHINE = ("winding", "imbalance", "asymmetry", "eccentricity", "converter", "anomaly")
 _READINGS = {
     "speed_rpm": ("Generator speed", "Speed (rpm)"),
     "current_a": ("Load", "RMS current (A)"),

@@ -17,7 +17,7 @@ _EDGE = 4  # samples that interpolation needs on each side
 
 # Places in a frame that each stand for an equal share of the Hann window's weight.
 _PLACES = np.linspace(0, 1, 201)
-_PROFILE = np.interp(
+PROFILE = np.interp(
     (np.arange(24) + 0.5) / 24, _PLACES - np.sin(2 * np.pi * _PLACES) / (2 * np.pi), _PLACES
 )
 
@@ -151,7 +151,7 @@ class Framer:
         spectra = spectra * (_undifference(bins, size) * (4 * size / count))
 
         stride = max(1, count // 50)
-        at = (_PROFILE * (count - stride)).astype(np.intp)
+        at = (PROFILE * (count - stride)).astype(np.intp)
         profile = stride * framing.frame_revs / size / (positions[at + stride] - positions[at])
         delay = self._decimator.delay
         start_s = self._end_s - (len(turned) - positions[0] + delay) / self._rate_hz

@@ -189,7 +189,10 @@ class Asymmetry(Method):
             self._reason = f"still learning at {point}: the sideband does not show at lighter loads"
             self._baseline.offer(point, reading.values)
         elif not (nearest and obstacle):
-            doubtful = excess.score >= 1 or excess.suspicion
+            # Other lines may leave a gross sideband unproved, but that does not make it normal.
+            loaded = record.amplitude_a > SLIPPING_LOAD * record.full_load_a
+            gross = loaded and reading.values[slip_band.FUNDAMENTAL] >= limits.GROSS
+            doubtful = bool(excess.score >= 1 or excess.suspicion or gross)
             self._baseline.offer(point, reading.values, doubtful=doubtful)
         plain = Observation(SUBJECT, record.start_s, time_s, persistence=self._persistence)
         if self._reason:

@@ -35,6 +35,7 @@ _BECAUSE = {
     "arrived": "was not there before",
     "grew": "has grown against the baseline",
     "keeps its order": "follows the shaft as the speed changes",
+    "gross": "is deeper than any line of a sound machine",
 }
 PATIENCE = 8  # a line that was turned down is looked at again when it is 1 / this older
 CEILING = 1.5  # of the threshold, so that a line that has gone is soon forgotten
@@ -188,6 +189,7 @@ class FaultBand:
                 return
             if suspect:
                 self._suspect = (kind, column), line.order, line.depth
+                self._learned.doubtful |= self._rules.is_gross(line, frame)
             cusums.turned_down[kind, column - 1 : column + 2] = True
             # A faint line's shape is uncertain, so it gets its next chance sooner.
             self._due[kind, column] = now + min(line.frames // PATIENCE, line.over_floor**2)
@@ -212,6 +214,7 @@ class FaultBand:
         score = min(cusum.score(reading.total, self._candidates, cusums.log_a), 0.99)
         score = min(score, (depth / LEAST_DEPTH) ** 2)  # a clean signal is full of fainter lines
         suspect = suspect if suspect and cusums.turned_down[suspect[0]] else None
+        self._learned.doubtful &= bool(suspect)
         if found:
             total = np.exp(cusums.log_c[..., self.columns]).sum()
             score = max(cusum.score(total, self._candidates, cusums.log_a), 1.0)

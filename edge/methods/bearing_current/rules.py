@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.baseline.spec import Point, Spec, current_setup
+from edge.dsp.current.strong_lines import fold_gain
 from edge.dsp.signals import Frame, Real
 from edge.machine import Machine
 from edge.methods.base import Setup
@@ -25,10 +26,13 @@ from edge.methods.bearing_current.windows import (
     Window,
     is_offspring,
 )
+from edge.methods.gross import among_waves, gross_depth
 
 LEAST_DEPTH = 2e-4  # below this a line is not worth a visit, however clean the signal
 ALARM_DEPTH = 0.02
 ALARM_GROWTH = 3.0  # times the depth first found, once that is a quarter of ALARM_DEPTH
+# Lines that a sound machine's catalogue does not list stay under 1 % at a working load.
+GROSS_DEPTH = 0.03
 FOLD = 0.65  # the demodulator's band round the fundamental, as a share of its frequency
 
 
@@ -44,6 +48,7 @@ class LearnedDepths:
     """Whole frames teach it. Short ones only ask: a line is as deep in either."""
 
     def __init__(self, setup: Setup, window: Window) -> None:
+        self.doubtful = False  # a gross line stands in the window, whatever it may be
         whole = Window.about(setup.machine, window.subject, window.shaft, window.order)
         self.bins = np.arange(whole.low - SURROUND, whole.high + SURROUND)
         self.baseline = setup.baselines.get(
@@ -73,7 +78,7 @@ def offer(frame: Frame, depths: Real, learning: list[LearnedDepths]) -> None:
     for learned in learning:
         start, end = end, end + len(learned.bins)
         values = np.concatenate((depths[0, start:end], depths[1, start:end], speed_hz))
-        learned.baseline.offer(point, values)
+        learned.baseline.offer(point, values, doubtful=learned.doubtful)
 
 
 def _point(frame: Frame) -> Point:
@@ -129,14 +134,27 @@ class Rules:
         overtone = self.known_lines.is_overtone(frame, line.order, line.depth)
         if overtone or self._is_explained(line, window, usual, others):
             return "", False
+        gross = self.is_gross(line, frame)
         if self._is_mechanical(line, frame):
             # At a stated speed that is a wide guess, so a line that is new there is suspect.
-            return "", self.machine.speed_from == "stated" and bool(self._proof(line, usual, whole))
+            new = self.machine.speed_from == "stated" and self._proof(line, usual, whole)
+            return "", gross or bool(new)
         if whole and not self._is_lone(line, frame):
             # Wind and load make harmonics come and go, but cannot move them off the whole order.
             aside = not self.known_lines.is_whole(line.order, line.error)
-            return self._proof(line, None, whole) if aside else "", False
-        return self._proof(line, usual, whole), True
+            return (self._proof(line, None, whole) or "gross" * gross) if aside else "", gross
+        return self._proof(line, usual, whole) or "gross" * (gross and not usual), True
+
+    def is_gross(self, line: Peak, frame: Frame) -> bool:
+        """Too deep for a sound machine's, so that it needs no proof. The flow alone can make one as
+        deep: by a swell, or as the blades pass.
+        """
+        blades = self.machine.blades * self.machine.rotor.ratio / frame.shaft.ratio
+        passing = abs(math.remainder(line.order, blades)) < line.error
+        if among_waves(line.order, frame) or (passing and blades >= 1):
+            return False
+        # The fold halves the depth in each kind, and so takes as much again from one alone.
+        return line.depth * fold_gain(frame, line.order) ** 2 > gross_depth(GROSS_DEPTH, frame)
 
     def _has_the_shape(self, line: Peak, frame: Frame) -> bool:
         # In one current, a lower sideband can fold through zero back onto the fundamental.

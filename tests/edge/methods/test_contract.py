@@ -59,6 +59,7 @@ SITES = {
     ),
     "eccentricity": Site(DIRECT, Fault("eccentricity"), 30, 30),
     "gear": Site(ON_GRID + GEAR, Fault("gear"), 16, 20),
+    "anomaly": Site(DIRECT, Fault("current_anomaly"), 36, 20),
     "bearing_vibration": Site(SHAKING + BEARING, Fault("bearing_outer", impact_m_s2=6), 36),
     "gear_vibration": Site(SHAKING + GEAR, Fault("gear", wheel="wheel", impact_m_s2=10), 16),
     "vibration_level": Site(

@@ -1,0 +1,359 @@
+"""Notices a line in the current that is large and new, or gross, and that nothing explains.
+
+A line is sharp either against the shaft's angle or against time, so both spectra are searched.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from edge.baseline.limits import from_usual, grown
+from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.catalogue import (
+    MECHANICAL,
+    Catalogue,
+    ForcingFrequency,
+    Running,
+    large_electrical,
+    speed_error,
+)
+from edge.dsp.current.frames import PROFILE
+from edge.dsp.current.strong_lines import LOBE, LOWEST_BIN, StrongLine, strong_lines
+from edge.dsp.signals import CLOCK, Frame, Framing, Hop, Real
+from edge.dsp.speed.rotation import steady
+from edge.findings import Measure, Plot, Subject
+from edge.machine import GENERATOR, SPEED_ERROR
+from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
+from edge.methods.eccentricity import CURRENT_PER_SPEED
+from edge.methods.gross import among_waves, gross_depth
+from edge.methods.line_growth import LEAST_RATIO, PASSING, SHORTEST_REVS
+
+SUBJECT = Subject("current_anomaly", "generator")
+
+# Depths of modulation. The unexplained lines of sound machines stay under 1 % at a working load.
+FAINTEST = 0.003  # that is learned, and so the least to expect anywhere
+LEAST_GROWTH = 0.03
+GROSS = 0.12
+ALARM_SCORE = 4.0
+USABLE_BAND = 0.45  # of the sample rate; a line this deep shows through a recorder's roll-off
+TOP_ORDER, TOP_HZ = 100.0, 2000.0  # inertia lets no torque through from farther up
+LOWEST_HZ = 1.0  # a slower line that ignores the shaft is the flow's or the tower's
+FRAME_S, SHORTEST_S = 8, 4
+LASTS_S = 20.0  # an open switch or a short is named sooner, and then explains its own lines
+WANDER = 0.04  # of a speed that nothing measures, within one frame of gusty wind
+# A fault's own line is deeper than this share of any that it puts beside the supply's harmonics.
+OWN_SHARE = 0.7
+OVERTONE = 0.2  # the most that a line's distortion leaves at twice or three times its order
+BAND, BANDS, LOWEST = 0.05, 220, 0.05  # the baseline's bands: their log width, count and start
+SPEED_RADIUS = 0.1  # of its points
+GRID_DRIFT = 0.0005  # of the grid's frequency within one frame, as a share
+# What a line may be. The baseline keeps the first two by band; the others may lie anywhere.
+UNEXPLAINED, DESCRIBED, TONE, ELECTRICAL, KINDS = range(5)
+CAUSES = {DESCRIBED: "described", TONE: "tone"}
+
+
+def build(setup: Setup) -> Iterator[Method]:
+    machine = setup.machine
+    room_hz = max(USABLE_BAND * setup.rate_hz - machine.fundamental_hz[0], LOWEST_HZ)
+    yield Anomaly(setup, Framing(CLOCK, min(room_hz, TOP_HZ), FRAME_S, SHORTEST_S, fast=True))
+    if machine.speed_from not in (None, "stated"):  # else an order is no more than a frequency
+        top_order = min(room_hz / machine.shaft_hz[0], TOP_HZ / machine.shaft_hz[1], TOP_ORDER)
+        yield Anomaly(setup, Framing(GENERATOR, top_order, shortest_revs=SHORTEST_REVS, fast=True))
+
+
+class Noticed(NamedTuple):
+    line: StrongLine
+    kind: int
+    fit: ForcingFrequency | None = None  # the described part's line that it may be
+
+    @property
+    def place(self) -> tuple[int, int]:
+        return self.kind, _band(self.line.order)
+
+    def rank(self, limits: Real) -> tuple[bool, float]:
+        """Of those over their limits the deepest speaks, since the rest may be its offspring."""
+        depth, limit = self.line.depth, limits[self.place]
+        if depth < limit:
+            return False, depth / limit if limit < math.inf else -1.0
+        return True, depth * {DESCRIBED: 1 / OWN_SHARE, TONE: OWN_SHARE}.get(self.kind, 1.0)
+
+    def measure(self, limits: Real, usual: Real | None) -> Measure:
+        limit = 100 * float(limits[self.place])
+        before = None if usual is None else 100 * float(usual[self.place])
+        return Measure("depth_percent", 100 * self.line.depth, limit, ALARM_SCORE * limit, before)
+
+
+NOTHING = Noticed(StrongLine(1.0, 0.0, 0.0, 0.0, False), UNEXPLAINED)
+
+
+@dataclass
+class AnomalyState:
+    order: float = 0.0  # of the latest line that was a finding's size, in this spectrum's unit
+
+
+class Anomaly(Method):
+    """One of the two spectra."""
+
+    subjects = (SUBJECT,)
+    pace = Pace(every_s=54.0, quiet=0.5)
+
+    def __init__(self, setup: Setup, framing: Framing) -> None:
+        self._setup, self._machine, self._framing = setup, setup.machine, framing
+        self.needs, self._feed = [framing], FrameFeed([framing])
+        self._timed = framing.shaft == CLOCK
+        described = Catalogue.of(setup.machine, "current").only(*MECHANICAL).lines
+        self._known = Catalogue([*described, *large_electrical(setup.machine).lines], setup.machine)
+        name = "anomaly by frequency" if self._timed else "anomaly by order"
+        self._baseline = setup.baselines.get(
+            Spec(
+                name,
+                2 * BANDS + 1,
+                (SUBJECT.fault,),
+                current_setup(setup.machine),
+                enough=6,
+                across_speed=True,
+                across_load=True,
+                speed_radius=SPEED_RADIUS,
+                load_radius=0.3,
+                parts=(SUBJECT.component,),
+            )
+        )
+        self._speed_hz = setup.machine.shaft_hz[1]
+        self._persistence = Persistence(max(3, math.ceil(2 * LASTS_S / self._frame_s) - 1))
+        self._hops: deque[tuple[float, float, float, float]] = deque(maxlen=4 * FRAME_S)
+        self._unable = self._weak = ""
+        self._shown: tuple[Frame, float] | None = None
+        self.state = AnomalyState()
+
+    @property
+    def _frame_s(self) -> float:
+        return self._framing.frame_revs / (1.0 if self._timed else self._speed_hz)
+
+    def forget(self, subject: Subject) -> None:
+        self.state = AnomalyState()
+
+    def sight(self, subject: Subject) -> Sight:
+        return Sight(self._frame_s, self._feed.blind or self._unable, self._weak)
+
+    def update(self, hop: Hop) -> list[Observation]:
+        if hop.rotation:
+            self._speed_hz = hop.rotation.speed_hz
+            self._hops.append((hop.start_s, hop.end_s, self._speed_hz, hop.rotation.error))
+        if self._timed:
+            hop = replace(hop, rotation=steady(hop.start_s, hop.end_s, 1.0, 0.0))
+        return [self._observe(frame, hop.end_s) for frame in self._feed.select(hop)]
+
+    def plots(self, subject: Subject) -> list[Plot]:
+        if not self._shown:
+            return []
+        frame, limit = self._shown
+        count = self._bins_in_reach(frame)
+        depths = np.hypot(np.abs(frame.amplitude[:count]), np.abs(frame.phase[:count]))
+        # The largest of each few bins, so that no line is lost from a long spectrum.
+        starts = np.unique(np.geomspace(LOWEST_BIN, count - 1, 800).astype(np.intp))
+        plot = Plot(
+            "Lines in the current's amplitude and phase",
+            "Frequency (Hz)" if self._timed else "Multiples of the generator shaft's speed",
+            "Modulation (dB)",
+            frame.orders[starts].round(3).tolist(),
+            (20 * np.log10(np.maximum.reduceat(depths, starts) + 1e-7)).round(1).tolist(),
+            marks={"the line": round(self.state.order, 3)},
+            threshold=round(20 * math.log10(limit), 1),
+        )
+        return [plot]
+
+    def _observe(self, frame: Frame, time_s: float) -> Observation:
+        moments = self._moments(frame)
+        speed_hz = sum(m.slowest_hz for m in moments) / len(moments) if moments else None
+        point = Point(speed_hz and 60 * speed_hz, frame.amplitude_a)
+        normal, noticed = self._baseline.at(point), list(self._notice(frame, moments))
+        usual = _usual(normal, point) if normal else None
+        limits = _limits(usual, frame)
+        worst = max([NOTHING, *noticed], key=lambda one: one.rank(limits))
+        measure = worst.measure(limits, usual)
+        score = from_usual(measure.value / measure.smallest, measure)
+        suspect = score >= self._persistence.suspicion
+        self._baseline.offer(point, _lesson(noticed, usual), doubtful=suspect)
+
+        self._unable = "" if normal or score >= 1 else self._baseline.why_not(point)
+        self._weak = ""
+        if self._unable and self._is_left_out():
+            self._unable, self._weak = "", f"only a gross line would show: {self._unable}"
+        if score >= 1:
+            self._shown, self.state.order = (frame, measure.smallest / 100), worst.line.order
+        elif self._is_covered(frame, limits):
+            self._unable = "noise or another line lies on the line that was found"
+        plain = Observation(
+            SUBJECT,
+            frame.start_s,
+            time_s,
+            score,
+            measure,
+            self._persistence,
+            self._baseline.spec.name,
+            doubt=score >= 1 and worst.kind != UNEXPLAINED,
+            blind=bool(self._unable),
+            learning=not normal and self._baseline.learning,
+        )
+        return self._in_words(plain, worst, measure, frame, speed_hz) if suspect else plain
+
+    def _is_left_out(self) -> bool:
+        """Whether the currents' baselines are a release's, which had none of this kind."""
+        others = [b for b in self._setup.baselines.in_use.values() if not b.spec.sensors]
+        return not self._baseline.learning and any(baseline.digest for baseline in others)
+
+    def _is_covered(self, frame: Frame, limits: Real) -> bool:
+        """Whether the last line over its limit may still be there, unseen. If not, it has gone."""
+        order = self.state.order
+        if order and math.hypot(*_depths_at(frame, order)) < limits[UNEXPLAINED, _band(order)] / 2:
+            self.state.order = 0.0
+        return bool(self.state.order)
+
+    def _moments(self, frame: Frame) -> list[Running]:
+        """How the generator ran at times of equal weight; none if its speed was not known."""
+        if not self._timed:
+            speeds_hz, error = frame.speeds_hz, frame.speed_error
+        else:
+            hops = np.array([hop for hop in self._hops if hop[1] > frame.start_s]).reshape(-1, 4)
+            if (hops[:, 1] - hops[:, 0]).sum() < frame.revs:
+                return []
+            times_s = frame.start_s + PROFILE * frame.revs
+            speeds_hz = np.interp(times_s, hops[:, :2].mean(axis=1), hops[:, 2])
+            error = max(float(hops[:, 3].max()), speed_error(self._machine))
+        return [
+            Running(hz, hz, error, frame.fundamental_hz, frame.load) for hz in speeds_hz.tolist()
+        ]
+
+    def _bins_in_reach(self, frame: Frame) -> int:
+        top = (USABLE_BAND * self._setup.rate_hz - frame.fundamental_hz) / frame.speed_hz
+        return max(int(min(top, self._framing.top_order) * frame.frame_revs), 2 * LOWEST_BIN)
+
+    def _notice(self, frame: Frame, moments: list[Running]) -> Iterator[Noticed]:
+        """Each strong line, with what it may be. The supply's harmonics are left out."""
+        machine, hertz = self._machine, frame.orders[: self._bins_in_reach(frame)]
+        used, wander = hertz >= LOWEST_HZ * self._timed, 0.0
+        if machine.grid_tied and self._timed and (not moments or machine.speed_from == "stated"):
+            # No other spectrum holds a line of the shaft's still, and windows wide enough for one
+            # would take in the grid's harmonics.
+            wander = min(max(machine.speed_spread, SPEED_ERROR), WANDER)
+            beside_hz = hertz - frame.fundamental_hz * np.rint(hertz / frame.fundamental_hz)
+            used &= np.abs(beside_hz) > (LOBE + 1) / frame.revs + GRID_DRIFT * hertz
+        lines = [self._own_part(one, frame) for one in strong_lines(frame, used, FAINTEST, wander)]
+        if not (lines := [line for line in lines if line.depth > FAINTEST]):
+            return
+        known = self._known.where(lambda k: k.order != 0) if wander else self._known
+        if not moments:
+            known = known.where(lambda k: k.order == 0)
+        places = np.array(
+            [
+                known.hertz(moment) if self._timed else known.orders(GENERATOR, moment)
+                for moment in moments or [Running(0.0, 0.0, supply_hz=frame.fundamental_hz)]
+            ]
+        )
+        for line in lines:
+            reach = line.spread + 1 / frame.revs
+            near = (places[..., 0] - reach <= line.order) & (line.order <= places[..., 1] + reach)
+            # One that only sweeps past cannot leave a line behind.
+            fits = [known.lines[i] for i in np.flatnonzero(near.mean(axis=0) > PASSING)]
+            if not any(fit.kind == "supply" for fit in fits):
+                yield self._classed(line, fits)
+
+    def _classed(self, line: StrongLine, fits: list[ForcingFrequency]) -> Noticed:
+        described = [fit for fit in fits if fit.kind in MECHANICAL]
+        if not described or (line.one_sided and len(described) < len(fits)):
+            kind = ELECTRICAL if fits else TONE if line.one_sided else UNEXPLAINED
+            return Noticed(line, kind)
+        if not self._machine.grid_tied and any(k.kind in ("shaft", "blades") for k in described):
+            line = line._replace(phase=0.0)  # the flow ripples the speed there, as it pleases
+        return Noticed(line, DESCRIBED, described[0])
+
+    def _own_part(self, line: StrongLine, frame: Frame) -> StrongLine:
+        """Less what a far deeper line's distortion, or a swell, could have made of it."""
+        parents = np.max([_depths_at(frame, line.order / k) for k in (2, 3)], axis=0)
+        depths = np.array([line.amplitude, line.phase])
+        amplitude, phase = (depths * (depths > OVERTONE * parents)).tolist()
+        if among_waves(line.order, frame):
+            ripple = _depths_at(frame, line.order)[1] * line.order / (self._machine.pole_pairs or 1)
+            amplitude, phase = max(amplitude - CURRENT_PER_SPEED * ripple, 0.0), 0.0
+        return line._replace(amplitude=amplitude, phase=phase)
+
+    def _in_words(
+        self,
+        plain: Observation,
+        worst: Noticed,
+        measure: Measure,
+        frame: Frame,
+        speed_hz: float | None,
+    ) -> Observation:
+        line, frequency_hz = worst.line, worst.line.order * frame.speed_hz
+        order = frequency_hz / speed_hz if speed_hz else None
+        modulation = "amplitude" if line.amplitude >= line.phase else "phase"
+        where = f"{frequency_hz:.4g} Hz" + (f" ({order:.2f} × shaft speed)" if order else "")
+        size = "more than in any sound machine" if measure.usual is None else "which is new"
+        seen = (
+            f"A line at {where} modulates the current's {modulation} by {line.depth:.1%}, {size}."
+        )
+        if fit := worst.fit:
+            seen += f' It lies at {fit.name.replace("_", " ")}, of "{fit.part}".'
+        evidence = {
+            "order": order and round(order, 3),
+            "frequency_hz": round(frequency_hz, 3),
+            "modulation": modulation,
+            "depth": round(line.depth, 6),
+            "depth_percent": round(measure.value, 4),
+        }
+        return replace(plain, seen=seen, evidence=evidence, cause=CAUSES.get(worst.kind, ""))
+
+
+def _band(order: float) -> int:
+    return min(max(int(math.log(order / LOWEST) / BAND), 0), BANDS - 1)
+
+
+def _depths_at(frame: Frame, order: float) -> tuple[float, float]:
+    """Of amplitude and phase, noise and all."""
+    first = int(order * frame.frame_revs)
+    a, p = (np.abs(s[first : first + 2]).max(initial=0) for s in (frame.amplitude, frame.phase))
+    return float(a), float(p)
+
+
+def _usual(normal: Normal, point: Point) -> Real:
+    """(kinds, bands): the deepest learned line that may have moved there since."""
+    usual = np.empty((KINDS, BANDS))
+    usual[:2], usual[2:] = normal.high[:-1].reshape(2, BANDS), normal.high[-1]
+    usual[DESCRIBED] = usual[:2].max(axis=0)
+    if point.speed_rpm and normal.point.speed_rpm:
+        moved = abs(math.log(point.speed_rpm / normal.point.speed_rpm)) + SPEED_RADIUS
+        reach = math.ceil(moved / BAND)
+        padded = np.pad(usual, ((0, 0), (reach, reach)))
+        usual = sliding_window_view(padded, 2 * reach + 1, axis=1).max(axis=2)
+    else:
+        usual[:2] = usual.max() if normal.point.speed_rpm else usual[:2].max()
+    # Some lines keep their share of the current, and others their size in amperes.
+    lighter = (normal.point.load_a or 1.0) / (point.load_a or 1.0)
+    return np.maximum(usual, FAINTEST) * max(lighter, 1.0)
+
+
+def _limits(usual: Real | None, frame: Frame) -> Real:
+    """An electrical line is as deep as its cause makes it, and a tone can only be new."""
+    limits = np.full((KINDS, BANDS), gross_depth(GROSS, frame))
+    limits[TONE] = np.inf
+    limits = limits if usual is None else grown(usual, LEAST_RATIO, LEAST_GROWTH)
+    limits[ELECTRICAL] = np.inf
+    return limits
+
+
+def _lesson(noticed: list[Noticed], usual: Real | None) -> Real:
+    """A later point learns no deeper an unexplained line than the earlier ones allow, or one
+    could climb from point to point.
+    """
+    depths = np.zeros((KINDS, BANDS))
+    for one in noticed:
+        depths[one.place] = max(depths[one.place], one.line.depth)
+    if usual is not None:
+        depths[UNEXPLAINED] = np.minimum(depths[UNEXPLAINED], usual[UNEXPLAINED])
+    return np.append(depths[:2], depths[2:].max())
