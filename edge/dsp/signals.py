@@ -95,7 +95,11 @@ class Rotation:
         """`revs` at evenly spaced times. Shared: do not write to it."""
         if (key := (start_s, rate_hz, count)) not in self._sampled:
             places = (self.times_s - start_s) * rate_hz
-            self._sampled[key] = np.interp(np.arange(count), places, self.revs)
+            wanted = np.arange(count)
+            # A faster track reaches a little beyond the one that gave the angle.
+            beyond = wanted - wanted.clip(places[0], places[-1])
+            revs = np.interp(wanted, places, self.revs)
+            self._sampled[key] = revs + beyond * (self.speed_hz / rate_hz)
         return self._sampled[key]
 
     @cached_property

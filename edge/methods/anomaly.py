@@ -24,12 +24,14 @@ from edge.catalogue import (
 )
 from edge.dsp.current.frames import PROFILE
 from edge.dsp.current.strong_lines import LOBE, LOWEST_BIN, StrongLine, strong_lines
-from edge.dsp.signals import CLOCK, Frame, Framing, Hop, Real
+from edge.dsp.signals import CLOCK, Frame, Framing, Hop, Real, Rotation
+from edge.dsp.spectra import HANN_BINS
 from edge.dsp.speed.rotation import steady
 from edge.findings import Measure, Plot, Subject
-from edge.machine import GENERATOR, SPEED_ERROR
+from edge.machine import GENERATOR, SPEED_ERROR, Machine
 from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
 from edge.methods.eccentricity import CURRENT_PER_SPEED
+from edge.methods.gear_current import TRACKED_TOLERANCE
 from edge.methods.gross import among_waves, gross_depth
 from edge.methods.line_growth import LEAST_RATIO, PASSING, SHORTEST_REVS
 
@@ -45,9 +47,10 @@ TOP_ORDER, TOP_HZ = 100.0, 2000.0  # inertia lets no torque through from farther
 LOWEST_HZ = 1.0  # a slower line that ignores the shaft is the flow's or the tower's
 FRAME_S, SHORTEST_S = 8, 4
 LASTS_S = 20.0  # an open switch or a short is named sooner, and then explains its own lines
+KNOWN_SHARE = 0.9  # of a frame, for which the speed must be known to place the lines by it
 WANDER = 0.04  # of a speed that nothing measures, within one frame of gusty wind
-# A fault's own line is deeper than this share of any that it puts beside the supply's harmonics.
-OWN_SHARE = 0.7
+SWEPT = 4.0  # in power: all that a passing line leaves on its way, over its most at one place
+MIRROR = 0.8  # a line with one sideband may mirror a real one of the same depth, and yields to it
 OVERTONE = 0.2  # the most that a line's distortion leaves at twice or three times its order
 BAND, BANDS, LOWEST = 0.05, 220, 0.05  # the baseline's bands: their log width, count and start
 SPEED_RADIUS = 0.1  # of its points
@@ -80,7 +83,7 @@ class Noticed(NamedTuple):
         depth, limit = self.line.depth, limits[self.place]
         if depth < limit:
             return False, depth / limit if limit < math.inf else -1.0
-        return True, depth * {DESCRIBED: 1 / OWN_SHARE, TONE: OWN_SHARE}.get(self.kind, 1.0)
+        return True, depth * (MIRROR if self.line.one_sided or self.line.folded else 1.0)
 
     def measure(self, limits: Real, usual: Real | None) -> Measure:
         limit = 100 * float(limits[self.place])
@@ -88,7 +91,7 @@ class Noticed(NamedTuple):
         return Measure("depth_percent", 100 * self.line.depth, limit, ALARM_SCORE * limit, before)
 
 
-NOTHING = Noticed(StrongLine(1.0, 0.0, 0.0, 0.0, False), UNEXPLAINED)
+NOTHING = Noticed(StrongLine(1.0, 0.0, 0.0, 0.0), UNEXPLAINED)
 
 
 @dataclass
@@ -106,8 +109,7 @@ class Anomaly(Method):
         self._setup, self._machine, self._framing = setup, setup.machine, framing
         self.needs, self._feed = [framing], FrameFeed([framing])
         self._timed = framing.shaft == CLOCK
-        described = Catalogue.of(setup.machine, "current").only(*MECHANICAL).lines
-        self._known = Catalogue([*described, *large_electrical(setup.machine).lines], setup.machine)
+        self._known = _known_lines(setup.machine)
         name = "anomaly by frequency" if self._timed else "anomaly by order"
         self._baseline = setup.baselines.get(
             Spec(
@@ -125,7 +127,7 @@ class Anomaly(Method):
         )
         self._speed_hz = setup.machine.shaft_hz[1]
         self._persistence = Persistence(max(3, math.ceil(2 * LASTS_S / self._frame_s) - 1))
-        self._hops: deque[tuple[float, float, float, float]] = deque(maxlen=4 * FRAME_S)
+        self._rotations: deque[Rotation] = deque(maxlen=2 * FRAME_S)
         self._unable = self._weak = ""
         self._shown: tuple[Frame, float] | None = None
         self.state = AnomalyState()
@@ -143,10 +145,12 @@ class Anomaly(Method):
     def update(self, hop: Hop) -> list[Observation]:
         if hop.rotation:
             self._speed_hz = hop.rotation.speed_hz
-            self._hops.append((hop.start_s, hop.end_s, self._speed_hz, hop.rotation.error))
+            self._rotations.append(hop.rotation)
         if self._timed:
             hop = replace(hop, rotation=steady(hop.start_s, hop.end_s, 1.0, 0.0))
-        return [self._observe(frame, hop.end_s) for frame in self._feed.select(hop)]
+        return [
+            seen for frame in self._feed.select(hop) for seen in self._observe(frame, hop.end_s)
+        ]
 
     def plots(self, subject: Subject) -> list[Plot]:
         if not self._shown:
@@ -167,7 +171,7 @@ class Anomaly(Method):
         )
         return [plot]
 
-    def _observe(self, frame: Frame, time_s: float) -> Observation:
+    def _observe(self, frame: Frame, time_s: float) -> list[Observation]:
         moments = self._moments(frame)
         speed_hz = sum(m.slowest_hz for m in moments) / len(moments) if moments else None
         point = Point(speed_hz and 60 * speed_hz, frame.amplitude_a)
@@ -184,10 +188,6 @@ class Anomaly(Method):
         self._weak = ""
         if self._unable and self._is_left_out():
             self._unable, self._weak = "", f"only a gross line would show: {self._unable}"
-        if score >= 1:
-            self._shown, self.state.order = (frame, measure.smallest / 100), worst.line.order
-        elif self._is_covered(frame, limits):
-            self._unable = "noise or another line lies on the line that was found"
         plain = Observation(
             SUBJECT,
             frame.start_s,
@@ -196,11 +196,18 @@ class Anomaly(Method):
             measure,
             self._persistence,
             self._baseline.spec.name,
-            doubt=score >= 1 and worst.kind != UNEXPLAINED,
             blind=bool(self._unable),
             learning=not normal and self._baseline.learning,
         )
-        return self._in_words(plain, worst, measure, frame, speed_hz) if suspect else plain
+        seen = self._in_words(plain, worst, measure, frame, speed_hz) if suspect else plain
+        if score >= 1 and worst.kind == UNEXPLAINED:
+            self._shown, self.state.order = (frame, measure.smallest / 100), worst.line.order
+            return [seen]
+        doubts = [replace(seen, indicator="in doubt", doubt=True)] if score >= 1 else []
+        if self._is_covered(frame, limits):
+            self._unable = "" if doubts else "noise or another line lies on the one that was found"
+            return doubts
+        return [replace(plain, score=0.0), *doubts] if doubts else [seen]
 
     def _is_left_out(self) -> bool:
         """Whether the currents' baselines are a release's, which had none of this kind."""
@@ -217,14 +224,13 @@ class Anomaly(Method):
     def _moments(self, frame: Frame) -> list[Running]:
         """How the generator ran at times of equal weight; none if its speed was not known."""
         if not self._timed:
-            speeds_hz, error = frame.speeds_hz, frame.speed_error
+            speeds_hz, error = frame.speeds_hz, max(frame.speed_error, TRACKED_TOLERANCE)
         else:
-            hops = np.array([hop for hop in self._hops if hop[1] > frame.start_s]).reshape(-1, 4)
-            if (hops[:, 1] - hops[:, 0]).sum() < frame.revs:
+            recent = [one for one in self._rotations if one.times_s[-1] > frame.start_s]
+            if sum(one.times_s[-1] - one.times_s[0] for one in recent) < KNOWN_SHARE * frame.revs:
                 return []
-            times_s = frame.start_s + PROFILE * frame.revs
-            speeds_hz = np.interp(times_s, hops[:, :2].mean(axis=1), hops[:, 2])
-            error = max(float(hops[:, 3].max()), speed_error(self._machine))
+            speeds_hz = _speeds_at(recent, frame.start_s + PROFILE * frame.revs)
+            error = max(speed_error(self._machine), *(one.error for one in recent))
         return [
             Running(hz, hz, error, frame.fundamental_hz, frame.load) for hz in speeds_hz.tolist()
         ]
@@ -246,28 +252,32 @@ class Anomaly(Method):
         lines = [self._own_part(one, frame) for one in strong_lines(frame, used, FAINTEST, wander)]
         if not (lines := [line for line in lines if line.depth > FAINTEST]):
             return
-        known = self._known.where(lambda k: k.order != 0) if wander else self._known
-        if not moments:
-            known = known.where(lambda k: k.order == 0)
+        known = self._known.where(lambda k: bool(moments) if k.order else not wander)
         places = np.array(
             [
                 known.hertz(moment) if self._timed else known.orders(GENERATOR, moment)
                 for moment in moments or [Running(0.0, 0.0, supply_hz=frame.fundamental_hz)]
             ]
         )
+        power = (np.abs(frame.amplitude) ** 2 + np.abs(frame.phase) ** 2) / HANN_BINS
         for line in lines:
-            reach = line.spread + 1 / frame.revs
-            near = (places[..., 0] - reach <= line.order) & (line.order <= places[..., 1] + reach)
-            # One that only sweeps past cannot leave a line behind.
-            fits = [known.lines[i] for i in np.flatnonzero(near.mean(axis=0) > PASSING)]
+            # One current mirrors each sideband, at twice the fundamental from its own place.
+            steps = (2,) if line.folded else (2, -2) if line.one_sided and frame.phases == 1 else ()
+            mirrored = [abs(line.order + k * frame.fundamental_hz / frame.speed_hz) for k in steps]
+            fits = [
+                known.lines[index]
+                for order in (line.order, *mirrored)
+                for index in _makers(line._replace(order=order), places, power, frame)
+            ]
             if not any(fit.kind == "supply" for fit in fits):
                 yield self._classed(line, fits)
 
     def _classed(self, line: StrongLine, fits: list[ForcingFrequency]) -> Noticed:
+        tone = line.one_sided and not line.folded
         described = [fit for fit in fits if fit.kind in MECHANICAL]
-        if not described or (line.one_sided and len(described) < len(fits)):
-            kind = ELECTRICAL if fits else TONE if line.one_sided else UNEXPLAINED
-            return Noticed(line, kind)
+        if tone or not described:
+            electrical = len(fits) > len(described)
+            return Noticed(line, ELECTRICAL if electrical else TONE if tone else UNEXPLAINED)
         if not self._machine.grid_tied and any(k.kind in ("shaft", "blades") for k in described):
             line = line._replace(phase=0.0)  # the flow ripples the speed there, as it pleases
         return Noticed(line, DESCRIBED, described[0])
@@ -308,6 +318,38 @@ class Anomaly(Method):
             "depth_percent": round(measure.value, 4),
         }
         return replace(plain, seen=seen, evidence=evidence, cause=CAUSES.get(worst.kind, ""))
+
+
+def _known_lines(machine: Machine) -> Catalogue:
+    """A fault's far offspring are left out: where its own line is there too, that is the deeper."""
+    lines = Catalogue.of(machine, "current").only(*MECHANICAL)
+    own = lines.where(lambda line: line.harmonic == 1 or line.kind not in ("bearing", "sideband"))
+    return Catalogue([*own.lines, *large_electrical(machine).lines], machine)
+
+
+def _speeds_at(rotations: list[Rotation], times_s: Real) -> Real:
+    """Over quarters of a hop, which follow a gust but not a tachometer's jitter."""
+    edges_s = np.array([np.linspace(one.times_s[0], one.times_s[-1], 5) for one in rotations])
+    revs = [np.interp(at, r.times_s, r.revs) for at, r in zip(edges_s, rotations, strict=True)]
+    middles_s, speeds_hz = edges_s[:, 1:] - np.diff(edges_s) / 2, np.diff(revs) / np.diff(edges_s)
+    speeds: Real = np.interp(times_s, middles_s.ravel(), speeds_hz.ravel())
+    return speeds
+
+
+def _makers(line: StrongLine, places: Real, power: Real, frame: Frame) -> list[int]:
+    """Which known lines may have made this one, of `places` by moment, line, and low or high end.
+    One that only sweeps past must have left far more power along the rest of its way.
+    """
+    low, high = places[..., 0], places[..., 1]
+    reach = line.spread + 1 / frame.revs
+    stays = ((low - reach <= line.order) & (line.order <= high + reach)).mean(axis=0) > PASSING
+    first, last = low.min(axis=0), high.max(axis=0)
+    beyond = LOBE / frame.revs + (last - first) / 4  # for the frame's ends, which have no moments
+    first, last = first - beyond, last + beyond
+    for index in np.flatnonzero(~stays & (first > 0) & (first < line.order) & (line.order < last)):
+        way = slice(int(first[index] * frame.frame_revs), int(last[index] * frame.frame_revs) + 1)
+        stays[index] = power[way].sum() * frame.revs / frame.frame_revs > SWEPT * line.depth**2
+    return np.flatnonzero(stays).tolist()
 
 
 def _band(order: float) -> int:

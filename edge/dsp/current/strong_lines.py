@@ -17,7 +17,8 @@ LOWEST_BIN = 7  # of resolution; nearer to order 0 there is no floor on the lowe
 # With one current, a lower sideband that folds through zero onto the fundamental is taken for
 # part of that, and with it goes half the line's power. By the distance from twice the fundamental:
 _FOLD_DISTANCES, _FOLD_GAINS = (0.2, 0.75), (math.sqrt(2), 1.0)
-ONE_SIDED = 9.0  # in power, between a line's two sidebands
+# In power, between a line's two sidebands: where one is missing, and where it may be partly lost.
+ONE_SIDED, FOLDED = 9.0, 1.5
 
 
 class StrongLine(NamedTuple):
@@ -25,7 +26,8 @@ class StrongLine(NamedTuple):
     spread: float  # of its power round that order, beyond the window's own
     amplitude: float  # depth, or 0 if that is lost in the noise
     phase: float
-    one_sided: bool  # a tone beside the fundamental, rather than a modulation of it
+    one_sided: bool = False  # a tone beside the fundamental, rather than a modulation of it
+    folded: bool = False  # or else a modulation that has lost its lower sideband
 
     @property
     def depth(self) -> float:
@@ -72,10 +74,10 @@ def _line(frame: Frame, bins: Indices, power: Real, depths: Real) -> StrongLine:
     order, spread = middle / frame.frame_revs, math.sqrt(max(variance, 0)) / frame.frame_revs
     a, p = frame.amplitude[bins], 1j * frame.phase[bins]
     upper, lower = (float(shares @ np.abs(side) ** 2) for side in (a + p, a - p))
-    gain = fold_gain(frame, order) if upper > lower else 1.0
-    one_sided = gain == 1 and max(upper, lower) > ONE_SIDED * min(upper, lower)
+    gain = fold_gain(frame, order) if upper > FOLDED * lower else 1.0
+    one_sided = max(upper, lower) > ONE_SIDED * min(upper, lower)
     amplitude, phase = (gain * depths).tolist()
-    return StrongLine(order, spread, amplitude, phase, one_sided)
+    return StrongLine(order, spread, amplitude, phase, one_sided, gain > 1)
 
 
 def fold_gain(frame: Frame, order: float) -> float:
