@@ -49,8 +49,6 @@ MAGNETISING = 0.4  # of a cage's full current: at most so much flows with no tor
 # A bridge's harmonics fall only as one over their number, and a wound rotor's belts hardly at all.
 # Where a line is large enough to be a fault by itself, both are followed to this many times six.
 SIXFOLD_LINES = 8
-# Ocean waves have periods of four seconds and more, and come and go with the weather.
-WAVES_HZ = 0.25
 MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
 
 

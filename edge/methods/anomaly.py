@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from edge.baseline.limits import from_usual, grown
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.catalogue import (
+    COMB_LINES,
     MECHANICAL,
     Catalogue,
     ForcingFrequency,
@@ -32,7 +33,7 @@ from edge.machine import GENERATOR, SPEED_ERROR, Machine
 from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
 from edge.methods.eccentricity import CURRENT_PER_SPEED
 from edge.methods.gear_current import TRACKED_TOLERANCE
-from edge.methods.gross import among_waves, gross_depth
+from edge.methods.gross import WAVES_HZ, among_waves, gross_depth
 from edge.methods.line_growth import LEAST_RATIO, PASSING, SHORTEST_REVS
 
 SUBJECT = Subject("current_anomaly", "generator")
@@ -44,13 +45,14 @@ GROSS = 0.12
 ALARM_SCORE = 4.0
 USABLE_BAND = 0.45  # of the sample rate; a line this deep shows through a recorder's roll-off
 TOP_ORDER, TOP_HZ = 100.0, 2000.0  # inertia lets no torque through from farther up
-LOWEST_HZ = 1.0  # a slower line that ignores the shaft is the flow's or the tower's
 FRAME_S, SHORTEST_S = 8, 4
 LASTS_S = 20.0  # an open switch or a short is named sooner, and then explains its own lines
 KNOWN_SHARE = 0.9  # of a frame, for which the speed must be known to place the lines by it
 WANDER = 0.04  # of a speed that nothing measures, within one frame of gusty wind
 SWEPT = 4.0  # in power: all that a passing line leaves on its way, over its most at one place
 MIRROR = 0.8  # a line with one sideband may mirror a real one of the same depth, and yields to it
+# A line's lesser kind of modulation over its greater. A phase belt's unequal sidebands leave more.
+PURE = 0.1
 OVERTONE = 0.2  # the most that a line's distortion leaves at twice or three times its order
 BAND, BANDS, LOWEST = 0.05, 220, 0.05  # the baseline's bands: their log width, count and start
 SPEED_RADIUS = 0.1  # of its points
@@ -62,7 +64,7 @@ CAUSES = {DESCRIBED: "described", TONE: "tone"}
 
 def build(setup: Setup) -> Iterator[Method]:
     machine = setup.machine
-    room_hz = max(USABLE_BAND * setup.rate_hz - machine.fundamental_hz[0], LOWEST_HZ)
+    room_hz = max(USABLE_BAND * setup.rate_hz - machine.fundamental_hz[0], WAVES_HZ)
     yield Anomaly(setup, Framing(CLOCK, min(room_hz, TOP_HZ), FRAME_S, SHORTEST_S, fast=True))
     if machine.speed_from not in (None, "stated"):  # else an order is no more than a frequency
         top_order = min(room_hz / machine.shaft_hz[0], TOP_HZ / machine.shaft_hz[1], TOP_ORDER)
@@ -242,7 +244,7 @@ class Anomaly(Method):
     def _notice(self, frame: Frame, moments: list[Running]) -> Iterator[Noticed]:
         """Each strong line, with what it may be. The supply's harmonics are left out."""
         machine, hertz = self._machine, frame.orders[: self._bins_in_reach(frame)]
-        used, wander = hertz >= LOWEST_HZ * self._timed, 0.0
+        used, wander = hertz >= WAVES_HZ * self._timed, 0.0
         if machine.grid_tied and self._timed and (not moments or machine.speed_from == "stated"):
             # No other spectrum holds a line of the shaft's still, and windows wide enough for one
             # would take in the grid's harmonics.
@@ -269,6 +271,9 @@ class Anomaly(Method):
                 for order in (line.order, *mirrored)
                 for index in _makers(line._replace(order=order), places, power, frame)
             ]
+            if min(depths := _depths_at(frame, line.order)) < PURE * max(depths):
+                # Else a line that has been taken for the belts' would explain itself by the speed.
+                fits = [fit for fit in fits if fit.kind != "comb" or fit.harmonic > COMB_LINES]
             if not any(fit.kind == "supply" for fit in fits):
                 yield self._classed(line, fits)
 
@@ -283,12 +288,13 @@ class Anomaly(Method):
         return Noticed(line, DESCRIBED, described[0])
 
     def _own_part(self, line: StrongLine, frame: Frame) -> StrongLine:
-        """Less what a far deeper line's distortion, or a swell, could have made of it."""
+        """Less what a far deeper line's distortion, or waves, could have made of it."""
         parents = np.max([_depths_at(frame, line.order / k) for k in (2, 3)], axis=0)
         depths = np.array([line.amplitude, line.phase])
         amplitude, phase = (depths * (depths > OVERTONE * parents)).tolist()
         if among_waves(line.order, frame):
-            ripple = _depths_at(frame, line.order)[1] * line.order / (self._machine.pole_pairs or 1)
+            swing = max(line.phase, _depths_at(frame, line.order)[1])
+            ripple = swing * line.order / (self._machine.pole_pairs or 1)
             amplitude, phase = max(amplitude - CURRENT_PER_SPEED * ripple, 0.0), 0.0
         return line._replace(amplitude=amplitude, phase=phase)
 

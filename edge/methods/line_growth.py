@@ -100,6 +100,8 @@ class LineGrowth(Method):
             )
         )
         self._electrical = electrical(setup.machine).where(_unlearnable)
+        self._supply = self._electrical.only("supply")
+        self._deep = self._electrical.where(_may_be_gross)
         # Their orders do not move. A stated speed's error is in the lines' own windows already.
         self._rivals = family.rivals.orders(family.shaft, Running(*setup.machine.shaft_hz))
         self._speed_hz = setup.machine.shaft_hz[0]
@@ -151,7 +153,8 @@ class LineGrowth(Method):
             self._windows = LineWindows(family.lines, self._framing.top_order, frame)
         power = np.abs([s[: self._windows.length] for s in family.spectra(frame)]) ** 2
         levels = self._windows.measure(power)
-        clear = self._clear(self._windows, frame, power, levels)
+        gross, plainly = self._gross(self._windows, frame, levels)
+        clear = np.maximum(self._clear(self._windows, frame, power, levels), plainly)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         blank = Observation(family.subject, frame.start_s, time_s, persistence=PERSISTENCE)
         now = self._compare(frame, point, levels, self._baseline.at(point))
@@ -161,7 +164,7 @@ class LineGrowth(Method):
             observations = self._observe(blank, now, clear)
         else:
             self._unable = self._baseline.why_not(point)
-        doubtful = any(seen.score > PERSISTENCE.suspicion for seen in observations)
+        doubtful = gross or any(seen.score > PERSISTENCE.suspicion for seen in observations)
         # While a rival crosses a line, no more is learned than its last clear level allows.
         self._clear_level = np.where(clear, levels.level, self._clear_level)
         self._clear_load_a = np.where(clear, frame.amplitude_a, self._clear_load_a)
@@ -173,6 +176,20 @@ class LineGrowth(Method):
         self._baseline.offer(point, lesson, doubtful=doubtful)
         first, *others = observations or [replace(blank, blind=True)]
         return [replace(first, learning=self._baseline.wanted > wanted), *others]
+
+    def _gross_depths(self, frame: Frame) -> Real:
+        depths = [gross_depth(depth, frame) for depth in self.family.gross]
+        return np.outer(depths, np.ones(len(self.family.lines)))
+
+    def _gross(self, windows: LineWindows, frame: Frame, levels: LineLevels) -> tuple[bool, Real]:
+        """Whether some line may be grossly deep, and 1 for each that no rival could make so."""
+        gross = self.family.weigh(levels.level, self._gross_depths(frame))[0] >= 1
+        if not gross.any():
+            return False, np.zeros(len(gross))
+        shaft, running = self.family.shaft, frame.running(self._setup.machine)
+        own = gross * windows.clear_of(self._rivals)
+        own *= windows.clear_of(self._supply.orders(shaft, running))
+        return bool(own.any()), own * windows.clear_of(self._deep.orders(shaft, running))
 
     def _clear(self, windows: LineWindows, frame: Frame, power: Real, levels: LineLevels) -> Real:
         """1 for each line that no rival explains. In a gust, the slip's lines sweep over most of
@@ -195,8 +212,7 @@ class LineGrowth(Method):
             stated = self._setup.machine.speed_from == "stated"
             expected, least = _limits(point, levels, normal, stated)
         else:
-            expected = np.zeros_like(levels.level)
-            least = expected + [[gross_depth(depth, frame)] for depth in self.family.gross]
+            expected, least = np.zeros_like(levels.level), self._gross_depths(frame)
         chances = expected.size * (len(self._setup.machine.gears) or 1)
         # A short record has only its first frames, so each of those must be proof enough. Later,
         # two frames with no signal in common will have to agree.
@@ -282,6 +298,11 @@ def _unlearnable(line: ForcingFrequency) -> bool:
     if line.kind == "supply" and line.locked:  # unbalance, an open switch, a bridge's conduction
         return line.harmonic <= 4 or line.harmonic % 6 == 0
     return line.kind == "supply" or line.slips
+
+
+def _may_be_gross(line: ForcingFrequency) -> bool:
+    """Of the slip's lines, only an uneven rotor's and the first of dead time can be."""
+    return (line.kind, line.harmonic) in (("slip", 2), ("dead time", 6))
 
 
 def _top_order(setup: Setup, family: Family) -> float:

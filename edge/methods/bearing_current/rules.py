@@ -147,14 +147,16 @@ class Rules:
 
     def is_gross(self, line: Peak, frame: Frame) -> bool:
         """Too deep for a sound machine's, so that it needs no proof. The flow alone can make one as
-        deep: by a swell, or as the blades pass.
+        deep: by waves, or as the blades pass.
         """
         blades = self.machine.blades * self.machine.rotor.ratio / frame.shaft.ratio
         passing = abs(math.remainder(line.order, blades)) < line.error
         if among_waves(line.order, frame) or (passing and blades >= 1):
             return False
-        # The fold halves the depth in each kind, and so takes as much again from one alone.
-        return line.depth * fold_gain(frame, line.order) ** 2 > gross_depth(GROSS_DEPTH, frame)
+        gain = fold_gain(frame, line.order) ** 2  # in one kind alone the fold takes half the depth
+        if gain > 1 and self.known_lines.may_be_mirror(frame, line.order):
+            gain = 0.0
+        return line.depth * gain > gross_depth(GROSS_DEPTH, frame)
 
     def _has_the_shape(self, line: Peak, frame: Frame) -> bool:
         # In one current, a lower sideband can fold through zero back onto the fundamental.

@@ -90,6 +90,9 @@ class KnownLines:
         self._machine, self._shaft = machine, shaft
         self._mechanical = Catalogue.of(machine, "current").only(*MECHANICAL).without("bearing")
         self._electrical = electrical(machine)
+        self._mirrored = Catalogue.of(machine, "current").where(
+            lambda line: line.kind == "comb" or (line.kind == "bearing" and line.harmonic == 1)
+        )
         # Against a measured angle the slip's lines are smeared, and so cannot bound their mixtures.
         lines, unsmeared = self._electrical.lines, slip_unknown(machine)
         self._bounded = np.array([k.kind == "mixed" and (unsmeared or not k.slips) for k in lines])
@@ -129,6 +132,12 @@ class KnownLines:
         """
         half = order * frame.frame_revs / 2
         return self._machine.grid_tied and depth < _deepest(frame, half, half) ** 2
+
+    def may_be_mirror(self, frame: Frame, order: float) -> bool:
+        """One current repeats each line twice the fundamental below its own place."""
+        source = order + 2 * frame.fundamental_hz / frame.speed_hz
+        lines = self._mirrored.explain(source, self._shaft, self._running, LOBE / frame.revs)
+        return bool(lines)
 
     def is_whole(self, order: float, error: float) -> bool:
         """Whether a line may be a harmonic of this shaft."""
