@@ -51,7 +51,7 @@ KNOWN_SHARE = 0.9  # of a frame, for which the speed must be known to place the 
 WANDER = 0.04  # of a speed that nothing measures, within one frame of gusty wind
 SWEPT = 4.0  # in power: all that a passing line leaves on its way, over its most at one place
 MIRROR = 0.8  # a line with one sideband may mirror a real one of the same depth, and yields to it
-# A line's lesser kind of modulation over its greater. A phase belt's unequal sidebands leave more.
+# A line's lesser kind of modulation over its greater. Unequal sidebands leave more.
 PURE = 0.1
 OVERTONE = 0.2  # the most that a line's distortion leaves at twice or three times its order
 BAND, BANDS, LOWEST = 0.05, 220, 0.05  # the baseline's bands: their log width, count and start
@@ -273,14 +273,15 @@ class Anomaly(Method):
             ]
             if min(depths := _depths_at(frame, line.order)) < PURE * max(depths):
                 # Else a line that has been taken for the belts' would explain itself by the speed.
-                fits = [fit for fit in fits if fit.kind != "comb" or fit.harmonic > COMB_LINES]
+                fits = [fit for fit in fits if not _is_lopsided(fit)]
             if not any(fit.kind == "supply" for fit in fits):
                 yield self._classed(line, fits)
 
     def _classed(self, line: StrongLine, fits: list[ForcingFrequency]) -> Noticed:
         tone = line.one_sided and not line.folded
         described = [fit for fit in fits if fit.kind in MECHANICAL]
-        if tone or not described:
+        # The mixed lines are many and faint; any other electrical one may well be this deep.
+        if tone or not described or any(k.kind not in (*MECHANICAL, "mixed") for k in fits):
             electrical = len(fits) > len(described)
             return Noticed(line, ELECTRICAL if electrical else TONE if tone else UNEXPLAINED)
         if not self._machine.grid_tied and any(k.kind in ("shaft", "blades") for k in described):
@@ -331,6 +332,11 @@ def _known_lines(machine: Machine) -> Catalogue:
     lines = Catalogue.of(machine, "current").only(*MECHANICAL)
     own = lines.where(lambda line: line.harmonic == 1 or line.kind not in ("bearing", "sideband"))
     return Catalogue([*own.lines, *large_electrical(machine).lines], machine)
+
+
+def _is_lopsided(line: ForcingFrequency) -> bool:
+    """Whether its two sidebands are unequal, so that it shows in both amplitude and phase."""
+    return line.kind == "mixed" or (line.kind == "comb" and line.harmonic <= COMB_LINES)
 
 
 def _speeds_at(rotations: list[Rotation], times_s: Real) -> Real:
