@@ -101,8 +101,6 @@ class Fault:
     growth_s: float = 0.0  # it grows evenly from nothing to `size` in this time
     end_s: float = math.inf  # when it is repaired
     modulation: Modulation = "amplitude"  # bearings, gears and an anomaly
-    order: float = 1.7  # an anomaly's, on the generator's shaft
-    hz: float | None = None  # in place of `order`: an anomaly that ignores speed
     order_offset: float = 0.01  # bearings: how far the true order is off the nominal, as a share
     impact_m_s2: float | None = None  # left out, a bearing's follows `size` and a tooth has none
     resonance_hz: float | None = None  # what the impacts ring
@@ -116,6 +114,8 @@ class Fault:
     half_wave: HalfWave = "positive"  # what an open switch takes, of the current as recorded
     side: Side = "stator"  # where that switch is; "rotor" in a doubly-fed generator's converter
     damage: Literal["tooth", "wear"] = "tooth"  # gears: one tooth broken, or all of them worn
+    order: float = 1.7  # an anomaly's, on the generator's shaft
+    hz: float | None = None  # in place of `order`: an anomaly that ignores speed
 
     def __str__(self) -> str:
         key = "turns" if self.turns else "torque" if self.torque else "size"

@@ -147,7 +147,7 @@ def test_a_new_sensor_keeps_the_machines_alarms(run, do):
 
 def test_a_finding_pauses_only_the_baselines_that_it_can_taint(run, do):
     run(STEADY + fault("stator_winding", 0.1, onset_s=16) + QUICK, 400)
-    assert learned(do) == {"imbalance", "eccentricity"}
+    assert learned(do) == {"imbalance", "eccentricity", "anomaly by frequency", "anomaly by order"}
 
 
 def test_an_acknowledged_alarm_alerts_again_once_the_damage_has_doubled(run, do):
