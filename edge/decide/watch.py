@@ -7,7 +7,7 @@ from edge import faults
 from edge.decide.trigger import Outcome, Trigger
 from edge.dsp.lanes import Lane
 from edge.findings import RANK, Judgement, Subject
-from edge.methods import BY_ORDER
+from edge.methods import DETECTORS
 from edge.methods.base import Method, Observation
 
 Key = tuple[Subject, str]  # a subject, and one of its indicators
@@ -26,7 +26,7 @@ class Watch:
     def speed_doubt(self) -> str:
         """Why it may be looking in the wrong places. What it finds there still counts."""
         rotation = self.lane.hop and self.lane.hop.rotation
-        return rotation.doubt if rotation and self.detector in BY_ORDER else ""
+        return rotation.doubt if rotation and DETECTORS[self.detector].by_order else ""
 
     def standing_scores(self, subject: Subject) -> list[float]:
         """The latest score of each indicator that has a finding of this subject."""

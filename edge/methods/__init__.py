@@ -22,6 +22,7 @@ class Detector(NamedTuple):
     published: Callable[[Options], bool] = lambda options: False
     or_on: str = ""  # another kind of channel on whose source it is built too
     weak: str = ""  # why it sees only severe damage, on any machine
+    by_order: bool = False  # it seeks its lines at multiples of the shaft's speed
 
 
 # By name, as in the JSON output.
@@ -35,12 +36,14 @@ DETECTORS = {
         "bearing_current",
         lambda options: options.bearing_method == "published",
         weak=THROUGH_CURRENT,
+        by_order=True,
     ),
     "imbalance": Detector(
         "Rotor imbalance",
         "current",
         "imbalance",
         lambda options: options.imbalance_method == "published",
+        by_order=True,
     ),
     "asymmetry": Detector(
         "Generator rotor asymmetry",
@@ -48,19 +51,15 @@ DETECTORS = {
         "asymmetry",
         lambda options: options.asymmetry_method == "published",
     ),
-    "eccentricity": Detector("Eccentricity", "current", "eccentricity"),
-    "gear": Detector("Gears", "current", "gear_current", weak=THROUGH_CURRENT),
-    "bearing_vibration": Detector("Bearings, from vibration", "vibration", "bearing_vibration"),
-    "gear_vibration": Detector("Gears, from vibration", "vibration", "gear_vibration"),
+    "eccentricity": Detector("Eccentricity", "current", "eccentricity", by_order=True),
+    "gear": Detector("Gears", "current", "gear_current", weak=THROUGH_CURRENT, by_order=True),
+    "anomaly": Detector("Unexplained lines in the current", "current", "anomaly"),
+    "bearing_vibration": Detector(
+        "Bearings, from vibration", "vibration", "bearing_vibration", by_order=True
+    ),
+    "gear_vibration": Detector(
+        "Gears, from vibration", "vibration", "gear_vibration", by_order=True
+    ),
     # After the bearings, whose maps it reads for impacts.
     "vibration_level": Detector("Vibration level", "vibration", "vibration_level"),
-}
-# Those that seek their lines at multiples of the shaft's speed.
-BY_ORDER = {
-    "bearing_current",
-    "imbalance",
-    "eccentricity",
-    "gear",
-    "bearing_vibration",
-    "gear_vibration",
 }

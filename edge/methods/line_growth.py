@@ -14,6 +14,7 @@ from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Measure, Plot, Subject
 from edge.machine import SPEED_ERROR, Shaft
 from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
+from edge.methods.gross import gross_depth
 
 # A line must double and gain this depth of modulation. Healthy lines move by less than that with
 # temperature, and 0.5 mm of misalignment measures as 3.5 times and 1 %.
@@ -42,6 +43,7 @@ class Family:
     spectra: Callable[[Frame], tuple[Complex, Complex]]
     # From the growth and the growth needed, each (2, lines): each line's score, and its spectrum.
     weigh: Callable[[Real, Real], tuple[Real, Sequence[int]]]
+    gross: tuple[float, float]  # in each spectrum: a depth that no sound machine's line has
     across_load: bool = False
     fast: bool = False  # its lines need a higher rate than the other detectors do
 
@@ -51,7 +53,7 @@ class Comparison:
     """One frame against its baseline. Arrays are (spectra, lines)."""
 
     frame: Frame
-    normal: Normal
+    normal: Normal | None
     level: Real
     expected: Real
     needed: Real  # the growth that counts
@@ -63,6 +65,8 @@ class Comparison:
         now, usual, needed = (
             100 * float(values[place]) for values in (self.level, self.expected, self.needed)
         )
+        if not self.normal:
+            return Measure("depth_percent", now, needed, needed)
         return Measure("depth_percent", now, usual + needed, usual + ALARM_SCORE * needed, usual)
 
 
@@ -96,6 +100,8 @@ class LineGrowth(Method):
             )
         )
         self._electrical = electrical(setup.machine).where(_unlearnable)
+        self._supply = self._electrical.only("supply")
+        self._deep = self._electrical.where(_may_be_gross)
         # Their orders do not move. A stated speed's error is in the lines' own windows already.
         self._rivals = family.rivals.orders(family.shaft, Running(*setup.machine.shaft_hz))
         self._speed_hz = setup.machine.shaft_hz[0]
@@ -148,15 +154,18 @@ class LineGrowth(Method):
             self._windows = LineWindows(family.lines, self._framing.top_order, frame)
         power = np.abs([s[: self._windows.length] for s in family.spectra(frame)]) ** 2
         levels = self._windows.measure(power)
-        clear = self._clear(self._windows, frame, power, levels)
+        gross, plainly = self._gross(self._windows, frame, levels)
+        clear = np.maximum(self._clear(self._windows, frame, power, levels), plainly)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         blank = Observation(family.subject, frame.start_s, time_s, persistence=PERSISTENCE)
+        now = self._compare(frame, point, levels, self._baseline.at(point))
         observations = []
-        if normal := self._baseline.at(point):
-            observations = self._observe(blank, self._compare(frame, point, levels, normal), clear)
+        # With no baseline only what is gross can be said, and never that the part is sound.
+        if now.normal or (now.scores * clear).max() >= 1:
+            observations = self._observe(blank, now, clear)
         else:
             self._unable = self._baseline.why_not(point)
-        doubtful = any(seen.score > PERSISTENCE.suspicion for seen in observations)
+        doubtful = gross or any(seen.score > PERSISTENCE.suspicion for seen in observations)
         # While a rival crosses a line, no more is learned than its last clear level allows.
         self._clear_level = np.where(clear, levels.level, self._clear_level)
         self._clear_load_a = np.where(clear, frame.amplitude_a, self._clear_load_a)
@@ -168,6 +177,20 @@ class LineGrowth(Method):
         self._baseline.offer(point, lesson, doubtful=doubtful)
         first, *others = observations or [replace(blank, blind=True)]
         return [replace(first, learning=self._baseline.wanted > wanted), *others]
+
+    def _gross_depths(self, frame: Frame) -> Real:
+        depths = [gross_depth(depth, frame) for depth in self.family.gross]
+        return np.outer(depths, np.ones(len(self.family.lines)))
+
+    def _gross(self, windows: LineWindows, frame: Frame, levels: LineLevels) -> tuple[bool, Real]:
+        """Whether some line may be grossly deep, and 1 for each that no rival could make so."""
+        gross = self.family.weigh(levels.level, self._gross_depths(frame))[0] >= 1
+        if not gross.any():
+            return False, np.zeros(len(gross))
+        shaft, running = self.family.shaft, frame.running(self._setup.machine)
+        own = gross * windows.clear_of(self._rivals)
+        own *= windows.clear_of(self._supply.orders(shaft, running))
+        return bool(own.any()), own * windows.clear_of(self._deep.orders(shaft, running))
 
     def _clear(self, windows: LineWindows, frame: Frame, power: Real, levels: LineLevels) -> Real:
         """1 for each line that no rival explains. In a gust, the slip's lines sweep over most of
@@ -184,9 +207,13 @@ class LineGrowth(Method):
         return clear * windows.clear_of(self._rivals)
 
     def _compare(
-        self, frame: Frame, point: Point, levels: LineLevels, normal: Normal
+        self, frame: Frame, point: Point, levels: LineLevels, normal: Normal | None
     ) -> Comparison:
-        expected, least = _limits(point, levels, normal, self._setup.machine.speed_from == "stated")
+        if normal:
+            stated = self._setup.machine.speed_from == "stated"
+            expected, least = _limits(point, levels, normal, stated)
+        else:
+            expected, least = np.zeros_like(levels.level), self._gross_depths(frame)
         chances = expected.size * (len(self._setup.machine.gears) or 1)
         # A short record has only its first frames, so each of those must be proof enough. Later,
         # two frames with no signal in common will have to agree.
@@ -210,14 +237,16 @@ class LineGrowth(Method):
         self._unable, self._latest, self._loudest = "", now, int(scores.argmax())
         self._leaning += (scores - self._leaning) / LEANING_FRAMES
         noted = scores >= PERSISTENCE.suspicion
-        self._quiet_frames = (self._quiet_frames + clear) * ~noted
+        judged = (clear > 0) & (bool(now.normal) | (scores >= 1))
+        self._quiet_frames = (self._quiet_frames + judged) * ~noted
         measure = now.measure(int(((self._leaning + 1) * clear).argmax()))
-        whole = replace(blank, score=float((scores * ~noted).max()), measure=measure)
+        quiet_score = float((scores * ~noted).max())
+        whole = replace(blank, score=quiet_score, measure=measure, blind=not now.normal)
         observations = [whole]
         # The family speaks for the lines that have long been low.
         for index in np.flatnonzero(self._quiet_frames <= PERSISTENCE.in_a_row).tolist():
             name, score = self.family.lines[index].name, float(scores[index])
-            seen = replace(whole, score=score, indicator=name, blind=not clear[index])
+            seen = replace(whole, score=score, indicator=name, blind=not judged[index])
             observations.append(self._described(seen, now, index, scores) if noted[index] else seen)
         return observations
 
@@ -227,22 +256,24 @@ class LineGrowth(Method):
         family, line, measure = self.family, self.family.lines[index], now.measure(index)
         depth, usual = measure.value / 100, (measure.usual or 0.0) / 100
         frequency_hz = line.order * now.frame.speed_hz
+        normal, size = now.normal, f"is {depth:.2%}, more than in any sound machine"
+        if normal:
+            size = f"has grown from {usual:.2%} to {depth:.2%}"
         return replace(
             seen,
             measure=measure,
-            alarm_share=seen.score / ALARM_SCORE,
-            seen=f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) has grown from "
-            f"{usual:.2%} to {depth:.2%}.",
+            alarm_share=seen.score / ALARM_SCORE if normal else seen.score,
+            seen=f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) {size}.",
             evidence={
                 "line": line.name,
                 "order": round(line.order, 4),
                 "shaft": family.shaft.name,
                 "frequency_hz": round(frequency_hz, 3),
                 "depth": round(depth, 6),
-                "baseline_depth": round(usual, 6),
+                "baseline_depth": normal and round(usual, 6),
                 "grown_lines": [family.lines[i].name for i in np.flatnonzero(scores >= 1)],
-                "baseline_at": str(now.normal.point),
-                "baseline_borrowed": not now.normal.own,
+                "baseline_at": normal and str(normal.point),
+                "baseline_borrowed": normal and not normal.own,
             },
         )
 
@@ -273,6 +304,11 @@ def _unlearnable(line: ForcingFrequency) -> bool:
     if line.kind == "supply" and line.locked:  # unbalance, an open switch, a bridge's conduction
         return line.harmonic <= 4 or line.harmonic % 6 == 0
     return line.kind == "supply" or line.slips
+
+
+def _may_be_gross(line: ForcingFrequency) -> bool:
+    """Of the slip's lines, only an uneven rotor's and the first of dead time can be."""
+    return (line.kind, line.harmonic) in (("slip", 2), ("dead time", 6))
 
 
 def _top_order(setup: Setup, family: Family) -> float:
