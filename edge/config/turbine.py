@@ -55,7 +55,7 @@ class Turbine(Table):
         None, ge=0.01, le=1000, description="generator revolutions for one of the rotor's"
     )
     grid_unbalance_percent: float | None = Field(
-        None, ge=0, le=10, description="the most voltage unbalance that the grid shows, such as 2"
+        None, ge=0, le=10, description="the most voltage unbalance of the grid; 2 if left out"
     )
     _speed_bands_rpm: tuple[tuple[float, float], ...] = ()
 

@@ -23,7 +23,7 @@ from edge.methods.winding.references import LIMITS
 from edge.methods.winding.unbalance import SUBJECT, Doubt, Unbalance
 from edge.methods.winding.voltages import WINDOW_S, ByWinding, VoltagesState
 
-PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the bound when voltage sensors fail and none is given
+PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the most unbalance, unless the site says otherwise
 # Losing this much of a half-wave gives the least unbalance that is a sudden change.
 LOST_SHARE = 0.075
 MOST_OF_EVEN = 3.0  # negative sequence over second harmonic; a lost half-wave gives 1.2
@@ -76,11 +76,8 @@ class Winding(Method):
         return Sight(2 * WINDOW_S, self._blind, self.note or _unproved(self._unproved_turns))
 
     def forget(self, subject: Subject) -> None:
-        bound = self._machine.grid_unbalance_percent
         self._voltages = ByWinding(self._setup) if self._machine.rows("voltage") else None
-        if self._voltages and bound is None:
-            bound = PUBLIC_GRID_PERCENT
-        self._currents = ByCurrents(self._setup, bound)
+        self._currents = ByCurrents(self._setup, _grid_bound_percent(self._machine))
         self._history: deque[tuple[float, float, float]] = deque(maxlen=300)
         self._measure_name = ""
         self._fallen_back = False
@@ -198,6 +195,11 @@ def _trends(phasors: Phasors) -> dict[str, float]:
     }
 
 
+def _grid_bound_percent(machine: Machine) -> float:
+    stated = machine.grid_unbalance_percent
+    return PUBLIC_GRID_PERCENT if stated is None else stated
+
+
 def _lasting_limit(machine: Machine) -> str:
     """What this set-up risks or misses, and what would mend that."""
     if machine.rows("voltage"):
@@ -207,12 +209,7 @@ def _lasting_limit(machine: Machine) -> str:
             "weakly watched: a converter that controls the current hides shorted turns from it, "
             f"and no voltage is measured; {_ADD_VOLTAGES} (not needed behind a diode bridge)"
         )
-    bound = machine.grid_unbalance_percent
-    if bound is None:
-        return (
-            "risk of false alarms: with no voltage measured, an unbalanced grid looks like a "
-            f"short; {_ADD_VOLTAGES}, or set grid_unbalance_percent = 2 in [turbine]"
-        )
+    bound = _grid_bound_percent(machine)
     if not bound:
         return ""
     rating = "" if machine.rated_current_a else ", or at least give rated_current_a"

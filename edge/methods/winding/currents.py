@@ -76,12 +76,12 @@ class CurrentsState:
 
 
 class ByCurrents:
-    def __init__(self, setup: Setup, bound_percent: float | None) -> None:
+    def __init__(self, setup: Setup, bound_percent: float) -> None:
         """`bound_percent` is the most voltage unbalance that the grid may show."""
         machine = setup.machine
         self._on_grid = machine.grid_tied
         self._by_speed = machine.speed_from != "stator"  # that speed comes and goes
-        self._grid_share = MOST_ADMITTANCE * (bound_percent or 0.0) / 100 * self._on_grid
+        self._grid_share = MOST_ADMITTANCE * bound_percent / 100 * self._on_grid
         self._grid_share *= 1.0 if machine.rated_current_a else UNRATED_MARGIN
         self._references = References(setup)
         self._coil = Coil(setup) if self._grid_share else None
