@@ -8,8 +8,9 @@ import numpy as np
 
 from edge.baseline.limits import grown
 from edge.baseline.spec import Normal, Point, Spec, current_setup
-from edge.catalogue import Catalogue, ForcingFrequency, Running, electrical
+from edge.catalogue import Catalogue, ForcingFrequency, Running, electrical, large_electrical
 from edge.dsp.current.line_levels import LineLevels, LineWindows, OrderLine
+from edge.dsp.current.strong_lines import ONE_SIDED
 from edge.dsp.signals import Complex, Frame, Framing, Hop, Real
 from edge.findings import Measure, Plot, Subject
 from edge.machine import SPEED_ERROR, Shaft
@@ -100,7 +101,7 @@ class LineGrowth(Method):
             )
         )
         self._electrical = electrical(setup.machine).where(_unlearnable)
-        self._supply = self._electrical.only("supply")
+        self._lasting = large_electrical(setup.machine).only("supply", "comb")
         self._deep = self._electrical.where(_may_be_gross)
         # Their orders do not move. A stated speed's error is in the lines' own windows already.
         self._rivals = family.rivals.orders(family.shaft, Running(*setup.machine.shaft_hz))
@@ -160,8 +161,8 @@ class LineGrowth(Method):
         now = self._compare(frame, point, levels, self._baseline.at(point))
         observations = []
         # With no baseline only what is gross can be said, and never that the part is sound.
-        if now.normal or (now.scores * clear).max() >= 1:
-            observations = self._observe(blank, now, clear)
+        if now.normal or (now.scores * plainly).max() >= 1:
+            observations = self._observe(blank, now, clear if now.normal else plainly)
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = gross or any(seen.score > PERSISTENCE.suspicion for seen in observations)
@@ -188,7 +189,11 @@ class LineGrowth(Method):
             return False, np.zeros(len(gross))
         shaft, running = self.family.shaft, frame.running(self._setup.machine)
         own = gross * windows.clear_of(self._rivals)
-        own *= windows.clear_of(self._supply.orders(shaft, running))
+        own *= windows.clear_of(self._lasting.orders(shaft, running))
+        # A tone on one side of the fundamental is electrical, however deep.
+        sides = np.abs([frame.upper, frame.lower])[:, : windows.length] ** 2
+        power = windows.measure(sides).level ** 2
+        own *= ONE_SIDED * power.min(axis=0) > power.max(axis=0)
         return bool(own.any()), own * windows.clear_of(self._deep.orders(shaft, running))
 
     def _clear(self, windows: LineWindows, frame: Frame, power: Real, levels: LineLevels) -> Real:
@@ -301,8 +306,8 @@ def _unlearnable(line: ForcingFrequency) -> bool:
 
 
 def _may_be_gross(line: ForcingFrequency) -> bool:
-    """Of the slip's lines, only an uneven rotor's and the first of dead time can be."""
-    return (line.kind, line.harmonic) in (("slip", 2), ("dead time", 6))
+    """Of the slip's lines, only an uneven rotor's and the first two of dead time can be."""
+    return (line.kind, line.harmonic) in (("slip", 2), ("dead time", 6), ("dead time", 12))
 
 
 def _top_order(setup: Setup, family: Family) -> float:
