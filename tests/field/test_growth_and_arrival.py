@@ -62,7 +62,7 @@ def test_a_short_from_before_the_monitor_leaves_the_winding_unproved(
 
     reason = winding(analysed(short(0.02)))["reason"]
     percent = int(re.match(r"unproved: .* (\d+) % of a phase's turns", reason)[1])
-    assert percent <= 8 and winding(analysed(short(percent / 100)))["state"] == "fault"
+    assert percent <= 12 and winding(analysed(short(percent / 100)))["state"] == "fault"
 
     physical("hold_load = 0.7\n" + short(0.015))  # a larger one is too near its limit to learn
     do("run", "--fast", "--duration", 470)

@@ -10,9 +10,10 @@ SUBJECT = Subject("stator_winding", "stator")
 # most current, as a share of the rating, that a share of unbalanced voltage draws.
 MOST_ADMITTANCE = 6.5
 # The least unbalance that shorting a share of a phase's turns gives, over that share. In models,
-# 1 % draws 1.5 to 2 % of rated current from a grid. It leaves 0.37 to 1.7 % in the voltage of a
-# machine behind a converter, the least where that is a diode bridge.
-PER_TURN_ON_GRID = 1.5
+# 1 % draws 1.5 to 2 % of rated current from a grid; but it moves a weak grid's voltage too, which
+# widens the limit, so only 1 % counts. It leaves 0.37 to 1.7 % in the voltage of a machine behind
+# a converter, the least where that is a diode bridge.
+PER_TURN_ON_GRID = 1.0
 PER_TURN_BEHIND_CONVERTER = 0.35
 
 Kind = Literal["level", "sudden", "baseline"]
