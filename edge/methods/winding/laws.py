@@ -32,6 +32,7 @@ OWN_VOLTAGE = 0.025  # the same for a converter-fed machine's voltage
 MISMATCH = 0.006  # the V2 that voltage sensors of class 1 can add
 DRIFT = 0.0003, 0.001  # the least and most V2 that they are taken to add as they drift
 NONLINEAR = 0.04  # saturation and temperature change the admittance by this share
+MOST_MOTORING = 0.1  # of full load: in a lull a generator may draw its losses from the grid
 UNRATED_SPREAD = 4.0  # the rating may be this many times the largest current seen
 # The negative-sequence impedance of a synchronous machine, per unit; and its angle, or a grid's.
 IMPEDANCES = 0.05, 1.5
@@ -118,7 +119,10 @@ class GridLaw:
         residual = now[I2] - self._fit.coefficients @ supply
         excess = min(abs(residual), abs(residual + self._admittance(now) * now[V0]))
         admittance = abs(self._admittance(now))
-        doubt = self._doubt(supply, now[V2])
+        # Else a weak grid would excuse a short of any size, by the voltage that the short causes.
+        generates = abs(now[I1].real) > MOST_MOTORING * self._bases.amperes
+        driven_out = generates and self._driven_out(now, now[I2], now[V2])
+        doubt = 0.0 if driven_out else self._doubt(supply, now[V2])
         sensors = abs(now[I0]) + admittance * min(abs(now[V0]), 2 * MISMATCH * abs(now[V1]))
         mismatch = max(admittance, self._spread) * MISMATCH * abs(now[V1])
         limit = math.hypot(OWN_CURRENT * self._bases.amperes, mismatch, doubt)

@@ -69,6 +69,12 @@ def test_a_short_that_moves_a_weak_grid_is_not_put_down_to_it():
     assert named(judged(on_grid(), signal, RATE_HZ)) == ["stator_winding"]
 
 
+@pytest.mark.parametrize(("short", "grid"), [(8 * SHORT, 0.0), (0.0, 0.02)])
+def test_a_weak_grid_does_not_excuse_a_standing_short(short, grid):
+    signal = grid_signal(times(20), grid=grid, short=short, line=0.02 + 0.1j)
+    assert named(judged(on_grid(), signal, RATE_HZ)) == ["stator_winding"] * bool(short)
+
+
 @pytest.mark.parametrize("step_s", [86, 90, 94, 98])
 def test_a_short_that_undoes_a_step_of_the_grid_is_not_put_down_to_the_sensors(step_s):
     t = times(125)
