@@ -126,6 +126,9 @@ class GridLaw:
         sensors = abs(now[I0]) + admittance * min(abs(now[V0]), 2 * MISMATCH * abs(now[V1]))
         mismatch = max(admittance, self._spread) * MISMATCH * abs(now[V1])
         limit = math.hypot(OWN_CURRENT * self._bases.amperes, mismatch, doubt)
+        if self._bases.rated:  # however little is known, no machine draws more than this
+            most = MOST_ADMITTANCE * abs(now[V2] / now[V1]) + OWN_CURRENT
+            limit = min(limit, most * self._bases.amperes + mismatch)
         return self._shares(excess - sensors, limit, doubt)
 
     def change(self, now: Complex, limit: float, drift: complex) -> Unexplained:
