@@ -21,7 +21,7 @@ from edge.machine import Machine
 from edge.methods import DETECTORS
 from edge.methods.base import Setup, UnavailableError
 from edge.options import Options
-from edge.verdict import Account
+from edge.verdict.account import Account
 
 SEAM_S = 0.1  # the correction of a source's clock may leave this much between two of its hops
 

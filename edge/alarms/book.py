@@ -13,7 +13,7 @@ from edge.alarms import witness
 from edge.alarms.records import Alarm, Event, Request, as_recorded
 from edge.clock import stamp, utc_now
 from edge.findings import RANK, Judgement, Severity, Subject
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 # A fault is over once each detector that saw it has found the part sound for this long.
 RECOVERY_S = 600.0

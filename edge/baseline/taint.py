@@ -4,7 +4,7 @@ from edge.baseline.spec import Spec
 from edge.faults import CURRENTS, FAULTS, LEVEL, SENSOR
 from edge.findings import Subject
 from edge.machine import Machine
-from edge.verdict import is_described
+from edge.verdict.parts import is_described
 
 
 def taints(subject: Subject, spec: Spec, machine: Machine) -> bool:

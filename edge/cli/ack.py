@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.cli.common import config_option
 from edge.cli.requests import all_option, ids_argument, note_option, send, who_option
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from drivers.errors import RunError
-from edge.alarms import Alarm, one_line
+from edge.alarms.records import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
 from edge.service.lines import alarm_line
 from edge.service.status import locate, missing_from_log, read_alarms

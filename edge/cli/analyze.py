@@ -11,7 +11,7 @@ from drivers.errors import InputError
 from drivers.progress import Jobs
 from edge.cli.common import config_option, json_option, print_json
 from edge.findings import Judgement
-from edge.verdict import listed, unjudged_lines, verdict_in_words
+from edge.verdict.words import listed, unjudged_lines, verdict_in_words
 
 if TYPE_CHECKING:
     from edge.offline.analysis import Analysis

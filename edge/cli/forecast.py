@@ -8,9 +8,9 @@ import click
 
 from drivers.errors import InputError
 from drivers.progress import progress_bar
-from edge.alarms import one_line
+from edge.alarms.records import one_line
 from edge.cli.common import config_option, json_option, print_json, seconds_in
-from edge.verdict import listed
+from edge.verdict.words import listed
 
 if TYPE_CHECKING:
     from edge.config.schema import Config

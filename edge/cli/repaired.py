@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.cli.common import config_option
 from edge.cli.requests import note_option, send, who_option
-from edge.verdict import KINDS
+from edge.verdict.parts import KINDS
 
 
 @click.command()

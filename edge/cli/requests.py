@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edge.alarms import Request, one_line
+from edge.alarms.records import Request, one_line
 from edge.service.status import RESTART_DUE, locate, site_status, submit
 
 

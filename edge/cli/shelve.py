@@ -4,7 +4,8 @@ from pathlib import Path
 
 import click
 
-from edge.alarms import LONGEST_SHELF_S, Request
+from edge.alarms.book import LONGEST_SHELF_S
+from edge.alarms.records import Request
 from edge.cli.common import config_option, seconds_in
 from edge.cli.requests import all_option, ids_argument, note_option, send, who_option
 

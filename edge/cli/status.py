@@ -11,15 +11,14 @@ from typing import Any
 
 import click
 
-from edge.alarms import Alarm, one_line
+from edge.alarms.records import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
 from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.lines import alarm_line, machine_in_words
 from edge.service.status import RESTART_DUE, is_judging, site_status
 from edge.store.baseline_summary import summary_lines
-from edge.verdict import label, listed, unjudged_lines
-from edge.verdict.words import is_weak
+from edge.verdict.words import is_weak, label, listed, unjudged_lines
 
 WATCH_S = 1.0
 ROWS, COLUMNS = 23, 80  # of a terminal, less a row for the prompt

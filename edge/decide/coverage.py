@@ -12,7 +12,8 @@ from edge.findings import RANK, WEAKLY, Judgement, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
 from edge.methods.base import Sight
-from edge.verdict import KINDS, Account, Ledger, rests_on
+from edge.verdict.account import Account, Ledger
+from edge.verdict.parts import KINDS, rests_on
 
 STALE_AFTER = 4  # usual times, after which a judgement no longer speaks for the present
 STALLED_AFTER = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.errors import RunError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.baseline.baseline import Policy
 from edge.config.load import load_config
 from edge.config.sources import simulator_for

@@ -11,7 +11,7 @@ from edge.forecast.history import IndicatorHistory, forecast
 from edge.forecast.indicators import Entry, Indicator, Scale, entry, indicator_in, renews, scale_of
 from edge.store.reader import read_log
 from edge.store.series import Series
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 
 def from_log(config: Config, scales: Mapping[Indicator, Scale]) -> list[Entry]:

@@ -11,7 +11,7 @@ from edge.forecast.history import Forecast
 from edge.machine import Machine
 from edge.options import Options
 from edge.store.series import Series
-from edge.verdict import Part, is_described
+from edge.verdict.parts import Part, is_described
 
 Entry = dict[str, Any]  # as `forecast --json` prints it
 

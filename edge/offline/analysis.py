@@ -12,7 +12,7 @@ from edge.machine import Machine
 from edge.offline.together import Together
 from edge.options import Options
 from edge.pipeline import Pipeline
-from edge.verdict import Account, Coverage, coverage_of
+from edge.verdict.account import Account, Coverage, coverage_of
 
 # Is shown each block with the judgements that it brought, and None with those of the end.
 Observer = Callable[[Block | None, list[Judgement], Pipeline], None]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError, RunError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.config.schema import Config
 from edge.findings import Subject
 from edge.machine import Channel
@@ -19,7 +19,7 @@ from edge.report.spectra import Spectra, sensors_of
 from edge.store.captures import Capture, latest_capture, read_capture
 from edge.store.reader import LogReader
 from edge.store.routine import Kept, kept_captures
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 MOST_SHOTS = 24  # in a waterfall, beside those that may be its baseline
 NONE_KEPT = 'No usable signal of it is kept yet. "statorwatch capture" takes some.'

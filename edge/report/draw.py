@@ -14,7 +14,7 @@ from html import escape
 
 import numpy as np
 
-from edge.alarms import one_line
+from edge.alarms.records import one_line
 from edge.dsp.signals import Real
 from edge.report import axes
 from edge.report.axes import Axis

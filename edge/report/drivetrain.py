@@ -7,7 +7,8 @@ from edge.machine import Channel, Machine, Shaft
 from edge.report import words
 from edge.report.page import Station
 from edge.report.subjects import Row
-from edge.verdict import FULL_SHARE, KINDS
+from edge.verdict.account import FULL_SHARE
+from edge.verdict.parts import KINDS
 from edge.verdict.words import is_weak
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edge.report import words
 from edge.report.page import Outlook
 from edge.report.subjects import Row
-from edge.verdict import listed
+from edge.verdict.words import listed
 
 MOST_LISTED = 6
 

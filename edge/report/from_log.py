@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from drivers.errors import InputError, RunError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.config.schema import Config
 from edge.dsp.signals import Real
 from edge.findings import RANK, DetectorStatus, Subject
@@ -16,7 +16,7 @@ from edge.service.status import is_judging, read_status
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import latest_capture
 from edge.store.reader import LoggedEvent, LogReader, read_log
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 MOST_DRAWN = 8  # open alarms whose evidence is drawn
 MOST_CLOSED = 2

@@ -4,12 +4,12 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.findings import Subject
 from edge.report import subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
 from edge.service.status import is_judging
-from edge.verdict import listed
+from edge.verdict.words import listed
 
 Status = dict[str, Any]  # as `status --json` prints it
 

@@ -18,7 +18,7 @@ from edge.store.overview import merged_periods, sampled_periods
 from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
 from edge.store.series import Series
 from edge.store.trends import KEPT_S, Period
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 STEPS = 2 * trends.POINTS
 MOST_DOTS = 400

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.sources.base import Block, Source, Sourced
-from edge.alarms import AlarmBook, Event
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Event
 from edge.dsp.signals import Real
 from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine

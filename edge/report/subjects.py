@@ -6,8 +6,9 @@ from typing import Any
 from edge.findings import Subject
 from edge.report import words
 from edge.report.page import WORST_FIRST, State, Watched
-from edge.verdict import FULL_SHARE, KINDS, listed, verdict_in_words
-from edge.verdict.words import is_weak
+from edge.verdict.account import FULL_SHARE
+from edge.verdict.parts import KINDS
+from edge.verdict.words import is_weak, listed, verdict_in_words
 
 Row = dict[str, Any]
 _BEARING = KINDS["bearing"]

@@ -16,7 +16,7 @@ from edge.report import words
 from edge.report.page import Chart, Curve, Level, Mark, Tone
 from edge.report.timeline import Timeline
 from edge.store.series import Series
-from edge.verdict import Part
+from edge.verdict.parts import Part
 
 POINTS = 200
 MOST_REPAIRS = 4  # marked on one chart

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.faults import fault_named
 from edge.findings import DetectorStatus, Severity, Subject
 from edge.machine import Machine

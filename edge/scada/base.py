@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.schema import Config
 from edge.store.captures import Capture
 from edge.store.log import Log

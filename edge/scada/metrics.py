@@ -12,7 +12,7 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from edge import __version__
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.findings import RANK
 from edge.store.series import Series
 from edge.verdict.words import is_weak

@@ -6,7 +6,7 @@ from typing import Any
 
 from drivers.errors import RunError
 from drivers.scada.modbus import RegisterServer
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.alarms.relays import FROZEN_S
 from edge.config.outputs import Modbus
 from edge.scada.base import Monitor

@@ -19,7 +19,7 @@ from edge.forecast.indicators import (
     scales_in,
     worst_first,
 )
-from edge.verdict import Account
+from edge.verdict.account import Account
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import threading
 import time
 from contextlib import suppress
 
-from edge.alarms import one_line
+from edge.alarms.records import one_line
 
 BURST = 5
 MOST_KINDS = 200

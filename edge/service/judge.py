@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from drivers.sources.base import Block, Sourced
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.config.schema import Config
 from edge.dsp.lanes import Feed
 from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
@@ -16,7 +16,7 @@ from edge.service.acquisition import SourceState
 from edge.service.fingerprint import digest, setup_for
 from edge.service.requests import to_forget
 from edge.store.baselines import BaselineKeeper
-from edge.verdict import Account
+from edge.verdict.account import Account
 
 logger = logging.getLogger(__name__)
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from edge.alarms import Alarm, Event
-from edge.verdict import verdict_in_words
+from edge.alarms.records import Alarm, Event
+from edge.verdict.words import verdict_in_words
 
 
 def machine_in_words(status: dict[str, Any]) -> str:

@@ -13,7 +13,8 @@ from drivers.allocator import give_back_freed_memory, reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block, Source, Sourced
 from edge import __version__
-from edge.alarms import AlarmBook, Event, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Event, Request
 from edge.alarms.relays import RelayBank
 from edge.clock import stamp
 from edge.config.schema import Config

@@ -10,7 +10,7 @@ from datetime import datetime
 from typing import Any
 
 from drivers.sources.base import Block, Sourced
-from edge.alarms import Event
+from edge.alarms.records import Event
 from edge.clock import in_words, stamp, utc_now
 from edge.config.schema import Config
 from edge.config.text import parse

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drivers.errors import InputError
-from edge.alarms import AlarmBook, Event, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Event, Request
 from edge.faults import LEVEL
 from edge.findings import Subject
 from edge.forecast.indicators import indicator_of, renews
 from edge.machine import Machine
 from edge.store.baseline_file import Scope
 from edge.store.log import Log
-from edge.verdict import KINDS, Part, find_part, rests_on
+from edge.verdict.parts import KINDS, Part, find_part, rests_on
 
 MOST_NAMED = 6  # baselines; a current's sensor may be behind dozens
 

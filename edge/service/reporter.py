@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from drivers import notify
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.alarms.relays import RelayBank
 from edge.clock import in_words, stamp
 from edge.config.schema import Config
@@ -28,7 +28,8 @@ from edge.service.status import (
 )
 from edge.store.control import Control
 from edge.store.log import Log
-from edge.verdict import Account, by_reason, coverage_of, listed
+from edge.verdict.account import Account, coverage_of
+from edge.verdict.words import by_reason, listed
 
 # A start or a stop blinds the detectors for seconds. Blindness that lasts this long while the
 # turbine runs has a cause that will not pass, such as clipping or a wrong speed.

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError, RunError
-from edge.alarms import AlarmBook, Event, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Event, Request
 from edge.findings import Subject
 from edge.service.lines import event_line
 from edge.store import control, schema

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import RunError
-from edge.alarms import Alarm, AlarmBook
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Alarm
 from edge.clock import in_words, stamp
 from edge.config.text import digest, state_directory
 from edge.findings import RANK

@@ -8,7 +8,7 @@ from typing import Any
 
 from drivers.errors import InputError, RunError
 from drivers.sources.base import Block
-from edge.alarms import Event
+from edge.alarms.records import Event
 from edge.clock import stamp, utc_now
 from edge.machine import Channel
 from edge.pipeline import Condition

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from drivers.errors import InputError, RunError
-from edge.alarms import Alarm, Event
+from edge.alarms.records import Alarm, Event
 from edge.machine import Channel
 from edge.store import schema
 from edge.store.files import make_directory, replacing

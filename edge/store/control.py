@@ -16,7 +16,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.store import abstract_socket, schema
 from edge.store.files import share
 from edge.store.lock import LockedError, already_running

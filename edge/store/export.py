@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from drivers.errors import InputError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.store import schema
 from edge.store.reader import LoggedEvent, LogReader, Note, Repair, Spell, TrendPoint, read_log
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from drivers.errors import InputError, RunError
-from edge.alarms import Alarm, AlarmBook, Event, as_recorded, one_line
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Alarm, Event, as_recorded, one_line
 from edge.clock import stamp
 from edge.store import database, inventory, retention, schema, trends
 from edge.store.lock import Lock, LockedError

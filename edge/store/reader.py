@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.errors import RunError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.findings import Plot, Subject
 from edge.store import schema, trials
 from edge.store.lock import is_running

@@ -4,7 +4,7 @@ import sqlite3
 from collections import deque
 from dataclasses import asdict, replace
 
-from edge.alarms import Alarm, Event
+from edge.alarms.records import Alarm, Event
 from edge.clock import stamp
 from edge.store import schema, trends
 from edge.store.reader import Note, Repair, Spell, pack

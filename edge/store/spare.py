@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.store import inventory, schema
 from edge.store.files import write_whole
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from drivers.errors import RunError
-from edge.alarms import Alarm
+from edge.alarms.records import Alarm
 from edge.commissioning.live_check import seconds_needed
 from edge.config.schema import Config
 from edge.machine import Channel

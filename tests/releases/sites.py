@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from drivers.sources.recording import RecordingSource
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.offline.analysis import analyze

@@ -16,7 +16,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.clock import stamp
 from edge.store.log import Log
 from edge.store.trends import Period

@@ -18,7 +18,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from drivers.sources.recording import BLOCK_S
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.clock import stamp
 from edge.config.load import load_config, parse_config
 from edge.config.presets import preset_text

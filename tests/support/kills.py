@@ -9,7 +9,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.service.status import submit
 from edge.store import control
 from edge.store.reader import read_log

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from drivers.errors import RunError
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.service import Service

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.faults import FAULTS

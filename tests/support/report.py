@@ -5,7 +5,8 @@ from html.parser import HTMLParser
 
 import numpy as np
 
-from edge.alarms import AlarmBook, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Request
 from edge.clock import stamp
 from edge.store.log import Log
 from edge.store.reader import Spell

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from drivers.sources.base import Block
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.findings import Judgement
 from edge.service.status import read_status
 from edge.store.log import Log

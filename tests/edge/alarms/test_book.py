@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.errors import InputError
-from edge.alarms import RECOVERY_S, Alarm, AlarmBook, Request
+from edge.alarms.book import RECOVERY_S, AlarmBook
+from edge.alarms.records import Alarm, Request
 from tests.support.service import finding
 
 START = datetime(2030, 1, 1, tzinfo=UTC)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.service.status import read_alarms, read_status, submit
 from edge.store.control import Control, ask
 from edge.store.reader import read_log

@@ -7,7 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from drivers.errors import InputError
-from edge.alarms import AlarmBook, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Request
 from edge.cli.export import command
 from edge.config.load import load_config
 from edge.service import Service

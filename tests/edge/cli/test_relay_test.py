@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.config.salvage import fail_safe_relays
 from edge.findings import Judgement
 from edge.store.lock import Lock

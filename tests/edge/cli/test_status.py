@@ -6,7 +6,8 @@ import subprocess
 import sys
 import time
 
-from edge.alarms import Alarm, AlarmBook
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Alarm
 from edge.config.presets import preset_text
 from edge.service import status as status_module
 from edge.service.status import read_status

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.config.load import load_config
 from edge.forecast.history import IndicatorHistory, forecast
 from edge.service import Service

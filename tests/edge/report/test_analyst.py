@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.config.load import load_config
 from edge.config.presets import preset_text
 from edge.findings import Subject

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.errors import RunError
 from drivers.sources.base import Block
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.load import load_config
 from edge.report import html
 from edge.report.from_log import assess_log

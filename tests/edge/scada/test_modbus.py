@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from drivers.scada import modbus as server
-from edge.alarms import AlarmBook, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Request
 from edge.config.outputs import Modbus
 from edge.faults import FAULTS
 from edge.findings import Judgement

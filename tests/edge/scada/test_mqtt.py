@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.scada import mqtt as link
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.alarms.relays import Timing
 from edge.config.load import load_config
 from edge.config.outputs import Mqtt

@@ -14,7 +14,7 @@ from drivers import notify
 from drivers.errors import InputError, RunError
 from drivers.settings import Table
 from drivers.sources.base import Block
-from edge.alarms import Request
+from edge.alarms.records import Request
 from edge.config.load import load_config
 from edge.config.outputs import OUTPUTS, OutputType
 from edge.pipeline import Pipeline

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.config.load import load_config
 from edge.service import Service
 from edge.service.status import read_status

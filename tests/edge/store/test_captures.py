@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import RunError
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.machine import Channel
 from edge.store.captures import RING_BYTES, Ring, read_captures, write_capture
 from tests.support.service import finding

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError, RunError
-from edge.alarms import AlarmBook, Request
+from edge.alarms.book import AlarmBook
+from edge.alarms.records import Request
 from edge.findings import Plot
 from edge.store import database, schema
 from edge.store.lock import LockedError, is_running

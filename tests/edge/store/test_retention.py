@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.store import retention
 from edge.store.log import Log
 from edge.store.reader import Spell, read_log

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from drivers.sources.base import Block
-from edge.alarms import AlarmBook
+from edge.alarms.book import AlarmBook
 from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.dsp.vibration.bursts import Bursts
