@@ -44,8 +44,11 @@ LEAST_GROWTH = 0.03
 GROSS = 0.12
 ALARM_SCORE = 4.0
 USABLE_BAND = 0.45  # of the sample rate; a line this deep shows through a recorder's roll-off
-TOP_ORDER, TOP_HZ = 100.0, 1450.0  # inertia lets no torque through from farther up
+# Inertia lets no torque through from far up, and the search costs in proportion to its band. That
+# reaches this order of the top speed, within these frequencies; on a slow shaft, the top order.
+USUAL_ORDER, BAND_HZ, TOP_ORDER = 50.0, (500.0, 1450.0), 100.0
 FRAME_S, SHORTEST_S = 8, 4
+PACE = Pace(every_s=114.0, quiet=0.5)  # its wide band makes it the costliest to look at
 LASTS_S = 20.0  # an open switch or a short is named sooner, and then explains its own lines
 KNOWN_SHARE = 0.9  # of a frame, for which the speed must be known to place the lines by it
 WANDER = 0.04  # of a speed that nothing measures, within one frame of gusty wind
@@ -65,10 +68,14 @@ CAUSES = {DESCRIBED: "described", TONE: "tone"}
 def build(setup: Setup) -> Iterator[Method]:
     machine = setup.machine
     room_hz = max(USABLE_BAND * setup.rate_hz - machine.fundamental_hz[0], WAVES_HZ)
-    yield Anomaly(setup, Framing(CLOCK, min(room_hz, TOP_HZ), FRAME_S, SHORTEST_S, fast=True))
+    top_hz = float(np.clip(USUAL_ORDER * machine.shaft_hz[1], *BAND_HZ))
+    yield Anomaly(setup, Framing(CLOCK, min(room_hz, top_hz), FRAME_S, SHORTEST_S, fast=True))
     if machine.speed_from not in (None, "stated"):  # else an order is no more than a frequency
-        top_order = min(room_hz / machine.shaft_hz[0], TOP_HZ / machine.shaft_hz[1], TOP_ORDER)
-        yield Anomaly(setup, Framing(GENERATOR, top_order, shortest_revs=SHORTEST_REVS, fast=True))
+        top_order = min(room_hz / machine.shaft_hz[0], top_hz / machine.shaft_hz[1], TOP_ORDER)
+        framing = Framing(GENERATOR, top_order, shortest_revs=SHORTEST_REVS)
+        # A slow shaft's frames leave no time to rest, but are narrow enough to be shared.
+        rests = framing.frame_revs / machine.shaft_hz[1] < PACE.every_s / 2
+        yield Anomaly(setup, replace(framing, fast=rests))
 
 
 class Noticed(NamedTuple):
@@ -105,7 +112,7 @@ class Anomaly(Method):
     """One of the two spectra."""
 
     subjects = (SUBJECT,)
-    pace = Pace(every_s=54.0, quiet=0.5)
+    pace = PACE
 
     def __init__(self, setup: Setup, framing: Framing) -> None:
         self._setup, self._machine, self._framing = setup, setup.machine, framing

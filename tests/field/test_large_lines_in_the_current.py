@@ -47,7 +47,7 @@ def site(statorwatch, tmp_path):
 
         def run(self):
             statorwatch("run", "-c", self.config, "--fast")
-            [database] = tmp_path.rglob("statorwatch.db")
+            [database] = (path for path in tmp_path.rglob("statorwatch.db") if path.stat().st_size)
             with read_log(database.parent) as log:
                 faults = {event.alarm.fault for event in log.events()}
             return faults, {path.name.split(".")[0] for path in database.parent.rglob("*.npz")}

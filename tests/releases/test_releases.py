@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from edge.config.load import load_config
 from edge.config.sources import simulator_for
 from edge.service import Service
 from edge.store.baseline_summary import read_summary
@@ -161,6 +162,10 @@ def test_its_baselines_stay_in_use_and_find_the_faults_that_need_them(site, old,
     assert old["holds"] and not lost(old["holds"], sites.baseline_contents(config))
     names = {entry["name"] for entry in read_summary(config.storage.directory)["baselines"]}
     assert old["holds"].keys() <= names
+    # The changelog's step for a site that wants small shorts named without voltages.
+    text = config.path.read_text().replace("grid_hz =", "grid_unbalance_percent = 0\ngrid_hz =")
+    config.path.write_text(text)
+    config = load_config(config.path)
     for name in old["needed_for"]:
         [fault] = [fault for fault in sites.LEARNED[site.name][2] if fault.fault == name]
         assert sites.finds(config, fault, load_baselines(config)), name
@@ -188,7 +193,11 @@ def test_its_open_alarms_recover_if_the_faults_have_gone_and_only_then(
 
     service = Service(mended, fast=True, duration_s=PATIENCE_S, watch=watch)
     service.run()
-    recovered = [alarm | {"state": "recovered", "seen_by": []} for alarm in old]
+    # Without voltages, the default bound on the grid's unbalance could hide so small a short.
+    kept = ["stator_winding"] * (site.name == "geared")
+    recovered = [
+        a if a["fault"] in kept else a | {"state": "recovered", "seen_by": []} for a in old
+    ]
     assert open_alarms.alarms(mended) == recovered
 
     faulty = open_alarms.next_start(site, tmp_path / "faulty", faulty=True)

@@ -137,6 +137,7 @@ def table(header, **keys):
 
 def turbine(speed_rpm, generator=None, pole_pairs=None, grid_hz=None, **keys):
     keys |= {"generator": generator, "pole_pairs": pole_pairs, "grid_hz": grid_hz}
+    keys["grid_unbalance_percent"] = 0 if grid_hz else None
     return table("[turbine]", name="T", speed_rpm=speed_rpm, **keys)
 
 
@@ -299,7 +300,7 @@ def trimmed_and_judged(text, path, healthy=()):
 def failing_inputs():
     """Each with the config that its README names, or a plain one where it names none."""
     doubly_fed = (FAILING / "doubly_fed.toml").read_text()
-    bound = doubly_fed.replace("[turbine]", "[turbine]\ngrid_unbalance_percent = 2")
+    bound = doubly_fed.replace("grid_unbalance_percent = 0", "grid_unbalance_percent = 2")
     voltages = doubly_fed + channels("voltage", (4, 5, 6), scale=1407)
     for name in ("unbalanced_grid.wav", "grid_dip.wav"):
         for title, text in {"currents": doubly_fed, "bound": bound, "voltages": voltages}.items():
@@ -387,7 +388,7 @@ CAGE = turbine([1503, 1560], "induction", 2, 50, rated_current_a=500, gear_ratio
 HIGH_SLIP = turbine([1520, 1600], "induction", 2, 50, rated_current_a=50)
 TWO_SPEED = turbine([[1000, 1012], [1500, 1517]], "induction", 2, 50, rated_current_a=500)
 DOUBLY_FED = turbine([1050, 1800], "doubly-fed", 2, 50, rated_current_a=1250)
-BOUNDED = DOUBLY_FED.replace("[turbine]", "[turbine]\ngrid_unbalance_percent = 2")
+BOUNDED = DOUBLY_FED.replace("grid_unbalance_percent = 0", "grid_unbalance_percent = 2")
 STEADY = turbine(1688) + BEARING_6330 + ACCELEROMETER
 VARYING = turbine([1050, 1800]) + BEARING_6330 + ACCELEROMETER
 PUBLISHED = table("[methods]", bearing="published", imbalance="published", asymmetry="published")

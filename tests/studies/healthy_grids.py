@@ -3,7 +3,7 @@
 python -m tests.studies.healthy_grids FIRST LAST [--hours 2] [--setup voltages|bound|both]
 
 Each seed from FIRST to LAST is one site, and gives one line for each set-up. "bound" measures no
-voltage: grid-tied machines state grid_unbalance_percent = 2. Any finding is a false one.
+voltage, and relies on the default bound on the grid's unbalance. Any finding is a false one.
 """
 
 import argparse

@@ -49,13 +49,24 @@ def rows(paths, healthy, machine_for, inputs, rate_hz=None):
 
 def dfig(path):
     rpm = int(re.search(r"(\d+)rpm", path.name)[1])
-    return Machine("rig", (rpm, rpm), THREE_CURRENTS, "doubly-fed", 2, 50, bearings=(BEARING_6330,))
+    return Machine(
+        "rig",
+        (rpm, rpm),
+        THREE_CURRENTS,
+        "doubly-fed",
+        2,
+        50,
+        bearings=(BEARING_6330,),
+        grid_unbalance_percent=0,
+    )
 
 
 if __name__ == "__main__":
     print("| Current record | No baseline | With one |\n|---|---|---|")
     rows(FOLDER.glob("dfig/*"), sorted(FOLDER.glob("dfig/h_1350*000w*")), dfig, (1, 2, 3))
-    cage = Machine("rig", (1795, 1795), THREE_CURRENTS, "induction", 2, 60)
+    cage = Machine(
+        "rig", (1795, 1795), THREE_CURRENTS, "induction", 2, 60, grid_unbalance_percent=0
+    )
     healthy = sorted(FOLDER.glob("cage_motor/SC_HLT*"))
     rows(FOLDER.glob("cage_motor/*.csv"), healthy, lambda _: cage, (1, 2, 3), 1000)
     generator = Machine("rig", (1800, 1800), THREE_CURRENTS, "synchronous", 2)

@@ -29,7 +29,7 @@ class Site:
 
 
 def draw(seed, kind=None, voltages=True, tachometer=None):
-    """Seeds take the kinds in turn. Without voltages, a grid-tied machine states the bound."""
+    """Seeds take the kinds in turn. Each machine is described by its nameplate alone."""
     kind = kind or KINDS[seed % len(KINDS)]
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     machine = _machine(rng, kind)
@@ -48,8 +48,7 @@ def draw(seed, kind=None, voltages=True, tachometer=None):
     if tachometer is None:
         tachometer = machine.grid_tied and rng.random() < 0.5
     channels += (probes if voltages else ()) + ((tacho,) if tachometer else ())
-    bound = BOUND_PERCENT if machine.grid_tied and not voltages else None
-    return Site(kind, replace(machine, channels=channels, grid_unbalance_percent=bound), options)
+    return Site(kind, replace(machine, channels=channels), options)
 
 
 def _pick(rng, *choices):

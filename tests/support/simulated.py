@@ -52,6 +52,7 @@ DOUBLY_FED = Machine(
     2,
     50,
     gear_ratio=1 / _ROTOR.ratio,
+    grid_unbalance_percent=0,
     bearings=(BEARING_6330,),
     gears=(
         Gear("planetary", _ROTOR, _MIDDLE, 89, {"sun": 3 * 89 / 19, "planet": 89 / 35, "ring": 3}),

@@ -19,7 +19,8 @@ def site(folder, speed_rpm=1350, generator="doubly-fed", grid_hz=50, more=BEARIN
     path = folder / "site.toml"
     path.write_text(
         f'[turbine]\nname = "rig"\ngenerator = "{generator}"\npole_pairs = 2\n'
-        f"grid_hz = {grid_hz}\nspeed_rpm = {speed_rpm}\n{CHANNELS}{more}"
+        f"grid_hz = {grid_hz}\nspeed_rpm = {speed_rpm}\ngrid_unbalance_percent = 0\n"
+        f"{CHANNELS}{more}"
     )
     return path
 

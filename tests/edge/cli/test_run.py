@@ -23,6 +23,7 @@ generator = "doubly-fed"
 pole_pairs = 2
 speed_rpm = 1650
 grid_hz = 50
+grid_unbalance_percent = 0
 [source]
 type = "file"
 path = "{path}"

@@ -1,9 +1,9 @@
 import time
-from types import SimpleNamespace
 
 import pytest
 
 from drivers.errors import RunError
+from drivers.sources.base import Input
 from drivers.sources.recording import RecordingSource
 from edge.dsp.chain import HOP_S
 from edge.service.acquisition import Acquisition
@@ -39,7 +39,7 @@ def test_a_file_that_fails_is_not_replayed_from_its_start():
 
 def test_what_a_reader_assumed_is_told(tmp_path, caplog):
     (path := tmp_path / "a.csv").write_text("time,ia\n0.0,1\n0.5,3\n1.0,2\n")
-    source = RecordingSource(path, [SimpleNamespace(kind="current", name="ia", input=1)])
+    source = RecordingSource(path, [Input(kind="current", name="ia", input=1)])
     assert sum(sizes(Acquisition(source, True, None))) == 3
     assert "taken as seconds" in caplog.text
 

@@ -182,7 +182,8 @@ def test_sound_parts_look_sound_and_all_are_accounted_for(command, do, tmp_path)
     with running(command, site(tmp_path, STEADY + BEARING + QUICK), "--fast"):
         status = until(lambda: (s := read_status(tmp_path / "state"))["time_s"] > 1500 and s)
         said = do("status").stdout
-    assert status["machine"]["coverage"] == "full" and "HEALTHY; coverage full" in said
+    assert status["machine"]["coverage"] == "full" and "; coverage full" in said
+    assert "HEALTHY, but weakly watched" in said
     for row in status["subjects"]:
         assert (row["state"], row["judged_share"] > 0.8, row["score"] < 0.6) == ("healthy", 1, 1), (
             row

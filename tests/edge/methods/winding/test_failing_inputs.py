@@ -14,10 +14,10 @@ VOLTAGES = "".join(
     ("bound", "voltages", "names"),
     [
         ("", VOLTAGES, ["unbalanced_grid", "grid_dip"]),
-        ("grid_unbalance_percent = 2\n", "", ["unbalanced_grid", "grid_dip"]),
-        ("", "", ["grid_dip"]),
+        ("", "", ["unbalanced_grid", "grid_dip"]),
+        ("grid_unbalance_percent = 0\n", "", ["grid_dip"]),
     ],
-    ids=["voltages", "bound", "neither"],
+    ids=["voltages", "nameplate alone", "vouched for"],
 )
 def test_the_grid_is_not_taken_for_a_short(shared, tmp_path, statorwatch, bound, voltages, names):
     text = (shared / "failing/doubly_fed.toml").read_text() + voltages

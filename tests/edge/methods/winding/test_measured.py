@@ -7,7 +7,7 @@ from edge.offline.analysis import analyze
 from tests.support.learned import found, learned
 from tests.support.simulated import THREE_CURRENTS
 
-RIG = Machine("rig", (1050, 1950), THREE_CURRENTS, "doubly-fed", 2, 50)
+RIG = Machine("rig", (1050, 1950), THREE_CURRENTS, "doubly-fed", 2, 50, grid_unbalance_percent=0)
 INPUTS = [Input(name=f"i{number}", kind="current", input=number) for number in (1, 2, 3)]
 
 

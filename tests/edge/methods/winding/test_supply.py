@@ -127,7 +127,7 @@ def test_two_voltage_sensors_that_drift_apart_are_not_taken_for_a_short(order, g
 
 @pytest.mark.parametrize("wiring", ["phase", "none"])
 def test_a_short_is_never_sound_again_though_the_grid_cancels_it(wiring):
-    t, machine = times(150), on_grid(wiring)
+    t, machine = times(150), on_grid(wiring, 0)
     short = (1 if wiring == "phase" else 2) * SHORT * (t > 30)
     cancelling = np.interp(t, [50, 90, 120, 150], [0, 1, 1, 0]) * circuits.LEAKAGE * short
     signal = grid_signal(t, wiring, 0.001 + cancelling, short)
@@ -142,12 +142,12 @@ def test_a_short_is_never_sound_again_though_the_grid_cancels_it(wiring):
 def test_a_short_that_has_gone_is_judged_sound_by_the_test_that_found_it(wiring):
     t = times(70)
     signal = grid_signal(t, wiring, 0.001, 2 * SHORT * (abs(t - 41) < 10))
-    judgements = winding(Pipeline(on_grid(wiring), RATE_HZ), signal)
+    judgements = winding(Pipeline(on_grid(wiring, 0), RATE_HZ), signal)
     size = max(j.measure.value for j in judgements if j.severity)
     assert not judgements[-1].severity and judgements[-1].measure.smallest < size
 
 
-@pytest.mark.parametrize("machine", [on_grid(), on_grid("none", 2), on_grid("none")])
+@pytest.mark.parametrize("machine", [on_grid(), on_grid("none"), on_grid("none", 0)])
 def test_dips_and_reactive_steps_never_alarm(machine):
     t = times(60)
     dips = sum(
@@ -231,7 +231,7 @@ def test_with_dead_voltages_a_large_short_is_still_found_and_the_loss_is_told():
 
 @pytest.mark.parametrize(
     ("machine", "words"),
-    [(on_grid("none"), "risk of false alarms"), (direct_drive(), "weakly watched")],
+    [(on_grid("none"), "small shorts are only suspected"), (direct_drive(), "weakly watched")],
 )
 def test_a_set_up_without_voltages_is_told_its_limit(machine, words):
     assert words in Pipeline(machine, RATE_HZ).note("winding")

@@ -11,7 +11,7 @@ from tests.support.plain import judged, named, phases
 from tests.support.simulated import THREE_CURRENTS
 
 RATE = 2000
-MACHINE = Machine("m", (1200, 1800), THREE_CURRENTS, "doubly-fed", 2, 50)
+MACHINE = Machine("m", (1200, 1800), THREE_CURRENTS, "doubly-fed", 2, 50, grid_unbalance_percent=0)
 T = np.arange(12 * RATE) / RATE
 
 
