@@ -181,12 +181,12 @@ class AlarmBook:
             held="" if name == alarm.detector or len(alarm.seen_by) < 2 else alarm.held,
         )
         graver = RANK[severity] > RANK[alarm.severity]
-        if graver or (severity == alarm.severity and (grown or name == alarm.detector)):
-            seen = replace(seen, **latest)
+        if graver or grown or (severity == alarm.severity and name == alarm.detector):
+            seen = replace(replace(seen, **latest), severity=severity if graver else alarm.severity)
         if graver or grown:
             outgrew = alarm.acknowledged_by if acknowledged else alarm.outgrew
             worse = replace(seen, acknowledged_at=None, acknowledged_by=None, outgrew=outgrew)
-            note = "" if graver else "the damage has at least doubled"
+            note = "" if graver else "the damage has at least doubled, or shows in a new way"
             return [self._record("worsened", worse, note=note, finding=finding)]
         if name not in alarm.detectors:
             return [self._record("confirmed", seen, finding=finding)]

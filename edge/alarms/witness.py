@@ -5,7 +5,7 @@ A witness is a dictionary of JSON values, since it is stored with its alarm.
 
 from typing import Any
 
-from edge.faults import CURRENTS, fault_named
+from edge.faults import CURRENTS, LEVEL, fault_named
 from edge.findings import Judgement
 
 Witness = dict[str, Any]
@@ -37,6 +37,8 @@ def seen(old: Witness | None, finding: Judgement, acknowledged: bool) -> tuple[W
     settling = not old["findings"] or (old["findings"] < SETTLING and not acknowledged)
     elsewhere = not _is_near(told_where, finding)
     grown = not settling and lasting >= (GROWN_ELSEWHERE if elsewhere else GROWN) * told > 0
+    # A sensor's level has several signs, such as impacts and a site's limit. One explains no other.
+    grown |= acknowledged and finding.fault == LEVEL and name not in (old["sizes"] or [name])
     if settling or grown or elsewhere:
         told, told_where = max(told, size if settling else lasting), _widened(told_where, finding)
     sizes = {"latest": latest, "most": max(sizes["most"], lasting), "told": told}
@@ -65,7 +67,7 @@ def could_show(witness: Witness | None, sound: Judgement) -> bool:
     if not witness:
         return True
     # A level is raised on any of several indicators, of which the measure is only one.
-    if (measure := sound.measure) and sound.fault != "vibration_level":
+    if (measure := sound.measure) and sound.fault != LEVEL:
         sizes = witness["sizes"].get(measure.name)
         usual = measure.usual or 0.0
         if sizes and (

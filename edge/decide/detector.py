@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from edge.decide.watch import Watch, rank
 from edge.dsp.lanes import Lane
+from edge.faults import LEVEL
 from edge.findings import Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.methods import DETECTORS
@@ -83,7 +84,8 @@ class Detector:
     def _loudest(self, watch: Watch, new: Judgement) -> Judgement:
         """Of the sensors that see a part, the one with the most to say keeps the word."""
         subject, speaker = new.subject, watch
-        for other in self._watchers[subject]:
+        # A level's methods see different things, so none of their findings speaks for another.
+        for other in () if new.severity and new.fault == LEVEL else self._watchers[subject]:
             if other is watch or other.lane is not watch.lane or subject not in other.latest:
                 continue
             if other.method.sight(subject).blind:

@@ -147,6 +147,17 @@ def test_an_acknowledged_bearing_does_not_explain_a_leap_of_velocity(turbine):
     assert turbine.replay(samples)["vibration_level", "de"]["state"] == "active"
 
 
+def test_acknowledged_impacts_do_not_hide_the_sites_limit(turbine):
+    limit = "[vibration]\nvelocity_mm_s={warning=20}\n"
+    turbine.describe("speed_rpm=1500\n", DE + ORDERS, fault("bearing_outer", impact_m_s2=40))
+    samples = turbine.record(45)
+    turbine.describe("speed_rpm=1500\n", DE + limit)
+    assert "impacts" in turbine.replay(samples)["vibration_level", "de"]["message"]
+    turbine.do("ack", "--all")
+    samples += 8 * np.sin(2 * np.pi * 25 * np.arange(samples.shape[1]) / RATE_HZ)  # 36 mm/s
+    assert turbine.replay(samples)["vibration_level", "de"]["state"] == "active"
+
+
 def test_an_acknowledged_converter_does_not_explain_a_short(turbine):
     switch = fault("converter", size=0.3)
     turbine.describe(DIRECT, CURRENTS, switch)

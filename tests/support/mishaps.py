@@ -41,7 +41,11 @@ SITES = {
     "stated": ("speed_rpm={rpm}\n", ("accelerometer",)),
 }
 GROSS = {
-    "currents": [Fault("stator_winding", size=0.25), Fault("converter", size=0.3)],
+    "currents": [
+        Fault("stator_winding", size=0.25),
+        Fault("converter", size=0.3),
+        Fault("current_anomaly", size=0.2, order=7.3),
+    ],
     "accelerometer": [
         Fault("bearing_outer", size=0.0, impact_m_s2=15),
         Fault("vibration_level", size=30),
@@ -112,10 +116,15 @@ class Mishaps(RuleBasedStateMachine):
         self._run(170, stops=[(15, 1000)])
 
     def _add_a_fault(self, data):
-        left = [f for part in self.parts for f in GROSS.get(part, ()) if f not in self.faults]
+        have = {fault.fault for fault in self.faults}
+        left = [f for part in self.parts for f in GROSS.get(part, ()) if f.fault not in have]
         left = [f for f in left if f.fault != "converter" or self.site == "direct"]
         if left:
-            self.faults.append(data.draw(st.sampled_from(left)))
+            fault = data.draw(st.sampled_from(left))
+            # Impacts are gross only if they stand out of what the machine already does.
+            louder = 1 + sum(f.size for f in self.faults if f.fault == "vibration_level")
+            impact_m_s2 = fault.impact_m_s2 and louder * fault.impact_m_s2
+            self.faults.append(replace(fault, impact_m_s2=impact_m_s2))
             self.untold = True
         self._run(PATIENCE_S if self.untold else 15)
 

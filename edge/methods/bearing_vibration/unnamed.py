@@ -158,7 +158,7 @@ class UnnamedImpacts:
         sharp = np.minimum(np.minimum(first, second), np.where(seen[:, 2], third, second))
         # Shafts, meshes and cages swell the noise of a sound machine, and tones beat, but smoothly.
         whole = self._is_whole(lines, orders)
-        smooth = whole | (orders < RING_ORDER) | (conditions.tonal_shares[bands] > MOSTLY_TONES)
+        smooth = whole | (orders < self._turn) | (conditions.tonal_shares[bands] > MOSTLY_TONES)
         sizes = lines.weights[bands] * np.where(smooth, sharp, np.sqrt(first * second))
 
         ratios = np.where(seen, lines.ratio[rows, bins], 1.0)
