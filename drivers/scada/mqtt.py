@@ -18,8 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.errors import RunError
-from drivers.scada.broker import Broker as Broker
-from drivers.scada.broker import explained, password_of, tls_context_of
+from drivers.scada.broker import Broker, explained, password_of, tls_context_of
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from drivers.scada.mqtt import Broker, Message, MqttLink, Outbox
+from drivers.scada.broker import Broker
+from drivers.scada.mqtt import Message, MqttLink, Outbox
 from edge.config.outputs import Mqtt
 from edge.scada.base import Monitor
 from edge.scada.messages import Messages, digest

@@ -93,3 +93,9 @@ def test_what_is_gross_needs_no_baseline_and_is_never_learned(site, fault, size)
     assert alarms == {fault}
     own = {"current_anomaly": "anomaly", "bearing_outer": "bearing"}.get(fault, fault)
     assert learned and not [name for name in learned if name.startswith(own)]
+
+
+def test_a_rotor_so_uneven_that_the_current_beats_is_named(site):
+    fault = '[[source.fault]]\nfault = "rotor_asymmetry"\nsize = 3\n'
+    site.describe(DOUBLY_FED, source=f"hold_rpm = 1700\nsample_rate_hz = 1000\n{fault}")
+    assert "rotor_asymmetry" in [found["fault"] for found in site.analyze()["findings"]]

@@ -18,6 +18,9 @@ MIN_POWER_SHARE = 0.35  # of the fundamental in the measured signal; an open pha
 MIN_SHARE_OF_RATED = 0.05
 MIN_SHARE_OF_LARGEST = 0.03  # stands in for the rating: mains hum at rest is not a current
 FAINTEST_SHARE = 0.003  # of full load: a few steps of a 12-bit converter
+STEADY = 0.4  # the least of a hop's envelope over its most, unless it starts, stops or dips
+# A gross fault makes the envelope beat as deeply: this often in a hop, hop after hop, under load.
+BEATS, BEATING_HOPS, BEATING_LOAD = 2, 3, 0.25
 HARMONICS = 3  # that the decimated currents keep, for the phasors
 SLICE_S = 0.2
 SLICE_CYCLES = 4
@@ -54,6 +57,7 @@ class Tracker:
         # The latest hop's track, also where it was too weak to be given but went on unbroken.
         self.faint: Track | None = None
         self._was_strong = False
+        self._beating_hops = 0
 
     def follow(self, window: Window, quality: Sequence[Quality], start_s: float) -> Track:
         """Raises NoTrackError."""
@@ -107,7 +111,7 @@ class Tracker:
             full_load_a=self._rated_a or largest_a,
             sequences=self._sequences(chosen[:, core], carrier, frequency_hz),
         )
-        weakness = self._weakness(carrier)
+        weakness = self._weakness(carrier, track.full_load_a)
         lasts = track.follows and carrier.envelope.min() > FAINTEST_SHARE * track.full_load_a
         if lasts or not weakness:
             self.faint, self._previous = track, made_from
@@ -151,7 +155,7 @@ class Tracker:
                 silent=not flows,
             )
 
-    def _weakness(self, carrier: Carrier) -> NoTrackError | None:
+    def _weakness(self, carrier: Carrier, full_load_a: float) -> NoTrackError | None:
         """Why a current that can be followed is not fit to be judged."""
         if carrier.envelope.mean() < self._least_a:
             why = f"too little current (under {self._least_a / math.sqrt(2):.3g} A)"
@@ -159,7 +163,10 @@ class Tracker:
             return NoTrackError(
                 why, running=False, silent=bool(carrier.envelope.mean() < faintest_a)
             )
-        if carrier.envelope.min() < 0.4 * carrier.envelope.max():
+        unsteady = carrier.envelope.min() < STEADY * carrier.envelope.max()
+        beats = unsteady and _beats(carrier.envelope, full_load_a)
+        self._beating_hops = (self._beating_hops + 1) * beats
+        if unsteady and self._beating_hops < BEATING_HOPS:
             return NoTrackError("the current is starting, stopping or unsteady", running=True)
         return None
 
@@ -177,6 +184,12 @@ class Tracker:
         phasors = parts.view(np.complex128)[..., 0] * (4 / size)
         sequences: Complex = phasors @ _SEQUENCES.T
         return sequences[:, [1, 0, 2]] if carrier.reversed_order else sequences
+
+
+def _beats(envelope: Real, full_load_a: float) -> bool:
+    mean = envelope.mean()
+    high = envelope[np.abs(envelope - mean) > mean / 4] > mean
+    return bool(mean > BEATING_LOAD * full_load_a and np.diff(high).sum() >= 2 * BEATS - 1)
 
 
 def _is_tone(samples: Real) -> bool:

@@ -9,15 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from edge.baseline.limits import from_usual
-from edge.baseline.limits import grown as grown
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.dsp.current.records import Record, Recorder
 from edge.dsp.current.sidebands import GUARD_CYCLES, measure, smoothed
-from edge.dsp.signals import Framing as Framing
 from edge.dsp.signals import Hop
-from edge.findings import Judgement as Judgement
 from edge.findings import Measure, Plot, Subject
-from edge.findings import Severity as Severity
 from edge.machine import Machine
 from edge.methods.asymmetry import limits, slip_band
 from edge.methods.base import Method, Observation, Pace, Persistence, Setup, Sight, UnavailableError
