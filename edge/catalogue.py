@@ -260,8 +260,9 @@ def _electrical(machine: Machine, signal: Signal) -> Iterator[ForcingFrequency]:
         if pairs:
             yield from _series("supply", "generator", frequency, SUPPLY_HARMONICS, order=pairs)
         return
-    assert pairs
     yield from _series("supply", "grid", frequency, SUPPLY_HARMONICS, supply=1)
+    if not pairs:  # only currents need them
+        return
     # A rotor current's offset shows at slip frequency, and unequal rotor phases at twice that.
     slips = [_slip("slip", k, pairs) for k in (1, 2, 4)]
     # A cage has no converter, but its phase belts put a line at six times slip all the same.

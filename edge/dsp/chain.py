@@ -1,7 +1,7 @@
 """The shared stages, in order: hops, quality, tracking, shaft angle, frames."""
 
 import math
-from collections.abc import Container, Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from edge.dsp.current.looks import FrameMaker, frame_makers
 from edge.dsp.current.tracker import NoTrackError, Tracker
 from edge.dsp.hops import Window, Windower
 from edge.dsp.quality import assess
-from edge.dsp.signals import Framing, Hop, Real, Reference, Sensed
+from edge.dsp.signals import Framing, Hop, Real, Reference, Sensed, SensorFault
 from edge.dsp.speed.reference import reference_for
 from edge.machine import Machine
 
@@ -65,6 +65,11 @@ class Chain:
         yield from (self._hop(window, final and window.last) for window in self._windower.flush())
         self._origin_s, self._count = self.time_s, 0
 
+    def _is_open_leg(self, faults: Mapping[int, SensorFault], measured: phasors.Phasors) -> bool:
+        """Two clamps have no sum by which to tell an open leg from an open clamp."""
+        two = len(self._machine.rows("current")) == 2 and not self._machine.grid_tied
+        return two and list(faults.values()) == ["open"] and measured.is_single_phase
+
     def _hop(self, window: Window, final: bool = False) -> Hop:
         samples = window.samples[:, window.core]
         start_s = self._origin_s + window.index / self._rate_hz
@@ -88,6 +93,8 @@ class Chain:
             measured = phasors.measure(
                 self._machine, track.currents, track.rate_hz, track.frequency_hz
             )
+        if measured and self._is_open_leg(faults, measured):
+            faults = {}
         return Hop(
             start_s=start_s,
             end_s=end_s,

@@ -19,6 +19,10 @@ HIGHEST = 0.45  # of the sample rate; anti-alias filters close beyond it
 # In cycles a slice. A tone so near the true one loses 0.02 %, alike in all channels; and on a grid
 # it then stays the same from hop to hop.
 _TUNING = 1 / 32
+OPEN = 0.1  # of the largest phase's current
+# A third harmonic, over the fundamental. Three wires that share the load carry next to none, and
+# a measured inverter with one leg open carries 0.15.
+SINGLE_PHASE_THIRD = 0.08
 _ORDERS = np.arange(4)
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]).T / 3
@@ -55,6 +59,19 @@ class Phasors:
         forward, backward, zero = map(abs, self.harmonics[2].tolist())
         pulsating: float = 2 * min(forward, backward)
         return pulsating if zero < pulsating / 4 else 0.0  # one clipped sensor gives a half
+
+    @cached_property
+    def open_phase(self) -> int | None:
+        """The phase that carries nothing, while the other two return each other's current."""
+        sizes, zero = np.abs(self.currents[:, 1]).sum(axis=0), abs(self.harmonics[1, 2])
+        is_open = sizes.min() < OPEN * sizes.max() and zero < OPEN * abs(self.harmonics[1, 0])
+        return int(sizes.argmin()) if is_open else None
+
+    @property
+    def is_single_phase(self) -> bool:
+        """Whether the current's shape alone shows that it flows in two wires."""
+        first, third = np.abs(self.currents[:, [1, 3]]).sum(axis=0).max(axis=1)
+        return bool(third > SINGLE_PHASE_THIRD * first)
 
     @cached_property
     def supply(self) -> _Complex:

@@ -7,13 +7,13 @@ harmonic decides, because an AC-coupled clamp keeps it.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge.dsp.current import rotor_half_wave
 from edge.dsp.phasors import HIGHEST, Phasors, lost_share
-from edge.dsp.signals import Hop
+from edge.dsp.signals import Hop, Real
 from edge.findings import NO_SIGNAL, Measure, Plot, Subject
 from edge.methods.base import (
     Method,
@@ -35,11 +35,19 @@ ON_GRID = OFF_GRID._replace(seconds=12.0)  # after a dip, transformers draw even
 LEAST_LOAD = 0.1  # of full load; a fixed second harmonic must not grow into a finding below it
 LEAST_ROTOR_LOAD = 0.3  # a rotor carries the magnetising current at any load
 LEAST_RETURN = 0.25  # of the faulty phase's second harmonic, in each of the others; ideally half
+# A current that has lost a half-wave rests at that end of its span. It spends this much more of its
+# time within this share of the span from that end than from the other, where a sine spends 0.14.
+RESTING, AT_REST = 0.12, 0.05
 NEAR_SYNCHRONOUS = (
     "near synchronous speed, an open switch of the rotor's converter does not show; the "
     "converter's grid side is not watched"
 )
 SYNCHRONOUS_S = 3600.0  # a doubly-fed machine may stay near that speed for hours
+
+
+class Switch(NamedTuple):
+    phase: int
+    half_wave: str  # "positive" or "negative", as its sensor reads them
 
 
 def build(setup: Setup) -> Iterator[Method]:
@@ -96,23 +104,41 @@ class StatorSide(_Side):
         if hop.sensor_faults or not (track and phasors):
             self._blind = hop.trouble or "a current sensor cannot be trusted"
             return []
+        if not self._machine.grid_tied and (phase := phasors.open_phase) is not None:
+            whole_leg = [Switch(phase, "positive"), Switch(phase, "negative")]
+            return [self._named(self._observation(hop, 1.0, cycles=4), 1.0, whole_leg)]
+        scale_a = max(track.amplitude_a, LEAST_LOAD * track.full_load_a)
+        lost = lost_share(phasors.even_a, scale_a)
+        several = _several_open(track.currents) if lost >= SUSPECTED else []
         seconds = np.abs(phasors.currents[:, 2].sum(axis=0))
         # The third current of two is worked out, so one clipped sensor seems carried back.
         returned = len(self._rows) == 3 or seconds.min() >= LEAST_RETURN * seconds.max()
-        scale_a = max(track.amplitude_a, LEAST_LOAD * track.full_load_a)
-        lost = lost_share(phasors.even_a * returned, scale_a)
+        lost *= bool(returned or several)
         plain = self._observation(hop, lost, cycles=4)
         if lost < SUSPECTED:
             return [plain]
-        percent, (phase, half_wave) = 100 * min(lost, 1.0), _lost_half_wave(phasors)
-        where = f"phase {'ABC'[phase]}"
-        evidence: dict[str, Any] = {"half_wave_lost_percent": percent}
-        evidence |= {"phase": "ABC"[phase], "half_wave": half_wave}
-        if phase < len(self._rows):
-            evidence["channel"] = self._machine.channels[self._rows[phase]].name
-            where += f" ({evidence['channel']})"
-        seen = f"{where} has lost about {percent:.0f} % of its {half_wave} half-wave."
-        return [replace(plain, seen=seen, evidence=evidence)]
+        return [self._named(plain, min(lost, 1.0), several or [_one_open(phasors)])]
+
+    def _named(self, plain: Observation, lost: float, switches: list[Switch]) -> Observation:
+        """The worst switch comes first."""
+        worst, *others = map(self._evidence, switches)
+        evidence = {"half_wave_lost_percent": 100 * lost, **worst}
+        phase, half_wave = _phase(worst), worst["half_wave"]
+        seen = f"{phase} has lost about {100 * lost:.0f} % of its {half_wave} half-wave."
+        if others and others[0]["phase"] == worst["phase"]:
+            seen = f"{phase} has lost both half-waves: its leg, fuse or cable is open."
+        elif others:
+            seen = (
+                f"{phase} has lost its {half_wave} half-wave, and "
+                f"{_phase(others[0])} its {others[0]['half_wave']} one."
+            )
+        return replace(plain, seen=seen, evidence=evidence | ({"others": others} if others else {}))
+
+    def _evidence(self, switch: Switch) -> dict[str, Any]:
+        evidence = {"phase": "ABC"[switch.phase], "half_wave": switch.half_wave}
+        if switch.phase < len(self._rows):
+            evidence["channel"] = self._machine.channels[self._rows[switch.phase]].name
+        return evidence
 
 
 class RotorSide(_Side):
@@ -147,8 +173,28 @@ class RotorSide(_Side):
         return slip_hz * (hop.end_s - hop.start_s) > rotor_half_wave.NEAREST_BINS + 1
 
 
-def _lost_half_wave(phasors: Phasors) -> tuple[int, str]:
-    """The phase, and which of its half-waves as its sensor reads them."""
+def _phase(switch: dict[str, Any]) -> str:
+    return f"phase {switch['phase']}" + (f" ({switch['channel']})" if "channel" in switch else "")
+
+
+def _several_open(currents: Real) -> list[Switch]:
+    """Two switches, or none. Their harmonics add up to those of a third, sound one, so it is the
+    waveform that tells.
+    """
+    if len(currents) == 2:
+        currents = np.vstack([currents, -currents.sum(axis=0)])
+    low, high = np.quantile(currents, [0.05, 0.95], axis=1, keepdims=True)
+    near = AT_REST * (high - low)
+    leans = (currents > high - near).mean(axis=1) - (currents < low + near).mean(axis=1)
+    resting = [phase for phase in np.argsort(-abs(leans)).tolist() if abs(leans[phase]) > RESTING]
+    if len(resting) == 3:  # two phases that lose the same half-wave take the other from the third
+        resting = [phase for phase in resting if leans[phase] * np.sign(leans).sum() > 0]
+    elif len(resting) < 2 or leans[resting].prod() > 0:  # as when two sensors saturate
+        return []
+    return [Switch(phase, "positive" if leans[phase] > 0 else "negative") for phase in resting[:2]]
+
+
+def _one_open(phasors: Phasors) -> Switch:
     means, firsts, seconds = phasors.currents.mean(axis=0)[:3]
     means = means.real - means.real.mean()
     # The mean is 1.5 times the second harmonic, unless the clamps are AC-coupled.
@@ -158,7 +204,7 @@ def _lost_half_wave(phasors: Phasors) -> tuple[int, str]:
             abs(means[phase]) == np.abs(means).max()
             and abs(seconds[phase]) > np.abs(seconds).mean()
         ):
-            return phase, "positive" if means[phase] < 0 else "negative"
+            return Switch(phase, "positive" if means[phase] < 0 else "negative")
     phase = int(np.abs(seconds).argmax())
     at_crest = (seconds[phase] * firsts[phase].conjugate() ** 2).real
-    return phase, "positive" if at_crest < 0 else "negative"
+    return Switch(phase, "positive" if at_crest < 0 else "negative")

@@ -132,6 +132,8 @@ class Winding(Method):
 
     def _is_the_converters(self, phasors: Phasors) -> bool:
         """Whether a lost half-wave explains the unbalance. It explains no later change of it."""
+        if not self._machine.grid_tied and phasors.open_phase is not None:
+            return True
         positive, negative = phasors.harmonics[1, :2].tolist()
         lost, share = lost_share(phasors.even_a, abs(positive)), negative / abs(positive)
         if lost < LOST_SHARE or abs(negative) >= MOST_OF_EVEN * phasors.even_a:

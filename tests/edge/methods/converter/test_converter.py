@@ -75,3 +75,13 @@ def test_an_open_switch_in_a_doubly_fed_rotor(slip, share):
     rotor = circuits.three(slip * angle, 0.7 - 0.3j)
     found = analysis(stator(lose_half_wave(rotor, 0, 1, share)), on_grid("none"), stator(rotor))
     assert named(found) == ["converter"] * bool(share)
+
+
+@pytest.mark.parametrize(
+    ("later", "faults"),
+    [(SOUND.clip(None, 0.1), []), (SOUND * [[1], [0], [1]], ["sensor"])],
+    ids=["both saturate", "one is open"],
+)
+def test_the_faults_of_two_clamps_are_not_two_open_switches(later, faults):
+    machine = replace(direct_drive(), channels=direct_drive().channels[:2])
+    assert named(analysis(later, machine)) == faults
