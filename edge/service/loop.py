@@ -26,7 +26,7 @@ from edge.service.judge import Judge
 from edge.service.lines import alarm_line, event_line, summary
 from edge.service.outputs import Outputs
 from edge.service.recorder import Recorder
-from edge.service.repairs import repair
+from edge.service.repairs import Done, repair
 from edge.service.reporter import Reporter
 from edge.service.requests import answer
 from edge.service.sources import acquire
@@ -134,7 +134,10 @@ class Service:
         time_s = self._log.time_s = self._input.time_s
         # First, so that nobody acknowledges an alarm before its relay has closed.
         if not self._control.requests.empty():
-            self._step(time_s, self._answer_request())
+            done = self._answer_request()
+            self._step(time_s, done.events)
+            # They were made of signal from before the repair.
+            judgements = [j for j in judgements if j.subject not in done.forget]
         self._recorder.judgements(judgements)
         events = self.book.advance(time_s) + self.book.judge(judgements, self._origin)
         if events:
@@ -230,27 +233,27 @@ class Service:
             level = logging.WARNING if event.finding else logging.INFO
             alarm_logger.log(level, "%s", event_line(event))
 
-    def _answer_request(self) -> list[Event]:
+    def _answer_request(self) -> Done:
         pending = self._control.requests.get()
         if not pending.claim():
-            return []
+            return Done()
         try:
             if pending.request.action == "capture":
                 self._recorder.waveforms.request(pending.request.duration_s, pending.answers.put)
-                return []
-            events, lines = self._carry_out(pending.request)
+                return Done()
+            done = self._carry_out(pending.request)
         except (InputError, RunError) as error:
             pending.answers.put({"error": str(error), "failed": isinstance(error, RunError)})
-            return []
-        if events or lines:
-            self._record(events)
+            return Done()
+        if done.events or done.lines:
+            self._record(done.events)
             self._reporter.look()
             self._reporter.refresh()
             self._control.show(self.status())
-        pending.answers.put(answer(events, self._log.problem, lines))
-        return events
+        pending.answers.put(answer(done.events, self._log.problem, done.lines))
+        return done
 
-    def _carry_out(self, request: Request) -> tuple[list[Event], list[str]]:
+    def _carry_out(self, request: Request) -> Done:
         judge = self._judge
         if request.action == "repair":
             judge.sync_baselines()
@@ -258,11 +261,12 @@ class Service:
             judge.forget(done.forget)
             self._reporter.forecaster.restart(done.forget)
             self._recorder.waveforms.renew_routine()
-            return done.events, done.lines
+            return done
         events = self.book.handle(request)
-        if request.action == "close":
-            judge.forget([event.alarm.subject for event in events], repaired=False)
-        return events, []
+        closed = [event.alarm.subject for event in events if request.action == "close"]
+        if closed:
+            judge.forget(closed, repaired=False)
+        return Done(events, closed)
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:
         for name, energised in changes:

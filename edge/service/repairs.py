@@ -1,7 +1,7 @@
 """What a repair does, the same with or without a running service."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drivers.errors import InputError
 from edge.alarms.book import AlarmBook
@@ -20,13 +20,15 @@ Renew = Callable[[Callable[[Scope], bool]], list[str]]  # retires baselines, and
 
 
 @dataclass(frozen=True)
-class Repaired:
-    events: list[Event]
-    forget: list[Subject]  # whose evidence must go
-    lines: list[str]
+class Done:
+    """What came of a request."""
+
+    events: list[Event] = field(default_factory=list)
+    forget: list[Subject] = field(default_factory=list)  # whose evidence must go
+    lines: list[str] = field(default_factory=list)
 
 
-def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew: Renew) -> Repaired:
+def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew: Renew) -> Done:
     """Raises InputError or RunError before it changes anything."""
     if not request.note.strip():
         raise InputError('say what was done, as in --note "bearing replaced"')
@@ -50,7 +52,7 @@ def repair(request: Request, machine: Machine, book: AlarmBook, log: Log, renew:
     lines += [
         f"Alarm {a.id} ({a.fault} on {a.component}) is not this part's, and stands." for a in others
     ]
-    return Repaired(events, _subjects(part), lines)
+    return Done(events, _subjects(part), lines)
 
 
 def _drop_forecast(log: Log, part: Part, machine: Machine) -> None:

@@ -314,6 +314,27 @@ def test_an_alarm_that_waits_for_the_disk_is_listed_and_can_be_acknowledged(tmp_
         assert [event.kind for event in log.events()] == ["raised", "acknowledged"]
 
 
+def test_nothing_from_before_a_repair_counts_after_it(tmp_path, state):
+    request = Request("repair", "tech", "rewound", component="stator")
+    asking = threading.Thread(target=submit, args=(state, request))
+
+    def repair_during_this_block():
+        asking.start()
+        until(lambda: not service._control.requests.empty())
+
+    def mend():
+        source.unbalance = 0.0
+
+    # Each block is long enough to be judged, and the one after the request is still shorted.
+    source = Hardware([*[4] * 4, repair_during_this_block, 4, mend, *[4] * 8], origin="replayed")
+    source.short_circuit()
+    service = Service(load_config(site(tmp_path)), fast=True, source=source)
+    service.run()
+    asking.join()
+    with read_log(state) as log:
+        assert [event.kind for event in log.events()] == ["raised", "repaired", "closed"]
+
+
 @pytest.mark.parametrize("step_s", [-1e9, 1e9])
 def test_a_clock_step_keeps_the_order_of_alarms_and_trends(run, state, monkeypatch, step_s):
     seed_alarms(state, finding(), origin="measured")
