@@ -50,3 +50,20 @@ def test_accelerometers_alone_need_no_pole_pairs(statorwatch, tmp_path):
     statorwatch("simulate", "-c", config, "-o", tmp_path / "a.wav", "--duration", 3)
     said = statorwatch("analyze", "-c", config, "--json", tmp_path / "a.wav").stdout
     assert json.loads(said)["verdict"] == "healthy"
+
+
+@pytest.mark.parametrize(
+    ("name", "faults"),
+    [("GoB_GS_BaLo", []), ("GoB_GS_VHIL", []), ("LIR_GS_BaLo", ["bearing_inner"])],
+)
+def test_a_family_of_lines_is_judged_as_a_whole(statorwatch, shared, tmp_path, name, faults):
+    (tmp_path / "site.toml").write_text(
+        '[turbine]\nname="t"\nspeed_rpm=1800\n'
+        '[[bearing]]\nname="b"\norders={outer=3.048,inner=4.95,ball_spin=1.992}\n'
+        + "".join(
+            f'[[channel]]\nname="a{n}"\nkind="vibration"\ninput={n}\nscale=490\n' for n in (1, 2, 3)
+        )
+    )
+    record = shared / f"recordings/spectraquest/1800_{name}_WA_00lb.Wfm.csv"
+    said = statorwatch("analyze", "-c", tmp_path / "site.toml", "--json", record).stdout
+    assert [finding["fault"] for finding in json.loads(said)["findings"]] == faults

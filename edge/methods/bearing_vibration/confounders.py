@@ -16,6 +16,9 @@ from edge.machine import GRID_WANDER, Machine, Shaft
 # A line is one tooth of a denser comb if three quarters of the other teeth reach this share of it.
 COMB_SHARE = 0.6
 MOST_TEETH = 40
+# The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
+# on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
+FLAT = 0.87
 SLIGHT_SHARE = 0.25  # of a line: in its third harmonic, or over the whole spectrum
 # Of a line: the most that the load zone, and that an unbalanced shaft, put into a sideband.
 TURNING_SIDEBAND = 0.8
@@ -53,6 +56,18 @@ def harmonic_number(lines: Lines, band: int, order: float, fewest_teeth: int = 2
     bins = np.rint(counted * others * at / teeth).astype(np.intp)
     low = counted & (heights[bins] < COMB_SHARE * heights[round(at)])
     return int(teeth[4 * low.sum(axis=1) <= counted.sum(axis=1)].max(initial=1))
+
+
+def is_of_a_knock(lines: Lines, order: float, shaft: float) -> bool:
+    """Whether the line is one tooth of a flat comb at the shaft's spacing, as a knock in each turn
+    makes where its strength wavers. A turning race's comb falls away from its own line.
+    """
+    bands = np.arange(len(lines.ratio))
+    band = (lines.weights * lines.strength(bands, np.full(len(bands), order))).argmax()
+    beside = order + shaft * np.array([-2, -1, 1, 2])
+    at = np.array([order, shaft + order % shaft, *beside])
+    own, lowest, *others = lines.height(np.array(band), at)
+    return bool(order > 3 * shaft and min(lowest, np.mean(others)) >= FLAT * own)
 
 
 def is_waviness(lines: Lines, band: int, order: float, shaft: float) -> bool:

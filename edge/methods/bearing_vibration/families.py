@@ -154,6 +154,9 @@ class _Search:
                 families += found
                 break
             family = self._likeliest(max(found, key=self._precedence), found)
+            if any(self._is_sideband(family, other) for other in found):
+                peaks[family.subject] = self._without(peaks[family.subject], family.order)
+                continue
             family = replace(family, doubt=self._doubt(family))
             families.append(family)
             if not family.doubt or family.score >= 1:
@@ -162,11 +165,26 @@ class _Search:
             for subject in (family.subject, *family.rivals):
                 left = peaks.pop(subject)
                 if family.doubt:  # a true fault may lie beside it
-                    peaks[subject] = left.only(
-                        np.abs(left.orders - family.order) > 1.5 / lines.revs
-                    )
+                    peaks[subject] = self._without(left, family.order)
         families.sort(key=lambda f: (not f.named, -f.score))
         return MapReading(lines, self._shaft, self._speed.turning, families, levels, sizes)
+
+    def _without(self, peaks: Peaks, order: float) -> Peaks:
+        return peaks.only(np.abs(peaks.orders - order) > 1.5 / self._lines.revs)
+
+    def _is_sideband(self, family: Family, other: Family) -> bool:
+        """Of a turning race. Two lines that lie whole turns apart have one cause; and of two that
+        are alike in strength, it is the one that is nearer to its bearing's order.
+        """
+        turns = (family.order - other.order) / self._shaft
+        apart = round(turns) and abs(turns - round(turns)) * self._lines.revs < 1
+        turning = self._candidates[other.subject].carried_by == "shaft"
+        alike = other.plain_score >= confounders.STANDING_SIDEBAND * family.plain_score
+        return bool(apart and turning and alike and self._off(other) < self._off(family))
+
+    def _off(self, family: Family) -> float:
+        """From its nominal order, as a share."""
+        return abs(family.order / self._shaft / self._candidates[family.subject].order - 1)
 
     def _peaks(self, subject: Subject) -> Peaks:
         lines, order = self._lines, self._candidates[subject].order
@@ -276,7 +294,7 @@ class _Search:
 
         def rank(one: Family) -> tuple[bool, bool, int, float]:
             candidate = self._candidates[one.subject]
-            off = abs(one.order / self._shaft / candidate.order - 1)
+            off = self._off(one)
             at = one.order + candidate.spacing * self._shaft * np.array([0, -1, 1])
             own, *beside = lines.height(np.array(family.band), at)
             shown = min(beside) > SIDEBAND_SHARE * own
@@ -294,6 +312,8 @@ class _Search:
         # A roller strikes the two races unequally, so it has lines at half its own rate.
         if confounders.harmonic_number(lines, band, order, 3 if carrier == "cage" else 2) > 1:
             return "a harmonic of slower knocks, as from a loose part or a gear tooth"
+        if confounders.is_of_a_knock(lines, order, self._shaft):
+            return "one of many lines from a knock in each turn, as from imbalance or looseness"
         if not carrier and confounders.is_waviness(lines, band, order, self._shaft):
             return "the waviness of a sound bearing"
         for hz, harmonic in context.mains_at(lines, band, order, self._speed.turning):

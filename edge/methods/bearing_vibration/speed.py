@@ -41,7 +41,8 @@ def refined(lines: Lines, error: float, shafts: Real, faults: Sequence[float]) -
             found = float(orders[ratios.argmax()])
             guesses.append((order, found / order, float(ratios.max()) * order**2))
     groups = [[g for g in guesses if abs(g[1] - one[1]) < 0.4 / lines.revs] for one in guesses]
-    agreeing = max(groups, key=len, default=[])
+    # A fault's sideband may pass for one of these lines, so the speed in use breaks a tie.
+    agreeing = max(groups, key=lambda group: (len(group), -abs(group[0][1] - 1)), default=[])
     sure = len(agreeing) > 1 or any(order >= 1 and order in shafts for order, _, _ in agreeing)
     if not error:
         return Speed(1.0, 1.0, 1.0, 0.0, sure)

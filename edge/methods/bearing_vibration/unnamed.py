@@ -15,7 +15,7 @@ from edge.machine import ORDER_TOLERANCE, RANGE_MARGIN, Shaft
 from edge.methods.base import Setup
 from edge.methods.bearing_vibration import confounders
 from edge.methods.bearing_vibration.candidates import LOAD_ZONE_SIDEBANDS, Claims
-from edge.methods.bearing_vibration.confounders import COMB_SHARE, MOST_REPEATED, MOSTLY_TONES
+from edge.methods.bearing_vibration.confounders import COMB_SHARE, FLAT, MOST_REPEATED, MOSTLY_TONES
 from edge.methods.bearing_vibration.families import (
     LOWEST_BIN,
     OVERTONE_NATS,
@@ -33,9 +33,6 @@ DOUBTED = 0.75  # the score of strong impacts that have a harmless cause as like
 # Of the signal's power. A band with less holds only what whitening makes of a loud tone's skirts.
 LEAST_POWER = 1e-5
 TURN_REACH = 0.1  # how far from the speed in use the shaft's own line is sought, as a share
-# The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
-# on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
-FLAT = 0.87
 CAGE_ORDERS = (0.33, 0.48)  # of rolling bearings in general
 RING_ORDER = 2.0  # no ring is passed less often in a turn
 TOOTH_HARMONICS = 8  # a slow wheel's knocks lie too close to be counted, and pass as a multiple
