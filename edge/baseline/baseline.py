@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.baseline.memory import HEALTHY, Batch, Cell, Drawer, Memory, Visit
+from edge.baseline.memory import HEALTHY, Batch, Cell, Memory, Reservoir, Visit
 from edge.baseline.spec import Examples, Normal, Point, Spec
 from edge.dsp.signals import Real
 
@@ -141,8 +141,8 @@ class Baseline:
         if self.vouched:
             label = ""
         if label not in self._examples:
-            drawer = self.memory.drawers.get(label)
-            kept = drawer.examples if drawer else []
+            reservoir = self.memory.reservoirs.get(label)
+            kept = reservoir.examples if reservoir else []
             values = np.array([e.values for e in kept], dtype=float).reshape(-1, self.spec.size)
             points, held_out = [e.point for e in kept], [e.held_out for e in kept]
             self._examples[label] = Examples(values, points, held_out)
@@ -270,7 +270,7 @@ class Baseline:
         # Raw examples are pooled over all points, so late ones could drag the whole model along.
         if batch.raw and (self.vouched or not self._late):
             label = self._policy.label
-            self.memory.drawers.setdefault(label, Drawer()).take(batch.raw, self.spec.keep)
+            self.memory.reservoirs.setdefault(label, Reservoir()).take(batch.raw, self.spec.keep)
             self.learned += 0 if label == HEALTHY else len(batch.raw)
         self._changed()
         if self.vouched:

@@ -116,7 +116,7 @@ class Example(NamedTuple):
 
 
 @dataclass
-class Drawer:
+class Reservoir:
     """A bounded, even sample of the raw vectors that were offered under one label."""
 
     examples: list[Example] = field(default_factory=list)
@@ -147,7 +147,7 @@ class Batch:
 @dataclass
 class Memory:
     cells: list[Cell] = field(default_factory=list)
-    drawers: dict[str, Drawer] = field(default_factory=dict)  # by HEALTHY or a fault's name
+    reservoirs: dict[str, Reservoir] = field(default_factory=dict)  # by HEALTHY or a fault's name
     age_s: float = 0.0  # signal time since its first cell became ready
     clock_s: float = 0.0  # signal time, over all runs
     waiting: deque[Batch] = field(default_factory=deque)  # in quarantine

@@ -25,8 +25,8 @@ def summarise(baseline: Baseline) -> dict[str, Any]:
         "paused": baseline.paused,
         "full": baseline.full,
         "fault_examples": {
-            label: len(drawer.examples)
-            for label, drawer in memory.drawers.items()
+            label: len(reservoir.examples)
+            for label, reservoir in memory.reservoirs.items()
             if label != HEALTHY
         },
     }

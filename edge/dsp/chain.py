@@ -6,7 +6,7 @@ from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 import numpy as np
 
 from edge.dsp import phasors
-from edge.dsp.current.looks import FrameMaker, frame_makers
+from edge.dsp.current.frame_makers import FrameMaker, frame_makers
 from edge.dsp.current.tracker import NoTrackError, Tracker
 from edge.dsp.hops import Window, Windower
 from edge.dsp.quality import assess

@@ -328,7 +328,6 @@ class Anomaly(Method):
             "order": order and round(order, 3),
             "frequency_hz": round(frequency_hz, 3),
             "modulation": modulation,
-            "depth": round(line.depth, 6),
             "depth_percent": round(measure.value, 4),
         }
         return replace(plain, seen=seen, evidence=evidence, cause=CAUSES.get(worst.kind, ""))

@@ -32,17 +32,19 @@ def methods(setup: Setup, row: int, meter: Method) -> Iterator[Method]:
     """`meter` is the method that measures this sensor's levels."""
     machine = setup.machine
     analysers: list[ShaftAnalyser] = setup.shared.get((ShaftAnalyser, row), [])
-    yield from (Reader(analyser.unnamed, analyser.front_end, meter) for analyser in analysers)
+    yield from (
+        ImpactsInMaps(analyser.unnamed, analyser.front_end, meter) for analyser in analysers
+    )
     top_order = min(TOP_ORDER, setup.rate_hz / SAMPLES_PER_CYCLE / machine.shaft_hz[1])
     if top_order < LEAST_TOP_ORDER:
         return
     if machine.speed_from and all(analyser.shaft != GENERATOR for analyser in analysers):
         front_end = analysers[0].front_end if analysers else FrontEnd(setup, row)
-        yield Listener(setup, front_end, meter, top_order, timed=False)
-    yield Listener(setup, FrontEnd(setup, row), meter, top_order, timed=True)
+        yield ImpactsInOwnMaps(setup, front_end, meter, top_order, timed=False)
+    yield ImpactsInOwnMaps(setup, FrontEnd(setup, row), meter, top_order, timed=True)
 
 
-class Reader(Method):
+class ImpactsInMaps(Method):
     """Says what was found in each new map. The want of impacts does not show that a level is
     sound, so it leaves that to the meter.
     """
@@ -110,7 +112,7 @@ class Reader(Method):
         return [evidence.impacts_plot(mapped, train.band, train.order, subject.component)]
 
 
-class Listener(Reader):
+class ImpactsInOwnMaps(ImpactsInMaps):
     """Makes its own maps: against the generator's angle, or while that is not known, `timed`."""
 
     def __init__(

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.baseline.memory import Batch, Cell, Drawer, Example, Memory, Moments, Visit
+from edge.baseline.memory import Batch, Cell, Example, Memory, Moments, Reservoir, Visit
 from edge.baseline.spec import Point, Spec
 from edge.dsp.signals import Real
 
-VERSION = 1
+VERSION = 2
 
 
 class UnreadableError(Exception):
@@ -46,11 +46,11 @@ def encode(spec: Spec, memory: Memory) -> bytes:
         "drawers": [
             {
                 "label": label,
-                "seen": drawer.seen,
-                "batches": drawer.batches,
-                "examples": [[e.point, e.held_out] for e in drawer.examples],
+                "seen": reservoir.seen,
+                "batches": reservoir.batches,
+                "examples": [[e.point, e.held_out] for e in reservoir.examples],
             }
-            for label, drawer in memory.drawers.items()
+            for label, reservoir in memory.reservoirs.items()
         ],
         "waiting": [
             {
@@ -67,8 +67,8 @@ def encode(spec: Spec, memory: Memory) -> bytes:
     moments = [
         [c.fit.mean, c.fit.squares, c.held_out.mean, c.held_out.squares, c.high] for c in cells
     ]
-    examples = [e.values for drawer in memory.drawers.values() for e in drawer.examples]
-    # The quarantine's rows follow the drawers'.
+    examples = [e.values for reservoir in memory.reservoirs.values() for e in reservoir.examples]
+    # The quarantine's rows follow the reservoirs'.
     for batch in waiting:
         for visit in batch.cells.values():
             examples += [visit.moments.mean, visit.moments.squares, visit.high]
@@ -88,7 +88,7 @@ def decode(data: bytes) -> tuple[tuple[str, ...], Memory]:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            if header["version"] != VERSION:
+            if header["version"] not in range(1, VERSION + 1):
                 raise UnreadableError("was written by another version of statorwatch")
             cells, examples = (archive[key].astype(np.float64) for key in ("cells", "examples"))
         return tuple(header["faults"]), _memory(header, cells, examples)
@@ -133,7 +133,7 @@ def _first_release_scope(header: dict[str, Any]) -> Scope:
 
 
 def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:
-    """Files of 3ccb1fb and before have no quarantine, and do not say who vouched for a cell."""
+    """Version 1 has no quarantine, and does not say who vouched for a cell."""
     if not (np.isfinite(cells[:, :4]).all() and np.isfinite(examples).all()):
         raise ValueError("not finite")
     memory = Memory(age_s=float(header["age_s"]), unchanged=int(header.get("unchanged", 0)))
@@ -160,7 +160,8 @@ def _memory(header: dict[str, Any], cells: Real, examples: Real) -> Memory:
     rows = iter(examples)
     for entry in header["drawers"]:
         kept = [Example(_point(point), bool(held), next(rows)) for point, held in entry["examples"]]
-        memory.drawers[entry["label"]] = Drawer(kept, int(entry["seen"]), int(entry["batches"]))
+        seen, batches = int(entry["seen"]), int(entry["batches"])
+        memory.reservoirs[entry["label"]] = Reservoir(kept, seen, batches)
     for entry in header.get("waiting", ()):
         memory.waiting.append(batch := Batch(-float(entry["waited_s"])))
         for index, point, count in entry["visits"]:

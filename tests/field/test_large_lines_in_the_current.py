@@ -58,9 +58,9 @@ def site(statorwatch, tmp_path):
 @pytest.mark.parametrize(
     ("turbine", "currents", "line", "place"),
     [
-        (SMALL, 3, ["--order", 1.7, "--size", 0.2], {"order": 1.7, "depth": 0.2}),
-        (CAGE, 1, ["--order", 37.3, "--modulation", "phase"], {"order": 37.3, "depth": 0.05}),
-        (DOUBLY_FED, 1, ["--hz", 71], {"frequency_hz": 71, "depth": 0.05}),
+        (SMALL, 3, ["--order", 1.7, "--size", 0.2], {"order": 1.7, "depth_percent": 20}),
+        (CAGE, 1, ["--order", 37.3, "--modulation", "phase"], {"order": 37.3, "depth_percent": 5}),
+        (DOUBLY_FED, 1, ["--hz", 71], {"frequency_hz": 71, "depth_percent": 5}),
     ],
     ids=["synchronous", "cage at a stated speed", "doubly-fed with no speed"],
 )
@@ -70,7 +70,7 @@ def test_a_new_line_is_found_with_its_place_and_depth(site, turbine, currents, l
     [found] = site.analyze("--fault", "current_anomaly", *line)["findings"]
     assert found["fault"] == "current_anomaly"
     for key, value in place.items():
-        assert found["evidence"][key] == pytest.approx(value, rel=0.15 if key == "depth" else 0.01)
+        assert found["evidence"][key] == pytest.approx(value, rel=0.15 if "depth" in key else 0.01)
 
 
 def test_a_new_line_where_a_shafts_may_lie_is_suspected(site):

@@ -76,7 +76,7 @@ def bare_crossings(hours):
         )
         for ratios in evidence:
             log_c = cusum.step(log_c, ratios)
-            if cusum.log_sum(log_c) >= log_a:
+            if np.logaddexp.reduce(log_c, axis=None) >= log_a:
                 log_c, count = 0 * log_c, count + 1
         print(f"| {rate * len(evidence):.0f} | {count} |")
 

@@ -20,10 +20,10 @@ BREAKS = [
     ("open_whole", "edge/store/captures.py", "VERSION = 1", "VERSION = 0"),
     ("open_whole", "edge/store/spare.py", "VERSION = 1", "VERSION = 2"),
     ("carries_on", "edge/store/schema.py", "CREATE TABLE repairs", "CREATE TABLE notes"),
-    ("evidence", "edge/service/judge.py", "EVIDENCE_VERSION = 1", "EVIDENCE_VERSION = 2"),
+    ("evidence", "edge/service/judge.py", "1,  # part of", "2,  # part of"),
     ("open_alarms", "edge/service/fingerprint.py", "[:16]", "[:15]"),
     ("copies", "edge/store/baseline_store.py", '"copies"', '"spares"'),
-    ("baselines and li-", "edge/store/baseline_file.py", "VERSION = 1", "VERSION = 2"),
+    ("baselines and li-", "edge/store/baseline_file.py", "range(1, VERSION", "range(2, VERSION"),
     ("baselines and li-", "edge/store/baseline_summary.py", "VERSION = 1", "VERSION = 2"),
 ]
 

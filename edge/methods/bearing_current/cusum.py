@@ -42,11 +42,6 @@ def step(log_c: Real, log_ratios: Real) -> Real:
     return stepped
 
 
-def log_sum(log_c: Real) -> float:
-    """Callers cap their statistics, far below where this would overflow."""
-    return math.log(np.exp(log_c).sum() + 1e-300)
-
-
 def score(total: float, candidates: int, log_a: float) -> float:
     """How far a sum has come from its level at rest, where each candidate is 1, towards A."""
     return math.log(max(total / candidates, 1.0)) / (log_a - math.log(candidates))

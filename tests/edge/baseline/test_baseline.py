@@ -130,7 +130,7 @@ def test_fault_examples_stay_out_of_the_healthy_data():
     baselines.policy.mode = "fixed"
     assert taught.examples("gear").values.tolist() == [[7]]
     assert taught.at(HERE) is None and not len(taught.examples().values)
-    assert not other.memory.drawers and not other.memory.cells
+    assert not other.memory.reservoirs and not other.memory.cells
 
 
 def test_unattended_learning_shows_progress_and_then_freezes():

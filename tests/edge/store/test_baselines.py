@@ -117,7 +117,7 @@ def archive(**arrays):
     [
         (b"", "damaged"),
         (archive(header=np.array([{"version": 1}], dtype=object)), "damaged"),
-        (archive(header=np.frombuffer(b'{"version": 2}', np.uint8)), "another version"),
+        (archive(header=np.frombuffer(b'{"version": 3}', np.uint8)), "another version"),
     ],
     ids=["empty", "pickled", "newer"],
 )

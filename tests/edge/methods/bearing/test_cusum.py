@@ -48,7 +48,7 @@ def test_the_published_cusum_with_its_own_estimates_keeps_the_bound_and_finds_a_
     log_a = cusum.log_threshold(11, 1 / 200)
     for _ in range(3000):
         test.take(rng.rayleigh(size=11))
-        if cusum.log_sum(test.log_c) >= log_a:
+        if np.logaddexp.reduce(test.log_c, axis=None) >= log_a:
             alarms += 1
             test.log_c[:] = 0
     assert alarms <= 3000 / 200
