@@ -193,11 +193,7 @@ def test_its_open_alarms_recover_if_the_faults_have_gone_and_only_then(
 
     service = Service(mended, fast=True, duration_s=PATIENCE_S, watch=watch)
     service.run()
-    # Without voltages, the default bound on the grid's unbalance could hide so small a short.
-    kept = ["stator_winding"] * (site.name == "geared")
-    recovered = [
-        a if a["fault"] in kept else a | {"state": "recovered", "seen_by": []} for a in old
-    ]
+    recovered = [alarm | {"state": "recovered", "seen_by": []} for alarm in old]
     assert open_alarms.alarms(mended) == recovered
 
     faulty = open_alarms.next_start(site, tmp_path / "faulty", faulty=True)

@@ -22,7 +22,7 @@ BREAKS = [
     ("carries_on", "edge/store/schema.py", "CREATE TABLE repairs", "CREATE TABLE notes"),
     ("evidence", "edge/service/judge.py", "1,  # part of", "2,  # part of"),
     ("open_alarms", "edge/service/fingerprint.py", "[:16]", "[:15]"),
-    ("copies", "edge/store/baseline_store.py", '"copies"', '"spares"'),
+    ("copies", "edge/store/baseline_summary.py", '"copies"', '"spares"'),
     ("baselines and li-", "edge/store/baseline_file.py", "range(1, VERSION", "range(2, VERSION"),
     ("baselines and li-", "edge/store/baseline_summary.py", "VERSION = 1", "VERSION = 2"),
 ]

@@ -243,8 +243,9 @@ class ByCurrents:
     def _unbalance(
         self, now: Balance, tests: list[Test], free: list[Test], time_s: float
     ) -> Unbalance:
-        # The recent past may itself hold a fault, so it does not show that there is none.
-        lasting = [test for test in tests if test.kind != "sudden" or self._cleared]
+        # The recent past may itself hold a fault, so it does not show that there is none. But a
+        # short that has been seen to go is known by the keenest test, whatever the grid may draw.
+        lasting = free if self._cleared else [test for test in tests if test.kind != "sudden"]
         keenest = min(lasting, key=lambda test: test.limit)
         score = min(worst(tests).score, *[test.score for test in self._tested][-BLIP_SLICES:], 0.99)
         references = self._references
