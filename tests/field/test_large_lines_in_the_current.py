@@ -6,8 +6,6 @@ import json
 
 import pytest
 
-from edge.store.reader import read_log
-
 BEARING = """
 [[bearing]]
 name = "drive end"
@@ -47,10 +45,9 @@ def site(statorwatch, tmp_path):
 
         def run(self):
             statorwatch("run", "-c", self.config, "--fast")
-            [database] = (path for path in tmp_path.rglob("statorwatch.db") if path.stat().st_size)
-            with read_log(database.parent) as log:
-                faults = {event.alarm.fault for event in log.events()}
-            return faults, {path.name.split(".")[0] for path in database.parent.rglob("*.npz")}
+            status = json.loads(statorwatch("status", "-c", self.config, "--json").stdout)
+            learned = {b["name"] for b in status["baselines"]["baselines"] if b["points_ready"]}
+            return {alarm["fault"] for alarm in status["alarms"]}, learned
 
     return Site()
 
