@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -120,9 +121,12 @@ def test_a_replayed_clock_jump_ages_nothing_that_was_measured(do, state, tmp_pat
 def test_a_state_folder_that_is_removed_is_made_again_for_its_one_writer(
     command, do, state, tmp_path
 ):
-    with running(command, site(tmp_path, WINDING_FAULT)):
+    with running(command, site(tmp_path, WINDING_FAULT)) as service:
         until(lambda: read_status(state)["alarms"])
+        service.send_signal(signal.SIGSTOP)  # or it may write a file while the folder is emptied
+        os.waitpid(service.pid, os.WUNTRACED)
         shutil.rmtree(state)
+        service.send_signal(signal.SIGCONT)
         assert "stator_winding" in do("status").stdout
         assert "already running" in do("run", status=1).stderr
         until(lambda: "was removed" in str(read_status(state)["monitor"]["problems"]))
