@@ -241,7 +241,7 @@ FAULTS = {
         # A lost half-wave mixes with every line of the current, but makes none as large as itself.
         taints=(CURRENTS,),
         # In a rotor it is itself an asymmetry, whose measure adds up several such lines.
-        explains=(Explains("", 0.5, by_size=True), Explains("rotor_asymmetry", 2.0, by_size=True)),
+        explains=(Explains("", 0.5, by_size=True), Explains("rotor_asymmetry", 3.0, by_size=True)),
         shakes="tones",
     ),
     "current_anomaly": Fault(
