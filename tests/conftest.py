@@ -62,3 +62,11 @@ def statorwatch():
         return done
 
     return run
+
+
+@pytest.fixture
+def do(statorwatch, tmp_path):
+    """Runs a command on the site.toml in the test's folder."""
+    return lambda name, *more, **options: statorwatch(
+        name, "-c", tmp_path / "site.toml", *more, **options
+    )

@@ -33,11 +33,6 @@ hold_load = 0.7
 QUICK = "hold_rpm = 600\n[learning]\nminutes_per_point = 0.5\nquarantine_minutes = 0.5\n"
 
 
-@pytest.fixture
-def do(statorwatch, tmp_path):
-    return lambda name, *more: statorwatch(name, "-c", tmp_path / "site.toml", *more)
-
-
 def status(do):
     return json.loads(do("status", "--json").stdout)
 

@@ -31,13 +31,6 @@ STEADY = "hold_rpm = 600\n[learning]\nminutes_per_point = 0.5\nquarantine_minute
 
 
 @pytest.fixture
-def do(statorwatch, tmp_path):
-    return lambda name, *more, **options: statorwatch(
-        name, "-c", tmp_path / "site.toml", *more, **options
-    )
-
-
-@pytest.fixture
 def state(tmp_path):
     return tmp_path / "state"
 

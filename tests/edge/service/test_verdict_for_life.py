@@ -43,14 +43,6 @@ def fault(name, size, component="", onset_s=0, more=""):
 
 
 @pytest.fixture
-def do(statorwatch, tmp_path):
-    """Runs a command on the site."""
-    return lambda name, *more, **options: statorwatch(
-        name, "-c", tmp_path / "site.toml", *more, **options
-    )
-
-
-@pytest.fixture
 def run(do, tmp_path):
     """Runs the site with `more` added to it, and gives the alarms."""
 
