@@ -11,6 +11,9 @@ SENSOR = "sensor"
 CURRENTS = "currents"  # among what a fault taints: all that is learned from them
 # Causes of a level's finding that matter beyond its advice.
 SITE_LIMIT, TONES, IMPACTS = "site limit", "tones", "impacts"
+# For how long slow damage must be seen at one speed. A line that only has to grow is mimicked for
+# as long as the wind holds a speed. A bearing's has already passed tests of its shape and arrival.
+WAIT_S, SHORT_WAIT_S = 900.0, 150.0
 
 
 class Explains(NamedTuple):
@@ -37,6 +40,7 @@ class Fault:
     advice: Mapping[str, str]
     suspected: Mapping[str, str] = field(default_factory=dict)  # the same for a suspicion
     urgent: bool = False  # even a warning cannot wait for the next visit
+    wait_s: float = 0.0  # until time alone confirms it; 0 for what needs no confirmation
     taints: tuple[str, ...] = ()  # the other faults whose baselines it would spoil
     explains: tuple[Explains, ...] = ()
     # How it can raise an accelerometer's level: in any way if that hears the part, or by tones.
@@ -57,9 +61,11 @@ def _bearing(name: str) -> Fault:
         ("bearing",),
         {
             "": advice,
-            "no baseline": f"{advice} If it proves sound, give a recording to statorwatch learn.",
+            "no baseline": f"{advice} If it proves sound, say so: statorwatch ack --false, or "
+            "learn --force.",
         },
         {"": f"Possible {damage} No action is needed unless it grows."},
+        wait_s=SHORT_WAIT_S,
         shakes="nearby",
     )
 
@@ -147,6 +153,7 @@ FAULTS = {
             "": "{seen} Inspect the blades for ice, marine growth, water or damage, and check "
             "their pitch angles."
         },
+        wait_s=WAIT_S,
         taints=(LEVEL,),
         # Its ripple mixes with blade passing and the shaft's own lines.
         explains=(Explains("bearing_", 5.0, whole_orders=True),),
@@ -164,6 +171,7 @@ FAULTS = {
             "induction": "{seen} Check the rotor for broken bars, cracked end rings or unequal "
             "phase resistances.",
         },
+        wait_s=WAIT_S,
         shakes="tones",
     ),
     "eccentricity": Fault(
@@ -176,6 +184,7 @@ FAULTS = {
             "": "{seen} Misalignment or an uneven air gap is likely: check the coupling, the "
             "generator's feet and the play in its bearings."
         },
+        wait_s=WAIT_S,
         taints=(LEVEL,),
         # Misalignment raises higher multiples of shaft speed too, where a race's line may lie.
         explains=(Explains("bearing_", 5.0, early=True, whole_orders=True),),
@@ -196,6 +205,7 @@ FAULTS = {
             "it and its bearings.",
         },
         {"coupling": "{seen} Look at them on the next visit."},
+        wait_s=WAIT_S,
         # A damaged tooth of the pinion on the generator's shaft meshes once a turn.
         taints=("eccentricity",),
         explains=(Explains("eccentricity", 3.0, early=True),),
@@ -259,6 +269,7 @@ FAULTS = {
             "tone": "{seen} It lies on one side of the fundamental only, so its cause is "
             "electrical: check the converter, the generator's rotor and the sensors' cables.",
         },
+        wait_s=SHORT_WAIT_S,  # it is ten times as deep as the others need be
         # With no speed known, the band in which a rotor's sideband is sought may take it in.
         taints=("rotor_asymmetry",),
     ),

@@ -8,6 +8,7 @@ Severity = Literal["warning", "alarm"]
 RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
 WEAKLY = "weakly watched"  # begins the reason of a part in which only severe damage would show
 NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
+SAME_PLACE = 0.03  # slip moves a bearing's line by 2 %, and a measured speed errs by a little more
 
 
 class Subject(NamedTuple):
@@ -29,6 +30,66 @@ class Measure:
     smallest: float  # the least value that would be a finding here and now
     alarm: float | None = None  # the value that would be an alarm
     usual: float | None = None  # the healthy value at this operating point, if it is learned
+
+
+class Symptom(NamedTuple):
+    """One line or indicator of a finding. Together they are its signature."""
+
+    subject: Subject
+    name: str
+    size: float  # in a physical unit, so that it doubles when the damage does
+    score: float = 0.0
+    sensor: str = ""  # the accelerometer; none for a share of the current
+    # Where it lies, if its name does not say: it may keep either as the speed changes.
+    order: float | None = None
+    hz: float | None = None
+
+    def is_same(self, other: "Symptom") -> bool:
+        places = [(a, b) for a, b in ((self.order, other.order), (self.hz, other.hz)) if a and b]
+        near = not places or any(abs(a / b - 1) < SAME_PLACE for a, b in places)
+        alike = (self.subject, self.name, self.sensor) == (other.subject, other.name, other.sensor)
+        return alike and near
+
+    def to_json(self) -> dict[str, Any]:
+        numbers = {key: getattr(self, key) for key in ("size", "order", "hz")}
+        short = {key: float(f"{value:.4g}") for key, value in numbers.items() if value is not None}
+        return self.subject._asdict() | {"name": self.name, "sensor": self.sensor} | short
+
+    @classmethod
+    def from_json(cls, value: dict[str, Any]) -> "Symptom":
+        subject, place = (
+            Subject(value["fault"], value["component"]),
+            map(value.get, ("order", "hz")),
+        )
+        return cls(subject, value["name"], float(value["size"]), 0.0, value["sensor"], *place)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """How a finding was seen, as far as its confirmation depends on that."""
+
+    indicator: str = ""
+    seen: str = ""  # in words, without advice
+    gross: bool = False  # beyond any sound machine
+    window: float = 0.0  # the change of speed, as a share, that takes a fixed line out of view
+    keeps_its_order: bool = False  # the method itself has followed it through such a change
+
+
+@dataclass(frozen=True)
+class Suspicion:
+    """A finding of slow damage that is waiting to be confirmed."""
+
+    fault: str
+    component: str
+    detector: str
+    message: str
+    waiting: str  # what would confirm it, in words
+    score: float
+    evidence: dict[str, Any]
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.fault, self.component)
 
 
 @dataclass(frozen=True)
@@ -68,6 +129,9 @@ class Judgement:
     excess: dict[str, float] = field(default_factory=dict)
     counts: bool = True  # False if it vouches for nothing, and only carries a score or trends
     explained_by: Subject | None = None  # the named fault that accounts for a risen level
+    sighting: Sighting = Sighting()
+    signature: tuple[Symptom, ...] = ()  # of a finding: all that shows it, and all that it explains
+    held: bool = False  # a finding that is a suspicion only until it is confirmed
 
     @property
     def subject(self) -> Subject:

@@ -8,6 +8,7 @@ from typing import Any
 from drivers.sources.base import Block, Sourced
 from edge.baseline.book import Baselines
 from edge.decide import keeper, running
+from edge.decide.confirmation import Confirmation
 from edge.decide.coverage import LEAST_PATIENCE_S, STALLED_AFTER, Accountant, unwatched
 from edge.decide.detector import Detector
 from edge.decide.precedence import Precedence, in_current
@@ -16,7 +17,7 @@ from edge.decide.watch import Watch
 from edge.dsp.lanes import Feed, Lane, Lanes
 from edge.dsp.signals import Framing, Hop
 from edge.dsp.vibration.accelerometer import Accelerometer
-from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, DetectorStatus, Judgement, Plot, Subject, Suspicion
 from edge.machine import Machine
 from edge.methods import DETECTORS
 from edge.methods.base import Setup, UnavailableError
@@ -67,7 +68,8 @@ class Pipeline:
 
     With `feeds`, each source has its own rate and its blocks are `Sourced`. Judgements are then
     timed by the clock that the sources share. In a `live` one, as in the service, a part
-    whose verdict is settled is only looked at now and then; nothing else differs.
+    whose verdict is settled is only looked at now and then, and slow damage waits to be
+    confirmed; nothing else differs.
     """
 
     def __init__(
@@ -104,6 +106,7 @@ class Pipeline:
         }
         self._faults: set[tuple[str, Subject]] = set()
         self._precedence = Precedence(machine)
+        self._confirmation, self._live = Confirmation(machine), live
         self._accountant = Accountant(self.detectors, self._baselines, self._asked_s)
         self._unwatched = unwatched(machine, self.detectors, self.unavailable)
         self._accounted_s = self._restored_s = -math.inf
@@ -134,6 +137,11 @@ class Pipeline:
     def speed_rpm(self) -> dict[str, float] | None:
         """The `low`, `mean` and `high` of the generator's speed so far, if it was ever known."""
         return self._speeds.in_rpm()
+
+    @property
+    def suspicions(self) -> list[Suspicion]:
+        """The findings that are waiting to be confirmed."""
+        return self._confirmation.suspicions
 
     def feed(self, block: Block) -> list[Judgement]:
         piece = block.samples, block.gap, block.lost_s
@@ -213,6 +221,7 @@ class Pipeline:
         self._faults = {(name, s) for name, s in self._faults if s not in subjects}
         for subject in subjects:
             self._precedence.forget(subject)
+            self._confirmation.forget(subject)
             self._accountant.forget(subject)
 
     def note(self, detector: str) -> str:
@@ -226,11 +235,12 @@ class Pipeline:
 
     def snapshot(self) -> dict[str, Any]:
         """Accumulated evidence as strict JSON values, to carry over a restart."""
-        return keeper.snapshot(self.detectors.values()) | {"coverage": self._accountant.snapshot()}
+        evidence = keeper.snapshot(self.detectors.values(), self._confirmation)
+        return evidence | {"coverage": self._accountant.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Only for a snapshot that was made with the same machine and options."""
-        keeper.restore(self.detectors.values(), snapshot)
+        keeper.restore(self.detectors.values(), self._confirmation, snapshot)
         self._accountant.restore(snapshot.get("coverage", []))
 
     def _hops(self) -> list[Hop]:
@@ -254,7 +264,7 @@ class Pipeline:
 
     def _observe(self, watch: Watch, hop: Hop) -> list[Judgement]:
         taken = self._schedule.hop_for(watch, hop)
-        if not (observations := watch.method.update(taken) if taken else []):
+        if not (observations := watch.observe(taken) if taken else []):
             return []
         judgements = self.detectors[watch.detector].report(watch, watch.take(observations))
         rest_s = self._schedule.after(watch, hop, observations)
@@ -292,6 +302,9 @@ class Pipeline:
         faults = {subject for _, subject in self._faults}
         self._accounted_s = max(self._accounted_s, hop.end_s)
         self._baselines.observe(self._accounted_s, bool(faults), faults)
+        if self._live:
+            self._confirmation.follow(hop, *self.point)
+            judgements = self._confirmation.apply(judgements, self._baselines.standing)
         self._accountant.take(hop, judgements)
         return judgements
 
@@ -333,7 +346,8 @@ class Pipeline:
     def _status(self, name: str) -> DetectorStatus:
         if reason := self.detectors[name].blind:
             return DetectorStatus(name, "cannot_judge", reason)
-        faulty = any(detector == name for detector, _ in self._faults)
+        held = {(one.detector, one.subject) for one in self.suspicions}
+        faulty = any(detector == name for detector, _ in self._faults - held)
         return DetectorStatus(name, "fault" if faulty else "healthy", self.note(name))
 
 

@@ -119,21 +119,23 @@ class AlarmBook:
             elif alarm.held == UNWATCHED:
                 self._open[subject] = replace(alarm, held="")
 
-    def handle(self, request: Request) -> list[Event]:
-        """Raises InputError, and changes nothing, if the request cannot be met."""
+    def chosen(self, request: Request) -> list[Alarm]:
+        """The open alarms that a request is about. Raises InputError."""
         by_id = {alarm.id: alarm for alarm in self._open.values()}
         if unknown := [number for number in request.ids if number not in by_id]:
             known = f"open are {', '.join(map(str, by_id))}" if by_id else "none is open"
             raise InputError(f"there is no open alarm {unknown[0]}; {known}")
+        named = [alarm for alarm in by_id.values() if alarm.id in (request.ids or by_id)]
+        return [alarm for alarm in named if request.fault in (None, alarm.fault)]
+
+    def handle(self, request: Request) -> list[Event]:
+        """Raises InputError, and changes nothing, if the request cannot be met."""
+        chosen = self.chosen(request)
         if request.action == "shelve" and not 0 < request.duration_s <= LONGEST_SHELF_S:
             raise InputError(f"shelve an alarm for at most {LONGEST_SHELF_S / 86400:.0f} days")
         who, note = as_recorded(request.who, request.note)
         events = []
-        for alarm in by_id.values():
-            if request.ids and alarm.id not in request.ids:
-                continue
-            if request.fault not in (None, alarm.fault):
-                continue
+        for alarm in chosen:
             if request.action == "acknowledge" and not alarm.acknowledged_at:
                 events += self._acknowledge(alarm, who, note)
             elif request.action == "close":

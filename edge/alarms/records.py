@@ -109,7 +109,7 @@ class Event:
 class Request:
     """What a person asks of the book. With no `ids`, it is for every alarm that it suits."""
 
-    action: str  # acknowledge, close, shelve, unshelve or repair
+    action: str  # acknowledge, close, false, undo_false, shelve, unshelve or repair
     who: str
     note: str = ""
     ids: list[int] = field(default_factory=list)

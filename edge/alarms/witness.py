@@ -5,8 +5,8 @@ A witness is a dictionary of JSON values, since it is stored with its alarm.
 
 from typing import Any
 
-from edge.faults import CURRENTS, LEVEL, fault_named
-from edge.findings import Judgement
+from edge.faults import CURRENTS, LEVEL, SITE_LIMIT, fault_named
+from edge.findings import Judgement, Symptom
 
 Witness = dict[str, Any]
 
@@ -16,6 +16,7 @@ LASTING = 3  # findings in a row, so that one jolt is no growth
 SETTLING = 6  # the first findings rest partly on signal from before the fault
 GROWN = 2.0  # 6 dB, the usual step between an analyst's alert levels
 GROWN_ELSEWHERE = 4.0  # at another speed or load, which can double it by itself
+MOST_SYMPTOMS = 24  # more than a gear stage has lines; it must fit the spare of the open alarms
 SHRUNK = 0.75  # a fault that has merely slipped under the threshold is not over
 
 OTHER_YARDSTICK = (
@@ -48,6 +49,8 @@ def seen(old: Witness | None, finding: Judgement, acknowledged: bool) -> tuple[W
         "where": _widened(old["where"], finding),
         "told_where": told_where,
         "sizes": old["sizes"] | {name: sizes},
+        "signature": _with_symptoms(old.get("signature", []), finding),
+        "site_limit": old.get("site_limit") or finding.cause == SITE_LIMIT,
     }, grown
 
 
@@ -76,6 +79,21 @@ def could_show(witness: Witness | None, sound: Judgement) -> bool:
         ):
             return False
     return _is_near(witness["where"], sound)
+
+
+def _with_symptoms(signature: list[dict[str, Any]], finding: Judgement) -> list[dict[str, Any]]:
+    """Each symptom at the largest size that has lasted."""
+    entries = list(signature)
+    for symptom in finding.signature:
+        new = symptom.to_json()
+        same = (i for i, entry in enumerate(entries) if Symptom.from_json(entry).is_same(symptom))
+        if (place := next(same, None)) is None:
+            entries.append(new | {"latest": [new["size"]]})
+            continue
+        latest = [*entries[place]["latest"], new["size"]][-LASTING:]
+        size = max(entries[place]["size"], min(latest))
+        entries[place] = entries[place] | {"latest": latest, "size": size}
+    return entries[:MOST_SYMPTOMS]
 
 
 def _size(finding: Judgement) -> tuple[str, float]:

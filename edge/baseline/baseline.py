@@ -160,8 +160,6 @@ class Baseline:
         cell = self._home(point)
         if self.paused:
             return f"no baseline at {point}, and learning is paused because {self.paused}"
-        if cell and cell.refused:
-            return f"no baseline at {point}: the machine is unlike what was first learned"
         if not cell and self.full:
             return f"no baseline at {point}, and no room for more operating points"
         return f"still learning at {point} ({self.progress(cell) if cell else 0:.0%})"
@@ -287,10 +285,12 @@ class Baseline:
 
     def _complete(self, cell: Cell) -> None:
         """A cell is held against the first and the founding ones. Held against its latest
-        neighbours, a slow fault could climb from cell to cell, a tolerance at a time.
+        neighbours, a slow fault could climb from cell to cell, a tolerance at a time. It is
+        refused only where others can judge in its place: a new speed may simply be different.
         """
         founders = [other for other in self.memory.cells if other.founding]
-        if self._late and (np.abs(self._departure(cell, founders)) > 1).any():
+        needless = self._late and self._answer(cell.point, founders).normal
+        if needless and (np.abs(self._departure(cell, founders)) > 1).any():
             cell.forget()
             cell.refused = True
             return

@@ -7,6 +7,7 @@ from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
 from edge.baseline.taint import taints
+from edge.baseline.waivers import Waiver
 from edge.findings import Subject
 from edge.machine import Machine
 
@@ -40,6 +41,7 @@ class Baselines:
         self.in_use: dict[str, Baseline] = {}  # by fingerprint
         self.notices: list[str] = []  # for the user: what is damaged, or set aside
         self.lost: dict[str, str] = {}  # by fingerprint: why one that was stored is not to be had
+        self.waivers: list[Waiver] = []  # those in force
         self.machine: Machine | None = None  # set by the pipeline
         self.standing: frozenset[Subject] = frozenset()  # set by the service: its alarms
         self.alarm_stands = False  # one whose subject is not known, which pauses all that is begun

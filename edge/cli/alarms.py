@@ -11,15 +11,21 @@ from edge.alarms.records import Alarm, one_line
 from edge.cli.common import config_option, json_option, print_json
 from edge.service.lines import alarm_line
 from edge.service.status import locate, missing_from_log, read_alarms
+from edge.store import waivers
 
 
 @click.command()
 @config_option
 @json_option
 @click.option("--open", "only_open", is_flag=True, help="Leave out the closed alarms.")
-def command(config_path: Path, as_json: bool, only_open: bool) -> None:
+@click.option("--false", "false", is_flag=True, help="Those that count as false, and why.")
+def command(config_path: Path, as_json: bool, only_open: bool, false: bool) -> None:
     """List the alarms, oldest first."""
-    alarms = read_alarms(directory := locate(config_path))
+    directory = locate(config_path)
+    if false:
+        _list_false(directory, as_json)
+        return
+    alarms = read_alarms(directory)
     try:
         missing = missing_from_log(directory)
     except RunError as error:
@@ -33,6 +39,15 @@ def command(config_path: Path, as_json: bool, only_open: bool) -> None:
         click.echo("\n\n".join("\n   ".join(map(one_line, _lines(alarm))) for alarm in alarms))
     else:
         click.echo("No alarms. `statorwatch status` tells whether the monitor is watching.")
+
+
+def _list_false(directory: Path, as_json: bool) -> None:
+    entries = [waivers.as_json(waiver) for waiver in waivers.read_waivers(directory)]
+    if as_json:
+        print_json(entries)
+    else:
+        lines = [one_line(waivers.in_words(entry)) for entry in entries]
+        click.echo("\n".join(lines) or "No alarm has been called false.")
 
 
 def _lines(alarm: Alarm) -> Iterator[str]:

@@ -16,7 +16,10 @@ from edge.verdict.words import listed, unjudged_lines, verdict_in_words
 if TYPE_CHECKING:
     from edge.offline.analysis import Analysis
 
-_INNER = ("suspicion", "rest_s", "basis", "cause", "trends", "counts", "explained_by", "excess")
+_INNER = (
+    *("suspicion", "rest_s", "basis", "cause", "trends", "counts", "explained_by", "excess"),
+    *("sighting", "signature", "held"),
+)
 
 
 @click.command()

@@ -31,6 +31,7 @@ USUAL_PORT = 8080
 WIDTH = 80
 INDENT = 11
 BAR = 16
+WAITING_ROWS = 3  # rows lie so much further apart while a suspicion waits
 PAUSE_S = 0.25  # after each line on a terminal, so that it can be followed
 COLOURS = {"warning": "yellow", "alarm": "red"}
 
@@ -168,7 +169,7 @@ class _Timeline:
     def __init__(self, case: "Case", pause_s: float = PAUSE_S) -> None:
         self._case = case
         self._row_s = case.row_s
-        self._started = False
+        self._started = self._suspected = False
         self._severity: str | None = None
         self._pause_s = pause_s if sys.stdout.isatty() else 0.0
 
@@ -177,6 +178,13 @@ class _Timeline:
         if not self._started and step.time_s > case.onset_s:
             self._started = True
             self._note(case.onset_s, f"ONSET: {case.story}", "magenta")
+        if step.suspicions and not self._suspected:
+            self._suspected = True
+            suspicion = step.suspicions[0]
+            self._note(
+                step.time_s, f"SUSPECTED: {suspicion.fault} on {suspicion.component}", "blue"
+            )
+            _say("", f"It is waiting {suspicion.waiting}.")
         for event in step.events:
             if event.kind in ("raised", "worsened"):
                 alarm = event.alarm
@@ -188,7 +196,7 @@ class _Timeline:
         for name, energised in step.switched:
             self._note(step.time_s, f'RELAY "{name}" {"closes" if energised else "opens"}', "cyan")
         if step.time_s >= self._row_s:
-            self._row_s += case.row_s
+            self._row_s += case.row_s * (WAITING_ROWS if step.suspicions else 1)
             self._row(step, score())
 
     def _row(self, step: "Step", score: float | None) -> None:

@@ -18,7 +18,7 @@ from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
 from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import by_detector, describe
-from edge.store.baselines import summary_of
+from edge.store.baselines import summary_of, with_waivers
 
 
 @click.command()
@@ -52,7 +52,7 @@ def command(
         if reset:
             _reset(store, fault)
             return
-        baselines = store.open(Policy("vouched", fault or HEALTHY))
+        baselines = with_waivers(store.open(Policy("vouched", fault or HEALTHY)), config)
         baselines.accept_findings = force or bool(fault)
         # A recording that is named twice must not seem to confirm itself.
         takes = {

@@ -17,6 +17,7 @@ from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.lines import alarm_line, machine_in_words
 from edge.service.status import RESTART_DUE, is_judging, site_status
+from edge.store import waivers
 from edge.store.baseline_summary import summary_lines
 from edge.verdict.words import is_weak, label, listed, unjudged_lines
 
@@ -100,9 +101,12 @@ def _in_brief(status: dict[str, Any]) -> list[str]:
     head, foot, rows = list(_head(status)), [], status["subjects"]
     sections = _trouble(status, detail=False)
     if is_judging(status):
+        suspected = {(one["fault"], one["component"]) for one in status["suspicions"]}
+        faulty = {component for _, component in suspected}
+        rows = [row for row in rows if (row["fault"], row["component"]) not in suspected]
         rows = [row | {"reason": ""} if row["reason"] in status["limits"] else row for row in rows]
         sections.append(_section("Not judged in full", unjudged_lines(rows)))
-        faulty = {row["component"] for row in rows if row["state"] == "fault"}
+        faulty |= {row["component"] for row in rows if row["state"] == "fault"}
         sound = [r for r in rows if r["state"] == "healthy" and r["component"] not in faulty]
         if sound := [row for row in sound if row["fault"] != "sensor" and not is_weak(row)]:
             foot.append(f"No fault: {one_line(listed(sound, 3))}")
@@ -144,7 +148,9 @@ def _trouble(status: dict[str, Any], detail: bool) -> list[Section]:
         # In brief, only the worst is spelt out.
         Section("Alarms", [_alarm(a, detail, told=detail or a is alarms[0]) for a in alarms]),
         _section("Problems", status["monitor"]["problems"]),
+        _section("Suspected", (suspicion["message"] for suspicion in status["suspicions"])),
         _section("Growing", growing),
+        _section("Called false", map(waivers.in_words, status["called_false"])),
     ]
 
 

@@ -69,7 +69,8 @@ class Detector:
                     )
             elif new.counts or new.message:
                 watch.latest[subject] = new
-                said.append(self._loudest(watch, new))
+                loudest = self._loudest(watch, new)
+                said.append(self._signed(loudest) if loudest.severity else loudest)
             elif new.trends:
                 said.append(new)
         return said
@@ -80,6 +81,10 @@ class Detector:
     def forget(self, subject: Subject, repaired: bool = True) -> None:
         for watch in self.watches:
             watch.forget(subject, repaired)
+
+    def _signed(self, finding: Judgement) -> Judgement:
+        symptoms = (s for watch in self.watches for s in watch.signature(finding.subject))
+        return replace(finding, signature=tuple(symptoms))
 
     def _loudest(self, watch: Watch, new: Judgement) -> Judgement:
         """Of the sensors that see a part, the one with the most to say keeps the word."""
@@ -115,7 +120,7 @@ class Detector:
                     if isinstance(built, Unwatched):
                         self.left_out.append(built.reason)
                     else:
-                        self.watches.append(Watch(self.name, built, lane))
+                        self.watches.append(Watch(self.name, built, lane, setup.baselines))
             except UnavailableError as reason:
                 refusals[lane.name] = str(reason)
         if not self.watches:

@@ -1,4 +1,6 @@
-"""The evidence that outlasts a restart, as strict JSON values: triggers, and methods' states."""
+"""The evidence that outlasts a restart, as strict JSON values: triggers, methods' states, and
+what waits to be confirmed.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
@@ -7,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from edge.decide.confirmation import Case, Confirmation
 from edge.decide.detector import Detector
 from edge.decide.trigger import Look, Trigger
 from edge.decide.upgrade import from_version_1
@@ -17,13 +20,17 @@ VERSION = 2
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
-def snapshot(detectors: Iterable[Detector]) -> dict[str, Any]:
+def snapshot(detectors: Iterable[Detector], confirmation: Confirmation) -> dict[str, Any]:
     saved = {detector.name: [_saved(watch) for watch in detector.watches] for detector in detectors}
-    return {"version": VERSION, "detectors": saved}
+    cases = _adapter(list[Case]).dump_python(confirmation.state, mode="json")
+    return {"version": VERSION, "detectors": saved, "cases": cases}
 
 
-def restore(detectors: Iterable[Detector], saved: dict[str, Any]) -> None:
+def restore(
+    detectors: Iterable[Detector], confirmation: Confirmation, saved: dict[str, Any]
+) -> None:
     """Only for a snapshot that was made with the same machine and options."""
+    confirmation.state = _adapter(list[Case]).validate_python(saved.get("cases", []))
     for detector in detectors:
         if "version" in saved:
             entries = saved["detectors"].get(detector.name)

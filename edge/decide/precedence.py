@@ -30,6 +30,7 @@ class Precedence:
         self._machine = machine
         self._latest: dict[tuple[str, Subject], Judgement] = {}
         self._loud_s: dict[Subject, float] = {}  # when each last explained a level of alarm
+        self._explained: dict[Subject, dict[Subject, Judgement]] = {}  # by cause, and effect
 
     def apply(self, judgements: list[Judgement]) -> list[Judgement]:
         """Give it every judgement, a hop's worth at a time."""
@@ -40,11 +41,13 @@ class Precedence:
             if not (stands and old.score > new.score) and (new.counts or not old.severity):
                 self._latest[new.detector, new.subject] = new
         weighed = [self._weigh(j) if j.severity else j for j in judgements]
+        weighed = [self._with_effects(j) if j.severity else j for j in weighed]
         return [self._with_level(j) if j.severity == "warning" else j for j in weighed]
 
     def forget(self, subject: Subject) -> None:
         self._latest = {key: j for key, j in self._latest.items() if key[1] != subject}
         self._loud_s.pop(subject, None)
+        self._explained.pop(subject, None)
 
     def _weigh(self, finding: Judgement) -> Judgement:
         if finding.fault == LEVEL:
@@ -52,6 +55,7 @@ class Precedence:
         for cause in self._latest.values() if in_current(finding) else ():
             rules = FAULTS[cause.fault].explains if cause.fault != finding.fault else ()
             if any(_may_explain(cause, finding, rule) for rule in rules):
+                self._explained.setdefault(cause.subject, {})[finding.subject] = finding
                 why = f"The lines of {cause.fault} ({cause.component}) may explain this."
                 message = f"{why} {finding.message}"
                 return replace(finding, severity=None, suspicion=True, message=message)
@@ -63,9 +67,16 @@ class Precedence:
         if not causes:
             return level
         cause = max(causes, key=lambda j: j.score)
+        self._explained.setdefault(cause.subject, {})[level.subject] = level
         if level.severity == "alarm":
             self._loud_s[cause.subject] = level.time_s
         return yielded(level, cause)
+
+    def _with_effects(self, finding: Judgement) -> Judgement:
+        """What a fault explains is part of its signature: if it is false, so are they."""
+        effects = self._explained.get(finding.subject, {}).values()
+        recent = [s for j in effects if finding.time_s - j.time_s <= LOUD_S for s in j.signature]
+        return replace(finding, signature=(*finding.signature, *recent)) if recent else finding
 
     def _with_level(self, finding: Judgement) -> Judgement:
         """A fault is as grave as the vibration that it explains."""

@@ -4,9 +4,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from edge import faults
+from edge.baseline.book import Baselines
 from edge.decide.trigger import Outcome, Trigger
+from edge.decide.waiving import waived
 from edge.dsp.lanes import Lane
-from edge.findings import RANK, Judgement, Subject
+from edge.dsp.signals import Hop
+from edge.findings import RANK, Judgement, Sighting, Subject, Symptom
 from edge.methods import DETECTORS
 from edge.methods.base import Method, Observation
 
@@ -14,8 +17,9 @@ Key = tuple[Subject, str]  # a subject, and one of its indicators
 
 
 class Watch:
-    def __init__(self, detector: str, method: Method, lane: Lane) -> None:
+    def __init__(self, detector: str, method: Method, lane: Lane, baselines: Baselines) -> None:
         self.detector, self.method, self.lane = detector, method, lane
+        self._baselines = baselines
         self.triggers: dict[Key, Trigger] = {}
         self.standing: set[Key] = set()  # the triggers that are on
         self.latest: dict[Subject, Judgement] = {}
@@ -31,6 +35,23 @@ class Watch:
     def standing_scores(self, subject: Subject) -> list[float]:
         """The latest score of each indicator that has a finding of this subject."""
         return [self.triggers[key].recent[-1].score for key in self.standing if key[0] == subject]
+
+    def signature(self, subject: Subject) -> list[Symptom]:
+        """All that is near its limit or over it, since the next speed may tip it over."""
+        return [
+            symptom
+            for (own, _), (seen, _) in self._last.items()
+            if own == subject and seen.cause != faults.SITE_LIMIT
+            for symptom in seen.signature
+            if symptom.score >= seen.persistence.suspicion
+        ]
+
+    def observe(self, hop: Hop) -> list[Observation]:
+        """The method's observations, with what has been called false taken as normal."""
+        observations = self.method.update(hop)
+        if waivers := self._baselines.waivers:
+            return [waived(seen, waivers, hop) for seen in observations]
+        return observations
 
     def take(self, observations: list[Observation]) -> list[Judgement]:
         """One judgement for each subject, from its gravest observation."""
@@ -110,6 +131,9 @@ class Watch:
             cause=seen.cause,
             excess=seen.excess,
             evidence=seen.evidence,
+            sighting=Sighting(
+                seen.indicator, seen.seen, seen.gross, seen.window, seen.keeps_its_order
+            ),
         )
 
     def _gravest(self, judgements: Iterable[Judgement]) -> list[Judgement]:

@@ -105,7 +105,7 @@ class Case:
     story: str  # what happens at the onset
     keys: str  # of [[source.fault]]
     onset_s: float = 120.0
-    patience_s: float = 300.0  # the demo fails if the fault is not named within this
+    patience_s: float = 1200.0  # the demo fails if the fault is not named within this
     learn_s: float = 0.0  # healthy running that it learns from beforehand
     row_s: float = 20.0  # between lines on the screen
 

@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.baseline.limits import from_usual, grown
 from edge.baseline.spec import Normal, Point, Spec, current_setup
+from edge.baseline.waivers import DOUBLED, growth
 from edge.catalogue import (
     COMB_LINES,
     MECHANICAL,
@@ -28,7 +30,7 @@ from edge.dsp.current.strong_lines import LOBE, LOWEST_BIN, StrongLine, strong_l
 from edge.dsp.signals import CLOCK, Frame, Framing, Hop, Real, Rotation
 from edge.dsp.spectra import HANN_BINS
 from edge.dsp.speed.rotation import steady
-from edge.findings import Measure, Plot, Subject
+from edge.findings import Measure, Plot, Subject, Symptom
 from edge.machine import GENERATOR, SPEED_ERROR, Machine
 from edge.methods.base import FrameFeed, Method, Observation, Pace, Persistence, Setup, Sight
 from edge.methods.eccentricity import CURRENT_PER_SPEED
@@ -187,7 +189,9 @@ class Anomaly(Method):
         normal, noticed = self._baseline.at(point), list(self._notice(frame, moments))
         usual = _usual(normal, point) if normal else None
         limits = _limits(usual, frame)
-        worst = max([NOTHING, *noticed], key=lambda one: one.rank(limits))
+        symptom = partial(_symptom, limits=limits, frame=frame, speed_hz=speed_hz)
+        unknown = [one for one in noticed if not self._was_called_false(one, symptom(one), point)]
+        worst = max([NOTHING, *unknown], key=lambda one: one.rank(limits))
         measure = worst.measure(limits, usual)
         score = from_usual(measure.value / measure.smallest, measure)
         suspect = score >= self._persistence.suspicion
@@ -208,7 +212,10 @@ class Anomaly(Method):
             blind=bool(self._unable),
             learning=not normal and self._baseline.learning,
         )
-        seen = self._in_words(plain, worst, measure, frame, speed_hz) if suspect else plain
+        seen = plain
+        if suspect:
+            seen = self._in_words(plain, worst, measure, frame, speed_hz)
+            seen = replace(seen, symptoms=tuple(map(symptom, unknown)))
         if score >= 1 and worst.kind == UNEXPLAINED:
             self._shown, self.state.order = (frame, measure.smallest / 100), worst.line.order
             return [seen]
@@ -217,6 +224,15 @@ class Anomaly(Method):
             self._unable = "" if doubts else "noise or another line lies on the one that was found"
             return doubts
         return [replace(plain, score=0.0), *doubts] if doubts else [seen]
+
+    def _was_called_false(self, noticed: Noticed, symptom: Symptom, point: Point) -> bool:
+        """Only the deepest line speaks, so such a one would hide the rest. If it is a described
+        part's, that part's own method will see it double.
+        """
+        waivers, fit = self._setup.baselines.waivers, noticed.fit
+        current_a = point.load_a and point.load_a / math.sqrt(2)
+        described = fit and any(waiver.component == fit.part for waiver in waivers)
+        return described or growth(symptom, waivers, point.speed_rpm, current_a).ratio < DOUBLED
 
     def _is_left_out(self) -> bool:
         """Whether the currents' baselines are a release's, which had none of this kind."""
@@ -330,7 +346,14 @@ class Anomaly(Method):
             "modulation": modulation,
             "depth_percent": round(measure.value, 4),
         }
-        return replace(plain, seen=seen, evidence=evidence, cause=CAUSES.get(worst.kind, ""))
+        cause, gross = CAUSES.get(worst.kind, ""), line.depth >= gross_depth(GROSS, frame)
+        return replace(plain, seen=seen, evidence=evidence, cause=cause, gross=gross)
+
+
+def _symptom(noticed: Noticed, limits: Real, frame: Frame, speed_hz: float | None) -> Symptom:
+    depth, hz = float(noticed.line.depth), float(noticed.line.order * frame.speed_hz)
+    score, order = depth / float(limits[noticed.place]), speed_hz and hz / speed_hz
+    return Symptom(SUBJECT, "depth_percent", 100 * depth, score, order=order, hz=hz)
 
 
 def _known_lines(machine: Machine) -> Catalogue:

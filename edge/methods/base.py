@@ -16,7 +16,7 @@ from pydantic import PlainSerializer, PlainValidator
 from edge.baseline.book import Baselines
 from edge.dsp.signals import Frame, Framing, Hop
 from edge.dsp.vibration.accelerometer import Accelerometer
-from edge.findings import Measure, Plot, Subject
+from edge.findings import Measure, Plot, Subject, Symptom
 from edge.machine import FIXED_SPEED_SPREAD, Channel, Machine
 from edge.options import Options
 
@@ -127,6 +127,19 @@ class Observation:
     blind: bool = False  # it looked, but could not have seen a fault; `sight` says why
     partial: bool = False  # it speaks for its indicator alone: the look is not yet over
     learning: bool = False  # its baseline needs more of these
+    # These three are as in a `Sighting`.
+    gross: bool = False
+    window: float = 0.0
+    keeps_its_order: bool = False
+    symptoms: tuple[Symptom, ...] = ()  # if its indicator and measure do not say what was seen
+
+    @property
+    def signature(self) -> tuple[Symptom, ...]:
+        if self.symptoms:
+            return self.symptoms
+        unit, size = (self.measure.name, self.measure.value) if self.measure else ("", self.score)
+        name, sensor = f"{self.indicator} {unit}".strip(), self.evidence.get("channel", "")
+        return (Symptom(self.subject, name, float(size), self.score, sensor),)
 
     @property
     def share_of_alarm(self) -> float:

@@ -178,6 +178,8 @@ class Imbalance(Method):
             plain,
             score=from_usual(score, measure),
             measure=measure,
+            gross=bool(size >= gross[index]),
+            window=2 / window.span,
             doubt=score >= 1 and self._has_another_cause(window, index, size),
             seen=f"The {quantity.name} ripples by {size:.2%} once a rotor turn "
             f"({window.rotor_hz:.3g} Hz), {against}.",

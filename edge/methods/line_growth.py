@@ -163,7 +163,7 @@ class LineGrowth(Method):
         observations = []
         # With no baseline only what is gross can be said, and never that the part is sound.
         if now.normal or (now.scores * plainly).max() >= 1:
-            observations = self._observe(blank, now, clear if now.normal else plainly)
+            observations = self._observe(blank, now, clear if now.normal else plainly, plainly)
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = gross or any(seen.score > PERSISTENCE.suspicion for seen in observations)
@@ -230,7 +230,9 @@ class LineGrowth(Method):
         scores, spectra = self.family.weigh(levels.level - expected, needed)
         return Comparison(frame, normal, levels.level, expected, needed, scores.clip(0), spectra)
 
-    def _observe(self, blank: Observation, now: Comparison, clear: Real) -> list[Observation]:
+    def _observe(
+        self, blank: Observation, now: Comparison, clear: Real, gross: Real
+    ) -> list[Observation]:
         """Of the family, and then of each line. One that is low even with a rival on it counts as
         seen, but that does not end its finding, since the two may be beating.
         """
@@ -251,7 +253,13 @@ class LineGrowth(Method):
         # The family speaks for the lines that have long been low.
         for index in np.flatnonzero(self._quiet_frames <= PERSISTENCE.in_a_row).tolist():
             name, score = self.family.lines[index].name, float(scores[index])
-            seen = replace(whole, score=score, indicator=name, blind=not judged[index])
+            seen = replace(
+                whole,
+                score=score,
+                indicator=name,
+                blind=not judged[index],
+                gross=bool(gross[index]),
+            )
             observations.append(self._described(seen, now, index, scores) if noted[index] else seen)
         return observations
 
@@ -268,6 +276,7 @@ class LineGrowth(Method):
             seen,
             measure=measure,
             alarm_share=seen.score / ALARM_SCORE if normal else seen.score,
+            window=2 * line.reach(now.frame.revs) / line.order,
             seen=f"The current's ripple at {line.name} ({frequency_hz:.4g} Hz) {size}.",
             evidence={
                 "line": line.name,

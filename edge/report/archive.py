@@ -62,6 +62,7 @@ class Archive:
             return Evidence(sensor.name, NONE_KEPT, [])
         real = latest.origin == "measured"
         kept = [k for k in kept if k.at < latest.at and (k.origin == "measured") == real]
+        kept = [one for one in kept if one.kind != "suspicion"]  # none may pass for the baseline
         repaired_at = self._repaired_at(sensor, log)
         earlier = [
             Shot(one.at, of_sensor)

@@ -13,6 +13,7 @@ from edge.report.log_state import Status
 from edge.report.page import AlarmHistory, Assessment, Chart, Entry, Finding
 from edge.report.spectra import sensors_of
 from edge.service.status import is_judging, read_status
+from edge.store import waivers
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import latest_capture
 from edge.store.reader import LoggedEvent, LogReader, read_log
@@ -76,7 +77,10 @@ def assess_status(config: Config, status: Status) -> Assessment:
         watched=log_state.watched(status, {}),
         unwatched=words.detectors(detectors, "unavailable"),
         limits=words.detectors(detectors, "cannot_judge", "healthy", "fault"),
-        baselines=summary_lines(status["baselines"]) if status["baselines"] else [],
+        baselines=[
+            *(summary_lines(status["baselines"]) if status["baselines"] else []),
+            *map(waivers.in_words, status["called_false"]),
+        ],
         drivetrain=drivetrain.stations(config.machine, status["subjects"]),
         sensors=drivetrain.sensors(config.machine, status["subjects"]),
         forecast=forecast.outlooks(status["forecast"]),

@@ -41,6 +41,9 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
         if status["at"]:
             lines.append(f"No fault of the machine stood open at {words.when(status['at'])}.")
         return State("unknown", "Its present state is not known", lines)
+    if suspicions := status["suspicions"]:
+        headline = f"No alarm, but suspected: {listed(suspicions, 3)}"
+        return State("partial", headline, [suspicion["message"] for suspicion in suspicions])
     if status["origin"] != "measured":
         lines = [f"The monitor is reading a {status['origin']} signal, and finds no fault in that."]
         return State("unknown", "The real machine is not being watched", lines)
@@ -82,6 +85,8 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
         found.append(Step("Restart the monitor's service: its config has been edited."))
     if health["problems"]:
         found.append(Step("See to the problems that are listed under Monitor."))
+    if not found and status["suspicions"]:
+        return [Step("Nothing yet: an alarm follows if the suspicion is confirmed.")]
     if not found and any(row["state"] == "cannot_judge" for row in status["subjects"]):
         return [Step("No repair is called for."), Step(words.SEE_UNJUDGED)]
     return found or [Step("Nothing needs doing.")]

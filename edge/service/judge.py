@@ -9,7 +9,7 @@ from drivers.sources.base import Block, Sourced
 from edge.alarms.records import Alarm
 from edge.config.schema import Config
 from edge.dsp.lanes import Feed
-from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject
+from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject, Suspicion
 from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
 from edge.service.acquisition import SourceState
@@ -120,6 +120,9 @@ class Judge:
 
     def accounts(self) -> list[Account]:
         return self._pipeline.accounts() if self._pipeline else []
+
+    def suspicions(self) -> list[Suspicion]:
+        return self._pipeline.suspicions if self._pipeline else []
 
     def limits(self) -> list[str]:
         """The detectors' notes of what they leave out, or risk."""

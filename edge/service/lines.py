@@ -3,11 +3,13 @@
 from typing import Any
 
 from edge.alarms.records import Alarm, Event
-from edge.verdict.words import verdict_in_words
+from edge.verdict.words import listed, verdict_in_words
 
 
 def machine_in_words(status: dict[str, Any]) -> str:
     machine = status["machine"]
+    if machine["state"] == "healthy" and status["suspicions"]:
+        return f"no alarm, but suspected: {listed(status['suspicions'], 3)}"
     words = verdict_in_words(machine["state"], machine["coverage"], status["subjects"])
     faults = [alarm for alarm in status["alarms"] if alarm["fault"] != "sensor"]
     gone = words in ("warning", "alarm") and not any(alarm["seen_by"] for alarm in faults)

@@ -18,15 +18,15 @@ from edge.alarms.records import Event, Request
 from edge.alarms.relays import RelayBank
 from edge.clock import stamp
 from edge.config.schema import Config
-from edge.findings import Judgement
+from edge.findings import Judgement, Suspicion
 from edge.pipeline import Condition
 from edge.scada.base import Monitor
+from edge.service.actions import Done, carry_out
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
 from edge.service.lines import alarm_line, event_line, summary
 from edge.service.outputs import Outputs
 from edge.service.recorder import Recorder
-from edge.service.repairs import Done, repair
 from edge.service.reporter import Reporter
 from edge.service.requests import answer
 from edge.service.sources import acquire
@@ -51,6 +51,7 @@ class Step:
     length_s: float | None  # of the whole run, where it has an end
     condition: Condition
     events: list[Event]  # already in the log
+    suspicions: list[Suspicion]
     switched: list[tuple[str, bool]]  # each relay that changed, and whether it is now energised
 
 
@@ -165,7 +166,8 @@ class Service:
             self._judge.keeper.checkpoint()
             self._recorder.write_checkpoint(self._judge.evidence())
         if self._watch:
-            self._watch(Step(time_s, self._input.length_s, condition, events, switched))
+            suspicions = self._judge.suspicions()
+            self._watch(Step(time_s, self._input.length_s, condition, events, suspicions, switched))
 
     def status(self) -> dict[str, Any]:
         """The present state as JSON values; docs/service.md lists the fields."""
@@ -254,19 +256,14 @@ class Service:
         return done
 
     def _carry_out(self, request: Request) -> Done:
-        judge = self._judge
-        if request.action == "repair":
-            judge.sync_baselines()
-            done = repair(request, self.config.machine, self.book, self._log, judge.keeper.renew)
-            judge.forget(done.forget)
+        self._judge.sync_baselines()
+        done = carry_out(request, self.book, self._log, lambda: self._judge.keeper)
+        if done.forget:
+            self._judge.forget(done.forget, done.repaired)
+        if done.repaired:
             self._reporter.forecaster.restart(done.forget)
             self._recorder.waveforms.renew_routine()
-            return done
-        events = self.book.handle(request)
-        closed = [event.alarm.subject for event in events if request.action == "close"]
-        if closed:
-            judge.forget(closed, repaired=False)
-        return Done(events, closed)
+        return done
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:
         for name, energised in changes:

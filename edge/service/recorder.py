@@ -14,7 +14,7 @@ from edge.alarms.records import Event
 from edge.clock import in_words, stamp, utc_now
 from edge.config.schema import Config
 from edge.config.text import parse
-from edge.findings import Judgement
+from edge.findings import Judgement, Subject
 from edge.pipeline import Condition
 from edge.service.acquisition import SourceState
 from edge.service.waveforms import Waveforms
@@ -40,6 +40,7 @@ LONGEST_BATCH_S = 6 * 3600.0
 EVIDENCE_BYTES_PER_S = 5e6 / 86400
 # Spells that begin within this time of a row's start are added to that row.
 ROW_S = 60.0
+SUSPICIONS_S = 86400.0  # one that comes and goes gets a note and a capture no more often
 LONGEST_OUTAGE_S = 3 * 365 * 86400.0  # a longer one means that the clock had not been set
 
 _SECRET_KEY = re.compile("password|passwd|passphrase|secret|token", re.IGNORECASE)
@@ -116,6 +117,7 @@ class Recorder:
         self._time_s = 0.0
         self._batch_s, self._batch_at = 0.0, time.monotonic()
         self._tidy_s = self._evidence_s = 0.0
+        self._suspected_s: dict[Subject, float] = {}  # when each was last put on record
         self._within_cap = True
         self._checkpoint_s = CHECKPOINT_S if record_outage(log) else math.inf
         log.set_config(redacted(parse(config.path, config.text)))
@@ -168,6 +170,8 @@ class Recorder:
         for judgement in judgements:
             for series, value in of_judgement(judgement):
                 self._trends.add(series, value)
+            if judgement.held:
+                self._suspected(judgement)
 
     def events(self, events: list[Event]) -> None:
         """Returns once they are on disk, or known to be unable to get there."""
@@ -218,6 +222,13 @@ class Recorder:
 
     def write_captures(self, cut: bool = False) -> None:
         self.waveforms.write(cut)
+
+    def _suspected(self, suspicion: Judgement) -> None:
+        if suspicion.time_s >= self._suspected_s.get(suspicion.subject, -math.inf) + SUSPICIONS_S:
+            self._suspected_s[suspicion.subject] = suspicion.time_s
+            logger.info("%s", suspicion.message)
+            self._log.add_note("suspicion", suspicion.message)
+            self.waveforms.suspect()
 
     def _tidy(self) -> None:
         self._within_cap = self._log.tidy(self._config.storage.max_size_mb * 1e6)

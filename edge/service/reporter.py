@@ -26,6 +26,7 @@ from edge.service.status import (
     sensor_problems,
     with_alarms,
 )
+from edge.store import waivers
 from edge.store.control import Control
 from edge.store.log import Log
 from edge.verdict.account import Account, coverage_of
@@ -91,6 +92,7 @@ class Reporter:
     def refresh(self) -> None:
         """Renew the parts of the status that change slowly and cost more."""
         self._baselines = self.judge.keeper.summary()
+        self._called_false = [waivers.as_json(w) for w in self.judge.keeper.baselines.waivers]
         self._damaged_logs = damaged_logs(self.log.directory)
         self._edited = self._config_is_file and digest(self.config.path) != self._config_digest
 
@@ -154,6 +156,8 @@ class Reporter:
                 "frequency_hz": condition.frequency_hz,
             },
             "alarms": [alarm.to_json() for alarm in alarms],
+            "suspicions": [vars(suspicion) for suspicion in self.judge.suspicions()],
+            "called_false": self._called_false,
             "detectors": [vars(detector) for detector in condition.detectors],
             "subjects": with_alarms(subjects, alarms),
             "relays": [

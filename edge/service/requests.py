@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from drivers.errors import InputError, RunError
 from edge.alarms.book import AlarmBook
@@ -14,11 +14,15 @@ from edge.service.lines import event_line
 from edge.store import control, schema
 from edge.store.lock import LockedError
 
+if TYPE_CHECKING:
+    from edge.store.baselines import BaselineKeeper
+
 CAPTURE_PATIENCE_S = 30.0  # beyond the capture's own length
 
 
 def submit(directory: Path, request: Request, config_path: Path | None = None) -> dict[str, Any]:
-    """By the service, or with none running, here under its lock; a repair then needs the config.
+    """By the service, or with none running, here under its lock; a repair, or an alarm that is
+    called false, then needs the config.
 
     Gives the `lines` that tell what was done, any storage `problem`, and whether it is `running`.
     """
@@ -75,33 +79,29 @@ def _ask(directory: Path, request: Request, timeout_s: float) -> dict[str, Any] 
 
 
 def _carry_out(directory: Path, request: Request, config_path: Path | None) -> dict[str, Any]:
+    from edge.service.actions import carry_out
     from edge.store.log import Log
 
-    book, repairing = AlarmBook(), request.action == "repair"
-    stored = any((directory / name).exists() for name in (schema.LOG_NAME, schema.OPEN_ALARMS_NAME))
-    if not (stored or repairing):
-        return answer(book.handle(request), "")
-    if repairing:
+    def keeper() -> "BaselineKeeper":
         from edge.config.load import load_config
-        from edge.service.repairs import repair
         from edge.store.baselines import BaselineKeeper
 
-        assert config_path, "a repair needs the config"
-        config = load_config(config_path)
+        assert config_path, f"to {request.action} needs the config"
+        return BaselineKeeper(load_config(config_path))
+
+    book = AlarmBook()
+    stored = any((directory / name).exists() for name in (schema.LOG_NAME, schema.OPEN_ALARMS_NAME))
+    if not stored and request.action not in ("repair", "undo_false"):
+        return answer(book.handle(request), "")
     log = Log(directory, book, wait_s=0.2)
     try:
         log.add_events(book.advance(0.0))
-        if repairing:
-            done = repair(request, config.machine, book, log, BaselineKeeper(config).renew)
-            events, forget, lines = done.events, done.forget, done.lines
-        else:
-            events, lines = book.handle(request), []
-            forget = [event.alarm.subject for event in events if request.action == "close"]
-        log.add_events(events)
-        if forget and (evidence := log.read(lambda reader: reader.saved("evidence"), None)):
-            log.save("evidence", to_forget(evidence, forget, repaired=repairing))
-        if not (log.commit() or (log.spared and events)):
+        done = carry_out(request, book, log, keeper)
+        log.add_events(done.events)
+        if done.forget and (evidence := log.read(lambda reader: reader.saved("evidence"), None)):
+            log.save("evidence", to_forget(evidence, done.forget, done.repaired))
+        if not (log.commit() or (log.spared and done.events)):
             raise RunError(f"{log.problem}, and that you are in the group that owns the folder")
     finally:
         log.close()
-    return answer(events, log.problem, lines + [log.loss] * bool(log.loss))
+    return answer(done.events, log.problem, done.lines + [log.loss] * bool(log.loss))

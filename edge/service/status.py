@@ -20,7 +20,7 @@ from edge.config.text import digest, state_directory
 from edge.findings import RANK
 from edge.service.requests import not_allowed
 from edge.service.requests import submit as submit  # docs/python.md offers it here
-from edge.store import control, schema
+from edge.store import control, schema, waivers
 from edge.store.baseline_summary import lost_baselines, read_summary
 from edge.store.lock import is_running
 from edge.store.reader import read_log, recall, spare_alarms
@@ -50,6 +50,8 @@ _BLANK: dict[str, Any] = {
     "config_digest": None,
     "restart_due": False,
     "alarms": [],
+    "suspicions": [],
+    "called_false": [],
     "detectors": [],
     "subjects": [],
     "relays": [],
@@ -203,7 +205,7 @@ def _from_service(directory: Path) -> dict[str, Any] | None:
         if not is_running(directory) or time.monotonic() > give_up:
             return None
         time.sleep(0.05)
-    return at_age(reply["status"], reply["age_s"])
+    return at_age(_BLANK | reply["status"], reply["age_s"])
 
 
 def _migrated(status: dict[str, Any]) -> dict[str, Any]:
@@ -238,6 +240,10 @@ def _from_log(directory: Path) -> dict[str, Any]:
         alarms = spare_alarms(directory)
         problems.append(str(error))
     status = _migrated(_BLANK | last)
+    try:
+        status["called_false"] = [waivers.as_json(w) for w in waivers.read_waivers(directory)]
+    except RunError as error:
+        problems.append(str(error))
     alarms = [alarm for alarm in _by_now(alarms) if not alarm.closed_at]
     return status | {
         "monitor": status["monitor"] | {"problems": problems + sensor_problems(alarms)},

@@ -1,4 +1,4 @@
-"""Raw signal on disk: round each alarm, on request, and now and then for comparison."""
+"""Raw signal on disk: of each alarm and suspicion, on request, and daily for comparison."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ from edge.clock import stamp, utc_now
 from edge.machine import Channel
 from edge.pipeline import Condition
 from edge.store import routine
-from edge.store.captures import Capture, Ring, write_capture
+from edge.store.captures import BEFORE_S, Capture, Ring, write_capture
 from edge.store.log import Log
 
 logger = logging.getLogger(__name__)
@@ -74,6 +74,17 @@ class Waveforms:
     def trigger(self, event: Event) -> None:
         for ring in self._flowing():
             ring.trigger(event)
+
+    def suspect(self) -> None:
+        """Keep the signal that has led up to a suspicion."""
+        try:
+            self._check_reach()
+            for capture in self._labelled(self.latest(BEFORE_S), "suspicion"):
+                routine.write_single(self._log.directory, capture)
+        except OSError as error:  # the log reports a failing disk
+            logger.warning("the capture of a suspicion was not saved (%s)", error)
+        else:
+            self._written()
 
     def request(self, seconds: float, answer: Answer) -> None:
         """The next `seconds` of each source. Raises InputError or RunError, or answers later."""
@@ -156,7 +167,7 @@ class Waveforms:
             return {"error": "no signal came in; `statorwatch status` says why", "failed": True}
         try:
             self._check_reach()
-            paths = [routine.write_requested(self._log.directory, one) for one in captures]
+            paths = [routine.write_single(self._log.directory, one) for one in captures]
         except OSError as error:
             return {"error": f"the capture was not saved ({error}); make room", "failed": True}
         self._written()

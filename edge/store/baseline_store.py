@@ -18,11 +18,13 @@ from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
+from edge.baseline.waivers import Waiver
 from edge.store import inventory
 from edge.store.baseline_file import Scope, UnreadableError, decode, encode, scope
 from edge.store.baseline_summary import COPIES, FOLDER, SUMMARY, read_summary
 from edge.store.files import hand_over, make_directory, write_whole
 from edge.store.lock import Lock, LockedError
+from edge.store.waivers import read_waivers, write_waivers
 
 
 class BaselineStore:
@@ -126,18 +128,27 @@ class BaselineStore:
         return self.retire(lambda about: not fault or fault in about.faults)
 
     def retire(self, chosen: Callable[[Scope], bool]) -> tuple[list[str], Path | None]:
-        """The same for any choice of them. One that is lost with its copy is always chosen."""
+        """The same for any choice of them. One that is lost with its copy is always chosen. What
+        was called false goes with them.
+        """
         paths = [self.folder / name for name in sorted(self._names() | self._listed())]
         paths = [path for path in paths if not (about := _scope(path)) or chosen(about)]
-        if not paths:
+        waivers: list[Waiver] = []
+        with suppress(RunError):  # none of a damaged file is in force
+            waivers = read_waivers(self.folder.parent)
+        void = [w for w in waivers if chosen(Scope((w.fault,), (w.component,), tuple(w.scales)))]
+        if not (paths or void):
             return [], None
         retired = self._retire(paths)
+        if void:
+            write_waivers(retired, waivers)
+            write_waivers(self.folder, [waiver for waiver in waivers if waiver not in void])
         stems = list(dict.fromkeys(path.name.split(".")[0] for path in paths))
         self._sizes = {key: known for key, known in self._sizes.items() if known[0] not in paths}
         if summary := read_summary(self.folder.parent):
             kept = [entry for entry in summary["baselines"] if _stem(entry["name"]) not in stems]
             self.save_summary(summary | {"baselines": kept, "paused": "", "notices": []})
-        return stems, retired
+        return stems + [f"what raised false alarm {waiver.id}" for waiver in void], retired
 
     def _names(self) -> set[str]:
         return {p.name for folder in (".", COPIES) for p in (self.folder / folder).glob("*.npz")}

@@ -11,11 +11,13 @@ from drivers.errors import RunError
 from edge.baseline.baseline import Baseline, Policy
 from edge.baseline.book import Baselines
 from edge.baseline.summary import summarise
+from edge.baseline.waivers import Waiver
 from edge.config.schema import Config
 from edge.store.baseline_file import Scope
 from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import VERSION
 from edge.store.lock import LockedError
+from edge.store.waivers import read_waivers, write_waivers
 
 # An SD card wears with every write. What a power cut loses is simply learned again.
 SAVE_NEW_POINT_S = 300.0
@@ -24,6 +26,7 @@ FIRST_CHECKPOINT_S = 120.0  # of signal
 RETRY_S = 60.0
 BYTES_PER_S = 5e6 / 86400
 BYTES_PER_FILE = 8192  # what the file system adds to each write
+LEARN_AT_WORK = "statorwatch learn is at work; try again when it has ended"
 
 
 class _State(NamedTuple):
@@ -33,9 +36,12 @@ class _State(NamedTuple):
     age_s: float
 
 
+def _is_simulated(config: Config) -> bool:
+    return any(source.type == "simulator" for source in config.sources)
+
+
 def _store_for(config: Config) -> BaselineStore:
-    simulated = any(source.type == "simulator" for source in config.sources)
-    return BaselineStore(config.storage.directory, simulated=simulated)
+    return BaselineStore(config.storage.directory, simulated=_is_simulated(config))
 
 
 def summary_of(baselines: Baselines) -> dict[str, Any]:
@@ -49,7 +55,24 @@ def summary_of(baselines: Baselines) -> dict[str, Any]:
 
 def load_baselines(config: Config) -> Baselines:
     """For judging only. Each baseline is read, and adds any notice, as its detector is built."""
-    return _store_for(config).open(Policy())
+    return with_waivers(_store_for(config).open(Policy()), config)
+
+
+def with_waivers(baselines: Baselines, config: Config) -> Baselines:
+    """Put in force what has been called false, unless it was of the simulator's signal while the
+    machine is real, or was measured at another scale.
+    """
+    scales = {channel.name: channel.scale for channel in config.machine.channels}
+    try:
+        baselines.waivers = [
+            waiver
+            for waiver in read_waivers(config.storage.directory)
+            if (waiver.origin != "simulated" or _is_simulated(config))
+            and waiver.scales.items() <= scales.items()
+        ]
+    except RunError as error:
+        baselines.notices.append(str(error))
+    return baselines
 
 
 class BaselineKeeper:
@@ -57,7 +80,7 @@ class BaselineKeeper:
 
     def __init__(self, config: Config, clock: Callable[[], float] = time.monotonic) -> None:
         self._store = _store_for(config)
-        self._learning = config.learning
+        self._config, self._learning, self.machine = config, config.learning, config.machine
         self._clock = clock
         self._news: list[str] = []
         self._told = 0
@@ -106,7 +129,7 @@ class BaselineKeeper:
             with self._store.lock(wait_s=0):
                 names = self._store.retire(chosen)[0]
         except LockedError:
-            raise RunError("statorwatch learn is at work; try again when it has ended") from None
+            raise RunError(LEARN_AT_WORK) from None
         except OSError as error:
             if not self.baselines.in_use:
                 raise RunError(self._cannot_save(error)) from error
@@ -117,7 +140,19 @@ class BaselineKeeper:
             if chosen(Scope(spec.faults, spec.parts, spec.sensors)):
                 baseline.clear()
                 in_use.append(spec.name)
+        with_waivers(self.baselines, self._config)
         return in_use or names
+
+    def edit_waivers(self, edit: Callable[[list[Waiver]], list[Waiver]]) -> None:
+        """`edit` is given all that are stored. May raise RunError, and then changes nothing."""
+        try:
+            with self._store.lock(wait_s=0):
+                write_waivers(self._store.folder, edit(read_waivers(self._store.folder.parent)))
+        except LockedError:
+            raise RunError(LEARN_AT_WORK) from None
+        except OSError as error:
+            raise RunError(self._cannot_save(error)) from error
+        with_waivers(self.baselines, self._config)
 
     @property
     def problems(self) -> list[str]:
@@ -143,7 +178,7 @@ class BaselineKeeper:
             quarantine_s=self._learning.quarantine_minutes * 60,
             commissioning_s=self._learning.commissioning_hours * 3600,
         )
-        self.baselines = self._store.open(policy)
+        self.baselines = with_waivers(self._store.open(policy), self._config)
         self._told = 0
         self._saved: dict[Baseline, _State] = {}
         self._checkpoints_s: dict[Baseline, float] = {}  # when each may have its next

@@ -1,4 +1,6 @@
-"""Captures that no alarm caused: those taken now and then for comparison, and those asked for."""
+"""Captures that no alarm caused: those taken now and then for comparison, those of suspicions, and
+those asked for.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, fields
@@ -18,7 +20,7 @@ class Kept:
     """A capture without its samples; `read_capture(path)` has those."""
 
     path: Path
-    kind: str  # "routine" or "requested"
+    kind: str  # "routine", "requested" or "suspicion"
     at: str
     origin: str
     channels: list[str]
@@ -31,13 +33,14 @@ def kept_captures(directory: Path) -> list[Kept]:
     """Oldest first. Those of several sources that were taken together have the same `at`."""
     folder, kept = directory / schema.CAPTURES_NAME, []
     keys = {field.name for field in fields(Kept)}
-    for path in (*sorted(folder.glob(f"{FOLDER}/*.npz")), *sorted(folder.glob("*-requested*.npz"))):
+    patterns = f"{FOLDER}/*.npz", "*-requested*.npz", "*-suspicion*.npz"
+    for path in (path for pattern in patterns for path in sorted(folder.glob(pattern))):
         with suppress(Exception), np.load(path) as file:  # damaged, or deleted meanwhile
             kept.append(Kept(path, **{key: file[key].tolist() for key in keys & file.keys()}))
     return sorted(kept, key=lambda one: one.at)
 
 
-def write_requested(directory: Path, capture: Capture) -> Path:
+def write_single(directory: Path, capture: Capture) -> Path:
     """It lies among the alarms' waveforms, and goes as they do. Raises OSError."""
     return write_numbered(directory / schema.CAPTURES_NAME, _tag(capture), capture)
 

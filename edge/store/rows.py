@@ -3,9 +3,11 @@
 import sqlite3
 from collections import deque
 from dataclasses import asdict, replace
+from typing import Any
 
 from edge.alarms.records import Alarm, Event
 from edge.clock import stamp
+from edge.findings import Judgement
 from edge.store import schema, trends
 from edge.store.reader import Note, Repair, Spell, pack
 
@@ -78,7 +80,7 @@ def write_alarm(connection: sqlite3.Connection, alarm: Alarm) -> str:
 
 def _write_event(connection: sqlite3.Connection, event: Event, base_s: float) -> None:
     alarm = write_alarm(connection, event.alarm)
-    finding = schema.encode(asdict(event.finding)) if event.finding else None
+    finding = schema.encode(_stored(event.finding)) if event.finding else None
     clock_s = base_s + event.time_s
     event_id = connection.execute(
         "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -87,3 +89,8 @@ def _write_event(connection: sqlite3.Connection, event: Event, base_s: float) ->
     if event.plots:
         plots = pack([vars(plot) for plot in event.plots])
         connection.execute("INSERT INTO plots VALUES (?, ?, ?)", (event_id, event.alarm.id, plots))
+
+
+def _stored(finding: Judgement) -> dict[str, Any]:
+    """Without what only served to confirm it. Its signature is kept with its alarm."""
+    return {k: v for k, v in asdict(finding).items() if k not in ("sighting", "signature", "held")}

@@ -1,25 +1,29 @@
 """Machines drawn at random, learning unattended as in the service. Each seed is one machine.
 
 python -m tests.studies.varied healthy FIRST LAST   two healthy hours each
-python -m tests.studies.varied faulty FIRST LAST    25 healthy minutes, then 15 with one fault
+python -m tests.studies.varied faulty FIRST LAST    25 healthy minutes, then up to 35 with one fault
 
 Change a detector for a machine, and that machine no longer tests it: take fresh seeds.
 """
 
 import sys
-from collections import Counter
+from collections import defaultdict
 
 import numpy as np
 
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
 from edge.machine import GENERATOR, Bearing, BearingOrders, Machine
 from edge.options import Options
+from edge.pipeline import Pipeline
 from sim import Fault
 from sim.scenario import comb
-from tests.studies.false_alarms import onsets
-from tests.support.simulated import TACHO, THREE_CURRENTS
+from tests.studies.false_alarms import WEATHER, onsets
+from tests.support.simulated import TACHO, THREE_CURRENTS, source
 
 KINDS = ("amplitude", "phase", "tone")
-ONSET_S, END_S = 1500, 2400
+ONSET_S, END_S = 1500, 3600
+AFTERMATH_S = 300  # in which a second, wrong alarm would show
 
 
 def drawn(seed):
@@ -83,21 +87,44 @@ def healthy(seeds):
     print(f"{len(seeds)} machines, {judged_h:.0f} hours judged, {seen} false alarms")
 
 
+def delays(machine, signal, seed):
+    """By fault: the time from the onset to its first finding, and to its alarm."""
+    feed = source(machine, END_S, 10, seed=seed, **WEATHER | signal)
+    pipeline = Pipeline(machine, feed.open(), None, Baselines(Policy("unattended")), live=True)
+    found, alarmed = {}, {}
+    while pipeline.time_s < min(alarmed.values(), default=END_S) + ONSET_S + AFTERMATH_S:
+        if not (block := feed.read()):
+            break
+        for judgement in pipeline.feed(block):
+            if judgement.severity or judgement.held:
+                found.setdefault(judgement.fault, judgement.time_s - ONSET_S)
+            if judgement.severity:
+                alarmed.setdefault(judgement.fault, judgement.time_s - ONSET_S)
+    return found, alarmed
+
+
 def faulty(seeds):
-    tried, right = Counter(), Counter()
+    groups = defaultdict(list)
     for seed in seeds:
         machine, signal = drawn(seed)
         fault = drawn_fault(machine, seed)
-        signal |= {"faults": [fault], "stops_per_day": 0}
-        raised, _ = onsets(machine, END_S / 3600, signal, Options(), seed)
-        named = {j.fault if j.time_s > ONSET_S else "too early" for j in raised}
-        tried[fault.fault] += 1
-        right[fault.fault] += named == {fault.fault}
-        if named != {fault.fault}:
-            print(f"{machine.name}: {fault.fault} gave {sorted(named) or 'nothing'}", flush=True)
-    print("\n| Fault | Named alone |\n|---|---|")
-    for name in sorted(tried):
-        print(f"| {name} | {right[name]} of {tried[name]} |")
+        found, alarmed = delays(machine, signal | {"faults": [fault], "stops_per_day": 0}, seed)
+        name = fault.fault
+        right = list(alarmed) == [name] and alarmed[name] > 0
+        if name.startswith("bearing"):
+            name = "bearing, " + ("one speed" if machine.generator == "induction" else "varying")
+        groups[name].append((found[fault.fault], alarmed[fault.fault]) if right else None)
+        if not right:
+            print(f"{machine.name}: {fault.fault} gave {alarmed}, suspected {found}", flush=True)
+    print(
+        "\n| Fault | Named alone | Median to a finding | To the alarm | Longest |\n|---|---|---|---|---|"
+    )
+    for name, runs in sorted(groups.items()):
+        found_s, alarm_s = np.array([run for run in runs if run] or [(np.nan, np.nan)]).T
+        print(
+            f"| {name} | {sum(map(bool, runs))} of {len(runs)} | {np.median(found_s):.0f} s | "
+            f"{np.median(alarm_s):.0f} s | {alarm_s.max():.0f} s |"
+        )
 
 
 if __name__ == "__main__":

@@ -21,6 +21,10 @@ class OrderLine:
     order: float
     tolerance: float  # how far it may lie from its order, as a share
 
+    def reach(self, revs: float) -> float:
+        """How many orders away another line may lie and still show in this one's window."""
+        return self.order * self.tolerance + 2 / revs
+
 
 @dataclass(frozen=True)
 class LineLevels:
@@ -48,8 +52,8 @@ class LineWindows:
         self.revs = frame.revs
         self._padding = frame.frame_revs / frame.revs
         self._orders = np.array([line.order for line in lines])
-        self._half = np.array([line.order * line.tolerance for line in lines]) + 1.4 / frame.revs
-        self._reach = self._half + 0.6 / self.revs
+        self._reach = np.array([line.reach(frame.revs) for line in lines])
+        self._half = self._reach - 0.6 / self.revs
         # Only so much is used, whatever other detectors have asked of the same frames.
         self.length = min(len(frame.amplitude), math.ceil(top_order * frame.frame_revs) + 1)
         top = self.length - 1

@@ -236,6 +236,7 @@ class Asymmetry(Method):
             score=from_usual(excess.score, _measure(excess)),
             measure=_measure(excess),
             alarm_share=min(excess.score / ALARM_SCORE, excess.level / ALARM_LEVEL),
+            gross=limits.gross(reading).score >= 1,
             doubt=excess.suspicion,
             seen=f"Sidebands at twice slip frequency ({abs(reading.peak_hz):.2g} Hz) are "
             f"{excess.level:.2%} of the current, {before}.",

@@ -180,7 +180,7 @@ class Spectrum:
         self.cusums.observe(power, floor, frame.speeds_hz, self._known_lines.hidden(frame, bins))
         self.cusums.accumulate(held=[band.columns for band in found if band.blind])
         for band in found:
-            band.follow()
+            band.follow(frame)
 
     def observe(self, time_s: float) -> list[Observation]:
         if not (frame := self._frame):

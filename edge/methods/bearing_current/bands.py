@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Frame, Real
-from edge.findings import Measure, Plot
+from edge.findings import Measure, Plot, Symptom
 from edge.methods.base import Observation
 from edge.methods.bearing_current import cusum
 from edge.methods.bearing_current.peaks import LEAST_FRAMES, FrameHistory, Peak
+from edge.methods.bearing_current.proof import Proof
 from edge.methods.bearing_current.rules import (
     ALARM_DEPTH,
     LEAST_DEPTH,
@@ -189,13 +190,14 @@ class FaultBand:
             column = first + index
             if self._due.get((kind, column), 0) > now:
                 continue
-            line = Peak(cusums.history, column, kind, self._rules.machine.speed_from != "stated")
+            line = self._peak(kind, column)
             because, suspect = self._rules.weigh(line, frame, self.window, self._learned, others)
             if because:
                 depth = line.depth
                 self.found = FaultLine(
                     index, kind, line.order, depth, depth, line.over_floor, because
                 )
+                self._prove(self.found, line, frame)
                 return
             if suspect:
                 self._suspect = (kind, column), line.order, line.depth
@@ -206,7 +208,7 @@ class FaultBand:
             # Fresh evidence must bring it back.
             cusums.log_c[:, kind, column] = cusums.log_c[:, kind, column].clip(max=nearly)
 
-    def follow(self) -> None:
+    def follow(self, frame: Frame) -> None:
         """Take the latest frame's word on the line that was found."""
         if (found := self.found) and not self.blind:
             cusums, at = self._cusums, self._place(found)
@@ -214,6 +216,8 @@ class FaultBand:
             # The middle gain is quicker to notice that it has gone, but would lose a faint one.
             log_c = cusums.log_c[int(found.over_floor > FILLED), *at]
             found.closed &= bool(log_c < cusums.log_a)
+            if not (found.keeps_its_order or found.closed) and cusums.history.count > LEAST_FRAMES:
+                self._prove(found, self._peak(*at), frame)
             if log_c <= 0:
                 self.found = None
                 cusums.log_c[..., self.columns] = 0
@@ -240,9 +244,11 @@ class FaultBand:
             depth = smallest  # only passing through: a line this deep that stayed is examined
         self._scores.append((time_s, score))
         measure = Measure("depth_percent", 100 * depth, 100 * smallest, 100 * ALARM_DEPTH)
-        indicator = f"{self.window.revs} revolutions"
+        subject, indicator = self.window.subject, f"{self.window.revs} revolutions"
+        # Frames of either length show the same line.
+        symptom = Symptom(subject, measure.name, 100 * (found.depth if found else depth), score)
         plain = Observation(
-            self.window.subject, since_s, time_s, score, measure, indicator=indicator
+            subject, since_s, time_s, score, measure, indicator=indicator, symptoms=(symptom,)
         )
         if found:
             return self._of_found(plain, found, smallest)
@@ -280,7 +286,23 @@ class FaultBand:
         }
         limits = min(100 * smallest, percent), 100 * found.alarm_depth
         measure = Measure("depth_percent", percent, *limits)
-        return replace(plain, measure=measure, seen=seen, evidence=evidence)
+        return replace(
+            plain,
+            measure=measure,
+            seen=seen,
+            evidence=evidence,
+            gross=found.gross,
+            # Its sum outlasts the line, so a finding at another speed would show nothing.
+            window=math.inf,
+            keeps_its_order=found.keeps_its_order,
+        )
+
+    def _peak(self, kind: int, column: int) -> Peak:
+        return Peak(self._cusums.history, column, kind, self._rules.machine.speed_from != "stated")
+
+    def _prove(self, found: FaultLine, line: Peak, frame: Frame) -> None:
+        found.gross = self._rules.is_gross(line, frame)
+        found.keeps_its_order = Proof(line, self._cusums.log_a).keeps_its_order()
 
     def _place(self, found: FaultLine) -> tuple[int, int]:
         return found.kind, self.columns.start + found.index

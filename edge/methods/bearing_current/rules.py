@@ -100,6 +100,8 @@ class FaultLine:
     depth: float
     over_floor: float
     because: str
+    gross: bool = False
+    keeps_its_order: bool = False  # it has stayed through a change of speed, as no fixed line can
     closed: bool = False  # its alarm was closed by hand, and fresh frames have yet to show it
 
     def follow(self, excess_power: float, floor: float) -> None:

@@ -212,14 +212,23 @@ def test_a_standing_alarm_stops_learning_except_of_an_empty_baseline():
 
 
 def test_a_late_cell_does_not_swallow_a_fault():
-    run = Run(tolerance=0.1)
+    run = Run(tolerance=0.1, across_speed=True, across_load=True)
     run.go(1500, 1)
     run.go(600, 2, ELSEWHERE)
-    assert run.baseline.at(ELSEWHERE) is None
-    assert "unlike what was first learned" in run.baseline.why_not(ELSEWHERE)
+    assert run.baseline.at(ELSEWHERE).mean == pytest.approx([1])
     assert summarise(run.baseline)["points_refused"] == 1
     run.go(600, 1.05, ELSEWHERE)
     assert run.baseline.at(ELSEWHERE).mean == pytest.approx([1.05])
+
+
+def test_a_late_cell_that_nothing_else_can_judge_is_learned_but_not_yet_proved():
+    run = Run(tolerance=0.1)
+    run.go(1500, 1)
+    run.go(600, 2, ELSEWHERE)
+    assert run.baseline.at(ELSEWHERE).mean == pytest.approx([2])
+    assert "cannot be ruled out" in run.baseline.caveat
+    run.go(100, 1)
+    assert run.baseline.at(ELSEWHERE) and not run.baseline.caveat
 
 
 def test_a_fault_cannot_climb_from_cell_to_cell():

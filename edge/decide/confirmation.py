@@ -1,0 +1,176 @@
+"""Holds slow damage as a suspicion until independent evidence agrees.
+
+Wear takes weeks, while a coincidence of lines lasts as long as one speed or one load does. So a
+finding reaches the alarm book only once it has been seen at another speed, by another kind of
+sensor, or for longer than coincidences last.
+"""
+
+import math
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from edge.clock import in_words
+from edge.dsp.signals import Hop
+from edge.faults import FAULTS
+from edge.findings import Judgement, Subject, Suspicion
+from edge.machine import FIXED_SPEED_SPREAD, Machine
+from edge.methods import DETECTORS
+
+# The least change that counts as another speed: more than a tracked speed errs by, and more than
+# the skirt of a strong line is wide.
+ANOTHER_SPEED = 0.03
+ANOTHER_LOAD = 1.2  # as a ratio of currents; a baseline's points lie as far apart
+WITH_ANOTHER_LOAD = 1 / 3  # of the wait, is enough on a machine that has no other speed to offer
+REMEMBERED_HOPS = 1800  # an hour, which is longer than any look
+
+
+class Moment(NamedTuple):
+    time_s: float
+    speed_hz: float  # 0 if it is not known
+    load_a: float
+
+
+@dataclass
+class Spread:
+    """How far apart a line's sightings certainly lie, each being somewhere within a range."""
+
+    lowest_top: float = 0.0
+    highest_bottom: float = 0.0
+
+    def add(self, values: list[float]) -> None:
+        if values and all(values):
+            self.lowest_top = min(self.lowest_top or math.inf, max(values))
+            self.highest_bottom = max(self.highest_bottom, min(values))
+
+    @property
+    def ratio(self) -> float:
+        return self.highest_bottom / self.lowest_top if self.lowest_top else 1.0
+
+
+@dataclass
+class Case:
+    """What one detector has seen of one subject."""
+
+    detector: str
+    subject: Subject
+    seen_s: float = 0.0  # the time for which it was seen, less that for which it was found sound
+    confirmed: bool = False
+    # Since it was last found sound. The speeds are by line: two coincidences confirm nothing.
+    speeds: dict[str, Spread] = field(default_factory=dict)
+    loads: Spread = field(default_factory=Spread)
+    suspicion: Suspicion | None = None
+
+
+class Confirmation:
+    def __init__(self, machine: Machine) -> None:
+        self._one_speed = not machine.speed_from or machine.speed_spread <= FIXED_SPEED_SPREAD
+        self._cases: dict[tuple[str, Subject], Case] = {}
+        self._counted_s: dict[tuple[str, Subject], float] = {}
+        self._moments: deque[Moment] = deque(maxlen=REMEMBERED_HOPS)
+
+    @property
+    def state(self) -> list[Case]:
+        return list(self._cases.values())
+
+    @state.setter
+    def state(self, cases: list[Case]) -> None:
+        self._cases = {(case.detector, case.subject): case for case in cases}
+
+    @property
+    def suspicions(self) -> list[Suspicion]:
+        return [c.suspicion for c in self._cases.values() if c.suspicion and not c.confirmed]
+
+    def follow(self, hop: Hop, speed_rpm: float | None, current_a: float | None) -> None:
+        """Tell it how the machine ran in each hop."""
+        self._moments.append(Moment(hop.end_s, (speed_rpm or 0.0) / 60, current_a or 0.0))
+
+    def apply(self, judgements: list[Judgement], alarmed: Collection[Subject]) -> list[Judgement]:
+        """Findings on the subjects of standing alarms have nothing more to wait for."""
+        return [self._weigh(judgement, alarmed) for judgement in judgements]
+
+    def forget(self, subject: Subject) -> None:
+        self.state = [case for case in self.state if case.subject != subject]
+
+    def _weigh(self, judgement: Judgement, alarmed: Collection[Subject]) -> Judgement:
+        key = judgement.detector, judgement.subject
+        if not judgement.severity:
+            if judgement.explained_by:  # an accelerometer feels what the current has shown
+                self._agree(judgement.detector, judgement.explained_by)
+            if key in self._cases and judgement.counts and judgement.score < 1:
+                self._not_seen(self._cases[key], judgement)
+            return judgement
+        case = self._cases.setdefault(key, Case(*key))
+        self._seen(case, judgement)
+        if self._agree(*key) or judgement.subject in alarmed or self._is_proved(case, judgement):
+            case.confirmed = True
+        return judgement if case.confirmed else self._held(case, judgement)
+
+    def _seen(self, case: Case, finding: Judgement) -> None:
+        case.seen_s = min(case.seen_s + self._fresh_s(case, finding), _wait_s(finding))
+        if not case.confirmed:
+            during = [m for m in self._moments if m.time_s > (finding.since_s or 0.0)]
+            speeds = case.speeds.setdefault(finding.sighting.indicator, Spread())
+            speeds.add([moment.speed_hz for moment in during])
+            case.loads.add([moment.load_a for moment in during])
+
+    def _not_seen(self, case: Case, sound: Judgement) -> None:
+        case.seen_s -= self._fresh_s(case, sound)
+        case.speeds, case.loads = {}, Spread()
+        if case.seen_s <= 0:
+            del self._cases[case.detector, case.subject]
+
+    def _fresh_s(self, case: Case, judgement: Judgement) -> float:
+        """The time that a judgement speaks for, and no earlier one did."""
+        key, end_s = (case.detector, case.subject), judgement.time_s + judgement.rest_s
+        start_s = max(judgement.since_s or 0.0, self._counted_s.get(key, 0.0))
+        self._counted_s[key] = max(start_s, end_s)
+        return max(end_s - start_s, 0.0)
+
+    def _agree(self, detector: str, subject: Subject) -> bool:
+        """Confirm what another kind of sensor has seen of this subject. True if one has."""
+        signal = DETECTORS[detector].signal
+        others = [
+            case
+            for case in self._cases.values()
+            if case.subject == subject and DETECTORS[case.detector].signal != signal
+        ]
+        for case in others:
+            case.confirmed = True
+        return bool(others)
+
+    def _is_proved(self, case: Case, finding: Judgement) -> bool:
+        sighting, speeds = finding.sighting, case.speeds.get(finding.sighting.indicator, Spread())
+        return (
+            sighting.gross
+            or sighting.keeps_its_order
+            or speeds.ratio >= 1 + max(sighting.window, ANOTHER_SPEED)
+            or case.seen_s >= self._needed_s(case, finding)
+        )
+
+    def _needed_s(self, case: Case, finding: Judgement) -> float:
+        sooner = self._one_speed and case.loads.ratio >= ANOTHER_LOAD
+        return _wait_s(finding) * (WITH_ANOTHER_LOAD if sooner else 1.0)
+
+    def _held(self, case: Case, finding: Judgement) -> Judgement:
+        left = in_words(self._needed_s(case, finding) - case.seen_s)
+        awaited = f"to be seen at another speed, or for {left} more"
+        if self._one_speed:
+            sooner = ", or less if the load changes" * (case.loads.ratio < ANOTHER_LOAD)
+            awaited = f"to be seen for {left} more{sooner}"
+        seen = finding.sighting.seen
+        title = FAULTS[finding.fault].title.format(finding.component)
+        message = (
+            f"{title} is suspected. {seen[:1].upper()}{seen[1:]} No visit is needed yet: it is "
+            f"waiting {awaited}."
+        )
+        case.suspicion = Suspicion(
+            *finding.subject, finding.detector, message, awaited, finding.score, finding.evidence
+        )
+        return replace(finding, severity=None, suspicion=True, message=message, held=True)
+
+
+def _wait_s(finding: Judgement) -> float:
+    waits = DETECTORS[finding.detector].signal == "current"
+    return FAULTS[finding.fault].wait_s * waits
