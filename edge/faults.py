@@ -13,7 +13,7 @@ CURRENTS = "currents"  # among what a fault taints: all that is learned from the
 SITE_LIMIT, TONES, IMPACTS = "site limit", "tones", "impacts"
 # For how long slow damage must be seen at one speed. A line that only has to grow is mimicked for
 # as long as the wind holds a speed. A bearing's has already passed tests of its shape and arrival.
-WAIT_S, SHORT_WAIT_S = 900.0, 150.0
+WAIT_S, SHORT_WAIT_S = 900.0, 120.0
 
 
 class Explains(NamedTuple):

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from edge.clock import in_words
+from edge.dsp.chain import HOP_S
 from edge.dsp.signals import Hop
 from edge.faults import FAULTS
 from edge.findings import Judgement, Subject, Suspicion
@@ -56,6 +57,7 @@ class Case:
     detector: str
     subject: Subject
     seen_s: float = 0.0  # the time for which it was seen, less that for which it was found sound
+    unjudged_s: float = 0.0  # of running, since its latest judgement
     confirmed: bool = False
     # Since it was last found sound. The speeds are by line: two coincidences confirm nothing.
     speeds: dict[str, Spread] = field(default_factory=dict)
@@ -67,7 +69,6 @@ class Confirmation:
     def __init__(self, machine: Machine) -> None:
         self._one_speed = not machine.speed_from or machine.speed_spread <= FIXED_SPEED_SPREAD
         self._cases: dict[tuple[str, Subject], Case] = {}
-        self._counted_s: dict[tuple[str, Subject], float] = {}
         self._moments: deque[Moment] = deque(maxlen=REMEMBERED_HOPS)
 
     @property
@@ -84,7 +85,11 @@ class Confirmation:
 
     def follow(self, hop: Hop, speed_rpm: float | None, current_a: float | None) -> None:
         """Tell it how the machine ran in each hop."""
-        self._moments.append(Moment(hop.end_s, (speed_rpm or 0.0) / 60, current_a or 0.0))
+        self._moments.append(
+            Moment((hop.start_s + hop.end_s) / 2, (speed_rpm or 0.0) / 60, current_a or 0.0)
+        )
+        for case in self._cases.values() if hop.running is not False else ():
+            case.unjudged_s += hop.end_s - hop.start_s
 
     def apply(self, judgements: list[Judgement], alarmed: Collection[Subject]) -> list[Judgement]:
         """Findings on the subjects of standing alarms have nothing more to wait for."""
@@ -99,7 +104,7 @@ class Confirmation:
             if judgement.explained_by:  # an accelerometer feels what the current has shown
                 self._agree(judgement.detector, judgement.explained_by)
             if key in self._cases and judgement.counts and judgement.score < 1:
-                self._not_seen(self._cases[key], judgement)
+                self._not_seen(self._cases[key])
             return judgement
         case = self._cases.setdefault(key, Case(*key))
         self._seen(case, judgement)
@@ -108,25 +113,23 @@ class Confirmation:
         return judgement if case.confirmed else self._held(case, judgement)
 
     def _seen(self, case: Case, finding: Judgement) -> None:
-        case.seen_s = min(case.seen_s + self._fresh_s(case, finding), _wait_s(finding))
+        """Between two sightings with no sound judgement, it is taken to have been there."""
+        look_s = finding.time_s - (finding.time_s if finding.since_s is None else finding.since_s)
+        fresh_s, case.unjudged_s = case.unjudged_s if case.speeds else look_s, 0.0
+        case.seen_s = min(case.seen_s + fresh_s, _wait_s(finding))
+        speeds = case.speeds.setdefault(finding.sighting.indicator, Spread())
         if not case.confirmed:
-            during = [m for m in self._moments if m.time_s > (finding.since_s or 0.0)]
-            speeds = case.speeds.setdefault(finding.sighting.indicator, Spread())
+            # A look's ends are tapered, so what it shows was there in its middle half.
+            middle_s, reach_s = finding.time_s - look_s / 2, max(look_s / 4, HOP_S)
+            during = [m for m in self._moments if abs(m.time_s - middle_s) <= reach_s]
             speeds.add([moment.speed_hz for moment in during])
             case.loads.add([moment.load_a for moment in during])
 
-    def _not_seen(self, case: Case, sound: Judgement) -> None:
-        case.seen_s -= self._fresh_s(case, sound)
+    def _not_seen(self, case: Case) -> None:
+        case.seen_s, case.unjudged_s = case.seen_s - case.unjudged_s, 0.0
         case.speeds, case.loads = {}, Spread()
         if case.seen_s <= 0:
             del self._cases[case.detector, case.subject]
-
-    def _fresh_s(self, case: Case, judgement: Judgement) -> float:
-        """The time that a judgement speaks for, and no earlier one did."""
-        key, end_s = (case.detector, case.subject), judgement.time_s + judgement.rest_s
-        start_s = max(judgement.since_s or 0.0, self._counted_s.get(key, 0.0))
-        self._counted_s[key] = max(start_s, end_s)
-        return max(end_s - start_s, 0.0)
 
     def _agree(self, detector: str, subject: Subject) -> bool:
         """Confirm what another kind of sensor has seen of this subject. True if one has."""

@@ -1,84 +1,127 @@
-"""Healthy hours on random physical machines, grids and winds, learning as the service does.
+"""The whole service on sound machines, with random grids, winds, sensors and restarts.
 
-python -m tests.studies.healthy_grids FIRST LAST [--hours 2] [--setup voltages|bound|both]
+python -m tests.studies.healthy_grids FIRST LAST [--hours H] [--setup voltages|bound] [--kind K]
+python -m tests.studies.healthy_grids --sum OUTPUT...
 
-Each seed from FIRST to LAST is one site, and gives one line for each set-up. "bound" measures no
-voltage, and relies on the default bound on the grid's unbalance. Any finding is a false one.
+Each seed from FIRST to LAST is one site, described by its nameplate, and gives a line of JSON.
+Half measure voltages; the rest rely on the default bound on the grid's unbalance. One site in 51
+runs for a day, and the others for two hours. Any alarm is a false one.
 """
 
 import argparse
+import json
+import logging
+import math
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
+from scipy.stats import chi2
 
-from drivers.allocator import reuse_freed_memory
 from drivers.sources.base import Block
-from edge.baseline.baseline import Policy
-from edge.baseline.book import Baselines
+from edge.config.load import load_config
 from edge.config.sources import scenario_for
-from edge.pipeline import Pipeline
+from edge.service import Service
+from edge.service.status import read_alarms
+from edge.store.reader import read_log
 from sim import Simulation
-from tests.support.physical import KINDS, draw
+from tests.support.physical import ALL_KINDS, draw
+from tests.support.service import SITE
 
-BLOCK_S = 10
-NEAR_SYNCHRONOUS_SLIP = 0.05
+BLOCK_S = 4
+USUAL_HOURS, DAY_EVERY = 2.02, 51
+RESTART_EVERY_S, OUTAGE_S = 2 * 3600, 40
+NEAR_SYNCHRONOUS_SLIP, LIGHT_LOAD = 0.05, 0.3
 
 
-def watch(site, hours):
-    """The first judgement of each false finding, and the share of the time that each detector
-    could judge, and that a doubly-fed generator spent near its synchronous speed.
-    """
-    machine, scenario = site.machine, scenario_for(site.machine, **site.options)
-    simulation = Simulation(scenario)
-    learning = Baselines(Policy("unattended"))
-    pipeline = Pipeline(machine, scenario.rate_hz, None, learning, live=True)
-    raised, shares, blocks = {}, Counter(), round(hours * 3600 / BLOCK_S)
-    for _ in range(blocks):
-        signal = simulation.read(round(BLOCK_S * scenario.rate_hz))
-        for judgement in pipeline.feed(Block(signal.samples)):
-            if judgement.severity:
-                raised.setdefault((judgement.detector, judgement.subject), judgement)
-        for status in pipeline.condition().detectors:
-            if status.state != "unavailable":
-                shares[status.name] += (status.state != "cannot_judge") / blocks
+class Turbine:
+    """A source that runs on from one start of the service to the next."""
+
+    origin, duration_s = "simulated", None
+
+    def __init__(self, site):
+        self._machine = site.machine
+        scenario = scenario_for(site.machine, **site.options)
+        self._simulation, self._rate_hz = Simulation(scenario), scenario.rate_hz
+        self.seconds = Counter()
+
+    def open(self):
+        return self._rate_hz
+
+    def read(self):
+        machine, signal = self._machine, self._simulation.read(round(BLOCK_S * self._rate_hz))
+        load = signal.samples[0, ::7].std() / machine.rated_current_a
+        self.seconds["stopped" if load < 0.03 else "light" if load < LIGHT_LOAD else "loaded"] += (
+            BLOCK_S
+        )
         if machine.generator == "doubly-fed":
-            slip = 1 - np.mean(signal.speed_hz) * machine.pole_pairs / machine.grid_hz
-            shares["near synchronous"] += (abs(slip) < NEAR_SYNCHRONOUS_SLIP) / blocks
-    return list(raised.values()), shares
+            slip = 1 - signal.speed_hz[0] * machine.pole_pairs / machine.grid_hz
+            self.seconds["near synchronous"] += BLOCK_S * bool(abs(slip) < NEAR_SYNCHRONOUS_SLIP)
+        return Block(signal.samples)
+
+    def close(self):
+        self._simulation.read(round(OUTAGE_S * self._rate_hz))
+
+
+def watch(site, hours, folder):
+    """What one site raised and suspected, and how it ran."""
+    (folder / "site.toml").write_text(SITE)
+    config = load_config(folder / "site.toml")
+    vars(config)["machine"] = site.machine  # in place of writing it out as TOML
+    turbine, rng = Turbine(site), np.random.default_rng([site.options["seed"], 1])
+    left_s, restarts = hours * 3600, -1
+    while left_s > 0:
+        run_s = min(left_s, BLOCK_S * math.ceil(rng.exponential(RESTART_EVERY_S) / BLOCK_S))
+        Service(config, fast=True, duration_s=run_s, source=turbine).run()
+        left_s, restarts = left_s - run_s, restarts + 1
+    with read_log(config.storage.directory) as log:
+        suspicions = [note.text for note in log.notes() if note.kind == "suspicion"]
+        blind_s = sum(spell.duration_s for spell in log.spells("blind"))
+    return {
+        "hours": hours,
+        "restarts": restarts,
+        "spent": {name: round(s / 3600, 3) for name, s in turbine.seconds.items()}
+        | {"blind": round(blind_s / 3600, 3)},
+        "suspicions": suspicions,
+        "alarms": [f"{a.fault}: {a.message}" for a in read_alarms(config.storage.directory)],
+    }
+
+
+def sum_up(rows):
+    hours, alarms = (sum(row["hours"] for row in rows), sum(len(row["alarms"]) for row in rows))
+    spent = sum((Counter(row["spent"]) for row in rows), Counter())
+    print(f"{len(rows)} sites, {sum(row['setup'] == 'voltages' for row in rows)} with voltages")
+    print(f"{sum(row['hours'] >= 24 for row in rows)} ran for a day or more")
+    print(f"{sum(row['restarts'] for row in rows)} restarts; {dict(Counter(r['kind'] for r in rows))}")
+    print(f"{hours:.0f} h: " + ", ".join(f"{name} {h:.0f}" for name, h in spent.items()))
+    print(f"{sum(len(row['suspicions']) for row in rows)} suspicions, {alarms} alarms")
+    most = chi2.ppf(0.95, 2 * alarms + 2) / 2  # Poisson's upper bound
+    print(f"With 95 % confidence, fewer than one alarm in {hours / most:.0f} h")
 
 
 def main():
-    reuse_freed_memory()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("first", type=int)
-    parser.add_argument("last", type=int)
-    parser.add_argument("--hours", type=float, default=2, help="for each site and set-up")
-    parser.add_argument("--setup", choices=["voltages", "bound", "both"], default="both")
-    parser.add_argument("--kind", choices=KINDS, help="in place of all kinds in turn")
-    parser.add_argument("--evidence", action="store_true", help="print each finding in full")
+    parser.add_argument("seeds", type=int, nargs="*", metavar="FIRST LAST")
+    parser.add_argument("--hours", type=float, help="for each site")
+    parser.add_argument("--setup", choices=["voltages", "bound"])
+    parser.add_argument("--kind", choices=ALL_KINDS, help="in place of all kinds in turn")
+    parser.add_argument("--sum", nargs="+", type=Path, metavar="OUTPUT")
     args = parser.parse_args()
-    seeds = range(args.first, args.last + 1)
-    setups = ["voltages", "bound"] if args.setup == "both" else [args.setup]
-    alarmed = Counter()
-    for seed in seeds:
-        for setup in setups:
-            site, started_s = draw(seed, args.kind, setup == "voltages"), time.process_time()
-            raised, shares = watch(site, args.hours)
-            alarmed[setup] += bool(raised)
-            found = ", ".join(f"{j.fault} ({j.component}) at {j.time_s:.0f} s" for j in raised)
-            print(
-                f"{seed} {site.kind}, {setup}, {'' if site.machine.rows('speed') else 'no '}tacho, "
-                f"{site.options['flow_m_s']:.1f} m/s: {found or 'nothing raised'}; "
-                + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
-                + f"; {time.process_time() - started_s:.0f} CPU-s",
-                flush=True,
-            )
-            for judgement in raised if args.evidence else ():
-                print("   ", judgement)
-    for setup in setups:
-        hours = len(seeds) * args.hours
-        print(f"{setup}: {alarmed[setup]} of {len(seeds)} sites raised something in {hours:g} h")
+    if args.sum:
+        lines = [line for path in args.sum for line in path.read_text().splitlines()]
+        return sum_up([json.loads(line) for line in lines])
+    logging.disable()
+    for seed in range(args.seeds[0], args.seeds[-1] + 1):
+        turn, place = divmod(seed, len(ALL_KINDS))
+        kind, setup = args.kind or ALL_KINDS[place], args.setup or ("voltages", "bound")[turn % 2]
+        hours = args.hours or (USUAL_HOURS if seed % DAY_EVERY else 24)
+        started_s = time.process_time()
+        with tempfile.TemporaryDirectory() as folder:
+            row = watch(draw(seed, kind, setup == "voltages"), hours, Path(folder))
+        row = {"seed": seed, "kind": kind, "setup": setup} | row
+        print(json.dumps(row | {"cpu_s": round(time.process_time() - started_s)}), flush=True)
 
 
 if __name__ == "__main__":

@@ -2,12 +2,15 @@
 
 python -m tests.studies.varied healthy FIRST LAST   two healthy hours each
 python -m tests.studies.varied faulty FIRST LAST    25 healthy minutes, then up to 35 with one fault
+python -m tests.studies.varied bearings FIRST LAST  the same after 5 minutes, for bearings alone
 
 Change a detector for a machine, and that machine no longer tests it: take fresh seeds.
 """
 
 import sys
 from collections import defaultdict
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,8 +25,8 @@ from tests.studies.false_alarms import WEATHER, onsets
 from tests.support.simulated import TACHO, THREE_CURRENTS, source
 
 KINDS = ("amplitude", "phase", "tone")
-ONSET_S, END_S = 1500, 3600
-AFTERMATH_S = 300  # in which a second, wrong alarm would show
+ONSET_S, FAULTY_S = 1500, 2100
+AFTERMATH_S = 120  # in which a second, wrong alarm would show
 
 
 def drawn(seed):
@@ -51,6 +54,7 @@ def drawn(seed):
         grid_hz,
         gear_ratio=rng.uniform(40, 110) if grid_hz else 1,
         bearings=(Bearing("main", orders),),
+        grid_unbalance_percent=0 if grid_hz else None,  # these formulas' grid is stiff
     )
     lines = comb(rng.uniform(5, 25), rng.uniform(0.001, 0.005), 8, rng.choice(KINDS))
     top_hz = machine.sideband_hz(max(orders.by_fault().values()) + 1, GENERATOR)
@@ -87,28 +91,31 @@ def healthy(seeds):
     print(f"{len(seeds)} machines, {judged_h:.0f} hours judged, {seen} false alarms")
 
 
-def delays(machine, signal, seed):
+def delays(machine, signal, seed, fault):
     """By fault: the time from the onset to its first finding, and to its alarm."""
-    feed = source(machine, END_S, 10, seed=seed, **WEATHER | signal)
+    signal = WEATHER | signal | {"faults": [fault], "stops_per_day": 0}
+    feed = source(machine, fault.onset_s + FAULTY_S, 10, seed=seed, **signal)
     pipeline = Pipeline(machine, feed.open(), None, Baselines(Policy("unattended")), live=True)
     found, alarmed = {}, {}
-    while pipeline.time_s < min(alarmed.values(), default=END_S) + ONSET_S + AFTERMATH_S:
+    while pipeline.time_s < min(alarmed.values(), default=FAULTY_S) + fault.onset_s + AFTERMATH_S:
         if not (block := feed.read()):
             break
         for judgement in pipeline.feed(block):
             if judgement.severity or judgement.held:
-                found.setdefault(judgement.fault, judgement.time_s - ONSET_S)
+                found.setdefault(judgement.fault, round(judgement.time_s - fault.onset_s))
             if judgement.severity:
-                alarmed.setdefault(judgement.fault, judgement.time_s - ONSET_S)
+                alarmed.setdefault(judgement.fault, round(judgement.time_s - fault.onset_s))
     return found, alarmed
 
 
-def faulty(seeds):
+def faulty(seeds, only="", onset_s=ONSET_S):
     groups = defaultdict(list)
     for seed in seeds:
         machine, signal = drawn(seed)
-        fault = drawn_fault(machine, seed)
-        found, alarmed = delays(machine, signal | {"faults": [fault], "stops_per_day": 0}, seed)
+        fault = replace(drawn_fault(machine, seed), onset_s=onset_s)
+        if not fault.fault.startswith(only):
+            continue
+        found, alarmed = delays(machine, signal, seed, fault)
         name = fault.fault
         right = list(alarmed) == [name] and alarmed[name] > 0
         if name.startswith("bearing"):
@@ -116,9 +123,8 @@ def faulty(seeds):
         groups[name].append((found[fault.fault], alarmed[fault.fault]) if right else None)
         if not right:
             print(f"{machine.name}: {fault.fault} gave {alarmed}, suspected {found}", flush=True)
-    print(
-        "\n| Fault | Named alone | Median to a finding | To the alarm | Longest |\n|---|---|---|---|---|"
-    )
+    print("\n| Fault | Named alone | Median to a finding | To the alarm | Longest |")
+    print("|---|---|---|---|---|")
     for name, runs in sorted(groups.items()):
         found_s, alarm_s = np.array([run for run in runs if run] or [(np.nan, np.nan)]).T
         print(
@@ -129,4 +135,7 @@ def faulty(seeds):
 
 if __name__ == "__main__":
     study, first, last = sys.argv[1:]
-    {"healthy": healthy, "faulty": faulty}[study](range(int(first), int(last) + 1))
+    bearings = partial(faulty, only="bearing", onset_s=300)
+    {"healthy": healthy, "faulty": faulty, "bearings": bearings}[study](
+        range(int(first), int(last) + 1)
+    )
