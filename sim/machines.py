@@ -13,7 +13,7 @@ import numpy as np
 
 from sim.grid import Supply
 from sim.scenario import Scenario
-from sim.shaft import Knots
+from sim.shaft import STAR_RATING, Knots
 from sim.waves import Complex, Level, Real, present
 
 Phasor = complex | Complex | Real | Level
@@ -87,7 +87,9 @@ class Induction:
         return machine.resistance + 1j * w * self._self + rotor
 
     def supply_impedance(self, w: Real) -> Complex:
-        return self._scenario.grid.grid_reactance * (GRID_RESISTANCE + 1j * w)
+        """In star the machine is the same per unit of its lower rating, and the grid stiffer."""
+        rating = np.where(self._knots.star, STAR_RATING, 1.0)
+        return self._scenario.grid.grid_reactance * rating * (GRID_RESISTANCE + 1j * w)
 
     def sources(self) -> Iterator[Source]:
         machine, supply = self._machine, self._supply

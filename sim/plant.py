@@ -50,6 +50,7 @@ class Generator:
     third_harmonic: float = 0.001  # the current at +3f and -3f that uneven iron draws
     belt_lines: float = 1.0  # a wound rotor's lines, over those of a measured 2 kW machine
     rotor_slots: int = 44  # of a cage
+    star_delta: bool = False  # a cage of one speed goes from delta to star in light wind
     converter: Literal["active", "diode", "resistor"] = "active"  # a synchronous generator's load
     control_hz: float = 100.0  # the current loop's bandwidth
     integral_hz: float = 5.0  # below this its integral part leads

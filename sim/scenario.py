@@ -259,6 +259,8 @@ class Scenario:
                 "a cage generates a little above 60 x grid_hz / pole_pairs rpm; "
                 "end speed_rpm at its rated speed, such as [1500, 1515]"
             )
+        if self.machine.star_delta and (not cage or self.turbine.slow_rpm):
+            raise ValueError('star_delta needs model = "physical" and a cage of one speed')
         if self.rotor.torsion_hz > 4:  # the shaft is stepped only 16 times a second
             raise ValueError("a torsional mode above 4 Hz cannot be simulated; lower torsion_hz")
         for fault in self.faults:

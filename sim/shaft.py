@@ -1,5 +1,6 @@
 """The physical model's drive train: slow motion on knots, and torque ripple at each sample."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,11 +12,12 @@ from sim.rotor import RAMP, TorqueLaw, TwoMasses
 from sim.scenario import Scenario
 from sim.waves import PASSBAND, Level, Real, Single, present, radians
 
-# A two-speed generator: the slow winding's rating, the flows at which it is taken and left, and
-# how long the controller averages the flow.
-SLOW_RATING = 0.3
-SLOW_BELOW, FAST_ABOVE = 0.58, 0.66
+# A cage's light-wind connection is a slow winding, or star. Their ratings, the flows at which they
+# are taken and left, and how long the controller averages the flow.
+SLOW_RATING, STAR_RATING = 0.3, 1 / 3
+LIGHT_BELOW, FRESH_ABOVE = 0.58, 0.66
 AVERAGING_S = 120.0
+STAR_GUST = 0.75  # a flow that would overload star by a third; it is left at once
 CHANGEOVER_S = 8.0
 SLOWEST_RIPPLE_HZ = 0.02  # keeps the response finite while the shaft stands
 
@@ -33,6 +35,7 @@ class Knots:
     pole_pairs: Real
     rating: Real  # of the winding in use, over the generator's
     rated_slip: Real  # of a cage
+    star: Real  # 1 while a cage that is rated in delta is in star, else 0
 
 
 class Shaft:
@@ -44,7 +47,7 @@ class Shaft:
         self._inflow = Inflow(scenario, rng, step_s)
         self._masses = TwoMasses(scenario, step_s)
         self._average, self._changeover = Lag(AVERAGING_S, step_s), Lag(CHANGEOVER_S, step_s)
-        self._on_slow = False
+        self._on_light, self._gust_s = False, -math.inf
         self._top_hz = scenario.turbine.speed_rpm[1] / 60
         self._revs = scenario.top_hz * scenario.start_s + scenario.turbine.gear_ratio * rng.random()
         self._cycles = scenario.turbine.grid_hz * scenario.start_s + rng.random()
@@ -79,13 +82,15 @@ class Shaft:
         held, load = self._prescribed(times_s)
         connected = smooth_step(running, 0.9 if turbine.grid_tied else 0.5, 0.95)
         pole_pairs = np.full(count, float(turbine.pole_pairs))
-        rating, rated_slip = np.ones(count), np.zeros(count)
+        rating, rated_slip, star = np.ones(count), np.zeros(count), np.zeros(count)
         if turbine.generator == "induction":
-            slow = self._slow_share(flow, held)
-            connected *= smooth_step(np.abs(2 * slow - 1), 0.995, 1)
+            light = self._light_share(times_s, flow, held)
+            connected *= smooth_step(np.abs(2 * light - 1), 0.995, 1)
+            slow = light * bool(turbine.slow_rpm)
+            star = np.where(light > 0.5, float(self._scenario.machine.star_delta), 0.0)
             fast_winding, slow_winding = turbine.windings[0], turbine.windings[-1]
             pole_pairs, rated_slip = np.where(slow[:, None] > 0.5, slow_winding, fast_winding).T
-            rating = np.where(slow > 0.5, SLOW_RATING, 1.0)
+            rating = np.select([slow > 0.5, star > 0], [SLOW_RATING, STAR_RATING], 1.0)
             idle = grid_hz / self._top_hz * ((1 - slow) / fast_winding[0] + slow / slow_winding[0])
             law = TorqueLaw(idle, rating / (rated_slip * idle**2), capped=False)
         else:
@@ -105,7 +110,7 @@ class Shaft:
         revs, self._revs = integral(speed_hz * self._step_s, self._revs)
         cycles, self._cycles = integral(grid_hz * self._step_s, self._cycles)
         state = [speed_hz, stator_hz, torque, slope, connected, pole_pairs, rating, rated_slip]
-        return np.array([revs, cycles, times_s, *state])
+        return np.array([revs, cycles, times_s, *state, star])
 
     def _prescribed(self, times_s: Real) -> tuple[Real | None, Real | None]:
         """The speed in hertz and the torque, where they do not follow from the flow."""
@@ -121,16 +126,19 @@ class Shaft:
             torque = scheduled(drive.hold_load, times_s)
         return speed_hz, torque
 
-    def _slow_share(self, flow: Real, held_hz: Real | None) -> Real:
-        """1 on a two-speed generator's slow winding, 0 on its fast one, between as it changes."""
-        turbine = self._scenario.turbine
-        if not turbine.slow_rpm:
+    def _light_share(self, times_s: Real, flow: Real, held_hz: Real | None) -> Real:
+        """1 in a cage's light-wind connection, 0 in its main one, and between as it changes."""
+        turbine, star_delta = self._scenario.turbine, self._scenario.machine.star_delta
+        if not (turbine.slow_rpm or star_delta):
             return np.zeros(len(flow))
-        if held_hz is not None:
+        if turbine.slow_rpm and held_hz is not None:
             return (120 * held_hz < turbine.slow_rpm[1] + turbine.speed_rpm[1]).astype(np.float64)
         average = self._average(flow)[0]
-        self._on_slow = bool(average < (FAST_ABOVE if self._on_slow else SLOW_BELOW))
-        return smooth_step(self._changeover(np.full(len(flow), float(self._on_slow))), 0.05, 0.95)
+        if star_delta and flow.max() > STAR_GUST:
+            self._gust_s = times_s[0]
+        calm = times_s[0] - self._gust_s > AVERAGING_S
+        self._on_light = bool(calm and average < (FRESH_ABOVE if self._on_light else LIGHT_BELOW))
+        return smooth_step(self._changeover(np.full(len(flow), float(self._on_light))), 0.05, 0.95)
 
     def _ripples(self, knots: Knots, revs: Real) -> tuple[Level, Level, Level]:
         """What torque ripple adds to the shaft's angle and speed, and to the active current."""

@@ -114,9 +114,11 @@ class Terminals:
         scenario, machine, healthy = self._scenario, self._scenario.machine, self._scenario.current
         w = knots.stator_hz / scenario.base_hz
         flux = circuit.voltage / (machine.resistance + 1j * w)
-        uneven = flux.conj() * cmath.exp(-1j * HEALTHY_UNBALANCE_RAD)
+        # As the terminals see them, the coils lie 30 degrees apart in star and in delta.
+        coils = np.exp(1j * np.pi / 6 * knots.star)
+        uneven = flux.conj() * cmath.exp(-1j * HEALTHY_UNBALANCE_RAD) * coils**2
         yield Source((-1, 0, 0), healthy.unbalance * uneven)
-        yield from _pulsating(3, machine.third_harmonic * flux**3, axis("b"))
+        yield from _pulsating(3, machine.third_harmonic * flux**3, axis("b") * coils)
         for order, size in enumerate(healthy.shaft_lines, start=1):
             for sign in (1, -1):
                 yield Source((1, 0, sign * order), size / 2 * flux)
@@ -128,7 +130,7 @@ class Terminals:
                 yield Source((-1, 0, 0), level * uneven * turned)
                 continue
             # The shorted turns are the secondary of a transformer (Tallam et al. 2002).
-            winding = axis(fault.phase, healthy.reversed_order)
+            winding = axis(fault.phase, healthy.reversed_order) * coils
             own = level * (machine.resistance + 1j * w * LOOP_REACTANCE)
             loop = level * circuit.voltage / winding / (own + fault.contact_resistance + 1e-12)
             yield from _pulsating(1, level * loop / 3, winding)
@@ -184,7 +186,7 @@ class Terminals:
         vectors[1:] += reactance * np.gradient(added) / rad_per_sample
 
 
-def _pulsating(harmonic: int, phasor: Phasor, winding: complex) -> Iterator[Source]:
+def _pulsating(harmonic: int, phasor: Phasor, winding: Complex) -> Iterator[Source]:
     """The field of one coil is two equal ones that turn opposite ways."""
     yield Source((harmonic, 0, 0), phasor * winding)
     yield Source((-harmonic, 0, 0), np.conj(phasor) * winding)

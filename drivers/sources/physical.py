@@ -67,6 +67,7 @@ class PhysicalKeys(Table):
     magnetising: float | None = number(1, 10, "the magnetising reactance, per unit, such as 3.3")
     reactance: float | None = number(0.05, 1.5, "a synchronous generator's, per unit, such as 0.4")
     belt_lines: float | None = number(0, 3, "a wound rotor's lines, over those of a measured one")
+    star_delta: bool | None = Field(None, description="a cage goes to star in light wind")
     converter: Literal["active", "diode", "resistor"] | None = Field(
         None, description="what a synchronous generator feeds"
     )

@@ -11,7 +11,7 @@ from edge.machine import Machine
 from sim import Fault, Simulation
 from sim.plant import Dip
 from tests.support import simulated
-from tests.support.physical import KINDS, LINE_VOLTAGES, PHASE_VOLTAGES, draw
+from tests.support.physical import ALL_KINDS, LINE_VOLTAGES, PHASE_VOLTAGES, draw
 from tests.support.simulated import BEARING_6330, THREE_CURRENTS, signal, with_channels
 
 SIX = (*THREE_CURRENTS, *PHASE_VOLTAGES)
@@ -182,6 +182,15 @@ def test_a_two_speed_generator_changes_winding_off_the_grid():
     assert between.any() and np.abs(made.samples[0, between]).max() < 0.01
 
 
+def test_in_star_a_cage_draws_a_third_and_changes_to_delta_off_the_grid():
+    winds = {"flow_m_s": 5, "flow_changes": [(10, 9)], "hold_load": 0.0, "grid_unbalance": 0.01}
+    current, _ = vectors(CAGE, 40, star_delta=True, **winds)
+    star, off, delta = (current[s * RATE_HZ :][:RATE_HZ] for s in (2, 18, 38))
+    assert np.abs(off).max() < 1e-4
+    for hz in (50, -50):
+        assert abs(line(delta, hz) / line(star, hz)) == pytest.approx(3, rel=0.01)
+
+
 def test_unbalance_steps_and_wanders_within_its_limit():
     grid = {"grid_unbalance": 0.015, "grid_steps_per_hour": 600, "grid_unbalance_step": 0.01}
     _, voltage = vectors(CAGE, 100, rate_hz=250, **grid)
@@ -237,7 +246,7 @@ def test_a_doubly_fed_spectrum_is_like_the_measured_one(shared, record):
         assert level_db(made, hz, 5000) == pytest.approx(level_db(measured, hz, 18_000), abs=6), k
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ALL_KINDS)
 def test_random_sites_do_not_depend_on_how_they_are_read(kind):
     site = draw(3, kind)
     scenario = scenario_for(site.machine, **site.options | {"rate_hz": 2000, "dips_per_hour": 360})

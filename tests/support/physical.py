@@ -16,6 +16,7 @@ from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machi
 from tests.support.simulated import THREE_CURRENTS
 
 KINDS = ("doubly-fed", "cage", "direct-drive", "near-synchronous", "two-speed", "diode", "tidal")
+ALL_KINDS = (*KINDS, "star-delta")  # seeds take only KINDS in turn
 PHASE_VOLTAGES = tuple(Channel(name, "voltage") for name in ("va", "vb", "vc"))
 LINE_VOLTAGES = tuple(Channel(n, "voltage", line_to_line=True) for n in ("vab", "vbc", "vca"))
 BOUND_PERCENT = 2.0  # the most unbalance that any of these grids shows
@@ -31,7 +32,7 @@ class Site:
 def draw(seed, kind=None, voltages=True, tachometer=None):
     """Seeds take the kinds in turn. Each machine is described by its nameplate alone."""
     kind = kind or KINDS[seed % len(KINDS)]
-    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    rng = np.random.default_rng([seed, ALL_KINDS.index(kind)])
     machine = _machine(rng, kind)
     options = {"model": "physical", "seed": seed}
     for part in (_flow, _rotor, _generator, _grid, _recorder):
@@ -41,6 +42,8 @@ def draw(seed, kind=None, voltages=True, tachometer=None):
         synchronous_rpm = 60 * machine.grid_hz / machine.pole_pairs
         options |= {"flow_m_s": 11 * synchronous_rpm / machine.speed_rpm[1], "weather": 0.01}
         options |= {"turbulence": rng.uniform(0.02, 0.08), "gusts_per_hour": 1}
+    if kind == "star-delta":
+        options |= {"star_delta": True, **_spells(rng)}
 
     channels = THREE_CURRENTS
     probes = LINE_VOLTAGES if rng.random() < 0.5 else PHASE_VOLTAGES
@@ -86,7 +89,7 @@ def _machine(rng, kind):
         )
     grid_hz, pole_pairs = _pick(rng, 50, 50, 60), 2 if kind == "two-speed" else _pick(rng, 2, 2, 3)
     synchronous = 60 * grid_hz / pole_pairs
-    cage, bands = kind in ("cage", "two-speed"), ()
+    cage, bands = kind in ("cage", "two-speed", "star-delta"), ()
     speed_rpm = synchronous * rng.uniform(0.65, 0.75), synchronous * rng.uniform(1.15, 1.3)
     if cage:
         speed_rpm = synchronous, synchronous * (1 + rng.uniform(0.007, 0.02))
@@ -137,6 +140,14 @@ def _flow(rng, kind):
         "wave_period_s": rng.uniform(5, 12),
         "stops_per_day": _pick(rng, 0, 4, 12),
     }
+
+
+def _spells(rng):
+    """Light and fresh winds in turn, of 10 to 30 minutes each, for two days."""
+    ranges = [(4.8, 6), (7.5, 12)][:: _pick(rng, 1, -1)]
+    first, *flows = (rng.uniform(*ranges[spell % 2]) for spell in range(150))
+    changes = zip(np.cumsum(rng.uniform(600, 1800, len(flows))).tolist(), flows, strict=True)
+    return {"flow_m_s": first, "flow_changes": tuple(changes), "weather": rng.uniform(0.02, 0.08)}
 
 
 def _rotor(rng, kind):
