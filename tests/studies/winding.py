@@ -1,13 +1,16 @@
 """The winding, converter and sensor detectors on drawn machines, grids and winds.
 
-python -m tests.studies.winding healthy FIRST_SEED SITES [MINUTES]
+python -m tests.studies.winding healthy FIRST_SEED SITES [MINUTES [KIND]]
 python -m tests.studies.winding shorts FIRST_SEED SITES
 python -m tests.studies.winding switches FIRST_SEED SITES
+python -m tests.studies.winding reconnections FIRST_SEED SITES
 
 healthy: as in the service, learning unattended; with voltages, and with the bound alone.
 shorts: 1 % of a phase's turns on a grid and 3 % behind a converter, with voltages. Each is judged
 as it arises with no baseline, and as it stands on another day, after learning 20 minutes.
 switches: every detector is on, and must name the converter alone.
+reconnections: a star-delta cage, with voltages and no baseline. 1 % of a phase's turns is shorted
+on line and off line, before each connection; and 2 % before a connection that was never seen.
 """
 
 import sys
@@ -24,10 +27,10 @@ from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.learned import learned
 from tests.support.physical import BOUND_PERCENT, draw
-from tests.support.simulated import analyzed, source
+from tests.support.simulated import analyzed, signal, source
 
 RATE_HZ = 1000
-OURS = "sensors", "winding", "converter"
+OURS = {name: DETECTORS[name] for name in ("sensors", "winding", "converter")}
 
 
 def site_of(seed, kinds=None):
@@ -43,20 +46,21 @@ def without_voltages(machine):
     return replace(machine, channels=channels, grid_unbalance_percent=BOUND_PERCENT)
 
 
-def healthy(seeds, minutes=60):
+def healthy(seeds, minutes=60, kind=None):
+    minutes = int(minutes)
     raised, scores = Counter(), {"voltages": [], "bound": [], "converter": []}
     for seed in seeds:
-        site = site_of(seed)
+        site = site_of(seed, kind and [kind])
         machine, baselines = site.machine, Baselines(Policy("unattended"))
         bare = without_voltages(machine)
         rows = [row for row, channel in enumerate(machine.channels) if channel.kind != "voltage"]
-        with patch.dict(DETECTORS, {name: DETECTORS[name] for name in OURS}, clear=True):
+        with patch.dict(DETECTORS, OURS, clear=True):
             full = Pipeline(machine, RATE_HZ, baselines=baselines, live=True)
             bound = Pipeline(bare, RATE_HZ, baselines=Baselines(baselines.policy), live=True)
-        signal = source(machine, 60 * minutes, 10, **site.options)
-        signal.open()
+        stream = source(machine, 60 * minutes, 10, **site.options)
+        stream.open()
         seen, found = defaultdict(list), {}
-        while block := signal.read():
+        while block := stream.read():
             said = [(j.detector.replace("winding", "voltages"), j) for j in full.feed(block)]
             alone = bound.feed(replace(block, samples=block.samples[rows]))
             for name, judgement in said + [("bound", j) for j in alone if j.detector == "winding"]:
@@ -70,7 +74,8 @@ def healthy(seeds, minutes=60):
         print(seed, site.kind, tops, *(f"\n  {j.time_s:.0f} s {j.message}" for j in found.values()))
     print(f"{len(seeds) * minutes / 60:g} hours; sites with a finding: {dict(raised) or 'none'}")
     for name, kept in scores.items():
-        print(f"{name}: median score {np.median(kept):.2f}, largest {max(kept):.2f}")
+        if kept:
+            print(f"{name}: median score {np.median(kept):.2f}, largest {max(kept):.2f}")
 
 
 def outcome(analysis, onset_s):
@@ -130,7 +135,35 @@ def switches(seeds):
         )
 
 
+def on_line_again_s(machine, options, duration_s):
+    """When the current comes back after each break."""
+    amperes = signal(machine, duration_s, **options).samples[0].reshape(duration_s, -1).std(axis=1)
+    return np.flatnonzero(np.diff((amperes > 0.04 * machine.rated_current_a).astype(int)) > 0) + 1
+
+
+@patch.dict(DETECTORS, OURS, clear=True)
+def reconnections(seeds):
+    for seed in seeds:
+        site = site_of(seed, ["star-delta"])
+        (first, a), (second, b) = [("star", 5), ("delta", 8.5)][:: 1 if seed % 2 else -1]
+        winds = {"flow_m_s": a, "flow_changes": [(240, b), (660, a)], "turbulence": 0.08}
+        options = site.options | winds | {"stops_per_day": 0, "gusts_per_hour": 0, "weather": 0}
+        there_s, back_s = on_line_again_s(site.machine, options, 1080)
+        cases = {
+            f"in {first}": (0.01, 200, 200),
+            f"in {second}": (0.01, there_s + 180, there_s + 180),
+            f"before {first}": (0.01, back_s - 5, back_s),
+            f"before new {second}": (0.02, there_s - 5, there_s),
+        }
+        told = []
+        for name, (turns, onset_s, shows_s) in cases.items():
+            short = Fault("stator_winding", onset_s=onset_s, turns=turns, phase="abc"[seed % 3])
+            analysis = analyzed(site.machine, shows_s + 36, **options, faults=[short])
+            told.append(f"{name}: {outcome(analysis, shows_s)}")
+        print(seed, len(site.machine.rows("voltage")), *told, sep=" | ", flush=True)
+
+
 if __name__ == "__main__":
     study, first, count, *more = sys.argv[1:]
-    run = {"healthy": healthy, "shorts": shorts, "switches": switches}[study]
-    run(range(int(first), int(first) + int(count)), *map(int, more))
+    run = {each.__name__: each for each in (healthy, shorts, switches, reconnections)}[study]
+    run(range(int(first), int(first) + int(count)), *more)

@@ -18,10 +18,11 @@ from edge.dsp.signals import Hop, Track
 from edge.findings import NO_SIGNAL, Plot, Subject
 from edge.machine import Machine
 from edge.methods.base import Method, Observation, Setup, Sight, UnavailableError
+from edge.methods.winding.connections import ByConnection
 from edge.methods.winding.currents import ByCurrents, CurrentsState
 from edge.methods.winding.references import LIMITS
 from edge.methods.winding.unbalance import SUBJECT, Doubt, Unbalance
-from edge.methods.winding.voltages import WINDOW_S, ByWinding, VoltagesState
+from edge.methods.winding.voltages import WINDOW_S, VoltagesState
 
 PUBLIC_GRID_PERCENT = 2.0  # EN 50160; the most unbalance, unless the site says otherwise
 # Losing this much of a half-wave gives the least unbalance that is a sudden change.
@@ -57,7 +58,7 @@ def build(setup: Setup) -> Iterator[Method]:
 @dataclass
 class WindingState:
     currents: CurrentsState
-    voltages: dict[str, VoltagesState]  # by winding
+    voltages: dict[str, VoltagesState]  # by connection
 
 
 class Winding(Method):
@@ -76,7 +77,7 @@ class Winding(Method):
         return Sight(2 * WINDOW_S, self._blind, self.note or _unproved(self._unproved_turns))
 
     def forget(self, subject: Subject) -> None:
-        self._voltages = ByWinding(self._setup) if self._machine.rows("voltage") else None
+        self._voltages = ByConnection(self._setup) if self._machine.rows("voltage") else None
         self._currents = ByCurrents(self._setup, _grid_bound_percent(self._machine))
         self._history: deque[tuple[float, float, float]] = deque(maxlen=300)
         self._measure_name = ""
@@ -87,8 +88,8 @@ class Winding(Method):
 
     def reconsider(self, subject: Subject) -> None:
         self._currents.reconsider()
-        for one in self._voltages.each.values() if self._voltages else ():
-            one.reconsider()
+        if self._voltages:
+            self._voltages.reconsider()
 
     def update(self, hop: Hop) -> list[Observation]:
         track = hop.track
@@ -121,14 +122,13 @@ class Winding(Method):
 
     @property
     def state(self) -> WindingState:
-        each = self._voltages.each if self._voltages else {}
-        return WindingState(self._currents.state, {name: one.state for name, one in each.items()})
+        return WindingState(self._currents.state, self._voltages.state if self._voltages else {})
 
     @state.setter
     def state(self, state: WindingState) -> None:
         self._currents.state = state.currents
-        for name, one in self._voltages.each.items() if self._voltages else ():
-            one.state = state.voltages.get(name, one.state)
+        if self._voltages:
+            self._voltages.state = state.voltages
 
     def _is_the_converters(self, phasors: Phasors) -> bool:
         """Whether a lost half-wave explains the unbalance. It explains no later change of it."""
@@ -151,22 +151,22 @@ class Winding(Method):
             self._voltages.pause()
 
     def _with_voltages(
-        self, windings: ByWinding, hop: Hop, track: Track, by_currents: Unbalance | None
+        self, voltages: ByConnection, hop: Hop, track: Track, by_currents: Unbalance | None
     ) -> Unbalance | None:
-        winding, unbalance = windings.at(hop), None
+        unbalance = None
         if failed := bool(voltage_faults(self._machine, hop)):
-            winding.pause()
+            voltages.pause()
         else:
-            unbalance = winding.update(hop, track, hop.phasors)
-        self._fallen_back = failed or winding.state.sensors_moved
+            unbalance = voltages.update(hop, track)
+        self._fallen_back = failed or voltages.in_use.state.sensors_moved
         if self._fallen_back:
             unbalance = by_currents
             if unbalance and not unbalance.faulty:
                 unbalance = replace(unbalance, doubt=None if failed else "sensors")
         elif self._currents.faulty and unbalance and not unbalance.faulty:
             self._currents.overrule()
-        # Neither the currents alone nor another winding can show that a short has gone.
-        return None if unbalance and windings.faulty and not unbalance.faulty else unbalance
+        # Neither the currents alone nor another connection can show that a short has gone.
+        return None if unbalance and voltages.faulty and not unbalance.faulty else unbalance
 
     def _observation(self, unbalance: Unbalance, phasors: Phasors | None) -> Observation:
         measure = unbalance.measure

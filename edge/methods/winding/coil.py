@@ -11,6 +11,7 @@ import numpy as np
 from edge.baseline.spec import Point, Spec, current_setup
 from edge.dsp.phasors import Phasors
 from edge.methods.base import Setup
+from edge.methods.winding.cage import DELTA_OVER_STAR
 from edge.methods.winding.unbalance import SUBJECT, Kind
 
 # On a doubly-fed rig, 7 and 15 shorted turns gave lines of 0.10 to 0.15 times the negative
@@ -38,6 +39,7 @@ class Coil:
                 parts=(SUBJECT.component,),
             )
         )
+        self._is_cage = setup.machine.generator == "induction"
         self._lines_a = 0.0  # the smaller of the two, in this hop
         self._steady_a = self._marked_a = self._full_load_a = 0.0
         self._usual_a: dict[Kind, float] = {"level": 0.0}
@@ -53,7 +55,19 @@ class Coil:
             steady = low if low > STEADY_SIGMAS * error else 0.0
         self._lines_a, self._marked_a, self._steady_a = low, min(steady, self._steady_a), steady
         if normal := self._baseline.at_first(point):
-            self._usual_a["baseline"] = float(normal.mean[0])
+            self._usual_a["baseline"] = self._in_either_connection(float(normal.mean[0]))
+
+    def resume(self) -> None:
+        """The current has been broken off."""
+        if "sudden" in self._usual_a:
+            self._usual_a["sudden"] = self._in_either_connection(self._usual_a["sudden"])
+
+    def _in_either_connection(self, usual_a: float) -> float:
+        """Currents alone cannot tell whether a cage's lines were learned in star. A mark must be
+        twice the usual lines, and need never be more than any sound machine shows.
+        """
+        in_delta_a = min(DELTA_OVER_STAR * usual_a, LEAST["level"] / 2 * self._full_load_a)
+        return max(usual_a, in_delta_a) if self._is_cage else usual_a
 
     def marks(self, kind: Kind, excess_a: float) -> bool:
         """Whether the last two hops had the lines that a short of this size would give."""

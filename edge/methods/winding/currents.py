@@ -103,6 +103,8 @@ class ByCurrents:
             self._slices.clear()
             self._tested.clear()
             self._since_s, self._unbroken = hop.start_s, hop.first
+            if self._coil:
+                self._coil.resume()
         if not track or not len(track.sequences):
             return None
         if self.state.held:
@@ -124,7 +126,7 @@ class ByCurrents:
         unbalance = self._take_calm(slices, hop) or self._take_each(slices, hop, track)
         if unbalance:
             doubtful = unbalance.faulty or max(test.score for test in self._tested) > 0.6
-            references.baseline.offer(point, mean(self._slices).values()[1:5], doubtful=doubtful)
+            references.offer(point, mean(self._slices), doubtful)
             if self._coil and not (unbalance.faulty or self._changed_slices):
                 self._coil.learn(point)
             self._since_s = hop.end_s

@@ -24,6 +24,9 @@ SIZE = 8
 # Shares of the full load, or of the voltage. In a model, a short of 1 % of a phase's turns draws
 # 1.5 to 2 %, while sensors that drift by a few tenths of a per cent leave up to 0.7 %.
 LIMITS: dict[Kind, float] = {"sudden": 0.008, "baseline": 0.01}
+# From the law of a cage's other connection. The machine's own unbalance, of up to 0.7 %, turns by
+# 60 degrees between star and delta; and with less flux, the admittance is not just a third.
+BORROWED_LIMIT, BORROWED_ADMITTANCE = 0.012, 0.2
 ALARM = 0.05
 LAW_ERROR = 0.0015  # of a fitted law, and no less for being averaged over minutes
 OWN_CURRENT = 0.04  # the most that sound machines and their clamps have been measured to show
@@ -37,10 +40,12 @@ UNRATED_SPREAD = 4.0  # the rating may be this many times the largest current se
 # The negative-sequence impedance of a synchronous machine, per unit; and its angle, or a grid's.
 IMPEDANCES = 0.05, 1.5
 IMPEDANCE_RAD = math.radians(35), math.radians(110)
+LEAKAGE_RAD = math.radians(80)  # the angle of a cage's
 
 
 class Bases(NamedTuple):
-    amperes: float
+    amperes: float  # the full load of the present connection
+    machine_a: float  # and of the machine. Star is only inferred, so this bounds the admittance
     volts: float
     rated: bool
     current_deg: tuple[float, float]  # by which the current leads, if each voltage is on its phase
@@ -96,7 +101,7 @@ def _variance(means: Complex, row: int) -> float:
 class GridLaw:
     def __init__(self, means: Complex, weight: float, bases: Bases) -> None:
         self._bases = bases
-        typical = bases.amperes / bases.volts * MOST_ADMITTANCE / 2
+        typical = bases.machine_a / bases.volts * MOST_ADMITTANCE / 2
         self._spread = spread = typical * (1 if bases.rated else UNRATED_SPREAD)
         self._zero_share = _share(means, I0, I1)
         spreads = {
@@ -128,7 +133,7 @@ class GridLaw:
         limit = math.hypot(OWN_CURRENT * self._bases.amperes, mismatch, doubt)
         if self._bases.rated:  # however little is known, no machine draws more than this
             most = MOST_ADMITTANCE * abs(now[V2] / now[V1]) + OWN_CURRENT
-            limit = min(limit, most * self._bases.amperes + mismatch)
+            limit = min(limit, most * self._bases.machine_a + mismatch)
         return self._shares(excess - sensors, limit, doubt)
 
     def change(self, now: Complex, limit: float, drift: complex) -> Unexplained:
@@ -136,12 +141,17 @@ class GridLaw:
         residual = _beyond(complex(self._fit.residual(now)), admittance * drift * now[V1])
         # Zero sequence is either the grid's own, or the mark of a gain that has moved V2 too.
         gains = now[V0] - self._usual[V0] * now[V1]
-        excess = min(abs(residual), abs(residual + admittance * gains))
-        excess -= abs(now[I0] - self._zero_share * now[I1])
         moved = now[V2] - self._usual[V2] * now[V1]
         doubt = math.hypot(self._doubt(now, moved), NONLINEAR * abs(admittance * moved))
         if self._driven_out(now, residual, moved):
             doubt = min(doubt, self._fit.doubt(now - _supply_part(now, moved)))
+        # In star the admittance is a third, and so is its doubt. But capacitors can pass for star,
+        # so in the one direction in which leakage draws, two sigmas (the most admittance) remain.
+        share = self._bases.amperes / self._bases.machine_a
+        leakage = cmath.rect(max(2 / SIGMAS - share, 0) * doubt, cmath.phase(moved) - LEAKAGE_RAD)
+        excess = min(abs(_beyond(residual + part, leakage)) for part in (0, admittance * gains))
+        excess -= abs(now[I0] - self._zero_share * now[I1])
+        doubt *= share
         # With no rating, the admittance tells how large the machine is.
         amperes = max(self._bases.amperes, abs(admittance * now[V1]) / MOST_ADMITTANCE)
         allowed = math.hypot(limit * amperes, doubt, 2 * self._fit.scatter)
@@ -229,6 +239,13 @@ SIGMAS = 3.0
 
 def products(phasors: Complex) -> Complex:
     return np.outer(phasors.conj(), phasors)
+
+
+def with_gain(means: Complex, gain: float) -> Complex:
+    """The mean products of a machine on a grid, had it drawn `gain` times the current."""
+    gains = np.ones(SIZE, dtype=np.complex128)
+    gains[[I1, I2, I0, BEND_2]] = gain
+    return means * products(gains)
 
 
 def packed(matrix: Complex) -> Real:

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections import deque
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from statistics import median
 from typing import NamedTuple
 
@@ -105,6 +106,7 @@ LIMITS = Limits(gross=0.06, sudden=0.02, baseline=0.01, outside=0.006)
 # A cage machine draws about six times the grid's voltage unbalance as current unbalance.
 INDUCTION_LIMITS = Limits(gross=0.10, sudden=0.04, baseline=0.03, outside=0.03)
 LONGER = 1.5  # than the longest healthy phasor
+SCATTERS = 4.0  # that a change must exceed
 LOAD_REACH = 1.3  # how far beyond the learned loads that length is trusted
 
 
@@ -116,15 +118,23 @@ class Learned(NamedTuple):
     loads_a: tuple[float, float]  # between which that length is trusted
 
     @classmethod
-    def of(cls, nearest: Normal, normals: list[Normal]) -> "Learned":
-        cells = [_balance(cell) for cell in normals if cell.point.load_a]
-        longest_a = max(
-            max(LONGER * abs(cell.negative), abs(cell.negative) + 3 * cell.scatter)
-            for cell in cells
-        )
-        loads_a = [cell.positive for cell in cells]
+    def of(cls, nearest: Normal, normals: list[Normal], lengths: list[Normal]) -> "Learned":
+        """Records that point different ways are no bell curve: some sigmas of their scatter
+        reach far beyond them all. So the longest that was seen bounds what scatter allows.
+        """
+        # A baseline that was begun without lengths has none that cover all of its data.
+        seen_a = {(cell.point, cell.count): float(cell.high[0]) for cell in lengths}
+        longest_a, loads_a = 0.0, []
+        for normal in normals:
+            if (cell := _balance(normal)).positive:
+                scattered_a = abs(cell.negative) + 3 * cell.scatter
+                most_a = LONGER * seen_a.get((normal.point, normal.count), math.inf)
+                longest_a = max(longest_a, LONGER * abs(cell.negative), min(scattered_a, most_a))
+                loads_a.append(cell.positive)
+        usual = _balance(nearest)
+        scatter = min(usual.scatter, (longest_a + abs(usual.negative)) / SCATTERS)
         reach_a = min(loads_a) / LOAD_REACH, max(loads_a) * LOAD_REACH
-        return cls(_balance(nearest), longest_a, reach_a)
+        return cls(usual._replace(scatter=scatter), longest_a, reach_a)
 
 
 class References:
@@ -142,6 +152,9 @@ class References:
                 parts=(SUBJECT.component,),
             )
         )
+        self._lengths = setup.baselines.get(
+            replace(self.baseline.spec, name="winding_length", size=1)
+        )
         self.turns = Turns()
         self.recent: Balance | None = None
         self.remembered = 0  # slices in `recent`
@@ -157,9 +170,14 @@ class References:
         self._recalled, self._learned = (normal, self.baseline.revision), []
         if normal and normal.point.load_a:
             first, *later = self.baseline.stages()
-            self._learned = [Learned.of(normal, self.baseline.normals())]
+            lengths = self._lengths.normals()
+            self._learned = [Learned.of(normal, self.baseline.normals(), lengths)]
             if later and (nearest := self.baseline.at_first(point)):
-                self._learned.append(Learned.of(nearest, first))
+                self._learned.append(Learned.of(nearest, first, lengths))
+
+    def offer(self, point: Point, now: Balance, doubtful: bool) -> None:
+        self.baseline.offer(point, now.values()[1:5], doubtful=doubtful)
+        self._lengths.offer(point, [abs(now.negative)], doubtful=doubtful)
 
     def remember(self, now: Balance, count: int) -> None:
         """`now` stands for `count` slices."""
@@ -191,7 +209,7 @@ class References:
 def _allowed(usual: Balance, share: float, scale_a: float) -> float:
     # A slow change of power factor turns healthy unbalance: allow half its length.
     allowed_a = share * max(scale_a, usual.positive) + abs(usual.negative) / 2
-    return math.hypot(allowed_a, 4 * usual.scatter)
+    return math.hypot(allowed_a, SCATTERS * usual.scatter)
 
 
 def _balance(normal: Normal) -> Balance:

@@ -2,18 +2,17 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.baseline.book import Baselines
 from edge.baseline.spec import Normal, Point, Spec, current_setup
 from edge.dsp.phasors import Phasors
 from edge.dsp.signals import Complex, Hop, Track
 from edge.findings import Measure
 from edge.methods.base import SavedArray, Setup
-from edge.methods.winding import laws
+from edge.methods.winding import cage, laws
 from edge.methods.winding.laws import (
     I0,
     I1,
@@ -44,6 +43,7 @@ QUARANTINE_S = 120.0  # a short that grows for this long is still held against t
 MOST_WEIGHT = 10.0  # errors drift, so even hours are worth only a few independent observations
 UNSTEADY = 0.01  # V2 over V1: a larger move within a hop is a dip, or a step
 REVIEW_S = 32.0  # between looks at every stage of the baseline; growth that hides is far slower
+DRIFT_S = 7200.0  # in which two voltage sensors may drift as far apart as they ever do
 DISTURBED = 0.04  # twice what a public grid may hold (EN 50160); nothing is learned beyond it
 ENDING_SHARE = 0.6  # of a finding's size: what is left must be shown to be less
 STILL_SHARE = 0.3  # of the most that a change of V2 can draw; if less followed, it is not real
@@ -66,6 +66,7 @@ class VoltagesState:
     excesses: dict[Kind, float] = field(default_factory=dict)  # the largest of each failed test
     sensors_moved: bool = False  # an excess came with no change of the currents
     slip: float = 0.0
+    staleness: float = 0.0  # of `recent`, from time spent stopped or in another connection: 0 to 1
 
 
 class ByVoltages:
@@ -102,6 +103,10 @@ class ByVoltages:
         self._earlier: list[Law] = []  # those of the baseline's earlier stages
         self._strictest: list[Law] = []  # the one of them, if any, that was last near its limit
         self._reviewed_s = -math.inf
+        self._magnetising = 0.0  # siemens, as a cage came on line
+        self._largest_a = 0.0  # since then
+        self._borrowed: list[Complex] = []  # mean products that stand in for a recent past
+        self._borrowed_laws: list[Law] = []
         self._cleared = False
         self._unbroken = False
         self._sound: deque[Complex] = deque(maxlen=2)  # the latest whole windows with no excess
@@ -109,6 +114,42 @@ class ByVoltages:
     @property
     def faulty(self) -> bool:
         return bool(self.state.excesses)
+
+    @property
+    def settled(self) -> bool:
+        """Whether a whole window has passed since the last pause."""
+        return sum(sample.seconds for sample in self._window) >= WINDOW_S - 0.1
+
+    @property
+    def recent(self) -> Complex:
+        return unpacked(self.state.recent)
+
+    @property
+    def known(self) -> Complex:
+        """Mean products of all that the baseline holds, even in quarantine; or else `recent`."""
+        memory = self._baseline.memory
+        held = [cell.fit for cell in memory.cells]
+        held += [visit.moments for batch in memory.waiting for visit in batch.cells.values()]
+        if not any(counts := [moments.count for moments in held]):
+            return self.recent
+        return unpacked(np.average([moments.mean for moments in held], axis=0, weights=counts))
+
+    def connect(self, magnetising: float) -> None:
+        """A cage has come on line with this susceptance."""
+        self._magnetising, self._largest_a = magnetising, 0.0
+
+    def borrow(self, other: "ByVoltages", gain: float) -> None:
+        """This connection is new, and draws `gain` times the current of `other`. A short that
+        came with it must not be learned. Capacitors too can change the reactive current
+        threefold, so the other's law may also hold as it is.
+        """
+        means = other.recent if other.state.recent_s else other.known
+        self._borrowed = [laws.with_gain(means, gain), means]
+        self.state.staleness = other.state.staleness if other.state.recent_s else 1.0
+
+    def age(self, unseen_s: float) -> None:
+        if self._two_sensors and self.state.recent_s:
+            self.state.staleness = min(self.state.staleness + unseen_s / DRIFT_S, 1.0)
 
     def pause(self) -> None:
         """This hop cannot be used."""
@@ -135,21 +176,20 @@ class ByVoltages:
             self._window.popleft()
         seconds = sum(sample.seconds for sample in self._window)
         whole_recording = hop.final and self._unbroken
-        if not (seconds >= WINDOW_S - 0.1 or (seconds and whole_recording)):
+        if not (self.settled or (seconds and whole_recording)):
             return None
         now = np.sum([s.phasors * (s.seconds / seconds) for s in self._window], axis=0)
-        rated, angles = bool(self._machine.rated_current_a), self._current_deg
-        self._refit(Bases(track.full_load_a, abs(now[V1]), rated, angles))
+        self._refit(bases := self._bases(now, track))
         if hop.end_s >= self._reviewed_s + REVIEW_S:
             self._review(now, hop.end_s)
         tests = self._tests(now)
         fired = self._fired(tests)
-        self._weigh(fired, tests, now, track.full_load_a)
+        self._weigh(fired, tests, now, bases.amperes)
         self._learn(now, tests, Point(None, track.amplitude_a))
         pending = any(test.score >= 1 and not test.supplied for test in tests.values())
         if self.state.sensors_moved or (pending and not self.state.excesses):
             return None
-        return self._unbalance(tests, now, hop.end_s, track.full_load_a)
+        return self._unbalance(tests, now, hop.end_s, bases.amperes)
 
     def _observe(self, hop: Hop, track: Track, phasors: Phasors) -> Complex | None:
         """None while the grid's voltage jumps."""
@@ -165,8 +205,19 @@ class ByVoltages:
             self.state.slip = 1 - pole_pairs * hop.rotation.speed_hz / track.frequency_hz
         return np.append(seen, [seen[V2] * self.state.slip, seen[V2] * abs(seen[I1])])
 
+    def _bases(self, now: Complex, track: Track) -> Bases:
+        """In star a short draws a third as much, so the limits follow."""
+        self._largest_a = max(self._largest_a, abs(now[I1]))
+        own_a = cage.full_load_a(self._magnetising * abs(now[V1]), track.full_load_a)
+        amperes = min(max(own_a, self._largest_a), track.full_load_a)
+        rated = bool(self._machine.rated_current_a)
+        return Bases(amperes, track.full_load_a, abs(now[V1]), rated, self._current_deg)
+
     def _refit(self, bases: Bases) -> None:
-        steps = round(100 * math.log(bases.amperes)), round(10 * math.log(bases.volts))
+        steps = (
+            round(100 * math.log(bases.amperes * bases.machine_a)),
+            round(10 * math.log(bases.volts)),
+        )
         if (self._baseline.digest, steps) != self._fitted:
             self._fitted, self._recent_is_new = (self._baseline.digest, steps), True
             self._earlier = [self._law_of(cells, bases) for cells in self._baseline.stages()]
@@ -174,8 +225,10 @@ class ByVoltages:
             self._reviewed_s = -math.inf
         if self._recent_is_new:
             weight = min(self.state.recent_s / WINDOW_S, MOST_WEIGHT)
-            self._laws["sudden"] = self._law(unpacked(self.state.recent), weight, bases)
+            self._laws["sudden"] = self._law(self.recent, weight, bases)
             self._recent_is_new = False
+        borrowed = () if self.state.recent_s else self._borrowed
+        self._borrowed_laws = [self._law(means, 1.0, bases) for means in borrowed]
 
     def _law_of(self, cells: list[Normal], bases: Bases) -> Law:
         counts = [cell.count for cell in cells]
@@ -197,8 +250,14 @@ class ByVoltages:
         levels = [law.level(now) for law in self._laws.values()]
         tests: dict[Kind, Unexplained] = {"level": min(levels, key=lambda level: level.limit)}
         if not self._disturbed(now):
-            if self.state.recent_s:  # with no drift, which takes hours
-                tests["sudden"] = self._laws["sudden"].change(now, laws.LIMITS["sudden"], 0j)
+            drift = self._drift * self.state.staleness
+            if self.state.recent_s:
+                tests["sudden"] = self._laws["sudden"].change(now, laws.LIMITS["sudden"], drift)
+            elif self._borrowed_laws:
+                limit = laws.BORROWED_LIMIT + MOST_ADMITTANCE * abs(drift)
+                leeway = laws.BORROWED_ADMITTANCE * now[V2] / now[V1]
+                changes = [law.change(now, limit, leeway) for law in self._borrowed_laws]
+                tests["sudden"] = min(changes, key=lambda test: test.excess)
             if latest := self._laws.get("baseline"):
                 departures = [self._departure(law, now) for law in (latest, *self._strictest)]
                 tests["baseline"] = max(departures, key=lambda test: test.score)
@@ -260,6 +319,7 @@ class ByVoltages:
             self.state.recent_s = min(self.state.recent_s + WINDOW_S, MEMORY_S)
             oldest = packed(products(self._waiting.popleft().phasors))
             self.state.recent += (oldest - self.state.recent) * (WINDOW_S / self.state.recent_s)
+            self.state.staleness *= 1 - WINDOW_S / self.state.recent_s
             self._recent_is_new = True
 
     def _unbalance(
@@ -304,45 +364,3 @@ class ByVoltages:
             unproved_turns=0.0 if self._baseline.has_vouched_cells else unproved / per_turn,
             evidence=evidence,
         )
-
-
-_UNKNOWN = "unknown"
-
-
-class ByWinding:
-    """A two-speed generator is two machines, each with its own law."""
-
-    def __init__(self, setup: Setup) -> None:
-        self._machine = machine = setup.machine
-        self._unlearned = replace(setup, baselines=Baselines())
-        self.each = {"only": ByVoltages(setup)} if len(machine.windings) == 1 else {}
-        if not self.each:
-            for winding in machine.windings:
-                name = f"{winding.pole_pairs}_pole_pairs"
-                self.each[name] = ByVoltages(setup, f"_{name}")
-            self.each[_UNKNOWN] = ByVoltages(self._unlearned)
-        self._in_use = next(iter(self.each))
-
-    @property
-    def faulty(self) -> bool:
-        return any(one.faulty for one in self.each.values())
-
-    def at(self, hop: Hop) -> ByVoltages:
-        """The winding can change only while no current flows."""
-        if _UNKNOWN not in self.each:
-            return self.each[self._in_use]
-        name = self._in_use
-        if not (hop.track and hop.track.follows):
-            name = _UNKNOWN
-            if not self.each[name].faulty:
-                self.each[name] = ByVoltages(self._unlearned)
-        # A finding is followed to its end by the law that holds its reference.
-        if hop.rotation and not (name == _UNKNOWN and self.each[name].faulty):
-            name = f"{self._machine.winding_at(hop.rotation.speed_hz).pole_pairs}_pole_pairs"
-        if name != self._in_use:
-            self.pause()
-        self._in_use = name
-        return self.each[name]
-
-    def pause(self) -> None:
-        self.each[self._in_use].pause()
