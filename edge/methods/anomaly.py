@@ -186,12 +186,14 @@ class Anomaly(Method):
         moments = self._moments(frame)
         speed_hz = sum(m.slowest_hz for m in moments) / len(moments) if moments else None
         point = Point(speed_hz and 60 * speed_hz, frame.amplitude_a)
-        normal, noticed = self._baseline.at(point), list(self._notice(frame, moments))
+        normal = self._baseline.at(point)
         usual = _usual(normal, point) if normal else None
         limits = _limits(usual, frame)
         symptom = partial(_symptom, limits=limits, frame=frame, speed_hz=speed_hz)
-        unknown = [one for one in noticed if not self._was_called_false(one, symptom(one), point)]
-        worst = max([NOTHING, *unknown], key=lambda one: one.rank(limits))
+        noticed = list(self._notice(frame, moments))
+        if self._setup.baselines.waivers:
+            noticed = [one for one in noticed if not self._is_waived(one, symptom(one), point)]
+        worst = max([NOTHING, *noticed], key=lambda one: one.rank(limits))
         measure = worst.measure(limits, usual)
         score = from_usual(measure.value / measure.smallest, measure)
         suspect = score >= self._persistence.suspicion
@@ -215,7 +217,7 @@ class Anomaly(Method):
         seen = plain
         if suspect:
             seen = self._in_words(plain, worst, measure, frame, speed_hz)
-            seen = replace(seen, symptoms=tuple(map(symptom, unknown)))
+            seen = replace(seen, symptoms=tuple(map(symptom, noticed)))
         if score >= 1 and worst.kind == UNEXPLAINED:
             self._shown, self.state.order = (frame, measure.smallest / 100), worst.line.order
             return [seen]
@@ -225,9 +227,9 @@ class Anomaly(Method):
             return doubts
         return [replace(plain, score=0.0), *doubts] if doubts else [seen]
 
-    def _was_called_false(self, noticed: Noticed, symptom: Symptom, point: Point) -> bool:
-        """Only the deepest line speaks, so such a one would hide the rest. If it is a described
-        part's, that part's own method will see it double.
+    def _is_waived(self, noticed: Noticed, symptom: Symptom, point: Point) -> bool:
+        """A line that was called false is left out, or it would hide all lesser ones. If it is a
+        described part's, that part's own method will see it double.
         """
         waivers, fit = self._setup.baselines.waivers, noticed.fit
         current_a = point.load_a and point.load_a / math.sqrt(2)

@@ -94,7 +94,9 @@ def sum_up(rows):
     spent = sum((Counter(row["spent"]) for row in rows), Counter())
     print(f"{len(rows)} sites, {sum(row['setup'] == 'voltages' for row in rows)} with voltages")
     print(f"{sum(row['hours'] >= 24 for row in rows)} ran for a day or more")
-    print(f"{sum(row['restarts'] for row in rows)} restarts; {dict(Counter(r['kind'] for r in rows))}")
+    print(
+        f"{sum(row['restarts'] for row in rows)} restarts; {dict(Counter(r['kind'] for r in rows))}"
+    )
     print(f"{hours:.0f} h: " + ", ".join(f"{name} {h:.0f}" for name, h in spent.items()))
     print(f"{sum(len(row['suspicions']) for row in rows)} suspicions, {alarms} alarms")
     most = chi2.ppf(0.95, 2 * alarms + 2) / 2  # Poisson's upper bound
@@ -111,7 +113,8 @@ def main():
     args = parser.parse_args()
     if args.sum:
         lines = [line for path in args.sum for line in path.read_text().splitlines()]
-        return sum_up([json.loads(line) for line in lines])
+        sum_up([json.loads(line) for line in lines])
+        return
     logging.disable()
     for seed in range(args.seeds[0], args.seeds[-1] + 1):
         turn, place = divmod(seed, len(ALL_KINDS))

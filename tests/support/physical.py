@@ -12,8 +12,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
-from tests.support.simulated import THREE_CURRENTS
+from edge.pipeline import Pipeline
+from tests.support.simulated import THREE_CURRENTS, source
 
 KINDS = ("doubly-fed", "cage", "direct-drive", "near-synchronous", "two-speed", "diode", "tidal")
 ALL_KINDS = (*KINDS, "star-delta")  # seeds take only KINDS in turn
@@ -52,6 +55,15 @@ def draw(seed, kind=None, voltages=True, tachometer=None):
         tachometer = machine.grid_tied and rng.random() < 0.5
     channels += (probes if voltages else ()) + ((tacho,) if tachometer else ())
     return Site(kind, replace(machine, channels=channels), options)
+
+
+def findings(site, hours):
+    """All that the service's pipeline finds, whether or not it is confirmed."""
+    feed = source(site.machine, hours * 3600, 10, **site.options)
+    learning = Baselines(Policy("unattended"))
+    pipeline = Pipeline(site.machine, feed.open(), None, learning, live=True)
+    said = (judgement for block in iter(feed.read, None) for judgement in pipeline.feed(block))
+    return [judgement for judgement in said if judgement.severity or judgement.held]
 
 
 def _pick(rng, *choices):

@@ -225,7 +225,8 @@ class FaultBand:
     def observe(self, reading: BandSums, since_s: float, time_s: float) -> Observation | None:
         if self.blind or (self.found and self.found.closed):
             return None
-        cusums, found, suspect = self._cusums, self.found, self._suspect
+        cusums, suspect = self._cusums, self._suspect
+        found = None if self.found and self.found.missing else self.found
         depth, smallest = max(reading.excess, 0.0) ** 0.5, self._smallest(reading)
         score = min(cusum.score(reading.total, self._candidates, cusums.log_a), 0.99)
         score = min(score, (depth / LEAST_DEPTH) ** 2)  # a clean signal is full of fainter lines
@@ -292,7 +293,7 @@ class FaultBand:
             seen=seen,
             evidence=evidence,
             gross=found.gross,
-            # Its sum outlasts the line, so a finding at another speed would show nothing.
+            # The sum outlasts a faint line, so a finding at another speed would show nothing.
             window=math.inf,
             keeps_its_order=found.keeps_its_order,
         )

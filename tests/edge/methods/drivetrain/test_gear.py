@@ -7,9 +7,8 @@ from edge.methods.gear_current import gear_orders
 from edge.pipeline import Pipeline
 from sim import Fault
 from sim.scenario import CurrentLine
-from tests.studies.healthy_grids import watch
 from tests.support.learned import found, learned
-from tests.support.physical import draw
+from tests.support.physical import draw, findings
 from tests.support.simulated import DOUBLY_FED, PAPER, THREE_CURRENTS, analyzed, source
 
 STEADY = {"hold_rpm": 1630, "rate_hz": 4000}
@@ -77,12 +76,12 @@ def test_it_says_what_it_needs():
 def test_a_cages_slip_line_that_the_load_brings_onto_a_tooth_rate_is_not_a_fault():
     # At full load this sound generator's twice-slip line reaches the middle wheel's 1.6 Hz.
     site = draw(41049, "cage", voltages=False)
-    assert watch(site, hours=0.17)[0] == []
+    assert findings(site, hours=0.17) == []
 
 
 def test_a_slot_line_that_the_slip_carries_into_a_sidebands_window_has_not_grown():
     # This cage has 28 slots and a mesh of order 29. Its baseline is learned at a higher load.
-    assert watch(draw(93062, voltages=False), hours=0.68)[0] == []
+    assert findings(draw(93062, voltages=False), hours=0.68) == []
 
 
 @pytest.mark.parametrize("onset_s", [150, 175])

@@ -12,8 +12,7 @@ from edge.machine import Machine
 from edge.methods.published.asymmetry import bands_hz
 from edge.pipeline import Pipeline
 from sim import Fault
-from tests.studies.healthy_grids import watch
-from tests.support.physical import draw
+from tests.support.physical import draw, findings
 from tests.support.rotor_signals import RIGS, Rig
 from tests.support.rotor_trials import Monitor, asymmetry_trial, dfig_records, finding, state
 from tests.support.simulated import (
@@ -278,4 +277,4 @@ def _light_then_fresh(times_s):
 
 def test_dead_times_line_that_folds_onto_the_sideband_at_a_quarter_slip_is_not_a_fault():
     # In light wind this sound generator stays at 1,125 rpm, where (1 - 6s)f is -(1 - 2s)f.
-    assert watch(draw(92050), hours=0.1)[0] == []
+    assert findings(draw(92050), hours=0.1) == []
