@@ -70,10 +70,11 @@ class ByConnection:
             one.reconsider()
 
     def update(self, hop: Hop, track: Track) -> Unbalance | None:
-        """The connection can change only while no current flows."""
+        """The connection can change only while no current flows, or unseen."""
+        follows = track.follows and math.isclose(hop.start_s, self._end_s)
         if _UNKNOWN in self._each:
-            self._use(self._winding(hop, track))
-        elif _SECOND in self._each and hop.phasors and not (track.follows and self.in_use.settled):
+            self._use(self._winding(hop, follows))
+        elif _SECOND in self._each and hop.phasors and not (follows and self.in_use.settled):
             self._find_connection(hop.phasors)
         for one in self._each.values():
             one.age(max((hop.start_s if one is self.in_use else hop.end_s) - self._end_s, 0.0))
@@ -85,9 +86,9 @@ class ByConnection:
             self.pause()
         self._name = name
 
-    def _winding(self, hop: Hop, track: Track) -> str:
+    def _winding(self, hop: Hop, follows: bool) -> str:
         name = self._name
-        if not track.follows:
+        if not follows:
             name = _UNKNOWN
             if not self._each[name].faulty:
                 self._each[name] = ByVoltages(self._unlearned)
