@@ -103,6 +103,8 @@ SENSOR_REMEDIES = {
     "vibration lifeless": "check that it is on its mount, and its cable, supply and scale",
     "vibration saturated": "choose a wider input range or a less sensitive sensor",
     "vibration intermittent": "check its cable, connector and supply",
+    "vibration rhythmic": "check the recorder for samples that are lost, repeated or spoilt "
+    "between its blocks, and its cable for electrical pickup",
 }
 
 # The order is part of the Modbus register map: add new faults at the end.

@@ -19,7 +19,7 @@ from edge.methods.bearing_vibration import ALARM_SHARE, MEASURE, PERSISTENCE, ev
 from edge.methods.bearing_vibration.analyser import ShaftAnalyser
 from edge.methods.bearing_vibration.candidates import Claims
 from edge.methods.bearing_vibration.mapper import FRAMES, FrontEnd, Mapped, Mapper
-from edge.methods.bearing_vibration.unnamed import HARMLESS, SUSPICION, Train, UnnamedImpacts
+from edge.methods.bearing_vibration.unnamed import SUSPICION, UnnamedImpacts
 
 TOP_ORDER = 32.0  # two harmonics of the inner race of a bearing with up to 28 rollers
 LEAST_TOP_ORDER = 8.0  # and of the smallest bearings' outer race
@@ -54,16 +54,9 @@ class ImpactsInMaps(Method):
         self.subjects = [Subject(LEVEL, front_end.channel)]
         self._said: Mapped | None = None
 
-    @property
-    def _train(self) -> Train | None:
-        """What may be harmless is left to the meter, once that can tell whether it grows."""
-        train = self._unnamed.train
-        harmless = train and train.source in HARMLESS
-        return None if harmless and not self._meter.sight(self.subjects[0]).blind else train
-
     def sight(self, subject: Subject) -> Sight:
         sight, mapped = self._meter.sight(subject), self._unnamed.mapped
-        if mapped and (train := self._train) and not self._front_end.blind:
+        if mapped and (train := self._unnamed.train) and not self._front_end.blind:
             # Its looks at a slow shaft are further apart than the meter's.
             usual_s = max(mapped.time_s - mapped.since_s, sight.usual_s)
             blind = sight.blind * (train.score < PERSISTENCE.release)
@@ -71,7 +64,7 @@ class ImpactsInMaps(Method):
         return sight._replace(blind=sight.blind or self._front_end.blind or "it hears no impacts")
 
     def update(self, hop: Hop) -> list[Observation]:
-        mapped, train, [subject] = self._unnamed.mapped, self._train, self.subjects
+        mapped, train, [subject] = self._unnamed.mapped, self._unnamed.train, self.subjects
         if not mapped or mapped is self._said:
             return []
         self._said = mapped

@@ -52,18 +52,34 @@ def test_accelerometers_alone_need_no_pole_pairs(statorwatch, tmp_path):
     assert json.loads(said)["verdict"] == "healthy"
 
 
+def spectraquest(shared, name):
+    path = shared / f"recordings/spectraquest/1800_{name}_WA_00lb.Wfm.csv"
+    return np.loadtxt(path, delimiter=";", skiprows=1, usecols=(1, 2, 3))
+
+
 @pytest.mark.parametrize(
-    ("name", "faults"),
-    [("GoB_GS_BaLo", []), ("GoB_GS_VHIL", []), ("LIR_GS_BaLo", ["bearing_inner"])],
+    ("shares", "faster", "faults", "remark"),
+    [
+        ({"GoB_GS_BaLo": 1}, 1, [], ""),
+        ({"GoB_GS_VHIL": 1}, 1, [], "a knock in each turn"),
+        ({"GoB_GS_BaLo": 1, "GoB_GS_VHIL": 0.25}, 1.67, [], "a knock in each turn"),
+        ({"LIR_GS_BaLo": 1}, 1, ["bearing_inner"], ""),
+        ({"LIR_GS_BaLo": 1}, 1.67, ["bearing_inner"], ""),  # the shaft turns at the mains' 50 Hz
+    ],
 )
-def test_a_family_of_lines_is_judged_as_a_whole(statorwatch, shared, tmp_path, name, faults):
+def test_a_family_of_lines_is_judged_as_a_whole(
+    statorwatch, shared, tmp_path, shares, faster, faults, remark
+):
     (tmp_path / "site.toml").write_text(
-        '[turbine]\nname="t"\nspeed_rpm=1800\n'
+        f'[turbine]\nname="t"\nspeed_rpm={1800 * faster}\n'
         '[[bearing]]\nname="b"\norders={outer=3.048,inner=4.95,ball_spin=1.992}\n'
         + "".join(
             f'[[channel]]\nname="a{n}"\nkind="vibration"\ninput={n}\nscale=490\n' for n in (1, 2, 3)
         )
     )
-    record = shared / f"recordings/spectraquest/1800_{name}_WA_00lb.Wfm.csv"
-    said = statorwatch("analyze", "-c", tmp_path / "site.toml", "--json", record).stdout
-    assert [finding["fault"] for finding in json.loads(said)["findings"]] == faults
+    mixed = sum(share * spectraquest(shared, name) for name, share in shares.items())
+    soundfile.write(tmp_path / "a.wav", mixed, round(20_000 * faster), "FLOAT")
+    said = statorwatch("analyze", "-c", tmp_path / "site.toml", "--json", tmp_path / "a.wav").stdout
+    result = json.loads(said)
+    assert [finding["fault"] for finding in result["findings"]] == faults
+    assert not result["suspicions"] and remark in said

@@ -8,9 +8,10 @@ from typing import Literal
 import numpy as np
 
 from edge.dsp.signals import Hop
+from edge.dsp.vibration.recorder import Recorder
 from edge.dsp.vibration.shared import roughness
 
-Trouble = Literal["invalid", "silent", "saturated", "intermittent"]
+Trouble = Literal["invalid", "silent", "saturated", "intermittent", "rhythmic"]
 
 FEWEST_STEPS = 16  # of the converter, from the lowest sample to the highest
 MOST_CLIPPED = 0.02  # bad damage may clip the tips of its impacts, and must still be named
@@ -35,6 +36,7 @@ WORDS: dict[Trouble, str] = {
     "silent": "is silent: the machine stands, or the sensor, its cable or its supply has failed",
     "saturated": "is saturated; choose a wider input range or a less sensitive sensor",
     "intermittent": "cuts out; check its cable, connector and supply",
+    "rhythmic": "has breaks at a fixed count of samples, which mimic impacts; check the recorder",
 }
 
 
@@ -53,8 +55,10 @@ class Accelerometer:
     def __init__(self, row: int) -> None:
         self.row = row
         self.usual = UsualLevel()
+        self.recorder = Recorder()
         self._trouble: Trouble | None = None
         self.hears_lines = False  # of shafts or meshes at a working speed; the level meter says
+        self.knocks: dict[str, str] = {}  # strong but maybe harmless, in each shaft's latest map
         self.running_share = 0.0  # its level over that of the running machine, if it hears those
         self._step = 0.0
         self._latest: deque[tuple[float, float]] = deque(maxlen=CUT_OFF_HOPS)  # step, and share
@@ -72,6 +76,11 @@ class Accelerometer:
             misshapen, step = _shape(hop, self.row)
             self._trouble = misshapen or self._faded(hop, step)
             self._hear_running(hop, step)
+        if self._trouble in (None, "rhythmic") and hop.running is not False:
+            self.recorder.add(hop, self.row)
+            self._trouble = "rhythmic" if self.recorder.period else None
+        else:
+            self.recorder.drop()
         return self._trouble
 
     def learn_running(self) -> None:

@@ -23,7 +23,7 @@ from edge.methods.base import (
 )
 from edge.methods.bearing_vibration import evidence
 from edge.methods.bearing_vibration.analyser import ShaftAnalyser
-from edge.methods.bearing_vibration.families import SUSPICION_SCORE, Family, MapReading
+from edge.methods.bearing_vibration.families import FAINT_SCORE, SUSPICION_SCORE, Family, MapReading
 from edge.methods.bearing_vibration.mapper import FrontEnd
 from edge.verdict.words import quoted
 
@@ -32,7 +32,7 @@ SAMPLES_PER_IMPACT = 10
 MEASURE = "impacts_m_s2"
 # Damage stays; a brake, a yaw drive or a passing boat does not. A short recording holds one map.
 PERSISTENCE = Persistence(in_a_row=3, at_end=1, suspicion=SUSPICION_SCORE)
-DOUBTED_SCORE = 0.75  # the most for a line with a likelier cause: a suspicion, and a settled one
+RIVAL = "that other fault"  # as a doubt
 ALARM_SHARE = 0.35  # of the power of the whole spectrum, not just of one resonance
 # That share falls again as rough running adds noise, so impacts are an alarm too when they reach
 # this share of the power that was learned. The measured run to failure gets there with a third
@@ -94,7 +94,8 @@ class Impacts(Method):
         return "; ".join(filter(None, [*self._weak.values(), blind]))
 
     def sight(self, subject: Subject) -> Sight:
-        return Sight(self._analyser.map_s, self._analyser.blind, self._weak[subject])
+        weak = self._weak[subject] or self._remark(subject)
+        return Sight(self._analyser.map_s, self._analyser.blind, weak)
 
     def update(self, hop: Hop) -> list[Observation]:
         analyser = self._analyser
@@ -120,8 +121,10 @@ class Impacts(Method):
         analyser, subject = self._analyser, blank.subject
         family = _family_of(subject, reading)
         score = family.score if family else 0.0
-        if family and (family.doubt or self._is_vouched_for(family, reading)):
-            score = min(score, DOUBTED_SCORE)
+        if family and family.doubt not in ("", RIVAL):
+            score = min(score, FAINT_SCORE)
+        elif family and (family.doubt or self._is_vouched_for(family, reading)):
+            score = min(score, SUSPICION_SCORE)
         measure = self._measure(subject, reading, family, score)
         plain = replace(blank, score=score, measure=measure, blind=False)
         if not family or score < SUSPICION_SCORE:
@@ -164,11 +167,23 @@ class Impacts(Method):
             nats = lines.nats(lines.ratio[slices, lines.bins_near(slices, orders)])
             shares = lines.strength(slices, orders) * (nats > SHOWN_NATS)
             square = max(square, float(shares @ powers) / 2)  # slices overlap by half
-        least = square / score if score >= SUSPICION_SCORE else max(least, square / SUSPICION_SCORE)
+        least = square / score if score >= FAINT_SCORE else max(least, square / FAINT_SCORE)
         # The cage's swell is that of all the noise, with or without damage.
         known = usual.power if subject.fault != "bearing_cage" else None
         alarm = math.sqrt(max(ALARM_SHARE_OF_USUAL * known, least)) if known else None
         return Measure(MEASURE, math.sqrt(square), math.sqrt(least), alarm)
+
+    def _remark(self, subject: Subject) -> str:
+        """On a line that is too faint for a suspicion, or has a likelier cause."""
+        families = self._analyser.reading.families if self._analyser.reading else []
+        family = next((f for f in families if subject in (f.subject, *f.rivals)), None)
+        if not family or family.score < FAINT_SCORE or families[0].named:
+            return ""
+        heard = f"{self._analyser.channel} hears a line there"
+        if family.doubt:
+            return f"{heard} that may hide damage, but is more likely {family.doubt}"
+        faint = f"{heard} that is as faint as in many sound bearings; only its growth would tell"
+        return faint * (family.score < SUSPICION_SCORE)
 
     def _hidden(self, subject: Subject) -> str:
         order = self._bearings[subject.component].orders.by_fault()[subject.fault]
@@ -188,4 +203,4 @@ def _family_of(subject: Subject, reading: MapReading) -> Family | None:
     if family.subject == subject:
         return family
     rivals = (family.subject, *(other for other in family.rivals if other != subject))
-    return replace(family, subject=subject, rivals=rivals, doubt="that other fault")
+    return replace(family, subject=subject, rivals=rivals, doubt=family.doubt or RIVAL)

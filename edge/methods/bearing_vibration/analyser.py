@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.baseline.spec import Point
 from edge.dsp.signals import Hop
+from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.cyclic import SHORTEST_REVS, OrderMap
 from edge.findings import NO_SIGNAL, Subject
 from edge.machine import ANALOGUE_ERROR, NAMEPLATE_ERROR, ORDER_TOLERANCE, Bearing, Machine
@@ -83,6 +84,10 @@ class ShaftAnalyser:
         self.unnamed.read(mapped, self._claims(reading), turn)
         found = any(f.named and f.subject in usual.limits for f in reading.families)
         self.unfit = "" if found else self._why_unfit(reading, context, usual)
+        recorder = self.front_end.accelerometer.recorder
+        heard = any(f.score >= families.SUSPICION_SCORE for f in reading.families)
+        if recorder.period or (heard and recorder.has_rhythm()):
+            self.unfit = f"{self.channel} {WORDS['rhythmic']}"
         self.since_s = mapped.since_s
         if self.unfit:
             return

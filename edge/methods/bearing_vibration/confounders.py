@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from edge.catalogue import Catalogue, ForcingFrequency
 from edge.dsp.signals import Indices, Mask, Real
 from edge.dsp.vibration.order_lines import CLEAR_NATS, REACH_BINS, Lines
-from edge.machine import GRID_WANDER, Machine, Shaft
+from edge.machine import GRID_WANDER, ORDER_TOLERANCE, Machine, Shaft
 
 # A line is one tooth of a denser comb if three quarters of the other teeth reach this share of it.
 COMB_SHARE = 0.6
@@ -19,6 +19,8 @@ MOST_TEETH = 40
 # The four nearest sidebands of one burst in each turn are nearly as large as their line: 0.92 of it
 # on a rig with heavy imbalance and sound bearings. A measured inner race gives up to 0.83.
 FLAT = 0.87
+# Damage that does not go round with the shaft has smaller ones: up to 0.57 on the measured rigs.
+FLAT_IF_STANDING = 0.65
 SLIGHT_SHARE = 0.25  # of a line: in its third harmonic, or over the whole spectrum
 # Of a line: the most that the load zone, and that an unbalanced shaft, put into a sideband.
 TURNING_SIDEBAND = 0.8
@@ -58,16 +60,25 @@ def harmonic_number(lines: Lines, band: int, order: float, fewest_teeth: int = 2
     return int(teeth[4 * low.sum(axis=1) <= counted.sum(axis=1)].max(initial=1))
 
 
-def is_of_a_knock(lines: Lines, order: float, shaft: float) -> bool:
+def is_of_a_knock(lines: Lines, order: float, shaft: float, turns: bool) -> bool:
     """Whether the line is one tooth of a flat comb at the shaft's spacing, as a knock in each turn
     makes where its strength wavers. A turning race's comb falls away from its own line.
+    `turns`: the damage would go round with the shaft.
     """
     bands = np.arange(len(lines.ratio))
     band = (lines.weights * lines.strength(bands, np.full(len(bands), order))).argmax()
     beside = order + shaft * np.array([-2, -1, 1, 2])
     at = np.array([order, shaft + order % shaft, *beside])
     own, lowest, *others = lines.height(np.array(band), at)
-    return bool(order > 3 * shaft and min(lowest, np.mean(others)) >= FLAT * own)
+    flat = FLAT if turns else FLAT_IF_STANDING
+    return bool(order > 2.5 * shaft and min(lowest, np.mean(others)) >= flat * own)
+
+
+def leads(lines: Lines, band: int, order: float, shaft: float) -> bool:
+    """Whether the line is the first thing seen in its comb: above its sidebands and the shaft's."""
+    at = np.array([order, shaft, *(order + shaft * np.array([-2, -1, 1, 2]))])
+    own, *others = lines.height(np.array(band), at)
+    return bool(own > max(others))
 
 
 def is_waviness(lines: Lines, band: int, order: float, shaft: float) -> bool:
@@ -92,15 +103,21 @@ def stands_alone(
     return np.asarray(beside.max(axis=1) < share * lines.height(bands, orders))
 
 
-def unlike_mains(lines: Lines, band: int, order: float, harmonic: int, tonal_share: float) -> bool:
+def unlike_mains(
+    lines: Lines, band: int, order: float, harmonic: int, tonal_share: float, spacing: float = 0.0
+) -> bool:
     """A true fault can fall on a harmonic of the mains too (Ma's lay at 100.6 Hz). It is known by
     being sharp, by ringing at random rather than in tones, and by having no other harmonic of the
-    mains for company.
+    mains for company. Its own sidebands, at `spacing`, are no such company.
     """
     own, nats = lines.comb(band, order * np.arange(1, 4))
     sharp = nats[2] > CLEAR_NATS and own[2] > 0.25 * own[0]
     others = np.array([k for k in range(1, harmonic + 3) if k % harmonic])
-    beside, nats = lines.comb(band, others * order / harmonic)
+    at = others * order / harmonic
+    if spacing:  # as on a shaft that turns at about the mains' frequency
+        apart = np.abs((at - order + spacing / 2) % spacing - spacing / 2)
+        at = at[apart > ORDER_TOLERANCE * np.abs(at - order)]
+    beside, nats = lines.comb(band, at)
     alone = not np.any((nats > CLEAR_NATS) & (beside > 0.2 * own[0]))
     return bool(sharp and alone and tonal_share < MOST_TONAL)
 

@@ -72,7 +72,9 @@ class MapReading:
 HARMONICS = 4
 # A train of impacts has a second harmonic; two tones that beat, or a smooth swell, do not.
 OVERTONE_NATS = 11.0
-SUSPICION_SCORE = 0.5
+# Many sound bearings have a faint line at a fault's order, and an unchanged line that was learned
+# may score 0.6. On the measured rigs a line between these two does not tell damaged from sound.
+FAINT_SCORE, SUSPICION_SCORE = 0.5, 0.75
 LOWEST_BIN = 8  # for another shaft's fault; the harmonics of a slower one merge into the floor
 SIDEBAND_SHARE = 0.25  # of a line, on both sides, to tell two faults of one order apart
 # Impacts are sharp if each of their first three harmonics has this share of the first.
@@ -150,7 +152,7 @@ class _Search:
         sizes = {subject: self._sizes_by_band(subject, heard[subject]) for subject in judged}
         families: list[Family] = []
         while found := [f for s, p in peaks.items() if len(p.bands) and (f := self._best(s, p))]:
-            if max(max(f.score, f.plain_score) for f in found) < SUSPICION_SCORE:
+            if max(max(f.score, f.plain_score) for f in found) < FAINT_SCORE:
                 families += found
                 break
             family = self._likeliest(max(found, key=self._precedence), found)
@@ -309,19 +311,23 @@ class _Search:
     def _doubt(self, family: Family) -> str:
         lines, context, band, order = self._lines, self._context, family.band, family.order
         carrier = self._candidates[family.subject].carried_by
+        turns = carrier == "shaft"
         # A roller strikes the two races unequally, so it has lines at half its own rate.
         if confounders.harmonic_number(lines, band, order, 3 if carrier == "cage" else 2) > 1:
             return "a harmonic of slower knocks, as from a loose part or a gear tooth"
-        if confounders.is_of_a_knock(lines, order, self._shaft):
+        if confounders.is_of_a_knock(lines, order, self._shaft, turns):
             return "one of many lines from a knock in each turn, as from imbalance or looseness"
         if not carrier and confounders.is_waviness(lines, band, order, self._shaft):
             return "the waviness of a sound bearing"
         for hz, harmonic in context.mains_at(lines, band, order, self._speed.turning):
             unlike = confounders.unlike_mains(
-                lines, band, order, harmonic, context.tonal_shares[band]
+                lines, band, order, harmonic, context.tonal_shares[band], self._shaft * turns
             )
             # As speed moves, one line of the mains leaves many peaks. The strongest speaks for all.
             if not unlike or harmonic * hz in self._mains_heard_hz:
                 self._mains_heard_hz.add(harmonic * hz)
                 return f"a harmonic of the {hz:g} Hz mains"
+        slight = max(family.score, family.plain_score) < 1
+        if slight and not confounders.leads(lines, band, order, self._shaft):
+            return "one of a comb of stronger lines at the shaft's spacing"
         return ""

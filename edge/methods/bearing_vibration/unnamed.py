@@ -29,23 +29,25 @@ from edge.methods.bearing_vibration.mapper import FrontEnd, Mapped
 # a described fault needs, and in two harmonics. The sound measured rigs reach half of this.
 LIMIT = 2 * COHERENCE_LIMIT
 SUSPICION = 0.6
-DOUBTED = 0.75  # the score of strong impacts that have a harmless cause as likely
 # Of the signal's power. A band with less holds only what whitening makes of a loud tone's skirts.
 LEAST_POWER = 1e-5
 TURN_REACH = 0.1  # how far from the speed in use the shaft's own line is sought, as a share
 CAGE_ORDERS = (0.33, 0.48)  # of rolling bearings in general
 RING_ORDER = 2.0  # no ring is passed less often in a turn
+TURNING_RING_ORDER = 3.5  # and no inner ring less often than this
 TOOTH_HARMONICS = 8  # a slow wheel's knocks lie too close to be counted, and pass as a multiple
 
 Source = Literal["standing ring", "turning ring", "roller", "tooth", "shaft", "mains", "unknown"]
-HARMLESS: tuple[Source, ...] = ("shaft", "mains")  # sound machines have these too
+# Sound machines have these too, so only their growth in level tells.
+HARMLESS: dict[Source, str] = {
+    "shaft": "a knock in each turn of a shaft, as from imbalance, a coupling, a rub or a tooth",
+    "mains": "impacts on a harmonic of the mains, which may be electrical",
+}
 SOURCES: dict[Source, str] = {
     "standing ring": "They have no sidebands, which suggests a bearing's standing ring.",
     "turning ring": "They have sidebands at shaft speed, which suggests a bearing's turning ring.",
     "roller": "They have sidebands at a cage's speed, which suggests a roller.",
     "tooth": "They are too slow for a bearing's ring, which suggests a tooth or a loose part.",
-    "shaft": "They come once in a shaft's turn, as from a coupling, a rub or a pinion's tooth.",
-    "mains": "They lie on a harmonic of the mains, and may be electrical.",
     "unknown": "With no speed known, their order and their source cannot be told.",
 }
 
@@ -81,7 +83,13 @@ class UnnamedImpacts:
     def read(self, mapped: Mapped, claims: Claims, turn: float | None = None) -> None:
         """`turn` is the order of the shaft's own line, if that has been found."""
         self.mapped, self._turn = mapped, turn or self._find_turn(mapped)
-        self.train = train = max(self._trains(mapped, claims), key=lambda t: t.score, default=None)
+        accelerometer = self._front_end.accelerometer
+        trains = sorted(self._trains(mapped, claims), key=lambda train: -train.score)
+        if trains and accelerometer.recorder.has_rhythm():
+            trains = []
+        harmless = (HARMLESS[t.source] for t in trains if t.source in HARMLESS and t.score >= 1)
+        accelerometer.knocks[self.shaft.name] = next(harmless, "")
+        self.train = train = next((t for t in trains if t.source not in HARMLESS), None)
         if train:
             self.evidence = self._numbers(mapped, train)
             self.sentence = self._in_words(train, self.evidence)
@@ -194,8 +202,6 @@ class UnnamedImpacts:
         ):
             return None
         source = "mains" if mains else self._source(mapped, band, train.order)
-        if source in HARMLESS:
-            return replace(train, score=DOUBTED, source=source) if score >= 1 else None
         return replace(train, source=source)
 
     def _is_of_gears(self, mapped: Mapped, band: int, order: float) -> bool:
@@ -212,7 +218,8 @@ class UnnamedImpacts:
         own, *beside = lines.comb(band, at)[0] * ((at == order) | (at * lines.revs >= LOWEST_BIN))
         low, high = self._turns(mapped)
         comb = self._is_whole(lines, order) and beside[1] >= COMB_SHARE * own
-        flat = np.mean([line for line in beside if line] or [0]) >= FLAT * own
+        share = FLAT if order > TURNING_RING_ORDER * turn else confounders.FLAT_IF_STANDING
+        flat = np.mean([line for line in beside if line] or [0]) >= share * own
         if low <= order <= high or (order > high and (comb or flat)):
             return "shaft"
         if self._timed:
@@ -275,7 +282,7 @@ class UnnamedImpacts:
             f"{self._front_end.channel} hears impacts {rate}, ringing at {low_hz} to {high_hz} Hz "
             f"(coherence {seen['coherence']:.2f}). {SOURCES[train.source]}"
         )
-        if self._timed or train.source == "shaft":
+        if self._timed:
             return words
         nearest = f"{seen['nearest']}, at order {seen['nearest_order']:.2f}"
         if seen["matches"]:

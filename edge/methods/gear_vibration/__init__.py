@@ -61,6 +61,9 @@ class Gearbox:
                 heard.take(readings[heard.front_end][heard.wheel], hop.end_s)
             elif self._ended or heard.front_end.blind:
                 heard.indicators = []
+            knocks = heard.tooth and heard.tooth.score >= PERSISTENCE.suspicion
+            if knocks and heard.front_end.accelerometer.recorder.has_rhythm():
+                heard.indicators = []
         self._read_s, self._ended = hop.end_s, hop.last
 
     def awaits(self, heard: WheelAtSensor) -> bool:

@@ -80,7 +80,9 @@ class Meter(Method):
     def sight(self, subject: Subject) -> Sight:
         if subject.fault == SENSOR:
             return Sight(SENSOR_S, self._deaf)
-        return Sight(self._usual_s, self._blind, self._weak)
+        knocks = next(filter(None, self._accelerometer.knocks.values()), "")
+        heard = f"; it hears {knocks}" * bool(knocks and self._blind and not self._deaf)
+        return Sight(self._usual_s, self._blind + heard, self._weak)
 
     def forget(self, subject: Subject) -> None:
         self._forget_sensor() if subject.fault == SENSOR else self._forget_levels()
@@ -92,7 +94,7 @@ class Meter(Method):
 
     def _forget_sensor(self) -> None:
         self._accelerometer.usual = UsualLevel()
-        self._health = Health(self._name)
+        self._health = Health(self._name, self._accelerometer.recorder)
         self._deaf = ""  # why the signal says nothing of the machine
         self._lifeless = ""
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from edge.dsp.signals import Hop
 from edge.dsp.vibration.accelerometer import Trouble
+from edge.dsp.vibration.recorder import Recorder
 from edge.faults import SENSOR
 from edge.findings import Subject
 from edge.methods.base import Observation
@@ -17,14 +18,17 @@ SYMPTOMS = {
     "lifeless": "hears nothing of the machine while the turbine runs",
     "saturated": "is saturated",
     "intermittent": "cuts out",
+    "rhythmic": "has a break every {period_samples:.5g} samples ({frequency_hz:.4g} a second) "
+    "that keeps to the sample clock and rings at no resonance",
 }
 
 
 class Health:
-    def __init__(self, channel: str) -> None:
-        self._channel = channel
+    def __init__(self, channel: str, recorder: Recorder) -> None:
+        self._channel, self._recorder = channel, recorder
         self._examined_s = self._failed_s = self._since_s = 0.0
         self._problem = ""
+        self._numbers: dict[str, float] = {}  # of that problem
         self._judged = False
 
     def add(self, hop: Hop, trouble: Trouble | None) -> None:
@@ -38,11 +42,19 @@ class Health:
             if not self._examined_s:
                 self._since_s = hop.start_s
             self._examined_s += hop.end_s - hop.start_s
-            if trouble:
+            if trouble == "rhythmic":  # it is sought only now and then, so it may be much older
+                self.fail(trouble, self._examined_s - self._failed_s)
+                period = self._recorder.period
+                self._numbers = {
+                    "period_samples": round(period, 2),
+                    "frequency_hz": round(self._recorder.rate_hz / period, 2),
+                }
+            elif trouble:
                 self.fail(trouble, hop.end_s - hop.start_s)
 
     def fail(self, problem: str, seconds: float) -> None:
         self._problem, self._failed_s = problem, self._failed_s + seconds
+        self._numbers = {}
 
     def observe(self, hop: Hop, doubtful: bool) -> list[Observation]:
         """`doubtful`: the signal is well formed, but may be only noise."""
@@ -56,5 +68,6 @@ class Health:
         if share < FAILED_SHARE or scrap:
             return [] if share or doubtful else [sound]
         problem = self._problem
-        seen, cause = f"{self._channel} {SYMPTOMS[problem]}", f"vibration {problem}"
-        return [replace(sound, score=1.0, seen=seen, cause=cause, evidence={"problem": problem})]
+        seen = f"{self._channel} {SYMPTOMS[problem].format(**self._numbers)}"
+        cause, evidence = f"vibration {problem}", {"problem": problem, **self._numbers}
+        return [replace(sound, score=1.0, seen=seen, cause=cause, evidence=evidence)]

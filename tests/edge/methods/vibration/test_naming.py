@@ -90,6 +90,15 @@ def test_a_steady_line_is_learned_and_lifts_the_limit_in_its_own_band_alone():
     assert named(judged(plain(p) + 4 * p.impacts(3.59, 9000), baselines=baselines)) == ["outer"]
 
 
+def test_a_faint_line_is_remarked_on_and_a_clear_one_suspected():
+    for size, suspected in ((0.85, False), (1.08, True)):
+        p = parts(1)
+        analysis = judged(plain(p) + size * p.impacts(3.59, 9000))
+        [outer] = (a for a in analysis.subjects if a.subject.fault == "bearing_outer")
+        assert not analysis.findings and bool(analysis.suspicions) == suspected
+        assert suspected or "faint" in outer.reason
+
+
 def test_gross_damage_is_not_learned():
     p = parts()
     baselines, lesson = learned_from(plain(p) + 10 * p.impacts(3.59, 9000))
