@@ -62,7 +62,7 @@ def highest_score(judge, group):
             scores.append(self.train.score)
 
     with (
-        patch.multiple(unnamed, SUSPICION=0.2, DOUBTED=0.1),
+        patch.multiple(unnamed, SUSPICION=0.2),
         patch.object(unnamed.UnnamedImpacts, "read", noting),
     ):
         for record in group:

@@ -293,8 +293,7 @@ class FaultBand:
             seen=seen,
             evidence=evidence,
             gross=found.gross,
-            # The sum outlasts a faint line, so a finding at another speed would show nothing.
-            window=math.inf,
+            window=1.0,  # the sum outlasts a faint line, so only the proof can tell of other speeds
             keeps_its_order=found.keeps_its_order,
         )
 

@@ -15,7 +15,7 @@ from edge.config.sources import simulators_for
 from edge.offline.analysis import analyze as analysis_of
 from edge.offline.takes import Together, takes_of
 from edge.store.captures import Capture
-from edge.store.routine import write_requested
+from edge.store.routine import write_single
 from sim import Fault
 from tests.support.two_hats import SIMULATED
 
@@ -115,7 +115,7 @@ def test_recordings_are_matched_to_sources_or_refused(here, given, rates, outcom
 def test_captures_know_their_source_and_their_moment(here, tmp_path):
     amps = Capture("requested", 100.0, 50.0, 0, ["ia", "ib", "ic"], [50] * 3, np.ones((3, 100)))
     shakes = Capture("requested", 200.0, 53.0, 0, ["front", "rear"], [1] * 2, np.ones((2, 200)))
-    paths = [write_requested(tmp_path, c) for c in (shakes, amps, replace(shakes, start_s=500.0))]
+    paths = [write_single(tmp_path, c) for c in (shakes, amps, replace(shakes, start_s=500.0))]
     [take] = takes_of(load_config(here), paths[:2])
     take.source.open()
     ends = [(block.source, block.end_s) for block in iter(take.source.read, None)]
