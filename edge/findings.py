@@ -39,7 +39,7 @@ class Symptom(NamedTuple):
     name: str
     size: float  # in a physical unit, so that it doubles when the damage does
     score: float = 0.0
-    sensor: str = ""  # the accelerometer; none for a share of the current
+    sensor: str = ""  # if it is seen through one channel alone
     # Where it lies, if its name does not say: it may keep either as the speed changes.
     order: float | None = None
     hz: float | None = None

@@ -305,6 +305,7 @@ class Pipeline:
         if self._live:
             self._confirmation.follow(hop, *self.point)
             judgements = self._confirmation.apply(judgements, self._baselines.standing)
+            self._schedule.suspected({j.subject for j in judgements if j.held})
         self._accountant.take(hop, judgements)
         return judgements
 

@@ -24,7 +24,7 @@ class Waiver:
     top_rpm: float
     least_a: float
     most_a: float
-    scales: dict[str, float]  # of the accelerometers whose readings the sizes are
+    scales: dict[str, float]  # of the symptoms' channels
 
     @property
     def subject(self) -> Subject:
@@ -36,7 +36,7 @@ class Waiver:
         """How much larger the same cause may look, beyond where it was seen. Vibration rises with
         the square of speed, or with load. A line in the current may keep its size in amperes.
         """
-        if symptom.sensor:
+        if symptom.sensor and not symptom.name.endswith("_percent"):
             return max(_over(speed_rpm, self.top_rpm) ** 2, _over(current_a, self.most_a))
         return _over(self.least_a, current_a)
 

@@ -105,6 +105,7 @@ def _report(lessons: list[Lesson], baselines: Baselines) -> None:
             texts[name] = f"{added}; {describe(summarise(baseline))}"
         elif baselines.policy.label == HEALTHY:
             idle = (why for x in lessons for who, why in x.idle.items() if name.startswith(who))
-            texts[name] = f"nothing new ({next(idle, 'the recordings are too short for it')})"
+            why = next(idle, "the recordings are too short, or of another state of the machine")
+            texts[name] = f"nothing new ({why})"
     for line in by_detector(texts):
         click.echo(f"  {line}")

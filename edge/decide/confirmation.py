@@ -175,5 +175,6 @@ class Confirmation:
 
 
 def _wait_s(finding: Judgement) -> float:
+    """Impacts that ring a resonance have few mimics; the current is full of lines that cross."""
     waits = DETECTORS[finding.detector].signal == "current"
     return FAULTS[finding.fault].wait_s * waits

@@ -5,12 +5,13 @@ minute. Any doubt, and any sudden change in the signal, brings the looks back to
 """
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Set
 from dataclasses import dataclass, replace
 
 from edge.decide.trigger import SLACK_S
 from edge.decide.watch import Watch
 from edge.dsp.signals import Hop
+from edge.findings import Subject
 from edge.methods.base import Observation
 from edge.options import VibrationOptions
 
@@ -88,6 +89,10 @@ class Schedule:
         """Another fault may explain that finding, so all that could see one must look."""
         self._awake_until_s = hop.end_s + WAKING_S
         self.wake(watch for watch in self._rests if not watch.method.pace.accelerometer)
+
+    def suspected(self, subjects: Set[Subject]) -> None:
+        """Another kind of sensor may confirm them."""
+        self.wake(w for w in self._rests if subjects and not subjects.isdisjoint(w.method.subjects))
 
     def idle(self, watches: Iterable[Watch], time_s: float) -> set[Hashable]:
         """The shared work that none of these needs in the hop that starts then."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 from edge.dsp.signals import Hop
 from edge.dsp.speed.rotation import steady
 from edge.faults import IMPACTS, LEVEL
-from edge.findings import Measure, Plot, Subject
+from edge.findings import Measure, Plot, Subject, Symptom
 from edge.machine import GENERATOR
 from edge.methods.base import Method, Observation, Pace, Setup, Sight
 from edge.methods.bearing_vibration import ALARM_SHARE, MEASURE, PERSISTENCE, evidence
@@ -76,6 +76,7 @@ class ImpactsInMaps(Method):
         rms = math.sqrt(numbers["coherence"] * mapped.powers[train.band])
         # How grave a described part's damage is, its own method says.
         share = 0.0 if numbers["matches"] else numbers["broadband_coherence"] / ALARM_SHARE
+        place = numbers.get("order"), numbers["frequency_hz"]
         seen = replace(
             seen,
             score=train.score,
@@ -84,6 +85,7 @@ class ImpactsInMaps(Method):
             seen=self._unnamed.sentence,
             cause=IMPACTS,
             evidence=numbers,
+            symptoms=(Symptom(subject, IMPACTS, rms, train.score, subject.component, *place),),
             partial=train.score < 1 and bool(self._meter.sight(subject).blind),
         )
         return [seen, over]

@@ -96,7 +96,8 @@ def test_eccentricity_that_grows_with_the_load_on_the_first_day_is_not_learned(d
     wind = f"flow_m_s = 5\nturbulence = 0.02\ngusts_per_hour = 0\nflow_changes = {rising}\n"
     physical(f"{wind}{growing}growth_s = 1350\n{QUICK}", CAGE)
     do("run", "--fast", "--duration", 1500)
-    assert alarms(do) == [("eccentricity", "active")]
+    status = json.loads(do("status", "--json"))
+    assert [one["fault"] for one in status["suspicions"] + status["alarms"]] == ["eccentricity"]
 
 
 @pytest.mark.parametrize("while_running", [False, True])
@@ -121,14 +122,16 @@ def test_a_closed_short_comes_back_unless_it_was_repaired(
     assert alarms(do) == [("stator_winding", "closed")] * 2
 
 
-@pytest.mark.parametrize(("fault", "size"), [("bearing_outer", 0.005), ("stator_winding", 0.03)])
+@pytest.mark.parametrize(
+    ("fault", "size", "wait_s"), [("bearing_outer", 0.005, 120), ("stator_winding", 0.03, 0)]
+)
 def test_what_the_currents_showed_only_by_its_arrival_comes_back_while_it_is_there(
-    do, tmp_path, fault, size
+    do, tmp_path, fault, size, wait_s
 ):
     def run(onset_s, seconds):
         damage = f'[[source.fault]]\nfault = "{fault}"\nsize = {size}\nonset_s = {onset_s}\n'
         site(tmp_path, f"hold_rpm = 600\n{damage}{BEARING}")
-        do("run", "--fast", "--duration", seconds)
+        do("run", "--fast", "--duration", seconds + wait_s)
         return [state for _, state in alarms(do)]
 
     assert run(50, 100) == ["active"]

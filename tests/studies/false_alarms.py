@@ -23,7 +23,14 @@ from edge.options import Options
 from edge.pipeline import Pipeline
 from sim.scenario import comb
 from tests.support import simulated as machines
-from tests.support.simulated import ACCELEROMETER, BEARING_6330, PAPER, THREE_CURRENTS, source
+from tests.support.simulated import (
+    ACCELEROMETER,
+    BEARING_6330,
+    PAPER,
+    THREE_CURRENTS,
+    is_finding,
+    source,
+)
 
 WEATHER = {"pink_noise": 0.01, "weather": 0.3, "stops_per_day": 12, "gusts_per_hour": 12}
 COMB = {"lines": (*comb(11, 0.003), *comb(11, 0.003, 14, "tone"))}
@@ -48,9 +55,9 @@ def onsets(machine, hours, signal, options, seed):
     while (block := feed.read()) is not None:
         for judgement in pipeline.feed(block):
             key = judgement.detector, judgement.subject
-            if judgement.severity and key not in faulty:
+            if is_finding(judgement) and key not in faulty:
                 raised.append(judgement)
-            (faulty.add if judgement.severity else faulty.discard)(key)
+            (faulty.add if is_finding(judgement) else faulty.discard)(key)
         judged_s += 10 * pipeline.condition().judging
     return raised, judged_s / 3600
 

@@ -17,7 +17,7 @@ from tests.conftest import SHARED
 from tests.support.cross_talk import SITES
 from tests.support.learned import found, learned
 from tests.support.plain import ArraySource
-from tests.support.simulated import ONE_CURRENT, source
+from tests.support.simulated import ONE_CURRENT, is_finding, source
 
 
 def misalignment():
@@ -60,7 +60,7 @@ def healthy_running(name, hours):
     scores, first_s, strays = [], None, set()
     while (block := signal.read()) is not None:
         for judgement in pipeline.feed(block):
-            if judgement.severity:
+            if is_finding(judgement):
                 strays.add(judgement.fault)
             if judgement.detector in ("eccentricity", "gear"):
                 scores.append(judgement.score)

@@ -18,7 +18,7 @@ from edge.baseline.book import Baselines
 from edge.machine import Bearing, BearingOrders, Channel, Machine
 from edge.pipeline import Pipeline
 from tests.support.physical import draw
-from tests.support.simulated import THREE_CURRENTS, source
+from tests.support.simulated import THREE_CURRENTS, is_finding, source
 
 DETECTORS = ("bearing_current", "imbalance", "asymmetry", "eccentricity", "gear")
 AWAY_S, END_S, STAY_S = 720, 2400, 120
@@ -86,7 +86,7 @@ def watch(machine, seconds, signal):
     pipeline = Pipeline(machine, feed.open(), baselines=Baselines(Policy("unattended")), live=True)
     said = [j for block in iter(feed.read, None) for j in pipeline.feed(block)]
     said = [j for j in said if j.detector in DETECTORS]
-    return said, list({j.subject: j for j in reversed(said) if j.severity}.values())
+    return said, list({j.subject: j for j in reversed(said) if is_finding(j)}.values())
 
 
 def main(drawn, seeds):

@@ -23,7 +23,15 @@ from tests.support.rotor_trials import (
     imbalance_trial,
     state,
 )
-from tests.support.simulated import DIRECT_DRIVE, DOUBLY_FED, INDUCTION, ONE_CURRENT, TIDAL, source
+from tests.support.simulated import (
+    DIRECT_DRIVE,
+    DOUBLY_FED,
+    INDUCTION,
+    ONE_CURRENT,
+    TIDAL,
+    is_finding,
+    source,
+)
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 STREAM_HOURS = 4
@@ -103,7 +111,7 @@ def streams():
         for detector in sorted({"imbalance", "asymmetry"} & pipeline.detectors.keys()):
             own = [j for j in judgements if j.detector == detector]
             first = f"{own[0].time_s / 60:.0f}" if own else "none"
-            over, found = sum(j.score >= 1 for j in own), sum(bool(j.severity) for j in own)
+            over, found = sum(j.score >= 1 for j in own), sum(map(is_finding, own))
             row(machine.name, detector, first, len(own), over, found)
 
 

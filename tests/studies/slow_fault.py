@@ -21,7 +21,7 @@ from edge.baseline.book import Baselines
 from edge.pipeline import Pipeline
 from sim import Fault
 from tests.support.cross_talk import SITES, right
-from tests.support.simulated import source
+from tests.support.simulated import is_finding, source
 
 DAY_S = 86400
 DAYS = 30
@@ -62,8 +62,8 @@ def month(site, fault, baselines, per_day, visit_s):
                 block, lost_s = replace(block, gap=True, lost_s=lost_s), 0
             judgements += monitor.feed(block)
         own = [j for j in judgements if right(fault, j)]
-        verdict = "warned" if any(j.severity for j in own) else "healthy" if own else "unjudged"
-        strays = {j.fault for j in judgements if j.severity and (day < 1 or not right(fault, j))}
+        verdict = "warned" if any(map(is_finding, own)) else "healthy" if own else "unjudged"
+        strays = {j.fault for j in judgements if is_finding(j) and (day < 1 or not right(fault, j))}
         yield day - 1, verdict, strays
 
 

@@ -19,7 +19,7 @@ from edge.pipeline import Pipeline
 from sim import Fault
 from tests.studies.physical_lines import DETECTORS
 from tests.support.physical import draw
-from tests.support.simulated import source
+from tests.support.simulated import is_finding, source
 
 KINDS = ("direct-drive", "tidal", "diode", "doubly-fed", "cage")
 TORQUES = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -50,9 +50,9 @@ def climb(machine, signal, name, unit, sizes, lead_s, step_s):
         for said in pipeline.feed(block):
             if said.detector not in DETECTORS:
                 continue
-            if said.severity and (said.fault != name or said.time_s < lead_s):
+            if is_finding(said) and (said.fault != name or said.time_s < lead_s):
                 return f"**{said.fault}** at {said.time_s - lead_s:.0f} s"
-            if said.severity:
+            if is_finding(said):
                 size = sizes[min(int((said.time_s - lead_s) / step_s), len(sizes) - 1)]
                 of = said.evidence.get("quantity", "current")
                 return f"{100 * size:g} %" + f" ({said.measure.value:.2g} % of {of})" * (

@@ -22,7 +22,7 @@ from edge.pipeline import Pipeline
 from sim import Fault
 from sim.scenario import comb
 from tests.studies.false_alarms import WEATHER, onsets
-from tests.support.simulated import TACHO, THREE_CURRENTS, source
+from tests.support.simulated import TACHO, THREE_CURRENTS, is_finding, source
 
 KINDS = ("amplitude", "phase", "tone")
 ONSET_S, FAULTY_S = 1500, 2100
@@ -101,7 +101,7 @@ def delays(machine, signal, seed, fault):
         if not (block := feed.read()):
             break
         for judgement in pipeline.feed(block):
-            if judgement.severity or judgement.held:
+            if is_finding(judgement):
                 found.setdefault(judgement.fault, round(judgement.time_s - fault.onset_s))
             if judgement.severity:
                 alarmed.setdefault(judgement.fault, round(judgement.time_s - fault.onset_s))

@@ -16,7 +16,7 @@ from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
 from edge.pipeline import Pipeline
-from tests.support.simulated import THREE_CURRENTS, source
+from tests.support.simulated import THREE_CURRENTS, is_finding, source
 
 KINDS = ("doubly-fed", "cage", "direct-drive", "near-synchronous", "two-speed", "diode", "tidal")
 ALL_KINDS = (*KINDS, "star-delta")  # seeds take only KINDS in turn
@@ -63,7 +63,7 @@ def findings(site, hours):
     learning = Baselines(Policy("unattended"))
     pipeline = Pipeline(site.machine, feed.open(), None, learning, live=True)
     said = (judgement for block in iter(feed.read, None) for judgement in pipeline.feed(block))
-    return [judgement for judgement in said if judgement.severity or judgement.held]
+    return [judgement for judgement in said if is_finding(judgement)]
 
 
 def _pick(rng, *choices):

@@ -74,6 +74,11 @@ PURE = {
 }
 
 
+def is_finding(judgement):
+    """Whether or not it has been confirmed yet."""
+    return bool(judgement.severity or judgement.held)
+
+
 def with_channels(machine, *channels):
     return replace(machine, channels=channels)
 

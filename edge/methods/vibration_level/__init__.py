@@ -302,6 +302,7 @@ class Meter(Method):
             seen=self._growth.sentence() + self._hears_in_words(),
             cause=TONES if latest.tones_only else "",
             excess=latest.excess,
+            symptoms=latest.symptoms(blank.subject),
             evidence=self._growth.evidence() | {"hears": self._hears},
         )
 

@@ -14,7 +14,7 @@ import numpy as np
 from edge.baseline.spec import Normal, Point, Spec
 from edge.dsp.signals import Real
 from edge.dsp.vibration.levels import Spectrum
-from edge.findings import Plot
+from edge.findings import Plot, Subject, Symptom
 from edge.methods.base import Persistence, Setup
 from edge.options import ACCELERATION, VELOCITY
 
@@ -88,6 +88,12 @@ class Comparison:
         added = np.sqrt(np.maximum(np.exp(2 * self.values[:2]) - np.exp(2 * self.usual[:2]), 0))
         pairs = zip((ACCELERATION, VELOCITY), added.tolist(), self.scores[:2], strict=True)
         return {name: size for name, size, score in pairs if score >= 1}
+
+    def symptoms(self, subject: Subject) -> tuple[Symptom, ...]:
+        rows = zip(INDICATORS, np.exp(self.values).tolist(), self.scores.tolist(), strict=True)
+        return tuple(
+            Symptom(subject, one.label, size, score, subject.component) for one, size, score in rows
+        )
 
     @property
     def tones_only(self) -> bool:

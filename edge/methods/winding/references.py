@@ -153,7 +153,7 @@ class References:
             )
         )
         self._lengths = setup.baselines.get(
-            replace(self.baseline.spec, name="winding_length", size=1)
+            replace(self.baseline.spec, name="winding length", size=1)
         )
         self.turns = Turns()
         self.recent: Balance | None = None

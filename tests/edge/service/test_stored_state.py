@@ -53,9 +53,9 @@ def test_a_damaged_baseline_falls_back_on_its_copy_or_waits_for_a_person(do, sta
     path.write_bytes(b"damaged")
     site(tmp_path, STEADY.replace("[l", '[[source.fault]]\nfault = "eccentricity"\n[l'))
     said = do("run", "--fast", "--duration", 30).stderr
-    assert "its copy is used" in said and "eccentricity on generator" in said
+    assert "its copy is used" in said and "misalignment is suspected" in said
 
-    do("ack", "--all", "--close", "--note", "to test the next case")
+    site(tmp_path, STEADY)
     for path in (state / "baselines").rglob("eccentricity*"):
         path.write_bytes(b"damaged")
     said = do("run", "--fast", "--duration", 200).stderr

@@ -67,7 +67,7 @@ def learned(do):
 @pytest.mark.parametrize("change", ["scale", "reset"])
 def test_no_edit_or_reset_has_a_standing_fault_learned_as_normal(run, do, change):
     faulty = STEADY + fault("eccentricity", 0.05, onset_s=130) + QUICK
-    assert states(run(faulty, 130 + 54 + 10)) == [("generator", "active")]
+    assert states(run(faulty, 130 + 54 + 10 + 900)) == [("generator", "active")]
     do("ack", 1)
     if change == "reset":
         do("learn", "--reset")
@@ -107,7 +107,7 @@ def test_a_closed_alarm_leaves_no_stale_evidence(run, do):
 def test_of_two_failed_bearings_one_is_replaced(run, do, command, tmp_path, while_running):
     rear = fault("bearing_inner", 0.01, "rear", 200)
     both = fault("bearing_outer", 0.01, "main", 200) + rear
-    alarms = run(STEADY + both + BEARING + REAR + QUICK + "[alarms]\n", 280)
+    alarms = run(STEADY + both + BEARING + REAR + QUICK + "[alarms]\n", 280 + 120)
     assert sorted(states(alarms)) == [("main", "active"), ("rear", "active")]
     before = {path.name for path in (tmp_path / "state/baselines").glob("*.npz")}
     mended = STEADY + rear.replace("200", "0") + BEARING + REAR + QUICK

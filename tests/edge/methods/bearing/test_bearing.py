@@ -20,6 +20,7 @@ from tests.support.simulated import (
     PAPER_SIGNAL,
     THREE_CURRENTS,
     analyzed,
+    is_finding,
     source,
 )
 
@@ -242,7 +243,7 @@ def test_a_fast_shaft_is_looked_at_now_and_then_but_a_finding_comes_with_every_f
     said = Pipeline(fast, RATE, live=True).feed(Block(current[None]))
     said = [j for j in said if j.fault == "bearing_outer"]
     assert np.diff([j.since_s for j in said if 45 < j.time_s < 80]) == pytest.approx(10, abs=2.1)
-    assert np.diff([j.since_s for j in said if j.severity]) == pytest.approx(50 / 26, abs=0.05)
+    assert np.diff([j.since_s for j in said if is_finding(j)]) == pytest.approx(50 / 26, abs=0.05)
 
 
 def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():

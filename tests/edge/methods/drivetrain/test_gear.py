@@ -9,7 +9,7 @@ from sim import Fault
 from sim.scenario import CurrentLine
 from tests.support.learned import found, learned
 from tests.support.physical import draw, findings
-from tests.support.simulated import DOUBLY_FED, PAPER, THREE_CURRENTS, analyzed, source
+from tests.support.simulated import DOUBLY_FED, PAPER, THREE_CURRENTS, analyzed, is_finding, source
 
 STEADY = {"hold_rpm": 1630, "rate_hz": 4000}
 PLANETARY, PARALLEL = DOUBLY_FED.gears
@@ -93,7 +93,7 @@ def test_the_service_samples_a_sound_gearbox_and_still_names_a_tooth_alone(basel
     said = [j for block in iter(signal.read, None) for j in pipeline.feed(block)]
     looks_s = [j.time_s for j in said if j.component == "fast" and 100 < j.time_s < onset_s]
     assert 1 <= len(looks_s) <= 2
-    assert {j.subject for j in said if j.severity} == {("gear", "fast")}
+    assert {j.subject for j in said if is_finding(j)} == {("gear", "fast")}
     [account] = [a for a in pipeline.accounts() if a.subject == ("gear", "fast")]
     assert account.judged_share > 0.85
 

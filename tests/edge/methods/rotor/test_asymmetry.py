@@ -21,6 +21,7 @@ from tests.support.simulated import (
     INDUCTION,
     ONE_CURRENT,
     TIDAL,
+    is_finding,
     signal,
     source,
 )
@@ -174,7 +175,7 @@ def test_a_stream_needs_persistence_and_clears_after_a_repair(monitor, rng):
     brief, lasting = (times_s > 55) & (times_s < 80), (times_s > 150) & (times_s < 270)
     samples = RIG.record(rng, 1560, 21 * (brief | lasting), 400, gust_rpm=30)
     pipeline = Pipeline(INDUCTION, 1500, baselines=monitor.baselines, live=True)
-    raised_s = [j.time_s for j in pipeline.feed(Block(samples)) if j.severity]
+    raised_s = [j.time_s for j in pipeline.feed(Block(samples)) if is_finding(j)]
     assert 175 < raised_s[0] < 250 and raised_s[-1] < 280
     assert state(pipeline.condition(), "asymmetry") == "healthy"
 
@@ -183,7 +184,7 @@ def test_it_learns_unattended_through_gusts_and_stops_and_then_finds_the_fault()
     pipeline = Pipeline(INDUCTION, 500, baselines=Baselines(Policy("unattended")), live=True)
     options = {"rate_hz": 500, "stops": [(100, 60), (900, 60)], "gusts_per_hour": 60}
     samples = signal(INDUCTION, 1400, faults=[Fault(FAULT, onset_s=1200)], **options).samples
-    findings = [j for j in pipeline.feed(Block(samples)) if j.severity]
+    findings = [j for j in pipeline.feed(Block(samples)) if is_finding(j)]
     assert {j.fault for j in findings} == {FAULT}
     assert 1200 < findings[0].time_s < 1310
 
@@ -267,7 +268,7 @@ def test_a_cage_first_learned_in_light_wind_is_judged_rightly_when_the_wind_rise
     said = []
     while (block := feed.read()) is not None:
         said += [j for j in pipeline.feed(block) if j.detector == "asymmetry"]
-    assert any(j.severity for j in said) == found
+    assert any(map(is_finding, said)) == found
     assert said[0].time_s < 400 < 1000 < said[-1].time_s  # and it judges again
 
 

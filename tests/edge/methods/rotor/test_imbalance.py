@@ -20,6 +20,7 @@ from tests.support.simulated import (
     ONE_CURRENT,
     TIDAL,
     analyzed,
+    is_finding,
     signal,
 )
 
@@ -113,7 +114,7 @@ def test_a_stream_needs_persistence_and_clears_after_a_repair(monitor, rng):
     brief, lasting = (times_s > 35) & (times_s < 60), (times_s > 150) & (times_s < 270)
     pipeline = Pipeline(TIDAL, 1000, baselines=monitor.baselines, live=True)
     judgements = pipeline.feed(Block(PLAIN.record(rng, 13, 0.02 * (brief | lasting), 400)))
-    raised_s = [j.time_s for j in judgements if j.severity]
+    raised_s = [j.time_s for j in judgements if is_finding(j)]
     assert 180 < raised_s[0] < 250 and raised_s[-1] < 285
     assert state(pipeline.condition(), "imbalance") == "healthy"
 
@@ -123,14 +124,14 @@ def test_a_finding_outlasts_a_restart(monitor, rng):
     before.feed(Block(PLAIN.record(rng, 13, 0.02, 70)))
     after.restore(json.loads(json.dumps(before.snapshot())))
     judgements = after.feed(Block(PLAIN.record(rng, 13, 0.02, 16)))
-    assert [j.severity for j in judgements if j.fault == FAULT] == ["warning"]
+    assert [is_finding(j) for j in judgements if j.fault == FAULT] == [True]
 
 
 def test_it_learns_unattended_through_stops_and_then_finds_the_fault():
     pipeline = Pipeline(TIDAL, 250, baselines=Baselines(Policy("unattended")), live=True)
     options = {"flow": "tide", "flow_m_s": 2.0, "rate_hz": 250, "stops": [(100, 60), (1000, 60)]}
     samples = signal(TIDAL, 1400, faults=[Fault(FAULT, onset_s=1200, size=0.01)], **options).samples
-    findings = [j for j in pipeline.feed(Block(samples)) if j.severity]
+    findings = [j for j in pipeline.feed(Block(samples)) if is_finding(j)]
     assert {j.fault for j in findings} == {FAULT}
     assert 1200 < findings[0].time_s < 1340
 
