@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
+from edge.config.load import load_config
+from edge.service import Service
 from tests.releases.offer import command as cli
 from tests.support.service import BEARING, RATE_HZ, SITE, site
 
@@ -72,7 +74,7 @@ def test_another_kind_of_sensor_confirms_at_once(run, tmp_path):
     damage = fault("bearing_outer", 0.005, 40, "impact_m_s2 = 10\n")
     path = site(tmp_path, STEADY + damage + BEARING + accelerometer)
     path.write_text(path.read_text().replace(f"rate_hz = {RATE_HZ}", "rate_hz = 8000"))
-    [alarm] = run(100)["alarms"]
+    [alarm] = run(130)["alarms"]  # time alone would take until 176 s
     assert sorted(alarm["detectors"]) == ["bearing_current", "bearing_vibration"]
 
 
@@ -93,3 +95,55 @@ def test_a_line_fixed_in_hertz_is_dropped_when_the_speed_moves_on(do, tmp_path, 
     status = json.loads(do("status", "--json").stdout)
     assert do("export", "notes").stdout.count("is suspected") == 1
     assert not status["alarms"] and not status["suspicions"]
+
+
+GEARED = """
+[turbine]
+name = "WT07"
+generator = "doubly-fed"
+pole_pairs = 2
+grid_hz = 50
+speed_rpm = [1050, 1800]
+rated_current_a = 100
+[[gear]]
+name = "fast"
+input_teeth = 41
+output_teeth = 13
+[[channel]]
+name = "ia"
+kind = "current"
+input = 1
+[[channel]]
+name = "tacho"
+kind = "speed"
+input = 2
+pulses_per_rev = 2
+[source]
+type = "simulator"
+sample_rate_hz = 1500
+"""
+
+
+def test_a_line_that_rests_on_a_mesh_for_a_minute_sends_no_boat(do, run, tmp_path):
+    passing = fault("current_anomaly", 0.02, 124, "hz = 270.8\nend_s = 200\n")
+    (tmp_path / "site.toml").write_text(GEARED + "hold_rpm = 1250\n" + passing + QUICK)
+    status = run(330)
+    assert 'Gear damage in stage ""fast"" is suspected' in do("export", "notes").stdout
+    assert not status["alarms"] and not status["suspicions"]
+
+
+def test_commissioned_in_light_wind_it_learns_rated_speed_later(tmp_path):
+    wind = 'model = "physical"\nturbulence = 0.02\ngusts_per_hour = 0\nmesh_torque = 0.02\n'
+    wind += "flow_m_s = 7\nflow_changes = [[400, 14]]\n"
+    (tmp_path / "site.toml").write_text(GEARED + wind + QUICK + "commissioning_hours = 0.05\n")
+    states = []
+
+    def watch(step):
+        if step.time_s >= 899:
+            states.append(service.status())
+
+    service = Service(load_config(tmp_path / "site.toml"), fast=True, duration_s=900, watch=watch)
+    service.run()
+    status = states[0]
+    assert (status["monitor"]["state"], status["alarms"]) == ("watching", [])
+    assert [row["state"] for row in status["subjects"] if row["fault"] == "gear"] == ["healthy"]
