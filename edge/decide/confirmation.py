@@ -103,7 +103,7 @@ class Confirmation:
         if not judgement.severity:
             if judgement.explained_by:  # an accelerometer feels what the current has shown
                 self._agree(judgement.detector, judgement.explained_by)
-            if key in self._cases and judgement.counts and judgement.score < 1:
+            if key in self._cases and judgement.counts:  # sound, or put down to another fault
                 self._not_seen(self._cases[key])
             return judgement
         case = self._cases.setdefault(key, Case(*key))

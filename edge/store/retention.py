@@ -51,7 +51,8 @@ def tidy(
         part.unlink(missing_ok=True)
     if _bytes_in_use(database, directory) <= cap_bytes:
         return True
-    captures = sorted(folder.glob("*.npz"))
+    # A suspicion that keeps coming back must not crowd out the waveforms of alarms.
+    captures = sorted(folder.glob("*.npz"), key=lambda path: ("-suspicion" not in path.name, path))
     of_trials = _of_trials(database, captures)
     rounds = [(of_trials, True)]
     if not spare_measured:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from edge.dsp.signals import Hop
-from edge.dsp.vibration.recorder import Recorder
+from edge.dsp.vibration.recorder import RecorderCheck
 from edge.dsp.vibration.shared import roughness
 
 Trouble = Literal["invalid", "silent", "saturated", "intermittent", "rhythmic"]
@@ -55,7 +55,7 @@ class Accelerometer:
     def __init__(self, row: int) -> None:
         self.row = row
         self.usual = UsualLevel()
-        self.recorder = Recorder()
+        self.recorder = RecorderCheck()
         self._trouble: Trouble | None = None
         self.hears_lines = False  # of shafts or meshes at a working speed; the level meter says
         self.knocks: dict[str, str] = {}  # strong but maybe harmless, in each shaft's latest map

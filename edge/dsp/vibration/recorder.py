@@ -13,7 +13,7 @@ AGAIN_S = 10.0  # while there is a rhythm
 ON_REQUEST = 4  # between two of those: more than the looks that a finding needs in a row
 
 
-class Recorder:
+class RecorderCheck:
     def __init__(self) -> None:
         self.period = 0.0  # of its breaks, in samples; 0 if it makes none
         self.rate_hz = 0.0

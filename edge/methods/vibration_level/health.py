@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from edge.dsp.signals import Hop
 from edge.dsp.vibration.accelerometer import Trouble
-from edge.dsp.vibration.recorder import Recorder
+from edge.dsp.vibration.recorder import RecorderCheck
 from edge.faults import SENSOR
 from edge.findings import Subject
 from edge.methods.base import Observation
@@ -24,7 +24,7 @@ SYMPTOMS = {
 
 
 class Health:
-    def __init__(self, channel: str, recorder: Recorder) -> None:
+    def __init__(self, channel: str, recorder: RecorderCheck) -> None:
         self._channel, self._recorder = channel, recorder
         self._examined_s = self._failed_s = self._since_s = 0.0
         self._problem = ""

@@ -68,6 +68,15 @@ def test_one_that_is_mostly_there_is():
     assert any(run.go(200) or run.go(40, line=None) for _ in range(7))
 
 
+def test_what_another_fault_comes_to_explain_is_no_longer_waiting():
+    run = Run()
+    run.go(2)
+    run.go(6, line="")
+    explained = Judgement(*GEAR, "gear", run.time_s, 2.0, suspicion=True)
+    assert run.confirmation.suspicions and run.confirmation.apply([explained], ()) == [explained]
+    assert not run.confirmation.suspicions
+
+
 def test_a_standing_alarm_has_nothing_to_wait_for():
     run = Run()
     run.alarmed = {GEAR}

@@ -104,3 +104,12 @@ def test_neither_a_slow_reader_nor_a_stray_file_costs_trends(log):
         reader.alarms()
         assert log.tidy(cap_bytes=retention.HEADROOM_BYTES + 500_000)
     assert 100 < len(points(log)) < 240
+
+
+def test_the_captures_of_suspicions_go_before_older_ones_of_alarms(log):
+    folder = captures(log, 3, 1_000_000)
+    kept = set(folder.iterdir())
+    for number in range(10, 20):
+        (folder / f"{number:08d}-suspicion-20270101T000000Z.npz").write_bytes(bytes(1_000_000))
+    assert log.tidy(10e6)
+    assert kept < set(folder.iterdir()) and len(list(folder.iterdir())) < 13
