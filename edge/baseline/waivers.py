@@ -33,12 +33,12 @@ class Waiver:
     def allowance(
         self, symptom: Symptom, speed_rpm: float | None, current_a: float | None
     ) -> float:
-        """How much larger the same cause may look, beyond where it was seen. Vibration rises with
-        the square of speed, or with load. A line in the current may keep its size in amperes.
+        """How much larger the same cause may look, beyond where it was seen. A share of the
+        current may keep its size in amperes. All else rises with the square of speed, or with load.
         """
-        if symptom.sensor and not symptom.name.endswith("_percent"):
-            return max(_over(speed_rpm, self.top_rpm) ** 2, _over(current_a, self.most_a))
-        return _over(self.least_a, current_a)
+        if symptom.name.endswith("_percent"):
+            return _over(self.least_a, current_a)
+        return max(_over(speed_rpm, self.top_rpm) ** 2, _over(current_a, self.most_a))
 
 
 class Growth(NamedTuple):

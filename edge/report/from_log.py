@@ -45,6 +45,7 @@ def assess_log(config: Config, days: float | None = None) -> Assessment:
         for (_, subject), rows in scores.items():
             last[subject] = max(last.get(subject, 0.0), rows[-1, trends.HIGH])
         page.watched = log_state.watched(status, last)
+        page.suspicions = [suspicion["message"] for suspicion in status["suspicions"]]
         page.watched_note = "These scores are the last on record, not those of the present."
         scored = {name for name, _ in scores}
         page.limits = [

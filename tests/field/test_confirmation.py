@@ -44,6 +44,8 @@ def test_at_one_speed_it_is_suspected_with_a_capture_and_time_confirms_it(do, ru
     assert "is being seen" in status["baselines"]["paused"]
     assert suspicion["message"] in " ".join(do("status").stdout.split())
     assert "is suspected" in do("export", "notes").stdout
+    do("report", "-o", tmp_path / "report.html")
+    assert suspicion["waiting"] in (tmp_path / "report.html").read_text()
     [capture] = (tmp_path / "state/captures").glob("*suspicion*")
     [finding] = json.loads(do("analyze", capture, "--json").stdout)["findings"]
     assert finding["fault"] == "eccentricity"

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from edge.config.load import load_config
+from edge.service import Service
 from tests.field.test_confirmation import QUICK, fault, faults
 from tests.releases.offer import command as cli
 from tests.support.service import BEARING, Hardware, finding, running, seed_alarms, site
@@ -135,9 +137,6 @@ def test_a_sites_own_limit_cannot_be_called_false(do, tmp_path):
 
 
 def test_what_was_false_in_the_simulator_is_not_in_the_machine(do, raised, tmp_path):
-    from edge.config.load import load_config
-    from edge.service import Service
-
     short = fault("stator_winding", 0.3)
     raised(short, 20)
     do("ack", 1, "--false", *WHY)
