@@ -14,7 +14,7 @@ from edge.findings import Measure, Plot, Symptom
 from edge.methods.base import Observation
 from edge.methods.bearing_current import cusum
 from edge.methods.bearing_current.peaks import LEAST_FRAMES, FrameHistory, Peak
-from edge.methods.bearing_current.proof import Proof
+from edge.methods.bearing_current.proof import GROWTH, Proof
 from edge.methods.bearing_current.rules import (
     ALARM_DEPTH,
     LEAST_DEPTH,
@@ -213,6 +213,9 @@ class FaultBand:
         if (found := self.found) and not self.blind:
             cusums, at = self._cusums, self._place(found)
             found.follow(float(cusums.power[at] - cusums.floor[at]), float(cusums.floor[at]))
+            # Load and slip move it a little, so it may be in another bin for a while.
+            strongest = cusums.power[found.kind, self.columns].max()
+            found.missing = bool(GROWTH * strongest < found.first_depth**2)
             # The middle gain is quicker to notice that it has gone, but would lose a faint one.
             log_c = cusums.log_c[int(found.over_floor > FILLED), *at]
             found.closed &= bool(log_c < cusums.log_a)

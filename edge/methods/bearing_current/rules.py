@@ -102,7 +102,7 @@ class FaultLine:
     because: str
     gross: bool = False
     keeps_its_order: bool = False  # it has stayed through a change of speed, as no fixed line can
-    missing: bool = False  # plainly, in the latest frame; its sum takes longer to fall
+    missing: bool = False  # from its whole window, in the latest frame; its sum falls later
     closed: bool = False  # its alarm was closed by hand, and fresh frames have yet to show it
 
     def follow(self, excess_power: float, floor: float) -> None:
@@ -111,7 +111,6 @@ class FaultLine:
         # Held near the first depth, so that a line that has gone is still looked for.
         self.depth = math.sqrt(max(power, self.first_depth**2))
         self.over_floor = self.depth**2 / floor
-        self.missing = GROWTH * max(excess_power, floor) < self.first_depth**2
 
     @property
     def alarm_depth(self) -> float:
