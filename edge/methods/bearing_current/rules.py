@@ -140,7 +140,7 @@ class Rules:
             frame, line.kind, line.bin, self.known_lines.reach(line.order) * whole
         )
         overtone = self.known_lines.is_overtone(frame, line.order, line.depth)
-        if overtone or self._is_explained(line, window, usual, others):
+        if overtone or self._is_explained(line, frame, window, usual, others):
             return "", False
         gross = self.is_gross(line, frame)
         if self._is_mechanical(line, frame):
@@ -174,14 +174,19 @@ class Rules:
         return line.depth >= LEAST_DEPTH and line.is_sharp() and sided()
 
     def _is_explained(
-        self, line: Peak, window: Window, usual: UsualDepth | None, others: list[FaultLine]
+        self,
+        line: Peak,
+        frame: Frame,
+        window: Window,
+        usual: UsualDepth | None,
+        others: list[FaultLine],
     ) -> bool:
         """By the baseline, a nearer window or a fault that is already found."""
         noise = line.depth**2 / line.over_floor
         return (
             bool(usual and usual.depth**2 > max(line.depth**2 / 2, noise / FAR_WEAKER))
             or min(self.windows, key=lambda w: abs(line.order / w.order - 1)) is not window
-            or any(_claims(other, line) for other in others)
+            or any(_claims(other, line, frame) for other in others)
         )
 
     def _proof(self, line: Peak, usual: UsualDepth | None, whole: bool) -> str:
@@ -228,8 +233,14 @@ def _has_kin(line: Peak, frame: Frame, nominal: float, kin: Sequence[float]) -> 
     return max(bins) >= len(spectrum) or GROWTH * abs(spectrum[bins]).max() ** 2 > line.depth**2
 
 
-def _claims(fault: FaultLine, line: Peak) -> bool:
-    """A fault's family: its own line, and far weaker harmonics and sidebands."""
+def _claims(fault: FaultLine, line: Peak, frame: Frame) -> bool:
+    """A fault's family: its own line, far weaker harmonics and sidebands, and its images. The
+    current's own harmonics carry it too: the fifth and seventh, and in one current all odd ones.
+    """
     weaker = fault.depth**2 > GROWTH * line.depth**2
-    same = abs(line.order - fault.order) * line.revs < 2 * LOBE
+    places = [fault.order]
+    if line.depth < fault.depth:
+        carriers = np.array((2, 4, 6) if frame.phases == 1 else (6,)) * frame.fundamental_hz
+        places += np.abs(np.add.outer(carriers / frame.speed_hz, [-fault.order, fault.order])).flat
+    same = any(abs(line.order - order) * line.revs < 2 * LOBE for order in places)
     return same or (weaker and is_offspring(line.order, fault.order, line.revs))

@@ -246,6 +246,16 @@ def test_a_fast_shaft_is_looked_at_now_and_then_but_a_finding_comes_with_every_f
     assert np.diff([j.since_s for j in said if is_finding(j)]) == pytest.approx(50 / 26, abs=0.05)
 
 
+def test_the_image_that_a_harmonic_makes_of_a_line_is_no_second_fault():
+    # With two pole pairs, the fifth and seventh harmonics put order 3.74 at 8.26.
+    orders = BearingOrders(outer=4.87, inner=8.2, ball_spin=1.87, cage=0.37)
+    machine = replace(PAPER, pole_pairs=2, bearings=(Bearing("main", orders),))
+    _, angle, noise = turbine(160)
+    phase = 2 * angle + 0.01 * np.cos(3.74 * angle)
+    current = np.cos(phase) + 0.06 * np.cos(5 * phase) + 0.04 * np.cos(7 * phase) + noise / 4
+    assert [found.fault for found in judged(machine, current, RATE).findings] == ["bearing_roller"]
+
+
 def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():
     lines = (*comb(11, 0.004), *comb(11, 0.004, 14, "tone"))
     options = PAPER_SIGNAL | {"rate_hz": 1000, "stops": [(900, 120), (2500, 40)], "lines": lines}
