@@ -116,6 +116,8 @@ class LineGrowth(Method):
         self._clear_load_a = np.ones(count)
         self._leaning = np.zeros(count)  # each line's score over the last few dozen frames
         self._quiet_frames = np.zeros(count)  # in a row, in which each line was in view and low
+        self._loud_frames = np.zeros(count)  # the same, over its limit; it stays once that is found
+        self._found_against: Normal | None = None
         self._compared = 0  # frames
         self._latest: Comparison | None = None
         self._loudest = 0  # line
@@ -159,11 +161,15 @@ class LineGrowth(Method):
         clear = np.maximum(self._clear(self._windows, frame, power, levels), plainly)
         point = Point(60 * frame.speed_hz / frame.shaft.ratio, frame.amplitude_a)
         blank = Observation(family.subject, frame.start_s, time_s, persistence=PERSISTENCE)
-        now = self._compare(frame, point, levels, self._baseline.at(point))
+        normal, found = self._baseline.at(point), self._loud_frames >= PERSISTENCE.in_a_row
+        # A finding stops learning, so its lines must be followed to speeds that were never learned.
+        last = self._found_against if found.any() else None
+        now = self._compare(frame, point, levels, normal or (last and replace(last, own=False)))
+        telling = clear if normal else np.maximum(plainly, clear * found)
         observations = []
-        # With no baseline only what is gross can be said, and never that the part is sound.
-        if now.normal or (now.scores * plainly).max() >= 1:
-            observations = self._observe(blank, now, clear if now.normal else plainly, plainly)
+        # With no baseline only what is gross or found can be said, and never that it is sound.
+        if normal or (now.scores * telling).max() >= 1:
+            observations = self._observe(replace(blank, blind=not normal), now, telling, plainly)
         else:
             self._unable = self._baseline.why_not(point)
         doubtful = gross or any(seen.score > PERSISTENCE.suspicion for seen in observations)
@@ -244,11 +250,15 @@ class LineGrowth(Method):
         self._unable, self._latest, self._loudest = "", now, int(scores.argmax())
         self._leaning += (scores - self._leaning) / LEANING_FRAMES
         noted = scores >= PERSISTENCE.suspicion
-        judged = (clear > 0) & (bool(now.normal) | (scores >= 1))
+        judged = (clear > 0) & ((not blank.blind) | (scores >= 1))
+        loud = self._loud_frames
+        stays = (loud >= PERSISTENCE.in_a_row) & (noted | ~judged)
+        self._loud_frames = np.where(stays, loud, (loud + 1) * (scores >= 1))
+        self._found_against = self._found_against if blank.blind else now.normal
         self._quiet_frames = (self._quiet_frames + judged) * ~noted
         measure = now.measure(int(((self._leaning + 1) * clear).argmax()))
         quiet_score = float((scores * ~noted).max())
-        whole = replace(blank, score=quiet_score, measure=measure, blind=not now.normal)
+        whole = replace(blank, score=quiet_score, measure=measure)
         observations = [whole]
         # The family speaks for the lines that have long been low.
         for index in np.flatnonzero(self._quiet_frames <= PERSISTENCE.in_a_row).tolist():

@@ -63,6 +63,13 @@ def test_another_speed_confirms_it_sooner(run, tmp_path):
     assert alarm["fault"] == "eccentricity" and 450 < alarm["time_s"] < 520
 
 
+def test_it_is_followed_to_a_speed_that_its_suspicion_keeps_from_being_learned(run, tmp_path):
+    wind = "turbulence = 0.01\nflow_m_s = 8\nflow_changes = [[260, 10.5]]\ngusts_per_hour = 0\n"
+    site(tmp_path, wind + fault("eccentricity", 0.02, 180) + QUICK)
+    [alarm] = run(360)["alarms"]
+    assert alarm["time_s"] > 260 and alarm["evidence"]["baseline_borrowed"]
+
+
 @pytest.mark.parametrize(
     ("name", "size"), [("eccentricity", 0.3), ("bearing_outer", 0.06), ("stator_winding", 0.3)]
 )
