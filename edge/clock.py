@@ -1,11 +1,27 @@
 """The wall clock. It labels records and decides nothing: it may be stale at boot, or step."""
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime
+
+_setter: ContextVar[Callable[[], datetime] | None] = ContextVar("clock", default=None)
 
 
 def utc_now() -> datetime:
-    return datetime.fromtimestamp(time.time(), UTC)
+    now = _setter.get()
+    return now() if now else datetime.fromtimestamp(time.time(), UTC)
+
+
+@contextmanager
+def set_by(now: Callable[[], datetime]) -> Iterator[None]:
+    """While a history is replayed, every record bears the data's own date."""
+    token = _setter.set(now)
+    try:
+        yield
+    finally:
+        _setter.reset(token)
 
 
 def stamp(when: datetime | None = None) -> str:

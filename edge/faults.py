@@ -228,6 +228,7 @@ FAULTS = {
             "description and the speed.",
         },
         {IMPACTS: "{seen} Check the description of the parts near it, and watch whether it grows."},
+        wait_s=SHORT_WAIT_S,
     ),
     SENSOR: Fault(
         "sensor",

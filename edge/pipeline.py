@@ -69,7 +69,7 @@ class Pipeline:
     With `feeds`, each source has its own rate and its blocks are `Sourced`. Judgements are then
     timed by the clock that the sources share. In a `live` one, as in the service, a part
     whose verdict is settled is only looked at now and then, and slow damage waits to be
-    confirmed; nothing else differs.
+    confirmed. One recording of a `history` only waits. Nothing else differs.
     """
 
     def __init__(
@@ -81,6 +81,7 @@ class Pipeline:
         *,
         feeds: Sequence[Feed] = (),
         live: bool = False,
+        history: bool = False,
     ) -> None:
         options, only = options or Options(), Feed("", rate_hz, tuple(range(len(machine.channels))))
         self.machine = machine
@@ -106,7 +107,8 @@ class Pipeline:
         }
         self._faults: set[tuple[str, Subject]] = set()
         self._precedence = Precedence(machine)
-        self._confirmation, self._live = Confirmation(machine), live
+        self._confirmation = Confirmation(machine, history)
+        self._confirms, self._history = live or history, history
         self._accountant = Accountant(self.detectors, self._baselines, self._asked_s)
         self._unwatched = unwatched(machine, self.detectors, self.unavailable)
         self._accounted_s = self._restored_s = -math.inf
@@ -175,6 +177,7 @@ class Pipeline:
                 last = [replace(judgement, time_s=hop.end_s) for judgement in last]
                 judgements += self._conclude(lane, replace(hop, start_s=hop.end_s), last)
         self._baselines.end_recording()
+        self._confirmation.end_recording()
         return judgements
 
     def condition(self) -> Condition:
@@ -236,12 +239,18 @@ class Pipeline:
     def snapshot(self) -> dict[str, Any]:
         """Accumulated evidence as strict JSON values, to carry over a restart."""
         evidence = keeper.snapshot(self.detectors.values(), self._confirmation)
+        evidence = keeper.without_triggers(evidence) if self._history else evidence
         return evidence | {"coverage": self._accountant.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Only for a snapshot that was made with the same machine and options."""
         keeper.restore(self.detectors.values(), self._confirmation, snapshot)
         self._accountant.restore(snapshot.get("coverage", []))
+
+    def skip(self, pause_s: float) -> None:
+        """Tell it how long after the history's last recording this one begins."""
+        self._baselines.skip(pause_s)
+        self._confirmation.skip(pause_s)
 
     def _hops(self) -> list[Hop]:
         return [lane.hop for lane in self._lanes.all.values() if lane.hop and not lane.trouble]
@@ -302,7 +311,7 @@ class Pipeline:
         faults = {subject for _, subject in self._faults}
         self._accounted_s = max(self._accounted_s, hop.end_s)
         self._baselines.observe(self._accounted_s, bool(faults), faults)
-        if self._live:
+        if self._confirms:
             self._confirmation.follow(hop, *self.point)
             judgements = self._confirmation.apply(judgements, self._baselines.standing)
             self._schedule.suspected({j.subject for j in judgements if j.held})

@@ -79,6 +79,12 @@ class AlarmBook:
         ended = [subject for subject, end_s in self._shelf_ends_s.items() if end_s <= time_s]
         return [e for s in ended for e in self._unshelve(self._open[s], "", "its time ran out")]
 
+    def skip(self, pause_s: float) -> None:
+        """Between a history's recordings: shelves run on, and a sound one vouches for more."""
+        self._shelf_ends_s = {s: end_s - pause_s for s, end_s in self._shelf_ends_s.items()}
+        for sound in self._sound.values():
+            sound |= {name: (last_s - pause_s, s) for name, (last_s, s) in sound.items()}
+
     def judge(self, judgements: Iterable[Judgement], origin: str) -> list[Event]:
         events: list[Event] = []
         for judgement in judgements:

@@ -117,6 +117,8 @@ class Request:
     duration_s: float = 0.0  # shelve
     component: str = ""  # repair
     kind: str | None = None  # repair: of the part, where two share a name
+    more_components: list[str] = field(default_factory=list)  # repair: done with it
+    at: str = ""  # repair: when, if not now
 
 
 def one_line(text: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 
-from edge.baseline.baseline import Baseline, Policy
+from edge.baseline.baseline import BATCH_S, Baseline, Policy
 from edge.baseline.memory import Memory
 from edge.baseline.spec import Spec
 from edge.baseline.taint import taints
@@ -79,6 +79,13 @@ class Baselines:
             if baseline.paused:
                 baseline.drop_waiting()
             baseline.advance(elapsed_s)
+
+    def skip(self, pause_s: float) -> None:
+        """Between a history's recordings. However short each is, it is a batch of its own, and
+        leaves quarantine once the next looks sound.
+        """
+        for baseline in self.in_use.values():
+            baseline.advance(min(pause_s, BATCH_S + self.policy.quarantine_s))
 
     def end_recording(self) -> None:
         """Called by the pipeline when its signal ends. Unattended, what is in quarantine serves

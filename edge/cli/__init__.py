@@ -24,6 +24,8 @@ COMMANDS = (
     "capture",
     "analyze",
     "learn",
+    "replay",
+    "serve",
     "inspect",
     "simulate",
     "report",

@@ -9,7 +9,7 @@ import click
 
 from drivers.errors import InputError
 from drivers.progress import Jobs
-from edge.cli.common import config_option, json_option, print_json
+from edge.cli.common import config_option, json_option, print_json, rpm_option
 from edge.findings import Judgement
 from edge.verdict.words import listed, unjudged_lines, verdict_in_words
 
@@ -26,7 +26,10 @@ _INNER = (
 @config_option
 @click.argument("recordings", nargs=-1, required=True, type=click.Path())
 @json_option
-def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> None:
+@rpm_option
+def command(
+    config_path: Path, recordings: tuple[str, ...], as_json: bool, rpm: float | None
+) -> None:
     """Judge each recording on its own. Writes no state and switches no relay.
 
     With several sources, give one recording for each, in their order or as SOURCE=FILE.
@@ -34,18 +37,20 @@ def command(config_path: Path, recordings: tuple[str, ...], as_json: bool) -> No
     from edge.config.load import load_config
     from edge.offline.analysis import analyze
     from edge.offline.takes import takes_of
+    from edge.offline.told_speed import told
     from edge.store.baselines import load_baselines
 
     config = load_config(config_path)
     baselines = load_baselines(config)
-    speed_from = "current" if config.machine.speed_from == "stator" else config.machine.speed_from
+    machine = told(config.machine, rpm)
+    speed_from = "current" if machine.speed_from == "stator" else machine.speed_from
     takes = takes_of(config, recordings)
     jobs, failed = Jobs(len(takes)), False
     for take in takes:
         name = take.name
         try:
             with jobs.begin(name) as progress:
-                analysis = analyze(take.source, config.machine, config.options, baselines, progress)
+                analysis = analyze(take.source, machine, config.options, baselines, progress)
         except InputError as error:  # one bad file must not cost the verdicts on the others
             click.echo(error, err=True)
             failed = True

@@ -3,10 +3,15 @@
 import json
 import math
 import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import click
+
+from drivers.errors import InputError
+from edge.clock import stamp
 
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 
@@ -20,6 +25,12 @@ config_option = click.option(
     help="The site's TOML file.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
+rpm_option = click.option(
+    "--rpm",
+    type=click.FloatRange(0, 1e6, min_open=True),
+    metavar="N",
+    help="The generator's speed in these recordings, if no channel measures it.",
+)
 
 
 def print_json(value: Any) -> None:
@@ -35,3 +46,19 @@ def seconds_in(text: str, flag: str, most_days: float = math.inf) -> float:
         remedy = f"give a time with its unit, such as 30m, 12h or 7d{limit}"
         raise click.BadParameter(remedy, param_hint=flag)
     return seconds
+
+
+def stamp_in(text: str | None, flag: str, end: bool = False) -> str | None:
+    """The first second of a date or time; or, for an `end`, the first second after it."""
+    if text is None:
+        return None
+    length = timedelta(seconds=1)
+    with suppress(ValueError):
+        date.fromisoformat(text)
+        length = timedelta(days=1)
+    try:
+        when = datetime.fromisoformat(text) + end * length
+        return stamp(when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC))
+    except (ValueError, OverflowError) as error:
+        remedy = "give a date such as 2026-03-01, or a time such as 2026-03-01T14:30"
+        raise InputError(f'{flag} "{text}" is not understood; {remedy}') from error

@@ -3,8 +3,6 @@
 import io
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 from typing import TextIO
@@ -12,8 +10,7 @@ from typing import TextIO
 import click
 
 from drivers.errors import InputError, RunError
-from edge.cli.common import config_option, json_option
-from edge.clock import stamp
+from edge.cli.common import config_option, json_option, stamp_in
 from edge.service.status import locate, missing_from_log, read_alarms
 from edge.store.export import TABLES, Selection, export, find_series
 
@@ -51,7 +48,7 @@ def command(
     table = table or ("trends" if series else "alarms")
     if series and table != "trends":
         raise InputError(f'--series is for trends; leave it out, or leave out "{table}"')
-    first, after = _stamp("--from", since, end=False), _stamp("--to", until, end=True)
+    first, after = stamp_in(since, "--from"), stamp_in(until, "--to", end=True)
     if first and after and first >= after:
         raise InputError(f"--from {since} is later than --to {until}; swap them")
     directory = locate(config_path)
@@ -72,22 +69,6 @@ def command(
         write(sys.stdout)
     if missing := missing_from_log(directory):
         raise RunError(f"this export may be incomplete: {missing}")
-
-
-def _stamp(flag: str, text: str | None, end: bool) -> str | None:
-    """The first second of a date or time; or, for an `end`, the first second after it."""
-    if text is None:
-        return None
-    length = timedelta(seconds=1)
-    with suppress(ValueError):
-        date.fromisoformat(text)
-        length = timedelta(days=1)
-    try:
-        when = datetime.fromisoformat(text) + end * length
-        return stamp(when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC))
-    except (ValueError, OverflowError) as error:
-        remedy = "give a date such as 2026-03-01, or a time such as 2026-03-01T14:30"
-        raise InputError(f'{flag} "{text}" is not understood; {remedy}') from error
 
 
 def _to_file(

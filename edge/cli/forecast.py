@@ -1,19 +1,24 @@
 """`statorwatch forecast`: how each indicator is growing."""
 
+import shutil
 import sys
+from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from drivers.errors import InputError
 from drivers.progress import progress_bar
 from edge.alarms.records import one_line
 from edge.cli.common import config_option, json_option, print_json, seconds_in
+from edge.clock import utc_now
 from edge.verdict.words import listed
 
 if TYPE_CHECKING:
     from edge.config.schema import Config
+    from edge.service.replay import Tally
 
 
 @click.command()
@@ -35,17 +40,18 @@ def command(
     every_h = seconds_in(every, "--every") / 3600 if every else None
     from edge.config.load import load_config
     from edge.forecast.indicators import worst_first
+    from edge.service.replay import Tally
 
-    config, unread = load_config(config_path), list[Path]()
+    config, tally = load_config(config_path), Tally()
     if every_h:
-        entries = worst_first(_of_recordings(config, recordings, every_h, unread))
+        entries = worst_first(_of_recordings(config, recordings, every_h, tally))
     else:
         entries = worst_first(_of_log(config))
     if as_json:
         print_json(entries)
     else:
         _print(entries)
-    if unread:
+    if tally.skipped:
         sys.exit(2)
 
 
@@ -59,23 +65,26 @@ def _of_log(config: "Config") -> list[dict[str, Any]]:
 
 
 def _of_recordings(
-    config: "Config", paths: tuple[Path, ...], every_h: float, unread: list[Path]
+    config: "Config", paths: tuple[Path, ...], every_h: float, tally: "Tally"
 ) -> list[dict[str, Any]]:
-    from edge.forecast.from_recordings import RecordingHistories
+    """They are replayed at made-up dates, into a folder that has only a copy of the baselines."""
+    from edge.cli.replay import take_in
+    from edge.offline.archive import Dated
     from edge.offline.takes import takes_of
-    from edge.store.baselines import load_baselines
+    from edge.store.baseline_summary import FOLDER
 
-    histories = RecordingHistories(config, load_baselines(config))
-    takes = takes_of(config, paths)
-    with progress_bar("Recordings") as progress:
-        for number, take in enumerate(takes):
-            try:
-                histories.add(take.source, number * every_h)
-            except InputError as error:  # it leaves a hole in the history
-                click.echo(error, err=True)
-                unread.append(Path(take.name))
-            progress(number + 1, len(takes))
-    return histories.entries()
+    takes, now = takes_of(config, paths), utc_now()
+    archive = [
+        Dated(now - timedelta(hours=every_h) * (len(takes) - number), recording.path)
+        for number, take in enumerate(takes)
+        for recording in take.recordings.values()
+    ]
+    with TemporaryDirectory() as folder:
+        if (learned := config.storage.directory / FOLDER).is_dir():
+            shutil.copytree(learned, Path(folder, FOLDER))
+        storage = config.storage.model_copy(update={"directory": Path(folder)})
+        take_in(trial := replace(config, storage=storage), archive, tally)
+        return _of_log(trial)
 
 
 def _print(entries: list[dict[str, Any]]) -> None:

@@ -10,12 +10,14 @@ from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.baseline.memory import HEALTHY
 from edge.baseline.summary import summarise
-from edge.cli.common import config_option
+from edge.cli.common import config_option, rpm_option
 from edge.config.load import load_config
 from edge.config.schema import Config
 from edge.faults import FAULTS
+from edge.machine import Machine
 from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
+from edge.offline.told_speed import told
 from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import by_detector, describe
 from edge.store.baselines import summary_of, with_waivers
@@ -31,9 +33,15 @@ from edge.store.baselines import summary_of, with_waivers
 )
 @click.option("--reset", is_flag=True, help="Put away what was learned. Open alarms stand.")
 @click.option("--force", is_flag=True, help="Learn recordings even if they seem to show a fault.")
+@rpm_option
 @click.argument("recordings", nargs=-1, type=click.Path(path_type=Path), metavar="RECORDING...")
 def command(
-    config_path: Path, fault: str | None, reset: bool, force: bool, recordings: tuple[Path, ...]
+    config_path: Path,
+    fault: str | None,
+    reset: bool,
+    force: bool,
+    rpm: float | None,
+    recordings: tuple[Path, ...],
 ) -> None:
     """Learn what is normal from recordings of the healthy machine.
 
@@ -47,7 +55,7 @@ def command(
             else "give one or more recordings, or --reset"
         )
     config = load_config(config_path)
-    store = BaselineStore(config.storage.directory)
+    machine, store = told(config.machine, rpm), BaselineStore(config.storage.directory)
     with store.editing():
         if reset:
             _reset(store, fault)
@@ -60,7 +68,7 @@ def command(
             for take in takes_of(config, recordings)
         }
         jobs = Jobs(len(takes))
-        lessons = [_learn(take, config, baselines, jobs) for take in takes.values()]
+        lessons = [_learn(take, machine, config, baselines, jobs) for take in takes.values()]
         if not any(lesson.learned for lesson in lessons):
             raise InputError("nothing was learned, and the baselines are unchanged")
         for notice in baselines.notices:
@@ -83,9 +91,11 @@ def _reset(store: BaselineStore, fault: str | None) -> None:
         click.echo(f"There is no baseline{f' for {fault}' if fault else ''} to reset.")
 
 
-def _learn(take: Take, config: Config, baselines: Baselines, jobs: Jobs) -> Lesson:
+def _learn(
+    take: Take, machine: Machine, config: Config, baselines: Baselines, jobs: Jobs
+) -> Lesson:
     with jobs.begin(take.name) as progress:
-        lesson = learn(take.source, config.machine, config.options, baselines, progress)
+        lesson = learn(take.source, machine, config.options, baselines, progress)
     if lesson.unreadable:
         click.echo(lesson.problem, err=True)
     elif lesson.problem:

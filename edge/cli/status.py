@@ -16,7 +16,7 @@ from edge.cli.common import config_option, json_option, print_json
 from edge.clock import in_words
 from edge.findings import RANK
 from edge.service.lines import alarm_line, machine_in_words
-from edge.service.status import RESTART_DUE, is_judging, site_status
+from edge.service.status import RESTART_DUE, as_last_judged, has_verdict, site_status
 from edge.store import waivers
 from edge.store.baseline_summary import summary_lines
 from edge.verdict.words import is_weak, label, listed, unjudged_lines
@@ -71,7 +71,7 @@ def command(config_path: Path, as_json: bool, watch: bool, detail: bool) -> None
             else:
                 if watch and sys.stdout.isatty():
                     click.clear()
-                lines = _in_detail(status) if detail else _in_brief(status)
+                lines = _in_detail(status) if detail else in_brief(status)
                 click.echo("\n".join(lines) + "\n" * watch)
             if not watch:
                 return
@@ -84,23 +84,28 @@ def _head(status: dict[str, Any]) -> Iterator[str]:
         trial = status["origin"] != "measured"
         yield one_line(status["turbine"]) + f" ({status['origin']} signal)" * trial
     readings = [form.format(machine[k]) for k, form in _READINGS.items() if machine[k] is not None]
+    if history := status["history"]:
+        span = f"{history['first_at']} to {history['last_at']}"
+        yield f"History:  {history['recordings']} recordings, {span}; this is as of the last"
     verdict, comma, but = one_line(machine_in_words(status)).partition(",")
-    coverage = [f"coverage {machine['coverage']}"] * status["running"]
+    coverage = [f"coverage {machine['coverage']}"] * (status["running"] or bool(history))
     yield "Machine:  " + "; ".join([_state(verdict) + comma + but, *coverage])
     if readings:
         yield f"          {', '.join(readings)}"
     since = f" since {monitor['since']}" if monitor["since"] else ""
     since += f" ({in_words(monitor['for_s'])})" if monitor["for_s"] else ""
     reason = f": {one_line(monitor['reason'])}" if monitor["reason"] else ""
-    yield f"Monitor:  {_state(monitor['state'].replace('_', ' '))}{since}{reason}"
+    if status["running"] or not history:
+        yield f"Monitor:  {_state(monitor['state'].replace('_', ' '))}{since}{reason}"
     if status["restart_due"]:
         yield f"Config:   {RESTART_DUE}"
 
 
-def _in_brief(status: dict[str, Any]) -> list[str]:
+def in_brief(status: dict[str, Any]) -> list[str]:
+    status = as_last_judged(status)
     head, foot, rows = list(_head(status)), [], status["subjects"]
     sections = _trouble(status, detail=False)
-    if is_judging(status):
+    if has_verdict(status):
         suspected = {(one["fault"], one["component"]) for one in status["suspicions"]}
         faulty = {component for _, component in suspected}
         rows = [row for row in rows if (row["fault"], row["component"]) not in suspected]
@@ -120,6 +125,7 @@ def _in_brief(status: dict[str, Any]) -> list[str]:
 
 
 def _in_detail(status: dict[str, Any]) -> list[str]:
+    status = as_last_judged(status)
     order, gaps = {"fault": 0, "cannot_judge": 1, "healthy": 2}, status["gaps"]
     rows = sorted(status["subjects"], key=lambda row: (order[row["state"]], -(row["score"] or 0)))
     lost = f"{gaps['count']} in this run, {gaps['lost_s']:.1f} s of signal lost"
@@ -157,7 +163,15 @@ def _trouble(status: dict[str, Any], detail: bool) -> list[Section]:
 def _alarm(alarm: Alarm, detail: bool, told: bool) -> str:
     plain = alarm.state in ("active", "acknowledged") and alarm.outgrew is None and not alarm.held
     more = [alarm.message] * told + [alarm.standing] * (detail or not plain)
-    return "\n   ".join(map(one_line, [alarm_line(alarm), *more]))
+    return "\n   ".join(
+        map(
+            one_line,
+            [
+                alarm_line(alarm) + f", raised {alarm.raised_at}" * (alarm.origin == "replayed"),
+                *more,
+            ],
+        )
+    )
 
 
 def _state(state: str) -> str:

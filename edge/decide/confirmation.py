@@ -2,7 +2,8 @@
 
 Wear takes weeks, while a coincidence of lines lasts as long as one speed or one load does. So a
 finding reaches the alarm book only once it has been seen at another speed, by another kind of
-sensor, or for longer than coincidences last.
+sensor, or for longer than coincidences last. A history has only snapshots, any of which may have
+caught a brake or a yaw drive; there it must be seen in several.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import NamedTuple
 from edge.clock import in_words
 from edge.dsp.chain import HOP_S
 from edge.dsp.signals import Hop
-from edge.faults import FAULTS
+from edge.faults import FAULTS, LEVEL, SITE_LIMIT
 from edge.findings import Judgement, Subject, Suspicion
 from edge.machine import FIXED_SPEED_SPREAD, Machine
 from edge.methods import DETECTORS
@@ -24,6 +25,7 @@ from edge.methods import DETECTORS
 ANOTHER_SPEED = 0.03
 ANOTHER_LOAD = 1.2  # as a ratio of currents; a baseline's points lie as far apart
 WITH_ANOTHER_LOAD = 1 / 3  # of the wait, is enough on a machine that has no other speed to offer
+RECORDINGS = 3  # of a history, however far apart they lie
 REMEMBERED_HOPS = 1800  # an hour, which is longer than any look
 
 
@@ -58,6 +60,8 @@ class Case:
     subject: Subject
     seen_s: float = 0.0  # the time for which it was seen, less that for which it was found sound
     unjudged_s: float = 0.0  # of running, since its latest judgement
+    pause_s: float = 0.0  # what this recording of a history stands for, until it has been counted
+    gainsaid: bool = False  # in this recording, so far
     confirmed: bool = False
     # Since it was last found sound. The speeds are by line: two coincidences confirm nothing.
     speeds: dict[str, Spread] = field(default_factory=dict)
@@ -66,7 +70,8 @@ class Case:
 
 
 class Confirmation:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, history: bool = False) -> None:
+        self._history = history
         self._one_speed = not machine.speed_from or machine.speed_spread <= FIXED_SPEED_SPREAD
         self._cases: dict[tuple[str, Subject], Case] = {}
         self._moments: deque[Moment] = deque(maxlen=REMEMBERED_HOPS)
@@ -95,6 +100,23 @@ class Confirmation:
         """Findings on the subjects of standing alarms have nothing more to wait for."""
         return [self._weigh(judgement, alarmed) for judgement in judgements]
 
+    def skip(self, pause_s: float) -> None:
+        """A history's next recording begins."""
+        for case in self._cases.values():
+            case.pause_s = min(pause_s, FAULTS[case.subject.fault].wait_s / (RECORDINGS - 1))
+            case.speeds, case.loads = {}, Spread()
+
+    def end_recording(self) -> None:
+        """A short one is weighed as a whole: one sensor may find a part sound before the next finds
+        its fault.
+        """
+        for case in self.state:
+            pause_s, case.pause_s = case.pause_s, 0.0
+            if pause_s and case.gainsaid:
+                case.unjudged_s += pause_s
+                self._not_seen(case)
+            case.gainsaid = False
+
     def forget(self, subject: Subject) -> None:
         self.state = [case for case in self.state if case.subject != subject]
 
@@ -116,7 +138,8 @@ class Confirmation:
         """Between two sightings with no sound judgement, it is taken to have been there."""
         look_s = finding.time_s - (finding.time_s if finding.since_s is None else finding.since_s)
         fresh_s, case.unjudged_s = case.unjudged_s if case.speeds else look_s, 0.0
-        case.seen_s = min(case.seen_s + fresh_s, _wait_s(finding))
+        case.seen_s = min(case.seen_s + fresh_s + case.pause_s, self._wait_s(finding))
+        case.pause_s = 0.0
         speeds = case.speeds.setdefault(finding.sighting.indicator, Spread())
         if not case.confirmed:
             # A look's ends are tapered, so what it shows was there in its middle half.
@@ -126,6 +149,9 @@ class Confirmation:
             case.loads.add([moment.load_a for moment in during])
 
     def _not_seen(self, case: Case) -> None:
+        if case.pause_s:
+            case.gainsaid = True
+            return
         case.seen_s, case.unjudged_s = case.seen_s - case.unjudged_s, 0.0
         case.speeds, case.loads = {}, Spread()
         if case.seen_s <= 0:
@@ -154,27 +180,36 @@ class Confirmation:
 
     def _needed_s(self, case: Case, finding: Judgement) -> float:
         sooner = self._one_speed and case.loads.ratio >= ANOTHER_LOAD
-        return _wait_s(finding) * (WITH_ANOTHER_LOAD if sooner else 1.0)
+        return self._wait_s(finding) * (WITH_ANOTHER_LOAD if sooner else 1.0)
 
     def _held(self, case: Case, finding: Judgement) -> Judgement:
-        left = in_words(self._needed_s(case, finding) - case.seen_s)
-        awaited = f"to be seen at another speed, or for {left} more"
-        if self._one_speed:
-            sooner = ", or less if the load changes" * (case.loads.ratio < ANOTHER_LOAD)
-            awaited = f"to be seen for {left} more{sooner}"
-        seen = finding.sighting.seen
+        seen, awaited = finding.sighting.seen, self._awaited(case, finding)
         title = FAULTS[finding.fault].title.format(finding.component)
         message = (
-            f"{title} is suspected. {seen[:1].upper()}{seen[1:]} No visit is needed yet: it is "
-            f"waiting {awaited}."
+            f"{title} is suspected{':' if seen[:1].islower() else '.'} {seen} No visit is needed "
+            f"yet: it is waiting {awaited}."
         )
         case.suspicion = Suspicion(
             *finding.subject, finding.detector, message, awaited, finding.score, finding.evidence
         )
         return replace(finding, severity=None, suspicion=True, message=message, held=True)
 
+    def _awaited(self, case: Case, finding: Judgement) -> str:
+        left_s = self._needed_s(case, finding) - case.seen_s
+        if self._history:
+            count = math.ceil(left_s / self._wait_s(finding) * (RECORDINGS - 1))
+            return f"to be seen in {count} more recording{'s' * (count > 1)}"
+        if self._one_speed:
+            sooner = ", or less if the load changes" * (case.loads.ratio < ANOTHER_LOAD)
+            return f"to be seen for {in_words(left_s)} more{sooner}"
+        return f"to be seen at another speed, or for {in_words(left_s)} more"
 
-def _wait_s(finding: Judgement) -> float:
-    """Impacts that ring a resonance have few mimics; the current is full of lines that cross."""
-    waits = DETECTORS[finding.detector].signal == "current"
-    return FAULTS[finding.fault].wait_s * waits
+    def _wait_s(self, finding: Judgement) -> float:
+        """The current is full of lines that cross. Vibration has few mimics, and they pass before
+        a live trigger comes on; but not within one snapshot.
+        """
+        if DETECTORS[finding.detector].signal == "vibration":
+            gross = finding.severity == "alarm" and finding.fault != LEVEL
+            if gross or finding.cause == SITE_LIMIT or not self._history:
+                return 0.0
+        return FAULTS[finding.fault].wait_s

@@ -40,6 +40,13 @@ def restore(
             _restore(watch, entry)
 
 
+def without_triggers(saved: dict[str, Any]) -> dict[str, Any]:
+    """So that a history's next recording is judged by itself."""
+    detectors = saved["detectors"].items()
+    bare = {name: [{"state": entry["state"]} for entry in entries] for name, entries in detectors}
+    return saved | {"detectors": bare}
+
+
 def _saved(watch: Watch) -> dict[str, Any]:
     triggers = [
         [*subject, indicator, asdict(trigger) | {"recent": [*map(list, trigger.recent)]}]

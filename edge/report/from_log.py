@@ -12,7 +12,7 @@ from edge.report.archive import Archive
 from edge.report.log_state import Status
 from edge.report.page import AlarmHistory, Assessment, Chart, Entry, Finding
 from edge.report.spectra import sensors_of
-from edge.service.status import is_judging, read_status
+from edge.service.status import as_last_judged, has_verdict, read_status
 from edge.store import waivers
 from edge.store.baseline_summary import summary_lines
 from edge.store.captures import latest_capture
@@ -26,7 +26,7 @@ MOST_ENTRIES = 12
 
 
 def assess_log(config: Config, days: float | None = None) -> Assessment:
-    """`days` limits the trends and the account of time to the latest days monitored."""
+    """`days` limits the trends and the account of time to the latest days on record."""
     status = read_status(config.storage.directory)
     page, alarms = assess_status(config, status), open_alarms(status)
     scores: dict[tuple[str, Subject], Real] = {}
@@ -40,7 +40,7 @@ def assess_log(config: Config, days: float | None = None) -> Assessment:
     except RunError as error:  # the open alarms are still worth a report
         page.trends_note = page.history_note = words.sentence(str(error))
 
-    if not is_judging(status):
+    if not has_verdict(status):
         last: dict[Subject, float] = {}
         for (_, subject), rows in scores.items():
             last[subject] = max(last.get(subject, 0.0), rows[-1, trends.HIGH])
@@ -65,8 +65,10 @@ def open_alarms(status: Status) -> list[Alarm]:
 
 def assess_status(config: Config, status: Status) -> Assessment:
     """All that can be told without the log."""
-    alarms = open_alarms(status)
+    status, alarms = as_last_judged(status), open_alarms(status)
     detectors = [DetectorStatus(**detector) for detector in status["detectors"]]
+    # A history's parts each say why they were not judged; its detectors, only that they stopped.
+    detectors = [d for d in detectors if d.state == "unavailable" or not status["history"]]
     return Assessment(
         name="",
         machine=log_state.machine(status, alarms),

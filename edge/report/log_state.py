@@ -8,7 +8,7 @@ from edge.alarms.records import Alarm
 from edge.findings import Subject
 from edge.report import subjects, words
 from edge.report.page import Facts, State, Step, Tone, Watched
-from edge.service.status import is_judging
+from edge.service.status import has_verdict, is_judging
 from edge.verdict.words import listed
 
 Status = dict[str, Any]  # as `status --json` prints it
@@ -36,7 +36,9 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
         if not is_judging(status):
             lines.append("Nothing is being judged now, so the machine may have changed since.")
         return State(worst.severity, words.headline([alarm.subject for alarm in faults]), lines)
-    if not is_judging(status):
+    if status["machine"]["state"] == "cannot_judge" and status["history"]:
+        return State("unknown", "The last recording could not be judged", [])
+    if not has_verdict(status):
         lines = ["Nothing is being judged, so this page cannot say that the machine is sound."]
         if status["at"]:
             lines.append(f"No fault of the machine stood open at {words.when(status['at'])}.")
@@ -44,7 +46,7 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
     if suspicions := status["suspicions"]:
         headline = f"No alarm, but suspected: {listed(suspicions, 3)}"
         return State("partial", headline, [suspicion["message"] for suspicion in suspicions])
-    if status["origin"] != "measured":
+    if status["origin"] != "measured" and not status["history"]:
         lines = [f"The monitor is reading a {status['origin']} signal, and finds no fault in that."]
         return State("unknown", "The real machine is not being watched", lines)
     return subjects.sound_machine(status["machine"]["coverage"], status["subjects"])
@@ -52,6 +54,11 @@ def machine(status: Status, alarms: list[Alarm]) -> State:
 
 def monitor(status: Status) -> State:
     health = status["monitor"]
+    if history := status["history"]:
+        first, last = words.when(history["first_at"]), words.when(history["last_at"])
+        headline = f"A history of {words.count(history['recordings'], 'recording')}"
+        lines = [f"From {first} to {last}.", *map(words.sentence, health["problems"])]
+        return State("partial", headline, lines)
     tone, headline = _MONITOR[health["state"]]
     lines = [f"Why: {words.sentence(health['reason'])}"] if health["reason"] else []
     if health["since"]:
@@ -75,7 +82,7 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
     rows = [row for row in status["forecast"] if row["component"] not in alarmed]
     if growing := [row for row in rows if row["trend"] == "growing"]:
         found.append(Step(f"Plan by the forecast below, which shows growth: {listed(growing, 3)}."))
-    if health["state"] == "stopped":
+    if health["state"] == "stopped" and not status["history"]:
         found.append(Step("Start the monitor: nothing is watching this turbine."))
     elif health["state"] == "not_responding":
         found.append(Step("Restart the monitor's service."))
@@ -95,7 +102,7 @@ def steps(status: Status, alarms: list[Alarm], config_path: Path) -> list[Step]:
 def watched(status: Status, last: dict[Subject, float]) -> list[Watched]:
     """`last` has the latest scores in the trends, which stand in when nothing is being judged."""
     rows = {Subject(row["fault"], row["component"]): row for row in status["subjects"]}
-    if not is_judging(status):
+    if not has_verdict(status):
         unknown = {"state": "cannot_judge", "severity": None, "judged_share": None}
         for subject, score in last.items():
             row = rows.get(subject) or subject._asdict() | unknown | {"reason": "not judged now"}
@@ -103,6 +110,6 @@ def watched(status: Status, last: dict[Subject, float]) -> list[Watched]:
     shown = subjects.watched(list(rows.values()))
     return (
         shown
-        if is_judging(status)
+        if has_verdict(status)
         else [row._replace(remark="", judged_share=None) for row in shown]
     )

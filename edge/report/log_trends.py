@@ -14,10 +14,11 @@ from edge.report import trends, words
 from edge.report.log_state import Status
 from edge.report.page import Assessment, Chart, Curve
 from edge.report.timeline import DAY_S, Timeline, coverage
+from edge.store.calendar import Calendar
 from edge.store.overview import merged_periods, sampled_periods
 from edge.store.reader import OUTAGE, LoggedEvent, LogReader, Spell
 from edge.store.series import Series
-from edge.store.trends import KEPT_S, Period
+from edge.store.trends import Period
 from edge.verdict.parts import Part
 
 STEPS = 2 * trends.POINTS
@@ -37,13 +38,16 @@ _LOADS = {
 class Window:
     """Which trends to show, and what to mark on them."""
 
-    days: float | None  # the latest days monitored; None for all
+    days: float | None  # the latest days on record; None for all
     raised: Sequence[LoggedEvent]
     concerns: Mapping[Subject, float | None]
     recent: Sequence[Period] = ()  # that a running service may not have written, on the log's clock
 
     def since_s(self, log: LogReader) -> float:
-        return max(log.before(min(self.days * DAY_S if self.days else KEPT_S, KEPT_S)), 0.0)
+        if not self.days:
+            return 0.0
+        calendar = Calendar.of(log)
+        return calendar.clock_s(float(calendar.elapsed_s(log.before(0.0))) - self.days * DAY_S)
 
 
 def concerns(status: Status) -> dict[Subject, float | None]:
@@ -84,7 +88,9 @@ def add_trends(
     timeline = Timeline("Time monitored", start_s, end_s, stamps)
     marks = [trends.Raised(e.alarm.subject, e.clock_s, e.alarm.severity) for e in window.raised]
     vibration, gaps_s = config.options.vibration, timeline.stretches(spells, "gap")
-    repairs = [(Part(r.kind, r.component), r.clock_s) for r in log.repairs()]
+    repairs = [
+        (Part(r.kind, r.component), timeline.place_of(r.clock_s, r.at)) for r in log.repairs()
+    ]
     # Its spells are known only as far as the log has been written.
     if (written_s := min(log.before(0.0), end_s)) > start_s:
         page.coverage = coverage(spells, Timeline("Time monitored", start_s, written_s, stamps))

@@ -11,13 +11,12 @@ from edge.clock import stamp
 from edge.dsp.signals import Real
 from edge.report import words
 from edge.report.page import Cause, Coverage
+from edge.store.calendar import LONGEST_PAUSE_S, SHORTEST_PAUSE_S
 from edge.store.reader import Spell
 
 DAY_S = 86400.0
 MOST_CAUSES = 8
 STRIP_CELLS = 240
-SHORTEST_PAUSE_S = 120.0  # a shorter one may be only a correction of the clock
-LONGEST_PAUSE_S = 3 * 365 * DAY_S  # a clock that leaps further than this had not been set
 _NUMBER = re.compile(r"[-+]?\d[\d.]*")
 
 
@@ -36,7 +35,7 @@ class Timeline:
         ahead_s = walls_s - clocks_s  # it rises at each pause between runs, and should never fall
         self.dated = len(known) > 1 and bool(
             (np.maximum.accumulate(ahead_s) - ahead_s).max() <= 0.02 * np.ptp(clocks_s) + 2
-            and np.ptp(ahead_s) < LONGEST_PAUSE_S
+            and np.diff(ahead_s).max() < LONGEST_PAUSE_S
         )
         self._clocks_s: Real = clocks_s if self.dated else np.zeros(1)
         self._ahead_s: Real = ahead_s if self.dated else np.zeros(1)
@@ -53,6 +52,11 @@ class Timeline:
         times_s = np.asarray(signal_s, float)
         before = np.maximum(np.searchsorted(self._clocks_s, times_s, "right") - 1, 0)
         return np.asarray(times_s + self._ahead_s[before])
+
+    def place_of(self, signal_s: float, at: str) -> float:
+        """Of something that may have happened in a pause, where only its date can place it."""
+        before_s, after_s = self.place([signal_s - 1e-3, signal_s + 1e-3]).tolist()
+        return min(max(datetime.fromisoformat(at).timestamp(), before_s), after_s)
 
     def in_words(self, place_s: float) -> str:
         if self.dated:

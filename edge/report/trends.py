@@ -72,7 +72,7 @@ def charts(
     concerns: Mapping[Subject, float | None] | None = None,
 ) -> list[Chart]:
     """The most important first. `concerns` are the subjects that have an alarm or are growing,
-    each with the size that is an alarm, if that is known.
+    each with the size that is an alarm, if that is known. `repairs` are on the timeline already.
     """
     sheet = _Sheet(series, timeline, gaps_s, raised, repairs, concerns or {})
     readings = [
@@ -117,12 +117,14 @@ class _Sheet:
     ) -> Chart:
         timeline, unit_s = self.timeline, self.timeline.unit_s
         latest = {r.severity: r.time_s for r in self.raised if r.subject in subjects}
-        marks = [Mark(float(timeline.place(s)) / unit_s, tone, tone) for tone, s in latest.items()]
+        # What is found at the very end of a recording belongs before the pause that follows.
+        places_s = {tone: float(timeline.place(s - 1e-3)) for tone, s in latest.items()}
+        marks = [Mark(place_s / unit_s, tone, tone) for tone, place_s in places_s.items()]
         # Any repair may change a level, but only its own part's scores and sizes.
         of_all = all(subject.fault == "vibration_level" for subject in subjects)
         marks += [
-            Mark(float(timeline.place(time_s)) / unit_s, f"{words.cut(part.name)} repaired")
-            for part, time_s in self.repairs
+            Mark(place_s / unit_s, f"{words.cut(part.name)} repaired")
+            for part, place_s in self.repairs
             if of_all or any(map(part.owns, subjects))
         ][-MOST_REPAIRS:]
         return Chart(

@@ -4,9 +4,10 @@ import logging
 import math
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -47,6 +48,30 @@ class SourceState:
             "sample_rate_hz": self.rate_hz or None,
             "clock_ppm": None if self.clock_ppm is None else round(self.clock_ppm, 1),
         }
+
+
+class Intake(Protocol):
+    """What the service reads: one source, several, or a history's recordings."""
+
+    @property
+    def origin(self) -> str: ...
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def time_s(self) -> float: ...
+    @property
+    def signal_s(self) -> float: ...
+    @property
+    def length_s(self) -> float | None: ...
+    @property
+    def duration_over(self) -> bool: ...
+    @property
+    def trouble(self) -> str: ...
+    @property
+    def problems(self) -> Sequence[str]: ...
+    def states(self) -> list[SourceState]: ...
+    def read(self) -> Block | None: ...
+    def close(self) -> None: ...
 
 
 class Acquisition:

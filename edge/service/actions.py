@@ -1,18 +1,20 @@
 """What a person's request does, the same with or without a running service."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from drivers.errors import InputError
 from edge.alarms.book import AlarmBook
 from edge.alarms.records import Alarm, Event, Request, as_recorded
 from edge.baseline.waivers import Waiver
-from edge.clock import stamp
+from edge.clock import stamp, utc_now
 from edge.faults import LEVEL, SENSOR
 from edge.findings import Subject, Symptom
 from edge.machine import Machine
 from edge.store.log import Log
+from edge.store.reader import Repair
 from edge.verdict.parts import KINDS, Part, find_part, rests_on
 
 if TYPE_CHECKING:
@@ -130,30 +132,70 @@ def _undo_false(request: Request, log: Log, keeper: "BaselineKeeper") -> Done:
 
 
 def _repair(request: Request, book: AlarmBook, log: Log, keeper: "BaselineKeeper") -> Done:
-    machine = keeper.machine
     if not request.note.strip():
         raise InputError('say what was done, as in --note "bearing replaced"')
-    part = find_part(machine, request.component, request.kind, [a.subject for a in book.alarms])
-    others = [a for a in book.alarms if a.seen_by and not part.owns(a.subject)]
+    names, alarmed = (request.component, *request.more_components), [a.subject for a in book.alarms]
+    parts = list(dict.fromkeys(find_part(keeper.machine, n, request.kind, alarmed) for n in names))
+    past = _place(request.at, log) if request.at else None
+    # What has been seen since is the new part's doing, so nothing of it may be forgotten.
+    since = [a for a in book.alarms if past and a.raised_at > request.at]
+    mended = [part for part in parts if not any(part.owns(alarm.subject) for alarm in since)]
+    done = _renew(mended, request.who, request.note, book, keeper)
+    lines = []
+    for part in parts:
+        log.add_repair(part.kind, part.name, request.who, request.note, past)
+        when = f" on {request.at}" * bool(past)
+        log.add_note("repair", f"{part} was repaired{when}, says {request.who}: {request.note}")
+        _drop_forecast(log, part, keeper.machine)
+        outcome = "its evidence starts anew" if part in mended else "its later alarm stands"
+        lines.append(f"Recorded the repair of {part}{when}; {outcome}.")
+    lines += done.lines
+    whose = "this part's" if len(parts) == 1 else "of these parts"
+    for alarm in book.alarms:
+        if alarm.seen_by and not any(part.owns(alarm.subject) for part in parts):
+            about = f"{alarm.fault} on {alarm.component}"
+            lines.append(f"Alarm {alarm.id} ({about}) is not {whose}, and stands.")
+    return replace(done, lines=lines)
+
+
+def redo_repair(repair: Repair, book: AlarmBook, log: Log, keeper: "BaselineKeeper") -> Done:
+    """When a history comes to the date of a repair that is already on record."""
+    log.reach_repair(repair)
+    try:
+        part = find_part(keeper.machine, repair.component, repair.kind)
+    except InputError:  # it has since left the description
+        return Done()
+    return _renew([part], repair.who, repair.note, book, keeper)
+
+
+def _renew(
+    parts: list[Part], who: str, note: str, book: AlarmBook, keeper: "BaselineKeeper"
+) -> Done:
+    others = [a for a in book.alarms if a.seen_by and not any(p.owns(a.subject) for p in parts)]
 
     def is_void(scope: "Scope") -> bool:
         """One that another part's alarm rests on is kept, unless its sensor has been replaced."""
-        needed = part.kind != "channel" and any(rests_on(a.subject, *scope) for a in others)
-        return part.shaped(*scope) and not needed
+        needed = any(rests_on(alarm.subject, *scope) for alarm in others)
+        return any(p.shaped(*scope) and (p.kind == "channel" or not needed) for p in parts)
 
-    renewed = keeper.renew(is_void)
-    events = book.repair(part, request.who, request.note)
-    log.add_repair(part.kind, part.name, request.who, request.note)
-    log.add_note("repair", f"{part} was repaired, says {request.who}: {request.note}")
-    _drop_forecast(log, part, machine)
-    lines = [f"Recorded the repair of {part}; its evidence starts anew."]
-    if renewed:
-        more = f" and {len(renewed) - MOST_NAMED} more" * (len(renewed) > MOST_NAMED)
-        lines.append(f"To be learned again: {', '.join(renewed[:MOST_NAMED])}{more}.")
-    lines += [
-        f"Alarm {a.id} ({a.fault} on {a.component}) is not this part's, and stands." for a in others
-    ]
-    return Done(events, _subjects(part), lines, repaired=True)
+    renewed = keeper.renew(is_void) if parts else []
+    more = f" and {len(renewed) - MOST_NAMED} more" * (len(renewed) > MOST_NAMED)
+    return Done(
+        [event for part in parts for event in book.repair(part, who, note)],
+        [subject for part in parts for subject in _subjects(part)],
+        [f"To be learned again: {', '.join(renewed[:MOST_NAMED])}{more}."] * bool(renewed),
+        repaired=True,
+    )
+
+
+def _place(at: str, log: Log) -> tuple[str, float]:
+    """A date, and where it lies on the log's clock."""
+    from edge.store.calendar import Calendar
+
+    when = datetime.fromisoformat(at)
+    if when > utc_now():
+        raise InputError(f"--at {at} is in the future; record a repair once it is done")
+    return at, log.read(lambda reader: Calendar.of(reader).clock_on(when.timestamp()), 0.0)
 
 
 def _drop_forecast(log: Log, part: Part, machine: Machine) -> None:

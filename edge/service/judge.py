@@ -10,6 +10,7 @@ from edge.alarms.records import Alarm
 from edge.config.schema import Config
 from edge.dsp.lanes import Feed
 from edge.findings import NO_SIGNAL, Basis, Judgement, Plot, Subject, Suspicion
+from edge.machine import Machine
 from edge.offline.takes import feeds_of
 from edge.pipeline import Condition, Pipeline
 from edge.service.acquisition import SourceState
@@ -52,6 +53,8 @@ class Judge:
         saved = evidence.get("rates_hz") if isinstance(evidence, dict) else None
         self._rates_hz: dict[str, float] = dict(saved or {})
         self._feeds: list[Feed] = []
+        self._machine = config.machine
+        self._pause_s: float | None = None  # before this recording, in a history
 
     def feed(self, block: Block, rate_hz: float, end_s: float) -> list[Judgement]:
         several = isinstance(block, Sourced)
@@ -67,6 +70,11 @@ class Judge:
         except Exception:
             self._forget()  # the evidence may be the cause, and would be so after every restart
             raise
+
+    def begin_recording(self, machine: Machine, pause_s: float) -> None:
+        """Of a history. Each has a pipeline of its own, for the `machine` at its own speed."""
+        self._evidence, self._outdated = self.evidence(), True
+        self._machine, self._pause_s = machine, pause_s
 
     def has_rate(self, block: Block, rate_hz: float) -> bool:
         """Whether the pipeline was built for this rate of the block's source."""
@@ -161,14 +169,14 @@ class Judge:
         evidence = self.evidence()
         self.rate_hz, self._outdated, self._scores = rate_hz, False, {}
         self._seen, self._setups, self._feeds = set(), {}, feeds
-        config = self._config
         pipeline = Pipeline(
-            config.machine,
+            self._machine,
             rate_hz,
-            config.options,
+            self._config.options,
             self.keeper.baselines,
             feeds=feeds,
-            live=True,
+            live=self._pause_s is None,
+            history=self._pause_s is not None,
         )
         try:
             if evidence and evidence["valid_for"] == self._fingerprint("seen" in evidence):
@@ -180,6 +188,8 @@ class Judge:
             self._report_loss(f"cannot use the evidence of the last run ({error!r}); starting anew")
             self._forget()
             return self._build(rate_hz, feeds)
+        if self._pause_s:
+            pipeline.skip(self._pause_s)
         return pipeline
 
     def _restore(self, pipeline: Pipeline, evidence: dict[str, Any]) -> None:

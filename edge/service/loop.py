@@ -21,6 +21,7 @@ from edge.config.schema import Config
 from edge.findings import Judgement, Suspicion
 from edge.pipeline import Condition
 from edge.scada.base import Monitor
+from edge.service.acquisition import Intake
 from edge.service.actions import Done, carry_out
 from edge.service.journal import UNLIMITED
 from edge.service.judge import Judge
@@ -75,7 +76,7 @@ class Service:
         self.book = AlarmBook()
         self.relays = RelayBank(config.relays)
         self._stride_s = WATCHED_STEP_S if watch else STEP_S
-        self._input = acquire(config, fast, duration_s, self._stride_s, source)
+        self._input = self._acquire(fast, duration_s, source)
         self._origin = self._input.origin
         self._fail_safe = {relay.name for relay in config.relays if relay.fail_safe}
         self._watch = watch
@@ -94,10 +95,7 @@ class Service:
         with ExitStack() as parts:
             self._start(parts)
             try:
-                while not self._stopping and (block := self._input.read()) is not None:
-                    self._pass(self._analyse(block))
-                ended = not (self._stopping or self._input.duration_over)
-                self._pass(self._judge.finish(ended), last=True)
+                self._monitor()
                 logger.info("at the end, %s", summary(self.status()))
                 if not self._stopping:
                     self._recorder.write_batch(self.status(), self._judge.evidence())
@@ -108,6 +106,18 @@ class Service:
                 raise
             finally:
                 self._finish()
+        self._check_signal_came()
+
+    def _acquire(self, fast: bool, duration_s: float | None, source: Source | None) -> Intake:
+        return acquire(self.config, fast, duration_s, self._stride_s, source)
+
+    def _monitor(self) -> None:
+        while not self._stopping and (block := self._input.read()) is not None:
+            self._pass(self._analyse(block))
+        ended = not (self._stopping or self._input.duration_over)
+        self._pass(self._judge.finish(ended), last=True)
+
+    def _check_signal_came(self) -> None:
         if not self._input.signal_s and not self._stopping:
             raise RunError(self._input.trouble or "the source gave no samples; check [source]")
 
@@ -258,12 +268,15 @@ class Service:
     def _carry_out(self, request: Request) -> Done:
         self._judge.sync_baselines()
         done = carry_out(request, self.book, self._log, lambda: self._judge.keeper)
+        self._apply(done)
+        return done
+
+    def _apply(self, done: Done) -> None:
         if done.forget:
             self._judge.forget(done.forget, done.repaired)
         if done.repaired:
             self._reporter.forecaster.restart(done.forget)
             self._recorder.waveforms.renew_routine()
-        return done
 
     def _switch(self, changes: list[tuple[str, bool]]) -> list[tuple[str, bool]]:
         for name, energised in changes:

@@ -114,7 +114,7 @@ class Recorder:
         self.waveforms = Waveforms(
             channels, log, origin, config.storage.max_size_mb * 1e6, self._tidy
         )
-        self._time_s = 0.0
+        self._time_s = self._paused_s = 0.0
         self._batch_s, self._batch_at = 0.0, time.monotonic()
         self._tidy_s = self._evidence_s = 0.0
         self._suspected_s: dict[Subject, float] = {}  # when each was last put on record
@@ -181,9 +181,23 @@ class Recorder:
             if event.finding:
                 self.waveforms.trigger(event)
 
-    def condition(self, condition: Condition, time_s: float) -> None:
+    def begin_recording(self, pause_s: float) -> None:
+        """Each of a history has periods of its own."""
+        self._paused_s += pause_s
+        self._trends.redate()
+
+    def end_recording(self) -> None:
+        self._add_period(self._trends.take(self._time_s, last=True))
+        if not self.trouble:
+            self.waveforms.keep_for_comparison()
+        self.waveforms.write(cut=True)
+
+    def operating_point(self, condition: Condition) -> None:
         for series, value in of_condition(condition):
             self._trends.add(series, value)
+
+    def condition(self, condition: Condition, time_s: float) -> None:
+        self.operating_point(condition)
         if condition.trouble or self.trouble:
             self._blindness(condition.trouble, time_s)
         self._time_s = time_s
@@ -224,8 +238,9 @@ class Recorder:
         self.waveforms.write(cut)
 
     def _suspected(self, suspicion: Judgement) -> None:
-        if suspicion.time_s >= self._suspected_s.get(suspicion.subject, -math.inf) + SUSPICIONS_S:
-            self._suspected_s[suspicion.subject] = suspicion.time_s
+        now_s = suspicion.time_s + self._paused_s
+        if now_s >= self._suspected_s.get(suspicion.subject, -math.inf) + SUSPICIONS_S:
+            self._suspected_s[suspicion.subject] = now_s
             logger.info("%s", suspicion.message)
             self._log.add_note("suspicion", suspicion.message)
             self.waveforms.suspect()

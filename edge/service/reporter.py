@@ -12,12 +12,11 @@ from edge.config.text import digest
 from edge.findings import NO_SIGNAL, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import lines
-from edge.service.acquisition import Acquisition
+from edge.service.acquisition import Intake
 from edge.service.forecaster import Forecaster
 from edge.service.judge import Judge
 from edge.service.outputs import Outputs
 from edge.service.recorder import Recorder
-from edge.service.sources import Sources
 from edge.service.status import (
     VERSION,
     damaged_logs,
@@ -40,7 +39,7 @@ BLIND_RUNNING_S = 120.0
 @dataclass
 class Reporter:
     config: Config
-    source: Acquisition | Sources
+    source: Intake
     judge: Judge
     book: AlarmBook
     recorder: Recorder
@@ -49,6 +48,7 @@ class Reporter:
     control: Control
     outputs: Outputs
     end: str = ""  # why the run is over
+    history: dict[str, Any] | None = None  # how far one has been replayed, and its last verdict
     _started_at: str = field(default_factory=stamp)
     _summary: str = ""
     _state: tuple[str, str, float] = ("", "", 0.0)  # the monitor's, and its start by both clocks
@@ -175,6 +175,7 @@ class Reporter:
             "limits": self.judge.limits(),
             "config_digest": self._config_digest,
             "restart_due": self._edited,
+            "history": self.history,
         }
         return inactive(status, "stopped", self.end) if self.end else status
 

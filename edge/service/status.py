@@ -58,6 +58,7 @@ _BLANK: dict[str, Any] = {
     "gaps": {"count": 0, "lost_s": 0.0},
     "storage": {"size_mb": None, "problem": "", "waiting": 0},
     "baselines": None,
+    "history": None,
 }
 
 
@@ -72,6 +73,23 @@ def machine_state(alarms: Sequence[Alarm], judging: bool) -> str:
 
 def is_judging(status: dict[str, Any]) -> bool:
     return status["monitor"]["state"] in ("watching", "degraded")
+
+
+def as_last_judged(status: dict[str, Any]) -> dict[str, Any]:
+    """A history's status with the machine and its parts as the last recording showed them."""
+    if not (history := status["history"]) or status["running"]:
+        return status
+    alarms = [Alarm.from_json(alarm) for alarm in status["alarms"]]
+    closed = {"state": "cannot_judge", "reason": "its alarm has been closed since"}
+    rows = [row | closed if row["state"] == "fault" else row for row in history["subjects"]]
+    judged = any(row["state"] == "healthy" and row["fault"] != "sensor" for row in rows)
+    machine = {"state": machine_state(alarms, judged), "coverage": history["coverage"]}
+    return status | {"machine": status["machine"] | machine, "subjects": with_alarms(rows, alarms)}
+
+
+def has_verdict(status: dict[str, Any]) -> bool:
+    """Of the present, or of the end of a history."""
+    return is_judging(status) or bool(status["history"])
 
 
 def sensor_problems(alarms: Sequence[Alarm]) -> list[str]:

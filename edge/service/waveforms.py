@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 from drivers.errors import InputError, RunError
@@ -55,7 +55,9 @@ class Waveforms:
         self._request: _Request | None = None
         self._point: tuple[float | None, float | None] = None, None
         self._time_s = self._idle_s = 0.0
-        self._routine_s = _routine_due_s(log, origin)
+        self._routine_at = _last_routine_at(log, origin)
+        # A service that keeps restarting must not write one each time.
+        self._routine_s = ROUTINE_EVERY_S - self._routine_age_s()
 
     def add(self, source: str, block: Block, rate_hz: float, end_s: float) -> None:
         ring = self._rings.get(source)
@@ -106,6 +108,11 @@ class Waveforms:
         """After a repair, the machine is compared with how it runs from now on."""
         self._routine_s, self._idle_s = 0.0, self._time_s
 
+    def keep_for_comparison(self) -> None:
+        """A history's recording, however short, in place of the day's routine capture."""
+        if self._routine_age_s() >= ROUTINE_EVERY_S / 2:
+            self._write_routine(scraps=True)
+
     def condition(self, condition: Condition, time_s: float) -> None:
         self._time_s, self._point = time_s, (condition.speed_rpm, condition.current_a)
         if not condition.judging:
@@ -145,12 +152,15 @@ class Waveforms:
                 self.problem = ""
                 self._written()
 
-    def _write_routine(self) -> None:
+    def _routine_age_s(self) -> float:
+        return max((utc_now() - self._routine_at).total_seconds(), 0.0)
+
+    def _write_routine(self, scraps: bool = False) -> None:
         room_bytes = routine.SHARE_OF_CAP * self._cap_bytes / FEWEST_ROUTINE
         seconds = min(ROUTINE_S, room_bytes / self._bytes_per_s())
-        if any(r.count < min(r.size, seconds * r.rate_hz) for r in self._flowing()):
+        if not scraps and any(r.count < min(r.size, seconds * r.rate_hz) for r in self._flowing()):
             return  # just after a gap; a scrap would be a poor baseline for later spectra
-        self._routine_s = self._time_s + ROUTINE_EVERY_S
+        self._routine_s, self._routine_at = self._time_s + ROUTINE_EVERY_S, utc_now()
         try:
             self._check_reach()
             if captures := self._labelled(self.latest(seconds), "routine"):
@@ -202,10 +212,7 @@ def _gather(request: _Request, source: str, block: Block | None, end_s: float) -
         request.done[source] = request.gathering.pop(source).latest(request.seconds)
 
 
-def _routine_due_s(log: Log, origin: str) -> float:
-    """A service that keeps restarting must not write one each time."""
+def _last_routine_at(log: Log, origin: str) -> datetime:
     kept = routine.kept_captures(log.directory)
-    if not (own := [one for one in kept if (one.kind, one.origin) == ("routine", origin)]):
-        return 0.0
-    age_s = (utc_now() - datetime.fromisoformat(own[-1].at)).total_seconds()
-    return ROUTINE_EVERY_S - max(age_s, 0.0)
+    own = [one.at for one in kept if (one.kind, one.origin) == ("routine", origin)]
+    return datetime.fromisoformat(own[-1]) if own else datetime.min.replace(tzinfo=UTC)

@@ -13,10 +13,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from edge.alarms.records import Request
+from edge.clock import stamp
 from edge.store import abstract_socket, schema
 from edge.store.files import share
 from edge.store.lock import LockedError, already_running
@@ -156,10 +158,22 @@ def _request(
     duration_s: Any,
     component: Any,
     kind: Any,
+    more_components: Any,
+    at: Any,
 ) -> Request:
     """Wrong types fail here, and not in the loop."""
     numbers, part = [int(number) for number in ids], (str(component), kind and str(kind))
-    return Request(str(action), str(who), str(note), numbers, fault, float(duration_s), *part)
+    return Request(
+        str(action),
+        str(who),
+        str(note),
+        numbers,
+        fault,
+        float(duration_s),
+        *part,
+        [*map(str, more_components)],
+        at and stamp(datetime.fromisoformat(at)),
+    )
 
 
 def _shut(listener: socket.socket | None) -> None:

@@ -11,7 +11,7 @@ from edge.store.files import share
 from edge.store.reader import READ_ERRORS, connect_read_only
 
 _SUFFIXES = ("", "-wal", "-shm")
-_WORTH_SAVING = ("alarms", "events", "plots", "configs", "repairs")
+_WORTH_SAVING = ("alarms", "events", "plots", "configs", "repairs", "recordings")
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:

@@ -22,6 +22,7 @@ from edge.store.reader import (
     LogReader,
     Note,
     Repair,
+    Replayed,
     Spell,
     pack,
     read_log,
@@ -126,9 +127,21 @@ class Log:
         self._base_s += 1
         self.add_spell(spell._replace(clock_s=-1.0))
 
-    def add_repair(self, kind: str, component: str, who: str, note: str) -> None:
-        who, note = as_recorded(who, note)
-        self._rows.repairs.append(Repair(stamp(), self.time_s, kind, component, who, note))
+    def add_repair(
+        self, kind: str, component: str, who: str, note: str, past: tuple[str, float] | None = None
+    ) -> None:
+        """One in the `past` has its date, and its place on the log's own clock."""
+        at, time_s = (
+            (past[0], min(past[1] - self._base_s, self.time_s)) if past else (stamp(), self.time_s)
+        )
+        self._rows.repairs.append(Repair(at, time_s, kind, component, *as_recorded(who, note)))
+
+    def reach_repair(self, repair: Repair) -> None:
+        """A history has come to the date of a repair that was logged earlier."""
+        self._rows.reached.append(repair._replace(clock_s=self.time_s))
+
+    def add_replayed(self, recording: Replayed) -> None:
+        self._rows.replayed.append(recording)
 
     def add_note(self, kind: str, text: str) -> None:
         self._rows.notes.append(Note(stamp(), self.time_s, kind, one_line(text)))

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +67,18 @@ class Repair(NamedTuple):
     note: str
 
 
+class Replayed(NamedTuple):
+    """A recording that `replay` has taken in."""
+
+    at: str
+    duration_s: float
+    file: str  # as a URI
+    size: int
+
+    def pause_until_s(self, at: datetime) -> float:
+        return max((at - datetime.fromisoformat(self.at)).total_seconds() - self.duration_s, 0.0)
+
+
 class TrendPoint(NamedTuple):
     at: str  # the start of its period
     clock_s: float
@@ -113,6 +126,24 @@ class LogReader:
     def repairs(self) -> list[Repair]:
         query = "SELECT at, clock_s, kind, component, who, note FROM repairs ORDER BY id"
         return list(map(Repair._make, self.database.execute(query)))
+
+    def replayed(self) -> list[Replayed]:
+        query = "SELECT at, duration_s, file, size FROM recordings ORDER BY id"
+        return list(map(Replayed._make, self.database.execute(query)))
+
+    def origins(self) -> set[str]:
+        """The kinds of signal that it holds trends or alarms of."""
+        query = (
+            "SELECT origin FROM periods UNION SELECT json_extract(alarm, '$.origin') FROM alarms"
+        )
+        return {origin for (origin,) in self.database.execute(query)}
+
+    def dates(self) -> list[tuple[float, float]]:
+        """When each period began, on the log's clock and in seconds since 1970."""
+        return self.database.execute(
+            "SELECT clock_s, 0.0 + strftime('%s', at) AS wall_s FROM periods "
+            "WHERE wall_s NOT NULL ORDER BY id"
+        ).fetchall()
 
     def alarms(self, only_open: bool = False) -> list[Alarm]:
         rows = self.database.execute(
@@ -180,7 +211,7 @@ class LogReader:
         return self.database.execute(
             "SELECT clock_s + span_s, mean FROM periods CROSS JOIN trends ON period_id = id "
             "AND series_id = (SELECT id FROM series WHERE name = ?) "
-            "WHERE clock_s >= ? AND (origin = 'measured' OR NOT ?) ORDER BY id",
+            "WHERE clock_s >= ? - 1e-3 AND (origin = 'measured' OR NOT ?) ORDER BY id",
             (series, since_clock_s, trials.has_measured(self.database)),
         )
 

@@ -35,8 +35,9 @@ def tidy(
     with database:
         trends.thin(database, clock_s - trends.MINUTES_KEPT_S, trials_only=True)
         trends.thin(database, trials.before(database, clock_s, trends.MINUTES_KEPT_S))
-        _forget(database, clock_s - trends.KEPT_S, trials_only=True)
-        _forget(database, trials.before(database, clock_s, trends.KEPT_S), spare_measured)
+        trends.thin(database, trials.before(database, clock_s, trends.HOURS_KEPT_S), trends.DAY_S)
+        if trials.has_measured(database):
+            _forget(database, clock_s - trends.HOURS_KEPT_S, trials_only=True)
         database.execute(
             f"DELETE FROM notes WHERE id <= (SELECT max(id) FROM notes) - ? {only}", (MOST_NOTES,)
         )
@@ -86,8 +87,9 @@ def _free_some(
     day_ago_s = clock_s - 86400 if trials_only else trials.before(database, clock_s, 86400)
     if _bytes(captures) <= cap_bytes / 2:
         with database:
-            if trends.thin(database, day_ago_s, trials_only=trials_only):
-                return True
+            for to_s in (trends.HOUR_S, trends.DAY_S):
+                if trends.thin(database, day_ago_s, to_s, trials_only):
+                    return True
             if _forget_oldest(database, day_ago_s, trials_only):
                 return True
     if not captures:

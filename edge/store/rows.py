@@ -9,7 +9,7 @@ from edge.alarms.records import Alarm, Event
 from edge.clock import stamp
 from edge.findings import Judgement
 from edge.store import schema, trends
-from edge.store.reader import Note, Repair, Spell, pack
+from edge.store.reader import Note, Repair, Replayed, Spell, pack
 
 MOST_EVENTS = 1000
 MOST_EVENTS_WITH_PLOTS = 20
@@ -24,6 +24,8 @@ class Rows:
         self.periods: deque[trends.Period] = deque(maxlen=MOST_ROWS)
         self.notes: deque[Note] = deque(maxlen=MOST_ROWS)
         self.repairs: deque[Repair] = deque(maxlen=MOST_ROWS)
+        self.reached: list[Repair] = []  # logged earlier; a history has now come to their dates
+        self.replayed: list[Replayed] = []
         self.spells: dict[tuple[float, str], Spell] = {}
         self.saved: dict[str, bytes] = {}
         self.cursors: dict[str, int] = {}
@@ -55,6 +57,11 @@ class Rows:
         for repair in self.repairs:
             values = repair._replace(clock_s=base_s + repair.clock_s)
             execute("INSERT INTO repairs VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)
+        connection.executemany(
+            "UPDATE repairs SET clock_s = ? WHERE (at, kind, component) = (?, ?, ?)",
+            [(base_s + r.clock_s, r.at, r.kind, r.component) for r in self.reached],
+        )
+        connection.executemany("INSERT INTO recordings VALUES (NULL, ?, ?, ?, ?)", self.replayed)
         connection.executemany(
             "INSERT INTO saved VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET value = ?2",
             self.saved.items(),

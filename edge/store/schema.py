@@ -54,6 +54,11 @@ MIGRATIONS = [
         component TEXT NOT NULL, who TEXT NOT NULL, note TEXT NOT NULL);
     CREATE TABLE trials (start_s REAL PRIMARY KEY, end_s REAL NOT NULL) WITHOUT ROWID;
     """,
+    """
+    CREATE TABLE recordings (
+        id INTEGER PRIMARY KEY, at TEXT NOT NULL, duration_s REAL NOT NULL, file TEXT NOT NULL,
+        size INTEGER NOT NULL);
+    """,
 ]
 
 

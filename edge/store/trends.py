@@ -1,4 +1,4 @@
-"""Trends: gathered by the minute, thinned to hours after a week, and kept for a year."""
+"""Trends: gathered by the minute, thinned to hours after a week, and to days after a year."""
 
 import math
 import sqlite3
@@ -9,8 +9,9 @@ from edge.store.series import Series
 
 MINUTE_S = 60.0
 HOUR_S = 3600.0
-MINUTES_KEPT_S = 7 * 86400.0
-KEPT_S = 366 * 86400.0
+DAY_S = 86400.0
+MINUTES_KEPT_S = 7 * DAY_S
+HOURS_KEPT_S = 366 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ class Aggregator:
             self._values[series] = [value]
         else:
             values.append(value)
+
+    def redate(self) -> None:
+        """The next period begins after a pause."""
+        self._at = stamp()
 
     def take(self, time_s: float, last: bool = False) -> Period | None:
         """The period that ends now, if one does and it has any values."""
@@ -68,22 +73,19 @@ def write(database: sqlite3.Connection, periods: list[Period], base_s: float) ->
 
 
 def thin(
-    database: sqlite3.Connection, before_s: float, most_hours: int = 48, trials_only: bool = False
+    database: sqlite3.Connection, before_s: float, to_s: float = HOUR_S, trials_only: bool = False
 ) -> int:
-    """Merge the periods of each whole hour before a time. Returns how many hours it merged."""
-    hours = database.execute(
+    """Merge the periods of each whole hour, or day, before a time; but none of different dates,
+    as a history's snapshots are. Returns how many it made, of 48 at the most.
+    """
+    groups = database.execute(
         "SELECT min(id), max(id), max(clock_s + span_s) - min(clock_s) FROM periods "
-        "WHERE clock_s < :before GROUP BY CAST(clock_s / :hour AS INTEGER) "
+        "WHERE clock_s < :before GROUP BY CAST(clock_s / :step AS INTEGER), substr(at, 1, 10) "
         "HAVING count(*) > 1 AND min(origin) = max(origin) "
-        "AND NOT (:spare AND min(origin) = 'measured') LIMIT :most",
-        {
-            "before": before_s // HOUR_S * HOUR_S,
-            "hour": HOUR_S,
-            "most": most_hours,
-            "spare": trials_only,
-        },
+        "AND NOT (:spare AND min(origin) = 'measured') LIMIT 48",
+        {"before": before_s // to_s * to_s, "step": to_s, "spare": trials_only},
     ).fetchall()
-    for first, last, span_s in hours:
+    for first, last, span_s in groups:
         merged = database.execute(
             "SELECT ?1, series_id, min(low), sum(mean * count) / sum(count), max(high), "
             "sum(count) FROM trends WHERE period_id BETWEEN ?1 AND ?2 GROUP BY series_id",
@@ -93,7 +95,7 @@ def thin(
         database.executemany("INSERT INTO trends VALUES (?, ?, ?, ?, ?, ?)", merged)
         database.execute("DELETE FROM periods WHERE id > ? AND id <= ?", (first, last))
         database.execute("UPDATE periods SET span_s = ? WHERE id = ?", (span_s, first))
-    return len(hours)
+    return len(groups)
 
 
 def forget(database: sqlite3.Connection, before_s: float, trials_only: bool = False) -> None:

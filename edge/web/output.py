@@ -5,7 +5,8 @@ from typing import Any
 
 from drivers.scada.http import HttpServer
 from edge.config.outputs import Web
-from edge.scada.base import Monitor
+from edge.config.schema import Config
+from edge.scada.base import Latest, Monitor
 from edge.store.trends import Period
 from edge.web.app import Application
 from edge.web.board import StatusBoard
@@ -14,17 +15,18 @@ from edge.web.views import Views
 
 
 def build(settings: Web, monitor: Monitor) -> "WebOutput":
-    return WebOutput(settings, monitor)
+    start_s = monitor.log.read(lambda log: log.clock_s, 0.0)
+    return WebOutput(settings, monitor.config, monitor.latest, start_s)
 
 
 class WebOutput:
     """The loop only leaves its news here. Pages are made in other threads, when asked for."""
 
-    def __init__(self, settings: Web, monitor: Monitor) -> None:
+    def __init__(self, settings: Web, config: Config, latest: Latest, start_s: float) -> None:
         self._settings = settings
-        self._board = StatusBoard(monitor.latest, monitor.log.read(lambda log: log.clock_s, 0.0))
+        self._board = StatusBoard(latest, start_s)
         self._renderer = ChartRenderer()
-        self._views = Views(monitor.config, self._board, self._renderer)
+        self._views = Views(config, self._board, self._renderer)
         self._server: HttpServer | None = None
 
     def update(self, status: dict[str, Any], trends: Sequence[Period]) -> None:

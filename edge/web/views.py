@@ -24,9 +24,9 @@ from edge.web import commissioning
 from edge.web.board import StatusBoard
 from edge.web.renderer import ChartRenderer
 
-SPANS_DAYS = {"day": 1, "month": 30, "year": 366}
+SPANS_DAYS = {"day": 1, "month": 30, "year": 366, "all": None}
 # How long a drawing stays fresh.
-TRENDS_S = {"day": 20.0, "month": 300.0, "year": 900.0}
+TRENDS_S = {"day": 20.0, "month": 300.0, "year": 900.0, "all": 900.0}
 EVIDENCE_S = 120.0
 SPECTRA_S = 10.0
 LOAD_S = 60.0
@@ -90,7 +90,8 @@ class Views:
 
     def _headline(self, now: _Now) -> dict[str, Any]:
         title = f"{self._config.machine.name}: {now.page.machine.headline}"
-        return {"title": title, "at": words.when(now.status["at"]), "age_s": self._board.age_s}
+        pulse, at = "Live" if now.status["running"] else "As of", words.when(now.status["at"])
+        return {"title": title, "pulse": pulse, "at": at, "age_s": self._board.age_s}
 
     def _now(self) -> _Now:
         status = self._board.status()
@@ -185,7 +186,7 @@ class Views:
         return [replace(c, **taken, speed_rpm=status["machine"]["speed_rpm"]) for c in captures]
 
     def _window(
-        self, now: _Now, days: float, raised: Sequence[LoggedEvent] = ()
+        self, now: _Now, days: float | None, raised: Sequence[LoggedEvent] = ()
     ) -> log_trends.Window:
         return log_trends.Window(days, raised, log_trends.concerns(now.status), self._board.recent)
 

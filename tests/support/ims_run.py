@@ -1,10 +1,17 @@
 """The levels of the measured IMS run to failure, one snapshot an hour."""
 
-from drivers.sources.recording import RecordingSource
-from edge.baseline.book import Baselines
-from edge.config.load import parse_config
-from edge.forecast.from_recordings import RecordingHistories
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
+from edge.config.load import load_config
+from edge.forecast.from_log import histories
+from edge.forecast.indicators import Scale, scales_in
+from edge.offline.archive import Dated
+from edge.service.replay import Replay, Tally
+from edge.service.status import read_status
+
+START = datetime(2004, 2, 12, 10, 32, tzinfo=UTC)
 SITE = """
 [turbine]
 name = "IMS"
@@ -20,14 +27,24 @@ BEARING = (
 )
 
 
+def replayed(shared, folder, site=SITE + BEARING, hours=164):
+    """Gives the config, whose state directory then holds the run."""
+    (folder / "site.toml").write_text(site)
+    config = load_config(folder / "site.toml")
+    paths = sorted((shared / "recordings/ims_run").glob("*.wav"))[:hours]
+    archive = [Dated(START + timedelta(hours=hour), path) for hour, path in enumerate(paths)]
+    Replay(config, archive, Tally(), skip=print).run()
+    return config
+
+
 def ims_histories(shared, site=SITE + BEARING, hours=164):
-    config = parse_config(site)
-    snapshots = RecordingHistories(config, Baselines())
-    for hour, path in enumerate(sorted((shared / "recordings/ims_run").glob("*.wav"))[:hours]):
-        snapshots.add(RecordingSource(path, config.channels, None), hour)
-    return {
-        key.name if key.fault == "vibration_level" else key.fault: history._replace(
-            values=history.values.clip(scale.floor)
-        )
-        for key, history, scale in snapshots.histories()
-    }
+    with tempfile.TemporaryDirectory() as folder:
+        config = replayed(shared, Path(folder), site, hours)
+        scales = scales_in(read_status(config.storage.directory)["forecast"])
+        return {
+            key.name if key.fault == "vibration_level" else key.fault: history._replace(
+                hours=history.hours.round(),
+                values=history.values.clip(scales.get(key, Scale()).floor),
+            )
+            for key, history in histories(config)
+        }

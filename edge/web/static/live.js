@@ -10,6 +10,7 @@ const main = document.querySelector("main");
 const warning = document.getElementById("warning");
 const at = document.getElementById("at");
 let title = document.title;
+let pulse = document.querySelector("#pulse b").textContent;
 let heardMs = performance.now() - 1000 * Number(document.body.dataset.age);
 let answered = true;
 
@@ -50,7 +51,7 @@ function judgeAge() {
   const stale = ageS > STALE_S;
   const why = answered ? "the monitor has stopped reporting" : "the monitor does not answer";
   document.body.classList.toggle("old", stale);
-  document.querySelector("#pulse b").textContent = stale ? "Stale since" : "Live";
+  document.querySelector("#pulse b").textContent = stale ? "Stale since" : pulse;
   document.title = (stale ? "STALE: " : "") + title;
   warning.hidden = !stale;
   warning.textContent = stale
@@ -66,7 +67,7 @@ async function poll() {
     const answer = await fetch(`${location.pathname}?have=${have}`, { signal: abort.signal });
     const news = await answer.json();
     show(news.panes);
-    [title, at.textContent, answered] = [news.title, news.at, true];
+    [title, pulse, at.textContent, answered] = [news.title, news.pulse, news.at, true];
     heardMs = performance.now() - 1000 * news.age_s;
   } catch {
     answered = false;

@@ -1,0 +1,35 @@
+"""A recording's speed, as a person, an index or a file's name gives it."""
+
+from dataclasses import replace
+
+from drivers.errors import InputError
+from edge.machine import RANGE_MARGIN, Machine
+
+
+def at_speed(machine: Machine, rpm: float | None) -> Machine | None:
+    """The machine as it ran in one recording; None if it stood or idled.
+
+    A speed that the signal itself measures is better than any that is told. Raises InputError.
+    """
+    if rpm is None or machine.speed_from in ("channel", "current"):
+        return machine
+    low, high = machine.speed_rpm
+    if rpm > (1 + RANGE_MARGIN) * high:
+        raise InputError(
+            f"{rpm:g} rpm is far above this generator's {high:g}; give the generator's speed, or "
+            "correct speed_rpm"
+        )
+    if rpm < (1 - RANGE_MARGIN) * low:
+        return None
+    winding = machine.winding_at(rpm / 60)
+    return machine if len(machine.windings) > 1 else replace(winding, speed_rpm=(rpm, rpm))
+
+
+def told(machine: Machine, rpm: float | None) -> Machine:
+    """For `--rpm`, which must be of a running machine."""
+    if not (running := at_speed(machine, rpm)):
+        raise InputError(
+            f"--rpm {rpm:g} is far below this generator's {machine.speed_rpm[0]:g}; give the "
+            "generator's speed, or correct speed_rpm"
+        )
+    return running
