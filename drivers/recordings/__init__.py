@@ -22,7 +22,7 @@ FORMATS = (
         rb"(\xef\xbb\xbf)?\s*    -1 *\r?\n {2,5}(58b |(15|18|55|58|82|151|164|1858|24\d\d) *\r?\n)",
         (".uff", ".unv", ".uf"),
     ),
-    ("capture", rb"PK\x03\x04.{26}version\.npy", (".npz",)),
+    ("npz", rb"PK\x03\x04.{26}[^\0]+\.npy", (".npz",)),
 )
 
 

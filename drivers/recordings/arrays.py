@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +20,7 @@ from drivers.recordings.base import (
     floats,
 )
 from drivers.recordings.clock import ClockFit, fit_clock, split_at_holes
+from drivers.recordings.dates import UNIX_EPOCH, moment
 
 FIT_SAMPLES = 200_000
 
@@ -68,6 +70,7 @@ class Series:
     # The samples lost before each row that follows a pause; None if the file does not say.
     gaps: Mapping[int, float] | None = None
     flaw: str = ""  # why this one cannot be read
+    started_at: datetime | None = None  # by default from `start_s`, if that is Unix time
 
     def signal(self) -> Signal:
         length = self.values.length
@@ -75,7 +78,18 @@ class Series:
         start_s = (
             self.time_vector.start_s if self.time_vector and self.start_s is None else self.start_s
         )
-        return Signal(self.name, first, length, self._rate_hz(), self.unit, self.aliases, start_s)
+        started_at = self.started_at or moment(UNIX_EPOCH, start_s or 0.0)
+        return Signal(
+            self.name,
+            first,
+            length,
+            self._rate_hz(),
+            self.unit,
+            self.aliases,
+            start_s,
+            first_time_s=0.0 if started_at else start_s or 0.0,
+            started_at=started_at,
+        )
 
     def _rate_hz(self) -> float | None:
         stated, fitted = self.rate_hz, self.time_vector.rate_hz if self.time_vector else None
@@ -111,7 +125,8 @@ def recording_of(
         chunks = _chunks(format, [*(line.times for line in time_vectors), *arrays], {})
         return split_at_holes(_on_one_time_base(chunks, time_vectors), time_vectors[0].clock)
 
-    return Recording(format, signals, read, list(notes), close=close)
+    started_at = min(filter(None, (signal.started_at for signal in signals)), default=None)
+    return Recording(format, signals, read, list(notes), close=close, started_at=started_at)
 
 
 def _check_lengths(chosen: Sequence[Signal]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Signal:
     aliases: tuple[str, ...] = ()  # other names that a config may use for it
     start_s: float | None = None  # when its first sample was taken, on a clock common to the file
     scale: float | None = None  # what the monitor that captured it multiplied it by
+    first_time_s: float = 0.0  # what the file's own time axis reads at its first sample
+    started_at: datetime | None = None  # where the file dates each signal by itself
 
 
 class Chunk(NamedTuple):
@@ -52,6 +55,7 @@ class Recording:
     streamed: bool = False  # the length, gaps and mistakes are known only once all is read
     close: Callable[[], None] = lambda: None
     by_channel_name: bool = False  # the signals are a config's channels, and not its inputs
+    started_at: datetime | None = None  # of its first sample, as the file itself states it
 
 
 def check_signal_count(count: int) -> None:

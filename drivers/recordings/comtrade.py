@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -32,6 +33,7 @@ from drivers.recordings.base import (
     truncated,
 )
 from drivers.recordings.clock import ClockFit, fit_clock, split_at_holes
+from drivers.recordings.dates import stated_moment
 
 _FORMAT = "COMTRADE"
 _TOO_LARGE = ("a COMTRADE record", "export a shorter part, or fewer channels")
@@ -62,6 +64,7 @@ class _Configuration:
     kind: str  # of data file
     stamp_unit_s: float
     of_1991: bool
+    started_at: datetime | None
 
 
 def load(path: Path) -> Recording:
@@ -91,7 +94,7 @@ def load(path: Path) -> Recording:
         notes.append(
             "values are secondary ones; put the transformer's ratio in each channel's scale"
         )
-    return Recording(_FORMAT, signals, read, notes, flaw)
+    return Recording(_FORMAT, signals, read, notes, flaw, started_at=config.started_at)
 
 
 def _parts(path: Path) -> tuple[str, bytes, str]:
@@ -241,14 +244,20 @@ def _configuration(text: str) -> tuple[_Configuration, list[str]]:
         lines.take()
     lines.number(lines.take() or "0", "line frequency", "0")
     rates_hz, samples = _rates(lines)
-    unit_s = min(_stamp_unit_s(lines), _stamp_unit_s(lines))  # the start's, and the trigger's
+    start, trigger = _stamp(lines), _stamp(lines)
+    # The samples are stamped in nanoseconds if a date's seconds have more than six decimals.
+    unit_s = 1e-9 if re.search(r":\d+\.\d{7}", f"{start} {trigger}") else 1e-6
+    started_at = stated_moment(re.sub(" *, *", " ", start), "mdy" if of_1991 else "dmy")
     if (kind := lines.take().upper()) not in _VALUE_BYTES:
         raise lines.wrong("the type of data file, such as ASCII or BINARY")
     if not of_1991 and lines.left:
         unit_s *= float(lines.number(lines.take() or "1", "time multiplier", "0"))
+        if started_at and lines.left:
+            started_at -= _ahead_of_utc(lines.take())
     listed = ", ".join(f"the {name} on line {line}" for name, line in lines.flaws.items())
     notes = [f"no sample depends on what is flawed in it: {listed}"] if listed else []
-    return _Configuration(channels, status, rates_hz, samples, kind, unit_s, of_1991), notes
+    config = _Configuration(channels, status, rates_hz, samples, kind, unit_s, of_1991, started_at)
+    return config, notes
 
 
 class _ConfigLines:
@@ -312,9 +321,15 @@ def _rates(lines: _ConfigLines) -> tuple[list[float], int]:
     return rates_hz, samples
 
 
-def _stamp_unit_s(lines: _ConfigLines) -> float:
-    """The samples are stamped in nanoseconds if the date's seconds have more than six decimals."""
+def _stamp(lines: _ConfigLines) -> str:
     line = lines.take()
     if not re.fullmatch(_STAMP, line) or re.match(r"0+/|\d+/0+/", line):
         lines.flawed("date")
-    return 1e-9 if re.search(r":\d+\.\d{7}", line) else 1e-6
+    return line
+
+
+def _ahead_of_utc(line: str) -> timedelta:
+    """From the time code of 2013, such as "-5h30,-5h30"."""
+    if not (code := re.match(r"([-+]?)(\d\d?)(?:h(\d\d)?)? *,", line)):
+        return timedelta()
+    return int(f"{code[1]}1") * timedelta(hours=int(code[2]), minutes=int(code[3] or 0))

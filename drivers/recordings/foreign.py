@@ -62,7 +62,7 @@ _BY_SUFFIX = {
 
 def refuse_foreign(start: bytes, suffix: str) -> None:
     if suffix == ".npz" and start.startswith(b"PK"):
-        return  # perhaps a capture
+        return
     for magic, what, remedy in _BY_CONTENT:
         if re.match(magic, start, re.DOTALL):
             raise not_read(what, remedy)

@@ -10,7 +10,7 @@ import math
 import re
 import struct
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -35,6 +35,7 @@ from drivers.recordings.base import (
     truncated,
 )
 from drivers.recordings.clock import tidy
+from drivers.recordings.dates import LABVIEW_EPOCH, moment
 
 _FORMAT = "TDMS"
 _LEAD_IN_BYTES = 28  # "TDSm", flags, version, the segment's length and its metadata's
@@ -200,6 +201,7 @@ def _number(value: Any) -> float:
 def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> Iterator[Series]:
     names = [channel.name for channel in _channels(tdms)]
     lengths = _lengths(tdms)
+    alike = Counter(lengths.values())
     origin_s = _origin_s(tdms, starts)
     for group in tdms.groups():
         channels = [c for c in group.channels() if lengths[c.path] and _kind(c) in "fiuM"]
@@ -211,7 +213,9 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
             if (line := _time_vector(c, arrays[c.path]))
         }
         for channel in channels:
-            time_vector = time_vectors.get(lengths[channel.path])
+            # Times that belong to no signal are one themselves, such as a tachometer's pulses.
+            lone = alike[lengths[channel.path]] == 1
+            time_vector = None if lone else time_vectors.get(lengths[channel.path])
             if _kind(channel) == "M" or (channel in times and time_vector):
                 continue
             full, own = f"{group.name}/{channel.name}", starts.get(channel.path, [])
@@ -219,6 +223,8 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
             first = own[0] if own else _Start(0, 0, 0.0, 0.0)
             dated = first.seconds > _RELATIVE_S
             start_s = first.seconds - origin_s * dated + first.fraction_s
+            stamped = any(_kind(c) == "M" and len(c) == len(channel) for c in times)
+            since_s = (time_vector.start_s or 0.0) if time_vector and not dated else start_s
             yield Series(
                 channel.name if names.count(channel.name) == 1 else full,
                 arrays[channel.path],
@@ -229,6 +235,7 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
                 start_s if dated or not time_vector else None,
                 _gaps(own, rate_hz) if rate_hz else None,
                 _rate_change(own, full),
+                moment(LABVIEW_EPOCH, origin_s + since_s) if dated or stamped else None,
             )
 
 

@@ -24,6 +24,7 @@ from drivers.recordings.base import (
     truncated,
 )
 from drivers.recordings.clock import ClockFit
+from drivers.recordings.dates import stated_moment
 
 _FORMAT = "UFF58"
 _HEADER = re.compile(rb"    -1 *(\r?\n    58.*\n(?:.*\n){11})")
@@ -102,6 +103,7 @@ def _series(record: dict[str, Any]) -> Series:
     name, *aliases = [*filter(None, labels), point]
     unit = _label(record["ordinate_axis_units_lab"])
     series = Series(name, Array.of(record["data"][:count]), unit=unit, aliases=tuple(aliases))
+    series = replace(series, started_at=stated_moment(record["id3"].strip()))
     if not record["abscissa_spacing"]:
         time_vector = TimeVector.fit(Array.of(record["x"][:count]), unit_s)
         flaw = f'the times of "{name}" do not rise; export it at one fixed sample rate'

@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,12 +14,14 @@ import soundfile
 
 from drivers.errors import InputError
 from drivers.recordings.base import CHUNK_SAMPLES, Chunk, Recording, Signal, damaged, truncated
+from drivers.recordings.dates import stated_moment
 
 # Recorders that write to a pipe cannot go back to fill in the length, and leave one of these.
 _UNKNOWN_LENGTHS = {0xFFFFFFFF, 0x7FFFFFFF, 0x80000000, 0x7FFFF000}
-_MAX_CHUNKS_BEFORE_DATA = 1000
+_MAX_CHUNKS = 1000
 _MAX_PADDING_BYTES = 65_536
 _SECTOR_BYTES = 512  # a copy may be rounded up to this, with whatever was in memory
+_BEXT_DATE_AT = 320  # in a Broadcast Wave chunk, after its description and originator
 _OWN_TYPES = {"FLOAT": ("float32", 1.0), "PCM_16": ("int16", 2.0**-15)}
 
 
@@ -79,7 +82,19 @@ def load(path: Path) -> Recording:
 
     signals = [Signal(f"channel {n}", float(x), frames, rate_hz) for n, x in enumerate(first, 1)]
     note = "its header's length was never brought up to date, so it is read to the end of the file"
-    return Recording("WAV", signals, read, [note] if patches else [])
+    return Recording("WAV", signals, read, [note] if patches else [], started_at=_started_at(path))
+
+
+def _started_at(path: Path) -> datetime | None:
+    """Broadcast Wave's origination date and time, which may have any separators."""
+    with path.open("rb") as file:
+        bext = _chunk(file, ">" if file.read(4) == b"RIFX" else "<", b"bext")
+        if not bext:
+            return None
+        file.seek(bext[0] + _BEXT_DATE_AT)
+        text = file.read(18).decode("latin-1")
+    fields = re.fullmatch(r"(\d{4}).(\d\d).(\d\d)(\d\d).(\d\d).(\d\d)", text)
+    return stated_moment(fields.expand(r"\1-\2-\3 \4:\5:\6")) if fields else None
 
 
 def _unreadable(cause: str) -> InputError:
@@ -96,7 +111,9 @@ def _length_patches(path: Path) -> dict[int, bytes]:
         if start.startswith(b"riff") and struct.unpack_from("<Q", start, 16)[0] > size:
             raise truncated("its header promises more than is there")
         order = ">" if start.startswith(b"RIFX") else "<"
-        if start[:4] not in (b"RIFF", b"RIFX", b"RF64") or not (data := _data(file, order)):
+        if start[:4] not in (b"RIFF", b"RIFX", b"RF64") or not (
+            data := _chunk(file, order, b"data")
+        ):
             return {}
         position, length = data
         if wide := start[12:16] == b"ds64":
@@ -114,16 +131,16 @@ def _length_patches(path: Path) -> dict[int, bytes]:
     return {4: struct.pack(order + "I", size - 8), position - 4: struct.pack(order + "I", there)}
 
 
-def _data(file: BinaryIO, order: str) -> tuple[int, int] | None:
-    """Where the samples begin, and their stated length. None leaves the search to libsndfile."""
+def _chunk(file: BinaryIO, order: str, wanted: bytes) -> tuple[int, int] | None:
+    """Where its content begins, and its stated length."""
     position = 12
-    for _ in range(_MAX_CHUNKS_BEFORE_DATA):
+    for _ in range(_MAX_CHUNKS):
         file.seek(position)
         if len(header := file.read(8)) < 8:
             break
         name, length = struct.unpack(order + "4sI", header)
         position += 8
-        if name == b"data":
+        if name == wanted:
             return position, length
         file.seek(position + length)
         position += length + (length % 2 and not file.read(1).isalpha())  # some omit the pad

@@ -89,6 +89,9 @@ class Input(Table):
         1.0, ge=-1e12, le=1e12, description="amperes, volts, m/s2 or rpm per input unit"
     )
     source: Name | None = Field(None, description="the name of the [[source]] that reads it")
+    pulse_times: bool = Field(
+        False, description="true where a recording lists the pulses' times in seconds"
+    )
     # Recordings and the simulator ignore these, so that a site's config also serves `analyze`.
     range_v: float | None = Field(
         None, gt=0, le=1000, description="the input's full scale in volts, such as 5 for ±5 V"

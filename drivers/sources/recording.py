@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
@@ -14,7 +16,8 @@ from drivers.recordings import blamed_on, open_recording
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.settings import ConfigPath, Problem
 from drivers.sources.align import Aligner
-from drivers.sources.base import MAX_RATE_HZ, Block, Input, Source, SourceSettings
+from drivers.sources.base import GRAVITY, MAX_RATE_HZ, Block, Input, Source, SourceSettings
+from drivers.sources.pulse_times import PulseTrain, may_list_pulses, read_times_s
 from drivers.sources.units import conversion, scale_note
 
 BLOCK_S = 4.0
@@ -44,6 +47,7 @@ class RecordingSource:
     ) -> None:
         self.path = Path(path)
         self.duration_s: float | None = None  # an estimate, for long text files
+        self.started_at: datetime | None = None  # as the file states it, once open
         self.notes: list[str] = []  # what the reader assumed, once open
         self._inputs = inputs
         self._fallback_hz = sample_rate_hz
@@ -60,10 +64,23 @@ class RecordingSource:
             indices = [_find(channel, recording.signals) for channel in inputs]
             chosen = [recording.signals[index] for index in indices]
             _check_distinct(inputs, indices, chosen)
-            rate_hz = _rate_hz(chosen, self._fallback_hz, recording.notes)
+            listed = _row_of_pulse_times(inputs, indices, recording)
+            sampled = [row for row in range(len(inputs)) if row != listed]
+            first = chosen[sampled[0]]
+            self.started_at = first.started_at or recording.started_at
+            if not self._fallback_hz and not all(chosen[row].rate_hz for row in sampled):
+                raise _no_rate(inputs, indices, recording)
+            rate_hz = _rate_hz([chosen[row] for row in sampled], self._fallback_hz)
+            if listed is not None:
+                chosen[listed] = replace(first, name=chosen[listed].name, unit="")
+                train = PulseTrain(recording, indices[listed], first, rate_hz, self.started_at)
+                recording.notes.extend(train.notes)
             aligner = Aligner(inputs, chosen, rate_hz)
             factors = np.array([[factor] for factor in map(conversion, inputs, chosen)])
-            self._blocks = _blocks(aligner.apply(recording.read(indices)), factors, rate_hz)
+            chunks = recording.read([indices[row] for row in sampled])
+            if listed is not None:
+                chunks = train.inserted(chunks, listed)
+            self._blocks = _blocks(aligner.apply(chunks), factors, rate_hz)
         self.duration_s = min(signal.samples for signal in chosen) / rate_hz
         self.notes = recording.notes
         self.notes += [*aligner.notes, *filter(None, map(scale_note, inputs, chosen))]
@@ -100,8 +117,11 @@ def _as_captured(inputs: Sequence[Input], recording: Recording) -> Sequence[Inpu
             f'is a capture of {", ".join(sorted(names))}, without channel "{absent[0]}"; '
             "use a config with only the channels that it holds"
         )
-    return [
-        one.model_copy(update={"input": one.name}) if one.name in names else one for one in inputs
+    return [  # pulse times were made into pulses before they were captured
+        one.model_copy(update={"input": one.name, "pulse_times": False})
+        if one.name in names
+        else one
+        for one in inputs
     ]
 
 
@@ -151,13 +171,51 @@ def _check_distinct(inputs: Sequence[Input], indices: list[int], chosen: list[Si
             raise InputError(f'"{signal.name}" holds no samples; choose another input')
 
 
-def _rate_hz(chosen: Sequence[Signal], fallback_hz: float | None, notes: list[str]) -> float:
+def _row_of_pulse_times(
+    inputs: Sequence[Input], indices: list[int], recording: Recording
+) -> int | None:
+    for row, (channel, index) in enumerate(zip(inputs, indices, strict=True)):
+        signal = recording.signals[index]
+        if channel.pulse_times:
+            if len(inputs) == 1:
+                raise InputError(
+                    f'the pulse times in "{signal.name}" need a sampled signal beside them; '
+                    "add a vibration or current channel from the same file"
+                )
+            return row
+        if channel.kind == "speed" and may_list_pulses(recording, index):
+            raise InputError(
+                f'"{signal.name}" has only {signal.samples} values, so it was not recorded '
+                "together with the samples; they rise as the times of a tachometer's pulses do, "
+                f'so set pulse_times = true on channel "{channel.name}"'
+            )
+    return None
+
+
+def _no_rate(inputs: Sequence[Input], indices: list[int], recording: Recording) -> InputError:
+    """Says at once all that a file of bare numbers leaves to the config."""
+    hints = list(recording.notes)
+    longest = max(recording.signals[index].samples for index in indices)
+    for channel, index in zip(inputs, indices, strict=True):
+        signal = recording.signals[index]
+        if channel.pulse_times and len(times_s := read_times_s(recording, index)) > 1:
+            span_s = np.ptp(times_s) * len(times_s) / (len(times_s) - 1)
+            rough_hz = float(f"{longest / span_s:.2g}")
+            hints.append(f"its pulse times suggest roughly {rough_hz:.0f} Hz; find the exact one")
+        bare = not signal.unit and "scale" not in channel.model_fields_set
+        if channel.kind == "vibration" and bare:
+            hints.append(
+                f'"{signal.name}" has no unit either, and is taken as m/s2; '
+                f'if it is in g, set scale = {GRAVITY} on channel "{channel.name}"'
+            )
+    return InputError(
+        "states no sample rate; give it as sample_rate_hz under [source] in the config"
+        + "".join(f" ({hint})" for hint in hints)
+    )
+
+
+def _rate_hz(chosen: Sequence[Signal], fallback_hz: float | None) -> float:
     rates = [rate for signal in chosen if (rate := signal.rate_hz or fallback_hz)]
-    if len(rates) < len(chosen):
-        raise InputError(
-            "states no sample rate; give it as sample_rate_hz under [source] in the config"
-            + "".join(f" ({note})" for note in notes)
-        )
     if max(rates) > 1.000001 * min(rates):
         listed = ", ".join(f'"{s.name}" {r:g} Hz' for s, r in zip(chosen, rates, strict=True))
         raise InputError(

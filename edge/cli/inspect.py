@@ -10,7 +10,9 @@ import click
 from drivers.progress import progress_bar
 from drivers.recordings import blamed_on, open_recording
 from drivers.recordings.base import Recording, Signal
+from drivers.sources.pulse_times import may_list_pulses
 from edge.cli.common import json_option, print_json
+from edge.clock import stamp
 
 _MAX_GAPS_LISTED = 20
 
@@ -19,7 +21,7 @@ _MAX_GAPS_LISTED = 20
 @click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path, readable=False))
 @json_option
 def command(path: Path, as_json: bool) -> None:
-    """List a recording's signals, rate and length."""
+    """List a recording's signals, rate, length and date."""
     with blamed_on(path):
         recording = open_recording(path)
         try:
@@ -41,7 +43,8 @@ def _summary(recording: Recording, label: str) -> dict[str, Any]:
     longest = max(range(len(signals)), key=lambda index: signals[index].samples)
     main = signals[longest]
     # Reading to the end shows the gaps, and any damage.
-    indices = range(len(signals)) if recording.streamed else [longest]
+    whole = [index for index, signal in enumerate(signals) if signal.samples == main.samples]
+    indices = whole if recording.streamed else [longest]
     samples = gap_count = 0
     gaps = []
     with progress_bar(label) as show:
@@ -50,16 +53,23 @@ def _summary(recording: Recording, label: str) -> dict[str, Any]:
                 gaps.append({"after_sample": samples, "lost_samples": round(chunk.lost) or None})
             samples += chunk.samples.shape[1]
             show(samples, main.samples)
-    if recording.streamed:
-        signals = [replace(signal, samples=samples) for signal in signals]
+    for index in indices if recording.streamed else ():
+        signals[index] = replace(signals[index], samples=samples)
+    lists = [
+        f'"{signal.name}" may list the times of a tachometer\'s pulses; '
+        "if so, give its speed channel pulse_times = true"
+        for index, signal in enumerate(signals)
+        if may_list_pulses(recording, index)
+    ]
     return {
         "sample_rate_hz": main.rate_hz,
         "samples": samples,
         "signals": [_describe(signal) for signal in signals],
         "format": recording.format,
+        "started_at": stamp(recording.started_at) if recording.started_at else None,
         "gap_count": gap_count,
         "gaps": gaps,
-        "notes": [*recording.notes, *filter(None, (_stagger(signals), recording.flaw))],
+        "notes": [*recording.notes, *lists, *filter(None, (_stagger(signals), recording.flaw))],
     }
 
 
@@ -94,7 +104,8 @@ def _lines(path: Path, summary: dict[str, Any]) -> list[str]:
         row += ["-" if first is None else f"{first:.6g}", signal["samples"]]
         table.append([*map(str, row), f"{own_hz:.10g}" if own_hz else "-"])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = [f"{path}: {summary['format']}, {samples} samples{timing}", ""]
+    lines = [f"{path}: {summary['format']}, {samples} samples{timing}"]
+    lines += [f"Started at {summary['started_at']}", ""] if summary["started_at"] else [""]
     lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
     if summary["gaps"]:
         lines += ["", f"Gaps: {summary['gap_count']}"]

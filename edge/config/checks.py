@@ -34,6 +34,7 @@ def between_tables(
     yield from _channels(channels, bearings)
     yield from _heard_gears(channels, gears)
     yield from _voltages(channels)
+    yield from _pulse_times(channels, source)
     yield from _relays(relays, source)
     sound_channels = [channel for channel in channels if channel]
     if source and channels and all(channels):
@@ -63,6 +64,15 @@ def _unique_names(
     for index, name in enumerate(names):
         if name and name in names[:index]:
             yield (table, index), Problem("name", "this name is used twice; give each its own")
+
+
+def _pulse_times(channels: Sequence[Channel | None], source: SourceSettings | None) -> Found:
+    if not source or source.type in (None, "file", "simulator"):
+        return
+    for index, channel in enumerate(channels):
+        if channel and channel.pulse_times:
+            text = f'pulse_times is for recordings; a "{source.type}" source samples the pulses'
+            yield ("channel", index), Problem("pulse_times", f"{text}, so remove it")
 
 
 def _channels(channels: Sequence[Channel | None], bearings: Sequence[Bearing | None]) -> Found:

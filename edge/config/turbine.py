@@ -95,11 +95,17 @@ class Channel(Input):
             "gears": "vibration",
             "line_to_line": "voltage",
             "pulses_per_rev": "speed",
+            "pulse_times": "speed",
             "shaft": "speed",
         }
         for key, kind in kinds.items():
             if key in self.model_fields_set and self.kind != kind:
                 yield Problem(key, f'{key} belongs to kind = "{kind}" channels; remove it')
+        if self.pulse_times and self.kind == "speed":
+            if not self.pulses_per_rev:
+                yield Problem("pulse_times", "pulse_times needs pulses_per_rev; add it")
+            if self.scale != 1:
+                yield Problem("scale", "pulse times are in seconds, and take no scale; remove it")
 
 
 _SHEET_NAMES = {"bpfo": "outer", "bpfi": "inner", "bsf": "ball_spin", "ftf": "cage"}

@@ -55,6 +55,11 @@ def find_series(variables: Mapping[str, Any]) -> list[Series]:
         else:
             found += [(path, f"{path}(:,{n})", column) for n, column in enumerate(columns, 1)]
 
+    # Times that belong to no signal are one themselves, such as a tachometer's pulses.
+    lengths = {values.length for _, _, values in found}
+    for path in [p for p, t in time_vectors.items() if t.times.length not in lengths and lengths]:
+        found.append((path, path, time_vectors.pop(path).times))
+
     series = []
     for path, name, values in found:
         fitting = {p: t for p, t in time_vectors.items() if t.times.length == values.length}

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.errors import InputError
 from drivers.recordings import words
 from drivers.recordings.base import Floats
 from drivers.recordings.clock import is_ramp
+from drivers.recordings.dates import STAMP, Stamps
 from drivers.recordings.text.cells import (
     OVERRANGE,
-    STAMP,
     Notation,
     Row,
-    Stamps,
     is_missing,
     is_value,
     may_be_thousands,
@@ -29,6 +29,7 @@ _REMARKS = r"comments?|notes?|remarks?|events?|kommentar|bemerkung|start|markers
 _ROW_LABELS = r"name|label|title|source|channel"  # heads the names of the settings
 _VOTING_CELLS = 5000
 _MIN_ROWS_TO_OVERRULE_A_NAME = 16
+_RISING_SHARE = 0.9  # of its steps; a list with a mistake is still a list, and the mistake is named
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,10 @@ class Column:
     @property
     def name(self) -> str:
         return self.names[0] or f"column {self.index + 1}"
+
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.values)
 
     @property
     def named_time(self) -> bool:
@@ -147,6 +152,21 @@ def read_column(
     unit = next((u for u in spellings(unit, encoding) if words.is_unit(u)), unit)
     whole = all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells)
     return Column(index, spellings(name, encoding), unit, suffix, stamped, values, whole)
+
+
+def find_lists(columns: list[Column], last_rows: list[Row]) -> list[Column]:
+    """Columns that rise from the first row, and end before the table does: the times of pulses."""
+    ended = [c for c in columns if all(is_missing(row.cell(c.index)) for row in last_rows)]
+    rising = [c for c in ended if np.isfinite(c.values[:2]).all() and _mostly_rises(c)]
+    # With a signal after it that ends too, it is that signal's time.
+    timing = [a for a, b in pairwise(columns) if b in ended and b not in rising and b.filled.any()]
+    lists = [column for column in rising if column not in timing]
+    return lists if len(ended) < len(columns) else []
+
+
+def _mostly_rises(column: Column) -> bool:
+    steps = _steps(column)
+    return len(steps) > 1 and bool(np.mean(steps > 0) > _RISING_SHARE)
 
 
 @dataclass(frozen=True)

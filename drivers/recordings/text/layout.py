@@ -3,14 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.errors import InputError
 from drivers.recordings import words
-from drivers.recordings.text.cells import Notation, Row, number_and_unit
+from drivers.recordings.text.cells import Notation, Row, number_and_unit, split
 from drivers.recordings.text.columns import (
     Column,
     alike_times,
+    find_lists,
     find_notation,
     find_time_columns,
     numeric_columns,
@@ -20,6 +21,7 @@ from drivers.recordings.text.settings import StatedRate, stated_rates, stated_ti
 from drivers.recordings.text.table import RowShape, TextTable, find_headings, find_table
 
 _ROWS_WITH_SETTINGS = 40
+_LAST_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,12 @@ class TextLayout:
     notation: Notation
     above: list[Row]
     heading: Row
-    first_line: int
+    settings: list[Row]  # above and beside the table
+    first_row: Row
     width: int  # cells in the usual row
     signals: list[Column]
+    lists: list[Column]  # those of the signals that list times, and end before the rest
+    time_columns: list[Column]
     time: Column | None  # these three are as in `TimeColumns`
     counts: bool
     fraction: Column | None
@@ -39,16 +44,23 @@ class TextLayout:
     own_times: Sequence[Column]  # where the signals have a time column each
     long_first_line: int | None  # the first row's, if further numbers follow its samples
 
+    @property
+    def first_line(self) -> int:
+        return self.first_row.line
 
-def find_layout(lines: list[str], encoding: str) -> TextLayout:
+
+def find_layout(lines: list[str], last_lines: list[str], encoding: str) -> TextLayout:
     table = find_table(lines)
     headings = find_headings(table)
     indices = numeric_columns(table, headings.names)
     notation = find_notation(table, indices)
     columns = [read_column(table.body, index, headings, notation, encoding) for index in indices]
-    axis = find_time_columns(columns)
+    last_rows = _last_rows(last_lines, table.shape)
+    lists = find_lists(columns, last_rows)
+    full = [column for column in columns if column not in lists]
+    axis = find_time_columns(full)
     signals = [column for column in columns if column not in axis.columns]
-    if not signals:
+    if len(signals) == len(lists):
         raise InputError("holds a time column and no signal; export it with its channels")
 
     beside = [_without(row, set(indices)) for row in table.body[:_ROWS_WITH_SETTINGS]]
@@ -59,13 +71,16 @@ def find_layout(lines: list[str], encoding: str) -> TextLayout:
     axis_unit_s = words.seconds_in(axis_unit)
     width = Counter(len(row.cells) for row in table.body).most_common(1)[0][0]
     return TextLayout(
-        shape=table.shape,
+        shape=_without_lists(table.shape, lists, full),
         notation=notation,
         above=table.above,
         heading=headings.names,
-        first_line=table.body[0].line,
+        settings=settings,
+        first_row=table.body[0],
         width=width,
         signals=signals,
+        lists=lists,
+        time_columns=axis.columns,
         time=axis.time,
         counts=axis.counts,
         fraction=axis.fraction,
@@ -76,6 +91,17 @@ def find_layout(lines: list[str], encoding: str) -> TextLayout:
             table, max(width, len(headings.names.cells), indices[-1] + 1)
         ),
     )
+
+
+def _last_rows(lines: list[str], shape: RowShape) -> list[Row]:
+    rows = (Row(0, line, split(line, shape.delimiter)) for line in lines[-_LAST_ROWS:])
+    return [row for row in rows if shape.fits(row)]
+
+
+def _without_lists(shape: RowShape, lists: list[Column], full: list[Column]) -> RowShape:
+    """However long a list is, the rows below it are whole."""
+    kept = [index for index in shape.columns if index not in [c.index for c in lists]]
+    return replace(shape, columns=tuple(kept or [full[0].index]))
 
 
 def _long_first_line(table: TextTable, width: int) -> int | None:

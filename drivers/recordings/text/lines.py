@@ -11,6 +11,7 @@ from drivers.recordings.foreign import EXPORT
 
 _MAX_LINE_CHARS = 65_536
 _PASSAGE_CHARS = 1 << 19
+_TAIL_BYTES = 8192
 _CODE_PAGES = (
     "cp1250",
     "cp1251",
@@ -69,6 +70,14 @@ def passages(path: Path, encoding: str) -> Iterator[Passage]:
                 _check_lengths(text, number)
                 yield Passage(number, lines, cut)
                 number += len(lines)
+
+
+def last_lines(path: Path, encoding: str) -> list[str]:
+    with path.open("rb") as file:
+        start = file.read(4)  # with any byte-order mark
+        skipped = max(0, path.stat().st_size - 4 - _TAIL_BYTES) // 4 * 4
+        file.seek(4 + skipped)
+        return (start + file.read()).decode(encoding, "replace").splitlines()[1:]
 
 
 def _check_lengths(text: str, first_line: int) -> None:

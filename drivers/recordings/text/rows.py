@@ -3,16 +3,17 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.base import Chunk, Floats, truncated
+from drivers.recordings.dates import Stamps
 from drivers.recordings.text.cells import (
     OVERRANGE,
     SPACES,
     Row,
-    Stamps,
     is_missing,
     number_and_unit,
     split,
@@ -42,7 +43,8 @@ class RowReader:
         self._stamps = Stamps()
         self._segments = Segments(layout)
         self._text: list[Row] = []  # since the last row of samples
-        self._last_column = max(column.index for column in (*layout.signals, *columns))
+        full = [column for column in layout.signals if column not in layout.lists]
+        self._last_column = max(column.index for column in (*full, *columns))
         self._last_column = max(self._last_column, layout.shape.columns[-1])
         # A last column of remarks may be left out of some rows, so it is not counted.
         self._ragged = bool(layout.heading.cell(self._last_column + 1))
@@ -55,7 +57,8 @@ class RowReader:
         for passage in passages:
             if passage.cut:
                 self._check_whole(passage.first_line, passage.lines)
-            if parsed := self._parsed.get(passage.first_line):
+            parsed = self._parsed.get(passage.first_line, {})
+            if all(column in parsed for column in self._columns):
                 yield self._chunk(np.stack([parsed[column] for column in self._columns]))
             else:
                 yield from _joined(self._pieces(*self._body(passage)))
@@ -202,6 +205,25 @@ class RowReader:
             if re.fullmatch(r"[-+\d.,eE]*", last[-1]) and got != form and form.startswith(got):
                 number = first_line + len(lines) - 1
                 raise truncated(f'line {number} ends in the middle of a number ("{last[-1]}")')
+
+
+def read_list(layout: TextLayout, column: Column, passages: Iterable[Passage]) -> Floats:
+    """The values of a column that ends early, without a pass over the rows below it."""
+
+    def goes_on(line: str) -> bool:
+        row = Row(0, line, split(line, layout.shape.delimiter))
+        return not is_missing(row.cell(column.index)) or not layout.shape.fits(row)
+
+    def upper_part() -> Iterator[Passage]:
+        for first_line, lines, _ in passages:
+            above = max(0, layout.first_line - first_line)
+            count = above + len(list(takewhile(goes_on, lines[above:])))
+            yield Passage(first_line, lines[:count], False)
+            if count < len(lines):
+                return
+
+    chunks = RowReader(layout, [column], {}).read(upper_part())
+    return np.concatenate([chunk.samples[0] for chunk in chunks])
 
 
 def _empty_cells_as_nan(text: str, delimiter: str) -> str | None:

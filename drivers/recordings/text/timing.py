@@ -11,7 +11,8 @@ from drivers.errors import InputError
 from drivers.recordings import words
 from drivers.recordings.base import Chunk, Floats
 from drivers.recordings.clock import ClockFit, fit_clock, tidy
-from drivers.recordings.text.cells import DATE, Row, Stamps, number_and_unit
+from drivers.recordings.dates import DATE, Stamps
+from drivers.recordings.text.cells import Row, number_and_unit
 from drivers.recordings.text.columns import Column
 from drivers.recordings.text.layout import TextLayout
 from drivers.recordings.text.settings import StatedRate, stated_rates
@@ -34,6 +35,7 @@ class TextTiming:
     clock: ClockFit | None = None
     notes: list[str] = field(default_factory=list)
     flaw: str = ""  # why the samples cannot be analysed
+    first_time_s: float = 0.0  # as in `Signal`
 
 
 def unwrapped(chunks: Iterable[Chunk], layout: TextLayout) -> Iterator[Chunk]:
@@ -72,12 +74,14 @@ def find_timing(layout: TextLayout, times: Floats | None) -> TextTiming:
         flaw = f"the steps of {name} are uneven; export it at one fixed sample rate"
         return TextTiming(_agreed(layout.rates), flaw=flaw)
 
-    unit_s = layout.unit_s or _unit_from_size(times[0], clock.step)
+    unit_s = layout.unit_s or unit_from_size(times[0], clock.step)
+    first = 0.0 if layout.time.stamped else float(times[0])
     for stated in layout.rates:
         for unit in [unit_s] if unit_s else _UNITS_S:
             if abs(stated.hz * clock.step * unit - 1) < 0.02 + clock.precision:
                 exact = abs(stated.hz * clock.step * unit - 1) <= clock.precision
-                return TextTiming(tidy(stated.hz) if exact else clock.rate_hz(unit), clock)
+                rate_hz = tidy(stated.hz) if exact else clock.rate_hz(unit)
+                return TextTiming(rate_hz, clock, first_time_s=first * unit)
     if unit_s is None and layout.rates:
         raise _contradiction(layout.rates[0], name, clock)
     if unit_s is None and (layout.time.whole or layout.time.unit):
@@ -88,10 +92,11 @@ def find_timing(layout: TextLayout, times: Floats | None) -> TextTiming:
         f'"{stated.text}" on line {stated.line} disagrees with {name}, which is used'
         for stated in layout.rates
     ]
-    return TextTiming(clock.rate_hz(unit_s or 1.0), clock, notes)
+    unit_s = unit_s or 1.0
+    return TextTiming(clock.rate_hz(unit_s), clock, notes, first_time_s=first * unit_s)
 
 
-def _unit_from_size(first: float, step: float) -> float | None:
+def unit_from_size(first: float, step: float) -> float | None:
     """Times counted from 1970, or in days from 1900, show their unit by their size."""
     if _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 1e-6:
         return _DAY_S

@@ -169,7 +169,6 @@ def test_labelled_settings_above_a_time_column(tmp_path):
         ("a.aiff", lambda p: soundfile.write(p, np.zeros(99), 8000), "AIFF"),
         ("a.mat", lambda p: h5py.File(p, "w").close(), "HDF5"),
         ("a.npy", lambda p: np.save(p, COUNTS), "NumPy array"),
-        ("a.npz", lambda p: np.savez(p, samples=COUNTS), "NumPy archive"),
         ("a.csv", lambda p: p.write_bytes(bz2.compress(b"1,2")), "bzip2"),
         ("a.csv", lambda p: p.write_bytes(lzma.compress(b"1,2")), "xz"),
         ("a.txt", lambda p: p.write_text('{\n"ia": [\n' + "1.5,\n" * 99 + "2]}"), "JSON"),
