@@ -45,7 +45,7 @@ def test_the_real_turbine_is_read_as_published(do, statorwatch, shared, tmp_path
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("sample_rate_hz = 97656", 'type = "daqhat"', "pulse_times is for recordings"),
+        ("[source]", '[source]\ntype = "daqhat"', "pulse_times is for recordings"),
         ("scale = 9.80665", "pulse_times = true", 'pulse_times belongs to kind = "speed"'),
         ("pulses_per_rev = 2", "", "pulse_times needs pulses_per_rev"),
         ("pulses_per_rev = 2", "pulses_per_rev = 2\nscale = 0.001", "take no scale"),

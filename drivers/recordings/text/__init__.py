@@ -62,7 +62,7 @@ def load(path: Path) -> Recording:
         else _signal(column, samples, timing, start_s)
         for column, start_s in zip(layout.signals, starts_s(layout), strict=True)
     ]
-    start, notes = started_at(layout)
+    when, notes = started_at(layout)
     notes += timing.notes
     if encoding in LEGACY_ENCODINGS and not all(signal.name.isascii() for signal in signals):
         notes.append("the file is not UTF-8, so its names are shown as Western European text")
@@ -72,7 +72,7 @@ def load(path: Path) -> Recording:
             f"only its first {layout.width} are read"
         )
     return Recording(
-        "delimited text", signals, read, notes, timing.flaw, streamed=True, started_at=start
+        "delimited text", signals, read, notes, timing.flaw, streamed=True, started_at=when
     )
 
 
