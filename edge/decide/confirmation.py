@@ -26,6 +26,7 @@ ANOTHER_SPEED = 0.03
 ANOTHER_LOAD = 1.2  # as a ratio of currents; a baseline's points lie as far apart
 WITH_ANOTHER_LOAD = 1 / 3  # of the wait, is enough on a machine that has no other speed to offer
 RECORDINGS = 3  # of a history, however far apart they lie
+NEAR = 0.5  # a snapshot that scores more is no evidence that the part is sound
 REMEMBERED_HOPS = 1800  # an hour, which is longer than any look
 
 
@@ -104,7 +105,6 @@ class Confirmation:
         """A history's next recording begins."""
         for case in self._cases.values():
             case.pause_s = min(pause_s, FAULTS[case.subject.fault].wait_s / (RECORDINGS - 1))
-            case.speeds, case.loads = {}, Spread()
 
     def end_recording(self) -> None:
         """A short one is weighed as a whole: one sensor may find a part sound before the next finds
@@ -123,16 +123,24 @@ class Confirmation:
     def _weigh(self, judgement: Judgement, alarmed: Collection[Subject]) -> Judgement:
         key = judgement.detector, judgement.subject
         if not judgement.severity:
-            if judgement.explained_by:  # an accelerometer feels what the current has shown
-                self._agree(judgement.detector, judgement.explained_by)
-            if key in self._cases and judgement.counts:  # sound, or put down to another fault
-                self._not_seen(self._cases[key])
+            self._weigh_lesser(judgement)
             return judgement
         case = self._cases.setdefault(key, Case(*key))
         self._seen(case, judgement)
         if self._agree(*key) or judgement.subject in alarmed or self._is_proved(case, judgement):
             case.confirmed = True
         return judgement if case.confirmed else self._held(case, judgement)
+
+    def _weigh_lesser(self, judgement: Judgement) -> None:
+        key = judgement.detector, judgement.subject
+        if judgement.explained_by:  # an accelerometer feels what the current has shown
+            self._agree(judgement.detector, judgement.explained_by)
+        if self._history and NEAR <= judgement.score < 1:
+            # Snapshots are few, so one that was just short of a finding is evidence too.
+            if judgement.suspicion:
+                self._seen(self._cases.setdefault(key, Case(*key)), judgement)
+        elif key in self._cases and judgement.counts:  # sound, or put down to another fault
+            self._not_seen(self._cases[key])
 
     def _seen(self, case: Case, finding: Judgement) -> None:
         """Between two sightings with no sound judgement, it is taken to have been there."""
@@ -164,6 +172,7 @@ class Confirmation:
             case
             for case in self._cases.values()
             if case.subject == subject and DETECTORS[case.detector].signal != signal
+            if case.suspicion or case.confirmed
         ]
         for case in others:
             case.confirmed = True
@@ -174,7 +183,7 @@ class Confirmation:
         return (
             sighting.gross
             or sighting.keeps_its_order
-            or speeds.ratio >= 1 + max(sighting.window, ANOTHER_SPEED)
+            or (finding.fault != LEVEL and speeds.ratio >= 1 + max(sighting.window, ANOTHER_SPEED))
             or case.seen_s >= self._needed_s(case, finding)
         )
 
@@ -198,7 +207,8 @@ class Confirmation:
         left_s = self._needed_s(case, finding) - case.seen_s
         if self._history:
             count = math.ceil(left_s / self._wait_s(finding) * (RECORDINGS - 1))
-            return f"to be seen in {count} more recording{'s' * (count > 1)}"
+            sooner = ", or at another speed" * (count > 1 and finding.fault != LEVEL)
+            return f"to be seen in {count} more recording{'s' * (count > 1)}{sooner}"
         if self._one_speed:
             sooner = ", or less if the load changes" * (case.loads.ratio < ANOTHER_LOAD)
             return f"to be seen for {in_words(left_s)} more{sooner}"

@@ -15,11 +15,11 @@ from edge.service.replay import Replay, Tally, whats_new
 from sim import Fault, Simulation
 from tests.releases.offer import command as cli
 from tests.support import ims_run
-from tests.support.service import BEARING, finding, seed_alarms
+from tests.support.service import finding, seed_alarms
 from tests.support.waiting import free_port, until
 
 RATE_HZ = 8000
-SITE = f"""
+SITE = """
 [turbine]
 name = "WT07"
 speed_rpm = [1000, 1800]
@@ -27,13 +27,15 @@ speed_rpm = [1000, 1800]
 name = "de"
 kind = "vibration"
 input = 1
-{BEARING}
+[[bearing]]
+name = "main"
+orders = { outer = 3.59, inner = 5.41, ball_spin = 2.37, cage = 0.399 }
 [[relay]]
 name = "alarm"
 type = "lcus"
 port = "absent"
 """
-SPEEDS_RPM = (1500, 1710, 1560, 1650, 1480)
+SPEEDS_RPM = (1620, 1640, 1610, 1630, 1615)
 
 
 def day(number):
@@ -47,9 +49,9 @@ def archive(tmp_path):
     (folder := tmp_path / "files").mkdir()
     machine = parse_config(SITE).machine
 
-    def write(sizes, first=0):
+    def write(sizes, first=0, rpm_by=0):
         for number, size in enumerate(sizes, first):
-            rpm = SPEEDS_RPM[number % len(SPEEDS_RPM)]
+            rpm = SPEEDS_RPM[number % len(SPEEDS_RPM)] + rpm_by
             faults = [Fault("bearing_inner", impact_m_s2=size)] * bool(size)
             scenario = scenario_for(machine, RATE_HZ, seed=number, hold_rpm=rpm, faults=faults)
             samples = Simulation(scenario).read(2 * RATE_HZ).samples.T
@@ -97,6 +99,12 @@ def test_it_follows_a_folder_that_grows_and_adds_nothing_twice(archive, ask, do,
     assert len(ask("export", "--series", "speed_rpm")) == 5
 
 
+def test_a_second_snapshot_at_another_speed_is_enough(archive, ask, do):
+    archive([5])
+    do("replay", archive([5], first=1, rpm_by=-300))
+    assert raised(ask) == [("bearing_inner", day(1), "active")]
+
+
 def test_an_interrupted_run_resumes(archive, ask, do, tmp_path):
     config, folder = load_config(tmp_path / "site.toml"), archive([0, 5, 5, 5])
     new = whats_new(config, files_in([folder], []), Index(), Tally(), print)
@@ -126,7 +134,7 @@ def test_an_index_gives_times_and_speeds_and_so_does_rpm(archive, ask, do, tmp_p
     (index := tmp_path / "files/index.csv").write_text("\n".join(["file,time,rpm", *rows]))
     do("replay", index.parent, "--index", index)
     assert raised(ask) == [("bearing_inner", "2020-01-03", "active")]
-    [found] = ask("analyze", renamed[1], "--rpm", 1710)["findings"]
+    [found] = ask("analyze", renamed[1], "--rpm", 1640)["findings"]
     assert found["fault"] == "bearing_inner"
     assert "far above" in do("learn", renamed[0], "--rpm", 17100, status=2).stderr
 
@@ -170,7 +178,9 @@ def test_serve_shows_it(archive, command, do, tmp_path):
         except OSError:
             return ""
 
-    with subprocess.Popen([command, "serve", "-c", tmp_path / "site.toml", f"--port={port}"]) as run:
+    with subprocess.Popen(
+        [command, "serve", "-c", tmp_path / "site.toml", f"--port={port}"]
+    ) as run:
         try:
             until(lambda: "Inner race damage" in page("/"))
             assert "<b>As of</b>" in page("/") and "Date and time" in page("/trends/all")

@@ -3,7 +3,7 @@
 python -m tests.studies.snapshot_year sound|faulty FIRST LAST [--days 365] [--peer]
 
 Each seed is one turbine of the geared preset, at the speeds of a real one (EDP's T01 or T06, in
-../shared/scada), which the files' names give. A fault begins on day 150 and grows to the year's end.
+../shared/scada), which the files' names give. A fault grows from day 150 on.
 --peer also times openconmo's `envelope` on the files; vibration_cost says how to install it.
 """
 
@@ -62,7 +62,9 @@ def record(folder, seed, days, fault):
     for day, (at, rpm) in enumerate(speeds(seed, days)):
         grown = max(day - ONSET_DAY, 0) / (365 - ONSET_DAY)
         name, part, more = fault or FAULTS[0]
-        damage = Fault(name, part, size=0.004 * grown, impact_m_s2=LAST_IMPACTS_M_S2 * grown, **more)
+        damage = Fault(
+            name, part, size=0.004 * grown, impact_m_s2=LAST_IMPACTS_M_S2 * grown, **more
+        )
         swing = rng.uniform(-0.02, 0.02)  # over the snapshot; the name gives only the mean
         scenario = scenario_for(
             machine,
