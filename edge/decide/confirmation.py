@@ -218,8 +218,6 @@ class Confirmation:
         """The current is full of lines that cross. Vibration has few mimics, and they pass before
         a live trigger comes on; but not within one snapshot.
         """
-        if DETECTORS[finding.detector].signal == "vibration":
-            gross = finding.severity == "alarm" and finding.fault != LEVEL
-            if gross or finding.cause == SITE_LIMIT or not self._history:
-                return 0.0
-        return FAULTS[finding.fault].wait_s
+        vibration = DETECTORS[finding.detector].signal == "vibration"
+        waits = finding.cause != SITE_LIMIT and (self._history or not vibration)
+        return FAULTS[finding.fault].wait_s * waits

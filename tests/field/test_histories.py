@@ -71,7 +71,7 @@ def raised(ask):
 
 
 def test_a_few_seconds_a_day_are_enough_to_learn_confirm_and_trend(archive, ask, do, tmp_path):
-    blip, growing = [0] * 20 + [5] + [0] * 4, [5 * 1.08**n for n in range(14)]
+    blip, growing = [0] * 20 + [4] + [0] * 4, [4 * 1.08**n for n in range(14)]
     said = do("replay", archive(blip + growing)).stdout
     assert "39 new" in said and f"raised {day(27)}" in said
     assert raised(ask) == [("bearing_inner", day(27), "active")]

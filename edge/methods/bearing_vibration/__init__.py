@@ -140,6 +140,7 @@ class Impacts(Method):
             seen=evidence.sentence(family, bearing, numbers),
             cause="" if analyser.usual.learned or by_share >= 1 else "no baseline",
             evidence=numbers,
+            gross=by_share >= 1,
             doubt=doubted and score < SOUND_LINE_SCORE,
         )
 
