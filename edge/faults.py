@@ -108,6 +108,8 @@ SENSOR_REMEDIES = {
     "vibration silent": "check the sensor, its cable and its supply",
     "vibration lifeless": "check that it is on its mount, and its cable, supply and scale",
     "vibration saturated": "choose a wider input range or a less sensitive sensor",
+    "vibration wrapped": "check that the recorder does not write negative counts as unsigned, and "
+    "that the input is not a pulse signal's",
     "vibration intermittent": "check its cable, connector and supply",
     "vibration rhythmic": "check the recorder for samples that are lost, repeated or spoilt "
     "between its blocks, and its cable for electrical pickup",

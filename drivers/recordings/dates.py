@@ -28,7 +28,8 @@ DATE = (
 STAMP = re.compile(
     rf"(?:(?P<date>{DATE})(?:T|_|,?\s+)|(?P<days>\d+) days? )?"
     r"(?:(?P<hour>\d{1,3}):)?(?P<minute>\d\d?):(?P<second>\d\d?)"
-    r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}|\d{6}))?"
+    # After a colon come milliseconds, whose leading zeros may be left out, or microseconds.
+    r"(?:[.,](?P<fraction>\d+)|:(?P<milli>\d{3}|\d{6}|[1-9]?\d))?"
     r"(?P<tail>\s*(?P<half>[AaPp][Mm])?\s*(?:Z|UTC|GMT)?(?P<zone>[-+]\d\d(?::?\d\d)?)?)"
 )
 
@@ -86,7 +87,7 @@ class Stamps:
             east = 60 * int(zone[1:3]) + int(zone[3:].lstrip(":") or 0)
             minute -= east if zone[0] == "+" else -east
         days = self._day(match["date"]) if match["date"] else int(match["days"] or 0)
-        fraction = float(f"0.{match['fraction'] or match['milli'] or 0}")
+        fraction = float(f"0.{match['fraction'] or (match['milli'] or '').zfill(3)}")
         return ((days * 24 + hour) * 60 + minute) * 60 + second + fraction
 
     def column(self, stamps: NDArray[np.str_]) -> Floats:

@@ -17,6 +17,7 @@ from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.settings import ConfigPath, Problem
 from drivers.sources.align import Aligner
 from drivers.sources.base import GRAVITY, MAX_RATE_HZ, Block, Input, Source, SourceSettings
+from drivers.sources.counts import signed
 from drivers.sources.pulse_times import PulseTrain, may_list_pulses, read_times_s
 from drivers.sources.units import conversion, scale_note
 
@@ -80,6 +81,7 @@ class RecordingSource:
             chunks = recording.read([indices[row] for row in sampled])
             if listed is not None:
                 chunks = train.inserted(chunks, listed)
+            chunks = signed(chunks, inputs, chosen, recording.notes)
             self._blocks = _blocks(aligner.apply(chunks), factors, rate_hz)
         self.duration_s = min(signal.samples for signal in chosen) / rate_hz
         self.notes = recording.notes

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 TURBINE = """
@@ -54,3 +55,54 @@ def test_the_real_turbine_is_read_as_published(do, statorwatch, shared, tmp_path
 def test_pulse_times_where_it_does_not_belong(do, tmp_path, old, new, message):
     (tmp_path / "site.toml").write_text(TURBINE.replace(old, new))
     assert message in do("analyze", "a.mat", status=2).stderr
+
+
+def test_the_failing_tables(statorwatch, shared):
+    folder = shared / "failing/vibration"
+
+    def analyze(config, *names, status=0):
+        files = [f"{name}.csv" for name in names]
+        return statorwatch("analyze", "--json", "-c", config, *files, status=status, cwd=folder)
+
+    refusals = {
+        "unit_velocity": "is in mm/s",
+        "two_sensors_in_bursts": "take turns among front, back",
+        "two_sensors_by_number": "take turns among 1, 2",
+        "short_block_per_row": "a block of 512 samples in each row (at 8192 Hz",
+        "one_second_per_row": "a block of samples in each row",
+    }
+    lines = analyze("limits.toml", *refusals, status=2).stderr.splitlines()
+    for line, (name, words) in zip(lines, refusals.items(), strict=True):
+        assert line.startswith(name) and words in line
+
+    assert "is in g, but scale = 1 is used" in analyze("limits.toml", "unit_g").stderr
+    counts = analyze("counts.toml", "unsigned_counts")
+    assert faults(counts) == [] and "65535 is read as -1" in counts.stderr
+    sparse = analyze("bearing.toml", "two_rates_sparse")
+    assert faults(sparse) == ["bearing_outer"]
+    assert json.loads(sparse.stdout)["sample_rate_hz"] == 5120
+    said = json.loads(statorwatch("inspect", "--json", folder / "unpadded_ms.csv").stdout)
+    assert (said["samples"], said["sample_rate_hz"], said["gap_count"]) == (4000, 1000, 0)
+
+
+def test_a_stated_unit_raises_the_alarm_where_no_scale_is_given(do, shared, tmp_path):
+    folder = shared / "failing/vibration"
+    config = (folder / "limits.toml").read_text().replace("scale = 1\n", "")
+    (tmp_path / "site.toml").write_text(config)
+    [finding] = json.loads(do("analyze", "--json", folder / "unit_g.csv").stdout)["findings"]
+    assert (finding["fault"], finding["severity"]) == ("vibration_level", "alarm")
+
+
+def test_counts_that_were_scaled_without_their_sign_are_the_sensors_fault(do, shared, tmp_path):
+    (tmp_path / "site.toml").write_text((shared / "failing/vibration/limits.toml").read_text())
+    counts = np.random.default_rng(0).normal(0, 300, 12_000).round() % 4096
+    np.savez(tmp_path / "a.npz", x=0.0096 * counts, fs=3200)
+    [finding] = json.loads(do("analyze", "--json", tmp_path / "a.npz").stdout)["findings"]
+    assert finding["fault"] == "sensor" and "unsigned" in finding["message"]
+
+
+def test_the_long_first_row_of_a_test_rigs_file_is_read_with_a_note(statorwatch, shared):
+    path = shared / "recordings/spectraquest/1800_LIR_GS_BaLo_WA_00lb.Wfm.csv"
+    said = json.loads(statorwatch("inspect", "--json", path).stdout)
+    assert (len(said["signals"]), said["sample_rate_hz"]) == (3, 20_000)
+    assert "line 1 has more cells" in said["notes"][-1]

@@ -11,9 +11,11 @@ from drivers.recordings import words
 from drivers.recordings.base import Chunk, Recording, Signal
 from drivers.recordings.clock import split_at_holes
 from drivers.recordings.text.columns import Column
+from drivers.recordings.text.instants import check_not_blocks
 from drivers.recordings.text.layout import find_layout
 from drivers.recordings.text.lines import Passage, encoding_of, last_lines, passages
 from drivers.recordings.text.rows import Parsed, RowReader, read_list
+from drivers.recordings.text.slow import SlowRows
 from drivers.recordings.text.started import started_at
 from drivers.recordings.text.timing import TextTiming, find_timing, starts_s, unwrapped
 
@@ -29,19 +31,24 @@ def load(path: Path) -> Recording:
 
     axis = [column for column in (layout.time, layout.fraction) if column]
     parsed: Parsed = {}
+    slow = SlowRows.find(layout, head)
 
     def rows(signals: Sequence[Column], source: Iterable[Passage]) -> Iterator[Chunk]:
         """With the time as the first row, where there is one."""
-        chunks = RowReader(layout, [*axis, *signals], parsed).read(source)
+        columns = [*axis, *signals]
+        chunks = (
+            slow.read(columns, source) if slow else RowReader(layout, columns, parsed).read(source)
+        )
         return unwrapped(chunks, layout) if layout.time else chunks
 
     times = None
     if layout.time:
         whole = RowReader(layout, [*axis, *(c for c in layout.signals if c not in lists)], parsed)
         start = islice(passages(path, encoding), _FIT_PASSAGES)
-        first = map(whole.parse_ahead, start)
+        first = start if slow else map(whole.parse_ahead, start)
         times = np.concatenate([chunk.samples[0] for chunk in rows([], first)])
     timing = find_timing(layout, times)
+    check_not_blocks(layout.signals, timing.rate_hz if layout.time and not layout.counts else None)
 
     def read(indices: Sequence[int]) -> Iterator[Chunk]:
         chosen = [layout.signals[index] for index in indices]
@@ -64,6 +71,8 @@ def load(path: Path) -> Recording:
     ]
     when, notes = started_at(layout)
     notes += timing.notes
+    if slow:
+        notes.append(slow.note)
     if encoding in LEGACY_ENCODINGS and not all(signal.name.isascii() for signal in signals):
         notes.append("the file is not UTF-8, so its names are shown as Western European text")
     if layout.long_first_line:

@@ -85,7 +85,6 @@ def numeric_columns(table: TextTable, names: Row) -> list[int]:
         if keep:
             found.append(index)
         labels = [] if keep else text
-    _check_not_stacked(table, found)
     return found
 
 
@@ -98,18 +97,6 @@ def _headed_signal(name: str, cells: list[str], text: list[str], follows: bool) 
     if numbers := sum(map(is_value, cells)):
         return 4 * numbers >= len(text)
     return not text and follows
-
-
-def _check_not_stacked(table: TextTable, numeric: list[int]) -> None:
-    """Rows that take turns among the channels would read as one fast signal."""
-    for index in set(range(len(table.body[0].cells))) - set(numeric):
-        labels = [row.cell(index) for row in table.body]
-        turn = len(set(labels))
-        if 1 < turn <= len(labels) // 3 and all(labels) and labels[turn:] == labels[:-turn]:
-            raise InputError(
-                f"its rows take turns among {', '.join(labels[: min(turn, 8)])} (column "
-                f"{index + 1}); export it with one signal to a column"
-            )
 
 
 def find_notation(table: TextTable, indices: list[int]) -> Notation:

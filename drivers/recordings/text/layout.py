@@ -17,6 +17,7 @@ from drivers.recordings.text.columns import (
     numeric_columns,
     read_column,
 )
+from drivers.recordings.text.instants import check_not_stacked, check_rows_are_shared
 from drivers.recordings.text.settings import StatedRate, stated_rates, stated_time_unit
 from drivers.recordings.text.table import RowShape, TextTable, find_headings, find_table
 
@@ -62,6 +63,8 @@ def find_layout(lines: list[str], last_lines: list[str], encoding: str) -> TextL
     signals = [column for column in columns if column not in axis.columns]
     if len(signals) == len(lists):
         raise InputError("holds a time column and no signal; export it with its channels")
+    check_not_stacked(table.body, last_rows, headings.names, columns, axis)
+    check_rows_are_shared([column for column in signals if column not in lists])
 
     beside = [_without(row, set(indices)) for row in table.body[:_ROWS_WITH_SETTINGS]]
     settings = table.above + [row for row in beside if any(row.cells)]

@@ -9,6 +9,7 @@ from drivers.encoding import LEGACY_ENCODINGS, decode
 from drivers.errors import InputError
 from drivers.recordings.foreign import EXPORT
 
+ONE_TO_A_LINE = "export one sample to a line, with one signal to a column"
 _MAX_LINE_CHARS = 65_536
 _PASSAGE_CHARS = 1 << 19
 _TAIL_BYTES = 8192
@@ -87,6 +88,6 @@ def _check_lengths(text: str, first_line: int) -> None:
     for number, line in enumerate(text.split("\n"), first_line):
         if len(line) > _MAX_LINE_CHARS:
             raise InputError(
-                f"line {number} is longer than the limit of {_MAX_LINE_CHARS} characters; "
-                "export one sample to a line, with one signal to a column"
+                f"line {number} is longer than the limit of {_MAX_LINE_CHARS} characters, as "
+                f"when a row holds a block of samples; {ONE_TO_A_LINE}"
             )

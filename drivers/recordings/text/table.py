@@ -7,8 +7,9 @@ from itertools import takewhile
 
 from drivers.errors import InputError
 from drivers.recordings import words
-from drivers.recordings.base import MAX_SIGNALS, check_signal_count
+from drivers.recordings.base import MAX_SIGNALS
 from drivers.recordings.text.cells import SPACES, Row, is_missing, is_value, split
+from drivers.recordings.text.lines import ONE_TO_A_LINE
 from drivers.recordings.text.settings import AMOUNT, TIME_UNIT_KEYS
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)  # in order of preference
@@ -113,7 +114,11 @@ def _letter_share(line: str) -> float:
 
 def _table(sample: list[tuple[int, str]], delimiter: str) -> TextTable:
     rows = [Row(number, text, split(text, delimiter)) for number, text in sample]
-    check_signal_count(max(sum(map(bool, row.cells)) for row in rows[-3:]) - 1)
+    if (count := max(sum(map(bool, row.cells)) for row in rows[-3:])) > MAX_SIGNALS + 1:
+        raise InputError(
+            f"has {count} cells in a row, and the limit is {MAX_SIGNALS} signals; if they are a "
+            f"block of samples in each row, {ONE_TO_A_LINE}, and otherwise only the channels needed"
+        )
     shape = _shape(rows, delimiter)
     fits = [shape.fits(row) for row in rows]
     start = _start(rows, fits, shape)

@@ -11,10 +11,13 @@ from edge.dsp.signals import Hop
 from edge.dsp.vibration.recorder import RecorderCheck
 from edge.dsp.vibration.shared import roughness
 
-Trouble = Literal["invalid", "silent", "saturated", "intermittent", "rhythmic"]
+Trouble = Literal["invalid", "silent", "saturated", "wrapped", "intermittent", "rhythmic"]
 
 FEWEST_STEPS = 16  # of the converter, from the lowest sample to the highest
 MOST_CLIPPED = 0.02  # bad damage may clip the tips of its impacts, and must still be named
+# Vibration spends a third or more of its time in the middle half of its range. Counts that have
+# lost their sign spend none there, and leap across it whenever they pass through zero.
+FEWEST_LEAPS, LEAST_IN_MIDDLE, LEAST_AT_EACH_END = 10, 0.02, 0.1
 MOST_FLAT = 0.1
 FLAT_RUN = 32  # samples; a live signal never rests this long
 SILENT_BELOW = 1 / 20  # of the usual level; no change of load makes a machine that much quieter
@@ -35,6 +38,7 @@ WORDS: dict[Trouble, str] = {
     "invalid": "gives values that are not numbers; check the recorder and its range",
     "silent": "is silent: the machine stands, or the sensor, its cable or its supply has failed",
     "saturated": "is saturated; choose a wider input range or a less sensitive sensor",
+    "wrapped": "leaps between the ends of its range; check that its counts keep their sign",
     "intermittent": "cuts out; check its cable, connector and supply",
     "rhythmic": "has breaks at a fixed count of samples, which mimic impacts; check the recorder",
 }
@@ -143,6 +147,13 @@ def _shape(hop: Hop, row: int) -> tuple[Trouble | None, float]:
     if steps[-1] and quality.high - quality.low <= FEWEST_STEPS * steps[(steps > 0).argmax()]:
         return "silent", step
     at_rails = np.count_nonzero(samples == quality.low) + np.count_nonzero(samples == quality.high)
+    span = quality.high - quality.low
+    leaps = len(steps) > FEWEST_LEAPS and steps[-FEWEST_LEAPS] > 0.75 * span
+    if leaps and at_rails < len(samples) / 2:  # a gross overload leaps too, from rail to rail
+        low = np.mean(samples < quality.low + span / 4)
+        high = np.mean(samples > quality.high - span / 4)
+        if min(low, high) > LEAST_AT_EACH_END and 1 - low - high < LEAST_IN_MIDDLE:
+            return "wrapped", step
     if at_rails > 2 + MOST_CLIPPED * len(samples):
         return "saturated", step
     runs = samples[: len(samples) // FLAT_RUN * FLAT_RUN].reshape(-1, FLAT_RUN)

@@ -17,6 +17,7 @@ SYMPTOMS = {
     "silent": "is silent while the turbine runs",
     "lifeless": "hears nothing of the machine while the turbine runs",
     "saturated": "is saturated",
+    "wrapped": "leaps between the ends of its range",
     "intermittent": "cuts out",
     "rhythmic": "has a break every {period_samples:.5g} samples ({frequency_hz:.4g} a second) "
     "that keeps to the sample clock and rings at no resonance",
