@@ -11,8 +11,8 @@ import re
 import struct
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -95,9 +95,8 @@ def load(path: Path) -> Recording:
             check_signal_count(len(_channels(tdms)))
             stated = nptdms.TdmsFile.read_metadata(outline.metadata, raw_timestamps=True)
             starts = _starts(tdms, stated, file, outline)
-            return recording_of(
-                _FORMAT, [*_series(tdms, starts, outline)], file.close, outline.notes
-            )
+            series = _series(tdms, starts, outline)
+            return recording_of(_FORMAT, series, file.close, outline.notes)
     except BaseException:
         file.close()
         raise
@@ -198,7 +197,10 @@ def _number(value: Any) -> float:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else 0.0
 
 
-def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> Iterator[Series]:
+def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> list[Series]:
+    """Times that belong to no signal, such as a tachometer's pulses, are listed after the rest."""
+    signals: list[Series] = []
+    lists: list[Series] = []
     names = [channel.name for channel in _channels(tdms)]
     lengths = _lengths(tdms)
     alike = Counter(lengths.values())
@@ -213,7 +215,6 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
             if (line := _time_vector(c, arrays[c.path]))
         }
         for channel in channels:
-            # Times that belong to no signal are one themselves, such as a tachometer's pulses.
             lone = alike[lengths[channel.path]] == 1
             time_vector = None if lone else time_vectors.get(lengths[channel.path])
             if _kind(channel) == "M" or (channel in times and time_vector):
@@ -225,7 +226,7 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
             start_s = first.seconds - origin_s * dated + first.fraction_s
             stamped = any(_kind(c) == "M" and len(c) == len(channel) for c in times)
             since_s = (time_vector.start_s or 0.0) if time_vector and not dated else start_s
-            yield Series(
+            series = Series(
                 channel.name if names.count(channel.name) == 1 else full,
                 arrays[channel.path],
                 rate_hz,
@@ -235,8 +236,22 @@ def _series(tdms: Any, starts: dict[str, list[_Start]], outline: _Outline) -> It
                 start_s if dated or not time_vector else None,
                 _gaps(own, rate_hz) if rate_hz else None,
                 _rate_change(own, full),
-                moment(LABVIEW_EPOCH, origin_s + since_s) if dated or stamped else None,
+                moment(LABVIEW_EPOCH, origin_s + since_s)
+                if dated or stamped
+                else _dated_last(channel),
             )
+            is_list = lone and channel in times and len(channel) in time_vectors
+            (lists if is_list else signals).append(series)
+    return signals + lists
+
+
+def _dated_last(channel: Any) -> datetime | None:
+    """DAQmx may write the start only after all of the samples."""
+    stamp = channel.properties.get("wf_start_time")
+    if not hasattr(stamp, "second_fractions"):
+        return None
+    offset_s = _number(channel.properties.get("wf_start_offset"))
+    return moment(LABVIEW_EPOCH, int(stamp.seconds) + stamp.second_fractions * 2.0**-64 + offset_s)
 
 
 def _lengths(tdms: Any) -> dict[str, int]:

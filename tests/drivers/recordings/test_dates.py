@@ -152,3 +152,8 @@ def test_a_capture_is_stamped_at_its_end_and_inspect_shows_its_start(tmp_path, s
 def test_a_labview_file_is_dated_by_its_first_segment(shared):
     found = started_at(shared / "formats/lvm/short.lvm")
     assert found == datetime(2013, 2, 19, 9, 51, 40, 727189, tzinfo=UTC)
+
+
+def test_a_daqmx_log_states_its_start_after_its_samples(shared):
+    found = started_at(shared / "formats/tdms/raw1.tdms")
+    assert found == datetime(2016, 12, 15, 22, 35, 21, tzinfo=UTC)

@@ -93,6 +93,13 @@ def test_an_even_list_that_is_named_as_time_is_still_found(tmp_path):
     assert_pulses(samples_of(opened(mat(tmp_path, even_s, "t_tach"), "t_tach"))[0], even_s)
 
 
+def test_so_is_a_tdms_channel_and_the_others_keep_their_numbers(tmp_path):
+    with TdmsWriter(tmp_path / "a.tdms") as writer:
+        tach = ChannelObject("tach", "Time", PULSES_S)
+        writer.write_segment([tach, ChannelObject("g", "vibration", VIBRATION)])
+    assert_pulses(samples_of(opened(tmp_path / "a.tdms", 2))[0], PULSES_S)
+
+
 @pytest.mark.parametrize("trim", [False, True])
 def test_a_list_that_runs_past_the_first_rows(tmp_path, trim):
     many_s = (np.arange(1, 2000) / 300).round(7)
