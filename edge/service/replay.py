@@ -201,7 +201,6 @@ class Replay(Service):
             self._tally.standing += len(take.files)
             return
         self._recordings.open(take, dated.at)
-        self.notes |= dict.fromkeys(n for one in take.recordings.values() for n in one.notes)
         since = self._last.at if self._last else ""
         self._repair_between(since, clock.stamp(dated.at))
         pause_s = self._last.pause_until_s(dated.at) if self._last else 0.0
@@ -217,6 +216,7 @@ class Replay(Service):
             if self._input.time_s > start_s:
                 self._pass(self._judge.finish(final=True), last=True)
                 self._recorder.end_recording()
+        self.notes |= dict.fromkeys(n for one in take.recordings.values() for n in one.notes)
 
     def _repair_between(self, since: str, until: str) -> None:
         """A repair may have been recorded before the history reached its date."""
