@@ -15,6 +15,8 @@ from edge.verdict.words import listed
 if TYPE_CHECKING:
     from edge.config.schema import Config
 
+_TITLES = {"slow": "Rising slowly, not urgent", "unknown": "Not known yet", "steady": "Not growing"}
+
 
 @click.command()
 @config_option
@@ -79,18 +81,14 @@ def _of_recordings(
 
 
 def _print(entries: list[dict[str, Any]]) -> None:
+    from edge.forecast.indicators import by_outlook
+
     if not entries:
         click.echo("There is nothing to forecast: no indicator has been measured yet.")
-    growing = [row for row in entries if row["trend"] == "growing"]
-    for row in growing:
+    parts = by_outlook(entries)
+    for row in parts.pop("growing", ()):
         title = f"GROWING {row['fault']} on {row['component']}"
         click.echo(one_line(f"{title}: {row['indicator']} is {row['value']:g}"))
         click.echo(f"  {row['words']}")
-    told = {(row["fault"], row["component"]) for row in growing}
-    for trend, title in (("unknown", "Not known yet"), ("steady", "Not growing")):
-        rows = [
-            r for r in entries if r["trend"] == trend and (r["fault"], r["component"]) not in told
-        ]
-        told |= {(row["fault"], row["component"]) for row in rows}
-        if rows:
-            click.echo(one_line(f"{title}: {listed(rows)}"))
+    for outlook, rows in parts.items():
+        click.echo(one_line(f"{_TITLES[outlook]}: {listed(rows)}"))

@@ -1,77 +1,150 @@
-"""Whether a series of logarithms is growing, by more than it has wandered before."""
+"""Whether a series of logarithms is growing, by more than chance, weather and season would give.
 
-from typing import Literal
+A line is fitted to each of many stretches that end at the last observation, from a few points to
+all of them. Each is judged by itself, so an old episode cannot hide a new one.
+"""
+
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from edge.dsp.signals import Real
 
+Trend = Literal["steady", "growing", "unknown"]
+
 LEAST_POINTS = 8
-# Temperature and lubricant move a sound machine's levels by a tenth or so, too slowly for its own
-# past to show; so growth must be by a fifth at the least.
-LEAST_RISE = 0.18
-SIGMAS = 5.0  # one look in three million, which leaves room for a look each hour of a year
-FEW_POINTS = 16  # so few understate their own scatter by up to a half
+LONGER = 1.25  # each stretch, than the one before
+CELLS = 12  # a stretch is averaged in these, so that wander counts in its scatter
+WEATHER_H = 21 * 24.0  # a shorter stretch may be one spell of wind, so is set against the past
+PAST_H = 30 * 24.0  # enough of it for several spells
+# What a sound machine's level may rise by. Within a day, temperature and lubricant move it by a
+# tenth or so, and a fifth is allowed. From summer to winter it is 1.5 times, and 1.65 is allowed.
+WEATHER_RISE, SEASON_RISE = 0.18, 0.5
+MOST_SIGMAS = 5.0  # one look in three million, which leaves room for a look each hour of a year
+DOUBTFUL = 0.7  # of the rise that would be growth: too much to be called steady
+FEW_POINTS = 20  # fewer cannot tell one step from a climb
+SETTLED_H = 30 * 24.0  # on a new level
+# "Steady" says that a week or more shows no rise of 1.5 times, even at two standard errors.
+STEADY_H, STEADY_RISE, STEADY_SIGMAS = 7 * 24.0, math.log(1.5), 2.0
 LEAST_SCATTER = 0.002
 SPIKE_SIGMAS = 4.0
-STILL_RISING_SIGMAS = 3.0
-SETTLED_POINTS = 720  # a month of hours on a new level
 
 
-def trend(logs: Real) -> tuple[Literal["steady", "growing", "unknown"], int]:
-    """Also where the part of the series begins that shows how it grows."""
+class Growth(NamedTuple):
+    trend: Trend
+    start: int = 0  # of the part of the series that shows how it grows
+    doubling_h: float = math.inf  # at its mean pace so far
+
+
+class _Stretch(NamedTuple):
+    first: int
+    span_h: float
+    base: float  # the level that it rose from
+    rise: float
+    error: float  # of the rise
+    allowed: float  # the rise that a sound machine may show
+
+
+def growth_of(hours: Real, logs: Real) -> Growth:
     if len(logs) < LEAST_POINTS:
-        return "unknown", 0
-    calm = _median_of_three(logs)
-    earlier = calm[: len(calm) // 2]
-    usual, noise = float(np.median(earlier[: max(len(earlier) // 2, 3)])), scatter(logs)
-    rise, score = max(
-        (_rise(calm, earlier, usual, noise, count) for count in _counts(len(calm))),
-        key=lambda pair: pair[1],
-    )
-    if score < 1:
-        return "steady" if score < 0.7 else "unknown", 0
-    # It has stood clear of the usual level since here.
-    onset = len(calm) - int(np.argmax(calm[::-1] < usual + rise / 3))
-    climb = calm[min(onset + 1, len(calm) - 1) :]
-    half = len(climb) // 2
-    error = noise * np.sqrt(2 / max(half, 1))
-    further = climb[-half:].mean() - climb[:half].mean() if half else 0.0
-    if further < max(STILL_RISING_SIGMAS * error, rise / 10):
-        # One step is no trend: a new sensor or a new setting gives one too.
-        settled = len(climb) >= min(max(3 * LEAST_POINTS, len(calm) / 2), SETTLED_POINTS)
-        return "steady" if settled else "unknown", 0
-    return "growing", max(0, onset - max(3 * len(climb), 3 * LEAST_POINTS))
+        return Growth("unknown")
+    noise, calm, logs = scatter(logs), _median_of_three(logs), without_spikes(logs)
+    if abs(logs[-1] - logs[-2]) > SPIKE_SIGMAS * math.sqrt(2) * noise:
+        logs[-1] = logs[-2]  # only the next point can tell a step from a knock
+    stretches = [_stretch(hours, logs, first, noise) for first in _firsts(len(logs))]
+    # A longer history has had more looks, and so more chances to mislead: 2 for ten points.
+    sigmas = min(math.log2(len(logs) / 2.5), MOST_SIGMAS)
+
+    growing: list[tuple[float, Growth]] = []
+    moved = calm[-1] - calm[-LEAST_POINTS:].min() > STEADY_RISE
+    for one in stretches:
+        score = one.rise / math.hypot(one.allowed, sigmas * one.error)
+        low = np.flatnonzero(calm < one.base + one.rise / 3)
+        onset = low[-1] + 1 if low.size else 0  # it has stood clear of its base since here
+        if score < DOUBTFUL or onset == len(logs):
+            continue
+        climbing = len(logs) < FEW_POINTS or _is_climbing(calm[onset + 1 :], one.rise, noise)
+        if climbing and score >= 1:
+            doubling_h = math.log(2) * one.span_h / one.rise
+            growing.append((score, Growth("growing", _start(calm, one, onset), doubling_h)))
+        settled_h = min(SETTLED_H, (hours[-1] - hours[0]) / 2)
+        moved |= climbing or hours[-1] - hours[onset] < settled_h
+    if growing:  # the clearest, unless it is a slow rise on which a new and faster one stands
+        fastest_h = min(growth.doubling_h for _, growth in growing)
+        return max(pair for pair in growing if pair[1].doubling_h <= 2 * fastest_h)[1]
+    bounds = (s.rise + STEADY_SIGMAS * s.error for s in stretches if s.span_h >= STEADY_H)
+    steady = not moved and any(bound < STEADY_RISE for bound in bounds)
+    return Growth("steady" if steady else "unknown")
 
 
 def scatter(logs: Real) -> float:
     """From one point to the next. Taken from the median, so that steps and slopes do not count."""
-    changes = np.diff(logs)
-    return max(float(np.median(np.abs(changes - np.median(changes)))) / 0.954, LEAST_SCATTER)
+    return max(_spread(np.diff(logs)) / math.sqrt(2), LEAST_SCATTER)
 
 
 def without_spikes(logs: Real) -> Real:
     calm = _median_of_three(logs)
     spikes = np.abs(logs - calm) > SPIKE_SIGMAS * scatter(logs)
-    spikes[-1] = False  # only the next point can tell it from a step
+    spikes[-1] = False  # it may be a step
     return np.where(spikes, calm, logs)
 
 
-def _rise(calm: Real, earlier: Real, usual: float, noise: float, count: int) -> tuple[float, float]:
-    """Of the last points' mean over the usual level; and that over what it takes to count."""
-    places = np.arange(len(earlier))
-    wander = earlier - np.polyval(np.polyfit(places, earlier, 1), places)
-    means = np.convolve(wander, np.ones(count) / count, "valid")
-    error = max(float(means.std()), noise * np.sqrt(1 / count + 2 / len(earlier)))
-    rise = float(calm[-count:].mean()) - usual
-    sigmas = SIGMAS * (1 + FEW_POINTS / len(calm))
-    return rise, rise / max(LEAST_RISE, sigmas * error)
+def _firsts(length: int) -> list[int]:
+    count = math.ceil(math.log(length / LEAST_POINTS, LONGER)) + 1
+    return [length - round(points) for points in np.geomspace(LEAST_POINTS, length, count)]
 
 
-def _counts(length: int) -> list[int]:
-    return [3**power for power in range(1, 7) if power == 1 or 3**power <= length / 8]
+def _stretch(hours: Real, logs: Real, first: int, noise: float) -> _Stretch:
+    count, span_h = len(logs) - first, float(hours[-1] - hours[first])
+    cells = min(count, CELLS)
+    places = _means((hours[first:] - hours[first]) / span_h, cells)
+    levels = _means(logs[first:], cells)
+    offsets = places - places.mean()
+    leverage = 1 / math.sqrt(offsets @ offsets)  # the error of the rise, over that of a cell
+    slope = float(offsets @ levels) * leverage**2
+    base = float(levels.mean() - slope * places.mean())
+    # The scatter of the whole history steadies that of a part, but adds nothing to its own.
+    error = leverage * noise * math.sqrt(cells / count) if first else 0.0
+    past = logs[np.searchsorted(hours, hours[first] - PAST_H) : first]
+    if span_h < WEATHER_H and len(past) >= count:
+        # The end of a lull is no growth: only what lies over the usual level counts.
+        usual = max(base, float(np.median(past)))
+        wander = math.sqrt(2) * _spread(_means(past, len(past) * cells // count))
+        rise = base + slope - usual
+        allowed = WEATHER_RISE + (SEASON_RISE - WEATHER_RISE) * span_h / WEATHER_H
+        return _Stretch(first, span_h, usual, rise, max(error, wander), allowed)
+    misfit = leverage * float(np.std(levels - slope * places, ddof=2))
+    rise = min(slope, float(np.ptp(levels)))  # a line overshoots the ends of a season's curve
+    return _Stretch(first, span_h, base, rise, max(error, misfit), SEASON_RISE)
+
+
+def _is_climbing(climb: Real, rise: float, noise: float) -> bool:
+    """One step is no trend: a new sensor or a new setting gives one too."""
+    if not (half := len(climb) // 2):
+        return False
+    further = climb[-half:].mean() - climb[:half].mean()  # a third of the rise, in even growth
+    return bool(further > max(rise / 10, 1.5 * noise * math.sqrt(2 / half)))
+
+
+def _start(calm: Real, stretch: _Stretch, onset: int) -> int:
+    """With some of the quiet time before the climb, but none of an earlier episode."""
+    high = np.flatnonzero(calm[: stretch.first] > stretch.base + stretch.rise / 2)
+    quiet = 3 * max(len(calm) - onset, LEAST_POINTS)
+    return int(max(onset - quiet, high[-1] + 1 if high.size else 0))
+
+
+def _means(values: Real, cells: int) -> Real:
+    starts = np.arange(cells) * len(values) // cells
+    means: Real = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+    return means
+
+
+def _spread(values: Real) -> float:
+    """The standard deviation, from the median deviation."""
+    return float(np.median(np.abs(values - np.median(values)))) / 0.6745
 
 
 def _median_of_three(values: Real) -> Real:
     middles = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
-    return np.concatenate([middles[:1], middles, [min(values[-2:])]])
+    return np.concatenate([middles[:1], middles, middles[-1:]])

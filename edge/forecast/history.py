@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ LONGEST_POINT_H = 1.0
 FITTED_POINTS = 80
 OBSERVATIONS_A_TERM = 8  # of the correction for operating point
 LEAST_CHANGE = 0.01  # a speed or load that moves less than this says nothing of its effect
+# Growth is not urgent if its limit, or with none its doubling, is further off than:
+URGENT_H = 365 * 24.0
+FAST_DOUBLING_H = 45 * 24.0  # but no season doubles a level so soon, so this is, whatever the limit
 
 
 class IndicatorHistory(NamedTuple):
@@ -35,16 +38,19 @@ class Hours(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecast:
-    trend: Literal["steady", "growing", "unknown"] = "unknown"
+    trend: growth.Trend = "unknown"
     value: float | None = None  # of late, at the usual operating point
     since_hours: float | None = None  # how long ago the growth began
-    doubling_hours: float | None = None  # at the present rate
+    doubling_hours: float | None = None  # at the present rate; also of a steady one that creeps up
     hours_to_alarm: Hours | None = None
 
 
 def forecast(history: IndicatorHistory, limit: float | None = None, floor: float = 0.0) -> Forecast:
     """Values under `floor` are noise, whose changes say nothing. The same input gives the same."""
     known = np.isfinite(history.values) & (np.maximum(history.values, floor) > 0)
+    # A line that is lost once, between two sightings, was missed and had not gone.
+    clear = history.values > floor
+    known[1:-1] &= clear[1:-1] | ~(clear[:-2] & clear[2:])
     if known.sum() < growth.LEAST_POINTS:
         return Forecast()
     hours, logs = history.hours[known], np.log(np.maximum(history.values[known], floor))
@@ -52,13 +58,15 @@ def forecast(history: IndicatorHistory, limit: float | None = None, floor: float
     logs, last_h = _corrected(logs, conditions), float(hours[-1])
     hours, logs = _pooled(hours, logs, min((last_h - hours[0]) / MOST_POINTS, LONGEST_POINT_H))
     value = math.exp(np.median(logs[-3:]))
-    trend, start = growth.trend(logs)
+    trend, start, doubling_h = growth.growth_of(hours, logs)
     if trend != "growing":
         return Forecast(trend, value)
     hours, logs = hours[start:], growth.without_spikes(logs[start:])
     hours, logs = _pooled(hours, logs, (hours[-1] - hours[0]) / FITTED_POINTS)
     future = paths.project(hours - last_h, logs, limit)
     low, median, high = future.hours_to_limit
+    if doubling_h > FAST_DOUBLING_H and (median if limit else doubling_h) > URGENT_H:
+        return Forecast("steady", value, doubling_hours=doubling_h)
     reached = Hours(low, median, high if high < math.inf else None) if median < math.inf else None
     return Forecast(trend, future.value, future.since_hours, future.doubling_hours, reached)
 
@@ -68,11 +76,12 @@ def _corrected(logs: Real, conditions: list[Real]) -> Real:
 
     The law is fitted to the changes between neighbours, in which slow growth hardly shows.
     """
-    terms = []
+    # With less change than this, the exponent would be unsure by more than a half.
+    terms, least = [], max(LEAST_CHANGE, 3 * growth.scatter(logs) / math.sqrt(len(logs)))
     for values in conditions:
         if (measured := values > 0).any():
             offsets = np.log(np.where(measured, values / np.median(values[measured]), 1.0))
-            terms += [offsets] * bool(np.diff(offsets).std() > LEAST_CHANGE)
+            terms += [offsets] * bool(np.diff(offsets).std() > least)
     if len(logs) >= 4 * OBSERVATIONS_A_TERM * len(terms):
         terms += [term**2 for term in terms]
     if not terms or len(logs) < OBSERVATIONS_A_TERM * len(terms):

@@ -1,6 +1,7 @@
 """What is forecast, against which limit, and how it is told."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from edge.clock import in_words
@@ -8,10 +9,11 @@ from edge.config.schema import Config
 from edge.faults import LEVEL
 from edge.findings import Measure, Subject
 from edge.forecast.history import Forecast
-from edge.machine import Machine
+from edge.machine import Channel, Machine
 from edge.options import Options
 from edge.store.series import Series
 from edge.verdict.parts import Part, is_described
+from edge.verdict.words import label
 
 Entry = dict[str, Any]  # as `forecast --json` prints it
 
@@ -52,12 +54,24 @@ def scale_of(indicator: Indicator, measure: Measure | None, options: Options) ->
 
 
 def renews(repaired: Part, indicator: Indicator, machine: Machine) -> bool:
-    """A level starts again with its sensor or any part that it hears; a size with any sensor."""
-    if indicator.fault != LEVEL:
-        subject = Subject(indicator.fault, indicator.component)
-        return repaired.kind == "channel" or repaired.owns(subject)
-    sensors = (channel for channel in machine.channels if channel.name == indicator.component)
-    return any(map(repaired.may_change_levels_of, sensors))
+    """A level starts again with its sensor or any part that it hears; a size with its own part or
+    a sensor that measures it."""
+    if indicator.fault == LEVEL:
+        sensors = (channel for channel in machine.channels if channel.name == indicator.component)
+        return any(map(repaired.may_change_levels_of, sensors))
+    if repaired.kind == "channel":
+        sensors = (channel for channel in machine.channels if channel.name == repaired.name)
+        return any(_measures(sensor, indicator, machine) for sensor in sensors)
+    return repaired.owns(Subject(indicator.fault, indicator.component))
+
+
+def _measures(sensor: Channel, size: Indicator, machine: Machine) -> bool:
+    """An acceleration comes from the accelerometers that hear the part, and any other size from
+    the currents, or for the winding also the voltages. A tachometer scales none."""
+    if size.name.endswith("_m_s2"):
+        heard = machine.gears_heard if size.fault == "gear" else machine.bearings_heard
+        return sensor.kind == "vibration" and size.component in heard(sensor)
+    return sensor.kind == "current" or (sensor.kind, size.fault) == ("voltage", "stator_winding")
 
 
 def indicator_of(row: Entry) -> Indicator:
@@ -85,28 +99,42 @@ def entry(indicator: Indicator, outlook: Forecast, scale: Scale) -> Entry:
     }
 
 
+def outlook_of(row: Entry) -> str:
+    """Its trend, or "slow" for one that is steady only in that its rise is not urgent."""
+    return "slow" if row["trend"] == "steady" and row.get("doubling_hours") else str(row["trend"])
+
+
 def worst_first(entries: Iterable[Entry]) -> list[Entry]:
     def urgency(row: Entry) -> tuple[int, float]:
         hours = row["hours_to_alarm"]
-        rank = ("growing", "unknown", "steady").index(row["trend"])
+        rank = ("growing", "slow", "unknown", "steady").index(outlook_of(row))
         return rank, hours["median"] if hours else float("inf")
 
     return sorted(entries, key=urgency)
 
 
+def by_outlook(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
+    """Each part once, under the outlook of its worst indicator, and the worst first."""
+    parts: dict[str, Entry] = {}
+    for row in worst_first(entries):
+        parts.setdefault(label(row["fault"], row["component"]), row)
+    return {outlook: list(rows) for outlook, rows in groupby(parts.values(), outlook_of)}
+
+
 def _words(outlook: Forecast, limit: float | None) -> str:
     if outlook.trend == "steady":
+        if doubling_h := outlook.doubling_hours:
+            return f"It rises slowly, and would take {_span(doubling_h)} to double: not urgent."
         return "It is not growing."
     if outlook.trend == "unknown":
-        few = outlook.value is None
-        return (
-            "Too little is on record to tell." if few else "It has moved, but shows no trend yet."
-        )
+        if outlook.value is None:
+            return "Too little is on record to tell."
+        return "Its record shows neither that it grows nor that it is steady."
     words = f"It has been growing for about {_span(outlook.since_hours or 0)}"
     if outlook.doubling_hours:
         words += f", and doubles in {_span(outlook.doubling_hours)} at this rate"
     if not limit:
-        return f"{words}. It has no alarm limit to forecast: set one, or let a baseline be learned."
+        return f"{words}. It has no alarm limit, so no time is forecast."
     if not (hours := outlook.hours_to_alarm):
         return f"{words}. Its alarm limit of {limit:.3g} is too far off to forecast."
     if not hours.median:

@@ -3,6 +3,7 @@
 The level stays until a knee. Then it rises at a rate that is itself constant (linear growth) or
 grows exponentially, and it may also wander, as damage that grows in steps does. Each filter is
 weighed by how well it foretold the observations, and futures are drawn from them accordingly.
+Some of the futures also jump, since real damage does so however smoothly it has grown until then.
 """
 
 import math
@@ -25,6 +26,11 @@ PATHS = 1000
 LIMIT_DOUBT = 0.03  # slow wander and the correction for load shift the level against its limit
 HORIZON = 20  # times the length of what was observed; later than that is "no end"
 PATH_POINTS = 120
+# A spall spreads as flakes break away, and the level jumps with each. These are set by the one
+# measured run to failure, whose level jumped by a fifth to a half, seven times in 75 hours.
+JUMPING_SHARE = 0.3  # of the futures
+JUMPS = 5.0  # their rate, times how long it has been growing
+JUMP, JUMP_SHAPE = 0.33, 3.0  # the mean and the gamma shape of the logarithm of one
 
 
 class Future(NamedTuple):
@@ -61,16 +67,27 @@ def project(hours: Real, logs: Real, limit: float | None) -> Future:
     across = np.sqrt(np.maximum(bank.rate_var[one] - along**2, 0))
     rates = bank.rate[one] + along * first + across * second
     value, rate = float(np.median(levels)), float(np.median(rates))
+    since_h = -float(np.median(bank.knee_h[one]))
     times_h = np.full(PATHS, np.inf)
     if limit:
         grid_h = -hours[0] * np.r_[0, np.geomspace(0.002, HORIZON, PATH_POINTS)]
         steps = rng.standard_normal((PATHS, PATH_POINTS)) * np.sqrt(np.diff(grid_h))
-        paths = levels[:, None] + rates[:, None] * _gain(bank.bend_per_h[one, None], grid_h)
+        rising = np.maximum(rates, 0)  # a level may fall back for a time, but damage does not heal
+        paths = levels[:, None] + rising[:, None] * _gain(bank.bend_per_h[one, None], grid_h)
         paths[:, 1:] += np.sqrt(bank.wander_per_h[one, None]) * steps.cumsum(axis=1)
+        paths *= _jumps(grid_h, since_h, rng)
         times_h = _first_passage(grid_h, paths * rng.normal(1, LIMIT_DOUBT, (PATHS, 1)), limit)
     low, median, high = np.quantile(times_h, (0.05, 0.5, 0.95), method="nearest").tolist()
     doubling_h = math.log(2) * value / rate if rate > 0 else None
-    return Future(value, -float(np.median(bank.knee_h[one])), doubling_h, (low, median, high))
+    return Future(value, since_h, doubling_h, (low, median, high))
+
+
+def _jumps(grid_h: Real, since_h: float, rng: np.random.Generator) -> Real:
+    """The factor by which each future has jumped at each time: a compound Poisson process."""
+    jumping = rng.random((PATHS, 1)) < JUMPING_SHARE
+    counts = rng.poisson(jumping * JUMPS * np.diff(np.log1p(grid_h / since_h), prepend=0))
+    factors: Real = np.exp(rng.gamma(JUMP_SHAPE * counts, JUMP / JUMP_SHAPE).cumsum(axis=1))
+    return factors
 
 
 def _filtered(hours: Real, logs: Real) -> _Bank:

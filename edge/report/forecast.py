@@ -1,26 +1,28 @@
-"""The status's forecast in a few rows: each indicator that grows, and the rest together."""
+"""The status's forecast in a few rows: each part that grows, and the rest together."""
 
 from collections.abc import Sequence
 
+from edge.forecast.indicators import by_outlook
 from edge.report import words
-from edge.report.page import Outlook
+from edge.report.page import Outlook, Tone
 from edge.report.subjects import Row
 from edge.verdict.words import listed
 
 MOST_LISTED = 6
+_TOGETHER: dict[str, tuple[Tone, str]] = {
+    "slow": ("good", "Rising slowly, not urgent"),
+    "unknown": ("unknown", "The trends cannot tell yet"),
+    "steady": ("good", "No growth"),
+}
 
 
 def outlooks(rows: Sequence[Row]) -> list[Outlook]:
-    """`rows` come worst first, and stay so."""
-    growing = [row for row in rows if row["trend"] == "growing"]
+    parts = by_outlook(rows)
+    growing = parts.pop("growing", ())
     found = [Outlook(_title(r), "warning", "growing", words.sentence(r["words"])) for r in growing]
-    named = {listed([row]) for row in growing}
-    rest = [row for row in rows if listed([row]) not in named]
-    if steady := [row for row in rest if row["trend"] == "steady"]:
-        found.append(Outlook("", "good", "steady", f"No growth: {listed(steady, MOST_LISTED)}."))
-    if unknown := [row for row in rest if row["trend"] == "unknown"]:
-        text = f"The trends cannot tell yet: {listed(unknown, MOST_LISTED)}."
-        found.append(Outlook("", "unknown", "unknown", text))
+    for outlook, rest in parts.items():
+        tone, text = _TOGETHER[outlook]
+        found.append(Outlook("", tone, outlook, f"{text}: {listed(rest, MOST_LISTED)}."))
     return found
 
 

@@ -1,10 +1,11 @@
 """How honest the forecast's interval is, and how it does on a measured run to failure.
 
-python -m tests.studies.forecast simulated FIRST   200 growing histories and 200 steady years
+python -m tests.studies.forecast simulated FIRST   growing histories, steady years and snapshots
 python -m tests.studies.forecast measured
 """
 
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -30,12 +31,19 @@ def simulated(first):
             f"{shape}: {len(held)} of {len(results)} forecast; it holds in {held.sum():.0f}"
             f"; median over truth {np.quantile(ratios, [0.1, 0.5, 0.9]).round(2)}"
         )
-    called = 0
-    for seed in range(first, first + 200):
-        year = histories.steady_year(seed)
-        looks = (forecast(histories.until(year, h)).trend for h in range(72, 8766, 72))
-        called += "growing" in looks
+    years = [histories.steady_year(seed) for seed in range(first, first + 200)]
+    called = sum(ever_growing(year, range(72, 8766, 72)) for year in years)
     print(f"steady years ever called growing, in a look every three days: {called} of 200")
+    years = [histories.steady_year_of_snapshots(seed) for seed in range(first, first + 200)]
+    called = sum(ever_growing(year, year.hours) for year in years)
+    print(f"steady years of snapshots ever called growing, in a look at each: {called} of 200")
+    for times in (3, 1):
+        tens = (histories.ten_snapshots(seed, times) for seed in range(first, first + 1000))
+        print(f"ten snapshots that rise {times} times:", Counter(forecast(h).trend for h in tens))
+
+
+def ever_growing(history, looks_h):
+    return any(forecast(histories.until(history, h)).trend == "growing" for h in looks_h)
 
 
 def measured():
@@ -44,15 +52,9 @@ def measured():
         trends = [forecast(histories.until(history, hour)).trend for hour in range(164)]
         print(name, "".join({"growing": "G", "steady": ".", "unknown": "?"}[t] for t in trends))
         print("  first growing at hour", trends.index("growing") if "growing" in trends else None)
-    history = found["acceleration_m_s2"]
-    for times in (2, 3):
-        limit = times * np.median(history.values[:16])
-        reached = int(history.hours[np.argmax(history.values >= limit)])
-        print(f"a limit of {times} times the first level is first reached at hour {reached}")
-        for hour in range(100, reached, 5):
-            hours = forecast(histories.until(history, hour), limit).hours_to_alarm
-            told = hours and [h and round(h) for h in hours]
-            print(f"  at {hour}: truly {reached - hour} h; forecast {told}")
+    for times, hour, true_h, hours in histories.ims_cases(found["acceleration_m_s2"]):
+        told, held = hours and [h and round(h, 1) for h in hours], histories.holds(hours, true_h)
+        print(f"{times} times the first level, at {hour}: truly {true_h} h; {told}; holds: {held}")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.forecast.history import IndicatorHistory
+from edge.forecast.history import IndicatorHistory, forecast
 
 SHAPES = ("linear", "exponential", "stepped")
 
@@ -50,12 +50,36 @@ def growing(seed):
     return history, limit, every_h * (reached - now)
 
 
+def _season(rng, hours):
+    """Up to 1.5 times from summer to winter, starting in any month."""
+    swing = np.log(rng.uniform(1.1, 1.5))
+    return np.exp(swing / 2 * np.sin(2 * np.pi * (hours / 8766 + rng.random())))
+
+
 def steady_year(seed):
-    """Every six hours, with a season of up to ±6 %."""
+    """Every hour, six hours or day."""
     rng = np.random.default_rng(seed)
-    hours = np.arange(0.0, 8766, 6)
-    season = rng.uniform(0, 0.06) * np.sin(2 * np.pi * (hours / 8766 + rng.random()))
-    return _observed(rng, hours, np.exp(season))
+    hours = np.arange(0.0, 8766, (1, 6, 24)[seed % 3])
+    return _observed(rng, hours, _season(rng, hours))
+
+
+def _snapshots(rng, hours, levels):
+    """Short records, which scatter by 15 to 25 %, at speeds near the rated one."""
+    noise = rng.uniform(0.15, 0.25) * rng.standard_normal(len(hours))
+    return IndicatorHistory(hours, levels * np.exp(noise), rng.uniform(1800, 1890, len(hours)))
+
+
+def ten_snapshots(seed, times=3.0):
+    """On uneven days of fifty, one in each five, over which the level rises so many times."""
+    rng = np.random.default_rng(seed)
+    days = 5 * (np.arange(10) + rng.random(10))
+    return _snapshots(rng, 24 * days, times ** ((days - days[0]) / np.ptp(days)))
+
+
+def steady_year_of_snapshots(seed):
+    rng = np.random.default_rng(seed)
+    hours = 24 * 5 * (np.arange(73) + rng.random(73))
+    return _snapshots(rng, hours, _season(rng, hours))
 
 
 def until(history, hours):
@@ -64,4 +88,13 @@ def until(history, hours):
 
 
 def holds(hours, true_h):
-    return hours.low <= true_h <= (np.inf if hours.high is None else hours.high)
+    return bool(hours) and hours.low <= true_h <= (np.inf if hours.high is None else hours.high)
+
+
+def ims_cases(history):
+    """The limit over the first level, the hour, the hours truly left, and their forecast."""
+    for times, looks in {2: (105, 110, 115), 3: (105, 110, 115, 120, 125, 130, 135, 155)}.items():
+        limit = times * np.median(history.values[:16])
+        reached = int(history.hours[np.argmax(history.values >= limit)])
+        for hour in looks:
+            yield times, hour, reached - hour, forecast(until(history, hour), limit).hours_to_alarm

@@ -1,16 +1,25 @@
 import json
 import math
+from datetime import date
 
 import numpy as np
 import pytest
+import scipy.io
 import soundfile
 
+from drivers.sources.recording import RecordingSource
 from edge.alarms.book import AlarmBook
-from edge.config.load import load_config
-from edge.forecast.history import IndicatorHistory, forecast
+from edge.baseline.book import Baselines
+from edge.cli.forecast import _print
+from edge.config.load import load_config, parse_config
+from edge.forecast.from_recordings import RecordingHistories
+from edge.forecast.history import Forecast, IndicatorHistory, forecast
+from edge.forecast.indicators import Indicator, Scale, entry, renews
+from edge.report.forecast import outlooks
 from edge.service import Service
 from edge.store.log import Log
 from edge.store.trends import Period
+from edge.verdict.parts import Part
 from tests.releases.offer import command
 from tests.support import histories, ims_run
 
@@ -21,6 +30,11 @@ SITE = (
     ims_run.SITE.replace("58.84", "10")
     + "[vibration]\nacceleration_m_s2 = { warning = 3, alarm = 6 }\n"
 )
+TURBINE = """
+turbine = {{ name = "T", speed_rpm = {} }}
+channel = [{{ name = "de", kind = "vibration", input = "vibration", scale = 9.81 }}]
+bearing = [{{ name = "fast", orders = {{ outer = 6.72, inner = 9.46, ball_spin = 2.87 }} }}]
+"""
 
 
 def test_exponential_growth_gives_its_knee_its_doubling_time_and_its_limit():
@@ -46,6 +60,7 @@ def test_a_rising_load_is_no_growth():
     ("values", "trend"),
     [
         (NOISE[:7], "unknown"),
+        (NOISE[:48], "unknown"),  # two days
         (NOISE * np.where(HOURS > 180, 2, 1), "unknown"),  # one step
         (NOISE * np.where(HOURS == 199, 5, 1), "steady"),  # one knock
         (np.ones(200), "steady"),
@@ -65,13 +80,103 @@ def test_the_interval_is_honest_and_steady_years_are_steady():
     assert all(forecast(histories.steady_year(seed)).trend != "growing" for seed in range(5))
 
 
-def test_the_measured_run_to_failure_is_seen_growing_two_days_before_its_end(shared):
-    found = ims_run.ims_histories(shared, ims_run.SITE, hours=116)
+def test_few_scattered_snapshots_are_not_steady():
+    values = np.array([1.0, 1.7, 0.7, 1.3, 0.6, 1.8, 0.8, 1.2, 1.5])
+    assert forecast(IndicatorHistory(120 * HOURS[:9], values)).trend == "unknown"
+
+
+def test_ten_noisy_snapshots_that_triple_are_growing():
+    trends = [forecast(histories.ten_snapshots(seed)).trend for seed in range(40)]
+    assert trends.count("growing") >= 37 and "steady" not in trends
+
+
+def test_a_line_that_comes_out_of_the_noise_is_growing_though_it_is_missed_once():
+    values = np.array([0.15, 0.15, 0.15, 0.15, 6, 5, 9, 0.14, 10, 11])
+    assert forecast(IndicatorHistory(120 * HOURS[:10], values), floor=3.7).trend == "growing"
+
+
+def test_the_real_turbines_inner_race_is_not_steady(shared):
+    days, values = [], []
+    for path in sorted((shared / "recordings/turbine").glob("*.mat")):
+        rpm = 30 / np.diff(scipy.io.loadmat(path)["tach"].ravel()).mean()  # two pulses a turn
+        config = parse_config(TURBINE.format(rpm))
+        snapshot = RecordingHistories(config, Baselines())
+        snapshot.add(RecordingSource(path, config.channels, 97_656), 0)
+        [(history, scale)] = [r[1:] for r in snapshot.histories() if r[0].fault == "bearing_inner"]
+        days.append(date.fromisoformat(path.name[5:13]).toordinal())
+        values.append(history.values[0])
+    assert values[-1] > 2 * max(values[0], scale.floor)
+    history = IndicatorHistory(24.0 * np.array(days), np.array(values))
+    assert forecast(history, *scale).trend != "steady"
+
+
+def daily(days, levels):
+    """Through these corners, with a scatter of a twentieth."""
+    each = np.arange(days[-1] + 1.0)
+    noise = np.random.default_rng(4).lognormal(0, 0.05, len(each))
+    return IndicatorHistory(24 * each, np.interp(each, days, levels) * noise)
+
+
+@pytest.mark.parametrize("quiet_days", [5, 200])
+def test_an_old_episode_does_not_hide_a_new_one(quiet_days):
+    days = np.cumsum([0, 20, 40, 30, 1, quiet_days, 30])
+    found = forecast(daily(days, [1, 1, 5, 5, 1, 1, 3.5]), limit=6)
+    assert found.trend == "growing" and found.since_hours < 24 * 40
+    assert 24 * 10 < found.hours_to_alarm.median < 24 * 40  # 30 days if linear, 13 if exponential
+
+
+@pytest.mark.parametrize("limit", [None, 9])
+@pytest.mark.parametrize("days", [30, 120])
+def test_a_rise_into_autumn_is_not_growth(days, limit):
+    history = daily([0, 150, 150 + days], [1, 1, 1.5])
+    looks = (histories.until(history, 24 * day) for day in range(150, 151 + days, 5))
+    assert all(forecast(look, limit).trend != "growing" for look in looks)
+
+
+def test_growth_over_years_is_urgent_only_near_its_limit():
+    history = daily([0, 365, 5 * 365], [1, 1, 3])
+    far = entry(Indicator("gear", "fast", "tooth_m_s2"), forecast(history, 9), Scale(9))
+    assert (far["trend"], far["hours_to_alarm"]) == ("steady", None)
+    assert outlooks([far])[0].text == 'Rising slowly, not urgent: gear "fast".'
+    assert forecast(history, 3.2).trend == "growing"
+    assert forecast(daily([0, 1800, 1830], [1, 4, 10])).trend == "growing"
+
+
+def test_each_part_gets_one_line_and_no_baseline_is_asked_for(capsys):
+    trends = {"outer": "steady", "inner": "growing", "roller": "growing", "cage": "unknown"}
+    rows = [
+        entry(Indicator(f"bearing_{race}", name, "impacts_m_s2"), Forecast(trend, 1.0), Scale())
+        for race, trend in trends.items()
+        for name in ("main", "rear")
+        if name == "main" or trend != "growing"
+    ]
+    _print(rows)
+    for text in capsys.readouterr().out, str(outlooks(rows)):
+        assert text.count("main") == text.count("rear") == 1 and "baseline" not in text
+
+
+@pytest.mark.parametrize(("sensor", "renewed"), [("de", True), ("nde", False), ("tacho", False)])
+def test_a_bearings_forecast_starts_again_only_with_a_sensor_that_hears_it(sensor, renewed):
+    more = (
+        '[[bearing]]\nname = "b2"\n'
+        '[[channel]]\nname = "nde"\nkind = "vibration"\ninput = 2\nbearings = ["b2"]\n'
+        '[[channel]]\nname = "tacho"\nkind = "speed"\ninput = 3\npulses_per_rev = 1\n'
+    )
+    machine = parse_config(ims_run.SITE + ims_run.BEARING + more).machine
+    part = Part("channel", sensor)
+    assert renews(part, Indicator("bearing_outer", "b1", "impacts_m_s2"), machine) == renewed
+    assert not renews(part, Indicator("bearing_outer", "b1", "depth_percent"), machine)
+
+
+def test_the_measured_run_to_failure_is_seen_growing_and_its_jumps_are_allowed_for(shared):
+    found = ims_run.ims_histories(shared, ims_run.SITE, hours=163)
 
     def is_growing(hour):
         return any(forecast(histories.until(h, hour)).trend == "growing" for h in found.values())
 
     assert is_growing(115) and not any(map(is_growing, range(84)))
+    cases = histories.ims_cases(found["acceleration_m_s2"])
+    assert sum(histories.holds(hours, true_h) for *_, true_h, hours in cases) >= 8
 
 
 def test_snapshots_are_forecast_against_the_users_limit(statorwatch, tmp_path):
