@@ -22,6 +22,7 @@ PAST_H = 30 * 24.0  # enough of it for several spells
 # tenth or so, and a fifth is allowed. From summer to winter it is 1.5 times, and 1.65 is allowed.
 WEATHER_RISE, SEASON_RISE = 0.18, 0.5
 MOST_SIGMAS = 5.0  # one look in three million, which leaves room for a look each hour of a year
+WHOLE_SIGMAS, PART_SIGMAS = 2.0, 3.0  # the least: for a whole history, and a part picked from it
 DOUBTFUL = 0.7  # of the rise that would be growth: too much to be called steady
 FEW_POINTS = 20  # fewer cannot tell one step from a climb
 SETTLED_H = 30 * 24.0  # on a new level
@@ -46,20 +47,18 @@ class _Stretch(NamedTuple):
     allowed: float  # the rise that a sound machine may show
 
 
-def growth_of(hours: Real, logs: Real) -> Growth:
+def growth_of(hours: Real, logs: Real, doubts: Real) -> Growth:
+    """Each row of `doubts` is one standard error of the correction that `logs` have had."""
     if len(logs) < LEAST_POINTS:
         return Growth("unknown")
     noise, calm, logs = scatter(logs), _median_of_three(logs), without_spikes(logs)
     if abs(logs[-1] - logs[-2]) > SPIKE_SIGMAS * math.sqrt(2) * noise:
         logs[-1] = logs[-2]  # only the next point can tell a step from a knock
-    stretches = [_stretch(hours, logs, first, noise) for first in _firsts(len(logs))]
-    # A longer history has had more looks, and so more chances to mislead: 2 for ten points.
-    sigmas = min(math.log2(len(logs) / 2.5), MOST_SIGMAS)
-
+    stretches = [_stretch(hours, logs, doubts, first, noise) for first in _firsts(len(logs))]
     growing: list[tuple[float, Growth]] = []
     moved = calm[-1] - calm[-LEAST_POINTS:].min() > STEADY_RISE
     for one in stretches:
-        score = one.rise / math.hypot(one.allowed, sigmas * one.error)
+        score = one.rise / math.hypot(one.allowed, _sigmas(one, len(logs)) * one.error)
         low = np.flatnonzero(calm < one.base + one.rise / 3)
         onset = low[-1] + 1 if low.size else 0  # it has stood clear of its base since here
         if score < DOUBTFUL or onset == len(logs):
@@ -95,7 +94,7 @@ def _firsts(length: int) -> list[int]:
     return [length - round(points) for points in np.geomspace(LEAST_POINTS, length, count)]
 
 
-def _stretch(hours: Real, logs: Real, first: int, noise: float) -> _Stretch:
+def _stretch(hours: Real, logs: Real, doubts: Real, first: int, noise: float) -> _Stretch:
     count, span_h = len(logs) - first, float(hours[-1] - hours[first])
     cells = min(count, CELLS)
     places = _means((hours[first:] - hours[first]) / span_h, cells)
@@ -106,6 +105,7 @@ def _stretch(hours: Real, logs: Real, first: int, noise: float) -> _Stretch:
     base = float(levels.mean() - slope * places.mean())
     # The scatter of the whole history steadies that of a part, but adds nothing to its own.
     error = leverage * noise * math.sqrt(cells / count) if first else 0.0
+    doubt = float(np.linalg.norm(_means(doubts[:, first:], cells) @ offsets)) * leverage**2
     past = logs[np.searchsorted(hours, hours[first] - PAST_H) : first]
     if span_h < WEATHER_H and len(past) >= count:
         # The end of a lull is no growth: only what lies over the usual level counts.
@@ -113,10 +113,19 @@ def _stretch(hours: Real, logs: Real, first: int, noise: float) -> _Stretch:
         wander = math.sqrt(2) * _spread(_means(past, len(past) * cells // count))
         rise = base + slope - usual
         allowed = WEATHER_RISE + (SEASON_RISE - WEATHER_RISE) * span_h / WEATHER_H
-        return _Stretch(first, span_h, usual, rise, max(error, wander), allowed)
+        return _Stretch(first, span_h, usual, rise, math.hypot(max(error, wander), doubt), allowed)
     misfit = leverage * float(np.std(levels - slope * places, ddof=2))
     rise = min(slope, float(np.ptp(levels)))  # a line overshoots the ends of a season's curve
-    return _Stretch(first, span_h, base, rise, max(error, misfit), SEASON_RISE)
+    return _Stretch(first, span_h, base, rise, math.hypot(max(error, misfit), doubt), SEASON_RISE)
+
+
+def _sigmas(stretch: _Stretch, points: int) -> float:
+    """The standard errors that its rise must have. A few points have had few looks, and so few
+    chances to mislead; unless they all lie in one spell of wind."""
+    if stretch.span_h < WEATHER_H:
+        return MOST_SIGMAS
+    least = PART_SIGMAS if stretch.first else WHOLE_SIGMAS
+    return min(max(math.log2(points / 2.5), least), MOST_SIGMAS)
 
 
 def _is_climbing(climb: Real, rise: float, noise: float) -> bool:
@@ -135,8 +144,8 @@ def _start(calm: Real, stretch: _Stretch, onset: int) -> int:
 
 
 def _means(values: Real, cells: int) -> Real:
-    starts = np.arange(cells) * len(values) // cells
-    means: Real = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+    edges = np.arange(cells + 1) * values.shape[-1] // cells
+    means: Real = np.add.reduceat(values, edges[:-1], axis=-1) / np.diff(edges)
     return means
 
 

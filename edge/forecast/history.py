@@ -55,14 +55,15 @@ def forecast(history: IndicatorHistory, limit: float | None = None, floor: float
         return Forecast()
     hours, logs = history.hours[known], np.log(np.maximum(history.values[known], floor))
     conditions = [x[known] for x in (history.speeds, history.loads) if x is not None]
-    logs, last_h = _corrected(logs, conditions), float(hours[-1])
-    hours, logs = _pooled(hours, logs, min((last_h - hours[0]) / MOST_POINTS, LONGEST_POINT_H))
+    (logs, doubts), last_h = _corrected(logs, conditions), float(hours[-1])
+    width_h = min((last_h - hours[0]) / MOST_POINTS, LONGEST_POINT_H)
+    hours, logs, doubts = _pooled(width_h, hours, logs, doubts)
     value = math.exp(np.median(logs[-3:]))
-    trend, start, doubling_h = growth.growth_of(hours, logs)
+    trend, start, doubling_h = growth.growth_of(hours, logs, doubts)
     if trend != "growing":
         return Forecast(trend, value)
     hours, logs = hours[start:], growth.without_spikes(logs[start:])
-    hours, logs = _pooled(hours, logs, (hours[-1] - hours[0]) / FITTED_POINTS)
+    hours, logs = _pooled((hours[-1] - hours[0]) / FITTED_POINTS, hours, logs)
     future = paths.project(hours - last_h, logs, limit)
     low, median, high = future.hours_to_limit
     if doubling_h > FAST_DOUBLING_H and (median if limit else doubling_h) > URGENT_H:
@@ -71,10 +72,11 @@ def forecast(history: IndicatorHistory, limit: float | None = None, floor: float
     return Forecast(trend, future.value, future.since_hours, future.doubling_hours, reached)
 
 
-def _corrected(logs: Real, conditions: list[Real]) -> Real:
+def _corrected(logs: Real, conditions: list[Real]) -> tuple[Real, Real]:
     """As it would be at the usual speed and load, by a power law in each, bent if there is room.
 
-    The law is fitted to the changes between neighbours, in which slow growth hardly shows.
+    The law is fitted to the changes between neighbours, in which slow growth hardly shows. Also
+    gives what one standard error of the law would add, in a row for each way that it may be wrong.
     """
     # With less change than this, the exponent would be unsure by more than a half.
     terms, least = [], max(LEAST_CHANGE, 3 * growth.scatter(logs) / math.sqrt(len(logs)))
@@ -85,7 +87,7 @@ def _corrected(logs: Real, conditions: list[Real]) -> Real:
     if len(logs) >= 4 * OBSERVATIONS_A_TERM * len(terms):
         terms += [term**2 for term in terms]
     if not terms or len(logs) < OBSERVATIONS_A_TERM * len(terms):
-        return logs
+        return logs, np.zeros((1, len(logs)))
     design = np.column_stack(terms)
     causes = np.column_stack([np.diff(design, axis=0), np.ones(len(logs) - 1)])
     effects, weights = np.diff(logs), np.ones(len(logs) - 1)
@@ -93,13 +95,14 @@ def _corrected(logs: Real, conditions: list[Real]) -> Real:
         law = np.linalg.lstsq(causes * weights[:, None], effects * weights, rcond=1e-3)[0]
         errors = np.abs(effects - causes @ law)
         weights = 1 / np.maximum(errors / (3 * np.median(errors) + 1e-9), 1)
-    corrected: Real = logs - design @ law[:-1]
-    return corrected
+    # factor.T @ factor is the law's covariance, for errors of unit variance.
+    factor = np.linalg.qr(np.linalg.pinv(causes, rcond=1e-3)[:-1].T, mode="r")
+    return logs - design @ law[:-1], np.median(errors) / 0.6745 * factor @ design.T
 
 
-def _pooled(hours: Real, logs: Real, width_h: float) -> tuple[Real, Real]:
+def _pooled(width_h: float, hours: Real, *series: Real) -> list[Real]:
     """The means in cells of this width, counted back from the last observation."""
     cells = (hours[-1] - hours + 1e-9) // max(width_h, 1e-9)
     starts = np.flatnonzero(np.diff(cells, prepend=-1))
     counts = np.diff(starts, append=len(hours))
-    return np.add.reduceat(hours, starts) / counts, np.add.reduceat(logs, starts) / counts
+    return [np.add.reduceat(one, starts, axis=-1) / counts for one in (hours, *series)]
