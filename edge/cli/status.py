@@ -145,17 +145,17 @@ def _in_detail(status: dict[str, Any]) -> list[str]:
 def _trouble(status: dict[str, Any], detail: bool) -> list[Section]:
     alarms = [Alarm.from_json(alarm) for alarm in status["alarms"]]
     alarms.sort(key=lambda a: (a.fault == "sensor", -RANK[a.severity], not a.alerting, -a.score))
-    growing = (
-        f"{row['indicator']} of {label(row['fault'], row['component'])}: {row['words']}"
-        for row in status["forecast"]
-        if row["trend"] == "growing"
-    )
+    growing: dict[str, str] = {}  # the first row of each part is its most urgent
+    for row in status["forecast"]:
+        if row["trend"] == "growing":
+            part = label(row["fault"], row["component"])
+            growing.setdefault(part, f"{row['indicator']} of {part}: {row['words']}")
     return [
         # In brief, only the worst is spelt out.
         Section("Alarms", [_alarm(a, detail, told=detail or a is alarms[0]) for a in alarms]),
         _section("Problems", status["monitor"]["problems"]),
         _section("Suspected", (suspicion["message"] for suspicion in status["suspicions"])),
-        _section("Growing", growing),
+        _section("Growing", growing.values()),
         _section("Called false", map(waivers.in_words, status["called_false"])),
     ]
 
