@@ -25,6 +25,11 @@ HARMONICS = 3  # that the decimated currents keep, for the phasors
 SLICE_S = 0.2
 SLICE_CYCLES = 4
 
+DROWNED = (
+    "a steady one is there, but harmonics or noise outweigh it; check that a Rogowski coil has its "
+    "integrator, and the sensors' wiring and screens"
+)
+
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]) / 3
 
@@ -92,7 +97,7 @@ class Tracker:
         turned_rad = carrier.phase_rad[-1] - carrier.phase_rad[0]
         frequency_hz = float(turned_rad / (2 * np.pi) / len(carrier.steps) * self.rate_hz)
         power = sum(quality[index].rms ** 2 for index in used) / len(used)
-        self._check_clear(amplitude_a, frequency_hz, power, window.samples[self._rows[used[0]]])
+        self._check_clear(carrier, frequency_hz, power, window.samples[self._rows[used[0]]])
 
         # Rises over some hops, so that one surge cannot make normal currents look small.
         largest_a = max(self._largest_a, min(amplitude_a, 1.5 * self._largest_a or math.inf))
@@ -142,14 +147,19 @@ class Tracker:
         return MIN_SHARE_OF_RATED * self._rated_a or MIN_SHARE_OF_LARGEST * self._largest_a
 
     def _check_clear(
-        self, amplitude_a: float, frequency_hz: float, power: float, samples: Real
+        self, carrier: Carrier, frequency_hz: float, power: float, samples: Real
     ) -> None:
-        low_hz, high_hz = self._band_hz
-        if amplitude_a**2 / 2 < MIN_POWER_SHARE * power or not low_hz <= frequency_hz <= high_hz:
+        (low_hz, high_hz), envelope = self._band_hz, carrier.envelope
+        amplitude_a, in_band = float(envelope.mean()), low_hz <= frequency_hz <= high_hz
+        if amplitude_a**2 / 2 < MIN_POWER_SHARE * power or not in_band:
             flows = 2 * power > self._least_a**2 and _is_tone(samples)
+            why = "the machine is stopped, unloaded or outside its speed range"
+            # Noise has no steady envelope, and hum at rest is not so large.
+            steady = in_band and envelope.min() > STEADY * envelope.max()
+            if steady and amplitude_a > self._least_a and not flows:
+                why = DROWNED if self._least_a else f"{why}; or else {DROWNED}"
             raise NoTrackError(
-                f"no clear current between {low_hz:.3g} and {high_hz:.3g} Hz: the machine is "
-                "stopped, unloaded or outside its speed range",
+                f"no clear current between {low_hz:.3g} and {high_hz:.3g} Hz: {why}",
                 # With no size to hold it against, a clear tone may be a current or mains hum.
                 None if flows and not self._least_a else flows,
                 silent=not flows,
