@@ -14,6 +14,10 @@ from edge.dsp.spectra import fast_length, hann
 
 QUANTITIES = ("velocity_mm_s", "acceleration_m_s2", "crest_factor", "kurtosis")
 SHORTEST_S = 0.5  # for velocity: in less, the window spills low tones across the band's edge
+# Where a recorder stalls more often than that, its scraps are measured once they add up to a
+# second. Each must hold this many cycles of the velocity band's lower edge.
+SCRAP_CYCLES, SCRAPS_S = 2, 1.0
+SCRAP_TREND = 3  # the degree of a polynomial that takes out what is slower than half a cycle or so
 GROUP_BINS = 64  # wide against a tone, and narrow against a resonance
 # A band that starts below this needs finer bins than a second gives. The slow spectrum has them,
 # and hands over to the other gradually, so that a tone in between is counted once.
@@ -93,6 +97,7 @@ class Levels:
         self._energy = np.zeros(0)
         self._blocks: list[Real] = []
         self._waiting: list[tuple[Floats, float]] = []  # tapered pieces, and their units
+        self._scraps: list[Floats] = []  # in a row, each between two gaps
 
     @property
     def duration_s(self) -> float:
@@ -106,6 +111,13 @@ class Levels:
             for k in range(pieces):
                 piece = acceleration_m_s2[k * len(acceleration_m_s2) // pieces :]
                 self._add(piece[: len(acceleration_m_s2) // pieces], unit_m_s2)
+            self._scraps = []
+        elif seconds * self._band_hz[0] >= SCRAP_CYCLES and not self._count:
+            self._scraps.append(_level(unit_m_s2 * acceleration_m_s2.astype(np.float64)))
+            if sum(map(len, self._scraps)) >= SCRAPS_S * self._rate_hz:
+                for scrap in self._scraps:
+                    self._add(scrap, 1.0)
+                self._scraps = []
 
     def spectrum(self) -> Spectrum:
         self._transform()
@@ -158,6 +170,13 @@ class Levels:
         self._energy += len(pieces[0]) * spectrum.on_bins_of(self._first)
 
 
+def _level(scrap: Real) -> Real:
+    """Without the tower's sway, which so short a window would spill into the velocity band."""
+    at = np.linspace(-1, 1, len(scrap))
+    trend = np.polyfit(at, scrap, SCRAP_TREND, w=np.sqrt(hann(len(scrap))))
+    return scrap - np.polyval(trend, at)
+
+
 @lru_cache(maxsize=4)
 def _window(length: int, kind: np.dtype[Any]) -> Floats:
     return hann(length).astype(kind)
@@ -167,6 +186,8 @@ def _summed(tapered: Floats, weights: Real, rate_hz: float) -> Spectrum:
     """The weighted sum of the spectra of some rows, each under a Hann window."""
     count = tapered.shape[1]
     length = count if count % 100 == 0 else fast_length(count)
+    if count < SHORTEST_S * rate_hz:  # a scrap's bins would be too coarse for the bands' edges
+        length = fast_length(round(rate_hz))
     power = np.abs(np.fft.rfft(tapered, length, norm="ortho"))
     power *= power
     # Parseval's theorem, for one side of the spectrum and a window of mean square 3/8.
