@@ -201,10 +201,16 @@ def shafts(machine: Machine) -> list[Shaft]:
 
 
 def _series(
-    kind: Kind, part: str, name: str, count: int, order: float = 0.0, supply: float = 0.0
+    kind: Kind,
+    part: str,
+    name: str,
+    count: int,
+    order: float = 0.0,
+    supply: float = 0.0,
+    slack: float = 0.0,
 ) -> Iterator[ForcingFrequency]:
     for k in range(1, count + 1):
-        yield ForcingFrequency(kind, part, _times(k, name), k, k * order, k * supply)
+        yield ForcingFrequency(kind, part, _times(k, name), k, k * order, k * supply, slack=slack)
 
 
 def _times(harmonic: int, name: str) -> str:
@@ -216,9 +222,13 @@ def _mechanical(
 ) -> Iterator[ForcingFrequency]:
     for shaft in shafts(machine):
         name = f"the {shaft.name} shaft's speed"
-        yield from _series("shaft", shaft.name, name, shaft_harmonics, shaft.ratio)
+        yield from _series(
+            "shaft", shaft.name, name, shaft_harmonics, shaft.ratio, slack=shaft.error
+        )
     passing = machine.blades * machine.rotor.ratio
-    yield from _series("blades", "rotor", "blade passing", HARMONICS, passing)
+    yield from _series(
+        "blades", "rotor", "blade passing", HARMONICS, passing, slack=machine.rotor.error
+    )
     for gear in machine.gears:
         # Inertia smooths the torque, so that only a mesh's first sidebands reach the current.
         yield from _gear(gear, (-1, 1) if signal == "current" else (-2, -1, 1, 2))
@@ -236,12 +246,15 @@ def _gear(gear: Gear, sidebands: tuple[int, ...]) -> Iterator[ForcingFrequency]:
         f"the {wheel}'s tooth rate": order * gear.input.ratio
         for wheel, order in gear.tooth_orders.items()
     }
+    slack = gear.input.error
     for name, order in teeth.items():
-        yield from _series("tooth", gear.name, name, HARMONICS, order)
+        yield from _series("tooth", gear.name, name, HARMONICS, order, slack=slack)
+    if not gear.mesh_order:
+        return
     spacings = teeth | {"input speed": gear.input.ratio, "output speed": gear.output.ratio}
     distinct = {round(order, 9): (name, order) for name, order in reversed(spacings.items())}
     meshing = gear.mesh_order * gear.input.ratio
-    for mesh in _series("mesh", gear.name, "the mesh frequency", HARMONICS, meshing):
+    for mesh in _series("mesh", gear.name, "the mesh frequency", HARMONICS, meshing, slack=slack):
         yield mesh
         for name, spacing in distinct.values():
             for k in sidebands:
@@ -249,7 +262,7 @@ def _gear(gear: Gear, sidebands: tuple[int, ...]) -> Iterator[ForcingFrequency]:
                 harmonic = max(mesh.harmonic, abs(k))
                 order = mesh.order + k * spacing
                 yield ForcingFrequency(
-                    "sideband", gear.name, words, harmonic, order, carrier=mesh.order
+                    "sideband", gear.name, words, harmonic, order, slack=slack, carrier=mesh.order
                 )
 
 

@@ -1,6 +1,7 @@
 """Kinematics: where a described machine's faults show, in multiples of a shaft's speed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,6 +11,8 @@ FIXED_SPEED_SPREAD = 0.04
 ORDER_TOLERANCE = 0.022
 # Analysis goes on this far outside the stated speed range, as a share of its ends.
 RANGE_MARGIN = 0.15
+# Below this lie the modes of tower and blades, and a shaft's imbalance is too faint to be heard.
+SLOWEST_SHAFT_LINE_HZ = 5.0
 
 # How far a speed or a frequency may lie from the one in use, as shares.
 GRID_WANDER = 0.002  # grids keep within 0.1 Hz, and a fixed speed wanders with them
@@ -17,12 +20,16 @@ SPEED_ERROR = 0.005  # of a speed that is followed, and of the ends of a stated 
 ANALOGUE_ERROR = 0.01  # of an analogue sensor with its input, where a line must not be missed
 NAMEPLATE_ERROR = 0.02  # of one stated figure; those of public rigs are off by up to 1.3 %
 
+# The teeth that a stage may have, where only its ratio is known. A smaller pinion is undercut,
+# and a larger one wastes room.
+FEWEST_TEETH, MOST_PINION_TEETH, MOST_TEETH = 12, 60, 250
+
 SpeedFrom = Literal[
     "current",  # a synchronous generator's frequency
     "channel",
     "stated",  # speed_rpm; of two speeds, the one that the signal shows
     "stator",  # the lines that a doubly-fed generator's rotor puts into its stator's current
-    "vibration",  # the described gears' mesh lines
+    "vibration",  # the described gears' mesh lines, or the generator shaft's own
 ]
 
 
@@ -30,6 +37,7 @@ SpeedFrom = Literal[
 class Shaft:
     name: str
     ratio: float  # its revolutions for one of the generator's
+    error: float = 0.0  # of that, as a share, behind a stage whose ratio was rounded
 
 
 GENERATOR = Shaft("generator", 1.0)
@@ -84,9 +92,53 @@ class Gear:
     name: str
     input: Shaft
     output: Shaft
-    mesh_order: float
+    mesh_order: float  # 0 where the teeth are not known
     tooth_orders: dict[str, float]  # how often one damaged tooth meshes, by wheel
     planet: Shaft | None = None  # a planet's turning on its pin
+
+    @property
+    def ratio(self) -> float:
+        return self.output.ratio / self.input.ratio
+
+    @property
+    def planets(self) -> int:
+        return round(self.tooth_orders.get("ring", 0))
+
+    def with_teeth(self, driving: int, driven: int) -> "Gear":
+        """With so many on its wheel and pinion, or its ring and sun. Its output keeps its speed."""
+        ratio = driving / driven + bool(self.planets)
+        shaft = Shaft(self.input.name, self.output.ratio / ratio, self.output.error)
+        orders = tooth_orders(ratio, self.planets)
+        planet = self.planet and replace(self.planet, ratio=shaft.ratio * orders["planet"])
+        return Gear(self.name, shaft, self.output, driving, orders, planet)
+
+    def possible(self, error: float = 0.0) -> list["Gear"]:
+        """Itself with any teeth that give its ratio, to within its rounding and a further share
+        `error`. Those with the fewest come first.
+        """
+        if self.mesh_order:
+            return [self]
+        reach = self.ratio * (self.input.error - self.output.error + error + 1e-9)
+        low, high = (self.ratio - bool(self.planets) + side * reach for side in (-1, 1))
+        return [
+            self.with_teeth(driving, driven)
+            for driven in range(FEWEST_TEETH, MOST_TEETH)
+            for driving in range(math.ceil(low * driven), math.floor(high * driven) + 1)
+            if FEWEST_TEETH <= driving < MOST_TEETH
+            and min(driving, driven) <= MOST_PINION_TEETH
+            # Evenly spaced planets can be put in only if their count divides this sum.
+            and (driving + driven) % (self.planets or 1) == 0
+            and (not self.planets or driving - driven >= 2 * FEWEST_TEETH)
+        ]
+
+
+def tooth_orders(ratio: float, planets: int) -> dict[str, float]:
+    """From a stage's ratio alone. A planet is taken to fill the gap between sun and ring."""
+    if not planets:
+        return {"wheel": 1.0, "pinion": ratio}
+    ring_over_sun = ratio - 1
+    planet = 2 * ring_over_sun / (ring_over_sun - 1)
+    return {"sun": planets * ring_over_sun, "planet": planet, "ring": float(planets)}
 
 
 @dataclass(frozen=True)
@@ -133,7 +185,8 @@ class Machine:
 
     @property
     def rotor(self) -> Shaft:
-        return GENERATOR if self.gear_ratio == 1 else Shaft("rotor", 1 / self.gear_ratio)
+        error = self.gears[0].input.error if self.gears else 0.0
+        return GENERATOR if self.gear_ratio == 1 else Shaft("rotor", 1 / self.gear_ratio, error)
 
     @property
     def shaft_hz(self) -> tuple[float, float]:
@@ -185,14 +238,49 @@ class Machine:
             return "current"
         if self.rows("speed"):
             return "channel"
-        meshes = bool(self.gears and self.rows("vibration"))
+        meshes = self.shows_meshes
         # Two speeds are told apart more surely by the meshes than by one shaft's line.
         by_meshes = meshes and self.speed_bands_rpm and not self.rows("current")
         if self.speed_spread <= FIXED_SPEED_SPREAD and not by_meshes:
             return "stated"
         if self.generator == "doubly-fed" and self.rows("current"):
             return "stator"
-        return "vibration" if meshes else None
+        return "vibration" if meshes or self.shows_shaft else None
+
+    @property
+    def speed_is_guessed(self) -> bool:
+        """From a line in vibration that no mesh can bear out, and so always in doubt."""
+        return self.speed_from == "vibration" and not self.gears
+
+    @property
+    def shows_meshes(self) -> bool:
+        """Whether an accelerometer can give the speed by meshes of known teeth."""
+        return any(gear.mesh_order for gear in self.gears) and bool(self.rows("vibration"))
+
+    @property
+    def shows_shaft(self) -> bool:
+        """Whether the generator shaft's own line is to give the speed, where no mesh does. It is
+        too uncertain for the faint lines in a current, and of no use without a described part.
+        """
+        fast = self.shaft_hz[1] > SLOWEST_SHAFT_LINE_HZ
+        wanted = (self.bearings or self.gears) and not self.rows("current")
+        return bool(fast and wanted and self.rows_near_shaft(self.channels))
+
+    def rows_near_shaft(self, channels: Sequence[Channel]) -> list[int]:
+        """The accelerometers that show the generator's shaft. Elsewhere on a gearbox, a slow
+        stage's mesh could pass for it.
+        """
+        parts = {bearing.name for bearing in self.bearings if bearing.shaft == GENERATOR}
+        parts |= {gear.name for gear in self.gears[-1:]}
+        return [
+            row
+            for row, sensor in enumerate(channels)
+            if sensor.kind == "vibration"
+            and (
+                self.gear_ratio == 1
+                or parts & {*self.bearings_heard(sensor), *self.gears_heard(sensor)}
+            )
+        ]
 
     @property
     def speed_tolerance(self) -> float:

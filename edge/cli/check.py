@@ -1,7 +1,7 @@
 """statorwatch check"""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,6 +32,8 @@ def command(config_path: Path, live: bool) -> None:
         build_sources(config)  # touches no hardware, but refuses what cannot be simulated
     click.echo(f"{config_path}: no mistakes found in the description of {machine.name}.")
     _print_frequencies(machine)
+    for remark in _remarks(config):
+        click.echo(f"\nNote: {remark}.")
 
     if config.more_sources:
         _print_sources(config)
@@ -97,6 +99,19 @@ def _missing_extras(config: "Config") -> list[str]:
     return missing
 
 
+def _remarks(config: "Config") -> Iterator[str]:
+    """What was assumed of numbers that can be read in several ways."""
+    machine = config.machine
+    carriers = {gear.planet: gear.input for gear in machine.gears}
+    tables = {table.name: table for table in config.bearings}
+    for bearing in machine.bearings:
+        if remark := tables[bearing.name].cage_remark(bearing, carriers.get(bearing.shaft)):
+            yield f'bearing "{bearing.name}": {remark}'
+    for table, gear in zip(config.gears, machine.gears, strict=True):
+        if gear.planets and not table.planets:
+            yield f'"{gear.name}" is taken to have {gear.planets} planets; if not, add planets'
+
+
 def _print_frequencies(machine: "Machine") -> None:
     from edge.machine import GENERATOR
 
@@ -105,7 +120,8 @@ def _print_frequencies(machine: "Machine") -> None:
         rows.append(("rotor", 1.0, machine.rotor))
     rows.append(("blade passing", machine.blades, machine.rotor))
     for gear in machine.gears:
-        rows.append((f"{gear.name}: gear mesh", gear.mesh_order, gear.input))
+        if gear.mesh_order:
+            rows.append((f"{gear.name}: gear mesh", gear.mesh_order, gear.input))
         rows += [(f"{gear.name}: {w} tooth", o, gear.input) for w, o in gear.tooth_orders.items()]
     for bearing in machine.bearings:
         orders = bearing.orders.by_fault().items()

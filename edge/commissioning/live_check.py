@@ -31,6 +31,7 @@ _SPEED_FROM = {
     "vibration": "from the gears' mesh lines",
     "stated": "as stated in speed_rpm; not measured",
 }
+_GUESSED = "likely, from a single line in vibration"
 
 
 @dataclass
@@ -172,6 +173,7 @@ def machine_lines(
             f"Supply: {supply.voltage_v:.4g} V between phases, {supply.unbalance:.2%} unbalanced; "
             f"{power.real / 1000:.4g} kW at a power factor of {power.real / abs(power):.2f}"
         )
+    yield from (f"Teeth: {words}" for words in survey.teeth)
     if speed_elsewhere:
         return
     if machine.speed_from is None:
@@ -179,7 +181,8 @@ def machine_lines(
     elif survey.speed_rpm is None:
         yield "Shaft speed: unknown"
     else:
-        yield f"Shaft speed: {survey.speed_rpm:.1f} rpm ({_SPEED_FROM[machine.speed_from]})"
+        how = _GUESSED if machine.speed_is_guessed else _SPEED_FROM[machine.speed_from]
+        yield f"Shaft speed: {survey.speed_rpm:.1f} rpm ({how})"
 
 
 def _source_advice(source: Source, sampling: _Sampling) -> Iterator[str]:

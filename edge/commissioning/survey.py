@@ -13,6 +13,7 @@ from drivers.sources.base import Block
 from edge.baseline.book import Baselines
 from edge.commissioning import advice
 from edge.commissioning.reading import ChannelReading, Supply
+from edge.commissioning.teeth import ToothCounter
 from edge.dsp.chain import Chain
 from edge.dsp.quality import usable
 from edge.dsp.signals import Hop, Real
@@ -48,6 +49,7 @@ class Survey:
         self._tracked = 0
         self._supplies: list[Supply] = []
         self._speed_doubt = ""
+        self._tooth_counter = ToothCounter(setup)
 
     def feed(self, block: Block) -> None:
         for hop in self._chain.feed(block.samples, block.gap, block.lost_s):
@@ -64,6 +66,11 @@ class Survey:
     @property
     def speed_rpm(self) -> float | None:
         return median(self._speeds_rpm) if self._speeds_rpm else None
+
+    @property
+    def teeth(self) -> list[str]:
+        """What the meshes say of each stage that is known by its ratio."""
+        return self._tooth_counter.proposals()
 
     @property
     def supply(self) -> Supply | None:
@@ -100,6 +107,7 @@ class Survey:
         """The check is made while the turbine generates, so every accelerometer must hear it. A
         want of current or of speed has advice of its own.
         """
+        self._tooth_counter.add(hop)
         for method in self._checks:
             hears = any(subject.fault == LEVEL for subject in method.subjects)
             for seen in method.update(replace(hop, running=hears, working=hears)):

@@ -157,7 +157,8 @@ def _drivetrain(
 ) -> Found:
     named = shafts(turbine, gears)
     ratio = 1 / named["rotor"].ratio
-    if gears and turbine.gear_ratio and not math.isclose(ratio, turbine.gear_ratio, rel_tol=0.01):
+    slack = 0.01 + named["rotor"].error
+    if gears and turbine.gear_ratio and not math.isclose(ratio, turbine.gear_ratio, rel_tol=slack):
         text = (
             f"gear_ratio = {turbine.gear_ratio:g}, but the [[gear]] stages give {ratio:.3f}; "
             "list every stage and check the teeth, or remove gear_ratio"

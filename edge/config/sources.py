@@ -8,7 +8,7 @@ from drivers.errors import InputError
 from drivers.sources import SOURCES
 from drivers.sources.base import Source
 from edge.config.schema import Config
-from edge.machine import Machine
+from edge.machine import NAMEPLATE_ERROR, Gear, Machine
 
 if TYPE_CHECKING:
     from drivers.sources.simulator import SimulatorSource
@@ -103,7 +103,8 @@ def simulator_for(config: Config, **options: Any) -> "SimulatorSource":
 
 def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any) -> "Scenario":
     """The machine in the simulator's terms. `options` are those of `Scenario.changed`."""
-    from sim.scenario import Bearing, Gear, Scenario, Sensor, Turbine
+    from sim.scenario import Bearing, Scenario, Sensor, Turbine
+    from sim.scenario import Gear as Stage
 
     rate_hz = rate_hz or _ample_rate_hz(machine)
     if machine.speed_bands_rpm:
@@ -119,13 +120,13 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         for b in machine.bearings
     )
     gears = tuple(
-        Gear(
+        Stage(
             g.name,
             g.mesh_order * g.input.ratio,
             _on_generator(g.tooth_orders, g.input.ratio),
-            planets=round(g.tooth_orders.get("ring", 0)),
+            planets=g.planets,
         )
-        for g in machine.gears
+        for g in map(_with_teeth, machine.gears)
     )
     known: dict[str, Any] = {
         key: getattr(machine, key)
@@ -147,6 +148,13 @@ def scenario_for(machine: Machine, rate_hz: float | None = None, **options: Any)
         for c in machine.channels
     )
     return Scenario(turbine, sensors, rate_hz).changed(**options)
+
+
+def _with_teeth(gear: Gear) -> Gear:
+    """A stage that is known by its ratio is given the fewest teeth that make it."""
+    if not (possible := gear.possible() or gear.possible(NAMEPLATE_ERROR)):
+        raise InputError(f'no one stage has the ratio of "{gear.name}"; list each, to simulate it')
+    return possible[0]
 
 
 def _two_speed(machine: Machine, options: dict[str, Any]) -> tuple[Machine, dict[str, Any]]:
@@ -172,7 +180,7 @@ def _ample_rate_hz(machine: Machine) -> float:
         needs_hz.append(8 * pulses * machine.shaft_hz[1])
     if machine.rows("current"):
         lines = [(max(b.orders.by_fault().values()), b.shaft) for b in machine.bearings]
-        lines += [(gear.mesh_order, gear.input) for gear in machine.gears]
+        lines += [(gear.mesh_order, gear.input) for gear in map(_with_teeth, machine.gears)]
         needs_hz += [3 * machine.sideband_hz(order, shaft) for order, shaft in lines]
         needs_hz.append(20 * machine.fundamental_hz[1])
     return min(1000.0 * math.ceil(max(needs_hz) / 1000), 200_000.0)

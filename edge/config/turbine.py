@@ -102,6 +102,9 @@ class Channel(Input):
                 yield Problem(key, f'{key} belongs to kind = "{kind}" channels; remove it')
 
 
+# A planet turns up to five times for its carrier's once. More than this is a figure in hertz.
+FASTEST_CAGE = 3
+CAGE_TOLERANCE = 0.03  # in orders; data sheets give two decimals, and allow for some slip
 _SHEET_NAMES = {"bpfo": "outer", "bpfi": "inner", "bsf": "ball_spin", "ftf": "cage"}
 
 
@@ -120,7 +123,10 @@ class Orders(Table):
     inner: float = Field(ge=0.5, le=500, description="the data sheet's BPFI over shaft speed")
     ball_spin: float = Field(ge=0.2, le=500, description="the data sheet's BSF over shaft speed")
     cage: float | None = Field(
-        None, ge=0.1, lt=1, description="the data sheet's FTF over shaft speed, about 0.4"
+        None,
+        ge=0.1,
+        lt=FASTEST_CAGE,
+        description="the data sheet's FTF over shaft speed, about 0.4",
     )
 
     def problems(self) -> Iterator[Problem]:
@@ -129,6 +135,11 @@ class Orders(Table):
                 "outer",
                 f"outer = {self.outer:g} must not exceed inner = {self.inner:g}; are they swapped?",
             )
+
+    @property
+    def implied_cage(self) -> float:
+        """Outer and inner add up to the number of rollers, and cage is outer over that."""
+        return self.outer / (self.outer + self.inner)
 
 
 class Bearing(Table):
@@ -179,8 +190,8 @@ class Bearing(Table):
 
     def fault_orders(self) -> machine.BearingOrders:
         if given := self.orders:
-            # Outer and inner add up to the number of rollers, and cage is outer over that.
-            cage = given.cage or given.outer / (given.outer + given.inner)
+            # No cage outruns the ring that drives it, so 1 or more counts another shaft's turns.
+            cage = given.cage if given.cage and given.cage < 1 else given.implied_cage
             return machine.BearingOrders(given.outer, given.inner, given.ball_spin, cage)
         assert self.rollers and self.roller_diameter_mm and self.pitch_diameter_mm
         return machine.BearingOrders.from_geometry(
@@ -193,8 +204,53 @@ class Bearing(Table):
             orders = replace(orders, cage=1 - orders.cage)
         return machine.Bearing(self.name, orders, shaft, turning)
 
+    def cage_remark(self, described: machine.Bearing, carrier: machine.Shaft | None) -> str:
+        """What a stated cage's order was taken for, unless that is plain. A planet's bearing has
+        a `carrier`.
+        """
+        if not (self.orders and (stated := self.orders.cage)):
+            return ""
+        shaft, used = described.shaft, described.orders.cage
+        cages = {"inner": self.orders.implied_cage, "outer": 1 - self.orders.implied_cage}
+
+        def fits(order: float) -> list[str]:
+            return [ring for ring, cage in cages.items() if abs(order - cage) <= CAGE_TOLERANCE]
+
+        taken = f"cage = {stated:g} is taken for"
+        uses = f"{used:.3g} times a turn of the {shaft.name} shaft"
+        if described.turning in fits(stated):
+            return ""
+        if fits(stated) and used != stated:
+            return f"{taken} a turning inner ring's; as the outer ring turns, the cage turns {uses}"
+        if fits(stated):
+            return (
+                f"{taken} a turning outer ring's, and the cage is sought {uses}; if that ring "
+                'turns, add turning = "outer", and if not, leave cage out'
+            )
+        spins = shaft.ratio / carrier.ratio if carrier else 0.0
+        if stated >= 1 and spins and fits(stated / spins):
+            return (
+                f"{taken} its turns in one of the planet carrier's, which is {uses}; if the sheet "
+                f"counts the other orders so too, divide all by {spins:.4g}"
+            )
+        if stated >= 1:
+            return (
+                f"{taken} its turns in one of a slower shaft's, such as a planet carrier's, since "
+                f"no cage outruns its ring; by outer and inner it turns {uses}, which is used. "
+                "Check that the other orders count turns of that shaft"
+            )
+        return (
+            f"{taken} a cage that turns {uses}, but outer and inner give {cages['inner']:.2f} for "
+            f"a turning inner ring, and {cages['outer']:.2f} for a turning outer ring; check "
+            "which shaft's turns the sheet counts, or leave cage out"
+        )
+
 
 Teeth = Annotated[int | None, Field(ge=5, le=2000)]
+USUAL_PLANETS = 3
+LEAST_PLANETARY_RATIO = 2.2  # at 2 the planets would have no size
+# A ratio is good to half its last digit, but one of many digits may have been cut and not rounded.
+LEAST_ROUNDING = 0.001
 _GEAR_KEYS = {
     "parallel": ("input_teeth", "output_teeth"),
     "planetary": ("sun_teeth", "planet_teeth", "ring_teeth", "planets"),
@@ -212,59 +268,90 @@ class Gear(Table):
     planet_teeth: Teeth = Field(None, description="teeth of one planet")
     ring_teeth: Teeth = Field(None, description="teeth of the fixed ring")
     planets: int | None = Field(None, ge=1, le=12, description="the number of planets")
+    ratio: float | None = Field(
+        None, ge=0.01, le=1000, description="output turns for one of the input's, such as 4.421"
+    )
 
     def problems(self) -> Iterator[Problem]:
         for kind, keys in _GEAR_KEYS.items():
             for key in keys:
-                if kind == self.type and getattr(self, key) is None:
-                    yield Problem("", f'a "{kind}" stage needs {key}; add it')
-                elif kind != self.type and getattr(self, key) is not None:
+                given = getattr(self, key) is not None
+                if kind != self.type and given:
                     yield Problem(key, f'{key} belongs to type = "{kind}"; remove it or set type')
+                elif kind == self.type and not (given or self.ratio):
+                    yield Problem("", f'a "{kind}" stage needs {key}; add it, or give only ratio')
+                elif given and self.ratio and key != "planets":
+                    yield Problem(key, f"has both ratio and {key}; give all its teeth, or ratio")
+        if self.type == "planetary" and self.ratio and self.ratio < LEAST_PLANETARY_RATIO:
+            text = "is too low for a planetary stage; give the sun's turns for one of the carrier's"
+            yield Problem("ratio", f"ratio = {self.ratio:g} {text}")
         if self.ring_teeth and self.sun_teeth and self.ring_teeth <= self.sun_teeth:
             yield Problem("ring_teeth", "ring_teeth must exceed sun_teeth; are they swapped?")
         if self.name in ("rotor", "generator"):
             yield Problem("name", f'"{self.name}" is the name of a shaft; choose another')
 
     @property
-    def ratio(self) -> float:
+    def step_up(self) -> float:
+        """Output turns for one of the input's."""
+        if self.ratio:
+            return self.ratio
         if self.input_teeth and self.output_teeth:
             return self.input_teeth / self.output_teeth
         assert self.ring_teeth and self.sun_teeth
         return 1 + self.ring_teeth / self.sun_teeth
 
-    def stage(self, driving: machine.Shaft, driven: machine.Shaft) -> machine.Gear:
-        if self.input_teeth:
-            wheels = {"wheel": 1.0, "pinion": self.ratio}
-            return machine.Gear(self.name, driving, driven, self.input_teeth, wheels)
+    @property
+    def rounding(self) -> float:
+        """How far `step_up` may be out, as a share."""
+        if not self.ratio:
+            return 0.0
+        decimals = len(repr(self.ratio).partition(".")[2])
+        return max(0.5 / 10.0**decimals, LEAST_ROUNDING) / self.ratio
+
+    @property
+    def tooth_orders(self) -> dict[str, float]:
+        if self.type == "parallel":
+            return machine.tooth_orders(self.step_up, planets=0)
+        if self.ratio:
+            return machine.tooth_orders(self.ratio, self.planets or USUAL_PLANETS)
         assert self.ring_teeth and self.sun_teeth and self.planet_teeth and self.planets
-        wheels = {
+        return {
             "sun": self.planets * self.ring_teeth / self.sun_teeth,
             "planet": self.ring_teeth / self.planet_teeth,
             "ring": float(self.planets),
         }
-        planet = self.planet_shaft(driving.ratio)
-        return machine.Gear(self.name, driving, driven, self.ring_teeth, wheels, planet)
 
-    def planet_shaft(self, carrier_ratio: float) -> machine.Shaft | None:
+    def stage(self, driving: machine.Shaft, driven: machine.Shaft) -> machine.Gear:
+        mesh_order, planet = self.input_teeth or self.ring_teeth or 0, self.planet_shaft(driving)
+        return machine.Gear(self.name, driving, driven, mesh_order, self.tooth_orders, planet)
+
+    def planet_shaft(self, carrier: machine.Shaft) -> machine.Shaft | None:
         """A planet's turning on its pin."""
-        if not (self.ring_teeth and self.planet_teeth):
+        if self.type != "planetary":
             return None
-        ratio = carrier_ratio * self.ring_teeth / self.planet_teeth
-        return machine.Shaft(f"{self.name} planet", ratio)
+        if self.ring_teeth and self.planet_teeth:
+            ratio = carrier.ratio * self.ring_teeth / self.planet_teeth
+        else:
+            ratio = carrier.ratio * self.tooth_orders["planet"]
+        return machine.Shaft(f"{self.name} planet", ratio, carrier.error)
 
 
 def shafts(turbine: Turbine, gears: Sequence[Gear]) -> dict[str, machine.Shaft]:
     """Every shaft by name: "rotor", each stage's output and planet, and "generator"."""
     named = {"generator": machine.GENERATOR}
-    ratio = 1.0
+    ratio, error = 1.0, 0.0
+
+    def shaft(name: str) -> machine.Shaft:
+        return machine.GENERATOR if ratio == 1 else machine.Shaft(name, ratio, error)
+
     for gear in reversed(gears):
-        named[gear.name] = machine.GENERATOR if ratio == 1 else machine.Shaft(gear.name, ratio)
-        ratio /= gear.ratio
-        if planet := gear.planet_shaft(ratio):
+        named[gear.name] = shaft(gear.name)
+        ratio, error = ratio / gear.step_up, error + gear.rounding
+        if planet := gear.planet_shaft(shaft("carrier")):
             named.setdefault(planet.name, planet)
     if not gears and turbine.gear_ratio:
         ratio = 1 / turbine.gear_ratio
-    named["rotor"] = machine.GENERATOR if ratio == 1 else machine.Shaft("rotor", ratio)
+    named["rotor"] = shaft("rotor")
     return named
 
 

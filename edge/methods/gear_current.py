@@ -8,7 +8,7 @@ from edge.dsp.current.line_levels import OrderLine
 from edge.dsp.signals import Complex, Frame, Real
 from edge.findings import Subject
 from edge.machine import GENERATOR, SPEED_ERROR, Gear, Machine
-from edge.methods.base import Method, Setup, UnavailableError
+from edge.methods.base import Method, Setup, UnavailableError, Unwatched
 from edge.methods.line_growth import (
     Family,
     LineGrowth,
@@ -20,13 +20,16 @@ TRACKED_TOLERANCE = 0.001  # a mesh is locked to the angle that frames are made 
 GROSS = 0.08
 
 
-def build(setup: Setup) -> Iterator[Method]:
+def build(setup: Setup) -> Iterator[Method | Unwatched]:
     machine = setup.machine
     if not machine.gears:
         raise UnavailableError("needs a [[gear]] table for each stage of the gearbox")
     setup.require_speed()
-    families = [family for gear in machine.gears if (family := _family(setup, gear))]
-    if not families:
+    counted = [gear for gear in machine.gears if gear.mesh_order]
+    for gear in (gear for gear in machine.gears if not gear.mesh_order):
+        yield Unwatched(f'needs the teeth of "{gear.name}" to find its mesh in the current')
+    families = [family for gear in counted if (family := _family(setup, gear))]
+    if counted and not families:
         raise UnavailableError("needs a higher sample rate to see any stage's mesh frequency")
     yield from (LineGrowth(setup, family) for family in families)
 
@@ -55,6 +58,8 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
     step_up = gear.output.ratio / gear.input.ratio
     stated = machine.speed_from == "stated"
     tolerance = max(machine.speed_tolerance, SPEED_ERROR) if stated else TRACKED_TOLERANCE
+    # Behind a rounded ratio the shafts' speeds are out, against the generator's or a tachometer's.
+    tolerance += gear.input.error + max(channel.shaft.error for channel in machine.channels)
     rivals = _rivals(machine, gear)
     lines = [
         OrderLine(name, order / step_up, tolerance)

@@ -82,7 +82,9 @@ def _record(it: Any) -> _Record | None:
                 {"gears": (it.gears, ()), "line_to_line": (it.line_to_line, False)},
             )
         case Shaft():
-            return _Record("Shaft", {"name": it.name, "ratio": it.ratio})
+            return _Record(
+                "Shaft", {"name": it.name, "ratio": it.ratio}, {"error": (it.error, 0.0)}
+            )
         case Bearing():
             fields = {"name": it.name, "orders": it.orders, "shaft": it.shaft}
             return _Record("Bearing", fields, {"turning": (it.turning, "inner")})

@@ -41,6 +41,6 @@ def test_gear_stages_give_every_shaft_its_speed():
     low, high = machine.gears
     assert (low.input, low.mesh_order) == (machine.rotor, 99)
     # The sun meets the ring's mesh rate when seen from the carrier.
-    assert low.tooth_orders["sun"] == pytest.approx(3 * (planetary.ratio - 1))
+    assert low.tooth_orders["sun"] == pytest.approx(3 * (planetary.step_up - 1))
     assert high.output == GENERATOR
     assert high.mesh_order * high.input.ratio == pytest.approx(22)

@@ -77,7 +77,7 @@ def borrowed_reference(
     currents = bool(own.rows("current"))
     if whole.speed_from == "channel" and currents and own.generator == "doubly-fed":
         reference = CrossChecked(whole, reference, StatorLines(own, rate_hz))
-    elif whole.speed_from == "channel" and own.gears and own.rows("vibration"):
+    elif whole.speed_from == "channel" and own.shows_meshes:
         reference = CrossChecked(whole, reference, MeshLines(own, rate_hz))
     if whole.speed_from in ("channel", "stated"):
         reference = ShaftChecked(whole, rate_hz, reference, own)
@@ -100,7 +100,8 @@ class _Borrowed:
         self._stated = own.speed_from == whole.speed_from == "stated"
         # A stated speed cannot replace a measured one: the detectors' windows would be too narrow.
         usable = self._stated or own.speed_from not in (None, "stated")
-        self._own = reference_for(own, rate_hz) if usable else None
+        by_shaft = whole.speed_from == "vibration" and whole.shows_shaft
+        self._own = reference_for(own, rate_hz, by_shaft) if usable else None
         # The leader's comb can fail while the shaft turns, and its current stops in a lull. Then
         # this source's own comb or speed channel may still give the speed.
         self._second_opinion = whole.speed_from in ("stator", "vibration") or own.rows("speed")

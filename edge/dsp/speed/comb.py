@@ -42,7 +42,7 @@ _SAME = 0.001  # two orders that are closer, as a share, are one line
 
 # The search
 _USABLE = 0.45  # of the sample rate
-_EAGER_HOPS, _ONE_HOP_IN = 12, 5  # after so many hops with no comb, one in so many is searched
+EAGER_HOPS, ONE_HOP_IN = 12, 5  # after so many hops with no comb, one in so many is searched
 
 # The tracker
 _MOST_LINES = 6  # enough for a majority while two of them cross fixed tones
@@ -134,7 +134,7 @@ class CombSearch:
         """Calls `search`, but skips most hops once it has long found nothing."""
         if sensed.window.first:
             self._vain_hops = 0
-        resting = self._vain_hops > _EAGER_HOPS and self._vain_hops % _ONE_HOP_IN
+        resting = self._vain_hops > EAGER_HOPS and self._vain_hops % ONE_HOP_IN
         rotation = None if resting else search(sensed)
         self._vain_hops = 0 if rotation else self._vain_hops + 1
         return rotation

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from edge.dsp.signals import Reference, Rotation, Sensed, Speed
+from edge.dsp.speed.faint import ShaftLine
 from edge.dsp.speed.rotation import SpeedChannel, SynchronousCurrent, within_range
 from edge.dsp.speed.sensorless import MeshLines, StatorLines
 from edge.dsp.speed.shaft_line import ShaftChecked, objection
@@ -20,12 +21,13 @@ _EAGER_SEARCHES = 4  # that find nothing, before a rest; a short recording gives
 _LAPSE_SEARCHES = 150  # that find nothing, before a doubt is dropped: it must not blind for good
 
 
-def reference_for(machine: Machine, rate_hz: float) -> Reference:
+def reference_for(machine: Machine, rate_hz: float, by_shaft: bool = True) -> Reference:
+    """`by_shaft` allows the shaft's own line to stand in for the meshes."""
     has_current = bool(machine.rows("current"))
     combs: list[StatorLines | MeshLines] = []
     if has_current and machine.generator == "doubly-fed":
         combs.append(StatorLines(machine, rate_hz))
-    if machine.gears and machine.rows("vibration"):
+    if machine.shows_meshes:
         combs.append(MeshLines(machine, rate_hz))
     sensors = [SpeedChannel(machine, rate_hz) for _ in machine.rows("speed")]
 
@@ -37,6 +39,8 @@ def reference_for(machine: Machine, rate_hz: float) -> Reference:
         if combs:
             reference = CrossChecked(machine, reference, combs[0])
         reference = ShaftChecked(machine, rate_hz, reference)
+    elif by_shaft and machine.shows_shaft:
+        reference = ShaftLine(machine, rate_hz, combs[0] if combs else None)
     else:
         reference = _FirstOf(*combs)
     return GridChecked(machine, reference) if has_current and machine.grid_tied else reference

@@ -106,7 +106,7 @@ class SpeedChannel:
             positions, revs = edges.astype(np.float64) + core.start, np.append(0.0, turned.cumsum())
             error = SPEED_ERROR  # that of a common class 0.5 transducer
         times_s = sensed.start_s + (positions - core.start) / rate_hz
-        return Rotation(times_s, revs / channel.shaft.ratio, error)
+        return Rotation(times_s, revs / channel.shaft.ratio, error + channel.shaft.error)
 
 
 def pulse_positions(signal: Real) -> Real:

@@ -1,5 +1,7 @@
 """Speed and angle with no speed sensor: from a doubly-fed stator's current, or the gears' mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -128,7 +130,7 @@ class StatorLines:
         ]
         if len(steps_db) < len(heights_db) - 1 or max(steps_db, default=np.inf) > _EQUAL_DB:
             return False
-        orders = [gear.mesh_order * gear.input.ratio for gear in machine.gears]
+        orders = [gear.mesh_order * gear.input.ratio for gear in machine.gears if gear.mesh_order]
         for bearing in machine.bearings:
             orders += [order * bearing.shaft.ratio for order in bearing.orders.by_fault().values()]
         low_hz, high_hz = machine.shaft_hz
@@ -144,7 +146,9 @@ class MeshLines:
     def __init__(self, machine: Machine, rate_hz: float) -> None:
         self._machine = machine
         self._mains_hz = [machine.grid_hz] if machine.grid_hz else [50.0, 60.0]
-        meshes = {gear.name: gear.mesh_order * gear.input.ratio for gear in machine.gears}
+        counted = [gear for gear in machine.gears if gear.mesh_order]
+        meshes = {gear.name: gear.mesh_order * gear.input.ratio for gear in counted}
+        self._rounding = counted[-1].input.error  # of a ratio between them and the generator
         comb = [_SHAFT]
         for name, order in meshes.items():
             weight = 1.0 if order == max(meshes.values()) else _SLOW_STAGE_WEIGHT
@@ -162,8 +166,7 @@ class MeshLines:
 
     def follow(self, sensed: Sensed) -> Speed:
         if found := self._tracked(sensed):
-            self._search.accept(found.rotation)
-            return if_in_range(found.rotation, self._machine, self.name)
+            return if_in_range(self._accepted(found), self._machine, self.name)
         if rotation := self._search.sparingly(self.search, sensed):
             return if_in_range(rotation, self._machine, self.name)
         why = "too few mesh lines agree; the machine stands, or a [[gear]] has the wrong teeth"
@@ -177,13 +180,18 @@ class MeshLines:
         # a gust. So it is tried first only until the tones are known or the shaft is seen steady.
         ways = (self._while_steady, self._while_moving)
         for way in ways if self._steady_first else ways[::-1]:
-            if found := way(sensed, samples):
+            found = way(sensed, samples)
+            # A slow stage alone may be a damaged bearing, also where the fast one has no teeth.
+            if found and not (self._rounding and len({line.part for line in found.heights_db}) < 2):
                 self._steady_first = self._fixed_hz.size > 0 or found.change < _MOVING
-                self._search.accept(found.rotation)
                 self._tracker.start(found)
                 self._rows = rows
-                return found.rotation
+                return self._accepted(found)
         return None
+
+    def _accepted(self, found: CombFit) -> Rotation:
+        self._search.accept(found.rotation)
+        return replace(found.rotation, error=found.rotation.error + self._rounding)
 
     def _sound_rows(self, sensed: Sensed) -> list[int]:
         quality, rows = sensed.quality, self._machine.rows("vibration")

@@ -17,7 +17,14 @@ from edge.dsp.signals import Mask, Real, Reference, Rotation, Sensed, Speed
 from edge.dsp.spectra import hann, hann_offset
 from edge.dsp.speed.rotation import within_range
 from edge.dsp.speed.tones import noise_floor
-from edge.machine import GENERATOR, GRID_WANDER, ORDER_TOLERANCE, SPEED_ERROR, Channel, Machine
+from edge.machine import (
+    GENERATOR,
+    GRID_WANDER,
+    ORDER_TOLERANCE,
+    SLOWEST_SHAFT_LINE_HZ,
+    SPEED_ERROR,
+    Machine,
+)
 
 REVS, FEWEST_REVS = 96, 48  # in a look; and in one that the signal's end cuts short
 POINTS_PER_REV = 64
@@ -25,7 +32,6 @@ POINTS_PER_REV = 64
 # but under this share of the strongest.
 DENSER, FALSE_LINES = 8, 1e-3
 TOP_ORDER = 7.0
-SLOWEST_HZ = 5.0  # below it lie the modes of tower and blades, and imbalance is too faint
 # The true speed over the claimed one: a nameplate or a clock is out by a little, and a count of
 # pulses or poles by up to a factor of two.
 NEAR, FAR = (0.9, 1.1), (0.45, 2.2)
@@ -62,8 +68,7 @@ class ShaftChecked:
         """`own` has the channels of this source, if there are several."""
         self.margin_s = claimed.margin_s
         self._machine, self._rate_hz, self._claimed = machine, rate_hz, claimed
-        own = own or machine
-        self._rows = [r for r in own.rows("vibration") if _is_near_shaft(own.channels[r], machine)]
+        self._rows = machine.rows_near_shaft((own or machine).channels)
         self._decimator = Decimator(factor_for(rate_hz, TOP_ORDER * machine.shaft_hz[1]))
         lines = Catalogue.of(machine, "vibration").without("sideband")
         self._mains = lines.where(lambda line: not line.locked)
@@ -79,7 +84,7 @@ class ShaftChecked:
         rotation = speed.rotation
         if sensed.window.first or speed.changed or not rotation:
             self._start_look(-math.inf)
-        if not (rotation and self._rows and rotation.speed_hz >= SLOWEST_HZ):
+        if not (rotation and self._rows and rotation.speed_hz >= SLOWEST_SHAFT_LINE_HZ):
             return speed
         if sensed.start_s >= self._due_s:
             self._gather(sensed, rotation)
@@ -134,14 +139,6 @@ class ShaftChecked:
             self._doubt = self._doubt or objection(
                 self._machine, hz, factor * hz, witness, "the sample rate"
             )
-
-
-def _is_near_shaft(sensor: Channel, machine: Machine) -> bool:
-    """Elsewhere on a gearbox, a slow stage's mesh could pass for the generator's shaft."""
-    parts = [bearing.name for bearing in machine.bearings if bearing.shaft == GENERATOR]
-    parts += [gear.name for gear in machine.gears[-1:]]
-    heard = {*machine.bearings_heard(sensor), *machine.gears_heard(sensor)}
-    return machine.gear_ratio == 1 or not heard.isdisjoint(parts)
 
 
 def _by_angle(gathered: Real) -> Real:

@@ -14,6 +14,7 @@ from edge.dsp.spectra import HANN_BINS, fast_length, median
 from edge.machine import Gear
 
 HARMONICS = 3  # of the mesh
+USUAL_PINION_TEETH = 20
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,9 @@ class Wheel:
 
 
 def wheels_of(gear: Gear) -> list[Wheel]:
-    planets = round(gear.tooth_orders.get("ring", 0))
+    planets = gear.planets
+    if not gear.mesh_order:
+        return _stand_ins(gear)
     return [
         Wheel(
             gear.name,
@@ -59,6 +62,17 @@ def wheels_of(gear: Gear) -> list[Wheel]:
         )
         for name, order in gear.tooth_orders.items()
     ]
+
+
+def _stand_ins(gear: Gear) -> list[Wheel]:
+    """For a stage known by its ratio: wheels of usual sizes that come round at its rates."""
+    wheels, mesh_teeth = [], USUAL_PINION_TEETH * max(gear.ratio - bool(gear.planets), 1)
+    for name, order in gear.tooth_orders.items():
+        meetings = gear.planets if name in ("sun", "ring") else 1
+        teeth = max(round(mesh_teeth / order * meetings), 1)
+        mesh_order = teeth / meetings * order * gear.input.ratio
+        wheels.append(Wheel(gear.name, name, teeth, gear.planets, round(mesh_teeth), mesh_order))
+    return wheels
 
 
 PER_TOOTH = 12  # samples
@@ -144,17 +158,23 @@ def lock(
     )
 
 
+def combs_of(wheel: Wheel) -> list[Real]:
+    """The sets of lines by which its mesh may show, in mesh frequencies."""
+    combs: list[Real] = [np.arange(1.0, HARMONICS + 1)]
+    if wheel.planets:
+        # Planets that mesh in turn leave lines only at multiples of their count (McFadden 1985).
+        teeth, planets = wheel.mesh_teeth, wheel.planets
+        combs.append(np.rint(combs[0] * teeth / planets) * planets / teeth)
+    return combs
+
+
 def _best_comb(
     power: Real, per_mesh: float, noise: Real, wheel: Wheel, ends: tuple[float, float]
 ) -> tuple[float, Real, float]:
     """The true speed over the nominal one; the lines that show it, in mesh frequencies; and the
     sum of the logarithms of their heights.
     """
-    combs = [np.arange(1.0, HARMONICS + 1)]
-    if wheel.planets:
-        # Planets that mesh in turn leave lines only at multiples of their count (McFadden 1985).
-        teeth, planets = wheel.mesh_teeth, wheel.planets
-        combs.append(np.rint(combs[0] * teeth / planets) * planets / teeth)
+    combs = combs_of(wheel)
     scales = np.linspace(*ends, int((ends[1] - ends[0]) * HARMONICS * per_mesh) + 3)
     # Smoothed over a thousandth, a line that wanders counts as much as a steady tone of the mains.
     kernel = np.hanning(2 * round(0.001 * per_mesh) + 3)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.dsp.signals import Hop
+from edge.dsp.speed.faint import ALONE
 from edge.dsp.vibration.cyclic import FRAME_REVS
 from edge.faults import FAULTS
 from edge.findings import NO_SIGNAL, Measure, Plot, Subject
@@ -66,7 +67,7 @@ def build(setup: Setup) -> Iterator[Method | Unwatched]:
         front_end = FrontEnd(setup, row)
         analysers = [ShaftAnalyser(setup, front_end, own) for own in by_shaft.values()]
         setup.shared[ShaftAnalyser, row] = analysers
-        yield from map(Impacts, analysers)
+        yield from (Impacts(analyser, machine.speed_is_guessed) for analyser in analysers)
 
 
 def unnamed_note(machine: Machine) -> str:
@@ -82,7 +83,9 @@ def unnamed_note(machine: Machine) -> str:
 class Impacts(Method):
     """The bearings of one shaft, as one sensor hears them."""
 
-    def __init__(self, analyser: ShaftAnalyser) -> None:
+    def __init__(self, analyser: ShaftAnalyser, guessed: bool) -> None:
+        """`guessed`: the speed is."""
+        self._guessed = guessed
         self._analyser, self.subjects = analyser, analyser.subjects
         self._bearings = {bearing.name: bearing for bearing in analyser.bearings}
         self._weak = {subject: self._hidden(subject) for subject in self.subjects}
@@ -91,7 +94,7 @@ class Impacts(Method):
     @property
     def note(self) -> str:
         blind = self._analyser.blind * (self._analyser.blind != NO_SIGNAL)
-        return "; ".join(filter(None, [*self._weak.values(), blind]))
+        return "; ".join(filter(None, [*self._weak.values(), blind or ALONE * self._guessed]))
 
     def sight(self, subject: Subject) -> Sight:
         weak = self._weak[subject] or self._remark(subject)

@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.dsp.signals import Hop, Real
 from edge.dsp.spectra import hann, median
+from edge.dsp.speed.faint import NO_LINE
 from edge.dsp.vibration import life, shared
 from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.cyclic import FRAME_REVS, AnglePower, FixedLines, Layout, OrderAverager
@@ -39,6 +40,8 @@ class FrontEnd:
         self._rate_hz = setup.rate_hz
         self.row, self.accelerometer = row, setup.accelerometers[row]
         self._stated = setup.machine.speed_from == "stated"
+        guessed = setup.machine.speed_is_guessed
+        self._no_speed = NO_LINE if guessed else "the shaft's speed is not known"
         self._mains_hz = life.mains_frequencies_hz(setup.machine)
         self.channel = setup.machine.channels[row].name
         self.whitener = Whitener(setup.rate_hz)
@@ -56,7 +59,7 @@ class FrontEnd:
             trouble = self.accelerometer.trouble(hop)
             self.blind = f"{self.channel} {WORDS[trouble]}" if trouble else ""
             if not hop.rotation:
-                self.blind = hop.trouble or "the shaft's speed is not known"
+                self.blind = hop.trouble or self._no_speed
             self._unbroken &= not self.blind and math.isclose(
                 hop.start_s, self._heard_s, abs_tol=1e-6
             )

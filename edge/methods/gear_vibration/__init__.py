@@ -10,10 +10,14 @@ from edge.findings import Plot, Subject
 from edge.methods.base import Method, Observation, Pace, Setup, Sight, UnavailableError, Unwatched
 from edge.methods.gear_vibration import evidence
 from edge.methods.gear_vibration.blame import WheelAtSensor, blame
-from edge.methods.gear_vibration.front_end import ENOUGH_CONTACTS, FrontEnd, StageBuffers
+from edge.methods.gear_vibration.front_end import (
+    ENOUGH_CONTACTS,
+    FrontEnd,
+    StageBuffers,
+    least_rate_hz,
+)
 from edge.methods.gear_vibration.indicators import PERSISTENCE, Indicator, Limits
 
-SAMPLES_PER_TOOTH = 3  # at the least: the mesh's first harmonic, with its sidebands
 OF_STAGE = PERSISTENCE._replace(in_a_row=1)
 
 
@@ -24,7 +28,7 @@ def build(setup: Setup) -> Iterator[Method | Unwatched]:
     setup.require_speed()
     hears = {row: machine.gears_heard(machine.channels[row]) for row in machine.rows("vibration")}
     for gear in machine.gears:
-        least_hz = SAMPLES_PER_TOOTH * wheels_of(gear)[0].mesh_order * machine.shaft_hz[1]
+        least_hz = least_rate_hz(gear, machine.shaft_hz[1])
         if least_hz > setup.rate_hz:
             yield Unwatched(f'needs {least_hz:.0f} samples a second or more for "{gear.name}"')
         elif not any(gear.name in names for names in hears.values()):
@@ -92,6 +96,11 @@ class StageAtSensor(Method):
         self._speed_hz = setup.machine.shaft_hz[1]
 
     @property
+    def note(self) -> str:
+        stage = self._stage
+        return "" if stage.counted else evidence.by_ratio(stage.name, stage.heard)
+
+    @property
     def _unconfirmed(self) -> bool:
         """Its wheels have been read, but by teeth that no mesh bears out."""
         locks = [heard.indicators[0].reading.lock for heard in self._wheels if heard.indicators]
@@ -106,8 +115,9 @@ class StageAtSensor(Method):
         read = any(heard.indicators for heard in wheels)
         unheard = self._unconfirmed or (not read and any(heard.unheard for heard in wheels))
         if unheard and not blind and not self._shows_damage:
+            stated = "numbers of teeth" if self._stage.counted else "ratio"
             blind = (
-                f'the mesh of "{subject.component}" cannot be heard; check its numbers of teeth '
+                f'the mesh of "{subject.component}" cannot be heard; check its {stated} '
                 "and the speed, or put a sensor nearer to it"
             )
         elif not blind and subject not in self._shown:
@@ -118,7 +128,7 @@ class StageAtSensor(Method):
             )
         if subject in self._shown and not wheels[0].limits.learned:
             weak = "with no baseline here it finds damaged teeth, but not even wear"
-        return Sight(self._stage.revs / self._speed_hz, blind, weak)
+        return Sight(self._stage.revs / self._speed_hz, blind, self.note or weak)
 
     def update(self, hop: Hop) -> list[Observation]:
         self._speed_hz = hop.rotation.speed_hz if hop.rotation else self._speed_hz
@@ -220,6 +230,9 @@ class StageAtSensor(Method):
         blamed = blame(one, heard, self._gearbox.wheels)
         seen, cause = evidence.sentence(blamed)
         numbers = evidence.numbers(one, blamed.wheel) | {"baseline": heard.limits.learned}
+        if len(self._stage.heard) == 1 and blamed.wheel.stage == self._stage.name:
+            numbers |= evidence.teeth(self._stage.heard[0])
+            seen += f" Its mesh fits {evidence.keys(self._stage.heard[0])}."
         return replace(plain, seen=seen, cause=cause, evidence=numbers, trends=self._trends())
 
     def _trends(self) -> dict[str, float]:

@@ -1,11 +1,13 @@
 """A condition indicator as a sentence, as numbers and as pictures."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from edge.dsp.vibration.mesh import Wheel
+from edge.dsp.vibration.mesh import Wheel, wheels_of
 from edge.findings import Plot
+from edge.machine import Gear
 from edge.methods.gear_vibration.blame import Blame
 from edge.methods.gear_vibration.indicators import Indicator, mesh_m_s2
 
@@ -38,6 +40,30 @@ def sentence(blame: Blame) -> tuple[str, str]:
     if indicator.bare:
         seen += " The coupling or the brake disc on this shaft could knock in the same way."
     return seen, "tooth"
+
+
+def teeth(gear: Gear) -> dict[str, int]:
+    """As the keys of its table."""
+    sides = {"wheel": "input", "pinion": "output"}
+    return {f"{sides.get(wheel.name, wheel.name)}_teeth": wheel.teeth for wheel in wheels_of(gear)}
+
+
+def keys(gear: Gear) -> str:
+    counts = ", ".join(f"{key} = {count}" for key, count in teeth(gear).items())
+    return counts + " (a planet may have one more or less)" * bool(gear.planets)
+
+
+def proposal(stage: str, heard: Sequence[Gear]) -> str:
+    """For a stage known by its ratio, if its mesh has been heard to fit just one count."""
+    if len(heard) != 1:
+        return ""
+    return f'the mesh of "{stage}" fits {keys(heard[0])}; give these in place of its ratio'
+
+
+def by_ratio(stage: str, heard: Sequence[Gear]) -> str:
+    if proposed := proposal(stage, heard):
+        return f"{proposed}, and wear is watched too"
+    return f'"{stage}" is known only by its ratio, so damaged teeth are found, but not even wear'
 
 
 def numbers(indicator: Indicator, wheel: Wheel) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +18,19 @@ from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.bursts import BANDS, STEP, Bursts
 from edge.dsp.vibration.mesh import HARMONICS, PER_TOOTH, Lock, Wheel, lock, wheels_of
 from edge.dsp.vibration.sample_buffer import SampleBuffer
+from edge.dsp.vibration.teeth import OrderSpectrum
 from edge.dsp.vibration.tooth_profiles import CELLS, Average, Profile
 from edge.findings import NO_SIGNAL
-from edge.machine import NAMEPLATE_ERROR, RANGE_MARGIN, Gear
+from edge.machine import GENERATOR, NAMEPLATE_ERROR, RANGE_MARGIN, Gear, Machine
 from edge.methods.base import Setup
 
 # One average takes this many turns of its wheel, and no less than so many teeth and seconds.
 TURNS, TEETH, SECONDS = 12, 600, 4.0
+SAMPLES_PER_TOOTH = 3  # at the least: the mesh's first harmonic, with its sidebands
+# A stated ratio may be out by more than its digits say. Teeth that fit only so loosely can show
+# damage, but do not vouch for the stage.
+LOOSE_RATIO = 0.01
+MOST_COUNTS = 6  # that fit one mesh, and are each tried
 KNOCK_S = 0.0005  # about how long a housing rings
 
 
@@ -33,15 +39,26 @@ def span_revs(wheel: Wheel, top_hz: float) -> float:
     return max(max(TURNS * wheel.teeth, TEETH) / wheel.mesh_order, SECONDS * top_hz)
 
 
+def least_rate_hz(gear: Gear, top_hz: float) -> float:
+    return SAMPLES_PER_TOOTH * wheels_of(gear)[0].mesh_order * top_hz
+
+
 class StageBuffers:
     def __init__(self, gear: Gear, setup: Setup) -> None:
-        self.name, self.wheels = gear.name, wheels_of(gear)
+        self.gear, self.name, self.wheels = gear, gear.name, wheels_of(gear)
         self.fed_s = -math.inf  # the end of the latest hop that it was given
         top_hz = setup.machine.shaft_hz[1]
         mesh_hz = self.wheels[0].mesh_order * top_hz
         self.spans = {wheel: span_revs(wheel, top_hz) for wheel in self.wheels}
         self.revs = max(self.spans.values())
-        top_tone_hz = (HARMONICS + 0.5) * mesh_hz * (1 + RANGE_MARGIN)
+        # The teeth that its ratio allows, and those of them that its mesh last fitted.
+        self.possible, self.loosely = (
+            [one for one in gear.possible(error) if least_rate_hz(one, top_hz) <= setup.rate_hz]
+            for error in (0.0, LOOSE_RATIO)
+        )
+        self.counted, self.heard = bool(gear.mesh_order), list[Gear]()
+        self.top_order = max(wheels_of(one)[0].mesh_order for one in [gear, *self.loosely])
+        top_tone_hz = (HARMONICS + 0.5) * (self.top_order * top_hz) * (1 + RANGE_MARGIN)
         self._decimator = Decimator(factor_for(setup.rate_hz, top_tone_hz))
         cell_s = min(max(KNOCK_S, 1 / (16 * mesh_hz)), 1 / (CELLS * mesh_hz))
         self._merge = max(1, int(cell_s * setup.rate_hz / STEP))
@@ -124,6 +141,7 @@ class WheelReading:
 class _Stretch(NamedTuple):
     """Counted in one stage's teeth, for any of its wheels."""
 
+    wheels: list[Wheel]  # with those teeth
     lock: Lock
     places: Real  # among the samples, of each of the lock's counts
     power: Single  # (bands, n), with CELLS values a tooth
@@ -145,10 +163,10 @@ class FrontEnd:
         # The fastest mesh shows the speed best, so slower ones are sought where it puts them.
         self._guide: tuple[Wheel, float] | None = None
         wheels = [wheel for gear in setup.machine.gears for wheel in wheels_of(gear)]
-        lines = Catalogue.of(setup.machine, "vibration")
-        self._mains = lines.where(lambda line: not line.order)
-        known = lines.only("mesh", "shaft", "supply").where(lambda line: line.locked)
-        self._others = {wheel: _other_lines(wheel, known) for wheel in wheels}
+        self._mains = Catalogue.of(setup.machine, "vibration").where(lambda line: not line.order)
+        # With the teeth that have been heard, and until then the fewest that give each ratio.
+        self._gears = tuple(next(iter(gear.possible()), gear) for gear in setup.machine.gears)
+        self._known = _locked_lines(replace(setup.machine, gears=self._gears))
         self._repeats = {
             wheel: sorted({wheel.times_as_fast(other) for other in wheels} - {0, 1})
             for wheel in wheels
@@ -222,7 +240,7 @@ class FrontEnd:
         self, stage: StageBuffers, ended: bool
     ) -> Iterator[tuple[Wheel, WheelReading | None]]:
         first, last = np.interp(stage.held, self._knots[0], self._knots[1]).tolist()
-        stretches: dict[float, _Stretch | None] = {}  # by span; most wheels share one
+        stretches: dict[float, list[_Stretch]] = {}  # by span; most wheels share one
         for wheel, span in stage.spans.items():
             new = last - stage.read_revs.get(wheel, first)
             due = new >= span or (
@@ -234,18 +252,63 @@ class FrontEnd:
             if due and span * wheel.mesh_order >= fewest:
                 stage.read_revs[wheel] = last
                 if span not in stretches:
-                    stretches[span] = self._stretch(stage, last - span, last)
-                stretch = stretches[span]
-                yield wheel, self._read(stage, wheel, stretch) if stretch else None
+                    stretches[span] = self._stretches(stage, last - span, last)
+                # Of several counts, only the true one keeps a damaged tooth in its place.
+                readings = (self._read(stage, wheel, stretch) for stretch in stretches[span])
+                yield wheel, max(readings, key=_clearness, default=None)
 
-    def _lock(self, signal: Single, wheel: Wheel) -> Lock | None:
+    def _stretches(self, stage: StageBuffers, first: float, last: float) -> list[_Stretch]:
+        """Between these revolutions of the generator: one for each count of the teeth that the
+        mesh allows, and none if it cannot be heard.
+        """
+        gears = [stage.gear] if stage.counted else self._count_teeth(stage, first, last)
+        stretches = [one for gear in gears if (one := self._stretch(stage, gear, first, last))]
+        if stage.counted:
+            return stretches
+        stage.heard = [
+            gear
+            for gear in gears
+            if gear in stage.possible
+            and any(one.wheels == wheels_of(gear) and one.lock.confirmed for one in stretches)
+        ]
+        if not stage.heard:
+            return [one._replace(lock=replace(one.lock, confirmed=False)) for one in stretches]
+        if stage.heard[0] not in self._gears:
+            self._gears = tuple(stage.heard[0] if g.name == stage.name else g for g in self._gears)
+            self._known = _locked_lines(replace(self._setup.machine, gears=self._gears))
+        return stretches
+
+    def _count_teeth(self, stage: StageBuffers, first: float, last: float) -> list[Gear]:
+        (positions, revs, _), per_rev = self._knots, math.ceil(PER_TOOTH * stage.top_order)
+        edges = _edges(last - first, per_rev, revs - first, positions)
+        speed_hz = (last - first) * self._setup.rate_hz / (edges[-1] - edges[0])
+        hum = self._mains.orders(GENERATOR, Running(speed_hz, speed_hz))[:, 0]
+        spectrum = OrderSpectrum(stage.signal.means(edges), per_rev, hum)
+        scale = self._guided(stage.wheels[0])
+        low, high = (scale or 1.0) - self._error, (scale or 1.0) + self._error
+        if self._slack and not scale:
+            low, high = spectrum.scales(self._error + self._slack)
+        scales = low - stage.gear.output.error, high + stage.gear.output.error
+        gears = spectrum.meshing(stage.possible, scales)
+        loosely = spectrum.meshing(stage.loosely, scales)
+        # The clearest mesh counts, even if a fainter line fits the ratio better.
+        gears = gears if any(gear in loosely for gear in gears) else loosely
+        return sorted(gears, key=lambda gear: abs(gear.ratio - stage.gear.ratio))[:MOST_COUNTS]
+
+    def _guided(self, wheel: Wheel) -> float | None:
+        """The true speed over the counted one, if a faster stage's mesh has shown it."""
+        guide, scale = self._guide or (wheel, 1.0)
+        if guide.stage == wheel.stage or guide.mesh_order <= wheel.mesh_order:
+            return None
+        return scale if self._slack else 1.0
+
+    def _lock(self, signal: Single, wheel: Wheel, rounding: float) -> Lock | None:
         """A mesh too faint to hear is still followed, if a faster one vouches for the angle."""
-        others = self._others[wheel].tolist()
-        if self._guide and self._guide[0].mesh_order > wheel.mesh_order:
-            scale = self._guide[1] if self._slack else 1.0
-            locked = lock(signal, wheel, (scale - self._error, scale + self._error), others)
-            return locked if locked.heard or self._error <= 2 * COUNTED_ERROR else None
-        error = self._error + self._slack
+        others, error = _other_lines(wheel, self._known).tolist(), self._error + rounding
+        if scale := self._guided(wheel):
+            locked = lock(signal, wheel, (scale - error, scale + error), others)
+            return locked if locked.heard or error <= 2 * COUNTED_ERROR else None
+        error += self._slack
         locked = lock(signal, wheel, (1 - error, 1 + error), others)
         # Where the speed is loose, a single line might be anything.
         self._guide = (wheel, locked.scale) if locked.heard > bool(self._slack) else None
@@ -257,20 +320,23 @@ class FrontEnd:
         multiples = tones_hz / (wheel.mesh_order * speed_hz)
         return tones_hz[np.abs(multiples - np.rint(multiples)) > APART * multiples]
 
-    def _stretch(self, stage: StageBuffers, first: float, last: float) -> _Stretch | None:
-        """Between these revolutions of the generator. None if the mesh cannot be heard."""
-        (positions, revs, loads_a), wheel = self._knots, stage.wheels[0]
+    def _stretch(
+        self, stage: StageBuffers, gear: Gear, first: float, last: float
+    ) -> _Stretch | None:
+        (positions, revs, loads_a), wheels = self._knots, wheels_of(gear)
+        wheel = wheels[0]
         teeth = (revs - first) * wheel.mesh_order
         edges = _edges((last - first) * wheel.mesh_order, PER_TOOTH, teeth, positions)
-        if not (locked := self._lock(stage.signal.means(edges), wheel)):
+        if not (locked := self._lock(stage.signal.means(edges), wheel, gear.input.error)):
             return None
         places = np.interp(locked.nominal, teeth, positions)
         power = stage.power.peaks(_edges(locked.true[-1], CELLS, locked.true, places))
         load_a = median(loads_a[(revs > first) & (revs <= last + 1)])
-        return _Stretch(locked, places, power, load_a)
+        return _Stretch(wheels, locked, places, power, load_a)
 
-    def _read(self, stage: StageBuffers, wheel: Wheel, stretch: _Stretch) -> WheelReading:
-        locked, places, power, load_a = stretch
+    def _read(self, stage: StageBuffers, described: Wheel, stretch: _Stretch) -> WheelReading:
+        wheels, locked, places, power, load_a = stretch
+        wheel = wheels[stage.wheels.index(described)]
         knocks, total = profiles.knocks(power, wheel), locked.true[-1]
         since_s, end_s = (self._origin_s + places[[0, -1]] / self._setup.rate_hz).tolist()
         speed_rpm = 60 * float(total) / wheel.mesh_order / (end_s - since_s)
@@ -281,8 +347,8 @@ class FrontEnd:
             average = profiles.average(
                 stage.signal.means(edges, hum / self._setup.rate_hz),
                 wheel,
-                self._others[wheel],
-                self._repeats[wheel],
+                _other_lines(wheel, self._known),
+                self._repeats[described],
                 max(knocks, key=lambda knock: knock.ratio),
             )
         return WheelReading(
@@ -298,17 +364,29 @@ class FrontEnd:
         )
 
 
+def _clearness(reading: WheelReading) -> float:
+    dent = reading.average.dent.ratio if reading.average else 1.0
+    return max(dent, *(knock.ratio for knock in reading.knocks.values()))
+
+
 def _edges(count: float, per_tooth: int, teeth: Real, positions: Real) -> Real:
     """The positions that part `count` teeth evenly."""
     edges: Real = np.interp(np.arange(int(count * per_tooth) + 1.0), teeth * per_tooth, positions)
     return edges
 
 
+def _locked_lines(machine: Machine) -> Catalogue:
+    lines = Catalogue.of(machine, "vibration").only("mesh", "shaft", "supply")
+    return lines.where(lambda line: line.locked)
+
+
 def _other_lines(wheel: Wheel, known: Catalogue) -> Real:
     """Strong lines that say nothing of this wheel, in multiples of its mesh frequency."""
     lines = [line.order / wheel.mesh_order for line in known.lines]
     meshes = [
-        mesh.order / wheel.mesh_order for mesh in known.only("mesh").lines if mesh.harmonic == 1
+        line.order / wheel.mesh_order
+        for line in known.lines
+        if (line.kind, line.harmonic) == ("mesh", 1)
     ]
     lines += [k * mesh for mesh in meshes for k in range(HARMONICS + 1, 3 * HARMONICS)]
     # Each passing planet swells the mesh, as steadily as a ring's damaged tooth would.

@@ -57,10 +57,12 @@ class Limits:
 
     def __init__(self, setup: Setup, row: int, wheels: Sequence[Wheel]) -> None:
         channel, stage = setup.machine.channels[row], wheels[0].stage
-        self._setup, self._wheels = setup, list(wheels)
-        self._pacer = min(wheels, key=lambda wheel: wheel.teeth)  # it is read most often
-        self._features: dict[Wheel, list[float]] = {}
-        self._scores: dict[Wheel, float] = {}
+        self._setup, self._wheels = setup, [wheel.name for wheel in wheels]
+        self._pacer = min(wheels, key=lambda wheel: wheel.teeth).name  # it is read most often
+        # Growth is of lines, and which those are may change while the teeth are only heard.
+        self._sees_growth = any(g.mesh_order for g in setup.machine.gears if g.name == stage)
+        self._features: dict[str, list[float]] = {}
+        self._scores: dict[str, float] = {}
         self.learned = False  # whether a baseline spoke for the latest reading
         self._unoffered: tuple[Point, list[float]] | None = None  # the latest levels of the mesh
         shape = [[wheel.teeth, wheel.planets, round(wheel.mesh_order, 6)] for wheel in wheels]
@@ -86,7 +88,7 @@ class Limits:
         normal = self._baseline.at(reading.point)
         self.learned = bool(normal)
         high = np.exp(normal.high) if normal else np.zeros(self._baseline.spec.size)
-        own = HARMONICS + 1 + 3 * self._wheels.index(wheel)
+        own = HARMONICS + 1 + 3 * self._wheels.index(wheel.name)
         sidebands = high[own + 2]
         # A tooth that stands out does so at any speed, so every learned point speaks for it.
         anywhere = [np.exp(cell.high[own : own + 2]) for cell in self._baseline.normals()]
@@ -102,25 +104,25 @@ class Limits:
                 for indicator in indicators
             ]
         # Beside a faint mesh, the lines at a wheel's orders are mostly other parts'.
-        if normal and average and mesh > reading.lock.noise_m_s2:
+        if normal and self._sees_growth and average and mesh > reading.lock.noise_m_s2:
             share = max(SIDEBAND_GROWTH * sidebands, LEAST_SIDEBANDS)
             indicators.append(
                 _grown("sidebands", reading, average.sidebands_m_s2, sidebands * mesh, share * mesh)
             )
-        if normal and wheel == self._pacer:
+        if normal and self._sees_growth and wheel.name == self._pacer:
             indicators.append(_wear(reading, high[:HARMONICS], high[HARMONICS]))
 
         # A bare knock that was there from the start is learned, so that its growth can be seen.
-        self._scores[wheel] = max(
+        self._scores[wheel.name] = max(
             (s.score for s in indicators if anywhere or not s.bare), default=0.0
         )
-        self._features[wheel] = [
+        self._features[wheel.name] = [
             max(profile.ratio for profile in reading.knocks.values()),
             average.dent.ratio if average else 1.0,
             # What too few turns leave unmeasured is taken to be large.
             max(average.sidebands_m_s2 / mesh, 0.01) if average else 1.0,
         ]
-        if wheel == self._pacer:
+        if wheel.name == self._pacer:
             self._unoffered = reading.point, [*reading.lock.peaks_m_s2, reading.lock.noise_m_s2]
         if len(self._features) == len(self._wheels) and self._unoffered:
             point, levels = self._unoffered
