@@ -170,7 +170,7 @@ def test_the_unit_and_the_bias_make_no_difference():
 @pytest.mark.parametrize(
     ("machine", "rate_hz", "words"),
     [
-        (cases.VARYING, RATE_HZ, "add a speed channel"),
+        (replace(cases.VARYING, speed_rpm=(100, 200)), RATE_HZ, "add a speed channel"),
         (replace(MA, bearings=()), RATE_HZ, "[[bearing]]"),
         (MA, 1000, "1522 samples a second"),
     ],
