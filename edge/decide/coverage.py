@@ -97,6 +97,9 @@ class Accountant:
         silent_s = self._ledger.silent_s(subject)
         share = self._ledger.recent_share(subject, usual_s)
         stalled = silent_s > max(STALLED_AFTER * usual_s, LEAST_PATIENCE_S)
+        # On a guessed speed no part is ever called sound, which is no failure of the monitor.
+        if (machine := self._baselines.machine) and machine.speed_is_guessed:
+            stalled &= not all(DETECTORS[name].by_order for name in sights)
         latest = self._worst(subject, able)
         if not latest or silent_s > max(STALE_AFTER * usual_s, LEAST_PATIENCE_S):
             hidden = OUT_OF_SIGHT * bool(latest and latest.severity)

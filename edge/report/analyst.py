@@ -145,7 +145,7 @@ def _shaft_marks(machine: Machine, sensor: Channel, alarms: Mapping[Subject, Ton
             alarms.get(Subject("gear", gear.name)),
         )
         for gear in machine.gears
-        if gear.name in sensor.gears or not sensor.gears
+        if gear.mesh_order and gear.name in machine.gears_heard(sensor)
     ]
     return [Mark(1, "1×"), *meshes]
 

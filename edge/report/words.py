@@ -171,5 +171,6 @@ def description(machine: Machine) -> Facts:
     facts += [(f'Bearing "{name}"', "known only by its name") for name in machine.bare_bearings]
     for gear in machine.gears:
         mesh = f"meshes at {number(gear.mesh_order)} × {gear.input.name} speed"
-        facts.append((f'Gear stage "{gear.name}"', mesh))
+        by_ratio = f"known only by its ratio, {number(gear.ratio)}"
+        facts.append((f'Gear stage "{gear.name}"', mesh if gear.mesh_order else by_ratio))
     return facts

@@ -148,7 +148,7 @@ class Meter(Method):
                     f"the {gauge.label} at {self._name} is measured only below {top_hz:g} Hz; "
                     f"take {2.56 * edges[1]:.0f} samples a second"
                 )
-        if not self._machine.speed_from:
+        if not self._machine.speed_from or self._machine.speed_is_guessed:
             words.append(
                 "with no speed reference, levels must grow further to be noticed, until they "
                 "have been learned over the whole speed range"
@@ -173,7 +173,9 @@ class Meter(Method):
         self._levels.add(standard(hop, self._row), hop.quality[self._row].rms)
         if self._slow:
             self._slow.add(hop.samples[self._row], STEP_S)
-        speed_rpm = 60 * hop.rotation.speed_hz if hop.rotation else 0.0
+        # A guessed speed would split what is learned, and hide what was learned without one.
+        rotation = None if self._machine.speed_is_guessed else hop.rotation
+        speed_rpm = 60 * rotation.speed_hz if rotation else 0.0
         self._points.append((speed_rpm, hop.track.amplitude_a if hop.track else 0.0))
         if not self._levels.duration_s:  # a scrap, too short to be measured
             self._points.clear()
