@@ -12,14 +12,14 @@ from edge.verdict.parts import KINDS
 
 @click.command()
 @config_option
-@click.argument("components", nargs=-1, required=True, metavar="COMPONENT...")
+@click.argument("component", nargs=-1, required=True, metavar="COMPONENT...")
 @click.option("--at", metavar="TIME", help="When, if not just now: a date or a time, in UTC.")
 @note_option
 @who_option
 @click.option("--kind", type=click.Choice(list(KINDS)), help="Where two parts share a name.")
 def command(
     config_path: Path,
-    components: tuple[str, ...],
+    component: tuple[str, ...],
     at: str | None,
     note: str,
     who: str,
@@ -33,7 +33,7 @@ def command(
     """
     if not note.strip():
         raise click.UsageError('say what was done, as in --note "bearing replaced"')
-    first, *others = components
+    first, *others = component
     when = stamp_in(at, "--at") or ""
     request = Request(
         "repair", who, note, component=first, more_components=others, at=when, kind=kind

@@ -213,4 +213,5 @@ def test_the_real_turbine(shared, tmp_path, ask, do):
     do("replay", shared / "recordings/turbine")
     [(fault, at, _)] = raised(ask)
     assert fault == "bearing_inner" and at <= "2013-04-10"
-    assert [row["trend"] for row in ask("forecast") if row["fault"] == fault] != ["steady"]
+    [trend] = [row["trend"] for row in ask("forecast") if row["fault"] == fault]
+    assert trend != "steady"

@@ -10,6 +10,7 @@ from drivers.sources.base import Block
 from edge.dsp.vibration.rhythm import period_of_breaks
 from edge.pipeline import Pipeline
 from tests.support import rigs
+from tests.support.gearboxes import Gearbox
 from tests.support.vibration import MA_HZ, MA_ORDERS, Parts, judged, named, records, rig
 from tests.support.vibration_recorders import FLAWS, drops
 
@@ -90,3 +91,17 @@ def test_a_rhythm_of_once_a_turn_is_no_broken_tooth():
     assert [f.subject for f in judged(np.array([flawed, signal]), machine).findings] == [
         ("sensor", "a1")
     ]
+
+
+@pytest.mark.parametrize("seed", [23, 31, 38, 43])
+def test_a_steady_mesh_is_no_rhythm(seed):
+    record = Gearbox.drawn(seed, planetary=True).record(swing=0.003, rpm=1518, seconds=3)
+    for piece in np.array_split(record.samples().astype("f4"), 4):
+        assert not period_of_breaks(piece, record.parts.rate_hz)
+
+
+def test_a_few_stray_impacts_that_line_up_are_no_rhythm():
+    for seed in range(30):
+        p = Parts(seed, seconds=3, rate_hz=6400)
+        signal = p.noise() + 100 * p.impacts(0.7, 2800, slip=0.2, decay_s=2e-4)
+        assert not period_of_breaks(signal.astype("f4"), p.rate_hz)

@@ -24,6 +24,7 @@ RING = 32  # samples after a break in which a resonance is sought
 # At a lower sample rate a ring is over within a sample or two, so a click that is louder than the
 # rest of the signal may be an impact.
 RINGS_SHOW_HZ, LOUDER = 2500.0, 1.2
+MESH_HARMONICS, BEYOND_MESH = 6, 0.25  # of a click's power, this share lies above so many
 SIGMAS = 6.0  # chance reaches 4.5 at the best of so many lags or phases
 FEWEST_COPIES = 0.002  # of the samples; one in 250 has made a bearing finding
 # Of the error's power. Twice this, in a quiet band, has made a bearing finding.
@@ -65,29 +66,30 @@ def _of_copies(signal: Real, longest: float) -> float:
 
 def _of_clicks(signal: Real, longest: float, rate_hz: float) -> float:
     """Any break leaves a click in what the samples after it do not tell."""
-    if not 0 < (period := _period(_ends(_errors(signal, PREDICTOR)))) <= longest:
+    if not 0 < (period := _period(_ends(_errors(signal, PREDICTOR) ** 2))) <= longest:
         return 0.0
     order = min(PREDICTOR, int(period / 3))  # or the next break would reach back to this one
-    errors = _errors(signal, order)
+    signed = _errors(signal, order)
+    errors = signed**2
     places = _folded(_ends(errors), period)
     if rate_hz < RINGS_SHOW_HZ and np.mean(signal[places[:, :3]] ** 2) > LOUDER * signal.var():
         return 0.0
     powers = errors[places].mean(axis=0)
     excess = np.roll(powers - median(powers), order)[: order + 3].sum()
     clicks = excess >= LEAST_SHARE * powers.sum() and _are_clicks(np.log1p(errors[places]), order)
-    return period * bool(clicks and not _rings(signal, places))
+    return period * bool(clicks and not _rings(signal, places) and not _is_mesh(signed[places]))
 
 
 def _errors(signal: Real, order: int) -> Real:
-    """The square of what the samples after each one do not tell of it (Yule-Walker), over its
-    usual size. Past a break that is at once as usual, but not while anything rings.
+    """What the samples after each one do not tell of it (Yule-Walker), over its usual size.
+    Past a break that is at once as usual, but not while anything rings.
     """
     tapered, lags = signal * hann(len(signal)), np.arange(order + 1)
     products = np.array([tapered[lag:] @ tapered[: len(signal) - lag] for lag in lags])
     products[0] = products[0] * (1 + 1e-9) + 1e-100
     weights = np.linalg.solve(products[np.abs(lags[1:, None] - lags[1:])], products[1:])
-    errors: Real = np.correlate(signal, np.append(1.0, -weights), "valid") ** 2
-    errors /= median(errors) + 1e-3 * errors.mean() + 1e-100
+    errors: Real = np.correlate(signal, np.append(1.0, -weights), "valid")
+    errors /= math.sqrt(median(errors**2) + 1e-3 * np.mean(errors**2) + 1e-100)
     return errors
 
 
@@ -142,7 +144,7 @@ def _are_clicks(logs: Real, order: int) -> bool:
     height = profile[:3].max()
     if height < max(LEAST_HEIGHT, SIGMAS * chance):
         return False
-    parts = np.array_split(logs[:, :3], np.clip(len(logs) // 16, 2, 8))
+    parts = np.array_split(logs[:, :3], min(max(len(logs) // 16, FEWEST_BREAKS), len(logs), 8))
     if min(part.mean(axis=0).max() for part in parts) < STEADY * height:
         return False
     first = np.flatnonzero(profile[:3] >= WITHIN * height)[-1] + 2
@@ -166,3 +168,11 @@ def _rings(signal: Real, places: Indices) -> bool:
 
     most = MOST_RINGING * math.exp(SIGMAS / math.sqrt(len(places)))
     return bool(np.any(powers(4) > most * powers(4 + half)))
+
+
+def _is_mesh(folded: Real) -> bool:
+    """A steady gear's first few harmonics can add up to a sharp peak. A click needs them all."""
+    harmonics = np.fft.rfft(folded.mean(axis=0))[: MESH_HARMONICS + 1]
+    rest = folded - np.fft.irfft(harmonics, folded.shape[1])
+    whole, left = (np.mean(errors**2, axis=0) for errors in (folded, rest))
+    return bool(left[:3].max() - median(left) < BEYOND_MESH * (whole[:3].max() - median(whole)))

@@ -1,18 +1,13 @@
 import json
 import math
-from datetime import date
 
 import numpy as np
 import pytest
-import scipy.io
 import soundfile
 
-from drivers.sources.recording import RecordingSource
 from edge.alarms.book import AlarmBook
-from edge.baseline.book import Baselines
 from edge.cli.forecast import _print
 from edge.config.load import load_config, parse_config
-from edge.forecast.from_recordings import RecordingHistories
 from edge.forecast.history import Forecast, IndicatorHistory, forecast
 from edge.forecast.indicators import Indicator, Scale, entry, renews
 from edge.report.forecast import outlooks
@@ -30,11 +25,6 @@ SITE = (
     ims_run.SITE.replace("58.84", "10")
     + "[vibration]\nacceleration_m_s2 = { warning = 3, alarm = 6 }\n"
 )
-TURBINE = """
-turbine = {{ name = "T", speed_rpm = {} }}
-channel = [{{ name = "de", kind = "vibration", input = "vibration", scale = 9.81 }}]
-bearing = [{{ name = "fast", orders = {{ outer = 6.72, inner = 9.46, ball_spin = 2.87 }} }}]
-"""
 
 
 def test_exponential_growth_gives_its_knee_its_doubling_time_and_its_limit():
@@ -93,21 +83,6 @@ def test_ten_noisy_snapshots_that_triple_are_growing():
 def test_a_line_that_comes_out_of_the_noise_is_growing_though_it_is_missed_once():
     values = np.array([0.15, 0.15, 0.15, 0.15, 6, 5, 9, 0.14, 10, 11])
     assert forecast(IndicatorHistory(120 * HOURS[:10], values), floor=3.7).trend == "growing"
-
-
-def test_the_real_turbines_inner_race_is_not_steady(shared):
-    days, values = [], []
-    for path in sorted((shared / "recordings/turbine").glob("*.mat")):
-        rpm = 30 / np.diff(scipy.io.loadmat(path)["tach"].ravel()).mean()  # two pulses a turn
-        config = parse_config(TURBINE.format(rpm))
-        snapshot = RecordingHistories(config, Baselines())
-        snapshot.add(RecordingSource(path, config.channels, 97_656), 0)
-        [(history, scale)] = [r[1:] for r in snapshot.histories() if r[0].fault == "bearing_inner"]
-        days.append(date.fromisoformat(path.name[5:13]).toordinal())
-        values.append(history.values[0])
-    assert values[-1] > 2 * max(values[0], scale.floor)
-    history = IndicatorHistory(24.0 * np.array(days), np.array(values))
-    assert forecast(history, *scale).trend != "steady"
 
 
 def daily(days, levels):

@@ -53,12 +53,13 @@ def test_minutes_become_hours_after_a_week(log):
     assert (found[1].low, found[1].mean, found[1].high) == (3599, 3600 + 59 * 30, 7141)
 
 
-def test_trends_are_kept_for_a_year_and_alarms_for_ever(log):
+def test_trends_are_kept_for_life_and_so_are_alarms(log):
     log.add_spell(Spell("gap", "", 0.0, 1.0, 1, "lost"))
-    fill(log, 370, span_s=DAY_S)
-    assert [p.clock_s / DAY_S for p in points(log)] == list(range(4, 370))
+    fill(log, 4, span_s=3600)
+    fill(log, 366, span_s=DAY_S)
+    assert [p.clock_s / DAY_S for p in points(log)] == list(range(370))
     with read_log(log.directory) as reader:
-        assert len(reader.alarms()) == len(reader.events()) == 1 and not reader.spells()
+        assert len(reader.alarms()) == len(reader.events()) == len(reader.spells()) == 1
 
 
 @pytest.mark.parametrize("step_s", [-1e9, 1e9])
@@ -80,13 +81,14 @@ def captures(log, count, size):
     return folder
 
 
-def test_the_cap_takes_old_waveforms_and_old_trends(log):
+def test_the_cap_takes_old_waveforms_and_thins_old_trends(log):
     folder = captures(log, 10, 1_000_000)
     fill(log, 30, span_s=3600, series=60, cap_bytes=5e6)
     assert retention.size_bytes(log.directory) <= 5e6
     assert sorted(path.name[:8] for path in folder.iterdir()) == ["00000008", "00000009"]
     found = points(log)
-    assert found[0].clock_s > 0 and found[-1].clock_s == 30 * DAY_S - 3600 and len(found) > 240
+    assert (found[0].clock_s, found[0].span_s) == (0, DAY_S)
+    assert (found[-1].clock_s, found[-1].span_s) == (30 * DAY_S - 3600, 3600)
 
 
 def test_a_cap_that_cannot_be_met_still_spares_the_alarms(log):
@@ -94,7 +96,7 @@ def test_a_cap_that_cannot_be_met_still_spares_the_alarms(log):
     assert not log.tidy(cap_bytes=1000)
     with read_log(log.directory) as reader:
         assert len(reader.alarms()) == len(reader.events()) == 1
-    assert len(points(log)) == 1440
+    assert [point.span_s for point in points(log)] == [DAY_S] + [60] * 1440
 
 
 def test_neither_a_slow_reader_nor_a_stray_file_costs_trends(log):
@@ -103,7 +105,7 @@ def test_neither_a_slow_reader_nor_a_stray_file_costs_trends(log):
     with read_log(log.directory) as reader:
         reader.alarms()
         assert log.tidy(cap_bytes=retention.HEADROOM_BYTES + 500_000)
-    assert 100 < len(points(log)) < 240
+    assert sum(point.span_s for point in points(log)) == 10 * DAY_S
 
 
 def test_the_captures_of_suspicions_go_before_older_ones_of_alarms(log):
