@@ -85,6 +85,20 @@ class AlarmBook:
         for sound in self._sound.values():
             sound |= {name: (last_s - pause_s, s) for name, (last_s, s) in sound.items()}
 
+    def recovery(self) -> list[tuple[int, str, float]]:
+        """How long each detector has found each alarm's part sound: for a history's next replay."""
+        return [
+            (alarm.id, name, sound_s)
+            for subject, alarm in self._open.items()
+            for name, (_, sound_s) in self._sound.get(subject, {}).items()
+        ]
+
+    def resume(self, recovery: Iterable[tuple[int, str, float]]) -> None:
+        subjects = {alarm.id: subject for subject, alarm in self._open.items()}
+        for number, name, sound_s in recovery:
+            if number in subjects:
+                self._sound.setdefault(subjects[number], {})[name] = self._time_s, sound_s
+
     def judge(self, judgements: Iterable[Judgement], origin: str) -> list[Event]:
         events: list[Event] = []
         for judgement in judgements:

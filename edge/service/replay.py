@@ -154,6 +154,7 @@ class Replay(Service):
         history = self._log.read(lambda log: log.replayed(), list[Replayed]())
         self._last, self._count = history[-1] if history else None, len(history)
         self._first_at = history[0].at if history else ""
+        self.book.resume(self._log.saved("recovery") or ())
         count, save_at = 0, time.monotonic() + SAVE_S
         for _, group in groupby(self._archive, key=lambda one: clock.stamp(one.at)):
             if self._stopping:
@@ -226,6 +227,7 @@ class Replay(Service):
                 self._record(done.events)
 
     def _sum_up(self) -> None:
+        self._log.save("recovery", self.book.recovery())
         status = self.status()
         verdict = {"coverage": status["machine"]["coverage"], "subjects": status["subjects"]}
         if not self._input.signal_s:  # none of the new ones was judged

@@ -163,7 +163,9 @@ def test_an_alarm_that_came_after_the_repair_stands(archive, ask, do):
 
 
 def test_an_alarm_ends_once_enough_snapshots_are_sound(archive, ask, do):
-    do("replay", archive([5] * 3 + [0] * 14))
+    do("replay", archive([5] * 3 + [0] * 7))
+    assert raised(ask) == [("bearing_inner", day(2), "active")]
+    do("replay", archive([0] * 7, first=10))
     assert raised(ask) == [("bearing_inner", day(2), "recovered")]
 
 
