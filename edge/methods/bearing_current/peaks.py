@@ -81,7 +81,7 @@ class Peak:
         self.ratios = power[:, kind] / self.floor[:, np.newaxis]  # (frames, surround)
         self.own = self.ratios[:, SURROUND]
         self.start, weights = _since(self.own, self.in_view[:, SURROUND])
-        self.frames = len(self.own) - self.start
+        self.frames, self._counted = len(self.own) - self.start, weights > 1e-6 * weights.max()
         self._excess = weights @ self.ratios - 1
         self.over_floor = max(float(self._excess[SURROUND]), 1e-9)
 
@@ -96,7 +96,7 @@ class Peak:
         offset = usual = 0.0
         if abs(self._to_harmonic) != 1:
             offset = float(_offset(weights @ raw))
-            usual = median(_offset(raw[weights > 1e-6 * weights.max()]))
+            usual = median(_offset(raw[self._counted]))
         self.order = (self.bin + offset) / self.revs
         # How far the order may be from the truth: by noise, or by a strong line that swept past in
         # a few of the frames and drew their mean aside. It is never far outside its own bin.
@@ -104,7 +104,7 @@ class Peak:
         bins_off = min(0.15 + max(noise, abs(offset - usual)), 0.6)
         self.error = bins_off / self.revs
 
-        self._weights, self._floors = weights, floor[..., SURROUND]  # by frame, and kind
+        self._floors = floor[..., SURROUND]  # by frame, and kind
         self._powers = power[:, :RAW, SURROUND] - self._floors
         self._levels = weights @ self._powers
         self._noise = NOISE_SIGMAS * weights @ self._floors * np.linalg.norm(weights)
@@ -129,8 +129,9 @@ class Peak:
         return bool(levels[other] < FAR_WEAKER * levels[self.kind] + self._noise[other])
 
     def is_two_sided(self) -> bool:
-        # Frame by frame, as a tone may lie above at one speed and below at another.
-        partner = self._weights @ self._powers[:, UPPER:].min(axis=1)
+        # Frame by frame, as a tone may lie above at one speed and below at another; and in most
+        # frames, as a second tone may pass the partner's place.
+        partner = median(self._powers[self._counted, UPPER:].min(axis=1))
         least = max(FAR_WEAKER**2 * self._levels[UPPER:].max(), self._noise[UPPER:].mean())
         return self.is_pure() or bool(partner > least)
 

@@ -262,6 +262,12 @@ def test_a_healthy_hour_of_gusts_stops_and_lines_raises_nothing():
     assert analyzed(PAPER, 3600, seed=7, **options).verdict == "healthy"
 
 
+def test_a_tone_is_no_modulation_because_another_passes_its_partners_place():
+    lines = (*comb(11, 0.004), *comb(11, 0.004, 14, "tone"))
+    options = PAPER_SIGNAL | {"rate_hz": 1000, "stops": [(300, 120), (800, 40)], "lines": lines}
+    assert not analyzed(PAPER, 1200, seed=7, **options).findings
+
+
 def test_evidence_outlasts_a_restart():
     t, angle, noise = turbine(160, steady)
     current = ((1 + 0.004 * np.cos(3.06 * angle) * (t > 80)) * np.cos(6 * angle) + noise)[None]
