@@ -34,8 +34,11 @@ def command(
     With several sources, give one recording for each, in their order or as SOURCE=FILE.
     """
     from edge.offline.batch import Batch
+    from edge.offline.told_speed import why_unused
 
     batch, failed, notices = Batch(config_path, recordings, rpm), False, []
+    if unused := why_unused(batch.machine, rpm):
+        click.echo(unused, err=True)
     speed_from = "current" if batch.machine.speed_from == "stator" else batch.machine.speed_from
     for name, files, outcome, notes, own_notices in batch.results():
         notices += own_notices

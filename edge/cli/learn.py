@@ -18,7 +18,7 @@ from edge.machine import Machine
 from edge.offline.learning import Lesson, learn
 from edge.offline.takes import Take, takes_of
 from edge.offline.together import feeds_of
-from edge.offline.told_speed import told
+from edge.offline.told_speed import told, why_unused
 from edge.pipeline import Pipeline
 from edge.store.baseline_store import BaselineStore
 from edge.store.baseline_summary import by_detector, describe
@@ -74,6 +74,8 @@ def command(
         )
     config = load_config(config_path)
     machine, store = told(config.machine, rpm), BaselineStore(config.storage.directory)
+    if unused := why_unused(machine, rpm):
+        click.echo(unused, err=True)
     with store.editing():
         if reset:
             _reset(store, fault)

@@ -90,11 +90,13 @@ def _assess(
     config: "Config", takes: list["Take"], rpm: float | None
 ) -> tuple[list["Assessment"], int]:
     """Also counts the files that could not be read: they must not cost the others their report."""
-    from edge.offline.told_speed import told
+    from edge.offline.told_speed import told, why_unused
     from edge.report.from_recordings import assess_recording, unreadable, worst_first
     from edge.store.baselines import load_baselines
 
     baselines, machine = load_baselines(config), told(config.machine, rpm)
+    if unused := why_unused(machine, rpm):
+        click.echo(unused, err=True)
     jobs, pages, failed = Jobs(len(takes)), [], 0
     for take in takes:
         try:

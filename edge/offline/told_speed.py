@@ -5,13 +5,12 @@ from dataclasses import replace
 from drivers.errors import InputError
 from edge.machine import RANGE_MARGIN, Machine
 
+MEASURED = ("channel", "current")  # such a speed is better than any that is told
+
 
 def at_speed(machine: Machine, rpm: float | None) -> Machine | None:
-    """The machine as it ran in one recording; None if it stood or idled.
-
-    A speed that the signal itself measures is better than any that is told. Raises InputError.
-    """
-    if rpm is None or machine.speed_from in ("channel", "current"):
+    """The machine as it ran in one recording; None if it stood or idled. Raises InputError."""
+    if rpm is None or machine.speed_from in MEASURED:
         return machine
     low, high = machine.speed_rpm
     if rpm > (1 + RANGE_MARGIN) * high:
@@ -33,3 +32,14 @@ def told(machine: Machine, rpm: float | None) -> Machine:
             "generator's speed, or correct speed_rpm"
         )
     return running
+
+
+def why_unused(machine: Machine, rpm: float | None) -> str:
+    """What to tell someone whose `--rpm` gives way to a measured speed; else ""."""
+    if rpm is None or machine.speed_from not in MEASURED:
+        return ""
+    unused = f"--rpm {rpm:g} is not used: the speed is taken from"
+    if machine.speed_from == "current":
+        return f"{unused} the frequency of the generator's current."
+    name = machine.channels[machine.rows("speed")[0]].name
+    return f'{unused} the tachometer "{name}". To use --rpm, take that channel out of the config.'

@@ -16,6 +16,7 @@ CHANNELS = "".join(
     for number, phase in enumerate("abc", 1)
 )
 BEARING = '[[bearing]]\nname = "de"\norders = { outer = 3.59, inner = 5.41, ball_spin = 2.37 }\n'
+TACHOMETER = '[[channel]]\nname = "tacho"\nkind = "speed"\ninput = 4\npulses_per_rev = 2\n'
 
 
 def site(folder, speed_rpm=1350, generator="doubly-fed", grid_hz=50, more=BEARING):
@@ -105,6 +106,29 @@ def test_bad_files_get_messages_and_the_others_their_verdicts(tmp_path, statorwa
     verdicts = {r["file"]: r["verdict"] for r in map(json.loads, done.stdout.splitlines())}
     assert verdicts == {"silent.wav": "cannot_judge", "good.wav": "healthy"}
     assert all(name in done.stderr for name in names[:4])
+
+
+@pytest.mark.parametrize(
+    ("generator", "more", "used"),
+    [
+        ("induction", TACHOMETER, 'the tachometer "tacho"'),
+        ("synchronous", "", "the frequency of the generator's current"),
+        ("induction", "", ""),
+    ],
+)
+def test_an_rpm_that_gives_way_to_a_measured_speed_is_said_to(
+    tmp_path, statorwatch, generator, more, used
+):
+    config, wav = site(tmp_path, [1400, 1600], generator, more=more), tmp_path / "a.wav"
+    statorwatch("simulate", "-c", config, "-o", wav, "--duration", 10, "--rpm", 1520)
+    done = statorwatch("analyze", "-c", config, wav, "--rpm", 1560, "--json")
+    assert json.loads(done.stdout)["speed_rpm"]["mean"] == pytest.approx(
+        1520 if used else 1560, abs=5
+    )
+    learned = statorwatch("learn", "-c", config, wav, "--rpm", 1560)
+    reported = statorwatch("report", "-c", config, wav, "--rpm", 1560, "-o", tmp_path / "a.html")
+    for said in (done.stderr, learned.stderr, reported.stderr):
+        assert said.count(f"--rpm 1560 is not used: the speed is taken from {used}") == bool(used)
 
 
 def test_check_lists_frequencies_and_what_is_not_watched(tmp_path, statorwatch):
