@@ -43,6 +43,7 @@ class Fault:
     name: str  # alone, in running text
     title: str
     part: str  # what is judged; a bearing's four faults share one
+    sought: str  # what that part is watched for
     job: str
     bring: str  # tools and spares for that job, in few enough words for an SMS
     kinds: tuple[str, ...]  # of the parts whose repair ends it
@@ -56,6 +57,9 @@ class Fault:
     explains: tuple[Explains, ...] = ()
     # How it can raise an accelerometer's level: in any way if that hears the part, or by tones.
     shakes: Literal["nearby", "tones", "not"] = "not"
+    # Its measure is trended among a sensor's levels, and its score always tells something, since
+    # it is held against fixed limits while it is learned.
+    is_level: bool = False
 
     def when(self, severity: Severity | None) -> str:
         return "soon" if self.urgent or severity == "alarm" else "at the next visit"
@@ -71,6 +75,7 @@ def _bearing(name: str) -> Fault:
         name,
         f'{name.capitalize()} damage in bearing "{{}}"',
         'bearing "{}"',
+        name,
         'Inspect bearing "{}" and sample its lubricant',
         "a borescope, a lubricant sample kit and a vibration meter",
         ("bearing",),
@@ -138,6 +143,7 @@ FAULTS = {
         "stator winding",
         "Shorted turns in the stator winding",
         "stator winding",
+        "shorted turns",
         "Test the stator winding and its connections",
         "insulation and surge testers, and a milliohm meter",
         ("generator", "stator"),
@@ -165,6 +171,7 @@ FAULTS = {
         "imbalance",
         "Rotor imbalance",
         "rotor balance",
+        "imbalance of the blades",
         "Inspect the blades and their pitch",
         "blade inspection gear and a pitch gauge",
         ("rotor",),
@@ -182,6 +189,7 @@ FAULTS = {
         "asymmetry",
         "Generator rotor asymmetry",
         "generator rotor",
+        "broken bars, unequal phases",
         "Inspect the generator's rotor circuit",
         "a milliohm meter, a borescope, and brushes if it has any",
         ("generator",),
@@ -198,6 +206,7 @@ FAULTS = {
         "eccentricity",
         "Eccentricity or misalignment",
         "alignment",
+        "misalignment, an uneven air gap",
         "Check the generator's alignment, coupling and air gap",
         "an alignment kit, shims and feeler gauges",
         ("generator",),
@@ -215,6 +224,7 @@ FAULTS = {
         "gear",
         'Gear damage in stage "{}"',
         'gear "{}"',
+        "worn or broken teeth",
         'Inspect the teeth and oil of stage "{}"',
         "a borescope, oil sample bottles and an oil filter",
         ("gear",),
@@ -237,6 +247,7 @@ FAULTS = {
         "vibration",
         'High vibration at "{}"',
         'vibration at "{}"',
+        "a high or risen level, impacts",
         'Check balance, alignment and mountings near "{}"',
         "a vibration meter, a torque wrench and an alignment kit",
         (),
@@ -250,11 +261,13 @@ FAULTS = {
         },
         {IMPACTS: "{seen} Check the description of the parts near it, and watch whether it grows."},
         wait_s=SHORT_WAIT_S,
+        is_level=True,
     ),
     SENSOR: Fault(
         "sensor",
         'Sensor fault on "{}"',
         'sensor "{}"',
+        "failure",
         'Check sensor "{}" and its cable',
         "a multimeter, and a spare sensor and cable",
         ("channel",),
@@ -265,6 +278,7 @@ FAULTS = {
         "converter",
         "An open switch or diode in the converter",
         "converter",
+        "an open switch or diode",
         "Read the converter's fault log, and test the named leg's switches and gate drivers",
         "a multimeter, fuses, a power module and its gate driver",
         ("converter",),
@@ -284,6 +298,7 @@ FAULTS = {
         "unexplained line",
         "An unexplained line in the generator's current",
         "rest of the current",
+        "lines that nothing explains",
         "Find what modulates the generator's current",
         "a current clamp, a vibration meter and the drawings",
         ("generator",),
@@ -304,6 +319,7 @@ FAULTS = {
         "heat",
         'Overheating at "{}"',
         'temperature "{}"',
+        "overheating",
         'Check the cooling and lubrication at "{}"',
         "a thermal camera, filters, and oil, grease or coolant",
         ("channel",),
@@ -320,6 +336,7 @@ FAULTS = {
         "pressure",
         'Wrong pressure at "{}"',
         'pressure "{}"',
+        "too high or too low a pressure",
         'Check the pump, filter and oil at "{}"',
         "a pressure gauge, a filter, seals and oil",
         ("channel",),
@@ -330,6 +347,7 @@ FAULTS = {
         "debris",
         'A rising count at "{}"',
         'counter "{}"',
+        "a rising rate",
         'Find why "{}" counts faster',
         "oil sample bottles, a filter and a pressure gauge",
         ("channel",),
@@ -343,6 +361,7 @@ FAULTS = {
         "power curve",
         'Too little power at "{}"',
         'power curve "{}"',
+        "too little power for the wind",
         'Check the anemometer, yaw, pitch and blades, for the loss at "{}"',
         "a spare anemometer and vane, a pitch gauge and binoculars",
         ("channel",),
@@ -360,7 +379,7 @@ def fault_named(name: str) -> Fault:
     """Also for one in the log of a later release."""
     words = name.replace("_", " ")
     title = f'{words.capitalize()} on "{{}}"'
-    unknown = Fault(words, title, '"{}"', 'Inspect "{}"', "the usual tools", (), {})
+    unknown = Fault(words, title, '"{}"', words, 'Inspect "{}"', "the usual tools", (), {})
     return FAULTS.get(name, unknown)
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 @click.option("--live", is_flag=True, help="Also sample the sensors, and say what to fix.")
 def command(config_path: Path, live: bool) -> None:
     """Validate a config; list its fault frequencies and what can be watched."""
+    from edge.commissioning.watched import watched_lines
     from edge.config.device_remarks import device_remarks
     from edge.config.load import load_config
     from edge.config.sources import build_sources
@@ -37,7 +38,7 @@ def command(config_path: Path, live: bool) -> None:
         click.echo(f"\nNote: {remark}.")
     if config.more_sources or config.controllers:
         _print_sources(config)
-    _print_watched(config)
+    click.echo("\n".join(watched_lines(config)))
     # No mistake in the config, which may be meant for another computer.
     if missing := _missing_extras(config):
         click.echo("\nThis computer cannot run it yet:\n  " + "\n  ".join(missing), err=True)
@@ -61,34 +62,6 @@ def _check_destinations(config: "Config") -> None:
         if outcome.state == "wrong"
     ]:
         raise InputError("\n".join(mistakes))
-
-
-def _print_watched(config: "Config") -> None:
-    from edge.baseline.book import Baselines
-    from edge.offline.together import feeds_of
-    from edge.pipeline import Pipeline
-    from edge.value_pipeline import ValuePipeline
-
-    pipelines: list[Pipeline | ValuePipeline] = []
-    if config.channels:
-        feeds = feeds_of(config, {})
-        pipelines.append(Pipeline(config.machine, feeds[0].rate_hz, config.options, feeds=feeds))
-    if config.values:
-        pipelines.append(ValuePipeline(config.machine, config.options, Baselines()))
-    given = not config.channels or all(source.sample_rate_hz for source in config.sources)
-    click.echo("\nWatched" + (":" if given else " (if the sample rate is high enough):"))
-    for pipeline in pipelines:
-        for name, detector in pipeline.detectors.items():
-            faults = dict.fromkeys(subject.fault for subject in detector.subjects)
-            click.echo(f"  {name:<18} {', '.join(faults)}")
-            if note := pipeline.panel.note(name):
-                click.echo(f"  {'':<18} ({note})")
-    if not any(pipeline.detectors for pipeline in pipelines):
-        click.echo("  nothing")
-    if unavailable := [pair for pipeline in pipelines for pair in pipeline.unavailable.items()]:
-        click.echo("\nNot watched:")
-    for name, reason in unavailable:
-        click.echo(f"  {name:<18} {reason}")
 
 
 def _live_check(config: "Config", name: str) -> bool:

@@ -53,7 +53,9 @@ DETECTORS = {
         lambda options: options.asymmetry_method == "published",
     ),
     "eccentricity": Detector("Eccentricity", "current", "eccentricity", by_order=True),
-    "gear": Detector("Gears", "current", "gear_current", weak=THROUGH_CURRENT, by_order=True),
+    "gear": Detector(
+        "Gears, from current", "current", "gear_current", weak=THROUGH_CURRENT, by_order=True
+    ),
     "anomaly": Detector("Unexplained lines in the current", "current", "anomaly"),
     "bearing_vibration": Detector(
         "Bearings, from vibration", "vibration", "bearing_vibration", by_order=True

@@ -1,6 +1,7 @@
 """What is found is named rightly, and a description that the manual allows is not refused."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -46,7 +47,8 @@ def test_accelerometers_alone_need_no_pole_pairs(statorwatch, tmp_path):
     lines = statorwatch("init", "geared").stdout.splitlines()
     config = tmp_path / "site.toml"
     config.write_text("\n".join(line for line in lines if not line.startswith("pole_pairs")))
-    assert "bearing_vibration" in statorwatch("check", "-c", config).stdout
+    listed = statorwatch("check", "-c", config).stdout
+    assert re.search(r'bearing "main" +outer race, .* vibration\n', listed)
     statorwatch("simulate", "-c", config, "-o", tmp_path / "a.wav", "--duration", 3)
     said = statorwatch("analyze", "-c", config, "--json", tmp_path / "a.wav").stdout
     assert json.loads(said)["verdict"] == "healthy"

@@ -134,7 +134,7 @@ def test_an_rpm_that_gives_way_to_a_measured_speed_is_said_to(
 def test_check_lists_frequencies_and_what_is_not_watched(tmp_path, statorwatch):
     printed = statorwatch("check", "-c", site(tmp_path, [1200, 1800], "induction")).stdout
     assert re.search(r"de: bearing_outer +3\.590 +generator +71\.8 to 107\.7", printed)
-    assert re.search(r"Not watched:.*bearing_current +needs a speed channel", printed, re.DOTALL)
+    assert re.search(r'(?s)Not watched:.*bearing "de"[^\n]*\n +needs a speed channel', printed)
     refused = statorwatch("check", "-c", site(tmp_path, 15), status=2)
     assert "site.toml:6:" in refused.stderr and not refused.stdout
 

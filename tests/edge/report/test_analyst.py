@@ -274,7 +274,7 @@ def test_a_level_with_a_limit_comes_before_any_flat_score():
     )
     assert [(chart.title, chart.y_label, chart.vital) for chart in found[:4]] == [
         ('Gear damage in stage "stage 7": size', "Depth (%)", True),
-        ("Gears: stage 7", "Score (highest)", True),
+        ("Gears, from current: stage 7", "Score (highest)", True),
         ("Velocity: de", "RMS (mm/s)", True),
         ("Power", "Active power (kW)", False),
     ]
