@@ -38,8 +38,14 @@ def seconds_of(at: str) -> float:
     return datetime.fromisoformat(at).timestamp()
 
 
-def in_words(seconds: float) -> str:
+def in_unit(seconds: float, fewest: int) -> tuple[float, str]:
+    """In the largest unit of which it makes so many."""
     for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length_s:
-            return f"{seconds / length_s:.0f} {unit}"
-    return f"{seconds:.0f} s"
+        if seconds >= fewest * length_s:
+            return seconds / length_s, unit
+    return seconds, "s"
+
+
+def in_words(seconds: float) -> str:
+    count, unit = in_unit(seconds, 2)
+    return f"{count:.0f} {unit}"

@@ -8,6 +8,7 @@ Severity = Literal["warning", "alarm"]
 RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
 WEAKLY = "weakly watched"  # begins the reason of a part in which only severe damage would show
 NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
+SIGNAL_LOST = "no signal"  # each detector's reason, once samples have stopped coming
 SAME_PLACE = 0.03  # slip moves a bearing's line by 2 %, and a measured speed errs by a little more
 
 

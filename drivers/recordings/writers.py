@@ -6,7 +6,8 @@ import os
 import re
 import shutil
 import struct
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
@@ -101,10 +102,17 @@ def write_recording(
             f"{path}: needs {layout.size_bytes / 1e6:,.0f} MB or more, and the disk has "
             f"{free / 1e6:,.0f} MB free; shorten the duration"
         )
+    with whole_file(path) as file:
+        writer(file, layout, blocks)
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """To write a file that appears whole or not at all. Raises RunError."""
     partial = path.with_name(f".simulating-{os.getpid()}")
     try:
         with partial.open("wb") as file:
-            writer(file, layout, blocks)
+            yield file
         partial.replace(path)
     except OSError as error:
         raise RunError(

@@ -1,7 +1,7 @@
 """The part of `statorwatch simulate` that writes a controller's table."""
 
 import csv
-import os
+import io
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -11,9 +11,9 @@ import numpy as np
 from drivers.controllers import table
 from drivers.controllers.base import PolledSettings, SlowInput
 from drivers.controllers.table.units import converting
-from drivers.errors import InputError, RunError
+from drivers.errors import InputError
 from drivers.progress import progress_bar
-from drivers.recordings.writers import for_source
+from drivers.recordings.writers import for_source, whole_file
 from edge.config.schema import Config
 from edge.config.values import as_table
 from sim.controller import CHUNK, DAY_S, RECORD_S, Logger, Site
@@ -82,21 +82,10 @@ class _Layout:
 
 
 def _write(path: Path, layout: _Layout, site: Site, count: int) -> None:
-    """The file appears whole or not at all."""
-    partial = path.with_name(f".simulating-{os.getpid()}")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, delimiter="," if layout.decimal == "." else ";")
-            writer.writerow(layout.heading)
-            writer.writerows(_rows(layout, site, count))
-        partial.replace(path)
-    except OSError as error:
-        raise RunError(
-            f"{path}: cannot be written ({error.strerror or error}); "
-            "check the folder's permissions and free space"
-        ) from error
-    finally:
-        partial.unlink(missing_ok=True)
+    with whole_file(path) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
+        writer = csv.writer(text, delimiter="," if layout.decimal == "." else ";")
+        writer.writerow(layout.heading)
+        writer.writerows(_rows(layout, site, count))
 
 
 def _rows(layout: _Layout, site: Site, count: int) -> Iterator[list[str]]:

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from edge.alarms.records import Alarm
+from edge.clock import in_unit
 from edge.faults import fault_named
 from edge.findings import Severity, Subject
 from edge.machine import Machine
@@ -133,10 +134,8 @@ def day(at: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 5 * length_s:
-            return f"{number(seconds / length_s, 3)} {unit}"
-    return f"{number(seconds, 3)} s"
+    count, unit = in_unit(seconds, 5)
+    return f"{number(count, 3)} {unit}"
 
 
 def number(value: float, digits: int = 4) -> str:

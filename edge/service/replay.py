@@ -152,7 +152,7 @@ class Replay(Service):
     def _take_rows(self, until_s: float) -> None:
         """The tables' rows up to a time, a day at a time; but a repair ends a piece too."""
         times_s, values = self._backlog.readings
-        repairs_s = [datetime.fromisoformat(r.at).timestamp() for r in self._repairs()]
+        repairs_s = [clock.seconds_of(repair.at) for repair in self._repairs()]
         while not self._stopping and self._rows < np.searchsorted(times_s, until_s, "right"):
             first_s = float(times_s[self._rows])
             midnight_s = math.ceil(first_s / DAY_S) * DAY_S
@@ -186,7 +186,7 @@ class Replay(Service):
         """
         first = self._reached_s == -math.inf
         for repair in () if first else self._repairs():
-            if self._passed_s < datetime.fromisoformat(repair.at).timestamp() <= until_s:
+            if self._passed_s < clock.seconds_of(repair.at) <= until_s:
                 self._apply(done := redo_repair(repair, self.book, self._log, self._judge.keeper))
                 self._record(done.events)
         self._passed_s = max(self._passed_s, until_s)

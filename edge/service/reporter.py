@@ -8,7 +8,7 @@ from edge.alarms.book import AlarmBook
 from edge.alarms.relays import RelayBank
 from edge.clock import in_words, stamp
 from edge.config.schema import Config
-from edge.findings import NO_SIGNAL, DetectorStatus
+from edge.findings import NO_SIGNAL, SIGNAL_LOST, DetectorStatus
 from edge.pipeline import Condition
 from edge.service import lines
 from edge.service.acquisition import Intake, SourceState
@@ -72,7 +72,7 @@ class Reporter:
             detectors = [
                 d
                 if d.state == "unavailable"
-                else DetectorStatus(d.name, "cannot_judge", "no signal")
+                else DetectorStatus(d.name, "cannot_judge", SIGNAL_LOST)
                 for d in condition.detectors
             ]
             condition = Condition(condition.time_s, None, None, None, False, trouble, detectors)

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.errors import RunError
 from edge.alarms.records import Alarm
+from edge.clock import seconds_of
 from edge.findings import Plot, Subject
 from edge.store import schema, trials
 from edge.store.lock import is_running
@@ -78,7 +78,7 @@ class Replayed(NamedTuple):
     @property
     def end_s(self) -> float:
         """In seconds since 1970."""
-        return datetime.fromisoformat(self.at).timestamp() + self.duration_s
+        return seconds_of(self.at) + self.duration_s
 
 
 class TrendPoint(NamedTuple):

@@ -6,6 +6,7 @@ The service's log, the report on a recording and the forecast all take their val
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from edge.faults import FAULTS
 from edge.findings import Judgement, Subject
 
 if TYPE_CHECKING:
@@ -46,12 +47,12 @@ class Series(NamedTuple):
 
 def of_judgement(judgement: Judgement) -> Iterator[tuple[Series, float]]:
     fault, component, measure = judgement.fault, judgement.component, judgement.measure
-    # A low score that vouches for nothing must not stand in the record as a sign of health. A
-    # level's always tells something, since it is held against fixed limits while it is learned.
-    telling = judgement.counts or judgement.score >= 1 or fault == "vibration_level"
+    is_level = FAULTS[fault].is_level
+    # A low score that vouches for nothing must not stand in the record as a sign of health.
+    telling = judgement.counts or judgement.score >= 1 or is_level
     if telling and judgement.detector not in UNTRENDED:
         yield Series("score", judgement.detector, component, fault), judgement.score
-    if measure and fault != "vibration_level":  # whose measure is one of the levels below
+    if measure and not is_level:
         yield Series("size", measure.name, component, fault), measure.value
     for quantity, value in judgement.trends.items():
         yield Series("level", quantity, component), value

@@ -15,6 +15,7 @@ from edge.alarms.records import Alarm
 from edge.commissioning.live_check import seconds_needed
 from edge.config.schema import Config
 from edge.faults import SENSOR
+from edge.findings import SIGNAL_LOST
 from edge.machine import Channel
 from edge.report import from_log, html, log_trends, words
 from edge.report.page import Assessment
@@ -250,7 +251,7 @@ class Views:
     def _signal(self, seconds: float) -> list[Capture]:
         """Empty once samples have stopped coming: what the service still holds is then old."""
         captures, status = self._board.signal(seconds), self._board.status()
-        if any(detector["reason"] == "no signal" for detector in status["detectors"]):
+        if any(detector["reason"] == SIGNAL_LOST for detector in status["detectors"]):
             return []
         taken = {"at": status["at"], "origin": status["origin"]}
         return [replace(c, **taken, speed_rpm=status["machine"]["speed_rpm"]) for c in captures]
