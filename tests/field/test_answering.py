@@ -8,23 +8,14 @@ import pytest
 from edge.service.status import read_alarms, read_status
 from tests.support.browser import browser
 from tests.support.prometheus import serving
+from tests.support.real_turbine import described
 from tests.support.visitors import PASSWORD
 from tests.support.waiting import free_port, listening, until
 
 NAME = "Åsa <img src=x onerror=alert(1)>\"'{{7*7}}"
 NOTE = "</textarea><script>alert(1)</script> & 主軸"
 BEARING = 'high "speed" <img src=x>'
-SITE = f"""
-turbine = {{ name = "2 MW", speed_rpm = [1500, 2000] }}
-source = {{ sample_rate_hz = 97656 }}
-channel = [
-  {{ name = "hss", kind = "vibration", input = "vibration", scale = 9.80665 }},
-  {{ name = "tach", kind = "speed", input = "tach", pulses_per_rev = 2, pulse_times = true }},
-]
-[[bearing]]
-name = '{BEARING}'
-orders = {{ outer = 6.72, inner = 9.46, ball_spin = 2.87, cage = 0.42 }}
-"""
+SITE = described(bearing=BEARING)
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from edge.offline.backlog import Tally, whats_new
 from edge.service.replay import Replay
 from sim import Fault, Simulation
 from tests.releases.offer import command as cli
-from tests.support import ims_run
+from tests.support import ims_run, real_turbine
 from tests.support.service import finding, seed_alarms
 from tests.support.waiting import free_port, until
 
@@ -202,19 +202,7 @@ def test_the_measured_run_to_failure(shared, tmp_path, ask):
 
 
 def test_the_real_turbine(shared, tmp_path, ask, do):
-    (tmp_path / "site.toml").write_text(
-        """
-        turbine = { name = "2 MW", speed_rpm = [1500, 2000] }
-        source = { sample_rate_hz = 97656 }
-        channel = [
-          { name = "hss", kind = "vibration", input = "vibration", scale = 9.80665 },
-          { name = "tach", kind = "speed", input = "tach", pulses_per_rev = 2, pulse_times = true },
-        ]
-        [[bearing]]
-        name = "high speed"
-        orders = { outer = 6.72, inner = 9.46, ball_spin = 2.87, cage = 0.42 }
-        """
-    )
+    (tmp_path / "site.toml").write_text(real_turbine.described())
     do("replay", shared / "recordings/turbine")
     [(fault, at, _)] = raised(ask)
     assert fault == "bearing_inner" and at <= "2013-04-10"

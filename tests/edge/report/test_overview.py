@@ -20,6 +20,7 @@ from edge.report.from_log import assess_log
 from edge.service.status import read_alarms
 from edge.store.log import Log
 from tests.releases.offer import command as cli
+from tests.support import real_turbine
 from tests.support.report import Page
 from tests.support.service import BEARING, SITE, finding, seed_alarms, site
 
@@ -138,19 +139,7 @@ def test_a_bearings_advice_suits_oil_too(name):
 
 
 def test_a_historys_report_dates_its_charts_and_blames_no_monitor(shared, tmp_path):
-    (path := tmp_path / "site.toml").write_text(
-        """
-        turbine = { name = "2 MW", speed_rpm = [1500, 2000] }
-        source = { sample_rate_hz = 97656 }
-        channel = [
-          { name = "hss", kind = "vibration", input = "vibration", scale = 9.80665 },
-          { name = "tach", kind = "speed", input = "tach", pulses_per_rev = 2, pulse_times = true },
-        ]
-        [[bearing]]
-        name = "high speed"
-        orders = { outer = 6.72, inner = 9.46, ball_spin = 2.87, cage = 0.42 }
-        """
-    )
+    (path := tmp_path / "site.toml").write_text(real_turbine.described())
     cli("replay", "-c", path, shared / "recordings/turbine")
     (found,) = assess_log(load_config(path)).findings
     raised = words.minute(read_alarms(tmp_path / "state")[0].raised_at)

@@ -18,23 +18,13 @@ import scipy.signal
 from edge.web import scripts
 from edge.web.scripts import plotly_path
 from tests.support.browser import browser
+from tests.support.real_turbine import RATE_HZ, G, described
 from tests.support.service import running, site
 from tests.support.waiting import free_port, listening, until
 from tests.support.web import get
 
 MARKUP, BEARING = "</div><img src=x>'", "<b>x</b>&lt;'"  # a longer name would be cut in a chart
-RATE_HZ, G = 97656, 9.80665
-SITE = f"""
-turbine = {{ name = "2 MW", speed_rpm = [1500, 2000] }}
-source = {{ sample_rate_hz = {RATE_HZ} }}
-channel = [
-  {{ name = "{MARKUP}", kind = "vibration", input = "vibration", scale = {G} }},
-  {{ name = "tach", kind = "speed", input = "tach", pulses_per_rev = 2, pulse_times = true }},
-]
-[[bearing]]
-name = "{BEARING}"
-orders = {{ outer = 6.72, inner = 9.46, ball_spin = 2.87, cage = 0.42 }}
-"""
+SITE = described(MARKUP, BEARING)
 DESK = ".spectrum .plot"
 
 
