@@ -60,6 +60,7 @@ MAGNETISING = 0.4  # of a cage's full current: at most so much flows with no tor
 # Where a line is large enough to be a fault by itself, both are followed to this many times six.
 SIXFOLD_LINES = 8
 MAINS_HARMONICS = (1, 2, 3, 4, 5, 6, 8, 10, 12)
+_EITHER_WAY = np.array([[-1.0], [-1.0], [1.0], [1.0]])  # the sign of the error at each corner
 
 
 @dataclass(frozen=True)
@@ -100,10 +101,17 @@ class Catalogue:
         self.lines = tuple(lines)
         self._machine = machine
         self._windings = machine.windings
-        self._by_load = np.array([slip_unknown(machine) and line.slips for line in self.lines])
-        self._of_poles = np.array([line.slips or line.kind == "comb" for line in self.lines], bool)
         columns = [(line.order, line.supply, line.hz, line.slack) for line in self.lines]
-        self._order, self._supply, self._hz, self._slack = np.array(columns).reshape(-1, 4).T
+        order, self._supply, self._hz, slack = np.array(columns).reshape(-1, 4).T
+        self._slack = _EITHER_WAY * slack
+        by_load = [line.slips for line in self.lines] if slip_unknown(machine) else []
+        self._by_load = np.array(by_load) if any(by_load) else None
+        # A two-speed generator's slow winding has more poles.
+        of_poles = np.array([line.slips or line.kind == "comb" for line in self.lines], bool)
+        self._orders_by_poles = {
+            pairs: order * np.where(of_poles, (pairs or 1) / (machine.pole_pairs or 1), 1)
+            for pairs in (winding.pole_pairs for winding in self._windings)
+        }
 
     @staticmethod
     @lru_cache(maxsize=8)  # every method asks, and in a history does so for each recording
@@ -126,8 +134,7 @@ class Catalogue:
 
     def orders(self, shaft: Shaft, running: Running) -> Real:
         """The same in multiples of one shaft's speed, as that speed was taken to be."""
-        speeds_hz = np.array([running.slowest_hz, running.fastest_hz] * 2)[:, np.newaxis]
-        return _span(self._corners_hz(running) / (speeds_hz * shaft.ratio))
+        return _span(self._corners_hz(running) / (_corner_speeds_hz(running) * shaft.ratio))
 
     def explain(
         self, order: float, shaft: Shaft, running: Running, reach: float = 0.0
@@ -139,17 +146,17 @@ class Catalogue:
 
     def _corners_hz(self, running: Running) -> Real:
         """(4, lines), signed: at both ends of the speed, with the error either way."""
-        speeds_hz = np.array([running.slowest_hz, running.fastest_hz] * 2)[:, np.newaxis]
-        errors = np.array([-1, -1, 1, 1])[:, np.newaxis] * (running.error + self._slack)
-        fixed_hz = self._supply * (running.supply_hz or self._machine.grid_hz or 0.0) + self._hz
-        # A two-speed generator's slow winding has more poles.
         winding = min(self._windings, key=lambda w: abs(sum(w.shaft_hz) / 2 - running.fastest_hz))
-        more_poles = (winding.pole_pairs or 1) / (self._machine.pole_pairs or 1)
-        true_hz = speeds_hz * (1 + errors)
-        if running.load is not None and self._by_load.any():
+        true_hz = _corner_speeds_hz(running) * (1 + _EITHER_WAY * running.error + self._slack)
+        if running.load is not None and self._by_load is not None:
             true_hz = np.where(self._by_load, _cage_speeds_hz(winding, running), true_hz)
-        corners: Real = self._order * np.where(self._of_poles, more_poles, 1) * true_hz + fixed_hz
+        fixed_hz = self._supply * (running.supply_hz or self._machine.grid_hz or 0.0) + self._hz
+        corners: Real = self._orders_by_poles[winding.pole_pairs] * true_hz + fixed_hz
         return corners
+
+
+def _corner_speeds_hz(running: Running) -> Real:
+    return np.array([[running.slowest_hz], [running.fastest_hz]] * 2)
 
 
 def speed_error(machine: Machine) -> float:
@@ -199,7 +206,7 @@ def large_electrical(machine: Machine) -> Catalogue:
 def _span(corners: Real) -> Real:
     """A line that changes sign, as slip does at synchronous speed, passes through zero."""
     low, high = corners.min(axis=0), corners.max(axis=0)
-    return np.stack([np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)], axis=1)
+    return np.array([np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)]).T
 
 
 def shafts(machine: Machine) -> list[Shaft]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 # A speed range this narrow (the slip of a cage machine) is close enough to one speed.
@@ -284,7 +285,7 @@ class Machine:
         bands = self.speed_bands_rpm or (self.speed_rpm,)
         return max(2 * (high - low) / (high + low) for low, high in bands)
 
-    @property
+    @cached_property
     def speed_from(self) -> SpeedFrom | None:
         """Where shaft speed comes from. A grid-tied stator's frequency says nothing of it."""
         if self.generator == "synchronous" and self.rows("current"):
@@ -335,7 +336,7 @@ class Machine:
             )
         ]
 
-    @property
+    @cached_property
     def speed_tolerance(self) -> float:
         """How far true speed may lie from the speed in use, as a share."""
         return self.speed_spread / 2 if self.speed_from == "stated" else 0.0

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from edge.dsp.chain import Chain
@@ -34,7 +35,7 @@ class _Share(Machine):
 
     shared_from: SpeedFrom | None = None
 
-    @property
+    @cached_property
     def speed_from(self) -> SpeedFrom | None:
         return self.shared_from
 

@@ -25,7 +25,10 @@ OPEN = 0.1  # of the largest phase's current
 SINGLE_PHASE_THIRD = 0.08
 _ORDERS = np.arange(4)
 _A = np.exp(2j * np.pi / 3)
+# From the three phases to their positive, negative and zero sequence; and to the space vector's
+# real and imaginary part.
 _SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]).T / 3
+CLARKE = 2 / 3 * np.array([[1, -0.5, -0.5], [0, 3**0.5 / 2, -(3**0.5) / 2]])
 
 _Complex = NDArray[np.complex128]
 
@@ -43,8 +46,7 @@ class Phasors:
 
     def sequences(self, phases: _Complex) -> _Complex:
         """Positive, negative and zero sequence of the last axis; positive as the currents turn."""
-        matrix: _Complex = _SEQUENCES[:, [1, 0, 2]] if self.reversed_order else _SEQUENCES
-        return phases @ matrix
+        return sequences(phases, self.reversed_order)
 
     @cached_property
     def harmonics(self) -> _Complex:
@@ -102,6 +104,11 @@ class Phasors:
     @property
     def voltage_unbalance(self) -> float:
         return float(abs(self.supply[:, 1].sum() / self.supply[:, 0].sum()))
+
+
+def sequences(phases: _Complex, reversed_order: bool) -> _Complex:
+    matrix: _Complex = _SEQUENCES[:, [1, 0, 2]] if reversed_order else _SEQUENCES
+    return phases @ matrix
 
 
 def lost_share(even_a: float, positive_a: float) -> float:

@@ -30,6 +30,9 @@ def _assess(samples: Real) -> Quality:
 
 
 def usable(samples: Real) -> Real:
+    """With zero for each value that is no measurement. As a rule, the very same array."""
+    if -LARGEST_VALUE < samples.min(initial=0) <= samples.max(initial=0) < LARGEST_VALUE:
+        return samples
     return np.where(np.abs(samples) < LARGEST_VALUE, samples, 0.0)
 
 

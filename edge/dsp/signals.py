@@ -15,6 +15,7 @@ from edge.machine import Machine, Shaft
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
+Complex64 = NDArray[np.complex64]
 Single = NDArray[np.floating[Any]]  # float32, which the type checker cannot follow through sums
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -36,6 +37,11 @@ class Window:
     @property
     def first(self) -> bool:
         return self.index == 0
+
+    def rows(self, rows: list[int]) -> Real:
+        """Of `samples`, given in rising order. Not a copy, if they lie side by side."""
+        side_by_side = rows[-1] - rows[0] + 1 == len(rows)
+        return self.samples[slice(rows[0], rows[-1] + 1) if side_by_side else rows]
 
 
 @dataclass(frozen=True)

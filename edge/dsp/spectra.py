@@ -41,7 +41,14 @@ def fast_length(least: int) -> int:
     return next(size * power for size in (8, 9, 10, 12, 15, 16) if size * power >= least)
 
 
-@lru_cache(maxsize=16)
-def hann(length: int) -> Real:
+def padded(rows: NDArray[Any], length: int) -> NDArray[Any]:
+    """With zeros. numpy transforms several rows at once only if it need not pad them itself."""
+    whole = np.zeros((*rows.shape[:-1], length), rows.dtype)
+    whole[..., : rows.shape[-1]] = rows
+    return whole
+
+
+@lru_cache(maxsize=32)
+def hann(length: int, precision: type[np.floating[Any]] = np.float64) -> Real:
     """The periodic Hann window. Shared: do not write to it."""
-    return 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length)
+    return np.asarray(0.5 - 0.5 * np.cos(2 * np.pi * np.arange(length) / length), precision)

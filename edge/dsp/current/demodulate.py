@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.dsp.phasors import CLARKE
 from edge.dsp.signals import Complex, Real
 from edge.dsp.spectra import fast_length, hann
 
@@ -20,7 +21,6 @@ MIN_CYCLES = 4
 # The band-pass, against frequency over the fundamental: flat to ±20 %, closed at ±75 %.
 _BAND_X = np.linspace(0.25, 1.75, 301)
 _BAND_GAIN = np.sin(np.pi / 2 * np.minimum((0.75 - np.abs(_BAND_X - 1)) / 0.55, 1)) ** 2
-_CLARKE = 2 / 3 * np.array([[1, -0.5, -0.5], [0, 3**0.5 / 2, -(3**0.5) / 2]])
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def demodulate(
     """
     three = len(currents) == 3
     if three:
-        signal = (currents.T @ _CLARKE.T).view(np.complex128)[:, 0]
+        signal = (currents.T @ CLARKE.T).view(np.complex128)[:, 0]
     else:
         signal = 2 * currents[0].astype(np.complex128)  # each half of a cosine is half its size
     # A plain mean would take in part of a cycle, and a different part in each hop.

@@ -135,18 +135,17 @@ class Framer:
         count = round(size * revs / framing.frame_revs)
         angles = np.arange(count + 2) * (framing.frame_revs / size)
         positions = np.interp(angles, turned, np.arange(len(turned), dtype=np.float64))
-        logs = summed_at(steps[0], steps[1], positions)
 
         # Against its own angle a synchronous machine's phase is a straight line. The modulation
         # is then in the timing, so phase is taken against that of a steady carrier.
         span = positions[count] - positions[0]
-        rad_a_sample = (logs[count].imag - logs[0].imag) / span
-        logs.imag -= rad_a_sample * positions
+        rad_a_sample = steps[1, round(positions[0]) + 1 : round(positions[count]) + 1].mean()
+        logs = summed_at(steps[0], steps[1] - rad_a_sample, positions)
         # Differences flatten the steep spectrum of gusts, which would leak through the window.
+        logs = (logs[1:] - logs[:-1]).astype(np.complex64)
         logs = logs[1:] - logs[:-1]
-        logs = logs[1:] - logs[:-1]
-        windowed = np.empty((2, count), np.float32)
-        windowed[0], windowed[1] = logs.real * hann(count), logs.imag * hann(count)
+        windowed = np.array([logs.real, logs.imag])
+        windowed *= hann(count, np.float32)
         spectra = np.fft.rfft(windowed, size, norm="forward")[:, :bins]
         spectra = spectra * (_undifference(bins, size) * (4 * size / count))
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from edge.dsp.phasors import CLARKE
 from edge.dsp.signals import Real
 from edge.dsp.spectra import HANN_BINS, hann
 from edge.machine import RANGE_MARGIN, Machine
@@ -17,7 +18,6 @@ NEAREST_BINS = 4  # a line that is nearer to the fundamental lies under its wind
 SAMPLES_A_CYCLE = 10
 LEAST_MEAN = 1.5  # times the second harmonic's lines; a lost half-wave gives 3
 MOST_MIRRORED = 0.4  # a ripple of torque gives lines of one size at f - 3sf and f + 3sf
-_CLARKE = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
 
 
 def second_harmonic(machine: Machine, samples: Real, rate_hz: float) -> tuple[float, float]:
@@ -26,7 +26,8 @@ def second_harmonic(machine: Machine, samples: Real, rate_hz: float) -> tuple[fl
     step = max(1, int(rate_hz / (SAMPLES_A_CYCLE * grid_hz)))
     count = samples.shape[1] // step
     rows = [samples[row, : count * step] for row in machine.rows("current")]
-    vector = _CLARKE @ np.array([row.reshape(count, step) @ np.ones(step) for row in rows])
+    alpha, beta = CLARKE @ [row.reshape(count, step) @ np.ones(step) for row in rows]
+    vector = alpha + 1j * beta
     power = np.abs(np.fft.fft(vector * hann(count))) ** 2 * (2 / (count * step)) ** 2 / HANN_BINS
     bins_per_hz = count * step / rate_hz
     near = np.arange(int(0.94 * grid_hz * bins_per_hz), int(1.06 * grid_hz * bins_per_hz) + 2)

@@ -1,15 +1,12 @@
 """What lies beside each supply harmonic of a grid-tied current, as a share of the fundamental."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
-from edge.dsp.spectra import fast_length
-
-Mask = NDArray[np.bool_]
+from edge.dsp.spectra import HANN_BINS, fast_length, hann
 
 HARMONICS = 20
 # Row 0 is the fundamental's modulation in step with load, which is mostly of amplitude, and row 1
@@ -19,7 +16,6 @@ WIDTH = 0.75  # of each row to either side, as a share of the grid frequency
 GUARD_CYCLES = 5.0  # a sideband must beat this often in a record to stand clear of its carrier
 GUST_CYCLES = 60.0  # the reach of the bins that show which way gusts move the current
 PHASE_DEGREE = 4  # of the polynomial that follows the grid; it takes out about two cycles
-HANN_BINS = 1.5  # the window's noise bandwidth
 # A line on the slope that gusts raise round a carrier must stand this far over the slope's foot.
 OVER_SKIRT = 4.0
 SHAKY_CYCLES = 20.0
@@ -51,7 +47,8 @@ def measure(samples: NDArray[np.float32], rate_hz: float, grid_hz: float) -> Sid
     size = fast_length(len(samples))
     step_hz = rate_hz / size
     # With this norm numpy stays in single precision, which is ample and twice as fast.
-    spectrum = np.fft.rfft((samples - samples.mean()) * _window(len(samples)), size, norm="forward")
+    tapered = (samples - samples.mean()) * hann(len(samples), np.float32)
+    spectrum = np.fft.rfft(tapered, size, norm="forward")
     centre = round(grid_hz / step_hz)
     half = fast_length(round(WIDTH * centre))
     reached = min(HARMONICS, (len(spectrum) - half) // centre)
@@ -88,11 +85,6 @@ def smoothed(power: Real) -> Real:
     total[..., 1:] += power[..., :-1]
     total[..., :-1] += power[..., 1:]
     return total
-
-
-@lru_cache(maxsize=1)
-def _window(size: int) -> NDArray[np.float32]:
-    return np.hanning(size + 1)[:-1].astype(np.float32)
 
 
 def _without_carriers(harmonics: Complex, time: Real) -> Complex:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.dsp.signals import Frame, Indices, Mask, Real
-from edge.dsp.spectra import HANN_BINS, noise_floor
+from edge.dsp.spectra import HANN_BINS, noise_floor, padded
 
 LOBE = 2  # resolution bins on each side of a line, which hold all its power under Hann's window
 SIDE = 12  # resolution bins beyond those, whose median is the floor on that side
@@ -50,13 +50,18 @@ def strong_lines(frame: Frame, used: Mask, least: float, wander: float) -> Itera
     peaks = (kept[:, 1:-1] > kept[:, :-2]) & (kept[:, 1:-1] >= kept[:, 2:])
     sought = np.flatnonzero(peaks.any(axis=0) & (above[starts] - above[ends] > least**2)[1:-1]) + 1
     sought = sought[(sought >= lowest) & (ends[sought] < count)]
+    if not wander:  # most peaks are of noise, and the floor above them is enough to show it
+        sums = kept[:, np.add.outer(sought, np.arange(-halves[0], halves[0] + 1))].sum(axis=2)
+        side = np.add.outer(ends[sought], np.arange(round(SIDE * padding)))
+        floors = noise_floor(padded(power, count + side.shape[1])[:, side])
+        sought = sought[(sums > CLEAR * scale * floors).any(axis=0)]
     taken = np.zeros(count, dtype=bool)
     for peak in sought[np.argsort(-total[sought], kind="stable")].tolist():
         if taken[peak]:
             continue
         start, end = starts[peak], ends[peak]
-        side = max(round(SIDE * padding), end - start)
-        below, beyond = power[:, max(start - side, 1) : start], power[:, end : end + side]
+        reach = max(round(SIDE * padding), end - start)
+        below, beyond = power[:, max(start - reach, 1) : start], power[:, end : end + reach]
         floor = np.maximum(noise_floor(below), noise_floor(beyond))
         own = kept[:, start:end] * ~taken[start:end]
         excess = own.sum(axis=1) - floor * (end - start)

@@ -9,6 +9,7 @@ import numpy as np
 from edge.dsp.current.demodulate import MIN_CYCLES, SETTLING_CYCLES, Carrier, demodulate
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.hops import Window
+from edge.dsp.phasors import SLICE_CYCLES, SLICE_S, sequences
 from edge.dsp.quality import current_faults, usable
 from edge.dsp.signals import Complex, Quality, Real, SensorFault, Track
 from edge.dsp.spectra import hann
@@ -22,16 +23,11 @@ STEADY = 0.4  # the least of a hop's envelope over its most, unless it starts, s
 # A gross fault makes the envelope beat as deeply: this often in a hop, hop after hop, under load.
 BEATS, BEATING_HOPS, BEATING_LOAD = 2, 3, 0.25
 HARMONICS = 3  # that the decimated currents keep, for the phasors
-SLICE_S = 0.2
-SLICE_CYCLES = 4
 
 DROWNED = (
     "a steady one is there, but harmonics or noise outweigh it; check that a Rogowski coil has its "
     "integrator, and the sensors' wiring and screens"
 )
-
-_A = np.exp(2j * np.pi / 3)
-_SEQUENCES = np.array([[1, _A, _A**2], [1, _A**2, _A], [1, 1, 1]]) / 3
 
 
 class NoTrackError(Exception):
@@ -128,10 +124,9 @@ class Tracker:
 
     def _decimate(self, window: Window) -> tuple[Real, slice, float]:
         """The decimated window, its core, and how much later than the hop that core begins."""
-        rows, factor, delay = self._rows, self.factor, self._decimator.delay
+        factor, delay = self.factor, self._decimator.delay
         skipped = (window.core.start - window.index) % factor  # so that all hops share one grid
-        in_order = rows[-1] - rows[0] + 1 == len(rows)  # then a view will do
-        samples = window.samples[slice(rows[0], rows[-1] + 1) if in_order else rows, skipped:]
+        samples = window.rows(self._rows)[:, skipped:]
         with np.errstate(over="ignore", invalid="ignore"):
             currents = self._decimator.apply(samples)
             sound = np.vdot(currents, currents) < 1e30
@@ -191,9 +186,7 @@ class Tracker:
         weights = carrier.unturn[1 : count * size + 1].reshape(count, size) * hann(size)
         sliced = currents[:, : count * size].reshape(3, count, size).transpose(1, 0, 2)
         parts = sliced @ weights.view(np.float64).reshape(count, size, 2)
-        phasors = parts.view(np.complex128)[..., 0] * (4 / size)
-        sequences: Complex = phasors @ _SEQUENCES.T
-        return sequences[:, [1, 0, 2]] if carrier.reversed_order else sequences
+        return sequences(parts.view(np.complex128)[..., 0] * (4 / size), carrier.reversed_order)
 
 
 def _beats(envelope: Real, full_load_a: float) -> bool:

@@ -16,9 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.decimate import Decimator
-from edge.dsp.quality import usable
 from edge.dsp.signals import Complex, Real, Rotation, Sensed
-from edge.dsp.spectra import hann
+from edge.dsp.spectra import hann, padded
 from edge.dsp.speed.angle import Angle, fit_angle
 from edge.dsp.speed.forms import Comb, CombLine, Forms
 from edge.dsp.speed.ridge import MOST_ACCELERATION, NOISE_DB, Ridge, Spectrogram, best_path
@@ -127,12 +126,12 @@ class CombSearch:
         self._last = -math.inf, 1.0  # the time and the speed at which the accepted comb ended
         self.sparingly = Sparing()
 
-    def samples(self, sensed: Sensed, rows: list[int]) -> Real:
-        """At `rate_hz`, and scaled to about 1 so that any unit fits in single precision."""
-        samples = self._decimator.apply(usable(sensed.window.samples[rows]))
+    def samples(self, rows: Real) -> Real:
+        """A window's rows at `rate_hz`, and scaled so that any unit fits in single precision."""
+        samples = self._decimator.apply(rows)
         if samples.size:
             samples -= samples.mean(axis=1, keepdims=True)
-            samples /= np.abs(samples).max() or 1.0
+            samples *= 1 / (samples.max() or 1.0)
         return samples
 
     def first_s(self, sensed: Sensed) -> float:
@@ -141,7 +140,7 @@ class CombSearch:
         return float(sensed.start_s - lead_s + self._decimator.delay / self.rate_hz)
 
     def find(
-        self, sensed: Sensed, samples: Real | Complex, fixed: ToneFilter, tones: bool = False
+        self, sensed: Sensed, samples: Samples, fixed: ToneFilter, tones: bool = False
     ) -> CombFit | None:
         """The comb in (sensors, n) `samples`, once the `fixed` tones have been removed.
 
@@ -249,7 +248,7 @@ class CombTracker:
         self._rate_hz = rate_hz / self._step
         self._lags = np.arange(_TAPS * self._step) - (_TAPS * self._step - 1) / 2
         taps = np.sinc(self._lags / self._step) * np.kaiser(len(self._lags), _KAISER_BETA)
-        self._taps, self._taper = taps.astype(np.float32), hann(_POINTS).astype(np.float32)
+        self._taps, self._taper = taps.astype(np.float32), hann(_POINTS, np.float32)
         self._lines: list[CombLine] = []
         self._last: CombFit | None = None
         self._until_s = -math.inf
@@ -291,7 +290,7 @@ class CombTracker:
             return None
         self._remove_tones(bands, orders * expected_hz, fixed_hz)
         ridge = self._ridge(bands, orders, expected_hz)
-        angle = fit_angle(list(bands), self._rate_hz, orders, ridge, self._slice_s)
+        angle = fit_angle(bands, self._rate_hz, orders, ridge, self._slice_s)
         locked = _locked(angle, orders)
         lines = list(compress(self._lines, locked))
         if len(lines) < max(_LINES_TO_FIND, len(orders) // 2 + 1) or not _unambiguous(lines):
@@ -338,7 +337,7 @@ class CombTracker:
         starts = np.arange(0, bands.shape[1] - _POINTS + 1, _POINTS // 2)
         slices = bands.take(starts[:, np.newaxis] + np.arange(_POINTS), axis=1) * self._taper
         size = 2 * _POINTS
-        levels_db = np.log(np.abs(np.fft.fft(slices, size, norm="ortho")) + 1e-30)
+        levels_db = np.log(np.abs(np.fft.fft(padded(slices, size), norm="ortho")) + 1e-30)
         levels_db *= 20 / math.log(10)
         heights_db = np.maximum(levels_db - levels_db.mean(axis=(1, 2), keepdims=True), NOISE_DB)
         reach = math.ceil(MOST_ACCELERATION * bands.shape[1] / self._rate_hz / 2 / _SPACING)

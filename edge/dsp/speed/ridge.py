@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge.dsp.signals import Complex, Real
-from edge.dsp.spectra import fast_length, hann
-from edge.dsp.speed.tones import noise_floor
+from edge.dsp.spectra import fast_length, hann, padded, row_medians
 
 # The fastest change of speed that is followed, as a share a second. A turbine's rotor manages a
 # few per cent; a small rig, more.
@@ -41,12 +40,12 @@ class Spectrogram:
         step = length // 2
         pieces = sliding_window_view(signal, length, axis=1)[:, ::step]
         size = fast_length(3 * length // 2)
-        taper = hann(length).astype(np.float32)
+        taper = hann(length, np.float32)
         self._two_sided = np.iscomplexobj(signal)
         if self._two_sided:
-            spectra = np.fft.fft(pieces.astype(np.complex64) * taper, size, norm="ortho")
+            spectra = np.fft.fft(padded(pieces.astype(np.complex64) * taper, size), norm="ortho")
         else:
-            spectra = np.fft.rfft(pieces.real.astype(np.float32) * taper, size, norm="ortho")
+            spectra = np.fft.rfft(padded(pieces.astype(np.float32) * taper, size), norm="ortho")
         power = np.abs(spectra) ** 2
         power += _DYNAMIC_RANGE * power.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
         floor = _sloping_floor(power, _FLOOR_BINS * size // length)
@@ -103,7 +102,7 @@ def _sloping_floor(power: Real, width: int) -> Real:
     count = max(bins // width, 1)
     width = bins // count
     blocks = power[:, ::2, : count * width].transpose(0, 2, 1).reshape(sensors, count, -1)
-    levels = np.log(noise_floor(blocks))
+    levels = np.log(row_medians(blocks))
     middles = (np.arange(count) + 0.5) * width
     joined = [np.interp(np.arange(bins), middles, level) for level in levels]
     floor: Real = np.exp(joined).astype(power.dtype)[:, np.newaxis]

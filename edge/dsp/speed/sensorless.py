@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.dsp.phasors import CLARKE
+from edge.dsp.quality import usable
 from edge.dsp.signals import Real, Rotation, Sensed, Speed
+from edge.dsp.spectra import median
 from edge.dsp.speed.comb import (
     SLICE_S,
     STILL,
@@ -35,7 +38,6 @@ _WITHIN_A_HOP = 0.012  # of slip; a faster crossing leaves most of each hop outs
 # rotor phases make at a third of the true speed.
 _MOST_SLIP = 0.5
 _EQUAL_DB = 4.0  # the measured belts' two strongest pairs differ by 6 and 13 dB
-_CLARKE = 2 / 3 * np.exp(2j * np.pi / 3 * np.arange(3))
 
 # The gears
 _MESH_HARMONICS = 4
@@ -93,10 +95,12 @@ class StatorLines:
         if not (track := sensed.track):
             return None
         sound = [row for row in self._machine.rows("current") if row not in sensed.sensor_faults]
-        vector = _CLARKE[: track.phases] @ self._search.samples(sensed, sound[: track.phases])
-        vector = vector.conj() if track.reversed_order else vector
-        times_s = np.arange(len(vector), dtype=np.float64) / self._search.rate_hz
-        vector *= demodulator(track.frequency_hz * times_s)
+        currents = usable(sensed.window.rows(sound[: track.phases]))
+        alpha, beta = self._search.samples(CLARKE[:, : track.phases] @ currents)
+        vector = np.empty(len(alpha), np.complex64)
+        vector.real, vector.imag = alpha, -beta if track.reversed_order else beta
+        cycles_a_sample = track.frequency_hz / self._search.rate_hz
+        vector *= demodulator(np.arange(len(vector), dtype=np.float64) * cycles_a_sample)
         # Seen from the fundamental, the grid's odd harmonics lie at even multiples of it.
         spacing_hz = 2 * track.frequency_hz
 
@@ -111,7 +115,7 @@ class StatorLines:
         if not found or self._is_something_else(found, track.frequency_hz):
             return None
         belts_hz = 6 * self._pole_pairs * found.rotation.speeds_hz
-        if np.median(_off_multiple(belts_hz, spacing_hz) / belts_hz) < _HARMONIC_ZONE:
+        if median(_off_multiple(belts_hz, spacing_hz) / belts_hz) < _HARMONIC_ZONE:
             return None
         self._search.accept(found.rotation)
         if not tracked:
@@ -175,7 +179,7 @@ class MeshLines:
     def search(self, sensed: Sensed) -> Rotation | None:
         if not (rows := self._sound_rows(sensed)):
             return None
-        samples = self._search.samples(sensed, rows)
+        samples = self._search.samples(usable(sensed.window.rows(rows)))
         # Removing every sharp line also removes a steady shaft's comb, and harms one at the top of
         # a gust. So it is tried first only until the tones are known or the shaft is seen steady.
         ways = (self._while_steady, self._while_moving)

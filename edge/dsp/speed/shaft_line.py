@@ -14,9 +14,8 @@ from edge.catalogue import Catalogue, Running
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.quality import usable
 from edge.dsp.signals import Mask, Real, Reference, Rotation, Sensed, Speed
-from edge.dsp.spectra import hann, hann_offset
+from edge.dsp.spectra import hann, hann_offset, row_medians
 from edge.dsp.speed.rotation import within_range
-from edge.dsp.speed.tones import noise_floor
 from edge.machine import (
     GENERATOR,
     GRID_WANDER,
@@ -155,7 +154,7 @@ def _lines(by_angle: Real) -> tuple[Real, Real]:
     revs, size = by_angle.shape[1] / POINTS_PER_REV, np.abs(np.fft.rfft(by_angle))
     side = round(NEIGHBOURS * revs)
     around = sliding_window_view(size[:, : round(TOP_ORDER * revs) + side], 2 * side + 1, axis=1)
-    floor = np.maximum(noise_floor(around), FALSE_LINES * size.max(axis=1, keepdims=True))
+    floor = np.maximum(row_medians(around), FALSE_LINES * size.max(axis=1, keepdims=True))
     heights_db = 20 * np.log10((around[..., side] + 1e-100) / (floor + 1e-100))
     is_top = around[..., side] == around[..., side - 2 : side + 3].max(axis=-1)
     rows, bins = np.nonzero(is_top & (heights_db >= SEEN_DB))

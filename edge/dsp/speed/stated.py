@@ -11,9 +11,8 @@ import numpy as np
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.quality import usable
 from edge.dsp.signals import Real, Sensed, Speed
-from edge.dsp.spectra import fast_length, hann
+from edge.dsp.spectra import fast_length, hann, row_medians
 from edge.dsp.speed.rotation import steady
-from edge.dsp.speed.tones import noise_floor
 from edge.machine import NAMEPLATE_ERROR, Machine
 
 Band = tuple[float, float]  # of the generator's speed, in hertz
@@ -144,7 +143,7 @@ def _strongest_line(power: Real, low: float, high: float) -> tuple[float, float]
     if not (below.size and above.size):
         return 0.0, low
     # The higher side, since gusts and resonances make the floor slope.
-    floor = np.maximum(noise_floor(below), noise_floor(above)) + 1e-300
+    floor = np.maximum(row_medians(below), row_medians(above)) + 1e-300
     ratios = (power[:, first:last] / floor[:, np.newaxis]).max(axis=0)
     return float(10 * np.log10(ratios.max() + 1e-12)), first + float(ratios.argmax())
 

@@ -1,4 +1,4 @@
-"""Lines in a spectrum: the noise floor under them, and the removal of fixed-frequency tones."""
+"""Demodulation, and the removal of fixed-frequency tones."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -18,13 +18,6 @@ _MOST_TONES = 16
 # A tone's amplitude and phase may follow a parabola. That covers the grid's wander, and removes
 # about one bin on each side.
 _ENVELOPE_TERMS = 3
-
-
-def noise_floor(power: Real) -> Real:
-    """The median along the last axis, which a few lines among the bins do not raise."""
-    ranked, count = np.sort(power), power.shape[-1]  # several times faster than np.median
-    floor: Real = (ranked[..., (count - 1) // 2] + ranked[..., count // 2]) / 2
-    return floor
 
 
 def without_tones(signal: Real | Complex, rate_hz: float, chosen: ToneFilter) -> Real | Complex:

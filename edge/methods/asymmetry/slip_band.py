@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.catalogue import MECHANICAL, Catalogue, ForcingFrequency, Running
-from edge.dsp.current.sidebands import ROWS, Mask, Sidebands, smoothed
-from edge.dsp.signals import Real
+from edge.dsp.current.sidebands import ROWS, Sidebands, smoothed
+from edge.dsp.signals import Mask, Real
 from edge.machine import ANALOGUE_ERROR, NAMEPLATE_ERROR, SPEED_ERROR, Machine
 
 SWEEP_HZ = 8.0  # how far a sideband may move in one record: 120 rpm on four poles
