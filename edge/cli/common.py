@@ -19,7 +19,7 @@ CONFIG_VARIABLE = "STATORWATCH_CONFIG"
 USUAL_CONFIGS = (Path("site.toml"), Path("/etc/statorwatch/site.toml"))
 
 
-def find_config() -> Path:
+def usual_config() -> Path | None:
     """One that is there but cannot be read is never passed over: the next is another turbine's."""
     named = os.environ.get(CONFIG_VARIABLE)
     for path in [Path(named)] if named else USUAL_CONFIGS:
@@ -37,6 +37,12 @@ def find_config() -> Path:
         raise InputError(
             f"{CONFIG_VARIABLE} names {named}, which is not there; correct it, or give -c FILE"
         )
+    return None
+
+
+def find_config() -> Path:
+    if path := usual_config():
+        return path
     places = " or ".join(str(path.absolute()) for path in USUAL_CONFIGS)
     raise InputError(
         f"no config was found: {CONFIG_VARIABLE} is not set, and there is no {places}; "

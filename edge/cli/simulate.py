@@ -9,7 +9,7 @@ import click
 
 from drivers.errors import InputError
 from drivers.progress import progress_bar
-from edge.cli.common import seconds_in
+from edge.cli.common import seconds_in, usual_config
 from edge.config.presets import PRESETS, preset_text
 from sim.faults import KINDS, VALUE_KINDS, HalfWave, Modulation, Phase, SensorFailure, ValueFailure
 
@@ -43,8 +43,18 @@ def seconds(text: str) -> float:
 
 @click.command(epilog=_FAULTS_HELP)
 @click.option("-o", "--output", required=True, type=_FILE, help="A .wav, .csv or .mat file.")
-@click.option("-c", "--config", "config_path", type=_FILE, help="Simulate this file's machine.")
-@click.option("--preset", type=click.Choice(PRESETS), help="Or a preset's.  [default: simulator]")
+@click.option(
+    "-c",
+    "--config",
+    "config_path",
+    type=_FILE,
+    help="Simulate this file's machine.  [default: the config that the other commands find]",
+)
+@click.option(
+    "--preset",
+    type=click.Choice(PRESETS),
+    help="Or a preset's.  [default: simulator, if no config is found]",
+)
 @click.option(
     "--duration",
     "duration_s",
@@ -125,6 +135,8 @@ def command(
 
     if config_path and preset:
         raise click.UsageError("-c and --preset each describe a machine; give one of them")
+    if not (config_path or preset):
+        config_path = usual_config()
     name = preset or "simulator"
     config = (
         load_config(config_path) if config_path else parse_config(preset_text(name), Path(name))

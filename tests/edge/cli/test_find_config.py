@@ -5,6 +5,7 @@ import pytest
 
 from drivers.errors import InputError
 from edge.cli import common
+from edge.config.presets import preset_text
 from tests.support.service import finding, seed_alarms, site
 
 
@@ -33,6 +34,17 @@ def test_the_flag_comes_first_then_the_variable_then_the_file_here(statorwatch, 
     assert "by flag" in alarms("../variable/site.toml", "-c", "../flag/site.toml")
     assert "by variable" in alarms("../variable/site.toml")
     assert "by here" in alarms("")
+
+
+def test_simulate_finds_the_config_too_and_does_without_one(statorwatch, tmp_path):
+    def written(*more):
+        line = "simulate", "-o", "a.csv", "--duration", 0.1, "--force", *more
+        return statorwatch(*line, cwd=tmp_path).stderr
+
+    assert "simulated ia, ib, ic at" in written()
+    (tmp_path / "site.toml").write_text(preset_text("geared"))
+    assert "simulated main bearing, " in written()
+    assert "simulated ia, ib, ic at" in written("--preset", "simulator")
 
 
 def test_the_installed_config_is_the_last_resort(installed, tmp_path):
