@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _TITLES = {"slow": "Rising slowly, not urgent", "unknown": "Not known yet", "steady": "Not growing"}
 _UNKNOWN = (
-    "  Their record is too short or too scattered to tell. It takes about ten looks at least."
+    "  Their record is too short or too scattered to tell. It takes ten measurements at least."
 )
 
 

@@ -52,7 +52,7 @@ class Sister:
                 f"{self.name}'s {waivers.NAME} cannot be read; copy it again"
             ) from error
         self._doubts: dict[str, list[Subject]] = {
-            "the sister has an alarm that may have tainted it": alarms,
+            "the sister has an alarm that may have spoilt it": alarms,
             "an alarm of the sister was called false, so it is unlike others there": called_false,
         }
 

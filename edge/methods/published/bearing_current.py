@@ -76,7 +76,7 @@ class PublishedBearings(Method):
 
     def sight(self, subject: Subject) -> Sight:
         frame_s = FRAME_REVS / (self._speed_hz * self._windows[subject].shaft.ratio)
-        waiting = "" if self._tests[subject].ready else f"needs {WINDOW_FRAMES} frames first"
+        waiting = "" if self._tests[subject].ready else f"needs {WINDOW_FRAMES} spectra first"
         return Sight(WINDOW_FRAMES * frame_s, self._feed.blind or waiting)
 
     def forget(self, subject: Subject) -> None:
