@@ -34,6 +34,11 @@ def stamp_of(seconds: float) -> str:
     return stamp(datetime.fromtimestamp(seconds, UTC))
 
 
+def in_utc(when: datetime) -> datetime:
+    """A time with no zone is taken for UTC, and not for this computer's local time."""
+    return when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)
+
+
 def seconds_of(at: str) -> float:
     return datetime.fromisoformat(at).timestamp()
 

@@ -9,7 +9,13 @@ RANK: dict[Severity | None, int] = {None: 0, "warning": 1, "alarm": 2}
 WEAKLY = "weakly watched"  # begins the reason of a part in which only severe damage would show
 NO_SIGNAL = "no signal yet"  # why nothing can be judged before the first hop
 SIGNAL_LOST = "no signal"  # each detector's reason, once samples have stopped coming
+NO_SPEED = "the shaft's speed is not known"
 SAME_PLACE = 0.03  # slip moves a bearing's line by 2 %, and a measured speed errs by a little more
+
+
+def rounded(value: float, digits: int = 4) -> float:
+    """To so many significant digits, for a number that is stored or sent."""
+    return float(f"{value:.{digits}g}")
 
 
 class Subject(NamedTuple):
@@ -53,7 +59,7 @@ class Symptom(NamedTuple):
 
     def to_json(self) -> dict[str, Any]:
         numbers = {key: getattr(self, key) for key in ("size", "order", "hz")}
-        short = {key: float(f"{value:.4g}") for key, value in numbers.items() if value is not None}
+        short = {key: rounded(value) for key, value in numbers.items() if value is not None}
         return self.subject._asdict() | {"name": self.name, "sensor": self.sensor} | short
 
     @classmethod

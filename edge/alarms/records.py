@@ -4,6 +4,7 @@ import shlex
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from edge.faults import LEVEL
 from edge.findings import Judgement, Plot, Severity, Subject
 
 
@@ -81,7 +82,7 @@ class Alarm:
     def standing(self) -> str:
         """Its situation, and the command that would end it."""
         mended = f'statorwatch repaired {shlex.quote(self.component)} --note "what was done"'
-        if self.fault == "vibration_level":  # its component is the sensor, not what was mended
+        if self.fault == LEVEL:  # its component is the sensor, not what was mended
             mended = "statorwatch repaired, with the part's name"
         if self.held and self.seen_by and not self.closed_at:
             return (

@@ -5,6 +5,7 @@ from typing import Any
 
 from edge.baseline.baseline import Baseline
 from edge.baseline.memory import HEALTHY, WAITING, Reservoir
+from edge.findings import rounded
 
 
 def summarise(baseline: Baseline) -> dict[str, Any]:
@@ -50,4 +51,4 @@ def _of_law(baseline: Baseline) -> dict[str, Any]:
 
 
 def _ends(values: list[float]) -> list[float] | None:
-    return [float(f"{end:.4g}") for end in (min(values), max(values))] if values else None
+    return [rounded(end) for end in (min(values), max(values))] if values else None

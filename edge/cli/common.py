@@ -5,14 +5,14 @@ import math
 import os
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import click
 
 from drivers.errors import InputError
-from edge.clock import stamp
+from edge.clock import in_utc, stamp
 
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 CONFIG_VARIABLE = "STATORWATCH_CONFIG"
@@ -95,7 +95,7 @@ def stamp_in(text: str | None, flag: str, end: bool = False) -> str | None:
         length = timedelta(days=1)
     try:
         when = datetime.fromisoformat(text) + end * length
-        return stamp(when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC))
+        return stamp(in_utc(when))
     except (ValueError, OverflowError) as error:
         remedy = "give a date such as 2026-03-01, or a time such as 2026-03-01T14:30"
         raise InputError(f'{flag} "{text}" is not understood; {remedy}') from error

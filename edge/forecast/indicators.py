@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from edge.clock import in_words
 from edge.config.schema import Config
 from edge.faults import LEVEL, VALUE_FAULTS
-from edge.findings import Measure, Subject
+from edge.findings import Measure, Subject, rounded
 from edge.forecast.history import Forecast
 from edge.machine import Channel, Machine
 from edge.options import Options
@@ -156,4 +156,4 @@ def _span(hours: float) -> str:
 
 
 def _short(value: float | None) -> float | None:
-    return None if value is None else float(f"{value:.4g}")
+    return None if value is None else rounded(value)

@@ -7,6 +7,7 @@ from typing import Literal
 from drivers.sources.base import Block, Source, Sourced
 from edge.baseline.book import Baselines
 from edge.decide.precedence import explains, yielded
+from edge.faults import LEVEL
 from edge.findings import RANK, DetectorStatus, Judgement, Plot, Subject
 from edge.machine import Machine
 from edge.offline.together import Together
@@ -51,7 +52,7 @@ class Analysis:
     @property
     def findings(self) -> list[Judgement]:
         """One for each subject, at its worst, timed when first raised; best supported first."""
-        return sorted(self._found.values(), key=lambda f: (f.fault == "vibration_level", -f.score))
+        return sorted(self._found.values(), key=lambda f: (f.fault == LEVEL, -f.score))
 
     @property
     def suspicions(self) -> list[Judgement]:

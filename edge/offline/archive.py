@@ -13,6 +13,7 @@ from typing import NamedTuple
 from drivers.encoding import decode
 from drivers.errors import InputError
 from drivers.recordings import FORMATS, blamed_on, open_recording
+from edge.clock import in_utc
 
 # In a folder, other files are passed over: notes, pictures, and a COMTRADE record's data.
 SUFFIXES = {
@@ -131,7 +132,7 @@ def _listed_time(path: Path, text: str) -> datetime:
             f'{path}: its time in the index, "{text}", is not understood; write the year first, '
             "as in 2026-12-05 02:00"
         ) from None
-    return at.astimezone(UTC) if at.tzinfo else at.replace(tzinfo=UTC)
+    return in_utc(at)
 
 
 def _listed_rpm(path: Path, text: str) -> float:

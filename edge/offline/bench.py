@@ -9,7 +9,7 @@ from edge.baseline.baseline import Policy
 from edge.baseline.book import Baselines
 from edge.config.schema import Config
 from edge.config.sources import simulators_for
-from edge.offline.takes import Together
+from edge.offline.together import Together
 from edge.pipeline import Pipeline
 
 LEAST_MARGIN = 3.0  # the rest is for acquisition, storage, and a processor that throttles when hot

@@ -18,9 +18,7 @@ from drivers.recordings import open_recording
 from drivers.sources.base import Source
 from drivers.sources.recording import RecordingSource
 from edge.config.schema import Config
-from edge.offline.together import Together, feeds_of
-
-__all__ = ["Take", "Together", "feeds_of", "takes_of"]
+from edge.offline.together import Together
 
 SAME_RATE = 0.02  # a device gives the nearest rate that it can
 _LONGEST_LEAD_S = 30.0  # of one source's capture over another's; none holds more before its event

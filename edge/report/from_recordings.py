@@ -11,7 +11,8 @@ from edge.faults import SENSOR
 from edge.findings import RANK, Judgement, Subject
 from edge.machine import Machine
 from edge.offline.analysis import Analysis, analyze
-from edge.offline.takes import Take, Together
+from edge.offline.takes import Take
+from edge.offline.together import Together
 from edge.report import archive, drivetrain, evidence, limits, subjects, trends, words
 from edge.report.observer import BySeconds, ReportObserver
 from edge.report.page import (

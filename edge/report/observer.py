@@ -15,7 +15,7 @@ from edge.dsp.signals import Real
 from edge.faults import SENSOR
 from edge.findings import NO_SIGNAL, Judgement, Subject
 from edge.machine import Machine
-from edge.offline.takes import Together
+from edge.offline.together import Together
 from edge.pipeline import Condition, Pipeline
 from edge.report import evidence
 from edge.report.page import Chart

@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import urlencode
 
-from edge.clock import stamp
+from edge.clock import in_utc, stamp
 from edge.config.schema import Config
 from edge.machine import Channel, Machine
 from edge.report import from_log, spectra
@@ -145,5 +145,5 @@ def _date(text: str) -> str:
     with suppress(ValueError, OverflowError):
         when = datetime.fromisoformat(text)
         if when.year >= 1970:
-            return stamp(when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC))
+            return stamp(in_utc(when))
     return ""

@@ -15,9 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.signals import Real
+from edge.dsp.signals import Real, Single
 from edge.dsp.spectra import fast_length, hann
-from edge.dsp.vibration.whiten import Single
 
 FRAME_REVS = 64  # parts lines 0.03 orders apart; longer frames would smear a slipping bearing's
 SHORTEST_REVS = 16

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edge.dsp.decimate import Decimator, factor_for
 from edge.dsp.signals import Real
-from edge.dsp.spectra import fast_length, hann
+from edge.dsp.spectra import fast_length, hann, row_medians
 
 QUANTITIES = ("velocity_mm_s", "acceleration_m_s2", "crest_factor", "kurtosis")
 SHORTEST_S = 0.5  # for velocity: in less, the window spills low tones across the band's edge
@@ -51,7 +51,7 @@ class Spectrum:
         """The power of a bin between the tones, for each group of bins."""
         groups = self.power[: len(self.power) // GROUP_BINS * GROUP_BINS].reshape(-1, GROUP_BINS)
         # The median of a mean of exponential variables lies this far below their mean.
-        floor: Real = np.sort(groups)[:, GROUP_BINS // 2] / (1 - 1 / (3 * self.averages))
+        floor: Real = row_medians(groups) / (1 - 1 / (3 * self.averages))
         return floor
 
     def mean_square(self, band_hz: tuple[float, float], velocity: bool = False) -> float:
@@ -141,7 +141,8 @@ class Levels:
         return dict(zip(QUANTITIES, measured, strict=True))
 
     def _add(self, piece: Floats, unit: float) -> None:
-        count, window = len(piece), _window(len(piece), piece.dtype)
+        precision: Any = piece.dtype.type
+        count, window = len(piece), hann(len(piece), precision)
         centred = piece - piece.sum() / count
         squares = centred * centred
         self._count += count
@@ -175,11 +176,6 @@ def _level(scrap: Real) -> Real:
     at = np.linspace(-1, 1, len(scrap))
     trend = np.polyfit(at, scrap, SCRAP_TREND, w=np.sqrt(hann(len(scrap))))
     return scrap - np.polyval(trend, at)
-
-
-@lru_cache(maxsize=4)
-def _window(length: int, kind: np.dtype[Any]) -> Floats:
-    return hann(length).astype(kind)
 
 
 def _summed(tapered: Floats, weights: Real, rate_hz: float) -> Spectrum:

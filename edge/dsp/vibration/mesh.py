@@ -30,7 +30,7 @@ class Wheel:
     @property
     def meetings(self) -> int:
         """How often each of its teeth comes into the same contact, in one turn of the wheel."""
-        return self.planets if self.name in ("sun", "ring") else 1
+        return _meetings(self.name, self.planets)
 
     @property
     def period(self) -> float:
@@ -48,6 +48,10 @@ class Wheel:
         return round(ratio) if math.isclose(ratio, round(ratio), rel_tol=1e-6) else 0
 
 
+def _meetings(wheel: str, planets: int) -> int:
+    return planets if wheel in ("sun", "ring") else 1
+
+
 def wheels_of(gear: Gear) -> list[Wheel]:
     planets = gear.planets
     if not gear.mesh_order:
@@ -56,7 +60,7 @@ def wheels_of(gear: Gear) -> list[Wheel]:
         Wheel(
             gear.name,
             name,
-            round(gear.mesh_order / order * (planets if name in ("sun", "ring") else 1)),
+            round(gear.mesh_order / order * _meetings(name, planets)),
             planets,
             round(gear.mesh_order),
             gear.mesh_order * gear.input.ratio,
@@ -69,7 +73,7 @@ def _stand_ins(gear: Gear) -> list[Wheel]:
     """For a stage known by its ratio: wheels of usual sizes that come round at its rates."""
     wheels, mesh_teeth = [], USUAL_PINION_TEETH * max(gear.ratio - bool(gear.planets), 1)
     for name, order in gear.tooth_orders.items():
-        meetings = gear.planets if name in ("sun", "ring") else 1
+        meetings = _meetings(name, gear.planets)
         teeth = max(round(mesh_teeth / order * meetings), 1)
         mesh_order = teeth / meetings * order * gear.input.ratio
         wheels.append(Wheel(gear.name, name, teeth, gear.planets, round(mesh_teeth), mesh_order))

@@ -83,6 +83,15 @@ class Lines:
         strength: Real = np.sqrt(np.clip(excess / HANN_BINS, 0, 1))
         return strength
 
+    def by_band(self, order: float) -> Real:
+        """The strength of one line in every band."""
+        bands = np.arange(len(self.ratio))
+        return self.strength(bands, np.full(len(bands), order))
+
+    def in_band(self, band: int, order: float) -> float:
+        """The strength of one line in one band; 0 beyond the map."""
+        return float(self.comb(band, [order])[0][0])
+
     def comb(self, band: int, orders: ArrayLike) -> tuple[Real, Real]:
         """The strength and the nats at each of these orders, in one band."""
         at = np.asarray(orders, dtype=np.float64)

@@ -6,8 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from edge.dsp.signals import Hop, Real
-from edge.dsp.vibration.whiten import Single
+from edge.dsp.signals import Hop, Real, Single
 
 KNOTS = 192  # of the shaft's angle, in each hop
 _SHARES = np.arange(1, KNOTS + 1) / KNOTS

@@ -6,12 +6,9 @@ from beating like a fault. Phases are left alone, so impacts keep their timing.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edge.dsp.signals import Real
+from edge.dsp.signals import Real, Single
 from edge.dsp.spectra import hann
-
-Single = NDArray[np.float32]
 
 BLOCK_S = 0.125  # 8 Hz bins: fine enough to part tones, short enough to follow them in a gust
 GROUP_BINS = 16  # the floor is one number for this many bins

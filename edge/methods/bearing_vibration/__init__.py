@@ -10,7 +10,7 @@ from edge.dsp.signals import Hop
 from edge.dsp.speed.faint import ALONE
 from edge.dsp.vibration.cyclic import FRAME_REVS
 from edge.faults import FAULTS
-from edge.findings import NO_SIGNAL, Measure, Plot, Subject
+from edge.findings import NO_SIGNAL, Measure, Plot, Subject, rounded
 from edge.machine import Bearing, Machine, Shaft
 from edge.methods.base import (
     Method,
@@ -84,7 +84,7 @@ class Impacts(Method):
     """The bearings of one shaft, as one sensor hears them."""
 
     def __init__(self, analyser: ShaftAnalyser, guessed: bool) -> None:
-        """`guessed`: the speed is."""
+        """`guessed` says that the speed is only a guess."""
         self._guessed = guessed
         self._analyser, self.subjects = analyser, analyser.subjects
         self._bearings = {bearing.name: bearing for bearing in analyser.bearings}
@@ -120,7 +120,7 @@ class Impacts(Method):
         return evidence.plots(reading, band, bearing, subject.fault, self._analyser.channel)
 
     def _observe(self, blank: Observation, reading: MapReading, doubted: bool) -> Observation:
-        """`doubted`: the speed is."""
+        """`doubted` says that the speed is in doubt."""
         analyser, subject = self._analyser, blank.subject
         family = _family_of(subject, reading)
         score = family.score if family else 0.0
@@ -135,7 +135,7 @@ class Impacts(Method):
         bearing = self._bearings[subject.component]
         numbers = evidence.numbers(reading, family, bearing, analyser.speed_hz)
         numbers |= {"channel": analyser.channel, "baseline": analyser.usual.learned}
-        numbers[MEASURE] = float(f"{measure.value:.3g}")
+        numbers[MEASURE] = rounded(measure.value, 3)
         by_share = math.sqrt(evidence.broadband(reading, family) / ALARM_SHARE)
         return replace(
             plain,
@@ -179,9 +179,10 @@ class Impacts(Method):
 
     def _remark(self, subject: Subject) -> str:
         """On a line that is too faint for a suspicion, or has a likelier cause."""
-        families = self._analyser.reading.families if self._analyser.reading else []
-        family = next((f for f in families if subject in (f.subject, *f.rivals)), None)
-        if not family or family.score < FAINT_SCORE or families[0].named:
+        if not (reading := self._analyser.reading):
+            return ""
+        family = reading.family_on(subject)
+        if not family or family.score < FAINT_SCORE or reading.families[0].named:
             return ""
         heard = f"{self._analyser.channel} hears a line there"
         if family.doubt:
@@ -200,7 +201,7 @@ class Impacts(Method):
 
 
 def _family_of(subject: Subject, reading: MapReading) -> Family | None:
-    family = next((f for f in reading.families if subject in (f.subject, *f.rivals)), None)
+    family = reading.family_on(subject)
     # What has a likelier cause is worth a mention only if it is loud, and nothing else is.
     if not family or (family.doubt and (family.score < 1 or family is not reading.families[0])):
         return None

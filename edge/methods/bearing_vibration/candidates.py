@@ -86,8 +86,7 @@ class Claims:
         """
         lines, shaft = self._lines, candidate.shaft * speed_factor
         cage, carrier = candidate.cage * order / candidate.order, candidate.carrier * speed_factor
-        bands = np.arange(len(lines.ratio))
-        strengths = lines.strength(bands, np.full(len(bands), order))
+        strengths = lines.by_band(order)
         near = np.arange(-NEAR_SIDEBANDS, NEAR_SIDEBANDS + 1.0)
         sidebands = np.outer([shaft, cage], near).ravel()
         if candidate.carried_by == "shaft":

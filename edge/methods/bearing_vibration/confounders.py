@@ -40,8 +40,7 @@ def steady_shares(lines: Lines, shaft: float) -> Real:
 
     That noise is not the bearing's, and only dilutes its impacts.
     """
-    bands, count = np.arange(len(lines.ratio)), lines.map.slices
-    once, twice = (lines.strength(bands, np.full(len(bands), k * shaft)) for k in (1, 2))
+    once, twice, count = lines.by_band(shaft), lines.by_band(2 * shaft), lines.map.slices
     swell = 2 * (once - twice)  # a knock, unlike a swell, has a second harmonic
     # Damage that goes round with the shaft may hide the swell where it rings, but not beside that.
     swell[:count] = sliding_window_view(np.pad(swell[:count], 2), 5).max(axis=1)
@@ -65,8 +64,7 @@ def is_of_a_knock(lines: Lines, order: float, shaft: float, turns: bool) -> bool
     makes where its strength wavers. A turning race's comb falls away from its own line.
     `turns`: the damage would go round with the shaft.
     """
-    bands = np.arange(len(lines.ratio))
-    band = (lines.weights * lines.strength(bands, np.full(len(bands), order))).argmax()
+    band = (lines.weights * lines.by_band(order)).argmax()
     beside = order + shaft * np.array([-2, -1, 1, 2])
     at = np.array([order, shaft + order % shaft, *beside])
     own, lowest, *others = lines.height(np.array(band), at)
@@ -232,7 +230,7 @@ class Conditions:
         slack += 0.3 / lines.revs
         low_hz, high_hz = (order - slack) * self.speeds_hz[0], (order + slack) * self.speeds_hz[1]
         # A line that is stronger against angle than against time follows the shaft.
-        least = lines.comb(band, [order])[0][0]
+        least = lines.in_band(band, order)
         least *= 1.0 if self.speeds_hz[1] > WIDE_SWING * self.speeds_hz[0] else 0.5
         return [
             (hz, harmonic)

@@ -20,7 +20,7 @@ MAP_COLUMNS = 160
 
 def broadband(reading: MapReading, family: Family) -> float:
     """The family's coherence over the whole spectrum."""
-    return float(reading.lines.comb(-1, [family.order])[0][0])
+    return reading.lines.in_band(-1, family.order)
 
 
 def _loudest_carrier_hz(reading: MapReading, family: Family) -> float:

@@ -68,6 +68,10 @@ class MapReading:
     levels: dict[Subject, float]  # the highest weighted coherence near each order, fault or not
     sizes: dict[Subject, Real]  # of any line near each order, in each band
 
+    def family_on(self, subject: Subject) -> Family | None:
+        """The first that is put down to this fault, or that could as well be."""
+        return next((f for f in self.families if subject in (f.subject, *f.rivals)), None)
+
 
 HARMONICS = 4
 # A train of impacts has a second harmonic; two tones that beat, or a smooth swell, do not.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp.signals import Hop, Real
+from edge.dsp.signals import Hop, Real, Single
 from edge.dsp.spectra import hann, median
 from edge.dsp.speed.faint import NO_LINE
 from edge.dsp.vibration import life, shared
@@ -13,7 +13,8 @@ from edge.dsp.vibration.accelerometer import WORDS
 from edge.dsp.vibration.cyclic import FRAME_REVS, AnglePower, FixedLines, Layout, OrderAverager
 from edge.dsp.vibration.levels import Spectrum
 from edge.dsp.vibration.order_lines import Lines
-from edge.dsp.vibration.whiten import Single, Whitener
+from edge.dsp.vibration.whiten import Whitener
+from edge.findings import NO_SPEED
 from edge.machine import RANGE_MARGIN, Shaft
 from edge.methods.base import Setup
 from edge.methods.bearing_vibration.confounders import Conditions, KnownLines
@@ -41,7 +42,7 @@ class FrontEnd:
         self.row, self.accelerometer = row, setup.accelerometers[row]
         self._stated = setup.machine.speed_from == "stated"
         guessed = setup.machine.speed_is_guessed
-        self._no_speed = NO_LINE if guessed else "the shaft's speed is not known"
+        self._no_speed = NO_LINE if guessed else NO_SPEED
         self._mains_hz = life.mains_frequencies_hz(setup.machine)
         self.channel = setup.machine.channels[row].name
         self.whitener = Whitener(setup.rate_hz)

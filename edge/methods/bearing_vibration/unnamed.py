@@ -192,7 +192,7 @@ class UnnamedImpacts:
             return None
         train = Train(band, order, score, "unknown")
         # While the speed moves, impacts at a rate of the mains are smeared over many orders.
-        own = lines.comb(band, [order])[0][0]
+        own = lines.in_band(band, order)
         if any(fixed[band] > own for fixed in conditions.fixed_lines.values()):
             return None
         mains = conditions.mains_at(lines, band, train.order, turning=False)
@@ -254,8 +254,8 @@ class UnnamedImpacts:
         numbers: dict[str, Any] = {
             "frequency_hz": round(train.order * mapped.speed_hz, 2),
             "band_hz": [round(float(edge)) for edge in lines.map.bands_hz[train.band]],
-            "coherence": round(float(lines.comb(train.band, [train.order])[0][0]), 3),
-            "broadband_coherence": round(float(lines.comb(-1, [train.order])[0][0]), 3),
+            "coherence": round(lines.in_band(train.band, train.order), 3),
+            "broadband_coherence": round(lines.in_band(-1, train.order), 3),
             "suggests": train.source,
             "matches": [
                 [line.name if line.kind == "bearing" else "gear", line.part]
@@ -315,7 +315,7 @@ def _top_near(lines: Lines, band: int, order: float) -> float:
 def _has_cage_sidebands(lines: Lines, band: int, order: float, turn: float) -> bool:
     spacings = turn * np.arange(*CAGE_ORDERS, 1 / lines.revs)
     below, above = (lines.comb(band, order + sign * spacings)[0] for sign in (-1, 1))
-    return bool(np.minimum(below, above).max() > SIDEBAND_SHARE * lines.comb(band, [order])[0][0])
+    return bool(np.minimum(below, above).max() > SIDEBAND_SHARE * lines.in_band(band, order))
 
 
 def _name(line: ForcingFrequency) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edge.dsp.vibration.mesh import Wheel, wheels_of
-from edge.findings import Plot
+from edge.findings import Plot, rounded
 from edge.machine import Gear
 from edge.methods.gear_vibration.blame import Blame
 from edge.methods.gear_vibration.indicators import Indicator, mesh_m_s2
@@ -72,17 +72,17 @@ def numbers(indicator: Indicator, wheel: Wheel) -> dict[str, Any]:
         "sign": indicator.kind,
         "channel": reading.channel,
         "speed_rpm": round(reading.point.speed_rpm or 0.0, 2),
-        "mesh_m_s2": _short(mesh_m_s2(reading)),
-        indicator.measure.name: _short(indicator.measure.value),
+        "mesh_m_s2": rounded(mesh_m_s2(reading)),
+        indicator.measure.name: rounded(indicator.measure.value),
     }
     if indicator.kind != "mesh":
         seen |= {"wheel": wheel.name, "order": round(wheel.order, 5), "contacts": reading.contacts}
     if indicator.profile:
-        seen["times_other_teeth"] = _short(indicator.profile.ratio)
+        seen["times_other_teeth"] = rounded(indicator.profile.ratio)
     if indicator.band_hz:
         seen["band_hz"] = list(indicator.band_hz)
     if average:
-        seen["residual_kurtosis"] = _short(average.kurtosis)
+        seen["residual_kurtosis"] = rounded(average.kurtosis)
     return seen
 
 
@@ -102,11 +102,7 @@ def plots(indicator: Indicator) -> list[Plot]:
             "Teeth from the loudest",
             "Peak acceleration (m/s2)",
             teeth.round(2).tolist(),
-            [_short(value) for value in values],
+            [rounded(value) for value in values],
             threshold=indicator.measure.smallest if indicator.profile else None,
         )
     ]
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")

@@ -21,7 +21,7 @@ from edge.dsp.vibration.mesh import HARMONICS, PER_TOOTH, Lock, Wheel, lock, whe
 from edge.dsp.vibration.sample_buffer import SampleBuffer
 from edge.dsp.vibration.teeth import OrderSpectrum
 from edge.dsp.vibration.tooth_profiles import CELLS, Average, Profile
-from edge.findings import NO_SIGNAL
+from edge.findings import NO_SIGNAL, NO_SPEED
 from edge.machine import GENERATOR, NAMEPLATE_ERROR, RANGE_MARGIN, Gear, Machine, in_train
 from edge.methods.base import Setup
 
@@ -188,7 +188,7 @@ class FrontEnd:
         elif hop.rotation and trouble:
             self.blind = f"{self.channel} {WORDS[trouble]}"
         else:
-            self.blind = hop.trouble or "the shaft's speed is not known"
+            self.blind = hop.trouble or NO_SPEED
         for stage in self.stages.values():
             if stage.listening and (stage in hop.idle or abs(hop.start_s - stage.fed_s) > 1e-6):
                 stage.stop()

@@ -8,7 +8,7 @@ import numpy as np
 from edge.dsp.signals import Indices, Real
 from edge.dsp.values.readings import Stretch
 from edge.faults import SITE_LIMIT
-from edge.findings import Subject
+from edge.findings import Subject, rounded
 from edge.machine import Limits, Machine
 from edge.methods.base import Observation, Persistence, Setup, Sight, UnavailableError
 from edge.methods.values import UNITS, ValueMethod, subject_of
@@ -109,5 +109,5 @@ class SiteLimits(ValueMethod):
             seen,
             alarm_share=float(grave),
             seen=f"{value.name} is {held:.4g}{unit}, {where} this site's limit of {limit:g}{unit}.",
-            evidence={"value": float(f"{held:.4g}"), "limit": float(limit)},
+            evidence={"value": rounded(held), "limit": float(limit)},
         )

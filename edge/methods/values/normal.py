@@ -15,7 +15,7 @@ import numpy as np
 from edge.baseline.law import Fit, Law, Lesson, Plan
 from edge.baseline.spec import Spec
 from edge.dsp.values.days import DAY_S, LOAD_POWERS, LOADS, Day, Look
-from edge.findings import Measure, Plot, Subject, Symptom
+from edge.findings import Measure, Plot, Subject, Symptom, rounded
 from edge.machine import Value
 from edge.methods.base import Observation, Persistence, Setup, Sight, UnavailableError
 from edge.methods.values import UNITS, ValueMethod, subject_of
@@ -269,7 +269,7 @@ class Expected(ValueMethod):
         before = " That is how it ran before its repair." * (not self._law.is_own)
         numbers = {"measured": measured, "expected": one.expected, "limit": one.limit}
         numbers |= {"ambient_c": one.lesson.ambient_c} if not self._no_ambient else {}
-        evidence = {key: float(f"{number:.4g}") for key, number in numbers.items()}
+        evidence = {key: rounded(number) for key, number in numbers.items()}
         return replace(
             seen,
             seen=words + before,

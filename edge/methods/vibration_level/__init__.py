@@ -16,7 +16,7 @@ from edge.dsp.vibration.accelerometer import SURELY_RUNNING_M_S2, WORDS, UsualLe
 from edge.dsp.vibration.levels import SLOW_BELOW_HZ, Levels, SlowSignal, Spectrum
 from edge.dsp.vibration.shared import standard
 from edge.faults import LEVEL, SENSOR, TONES
-from edge.findings import Measure, Plot, Subject
+from edge.findings import NO_SPEED, Measure, Plot, Subject, rounded
 from edge.machine import FIXED_SPEED_SPREAD
 from edge.methods import impacts
 from edge.methods.base import Method, Observation, Setup, Sight
@@ -247,7 +247,7 @@ class Meter(Method):
         if self._limited or (self._growth.latest and self._growth.latest.own):
             return ""
         if self._shows_stops and not runs:
-            return hop.trouble or "the shaft's speed is not known"
+            return hop.trouble or NO_SPEED
         baseline = self._growth.baseline
         if baseline.learning and not (baseline.vouched or runs):
             return (
@@ -263,7 +263,7 @@ class Meter(Method):
             self._since_s,
             hop.end_s,
             measure=Measure(ACCELERATION, values.get(ACCELERATION, 0.0), NO_LIMIT),
-            trends={quantity: float(f"{value:.4g}") for quantity, value in values.items()},
+            trends={quantity: rounded(value) for quantity, value in values.items()},
             blind=bool(self._blind),
         )
         observations = [gauge.observe(blank) for gauge in self._limited if gauge.value is not None]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from edge.dsp.vibration.levels import SLOW_BELOW_HZ, SLOW_CYCLES, SlowSignal, Spectrum
 from edge.faults import SITE_LIMIT
-from edge.findings import Measure, Plot
+from edge.findings import Measure, Plot, rounded
 from edge.methods.base import Observation, Persistence
 from edge.options import ACCELERATION, VELOCITY, Band, Limit
 
@@ -84,7 +84,7 @@ class Gauge:
             seen=f"The {self.label} at {blank.subject.component} is {value:.3g}{self.unit}{over}, "
             f"against the site's {name} limit of {passed:g}{self.unit}.",
             cause=SITE_LIMIT,
-            evidence={"quantity": self.name, "value": float(f"{value:.4g}"), "limit": passed},
+            evidence={"quantity": self.name, "value": rounded(value), "limit": passed},
         )
 
     def plot(self, channel: str) -> Plot:

@@ -14,7 +14,8 @@ import numpy as np
 from edge.baseline.spec import Leeway, Normal, Point, Spec
 from edge.dsp.signals import Real
 from edge.dsp.vibration.levels import Spectrum
-from edge.findings import Plot, Subject, Symptom
+from edge.faults import LEVEL
+from edge.findings import Plot, Subject, Symptom, rounded
 from edge.methods.base import Persistence, Setup
 from edge.options import ACCELERATION, VELOCITY
 
@@ -130,7 +131,7 @@ class Growth:
             Spec(
                 f"vibration_level {channel}",
                 len(INDICATORS) + 1,
-                ("vibration_level",),
+                (LEVEL,),
                 (FEATURES,),  # levels are in physical units, so the channel's scale is not here
                 enough=12,
                 speed_radius=0.1,
@@ -242,4 +243,4 @@ def _log_ratio(a: float | None, b: float | None) -> float:
 
 
 def _short(logarithm: float) -> float:
-    return float(f"{math.exp(min(logarithm, 100)):.4g}")
+    return rounded(math.exp(min(logarithm, 100)))

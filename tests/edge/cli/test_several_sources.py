@@ -13,7 +13,8 @@ from edge.cli import analyze, bench, check, learn, report, simulate
 from edge.config.load import load_config, parse_config
 from edge.config.sources import simulators_for
 from edge.offline.analysis import analyze as analysis_of
-from edge.offline.takes import Together, takes_of
+from edge.offline.takes import takes_of
+from edge.offline.together import Together
 from edge.store.captures import Capture
 from edge.store.routine import write_single
 from sim import Fault
