@@ -41,7 +41,8 @@ class Survey:
         # The service's own checks of the sensors.
         accelerometers = {row: Accelerometer(row) for row in machine.rows("vibration")}
         setup = Setup(machine, rate_hz, Options(), baselines or Baselines(), accelerometers)
-        self._checks = [*sensors.build(setup), *vibration_level.build(setup)]
+        methods = *sensors.build(setup), *vibration_level.build(setup)
+        self._checks = [m for m in methods if any(s.fault == SENSOR for s in m.subjects)]
         self._checked: dict[str, list[Observation]] = defaultdict(list)  # by channel
         self._hops: list[list[ChannelReading]] = []
         self._speeds_rpm: list[float] = []

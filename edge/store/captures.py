@@ -90,7 +90,9 @@ class Ring:
 
     def _capture(self, kind: str, event_s: float, most: int = 0) -> Capture:
         count = min(most or self.size, self.count, self.size)
-        samples = self._samples.take(np.arange(self.count - count, self.count), 1, mode="wrap")
+        first = (self.count - count) % self.size
+        head = self._samples[:, first : first + count]
+        samples = np.hstack([head, self._samples[:, : count - head.shape[1]]])
         return Capture(
             kind,
             self.rate_hz,

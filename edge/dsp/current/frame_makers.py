@@ -77,15 +77,11 @@ class FrameMaker:
         through_lulls = framing.through_lulls and machine.speed_from == "current"
         self._lull_pole_pairs = machine.pole_pairs if through_lulls else None
         self.margin = tracker.margin
-        self._resting = False
 
     def frames(self, sensed: Sensed, speed: Speed, idle: Container[Hashable]) -> list[Frame]:
-        rested = self._resting
-        self._resting = all(framing in idle for framing in self._asked)
-        if self._resting:
-            return []
-        if rested:
+        if all(framing in idle for framing in self._asked):
             self._framer.restart()
+            return []
         if self._timed:
             speed = Speed(steady(sensed.start_s, sensed.end_s, 1.0, 0.0), changed=speed.changed)
         track = sensed.track if speed.rotation else None

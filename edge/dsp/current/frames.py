@@ -74,7 +74,7 @@ class Framer:
             turned = steps[2].cumsum()
             frames.append(self._frame(steps, turned, frame_revs))
             used = int(np.searchsorted(turned, turned[0] + frame_revs / 2))
-            self._hold(steps[:, max(used, 1) :])
+            self._hold(steps[:, max(used, 1) :].copy())
             self._framed = True
         if self._count > _MOST_SAMPLES:
             frames += self.flush()

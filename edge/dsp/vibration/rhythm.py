@@ -88,7 +88,7 @@ def _errors(signal: Real, order: int) -> Real:
     """What the samples after each one do not tell of it (Yule-Walker), over its usual size.
     Past a break that is at once as usual, but not while anything rings.
     """
-    tapered, lags = signal * hann(len(signal)), np.arange(order + 1)
+    tapered, lags = signal * np.hanning(len(signal)), np.arange(order + 1)
     products = np.array([tapered[lag:] @ tapered[: len(signal) - lag] for lag in lags])
     products[0] = products[0] * (1 + 1e-9) + 1e-100
     weights = np.linalg.solve(products[np.abs(lags[1:, None] - lags[1:])], products[1:])
@@ -109,7 +109,8 @@ def _period(ends: Real) -> float:
     """At which they recur to a sample even after a long time; or else 0."""
     count, half = len(ends), len(ends) // 2
     length = fast_length(count + half + 4)
-    match = np.fft.irfft(np.abs(np.fft.rfft(ends.astype("f4"), length)) ** 2, length)
+    power = np.abs(np.fft.rfft(ends.astype("f4"), length, norm="ortho")) ** 2
+    match = np.fft.irfft(power, length, norm="ortho")
     match = np.convolve(match[: half + 4], [0.5, 1, 0.5], "same")  # a period need not be whole
 
     def top_near(lag: float) -> float:
