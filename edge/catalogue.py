@@ -130,11 +130,16 @@ class Catalogue:
 
     def hertz(self, running: Running) -> Real:
         """(lines, 2): the lowest and the highest frequency at which each may have been."""
-        return _span(self._corners_hz(running))
+        return _span(self._corners_hz(running, _corner_speeds_hz(running)))
 
     def orders(self, shaft: Shaft, running: Running) -> Real:
         """The same in multiples of one shaft's speed, as that speed was taken to be."""
-        return _span(self._corners_hz(running) / (_corner_speeds_hz(running) * shaft.ratio))
+        speeds_hz = _corner_speeds_hz(running)
+        return _span(self._corners_hz(running, speeds_hz) / (speeds_hz * shaft.ratio))
+
+    def hertz_at(self, running: Running, speeds_hz: Real) -> Real:
+        """(speeds, lines, 2): as `hertz`, at each of the generator's speeds by itself."""
+        return _span(self._corners_hz(running, speeds_hz[:, np.newaxis, np.newaxis]))
 
     def explain(
         self, order: float, shaft: Shaft, running: Running, reach: float = 0.0
@@ -144,10 +149,10 @@ class Catalogue:
         near = np.flatnonzero((low - reach <= order) & (order <= high + reach))
         return [self.lines[i] for i in near[np.argsort((high - low)[near], kind="stable")]]
 
-    def _corners_hz(self, running: Running) -> Real:
-        """(4, lines), signed: at both ends of the speed, with the error either way."""
+    def _corners_hz(self, running: Running, speeds_hz: Real) -> Real:
+        """(..., 4, lines), signed: at both ends of the speed, with the error either way."""
         winding = min(self._windings, key=lambda w: abs(sum(w.shaft_hz) / 2 - running.fastest_hz))
-        true_hz = _corner_speeds_hz(running) * (1 + _EITHER_WAY * running.error + self._slack)
+        true_hz = speeds_hz * (1 + _EITHER_WAY * running.error + self._slack)
         if running.load is not None and self._by_load is not None:
             true_hz = np.where(self._by_load, _cage_speeds_hz(winding, running), true_hz)
         fixed_hz = self._supply * (running.supply_hz or self._machine.grid_hz or 0.0) + self._hz
@@ -205,8 +210,10 @@ def large_electrical(machine: Machine) -> Catalogue:
 
 def _span(corners: Real) -> Real:
     """A line that changes sign, as slip does at synchronous speed, passes through zero."""
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    return np.array([np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)]).T
+    low, high = corners.min(axis=-2), corners.max(axis=-2)
+    spans = np.empty((*low.shape, 2))
+    spans[..., 0], spans[..., 1] = np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)
+    return spans
 
 
 def shafts(machine: Machine) -> list[Shaft]:

@@ -1,4 +1,5 @@
 import compileall
+import gc
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from drivers.allocator import reuse_freed_memory
 from tests.support import forked
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -19,12 +21,19 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 SHARED = CHECKOUT.parent / "shared"
 COMMAND = str(Path(sys.executable).with_name("statorwatch"))
 _ENVIRONMENT = {}  # as the forks have it
+_STARTED = set()  # the uses of the installed command so far
 
 
 def pytest_configure():
     """Where Python keeps no bytecode by itself, each of several hundred commands would compile."""
     for package in ("edge", "drivers", "sim"):
         compileall.compile_dir(CHECKOUT / package, quiet=2)
+
+
+def pytest_collection_finish():
+    """All that is loaded by now stays, so the garbage collector need not search it again."""
+    gc.freeze()
+    reuse_freed_memory()
 
 
 def absent(what):
@@ -52,13 +61,17 @@ def command():
     return COMMAND
 
 
-def _may_fork(options):
-    """Starting Python takes most of a short command's time. The tests of the commands themselves
-    pay that, and so does any that sets the process up in a way of its own.
+def _may_fork(line, options):
+    """Starting Python takes most of a short command's time. The tests of releases and of systemd
+    always pay that, as does any that sets the process up in a way of its own. Those of the commands
+    pay it the first time that a file gives some set of flags.
     """
     test = os.environ["PYTEST_CURRENT_TEST"]
     plain = not options and dict(os.environ) == _ENVIRONMENT | {"PYTEST_CURRENT_TEST": test}
-    return plain and not test.startswith(("tests/edge/cli/", "tests/releases/", "tests/systemd/"))
+    use = test.partition("::")[0], *line[1:2], *(word for word in line if word.startswith("--"))
+    new = test.startswith("tests/edge/cli/") and use not in _STARTED
+    _STARTED.add(use)
+    return plain and not new and not test.startswith(("tests/releases/", "tests/systemd/"))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -73,7 +86,7 @@ def statorwatch():
 
     def run(*arguments, status=0, timeout=300, **options):
         line = [COMMAND, *map(str, arguments)]
-        if _may_fork(options):
+        if _may_fork(line, options):
             done = forked.run(line, timeout)
         else:
             done = subprocess.run(line, capture_output=True, text=True, timeout=timeout, **options)

@@ -8,9 +8,9 @@ import numpy as np
 from edge.dsp import phasors
 from edge.dsp.current.frame_makers import FrameMaker, frame_makers
 from edge.dsp.current.tracker import NoTrackError, Tracker
-from edge.dsp.hops import Window, Windower
+from edge.dsp.hops import Windower
 from edge.dsp.quality import assess
-from edge.dsp.signals import Framing, Hop, Real, Reference, Sensed, SensorFault, Speed, Told
+from edge.dsp.signals import Framing, Hop, Real, Reference, Sensed, SensorFault, Speed, Told, Window
 from edge.dsp.speed.controller import ControllerCheck
 from edge.dsp.speed.reference import reference_for
 from edge.machine import Machine

@@ -6,8 +6,6 @@ import numpy as np
 
 from edge.dsp.signals import Real, Window
 
-__all__ = ["Window", "Windower"]
-
 
 class Windower:
     def __init__(self, scales: Real, hop: int, margin: int) -> None:

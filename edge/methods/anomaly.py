@@ -105,6 +105,13 @@ class Noticed(NamedTuple):
 NOTHING = Noticed(StrongLine(1.0, 0.0, 0.0, 0.0), UNEXPLAINED)
 
 
+class Moments(NamedTuple):
+    """How the generator ran during a frame."""
+
+    speeds_hz: Real  # at times of equal weight
+    error: float
+
+
 @dataclass
 class AnomalyState:
     order: float = 0.0  # of the latest line that was a finding's size, in this spectrum's unit
@@ -185,7 +192,7 @@ class Anomaly(Method):
 
     def _observe(self, frame: Frame, time_s: float) -> list[Observation]:
         moments = self._moments(frame)
-        speed_hz = sum(m.slowest_hz for m in moments) / len(moments) if moments else None
+        speed_hz = float(moments.speeds_hz.mean()) if moments else None
         point = Point(speed_hz and 60 * speed_hz, frame.amplitude_a)
         normal = self._baseline.at(point)
         usual = _usual(normal, point) if normal else None
@@ -249,25 +256,21 @@ class Anomaly(Method):
             self.state.order = 0.0
         return bool(self.state.order)
 
-    def _moments(self, frame: Frame) -> list[Running]:
-        """How the generator ran at times of equal weight; none if its speed was not known."""
+    def _moments(self, frame: Frame) -> Moments | None:
+        """None if the speed was not known."""
         if not self._timed:
-            speeds_hz, error = frame.speeds_hz, max(frame.speed_error, TRACKED_TOLERANCE)
-        else:
-            recent = [one for one in self._rotations if one.times_s[-1] > frame.start_s]
-            if sum(one.times_s[-1] - one.times_s[0] for one in recent) < KNOWN_SHARE * frame.revs:
-                return []
-            speeds_hz = _speeds_at(recent, frame.start_s + PROFILE * frame.revs)
-            error = max(speed_error(self._machine), *(one.error for one in recent))
-        return [
-            Running(hz, hz, error, frame.fundamental_hz, frame.load) for hz in speeds_hz.tolist()
-        ]
+            return Moments(frame.speeds_hz, max(frame.speed_error, TRACKED_TOLERANCE))
+        recent = [one for one in self._rotations if one.times_s[-1] > frame.start_s]
+        if sum(one.times_s[-1] - one.times_s[0] for one in recent) < KNOWN_SHARE * frame.revs:
+            return None
+        error = max(speed_error(self._machine), *(one.error for one in recent))
+        return Moments(_speeds_at(recent, frame.start_s + PROFILE * frame.revs), error)
 
     def _bins_in_reach(self, frame: Frame) -> int:
         top = (USABLE_BAND * self._setup.rate_hz - frame.fundamental_hz) / frame.speed_hz
         return max(int(min(top, self._framing.top_order) * frame.frame_revs), 2 * LOWEST_BIN)
 
-    def _notice(self, frame: Frame, moments: list[Running]) -> Iterator[Noticed]:
+    def _notice(self, frame: Frame, moments: Moments | None) -> Iterator[Noticed]:
         """Each strong line, with what it may be. The supply's harmonics are left out."""
         machine, hertz = self._machine, frame.orders[: self._bins_in_reach(frame)]
         used, wander = hertz >= WAVES_HZ * self._timed, 0.0
@@ -281,12 +284,12 @@ class Anomaly(Method):
         if not (lines := [line for line in lines if line.depth > FAINTEST]):
             return
         known = self._known.where(lambda k: bool(moments) if k.order else not wander)
-        places = np.array(
-            [
-                known.hertz(moment) if self._timed else known.orders(GENERATOR, moment)
-                for moment in moments or [Running(0.0, 0.0, supply_hz=frame.fundamental_hz)]
-            ]
-        )
+        speeds_hz, error = moments or (np.zeros(1), 0.0)
+        mean_hz, load = float(speeds_hz.mean()), frame.load if moments else None
+        running = Running(mean_hz, mean_hz, error, frame.fundamental_hz, load)
+        places = known.hertz_at(running, speeds_hz)
+        if not self._timed:
+            places /= speeds_hz[:, np.newaxis, np.newaxis]
         power = (np.abs(frame.amplitude) ** 2 + np.abs(frame.phase) ** 2) / HANN_BINS
         for line in lines:
             # One current mirrors each sideband, at twice the fundamental from its own place.
@@ -316,9 +319,9 @@ class Anomaly(Method):
 
     def _own_part(self, line: StrongLine, frame: Frame) -> StrongLine:
         """Less what a far deeper line's distortion, or waves, could have made of it."""
-        parents = np.max([_depths_at(frame, line.order / k) for k in (2, 3)], axis=0)
-        depths = np.array([line.amplitude, line.phase])
-        amplitude, phase = (depths * (depths > OVERTONE * parents)).tolist()
+        half, third = (_depths_at(frame, line.order / k) for k in (2, 3))
+        amplitude = line.amplitude * (line.amplitude > OVERTONE * max(half[0], third[0]))
+        phase = line.phase * (line.phase > OVERTONE * max(half[1], third[1]))
         if among_waves(line.order, frame):
             swing = max(line.phase, _depths_at(frame, line.order)[1])
             ripple = swing * line.order / (self._machine.pole_pairs or 1)
@@ -403,8 +406,8 @@ def _band(order: float) -> int:
 def _depths_at(frame: Frame, order: float) -> tuple[float, float]:
     """Of amplitude and phase, noise and all."""
     first = int(order * frame.frame_revs)
-    a, p = (np.abs(s[first : first + 2]).max(initial=0) for s in (frame.amplitude, frame.phase))
-    return float(a), float(p)
+    a, p = (spectrum[first : first + 2].tolist() for spectrum in (frame.amplitude, frame.phase))
+    return max(map(abs, a), default=0.0), max(map(abs, p), default=0.0)
 
 
 def _usual(normal: Normal, point: Point) -> Real:

@@ -15,6 +15,7 @@ from edge.methods.line_growth import (
     USABLE_BAND,
     Family,
     LineGrowth,
+    amplitude_and_phase,
     within_reach,
 )
 
@@ -45,7 +46,7 @@ def build(setup: Setup) -> Iterator[Method]:
         GENERATOR,
         lines,
         _rivals(machine),
-        _sidebands if machine.grid_tied else _amplitude_and_phase,
+        _sidebands if machine.grid_tied else amplitude_and_phase,
         _both_sides
         if machine.grid_tied
         else partial(_beyond_speed_ripple, machine.pole_pairs or 1),
@@ -71,10 +72,6 @@ def _both_sides(growth: Real, needed: Real) -> tuple[Real, Sequence[int]]:
     """An uneven air gap raises both sidebands. Shorted turns and rotor faults raise one."""
     scores = growth / needed
     return scores.min(axis=0), scores.argmin(axis=0)
-
-
-def _amplitude_and_phase(frame: Frame) -> tuple[Complex, Complex]:
-    return frame.amplitude, frame.phase
 
 
 def _beyond_speed_ripple(pole_pairs: int, growth: Real, needed: Real) -> tuple[Real, Sequence[int]]:

@@ -5,15 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from edge.catalogue import MECHANICAL, Catalogue, ForcingFrequency, Running
 from edge.dsp.current.line_levels import OrderLine
-from edge.dsp.signals import Complex, Frame, Real
+from edge.dsp.signals import Real
 from edge.findings import Subject
 from edge.machine import GENERATOR, SPEED_ERROR, Gear, Machine
 from edge.methods.base import Method, Setup, UnavailableError, Unwatched
-from edge.methods.line_growth import (
-    Family,
-    LineGrowth,
-    within_reach,
-)
+from edge.methods.line_growth import Family, LineGrowth, amplitude_and_phase, within_reach
 
 TRACKED_TOLERANCE = 0.001  # a mesh is locked to the angle that frames are made on
 # Sound teeth ripple the torque by 2 % of its rating at the most, before inertia smooths that.
@@ -76,7 +72,7 @@ def _family(setup: Setup, gear: Gear) -> Family | None:
         gear.output,
         lines,
         rivals,
-        _spectra,
+        amplitude_and_phase,
         _either,
         # A synchronous generator's phase adds up its speed, so a slow line is deep in it anyway.
         (GROSS, GROSS if machine.grid_tied else math.inf),
@@ -95,10 +91,6 @@ def _rivals(machine: Machine, gear: Gear) -> Catalogue:
         return line.part != gear.name and line.harmonic <= (1 if line.kind == "sideband" else 2)
 
     return Catalogue.of(machine, "current").only(*MECHANICAL).where(raised)
-
-
-def _spectra(frame: Frame) -> tuple[Complex, Complex]:
-    return frame.amplitude, frame.phase
 
 
 def _either(growth: Real, needed: Real) -> tuple[Real, Sequence[int]]:

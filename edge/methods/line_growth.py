@@ -71,6 +71,10 @@ class Comparison:
         return Measure("depth_percent", now, usual + needed, usual + ALARM_SCORE * needed, usual)
 
 
+def amplitude_and_phase(frame: Frame) -> tuple[Complex, Complex]:
+    return frame.amplitude, frame.phase
+
+
 def within_reach(setup: Setup, order: float, shaft: Shaft) -> bool:
     return setup.machine.sideband_hz(order, shaft) <= USABLE_BAND * setup.rate_hz
 
@@ -212,9 +216,8 @@ class LineGrowth(Method):
         clear = windows.clear_of(self._electrical.orders(shaft, running))
         strong = (clear == 0) & (levels.level.max(axis=0) > LEAST_GROWTH)
         if strong.any() and (sharp := windows.sharp(power) * strong).any():
-            speeds_hz = frame.speeds_hz / shaft.ratio
-            moments = [running._replace(slowest_hz=hz, fastest_hz=hz) for hz in speeds_hz]
-            orders = np.array([self._electrical.orders(shaft, moment) for moment in moments])
+            places_hz = self._electrical.hertz_at(running, frame.speeds_hz / shaft.ratio)
+            orders = places_hz / frame.speeds_hz[:, np.newaxis, np.newaxis]
             clear += sharp * (windows.share_under(orders) <= PASSING)
         return clear * windows.clear_of(self._rivals)
 

@@ -10,6 +10,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from drivers.allocator import reuse_freed_memory
 from drivers.errors import InputError, RunError
 from drivers.progress import Jobs, Show
 from edge.config.load import load_config
@@ -34,6 +35,7 @@ class Batch:
     """Raises InputError if the config is wrong, or it is not plain whose each recording is."""
 
     def __init__(self, config_path: Path, recordings: Sequence[str], rpm: float | None) -> None:
+        reuse_freed_memory()
         self._arguments = config_path, recordings, rpm
         self._config = load_config(config_path)
         self._baselines = load_baselines(self._config)

@@ -8,10 +8,9 @@ import numpy as np
 
 from edge.dsp.current.demodulate import MIN_CYCLES, SETTLING_CYCLES, Carrier, demodulate
 from edge.dsp.decimate import Decimator, factor_for
-from edge.dsp.hops import Window
 from edge.dsp.phasors import SLICE_CYCLES, SLICE_S, sequences
 from edge.dsp.quality import current_faults, usable
-from edge.dsp.signals import Complex, Quality, Real, SensorFault, Track
+from edge.dsp.signals import Complex, Quality, Real, SensorFault, Track, Window
 from edge.dsp.spectra import hann
 from edge.machine import RANGE_MARGIN, Machine
 
