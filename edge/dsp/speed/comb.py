@@ -161,7 +161,7 @@ class CombSearch:
         if not fit or fit.is_doubtful(tones):
             return None
         comb, ridge, in_band, angle, lines, sensors, forms_db = fit
-        if not _unambiguous(lines) or np.diff(angle.revs).min() <= 0:
+        if not unambiguous(lines) or np.diff(angle.revs).min() <= 0:
             return None
 
         rotation = _rotation_in_hop(angle, self.first_s(sensed), sensed, lines)
@@ -226,7 +226,7 @@ class CombSearch:
             misses = np.abs(np.outer(orders, 1 / (factor * every)) - 1)
             fits = abs(factor - 1) > _JOIN and misses.min(axis=1).max() < _SAME
             others = [fit.comb[index] for index in misses.argmin(axis=1)]
-            if working and fits and _unambiguous(others):
+            if working and fits and unambiguous(others):
                 return True
         return False
 
@@ -293,7 +293,7 @@ class CombTracker:
         angle = fit_angle(bands, self._rate_hz, orders, ridge, self._slice_s)
         locked = _locked(angle, orders)
         lines = list(compress(self._lines, locked))
-        if len(lines) < max(_LINES_TO_FIND, len(orders) // 2 + 1) or not _unambiguous(lines):
+        if len(lines) < max(_LINES_TO_FIND, len(orders) // 2 + 1) or not unambiguous(lines):
             return None
         if np.diff(angle.revs).min() <= 0:
             return None
@@ -378,7 +378,7 @@ def corroborated(lines: Sequence[CombLine]) -> bool:
     return len(lines) - max(Counter(line.part for line in lines).values()) >= 2
 
 
-def _unambiguous(lines: Sequence[CombLine]) -> bool:
+def unambiguous(lines: Sequence[CombLine]) -> bool:
     """Whether these lines leave only one speed.
 
     One pair at +k and -k may be any modulation, and even harmonics alone also fit twice the speed.

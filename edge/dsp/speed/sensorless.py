@@ -17,6 +17,7 @@ from edge.dsp.speed.comb import (
     CombTracker,
     Samples,
     corroborated,
+    unambiguous,
 )
 from edge.dsp.speed.forms import CombLine
 from edge.dsp.speed.rotation import if_in_range, steady
@@ -233,9 +234,11 @@ class MeshLines:
         found = self._search.find(sensed, samples, self._is_tone, not self._fixed_hz.size)
         if not found or found.change >= STILL or (found.joined and self._fixed_hz.size):
             return found
-        # One series may be a converter's harmonics, and one more line may fit it by chance.
+        # One series may be a converter's harmonics, and one more line may fit it by chance. The
+        # shaft's own may bear out a speed that the series gives, but not choose among several.
         lines = list(found.heights_db)
-        return found if _SHAFT in lines or corroborated(lines) else None
+        borne_out = _SHAFT in lines and unambiguous([line for line in lines if line != _SHAFT])
+        return found if borne_out or corroborated(lines) else None
 
     def _is_tone(self, lines_hz: Real) -> NDArray[np.bool_]:
         apart_hz = np.abs(np.subtract.outer(lines_hz, self._fixed_hz))

@@ -147,6 +147,13 @@ def test_a_still_comb_is_searched_for_longer_before_it_is_followed(searched):
     assert 7 not in searched
 
 
+def test_two_tones_and_a_slow_mesh_are_not_taken_for_a_comb_and_its_shaft():
+    machine = draw(7008, "doubly-fed").machine
+    machine = replace(machine, channels=(ACCELEROMETER,), generator=None)
+    felt, revs = gearbox(machine, 8000, 10, 7008, mesh=0.3)
+    assert np.nanmax(np.abs(errors(hops(machine, 8000, felt), 8000, revs))) < 0.01
+
+
 def test_a_converters_harmonics_alone_are_not_taken_for_a_mesh():
     times_s = np.arange(15000) / 5000
     felt = np.random.default_rng(1).standard_normal(len(times_s))
