@@ -271,6 +271,8 @@ class Pipeline:
             return []
         judgements = self.detectors[watch.detector].report(watch, watch.take(observations))
         rest_s = self._schedule.after(watch, hop, observations)
+        if rest_s and all(seen.learning and seen.blind for seen in observations):
+            self._accountant.excuse(watch.method.subjects, rest_s)
         return [replace(j, rest_s=rest_s) for j in judgements] if rest_s else judgements
 
     def _with_running(self, lane: Lane, hop: Hop) -> Hop:

@@ -1,6 +1,6 @@
 """Follows what every detector says, and accounts for each subject."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from edge.baseline.baseline import Baseline
@@ -67,6 +67,11 @@ class Accountant:
                 excused += subjects
         for subject in excused:
             ledger.excuse(subject)
+
+    def excuse(self, subjects: Iterable[Subject], rest_s: float) -> None:
+        """Their method has taken a lesson, and now rests."""
+        for subject in subjects:
+            self._ledger.excuse(subject, rest_s)
 
     def forget(self, subject: Subject) -> None:
         self._ledger.restart(subject)

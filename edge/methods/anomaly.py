@@ -205,6 +205,7 @@ class Anomaly(Method):
         measure = worst.measure(limits, usual)
         score = from_usual(measure.value / measure.smallest, measure)
         suspect = score >= self._persistence.suspicion
+        wanted = self._baseline.wanted
         self._baseline.offer(point, _lesson(noticed, usual), doubtful=suspect)
 
         self._unable = "" if normal or score >= 1 else self._baseline.why_not(point)
@@ -220,7 +221,7 @@ class Anomaly(Method):
             self._persistence,
             self._baseline.spec.name,
             blind=bool(self._unable),
-            learning=not normal and self._baseline.learning,
+            learning=not normal and self._baseline.wanted > wanted,
         )
         seen = plain
         if suspect:

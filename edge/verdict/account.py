@@ -99,9 +99,10 @@ class Ledger:
         entry.rests_to_signal_s = max(entry.rests_to_signal_s or 0.0, end_s + judgement.rest_s)
         entry.heard_s = self.running_s
 
-    def excuse(self, subject: Subject) -> None:
-        """It is being learned, so its silence is no failure."""
-        self._entries.setdefault(subject, _Entry()).heard_s = self.running_s
+    def excuse(self, subject: Subject, rest_s: float = 0.0) -> None:
+        """It is being learned, so its silence is no failure, nor is a rest between lessons."""
+        entry = self._entries.setdefault(subject, _Entry())
+        entry.heard_s = max(entry.heard_s, self.running_s + rest_s)
 
     def overlook(self, subject: Subject, duration_s: float) -> None:
         """The machine may have stood, so this time neither lengthens a silence nor ends it."""

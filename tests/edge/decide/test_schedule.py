@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 from drivers.sources.base import Block
+from edge.baseline.baseline import Policy
+from edge.baseline.book import Baselines
 from edge.dsp.vibration.accelerometer import Accelerometer
 from edge.methods import DETECTORS
 from edge.options import Options, VibrationOptions
 from edge.pipeline import Pipeline
 from tests.support import gearboxes
+from tests.support.simulated import DOUBLY_FED, source
 from tests.support.vibration import Parts, judged, rig
 
 RATE_HZ = 4000
@@ -99,3 +102,15 @@ def test_one_loud_map_does_not_make_an_alarm_of_a_bearings_warning():
     assert outer(loud[: 35 * RATE_HZ], RESTLESS)[1][-1].severity == "alarm"
     said = outer(np.where((times_s > 39) & (times_s < 48), loud, quiet), RESTLESS)[1]
     assert {j.severity for j in said[2:]} == {"warning"}
+
+
+def test_a_rest_between_lessons_is_no_stall():
+    signal = source(DOUBLY_FED, 360, rate_hz=1000, seed=3)
+    baselines = Baselines(policy=Policy("unattended"))
+    pipeline, learning = Pipeline(DOUBLY_FED, signal.open(), baselines=baselines, live=True), 0
+    for block in iter(signal.read, None):
+        pipeline.feed(block)
+        (account,) = (a for a in pipeline.accounts() if a.subject.fault == "current_anomaly")
+        assert not account.stalled_s
+        learning += account.reason.startswith("still learning")
+    assert learning > 100
