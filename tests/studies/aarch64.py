@@ -59,4 +59,5 @@ if __name__ == "__main__":
     print(f"On aarch64:\n{emulated}\nOn this computer:\n{demo(sys.executable, cwd=CHECKOUT)}")
     assert "outer race" in emulated
     sys.stdout.flush()
-    run(*python, "-m", "pytest", "-q", *sys.argv[2:] or ["tests/edge/dsp"], env=env, cwd=CHECKOUT)
+    tests = sys.argv[2:] or ["tests/edge/dsp", "--ignore=tests/edge/dsp/test_speed_measured.py"]
+    run(*python, "-m", "pytest", "-q", *tests, env=env, cwd=CHECKOUT)
