@@ -44,7 +44,7 @@ def run(machine, seed):
         if judgement.fault == "vibration_level"
     ]
     before = [j for j in said if j.time_s <= SOUND_S]
-    judged = sum(not j.evidence.get("trend_only") for j in before) / len(before)
+    judged = sum(j.counts for j in before) / len(before)
     delay_s = next((j.time_s - SOUND_S for j in said[len(before) :] if j.severity), None)
     return (
         f"{sum(bool(j.severity) for j in before)} false, highest score "

@@ -112,11 +112,10 @@ def _phasors(signals: Signals, orders: Real, revs: Real, decimator: Decimator) -
 def _noise_in_mean(phasors: Complex64) -> Real:
     """For each line, the power that noise leaves in the mean of its phasors."""
     count = phasors.shape[1]
-    size = fast_length(count)
-    spectra = np.fft.fft(padded(phasors * hann(count, np.float32), size), norm="forward")
-    reach = math.ceil(0.3 * size) - 1  # of the bins that the decimator passes, on each side
-    passed = np.abs(spectra.take(np.arange(-reach, reach + 1), axis=1)) ** 2
-    noise: Real = noise_floor(passed) * ((2 * size / count) ** 2 / HANN_BINS) + _TINY
+    spectra = np.fft.fft(phasors * hann(count, np.float32), norm="forward")
+    reach = math.ceil(0.3 * count) - 1  # of the bins that the decimator passes, on each side
+    passed = np.abs(2 * spectra.take(np.arange(-reach, reach + 1), axis=1)) ** 2
+    noise: Real = noise_floor(passed) / HANN_BINS + _TINY
     return noise
 
 

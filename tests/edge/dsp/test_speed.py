@@ -147,11 +147,12 @@ def test_a_still_comb_is_searched_for_longer_before_it_is_followed(searched):
     assert 7 not in searched
 
 
-def test_two_tones_and_a_slow_mesh_are_not_taken_for_a_comb_and_its_shaft():
-    machine = draw(7008, "doubly-fed").machine
-    machine = replace(machine, channels=(ACCELEROMETER,), generator=None)
-    felt, revs = gearbox(machine, 8000, 10, 7008, mesh=0.3)
-    assert np.nanmax(np.abs(errors(hops(machine, 8000, felt), 8000, revs))) < 0.01
+@pytest.mark.parametrize(("harmonics", "rpm"), [((2, 4), None), ((1, 2), 1404)])
+def test_the_shafts_line_bears_out_a_still_series_only_if_that_leaves_one_speed(harmonics, rpm):
+    revs = 23.4 * np.arange(24000) / 8000
+    felt = np.random.default_rng(1).standard_normal(len(revs))
+    felt += sum(np.cos(2 * np.pi * order * revs) for order in (1, *(23 * k for k in harmonics)))
+    assert rpms(hops(GEARED, 8000, felt[np.newaxis])) == [rpm and pytest.approx(rpm, abs=1)] * 3
 
 
 def test_a_converters_harmonics_alone_are_not_taken_for_a_mesh():
