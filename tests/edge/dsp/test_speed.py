@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge.dsp.chain import Chain
 from edge.dsp.signals import Framing
 from edge.dsp.speed.sensorless import MeshLines
 from edge.machine import GENERATOR, Bearing, BearingOrders, Channel, Gear, Machine, Shaft
@@ -152,7 +153,8 @@ def test_the_shafts_line_bears_out_a_still_series_only_if_that_leaves_one_speed(
     revs = 23.4 * np.arange(24000) / 8000
     felt = np.random.default_rng(1).standard_normal(len(revs))
     felt += sum(np.cos(2 * np.pi * order * revs) for order in (1, *(23 * k for k in harmonics)))
-    assert rpms(hops(GEARED, 8000, felt[np.newaxis])) == [rpm and pytest.approx(rpm, abs=1)] * 3
+    chain = Chain(GEARED, 8000, reference=MeshLines(GEARED, 8000))
+    assert rpms([*chain.feed(felt[np.newaxis]), *chain.flush()]) == [rpm] * 3
 
 
 def test_a_converters_harmonics_alone_are_not_taken_for_a_mesh():
