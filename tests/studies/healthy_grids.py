@@ -65,6 +65,13 @@ class Turbine:
         self._simulation.read(round(OUTAGE_S * self._rate_hz))
 
 
+class AsGiven(Service):
+    """The service's own copy of a config would lose the machine that was put into it."""
+
+    def _own(self, config):
+        return config
+
+
 def watch(site, hours, folder):
     """What one site raised and suspected, and how it ran."""
     (folder / "site.toml").write_text(SITE)
@@ -74,7 +81,7 @@ def watch(site, hours, folder):
     left_s, restarts = hours * 3600, -1
     while left_s > 0:
         run_s = min(left_s, BLOCK_S * math.ceil(rng.exponential(RESTART_EVERY_S) / BLOCK_S))
-        Service(config, fast=True, duration_s=run_s, source=turbine).run()
+        AsGiven(config, fast=True, duration_s=run_s, source=turbine).run()
         left_s, restarts = left_s - run_s, restarts + 1
     with read_log(config.storage.directory) as log:
         suspicions = [note.text for note in log.notes() if note.kind == "suspicion"]
