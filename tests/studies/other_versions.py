@@ -36,7 +36,7 @@ if __name__ == "__main__":
         python = folder / "bin/python"
         if not python.exists():
             subprocess.run([options.python, "-m", "venv", folder], check=True)
-        wanted = [f"{CHECKOUT}[all,dev]"]
+        wanted = [f"{CHECKOUT}[all]", "aiosmtpd", "hypothesis", "pytest", "pytest-xdist"]
         wanted += floors() if options.floors else []
         install = ["install", "--quiet", "--no-compile", "--prefer-binary", *wanted]
         subprocess.run([python, "-m", "pip", *install], check=True)
