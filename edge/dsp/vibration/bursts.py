@@ -26,7 +26,7 @@ class Bursts:
         self._margin = margin = round(MARGIN * length)
         self._rise = np.sin(np.linspace(0, np.pi / 2, margin, dtype=np.float32)) ** 2
         frame = max(1 << round(math.log2(FRAME_S * rate_hz)), 32)
-        self._window = hann(frame).astype(np.float32)
+        self._window = hann(frame, np.float32)
         bins = np.pad(np.arange(frame // 2 + 1), NEIGHBOURS, "reflect")
         self._round_about = sliding_window_view(bins, 2 * NEIGHBOURS + 1).copy()
         # Each row joins two of a frame's bins by a straight line through the block's finer ones.

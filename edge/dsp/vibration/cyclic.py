@@ -190,7 +190,7 @@ class OrderAverager:
         layout = self._layout
         length = revs * layout.points_per_rev
         frame = self._frame[:, self._filled - length : self._filled]
-        taper = hann(length).astype("f4")
+        taper = hann(length, np.float32)
         mean = frame @ taper / (length / 2)
         # A band with nothing in it would otherwise have its rounding errors magnified.
         least = 1e-3 * np.sort(mean)[len(mean) // 2] + 1e-30

@@ -88,6 +88,7 @@ def _errors(signal: Real, order: int) -> Real:
     """What the samples after each one do not tell of it (Yule-Walker), over its usual size.
     Past a break that is at once as usual, but not while anything rings.
     """
+    # Not `hann`, whose cache would keep a megabyte for each length of signal.
     tapered, lags = signal * np.hanning(len(signal)), np.arange(order + 1)
     products = np.array([tapered[lag:] @ tapered[: len(signal) - lag] for lag in lags])
     products[0] = products[0] * (1 + 1e-9) + 1e-100
